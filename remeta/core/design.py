@@ -1,0 +1,98 @@
+"""The design matrix, in a basis where weighted least squares is accurate and fast."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from .linalg import Array
+
+# A column counts as aliased when this share of its length is left after projection.
+RANK_TOLERANCE = 1e-10
+_MOST_PAIRS = 2_000_000
+_STUDIES_PER_PASS = 8192
+
+
+class AliasedError(ValueError):
+    """A column of the design is a combination of earlier ones."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column)
+        self.column = column
+
+
+class Design:
+    """An orthonormal basis for a (K, p) design: ``exog @ transform == basis``.
+
+    The engine's coefficients refer to `basis`; ``transform @ coef`` gives the user's.
+    Given widely spread variances, the basis is turned to face the most precise studies.
+    X'WX is then well conditioned but for the scale of its rows, at every tau2.
+    """
+
+    def __init__(self, exog: Array, var: Array | None = None) -> None:
+        self.exog = exog
+        self.k, self.p = exog.shape
+        packed, reflectors, _, _ = lapack.dgeqrf(exog)
+        factor = packed[: self.p].copy()
+        for column in range(self.p - 1):
+            factor[column + 1 :, column] = 0
+        diagonal = np.abs(factor.diagonal())
+        aliased = diagonal <= RANK_TOLERANCE * np.hypot.reduce(factor, axis=0)
+        if aliased.any():
+            raise AliasedError(int(aliased.argmax()))
+        self.basis: Array = lapack.dorgqr(packed, reflectors, overwrite_a=True)[0]
+        self.transform: Array = lapack.dtrtri(factor)[0]
+        self.log_det_shift = 2 * float(np.log(diagonal).sum())
+        self.ones = np.ones(self.k)
+        if var is not None and self.p > 1 and var.max() > 1e3 * var.min():
+            self._face(var)
+
+    def _face(self, var: Array) -> None:
+        remainder = self.basis / np.sqrt(var)[:, None]
+        directions = []
+        for _ in range(self.p):
+            heaviest = remainder[np.einsum("kp,kp->k", remainder, remainder).argmax()]
+            directions.append(heaviest / np.linalg.norm(heaviest))
+            remainder = remainder - np.outer(remainder @ directions[-1], directions[-1])
+        turn = np.linalg.qr(np.transpose(directions))[0]
+        self.basis, self.transform = np.asfortranarray(self.basis @ turn), self.transform @ turn
+
+    @cached_property
+    def _pairs(self) -> Array:
+        columns = self.basis.T
+        return (columns[:, None] * columns).reshape(-1, self.k)
+
+    def gram(self, weights: Array) -> Array:
+        """X'WX for (K, n) weights, shape (p, p, n)."""
+        if self.k * self.p**2 <= _MOST_PAIRS:
+            return np.dot(self._pairs, weights).reshape(self.p, self.p, -1)
+        total = np.zeros((self.p, self.p, weights.shape[1]))
+        for start in range(0, self.k, _STUDIES_PER_PASS):
+            part = slice(start, start + _STUDIES_PER_PASS)
+            columns = self.basis[part].T
+            for j, w in enumerate(weights[part].T):
+                total[:, :, j] += (columns * w) @ columns.T
+        return total
+
+    def constraint(self, rows: Array, values: Array) -> tuple[Array, Array]:
+        """Restate ``rows @ beta == values``, (m, p) and (m, n), with orthonormal rows."""
+        turned = rows @ self.transform
+        if len(rows) == 1:
+            length = np.linalg.norm(turned)
+            return turned / length, values / length
+        orthonormal, factor = np.linalg.qr(turned.T)
+        return orthonormal.T, linalg.solve_triangular(factor, values, trans="T")
+
+    def spans(self, columns: Array) -> bool:
+        """Whether each of the (K, m) columns is a combination of the design's."""
+        rest = columns - self.basis @ (self.basis.T @ columns)
+        return bool((np.abs(rest).max(axis=0) <= 1e-8 * np.abs(columns).max(axis=0)).all())
+
+    @property
+    def has_moderators(self) -> bool:
+        """Whether the design is anything but one constant column."""
+        first = self.exog[:, 0]
+        return self.p > 1 or bool(np.ptp(first[first != 0]) > 0 or not first.all())

@@ -1,0 +1,93 @@
+"""What a fit hands to the methods of inference, whichever model it came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .design import Design
+from .linalg import Array, apply, dot, invert, left, project, quadratic
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """``rows @ beta == values`` for the user's coefficients, and perhaps a value of tau2.
+
+    `rows` is (m, p), where m may be 0, and `values` is (m, 1) or (m, n).
+    """
+
+    rows: Array
+    values: Array
+    tau2: float | None = None
+
+    @classmethod
+    def single(cls, row: Array, value: Array | float = 0.0) -> Hypothesis:
+        return cls(row[None], np.reshape(value, (1, -1)))
+
+    @property
+    def df(self) -> int:
+        return len(self.rows) + (self.tau2 is not None)
+
+
+class Estimate:
+    """Coefficients (p, n) and their covariance (p, p, n) in the basis of `design`, and tau2."""
+
+    design: Design
+    coef: Array
+    cov: Array
+    df_resid: Array
+    tau2: Array
+
+    @property
+    def params(self) -> Array:
+        """The user's coefficients, (p, n)."""
+        return np.dot(self.design.transform, self.coef)
+
+    @property
+    def params_cov(self) -> Array:
+        """Their covariance, (p, p, n)."""
+        return project(self.design.transform, self.cov)
+
+    def contrast(self, rows: Array) -> tuple[Array, Array]:
+        """The estimates of ``rows @ beta`` and their standard errors, each (m, n)."""
+        turned = np.dot(rows, self.design.transform)
+        return np.dot(turned, self.coef), np.sqrt(np.maximum(quadratic(turned, self.cov), 0))
+
+    def distance(self, hypothesis: Hypothesis) -> Array:
+        """The Wald chi-square statistic."""
+        rows, values = self.design.constraint(hypothesis.rows, hypothesis.values)
+        gap = left(rows, self.coef) - values
+        return dot(gap, apply(invert(project(rows, self.cov))[0], gap))
+
+    def direction(self, hypothesis: Hypothesis) -> Array:
+        """The side of a single constraint on which the estimate lies: 1, 0 or -1."""
+        if hypothesis.tau2 is not None:
+            return np.sign(self.tau2 - hypothesis.tau2)
+        return np.sign(np.dot(hypothesis.rows, self.params) - hypothesis.values)[0]
+
+    def wald_df(self, rows: Array) -> Array | None:
+        """Degrees of freedom for each row's Wald statistic; None for the normal distribution."""
+        return None
+
+    def joint_df(self, rows: Array) -> tuple[Array, Array | float] | None:
+        """For a joint Wald test, the denominator's degrees of freedom and a factor on F."""
+        df = self.wald_df(rows)
+        return None if df is None else (df[0], 1.0)
+
+    def deviance(self, hypothesis: Hypothesis) -> Array:
+        """Twice the drop in the (penalised) log-likelihood under a hypothesis."""
+        raise NotImplementedError
+
+    def tau2_limits(self, level: float) -> Array:
+        """The hull of the tau2 whose deviance is at most `level`, shape (2, n)."""
+        raise NotImplementedError
+
+    @property
+    def peak(self) -> Estimate:
+        """The global maximum of this fit's likelihood."""
+        return self
+
+    def take(self, index: Array) -> Estimate:
+        """The outcomes at `index`, which may repeat."""
+        raise NotImplementedError

@@ -1,0 +1,202 @@
+"""The global search over tau2.
+
+Every estimate, constrained fit and profile limit is the highest peak of some curve in tau2.
+Curves are smooth in ``u = log(1 + tau2 / unit)``, so the slope is scanned on an even grid in u,
+each fall through zero is refined, and heights are computed only to choose between peaks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .linalg import Array, dot
+from .problem import Problem, WeightedFit, block_width, blocks
+from .roots import Point, find_roots
+
+# curve(fit, target, outcome). Several targets can share an outcome's scan: `target` is then a
+# column that broadcasts against `outcome`; otherwise the two have one entry per column of `fit`.
+Curve = Callable[[WeightedFit, Array, Array], Array]
+
+_CELLS = 12
+_WIDEST_CELL = 0.5
+_ZOOM = 8
+# Beyond this, squared weights underflow.
+LARGEST_TAU2 = 1e100
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Local maxima: one entry per peak."""
+
+    target: Array
+    outcome: Array
+    tau2: Array
+
+    def take(self, keep: Array) -> Peaks:
+        return Peaks(self.target[keep], self.outcome[keep], self.tau2[keep])
+
+    @staticmethod
+    def join(parts: list[Peaks]) -> Peaks:
+        if len(parts) == 1:
+            return parts[0]
+        return Peaks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+
+def ceiling(problem: Problem, scale: Array | float = 1.0) -> Array:
+    """A tau2 beyond which the likelihood only falls, under every built-in penalty.
+
+    With s = tau2 + min(var) and gap = max(var) - min(var), twice the score is at most
+    ``SS / s² + 2 / (3 s) - (K - p) / (s + gap)``. SS is any residual sum of squares, times `scale`.
+    """
+    squares = dot(problem.y, problem.y) * scale
+    gap = problem.masked(problem.var).max(axis=0) - problem.min_var
+    a, b = problem.df_resid - 2 / 3, squares + gap * (2 / 3)
+    return np.maximum((b + np.sqrt(b * b + 4 * a * squares * gap)) * (0.55 / a), problem.min_var)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Curves over the outcomes of a problem. `unit` (n,) is where the axis turns logarithmic."""
+
+    problem: Problem
+    unit: Array
+    targets: int = 1
+    tolerance: float = 1e-9
+
+    def evaluate(self, curve: Curve, target: Array, outcome: Array, tau2: Array) -> Array:
+        """A curve at a list of points."""
+        values = np.empty(len(outcome))
+        with np.errstate(all="ignore"):
+            for part in blocks(len(outcome), block_width(self.problem.design.k)):
+                fit = WeightedFit(self.problem.take(outcome[part]), tau2[part])
+                values[part] = curve(fit, target[part], outcome[part])
+        return values
+
+    def extend(self, top: Array, curve: Curve) -> Array:
+        """Raise `top` until a curve is negative there; it is infinite where that never happens."""
+        top = top.copy()
+        outcome = np.arange(self.problem.n)
+        for factor in np.exp(2.0 ** np.minimum(np.arange(40) / 2, 3.5)):
+            outcome = outcome[self.evaluate(curve, 0 * outcome, outcome, top[outcome]) >= 0]
+            top[outcome] *= factor
+            top[top > LARGEST_TAU2] = np.inf
+            outcome = outcome[top[outcome] < np.inf]
+            if not len(outcome):
+                break
+        top[outcome] = np.inf
+        return top
+
+    def crossings(self, curve: Curve, target: Array, outcome: Array, a: Array, b: Array) -> Array:
+        """Where a curve falls through zero between ``tau2 = a`` and ``tau2 = b``."""
+        both = np.concatenate([a, b])
+        u = np.log1p(both / np.tile(self.unit[outcome], 2)).reshape(2, -1)
+        f = self.evaluate(curve, np.tile(target, 2), np.tile(outcome, 2), both).reshape(2, -1)
+        return self._refine(curve, target, outcome, (u[0], f[0]), (u[1], f[1]))
+
+    def peaks(self, slope: Curve, top: Array) -> Peaks:
+        """All local maxima on [0, top]. An outcome with an undefined slope has none."""
+        unit = self.unit
+
+        def per_u(fit: WeightedFit, target: Array, outcome: Array) -> Array:
+            return slope(fit, target, outcome) * (fit.tau2 + unit[outcome])
+
+        with np.errstate(all="ignore"):
+            width = np.log1p(top / unit)
+            span = _CELLS * _WIDEST_CELL
+            if width.max() <= span:
+                return self._scan(per_u, np.arange(len(top)), width, _CELLS)
+            # The grid depends on the outcome alone, so that a batch equals its single fits.
+            doublings = np.ceil(np.log2(np.maximum(width / span, 1)))
+            found = [Peaks(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+            for level in np.unique(doublings[np.isfinite(doublings)]):
+                outcome = np.flatnonzero(doublings == level)
+                found.append(self._scan(per_u, outcome, width[outcome], _CELLS << int(level)))
+            return Peaks.join(found)
+
+    def maximize(self, slope: Curve, height: Curve, top: Array) -> Array:
+        """The tau2 of the highest peak, shape (targets, n); NaN where there is none."""
+        peaks = self.peaks(slope, top)
+        best = np.full(self.targets * self.problem.n, np.nan)
+        key = peaks.target * self.problem.n + peaks.outcome
+        best[key] = peaks.tau2
+        counts = np.bincount(key, minlength=1)
+        if counts.max() > 1:
+            contested = counts[key] > 1
+            rivals, key = peaks.take(contested), key[contested]
+            heights = self.evaluate(height, rivals.target, rivals.outcome, rivals.tau2)
+            order = np.lexsort((np.nan_to_num(heights, nan=-np.inf), key))
+            winners = order[np.append(np.diff(key[order]) != 0, True)]
+            best[key[winners]] = rivals.tau2[winners]
+        return best.reshape(self.targets, -1)
+
+    def tabulate(self, curve: Curve, outcome: Array, tau2: Array) -> Array:
+        """A curve on (points, outcomes) values of tau2, shape (targets, points, outcomes)."""
+        points, n = tau2.shape
+        values = np.empty((self.targets, points, n))
+        target = np.arange(self.targets)[:, None]
+        width = block_width(self.problem.design.k)
+        for part in blocks(n, width):
+            index = outcome[part]
+            stack = max(1, width // len(index))
+            problem = None
+            for rows in blocks(points, stack):
+                candidates = tau2[rows, part]
+                if problem is None or problem.n != candidates.size:
+                    tiled = np.concatenate([index] * len(candidates))
+                    problem = self.problem.take(tiled)
+                found = curve(WeightedFit(problem, candidates.ravel()), target, tiled)
+                values[:, rows, part] = found.reshape(-1, *candidates.shape)
+        return values
+
+    def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int, zoom: bool = True) -> Peaks:
+        u = np.arange(cells + 1.0)[:, None] * (width / cells)
+        g = self.tabulate(slope, outcome, self.unit[outcome] * np.expm1(u))
+        rising = g > 0
+        at_zero = ~rising[:, 0]
+        falls = rising[:, :-1] > rising[:, 1:]
+        found = []
+
+        skip = np.isnan(g).any(axis=(0, 1))
+        if zoom:
+            doubtful = _may_hide_roots(g) & ~skip
+            if doubtful.any():
+                finer = cells * _ZOOM
+                found.append(self._scan(slope, outcome[doubtful], width[doubtful], finer, False))
+                skip |= doubtful
+        if skip.any():
+            at_zero[:, skip] = falls[:, :, skip] = False
+
+        if at_zero.any() or skip.all():
+            target, column = at_zero.nonzero()
+            found.append(Peaks(target, outcome[column], np.zeros(len(column))))
+        target, cell, column = falls.nonzero()
+        nodes = np.array([cell, cell + 1, np.abs(cell - 1) + (cell == 0)])
+        points = zip(u[nodes, column], g[target, nodes, column], strict=True)
+        tau2 = self._refine(slope, target, outcome[column], *points)
+        return Peaks.join([*found, Peaks(target, outcome[column], tau2)])
+
+    def _refine(self, curve: Curve, target: Array, outcome: Array, *points: Point) -> Array:
+        roots = np.empty(len(outcome))
+        # Slightly wider than a block, so that a few second peaks do not start another pass.
+        for part in blocks(len(outcome), 1 + block_width(self.problem.design.k) * 9 // 8):
+
+            def bind(which: Array, part: slice = part) -> Callable[[Array], Array]:
+                targets, outcomes = target[part][which], outcome[part][which]
+                problem, unit = self.problem.take(outcomes), self.unit[outcomes]
+                return lambda u: curve(WeightedFit(problem, unit * np.expm1(u)), targets, outcomes)
+
+            low, high, *third = ((x[part], f[part]) for x, f in points)
+            roots[part] = find_roots(bind, low, high, third[0] if third else None, self.tolerance)
+        return self.unit[outcome] * np.expm1(roots)
+
+
+def _may_hide_roots(g: Array) -> Array:
+    """Outcomes with a cell where the slope is small enough, for its bend, to cross and return."""
+    steps = g[:, 1:] - g[:, :-1]
+    bend = np.abs(steps[:, 1:] - steps[:, :-1])
+    size = np.abs(g)
+    cell = np.maximum(size[:, 1:], size[:, :-1])
+    return (np.minimum(cell[:, 1:], cell[:, :-1]) < bend).any(axis=(0, 1))

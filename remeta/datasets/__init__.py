@@ -1,0 +1,87 @@
+"""Published tables, for examples and for checking."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import pandas as pd
+
+from ..exceptions import choose
+
+__all__ = ["describe", "load", "names"]
+
+# name: (source, columns)
+_TABLES = {
+    "anesthesia": (
+        "Cooper, Khan and Clark (2010), BMJ 340, c1130; as given by Kosmidis et al. (2017)",
+        "y: standardised mean difference in pain; sigma2: its variance",
+    ),
+    "bcg": (
+        "Colditz et al. (1994), JAMA 271, 698-702",
+        "author, year; tpos, tneg: vaccinated with and without tuberculosis; cpos, cneg: the "
+        "same for controls; ablat: absolute latitude; alloc: method of allocation",
+    ),
+    "concussion": (
+        "Belanger and Vanderploeg (2005), Journal of the International Neuropsychological "
+        "Society 11, 345-357; as given by Malloy et al. (2011)",
+        "n1, n2: athletes and controls; sport; level: of play; d: standardised mean difference",
+    ),
+    "meat": (
+        "Larsson and Orsini (2014), American Journal of Epidemiology 179, 282-289; as given by "
+        "Kosmidis et al. (2017)",
+        "logRR: log relative risk of death; sigma2: its variance; type: processed (p) or not",
+    ),
+    "open_education": (
+        "Hedges and Olkin (1985), Statistical Methods for Meta-Analysis; as given by "
+        "Malloy et al. (2011)",
+        "n1, n2: pupils in open and traditional classes; grade; d: standardised mean difference "
+        "in creativity",
+    ),
+    "stroke": (
+        "Normand (1999), Statistics in Medicine 18, 321-359",
+        "source: the trial; n1, mean1, sd1: days in hospital under specialist care; "
+        "n2, mean2, sd2: under routine care",
+    ),
+}
+
+
+def names() -> list[str]:
+    """Return the names of the bundled tables."""
+    return list(_TABLES)
+
+
+def describe(name: str) -> str:
+    """Return a table's source and the meaning of its columns.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    """
+    source, columns = _TABLES[choose("dataset", name, _TABLES)]
+    return f"Source: {source}.\nColumns: {columns}."
+
+
+def load(name: str) -> pd.DataFrame:
+    """Load a bundled table.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    DataFrame
+        A new copy, with the citation in ``attrs["source"]``.
+
+    Examples
+    --------
+    >>> load("meat").shape
+    (16, 3)
+    """
+    name = choose("dataset", name, _TABLES)
+    with (resources.files(__name__) / f"{name}.csv").open("rb") as file:
+        data = pd.read_csv(file)
+    data.attrs["source"] = _TABLES[name][0]
+    return data

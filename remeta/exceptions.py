@@ -1,0 +1,104 @@
+"""Errors and warnings, and the helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import FrameType, ModuleType
+from typing import Any
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class DataError(ValueError):
+    """The data or an argument cannot be used. The message names the remedy."""
+
+
+class RemetaWarning(UserWarning):
+    """Base class of every warning that remeta gives."""
+
+
+class DataWarning(RemetaWarning):
+    """Rows were dropped or adjusted, or a column looks misread."""
+
+
+class InferenceWarning(RemetaWarning):
+    """A result was computed, but should not be taken at face value."""
+
+
+def warn(message: str, category: type[RemetaWarning] = InferenceWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 10) -> str:
+    """Join items for a message, quoting text and cutting a long list short."""
+    items = list(items)
+    shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(i) for i in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def name_rows(labels: Iterable[Any]) -> str:
+    """Word a list of row labels."""
+    labels = list(labels)
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+
+
+def suggest(name: Any, known: Iterable[Any]) -> str:
+    """Word the nearest of the known names, if one is close."""
+    folded = {str(k).casefold(): k for k in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def choose(what: str, value: Any, choices: Collection[str]) -> str:
+    """Return the choice that `value` names, whatever its case, or refuse it."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    raise DataError(
+        f"Unknown {what} {value!r}.{suggest(value, choices)} Choose from {listing(choices, 30)}."
+    )
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return `alpha` if it is a significance level."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise DataError(
+            f"alpha must lie strictly between 0 and 1, not {alpha!r}. "
+            "For a 95% interval use alpha=0.05."
+        )
+    return float(alpha)
+
+
+def check_count(what: str, value: Any, least: int = 1) -> int:
+    """Return `value` if it is a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise DataError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_variance(what: str, value: Any) -> float:
+    """Return `value` if it is a finite number, zero or more."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < float("inf"):
+        raise DataError(f"{what} must be a finite number, zero or more, not {value!r}.")
+    return float(value)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.split('.')[0]}, which comes with remeta's '{extra}' extra. "
+            f'In the folder that holds remeta\'s source, run: pip install ".[{extra}]"'
+        ) from error

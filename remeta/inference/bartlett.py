@@ -1,0 +1,35 @@
+"""The Bartlett-corrected likelihood ratio (Huizenga et al. 2011)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import WeightedEstimate
+from ..core.linalg import Array, product, restricted, trace
+from . import profile
+from .base import Draws, Verdict, quantile
+
+
+def factor(ml: WeightedEstimate, rows: Array) -> Array:
+    """The expected ratio statistic per degree of freedom, to second order."""
+    fit, m = ml.fit, len(rows)
+    # The inverse information splits into the tested directions and the others.
+    tested = restricted(fit.inverse, ml.design.constraint(rows, np.zeros((m, 1)))[0])
+    a, b = product(tested, fit.gram(2)), product(fit.inverse - tested, fit.gram(2))
+    trace_a, trace_b = np.trace(a), np.trace(b)
+    third = 2 * (trace(tested, fit.gram(3)) - trace(a, b))
+    return 1 + (third - trace(a, a) + trace_a * (trace_a / 2 + trace_b)) / (m * fit.weight_sum(2))
+
+
+def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:
+    """The unpenalised ratio over its factor."""
+    ml = estimate.ml
+    statistic = ml.deviance(hypothesis) / factor(ml, hypothesis.rows)
+    return profile.ratio_verdict(ml, hypothesis, statistic, alternative)
+
+
+def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
+    """The profile interval with its cut-off raised by the factor."""
+    factors = np.array([factor(estimate.ml, row[None]) for row in rows])
+    return profile.limits_at(estimate.ml, rows, factors * quantile(tail) ** 2)

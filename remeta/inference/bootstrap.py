@@ -1,0 +1,38 @@
+"""The parametric bootstrap of the penalised likelihood ratio, from the constrained fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import Likelihood, WeightedEstimate
+from ..core.linalg import Array
+from .base import Draws, Verdict, count_extreme, extremity, monte_carlo
+from .resampling import samples
+
+REPS = 9_999
+
+
+def test(
+    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
+) -> Verdict:
+    """The share of samples whose statistic reaches that of the data."""
+
+    def measure(fit: WeightedEstimate, null: Hypothesis) -> Array:
+        root = np.sqrt(fit.deviance(null))
+        if alternative == "two-sided":
+            return root
+        return extremity(fit.direction(null) * root, alternative)
+
+    peak, reps, rng = estimate.peak, draws.count(REPS), draws.generator()
+    estimator, null = Likelihood(peak.profile.penalty), peak.under(hypothesis)
+    observed = measure(peak, hypothesis)
+    values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(observed)))
+    hits = np.zeros(len(observed))
+    for j in range(len(observed)):
+        own = replace(hypothesis, values=values[:, [j]])
+        for block in samples(null, j, reps, rng):
+            hits[j] += count_extreme(observed[j], measure(estimator.fit(block), own))
+    return monte_carlo(peak.drop_to(null), hits, reps, "resampled chi2")

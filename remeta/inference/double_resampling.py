@@ -1,0 +1,60 @@
+"""Double resampling around the DerSimonian-Laird fit (Zeng and Lin 2015).
+
+The second layer is normal given tau2, so it is averaged exactly and only the first is drawn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import Moments, WeightedEstimate
+from ..core.linalg import Array
+from .base import Draws, Verdict, quantile, tail_probability
+from .resampling import samples
+
+REPS = 10_000
+
+
+def _layers(estimate: WeightedEstimate, rows: Array, draws: Draws) -> Iterator[tuple[Array, Array]]:
+    """For each outcome, the (m,) estimates and their (m, reps) resampled standard errors."""
+    dl, rng = Moments("dl").fit(estimate.problem), draws.generator()
+    for j, centre in enumerate(dl.contrast(rows)[0].T):
+        first = samples(dl.fit, j, draws.count(REPS), rng)
+        yield centre, np.hstack([Moments("dl").fit(block).contrast(rows)[1] for block in first])
+
+
+def test(
+    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
+) -> Verdict:
+    """The mixture's tail beyond the null value. The statistic is the DerSimonian-Laird z."""
+    value, se = Moments("dl").fit(estimate.problem).contrast(hypothesis.rows)
+    gap = (value - hypothesis.values)[0]
+    pvalue, spread = np.empty((2, len(gap)))
+    for j, (_, errors) in enumerate(_layers(estimate, hypothesis.rows, draws)):
+        tails = tail_probability(gap[j] / errors[0], alternative)
+        pvalue[j], spread[j] = tails.mean(), tails.std(ddof=1)
+    reps = draws.count(REPS)
+    return Verdict(gap / se[0], pvalue, "resampled z", (), spread / np.sqrt(reps), reps)
+
+
+def interval(estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws) -> Array:
+    """The mixture's quantiles."""
+
+    def half_width(errors: Array) -> float:
+        low, high = quantile(tail) * errors.min() * 0.99, quantile(tail) * errors.max() * 1.01
+        return optimize.brentq(
+            lambda h: tail_probability(h / errors, "larger").mean() - tail,
+            low,
+            high,
+            xtol=1e-13 * low,
+        )
+
+    limits = []
+    for centre, errors in _layers(estimate, rows, draws):
+        half = np.array([half_width(row) for row in errors])
+        limits.append([centre - half, centre + half])
+    return np.stack(limits, axis=-1)

@@ -1,0 +1,43 @@
+"""Student's t with the covariance scaled to the residuals (Knapp and Hartung 2003)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import WeightedEstimate
+from ..core.linalg import Array
+from ..exceptions import warn
+from . import wald
+from .base import Draws, Verdict
+
+
+def scale(estimate: WeightedEstimate, truncated: bool = False) -> Array:
+    """The factor on the covariance."""
+    factor = estimate.fit.rss() / estimate.df_resid
+    if truncated:
+        return np.maximum(factor, 1)
+    if (factor < 1e-12).any():
+        warn(
+            "The model fits the effects exactly, so the Knapp-Hartung interval has zero width "
+            "and its p-value means nothing. Use method='knapp-hartung-truncated'."
+        )
+    return factor
+
+
+def test(
+    estimate: WeightedEstimate,
+    hypothesis: Hypothesis,
+    alternative: str,
+    draws: Draws,
+    truncated: bool = False,
+) -> Verdict:
+    """The t or F test."""
+    return wald.test(estimate, hypothesis, alternative, draws, True, scale(estimate, truncated))
+
+
+def interval(
+    estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws, truncated: bool = False
+) -> Array:
+    """The t interval."""
+    return wald.interval(estimate, rows, tail, draws, True, scale(estimate, truncated))

@@ -1,0 +1,223 @@
+"""The table of methods, which serves every test, interval, summary, plot and command."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.cluster import ClusteredEstimate
+from ..core.estimate import Estimate, Hypothesis
+from ..core.estimators import Fixed, WeightedEstimate
+from ..core.linalg import Array
+from ..exceptions import DataError, check_alpha, choose
+from . import (
+    bartlett,
+    bootstrap,
+    double_resampling,
+    knapp_hartung,
+    noma,
+    permutation,
+    profile,
+    skovgaard,
+    wald,
+)
+from .base import Draws, Verdict, as_alternative
+
+# A need returns the reason why a fit does not meet it, or None.
+Need = Callable[[Any], "str | None"]
+
+
+def known_variances(estimate: Estimate) -> str | None:
+    """Only the main model qualifies."""
+    if isinstance(estimate, WeightedEstimate):
+        return None
+    return "it is derived for the model with known within-study variances"
+
+
+def independence(estimate: Estimate) -> str | None:
+    """Cluster-robust fits do not qualify."""
+    if isinstance(estimate, ClusteredEstimate):
+        return "it assumes independent effects, and this fit has clusters of dependent ones"
+    return None
+
+
+def _estimated_tau2(estimate: Estimate) -> str | None:
+    if isinstance(estimate, WeightedEstimate) and isinstance(estimate.estimator, Fixed):
+        return "it allows for the estimation of tau2, which this fit holds fixed"
+    return None
+
+
+def _likelihood(estimate: Estimate) -> str | None:
+    if isinstance(estimate, WeightedEstimate) and estimate.penalty is None:
+        return f"it needs one penalised likelihood, and this fit is by {estimate.estimator.label}"
+    return None
+
+
+def _spare_studies(estimate: Estimate) -> str | None:
+    return None if estimate.df_resid.min() > 0 else "it needs more studies than coefficients"
+
+
+def _no_sandwich(estimate: WeightedEstimate) -> str | None:
+    return "a ridge fit has its own sandwich covariance" if estimate.is_ridge else None
+
+
+def _no_moderators(estimate: Estimate) -> str | None:
+    return "it is derived for models without moderators" if estimate.design.has_moderators else None
+
+
+@dataclass(frozen=True)
+class Method:
+    """One row of the table.
+
+    ``tester(estimate, hypothesis, alternative, draws)`` returns a `Verdict`.
+    ``limits(estimate, rows, tail, draws)`` returns (2, m, n) limits, each with probability `tail`
+    beyond it; it is None for a method that only tests.
+    """
+
+    name: str
+    label: str
+    tester: Callable[..., Verdict]
+    limits: Callable[..., Array] | None
+    needs: tuple[Need, ...] = ()
+    joint: bool = True
+    tests_tau2: bool = False
+    random: bool = False
+    # The estimator that the method always uses, whichever the fit has.
+    refits: str | None = None
+    # The factor by which it multiplies the covariance, if it uses a standard error.
+    scale: Callable[[Any], Any] | None = None
+
+    def obstacle(
+        self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
+    ) -> str | None:
+        """Why this method does not apply, or None."""
+        for need in self.needs:
+            if reason := need(estimate):
+                return reason
+        if interval and self.limits is None:
+            return "it gives tests only, not intervals"
+        if hypothesis is not None and hypothesis.tau2 is not None and not self.tests_tau2:
+            return "it tests coefficients, not tau2"
+        if hypothesis is not None and hypothesis.df > 1 and not self.joint:
+            return "it tests one constraint at a time"
+        return None
+
+    def check(
+        self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
+    ) -> None:
+        """Refuse, naming a method that applies."""
+        reason = self.obstacle(estimate, hypothesis, interval)
+        if reason is None:
+            return
+        usual = (METHODS[name] for name in ("profile", "knapp-hartung", "wald"))
+        other = next((m for m in usual if not m.obstacle(estimate, hypothesis, interval)), None)
+        remedy = f"Use method={other.name!r}." if other else "Use q_pvalue, or refit with fit()."
+        raise DataError(f"Method {self.name!r} does not apply: {reason}. {remedy}")
+
+    def test(
+        self,
+        estimate: Estimate,
+        hypothesis: Hypothesis,
+        alternative: str = "two-sided",
+        draws: Draws | None = None,
+    ) -> Verdict:
+        """Test a hypothesis on every outcome."""
+        alternative = as_alternative(alternative)
+        self.check(estimate, hypothesis)
+        if hypothesis.df > 1 and alternative != "two-sided":
+            raise DataError("A joint test has no direction. Use alternative='two-sided'.")
+        return self.tester(estimate, hypothesis, alternative, draws or Draws())
+
+    def interval(
+        self,
+        estimate: Estimate,
+        rows: Array,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        draws: Draws | None = None,
+    ) -> Array:
+        """Limits for each ``row @ beta`` on every outcome, shape (2, m, n)."""
+        tail = tail_of(alpha, alternative)
+        self.check(estimate, interval=True)
+        assert self.limits is not None
+        return open_side(self.limits(estimate, rows, tail, draws or Draws()), alternative)
+
+    def reported(self, estimate: Estimate, rows: Array) -> tuple[Array, Array]:
+        """The (m, n) estimates, with the standard errors that go with this method."""
+        value, se = estimate.contrast(rows)
+        return value, se if self.scale is None else se * np.sqrt(self.scale(estimate))
+
+
+def tail_of(alpha: float, alternative: str) -> float:
+    """The probability beyond each finite limit."""
+    alpha = check_alpha(alpha)
+    if as_alternative(alternative) == "two-sided":
+        return alpha / 2
+    if alpha >= 0.5:
+        raise DataError(f"A one-sided interval needs alpha below 0.5, not {alpha}.")
+    return alpha
+
+
+def open_side(limits: Array, alternative: str, lowest: float = -np.inf) -> Array:
+    """Remove the limit that a one-sided interval does not have."""
+    if as_alternative(alternative) == "larger":
+        limits[1] = np.inf
+    elif as_alternative(alternative) == "smaller":
+        limits[0] = lowest
+    return limits
+
+
+def _unscaled(_: Estimate) -> float:
+    return 1.0
+
+
+_RESIDUALS = (known_variances, independence, _spare_studies, _no_sandwich)
+_RANDOM_EFFECTS = (known_variances, independence, _estimated_tau2)
+_RATIO = (independence, _estimated_tau2, _likelihood)
+
+# fmt: off
+METHODS: dict[str, Method] = {method.name: method for method in (
+    Method("wald", "Wald", wald.test, wald.interval, scale=_unscaled),
+    Method("t", "Student's t", partial(wald.test, student=True),
+           partial(wald.interval, student=True), (_spare_studies,), scale=_unscaled),
+    Method("knapp-hartung", "Knapp-Hartung", knapp_hartung.test, knapp_hartung.interval,
+           _RESIDUALS, scale=knapp_hartung.scale),
+    Method("knapp-hartung-truncated", "truncated Knapp-Hartung",
+           partial(knapp_hartung.test, truncated=True),
+           partial(knapp_hartung.interval, truncated=True),
+           _RESIDUALS, scale=partial(knapp_hartung.scale, truncated=True)),
+    Method("profile", "profile likelihood ratio", profile.test, profile.interval,
+           _RATIO, tests_tau2=True),
+    Method("skovgaard", "Skovgaard", skovgaard.test, skovgaard.interval,
+           _RANDOM_EFFECTS, joint=False, refits="ml"),
+    Method("bartlett", "Bartlett-corrected ratio", bartlett.test, bartlett.interval,
+           _RANDOM_EFFECTS, refits="ml"),
+    Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
+           (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml"),
+    Method("double-resampling", "double resampling", double_resampling.test,
+           double_resampling.interval, _RANDOM_EFFECTS, joint=False, random=True, refits="dl"),
+    Method("bootstrap", "bootstrap likelihood ratio", bootstrap.test, None,
+           (known_variances, *_RATIO, _no_sandwich), tests_tau2=True, random=True),
+    Method("permutation", "permutation", permutation.test, None,
+           (known_variances, independence), random=True),
+)}
+# fmt: on
+
+
+def lookup(name: str) -> Method:
+    """A method by its name."""
+    return METHODS[choose("method", name, METHODS)]
+
+
+def recommended(estimate: Estimate) -> Method:
+    """The small-sample method that a fit uses unless told otherwise."""
+    if isinstance(estimate, WeightedEstimate):
+        if estimate.is_ridge or independence(estimate) or _estimated_tau2(estimate):
+            return METHODS["wald"]
+        if estimate.penalty is None:
+            return METHODS["knapp-hartung"]
+    return METHODS["profile"]

@@ -1,0 +1,62 @@
+"""Wald tests and intervals, on the normal distribution or on Student's t."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..core.estimate import Estimate, Hypothesis
+from ..core.linalg import Array
+from ..exceptions import warn
+from .base import Draws, Verdict, quantile, tail_probability
+
+
+def _df(estimate: Estimate, rows: Array, student: bool) -> Array | None:
+    df = estimate.wald_df(rows)
+    if df is not None and np.isnan(df).any():
+        warn("Some estimates rest on a single cluster, so they get no robust test or interval.")
+    return np.tile(estimate.df_resid, (len(rows), 1)) if df is None and student else df
+
+
+def test(
+    estimate: Estimate,
+    hypothesis: Hypothesis,
+    alternative: str,
+    _: Draws,
+    student: bool = False,
+    scale: Array | float = 1.0,
+) -> Verdict:
+    """The test, with the covariance multiplied by `scale`."""
+    m = hypothesis.df
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if m == 1:
+            value, se = estimate.contrast(hypothesis.rows)
+            z = (value - hypothesis.values)[0] / (se[0] * np.sqrt(scale))
+            df = _df(estimate, hypothesis.rows, student)
+            if df is None:
+                return Verdict(z, tail_probability(z, alternative), "z")
+            return Verdict(z, tail_probability(z, alternative, df[0]), "t", (df[0],))
+        distance = estimate.distance(hypothesis) / scale
+    joint = estimate.joint_df(hypothesis.rows) or ((estimate.df_resid, 1.0) if student else None)
+    if joint is None:
+        return Verdict(distance, special.chdtrc(m, distance), "chi2", (m,))
+    denominator, factor = joint
+    if not (denominator > 0).all():
+        warn("There are too few clusters for this joint test. Test fewer coefficients at once.")
+        denominator = factor = np.full(len(distance), np.nan)
+    f = distance * factor / m
+    return Verdict(f, special.fdtrc(m, denominator, f), "F", (m, denominator))
+
+
+def interval(
+    estimate: Estimate,
+    rows: Array,
+    tail: float,
+    _: Draws,
+    student: bool = False,
+    scale: Array | float = 1.0,
+) -> Array:
+    """The limits, with the covariance multiplied by `scale`."""
+    value, se = estimate.contrast(rows)
+    half = quantile(tail, _df(estimate, rows, student)) * se * np.sqrt(scale)
+    return np.array([value - half, value + half])

@@ -1,0 +1,221 @@
+"""Penalties on the between-study variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .exceptions import DataError, check_variance, choose
+
+Array = NDArray[Any]
+
+
+class CandidateFit(Protocol):
+    """The weighted fit that a penalty sees, at n candidate values of tau2.
+
+    Attributes
+    ----------
+    tau2 : ndarray, shape (n,)
+        The candidates.
+    weights : ndarray, shape (studies, n)
+        ``1 / (var + tau2)``, and 0 for a study that is left out.
+    """
+
+    tau2: Array
+    weights: Array
+
+    def weight_sum(self, power: int = 1) -> Array:
+        """Sum of the weights to a power, shape (n,)."""
+
+    def log_det(self) -> Array:
+        """``log det X'WX``, shape (n,)."""
+
+    def log_det_slope(self) -> Array:
+        """First derivative of `log_det` in tau2."""
+
+    def log_det_curvature(self) -> Array:
+        """Second derivative of `log_det` in tau2."""
+
+    def smallest_variance(self) -> Array:
+        """The smallest within-study variance, which sets the scale of tau2."""
+
+    def at(self, tau2: Array) -> CandidateFit:
+        """The same studies fitted at other candidates."""
+
+
+class Penalty:
+    """A function of tau2 that is added to the log-likelihood.
+
+    A subclass needs only `value`. It may be minus infinity at 0. `derivative`
+    is taken numerically unless you supply it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import remeta
+    >>> class AwayFromZero(remeta.Penalty):
+    ...     def value(self, fit):
+    ...         return 0.5 * np.log(fit.tau2)
+    >>> data = remeta.datasets.load("meat")
+    >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(AwayFromZero())
+    >>> round(res.tau2, 4)
+    0.011
+    """
+
+    def __init_subclass__(cls) -> None:
+        # A subclass that changes the value must not inherit the derivatives of another.
+        if "value" in vars(cls):
+            for name in ("derivative", "_curvature"):
+                if name not in vars(cls):
+                    setattr(cls, name, getattr(Penalty, name))
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return the penalty at each of ``fit.tau2``.
+
+        Parameters
+        ----------
+        fit : CandidateFit
+            The weighted fit, with ``tau2`` (n,) and ``weights`` (studies, n).
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define value(self, fit).")
+
+    def derivative(self, fit: CandidateFit) -> Array:
+        """Return the derivative of `value` in tau2."""
+        return _differentiate(self.value, fit)
+
+    def _curvature(self, fit: CandidateFit) -> Array:
+        return _differentiate(self.derivative, fit)
+
+
+def _differentiate(function: Any, fit: CandidateFit) -> Array:
+    # Steps in proportion to tau2 never cross 0, where a penalty may be singular.
+    centre = np.where(fit.tau2 > 0, fit.tau2, 1e-7 * fit.smallest_variance())
+    step = 1e-3 * centre
+    a, b, c, d = (function(fit.at(centre + k * step)) for k in (-2, -1, 1, 2))
+    return (8 * (c - b) - (d - a)) / (12 * step)
+
+
+@dataclass(frozen=True)
+class NoPenalty(Penalty):
+    """Plain maximum likelihood. Its names are ``None``, ``"none"`` and ``"ml"``."""
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return zeros."""
+        return np.zeros(fit.tau2.shape)
+
+    derivative = _curvature = value
+
+
+@dataclass(frozen=True)
+class MeanBiasPenalty(Penalty):
+    r"""Reduce the mean bias of tau2, which gives REML. Its names are ``"mean"`` and ``"reml"``.
+
+    .. math:: P(\tau^2) = -\tfrac12 \log\det X'WX
+
+    References
+    ----------
+    Kosmidis, Guolo and Varin (2017). Biometrika 104, 489-496.
+    """
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return the penalty."""
+        return -0.5 * fit.log_det()
+
+    def derivative(self, fit: CandidateFit) -> Array:
+        """Return its derivative in tau2."""
+        return -0.5 * fit.log_det_slope()
+
+    def _curvature(self, fit: CandidateFit) -> Array:
+        return -0.5 * fit.log_det_curvature()
+
+
+@dataclass(frozen=True)
+class MedianBiasPenalty(Penalty):
+    r"""Make tau2 as likely too high as too low. Its name is ``"median"``.
+
+    .. math:: P(\tau^2) = -\tfrac12 \log\det X'WX - \tfrac16 \log \sum w_i^2
+
+    References
+    ----------
+    Kyriakou, Kosmidis and Sartori (2019). Statistical Methods in Medical Research 28, 1622-1636.
+    """
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return the penalty."""
+        return MeanBiasPenalty().value(fit) - np.log(fit.weight_sum(2)) / 6
+
+    def derivative(self, fit: CandidateFit) -> Array:
+        """Return its derivative in tau2."""
+        return MeanBiasPenalty().derivative(fit) + fit.weight_sum(3) / (3 * fit.weight_sum(2))
+
+    def _curvature(self, fit: CandidateFit) -> Array:
+        s2, s3, s4 = (fit.weight_sum(k) for k in (2, 3, 4))
+        return MeanBiasPenalty()._curvature(fit) - s4 / s2 + 2 * (s3 / s2) ** 2 / 3
+
+
+@dataclass(frozen=True)
+class RidgePenalty(Penalty):
+    r"""Shrink tau2 towards the common-effect model.
+
+    .. math:: P(\tau^2) = -\lambda \tau^2 / 2
+
+    Fits with this penalty use the sandwich covariance. ``fit(penalty="ridge")``
+    chooses `lam` by cross-validation.
+
+    Parameters
+    ----------
+    lam : float
+        The strength, zero or more, in units of 1 / tau2.
+
+    References
+    ----------
+    Wang, Lin, Thompson and Chu (2022). Statistics in Medicine 41, 500-516.
+    """
+
+    lam: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lam", check_variance("lam", self.lam))
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return the penalty."""
+        return -0.5 * self.lam * fit.tau2
+
+    def derivative(self, fit: CandidateFit) -> Array:
+        """Return its derivative in tau2."""
+        return np.full(fit.tau2.shape, -0.5 * self.lam)
+
+    def _curvature(self, fit: CandidateFit) -> Array:
+        return np.zeros(fit.tau2.shape)
+
+
+NAMED: dict[str, Penalty] = {
+    "ml": NoPenalty(),
+    "none": NoPenalty(),
+    "reml": MeanBiasPenalty(),
+    "mean": MeanBiasPenalty(),
+    "median": MedianBiasPenalty(),
+}
+
+
+def is_built_in(penalty: Penalty) -> bool:
+    """Whether the search may rely on the known shape of this penalty."""
+    return type(penalty) in (NoPenalty, MeanBiasPenalty, MedianBiasPenalty, RidgePenalty)
+
+
+def as_penalty(penalty: Any) -> Penalty:
+    """Turn a name into its penalty."""
+    if isinstance(penalty, Penalty):
+        return penalty
+    if isinstance(penalty, type) and issubclass(penalty, Penalty):
+        raise DataError(f"Pass an instance of the penalty: {penalty.__name__}(...).")
+    name = choose("penalty", "none" if penalty is None else penalty, [*NAMED, "ridge"])
+    if name == "ridge":
+        raise DataError(
+            "The ridge is tuned when fitting: call fit(penalty='ridge'), "
+            "or give its strength as RidgePenalty(lam)."
+        )
+    return NAMED[name]
