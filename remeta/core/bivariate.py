@@ -119,6 +119,10 @@ class BivariateEstimate(Estimate):
     def height(self) -> Array:
         return self.likelihood.height(self.fit, self.sigma2, slice(None))
 
+    @property
+    def peak(self) -> BivariateEstimate:
+        return self.best(self.likelihood)
+
     def wald_df(self, rows: Array) -> Array:
         return np.tile(self.df_resid, (len(rows), 1))
 

@@ -61,8 +61,7 @@ def delete_each(estimate: WeightedEstimate, y: Array) -> Deletions:
     for study, refit in refit_subsets(estimate, y, np.not_equal, status):
         x = (design.exog[study] @ refit.design.transform).T
         predicted = dot(x, refit.coef)
-        # The ridge's tau2 only sets the weights; its sandwich assumes the ML value.
-        between = refit.ml.tau2 if refit.is_ridge else refit.tau2
+        between = refit.between
         spread = var[study] + between + dot(x, apply(refit.cov, x))
         studentized[study] = (y[study] - predicted) / np.sqrt(spread)
         fitted = design.basis[study] @ estimate.coef[:, 0]

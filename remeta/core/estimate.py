@@ -86,7 +86,7 @@ class Estimate:
     @property
     def peak(self) -> Estimate:
         """The global maximum of this fit's likelihood."""
-        return self
+        raise NotImplementedError
 
     def take(self, index: Array) -> Estimate:
         """The outcomes at `index`, which may repeat."""

@@ -39,11 +39,16 @@ class WeightedEstimate(Estimate):
         vars(self).update(fit=fit, coef=fit.coef, cov=fit.cov)
         vars(self).update(design=self.problem.design, df_resid=self.problem.df_resid)
         if self.is_ridge:
-            vars(self).update(cov=fit.sandwich(self.problem.var + self.ml.tau2))
+            vars(self).update(cov=fit.sandwich(self.problem.var + self.between))
 
     @property
     def is_ridge(self) -> bool:
         return isinstance(self.estimator, TunedRidge) or isinstance(self.penalty, RidgePenalty)
+
+    @property
+    def between(self) -> Array:
+        """The variance of true effects. A ridge's own tau2 only sets its weights."""
+        return self.ml.tau2 if self.is_ridge else self.tau2
 
     @cached_property
     def ml(self) -> WeightedEstimate:

@@ -121,6 +121,10 @@ class StabilizedEstimate(Estimate):
     def best(cls, loss: StabilizedLoss) -> StabilizedEstimate:
         return cls(loss, loss.minimize()[0])
 
+    @property
+    def peak(self) -> StabilizedEstimate:
+        return self.best(self.loss)
+
     def take(self, index: Array) -> StabilizedEstimate:
         return StabilizedEstimate(self.loss.take(index), self.coef[:, index])
 

@@ -1,0 +1,1 @@
+"""The statsmodels face: formulas, the three models, their results and summaries."""

@@ -1,0 +1,132 @@
+"""What the three models share."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, ClassVar, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+import patsy
+import statsmodels
+from statsmodels.base.model import GenericLikelihoodModel
+
+from ..core.design import Design
+from ..core.linalg import Array
+from ..exceptions import DataError, listing
+from .studies import Studies, too_few
+
+Model = TypeVar("Model", bound="MetaRegression")
+_DESIGN_ATTRIBUTE = "design_info" if statsmodels.__version__.startswith("0.14") else "model_spec"
+
+
+def capture(eval_env: Any) -> Any:
+    """The names in sight of whoever called the function that calls this one."""
+    return patsy.EvalEnvironment.capture(eval_env, reference=2)
+
+
+class MetaRegression(GenericLikelihoodModel):
+    """Base of the three models. Subclasses set themselves up from `Studies` in `_setup`."""
+
+    _kind: ClassVar[str]
+    _extra_names: ClassVar[tuple[str, ...]] = ()
+
+    def _attach(self, studies: Studies, design: Design) -> None:
+        self._studies, self._design = studies, design
+        endog: Any = studies.y
+        exog: Any = studies.exog
+        if studies.labels is not None:
+            endog = pd.Series(endog, index=studies.labels, name=studies.yname)
+            exog = pd.DataFrame(exog, index=studies.labels, columns=studies.xnames)
+        # statsmodels' own search for a constant is slow, and fails on uncentred columns.
+        super().__init__(endog, exog, hasconst=False)
+        self.endog, self.exog = studies.y, studies.exog
+        constant = (studies.exog[:, 0] == 1).all() or design.spans(design.ones[:, None])
+        self.k_constant = self.data.k_constant = int(constant)
+        self.df_model = float(design.p - self.k_constant)
+        self.df_resid = float(design.k - design.p)
+
+        names = list(studies.xnames)
+        for name in self._extra_names:
+            while name in names:
+                name += "_"
+            names.append(name)
+        self.k_extra, self.nparams = len(self._extra_names), len(names)
+        self.data.xnames, self.data.ynames, self.data.fe_names = names, studies.yname, studies.xnames
+        if studies.formula is not None:
+            self.formula = self.data.formula = studies.formula.text
+            self.data.frame = studies.frame
+            setattr(self.data, _DESIGN_ATTRIBUTE, studies.formula.info)
+
+    def _setup(self, studies: Studies, *args: Any, **options: Any) -> None:
+        raise NotImplementedError
+
+    def _options(self) -> dict[str, Any]:
+        """The arguments of `_setup` besides the studies."""
+        return {}
+
+    @classmethod
+    def _from_studies(cls: type[Model], studies: Studies, **options: Any) -> Model:
+        model = cls.__new__(cls)
+        model._setup(studies, **options)
+        return model
+
+    def _same_data(self, other: Any) -> bool:
+        if getattr(other, "_kind", None) != self._kind or len(other.endog) != len(self.endog):
+            return False
+        inputs = ("endog", "var", "df", "eta", "n1", "n2", "jacobian")
+        pairs = ((getattr(self, name, 0), getattr(other, name, 0)) for name in inputs)
+        return all(np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
+
+    def _need_spare(self, spare: int) -> None:
+        if self._design.k < self._design.p + spare:
+            raise too_few(self._design.k, self._design.p, spare)
+
+    def _split(self, params: Any) -> tuple[Array, Array]:
+        """The mean of each study, and the parameters after the coefficients."""
+        params = np.asarray(params, dtype=float)
+        if params.shape != (self.nparams,):
+            raise DataError(f"params must hold {listing(self.exog_names)}, in that order.")
+        return self.exog @ params[: self._design.p], params[self._design.p :]
+
+    def initialize(self) -> None:
+        """Do nothing: the model is ready once it is built."""
+
+    def predict(self, params: Any, exog: Any = None) -> Array:
+        """Return the mean effect for rows of a design matrix.
+
+        Parameters
+        ----------
+        params : array_like
+            The coefficients. Variance parameters after them are ignored.
+        exog : array_like, optional
+            Rows of the design matrix; by default the model's own.
+        """
+        exog = self.exog if exog is None else np.asarray(exog, dtype=float)
+        return exog @ np.asarray(params, dtype=float)[: self._design.p]
+
+    def nloglike(self, params: Any) -> float:
+        """Return minus `loglike`."""
+        return -self.loglike(params)
+
+    def loglikeobs(self, params: Any) -> NoReturn:
+        """Not available, because a penalty does not split into one term per study."""
+        raise NotImplementedError(
+            "Per-study likelihoods and scores are not offered, because a penalty does not split "
+            "by study. For a robust covariance use fit(cov_type='cluster', ...)."
+        )
+
+    nloglikeobs = score_obs = loglikeobs
+
+    def __copy__(self: Model) -> Model:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
+        return self._from_studies(copy.deepcopy(self._studies, memo), **self._options())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import storage
+
+        return storage.restore, (storage.dump(self),)

@@ -1,0 +1,240 @@
+"""The model in which the reported variances are themselves estimates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from ..core.bivariate import BivariateEstimate, JointLikelihood
+from ..core.linalg import Array
+from ..exceptions import DataError
+from ..inference import profile, table
+from ..inference.base import quantile
+from . import studies as inputs
+from .base import MetaRegression, capture
+from .columns import checked_variances, refuse, variance_column
+from .optimizers import optimize, wants_optimizer
+from .random_effects import normal_loglike
+from .random_effects_results import ZERO_NOTE
+from .results import MetaRegressionResults
+from .summary import Section, coefficient_section
+from .wrapper import ResultsWrapper
+
+
+def _columns(var: Any, se: Any, df: Any, eta: Any) -> dict[str, Any]:
+    if df is None:
+        raise DataError("Give df, the degrees of freedom of each study's variance.")
+    return {**variance_column(var, se), "df": df, **({} if eta is None else {"eta": eta})}
+
+
+class BivariateLikelihoodMetaRegression(MetaRegression):
+    r"""The joint likelihood of the effects and their estimated variances.
+
+    .. math::
+
+        y_i \sim N(x_i'\beta,\; \sigma^2\eta_i + \tau^2), \qquad
+        \mathrm{df}_i\, s_i^2 / (\sigma^2\eta_i) \sim \chi^2_{\mathrm{df}_i}
+
+    The parameters are the coefficients, tau2 and sigma2.
+
+    Parameters
+    ----------
+    endog, exog, var, se, labels, missing
+        As for `RandomEffectsMetaRegression`.
+    df : array_like
+        The degrees of freedom of each variance.
+    eta : array_like, optional
+        The true variances up to a common factor; by default ``1 / df``.
+    jacobian : bool
+        False gives the published likelihood, which needs ``df > 2``. True gives the density of
+        the reported variances.
+
+    References
+    ----------
+    Almalik et al. (2021), on a bivariate likelihood for aggregated-data meta-analysis.
+    """
+
+    _kind = "bivariate"
+    _extra_names = ("tau2", "sigma2")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        var: Any = None,
+        se: Any = None,
+        df: Any = None,
+        eta: Any = None,
+        jacobian: bool = False,
+        labels: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._setup(inputs.from_arrays(endog, exog, _columns(var, se, df, eta), labels, missing), jacobian)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        var: Any = None,
+        se: Any = None,
+        df: Any = None,
+        eta: Any = None,
+        jacobian: bool = False,
+        labels: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> BivariateLikelihoodMetaRegression:
+        """Build the model from a formula, as `remeta.from_formula` does.
+
+        `df` and `eta` are names of columns or arrays.
+        """
+        columns, names = _columns(var, se, df, eta), capture(eval_env)
+        studies = inputs.from_formula(formula, data, columns, labels, subset, missing, names)
+        return cls._from_studies(studies, jacobian=jacobian)
+
+    def _setup(self, studies: inputs.Studies, jacobian: bool) -> None:
+        self.jacobian = bool(jacobian)
+        self.var = checked_variances(studies.columns, studies.names)
+        for name in {"df", "eta"} & set(studies.columns):
+            bad = ~np.isfinite(studies.columns[name]) | (studies.columns[name] <= 0)
+            refuse(bad, studies.names, f"{name} is not positive and finite", "Correct those studies.")
+        self.df = studies.columns["df"]
+        self.eta = studies.columns.get("eta", 1 / self.df)
+        refuse(
+            (self.df <= 2) & (not self.jacobian),
+            studies.names,
+            "The published likelihood needs more than 2 degrees of freedom, but df is 2 or less",
+            "Use jacobian=True, or remove those studies.",
+        )
+        self._attach(studies, studies.design(self.eta))
+        columns = (a[:, None] for a in (studies.y, self.var, self.df, self.eta))
+        self._likelihood = JointLikelihood.of(self._design, *columns, self.jacobian)
+
+    def _options(self) -> dict[str, Any]:
+        return {"jacobian": self.jacobian}
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood at (coefficients..., tau2, sigma2)."""
+        mean, (tau2, sigma2) = self._split(params)
+        if sigma2 <= 0 or tau2 <= -sigma2 * self.eta.min():
+            return -np.inf
+        scale, half = self.df / (sigma2 * self.eta), self.df / 2
+        chi2 = scale * self.var
+        density = (half - 1) * np.log(chi2) - chi2 / 2 - half * np.log(2) - special.gammaln(half)
+        variances = np.sum(density + self.jacobian * np.log(scale))
+        return normal_loglike(self.endog - mean, 1 / (sigma2 * self.eta + tau2)) + float(variances)
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        mean, (tau2, sigma2) = self._split(params)
+        weights = 1 / (sigma2 * self.eta + tau2)
+        weighted = weights * (self.endog - mean)
+        slope = 0.5 * (weighted**2 - weights)
+        power = self._likelihood.power[0] - len(mean)
+        own = 0.5 * (self._likelihood.squares[0] / sigma2 - power) / sigma2
+        return np.append(weighted @ self.exog, [slope.sum(), slope @ self.eta + own])
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        mean, variances = self._split(params)
+        information = self._likelihood.information((self.endog - mean)[:, None], *variances[:, None])
+        to_basis = linalg.block_diag(self._design.basis.T @ self.exog, np.eye(2))
+        return -to_basis.T @ information[:, :, 0] @ to_basis
+
+    def fit(
+        self, method: str = "auto", *, start_params: Any = None, maxiter: int = 5000, disp: bool = False
+    ) -> ResultsWrapper:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        method, start_params, maxiter, disp
+            As in `RandomEffectsMetaRegression.fit`.
+
+        Returns
+        -------
+        BivariateResults
+        """
+        self._need_spare(1)
+        best = BivariateResults(self, BivariateEstimate.best(self._likelihood))
+        if not wants_optimizer(method):
+            return ResultsWrapper(best)
+        coef = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
+        guess = np.append(coef, [np.var(self.endog - self.exog @ coef), np.mean(self.var / self.eta)])
+        params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
+        # An optimiser only approaches the boundary, where the covariance takes another form.
+        params[-2] *= best.tau2 > 0 or params[-2] > 1e-6 * best.bse[-2]
+        return self._restore({"params": params, "retvals": retvals})
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        estimate = BivariateEstimate(self._likelihood, *np.array(state["params"])[-2:, None])
+        return ResultsWrapper(BivariateResults(self, estimate, state["retvals"]))
+
+
+class BivariateResults(MetaRegressionResults):
+    """Results of `BivariateLikelihoodMetaRegression`.
+
+    Standard errors come from the observed information, and Wald inference uses Student's t on
+    `df_resid`. In `conf_int`, tau2 has its profile interval and sigma2 a Wald interval on the
+    log scale.
+
+    Attributes
+    ----------
+    tau2, sigma2 : float
+        The between-study variance, and the factor on eta in the within-study variances.
+    """
+
+    _title = "Bivariate-likelihood meta-regression"
+    _estimate: BivariateEstimate
+
+    def __init__(self, model: Any, estimate: BivariateEstimate, retvals: Any = None) -> None:
+        self.tau2, self.sigma2 = float(estimate.tau2[0]), float(estimate.sigma2[0])
+        super().__init__(model, estimate, [self.tau2, self.sigma2], retvals)
+        self._use_t = True
+
+    @property
+    def estimator(self) -> str:
+        """How the model was fitted, in words."""
+        return f"bivariate likelihood ({'with Jacobian' if self.model.jacobian else 'as published'})"
+
+    @cached_property
+    def normalized_cov_params(self) -> Array:
+        """The covariance of `params`."""
+        transform = linalg.block_diag(self.model._design.transform, np.eye(2))
+        return transform @ self._estimate.full_cov[:, :, 0] @ transform.T
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each study, ``1 / (sigma2 * eta + tau2)``."""
+        return self._estimate.fit.weights[:, 0] / self.sigma2
+
+    @property
+    def random_effects(self) -> Array:
+        """The best linear prediction of each study's true effect, less its fitted value."""
+        return self.tau2 * self.weights * self.resid
+
+    def tau2_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the profile interval for tau2, at confidence level ``1 - alpha``."""
+        lower, upper = self._variance_limits(0, table.tail_of(alpha, "two-sided"))[:, 0]
+        return float(lower), float(upper)
+
+    def _variance_limits(self, j: int, tail: float) -> Array:
+        if j == 0:
+            return profile.tau2_interval(self._estimate, tail)
+        return self._estimate.sigma2_limits(quantile(tail))
+
+    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+        frame = pd.DataFrame(
+            np.column_stack([self.params[-2:], self.conf_int(alpha, [-2, -1])]),
+            index=["tau2 (profile limits)", "sigma2 (log-Wald limits)"],
+            columns=["estimate", "ci_lower", "ci_upper"],
+        )
+        return [coefficient_section("Heterogeneity", frame, "", alpha)], [ZERO_NOTE] * (self.tau2 == 0)

@@ -1,0 +1,134 @@
+"""Turn what a user passes for a column into aligned numbers, or say what is wrong with it."""
+
+from __future__ import annotations
+
+import numbers
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..core.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
+from ..exceptions import DataError, listing, name_rows, suggest
+
+
+def refuse(bad: Array, labels: Any, problem: str, remedy: str) -> None:
+    """Raise if any row is `bad`. `labels` may be None for rows that are counted from 0."""
+    if bad.any():
+        raise DataError(f"{problem} in {rows_at(bad, labels)}. {remedy}")
+
+
+def rows_at(mask: Array, labels: Any) -> str:
+    """Word the rows of a mask by their labels."""
+    return name_rows(np.flatnonzero(mask) if labels is None else labels[mask])
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Accept a DataFrame or a dict of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, dict):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"The columns in data must have equal lengths: {error}") from error
+    raise DataError(f"data must be a pandas DataFrame or a dict, not {type(data).__name__}.")
+
+
+def named(frame: pd.DataFrame | None, name: Any, what: str) -> pd.Series:
+    """The column with this name."""
+    if frame is None:
+        raise DataError(f"{what}={name!r} names a column, but there is no table. Pass the values.")
+    if name not in frame.columns:
+        raise DataError(
+            f"There is no column {name!r} (for {what}).{suggest(name, frame.columns)} "
+            f"The columns are {listing(frame.columns, 20)}."
+        )
+    column = frame[name]
+    if column.ndim > 1:
+        raise DataError(f"More than one column is called {name!r}. Rename one of them.")
+    return column
+
+
+def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
+    """One value (or row) per row of the data. A pandas object is matched by its index."""
+    if isinstance(values, pd.Series | pd.DataFrame):
+        if index is not None and not values.index.equals(index):
+            if not values.index.is_unique or not index.isin(values.index).all():
+                raise DataError(
+                    f"The index of {what} does not match that of the data. Give them the same "
+                    f"index, or pass {what} with .to_numpy() to match by position."
+                )
+            return values.reindex(index)
+    elif np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    elif not isinstance(values, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
+        plain = np.asarray(values)
+        # NumPy would turn a list with one word in it into words throughout.
+        values = np.asarray(values, dtype=object) if plain.dtype.kind in "US" else plain
+    if values.ndim == 0 or len(values) != count:
+        found = f"{len(values)} values" if values.ndim else "a single value"
+        raise DataError(f"{what} has {found}, but there are {count} studies. Give one for each.")
+    return values
+
+
+def resolve(spec: Any, frame: pd.DataFrame, what: str) -> Any:
+    """A column of `frame`, given by its name or by its values."""
+    if isinstance(spec, str):
+        return named(frame, spec, what)
+    return align(spec, frame.index, len(frame), what)
+
+
+def is_number(value: Any) -> bool:
+    """Whether a cell holds a number, as opposed to text or a truth value."""
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+
+
+def as_numbers(values: Any, what: str, labels: Any) -> Array:
+    """A new one-dimensional float array, with NaN for missing values. Text is refused."""
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = np.asarray(values)[:, 0]
+    if values.ndim != 1:
+        raise DataError(f"{what} must be one column, but its shape is {values.shape}.")
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiu":
+        return np.array(values, dtype=float)
+    cells = np.asarray(values, dtype=object)
+    missing = pd.isna(cells)
+    text = ~missing & ~np.array([is_number(cell) for cell in cells], dtype=bool)
+    if text.any():
+        unreadable = text & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
+        bad = unreadable if unreadable.any() else text
+        refuse(
+            bad,
+            labels,
+            f"{what} must be numbers, but holds text ({listing(cells[bad], 3)})",
+            "Correct those cells, or convert the column with pandas.to_numeric.",
+        )
+    return np.where(missing, np.nan, cells).astype(float)
+
+
+def variance_column(var: Any, se: Any) -> dict[str, Any]:
+    """Whichever of `var` and `se` was given, under its name."""
+    if (var is None) == (se is None):
+        given = "Neither was" if var is None else "Both were"
+        raise DataError(
+            f"Give exactly one of var (variances) and se (standard errors). {given} given."
+        )
+    return {"var": var} if se is None else {"se": se}
+
+
+def checked_variances(columns: dict[str, Array], labels: Any) -> Array:
+    """The variances from a "var" or an "se" column."""
+    name = "var" if "var" in columns else "se"
+    values = columns[name]
+    power = 1 if name == "var" else 0.5
+    if not SMALLEST_VARIANCE**power <= values.min() <= values.max() <= LARGEST_VARIANCE**power:
+        kind = "variance" if name == "var" else "standard error"
+        remedy = f"Every {kind} must be positive and finite: correct or remove those studies."
+        refuse(values <= 0, labels, f"{name} is zero or negative", remedy)
+        refuse(np.isinf(values), labels, f"{name} is infinite", remedy)
+        extreme = (values < SMALLEST_VARIANCE**power) | (values > LARGEST_VARIANCE**power)
+        refuse(extreme, labels, f"{name} is too extreme", "Express the effects in another unit.")
+    return values if name == "var" else values**2

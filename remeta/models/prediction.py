@@ -1,0 +1,148 @@
+"""Predicted mean effects, with confidence and prediction intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..core.problem import blocks
+from ..exceptions import DataError, check_alpha, choose, warn
+from ..inference.base import Draws, quantile
+from ..inference.table import lookup
+
+Transform = Callable[[Any], Any]
+
+
+def design_rows(model: Any, exog: Any, use_formula: bool) -> tuple[Array, pd.Index | None]:
+    """Rows of the design for new data, and their index."""
+    studies, p = model._studies, model._design.p
+    if exog is None:
+        return studies.exog, studies.labels
+    if studies.formula is not None and use_formula:
+        studies.design_info()
+        return studies.formula.design(exog)
+    index = None
+    if isinstance(exog, pd.Series) and p > 1:
+        exog = exog.to_frame().T
+    if isinstance(exog, pd.Series | pd.DataFrame):
+        index = exog.index
+        if exog.ndim == 2 and set(map(str, exog.columns)) == set(studies.xnames):
+            exog = exog.rename(columns=str)[studies.xnames]
+    try:
+        rows = np.asarray(exog, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"exog must be numbers: {error}") from error
+    rows = rows.reshape(-1, 1) if p == 1 and rows.ndim < 2 else np.atleast_2d(rows)
+    if rows.ndim != 2 or rows.shape[1] != p:
+        raise DataError(f"exog needs {p} columns, {studies.xnames}, but has shape {rows.shape}.")
+    return rows, index
+
+
+def back_transform(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
+    """Map estimates and limits to another scale, where standard errors do not follow."""
+    if transform is None:
+        return frame
+    if not callable(transform):
+        raise DataError(f"transform must be a function, such as numpy.exp, not {transform!r}.")
+    frame = frame.drop(columns=["se", "mean_se"], errors="ignore")
+    for name in frame.columns.intersection(["estimate", "mean"]):
+        frame[name] = transform(frame[name].to_numpy())
+    for lower in [name for name in frame if name.endswith("_lower")]:
+        pair = [lower, lower.replace("_lower", "_upper")]
+        a, b = (np.asarray(transform(frame[name].to_numpy())) for name in pair)
+        frame[pair[0]], frame[pair[1]] = np.minimum(a, b), np.maximum(a, b)
+    return frame
+
+
+class Prediction:
+    """What ``get_prediction`` returns.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : ndarray
+        The mean effect and its standard error. With a transform, the mean is on the new scale
+        and the standard error is NaN.
+    row_labels : Index or None
+    """
+
+    def __init__(
+        self,
+        results: Any,
+        rows: Array,
+        index: pd.Index | None,
+        method: str,
+        distribution: str,
+        transform: Transform | None,
+        draws: Draws,
+    ) -> None:
+        self._method, self._estimate = lookup(method), results._estimate
+        self._method.check(self._estimate, interval=True)
+        self._between = results._between_variance
+        student = choose("distribution", distribution, ("t", "normal")) == "t"
+        self._df = results.df_resid - 1 if student and results._estimates_tau2 else None
+        self._rows, self._transform, self._draws = rows, transform, draws.frozen()
+        self._mean, self._se = (a[:, 0] for a in self._method.reported(self._estimate, rows))
+        self.row_labels = index
+        self.predicted_mean = self._mean if transform is None else transform(self._mean)
+        self.se_mean = self._se if transform is None else np.full(len(rows), np.nan)
+
+    def _confidence(self, alpha: float) -> Array:
+        limits = np.repeat(self._mean[:, None], 2, axis=1)
+        usable = self._se > 0
+        distinct, position = np.unique(self._rows[usable], axis=0, return_inverse=True)
+        found = np.empty((len(distinct), 2))
+        for part in blocks(len(distinct), 4096 if self._method.scale else 32):
+            interval = self._method.interval(self._estimate, distinct[part], alpha, draws=self._draws)
+            found[part] = interval[:, :, 0].T
+        limits[usable] = found[position.ravel()]
+        return limits
+
+    def _prediction(self, alpha: float) -> Array:
+        if self._df is not None and self._df < 1:
+            warn(
+                "A prediction interval on Student's t needs two more studies than coefficients, "
+                "so it is NaN. distribution='normal' gives one, but it will be too narrow."
+            )
+            return np.full((len(self._rows), 2), np.nan)
+        df = None if self._df is None else np.array([self._df])
+        half = quantile(alpha / 2, df) * np.sqrt(self._between + self._se**2)
+        return self._mean[:, None] + half[:, None] * [-1, 1]
+
+    def conf_int(self, alpha: float = 0.05, obs: bool = False) -> Array:
+        """Return limits for the mean effect, shape (rows, 2).
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        obs : bool
+            If True, the prediction interval for the true effect of a new study.
+        """
+        limits = (self._prediction if obs else self._confidence)(check_alpha(alpha))
+        return limits if self._transform is None else np.sort(self._transform(limits), axis=1)
+
+    def summary_frame(self, alpha: float = 0.05, transform: Transform | None = None) -> pd.DataFrame:
+        """Return the means with both intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        transform : callable, optional
+            A monotone back-transform, such as ``numpy.exp``.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``mean_se``, ``mean_ci_lower``, ``mean_ci_upper``, and the prediction
+            interval for a new study's true effect in ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
+        alpha = check_alpha(alpha)
+        frame = pd.DataFrame({"mean": self._mean, "mean_se": self._se}, index=self.row_labels)
+        frame[["mean_ci_lower", "mean_ci_upper"]] = self._confidence(alpha)
+        frame[["obs_ci_lower", "obs_ci_upper"]] = self._prediction(alpha)
+        return back_transform(frame, transform or self._transform)

@@ -1,0 +1,186 @@
+"""The variance-stabilised regression of standardised mean differences."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core.linalg import Array
+from ..core.stabilized import StabilizedEstimate, StabilizedLoss
+from ..exceptions import DataError
+from . import studies as inputs
+from . import text
+from .base import MetaRegression, capture
+from .columns import refuse
+from .hypotheses import HypothesisTest
+from .optimizers import optimize, wants_optimizer
+from .results import MetaRegressionResults
+from .summary import Section
+from .wrapper import ResultsWrapper
+
+
+def _columns(n1: Any, n2: Any) -> dict[str, Any]:
+    if n1 is None or n2 is None:
+        raise DataError("Give n1 and n2, the sizes of the two arms of each study.")
+    return {"n1": n1, "n2": n2}
+
+
+class VarianceStabilizedMetaRegression(MetaRegression):
+    r"""Common-effect regression of standardised differences, with no estimated weights.
+
+    With :math:`N = n_1 + n_2` and :math:`q = n_2 / N`,
+
+    .. math::
+
+        g(d_i) \sim N(g(x_i'\beta),\; 1 / N_i), \qquad
+        g(x) = \sqrt2 \operatorname{asinh}(x \sqrt{q (1 - q) / 2})
+
+    Parameters
+    ----------
+    endog : array_like
+        Cohen's d in each study.
+    exog, labels, missing
+        As for `RandomEffectsMetaRegression`.
+    n1, n2 : array_like
+        The sizes of the two arms.
+
+    Attributes
+    ----------
+    var : ndarray
+        The usual large-sample variance of each d. Plots show it; the fit does not depend on it.
+
+    References
+    ----------
+    Malloy, Prendergast and Staudte (2011). Electronic Journal of Statistics 5, 83-101.
+    """
+
+    _kind = "variance-stabilized"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        n1: Any = None,
+        n2: Any = None,
+        labels: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._setup(inputs.from_arrays(endog, exog, _columns(n1, n2), labels, missing))
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        n1: Any = None,
+        n2: Any = None,
+        labels: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> VarianceStabilizedMetaRegression:
+        """Build the model from a formula, as `remeta.from_formula` does.
+
+        `n1` and `n2` are names of columns or arrays.
+        """
+        columns, names = _columns(n1, n2), capture(eval_env)
+        return cls._from_studies(inputs.from_formula(formula, data, columns, labels, subset, missing, names))
+
+    def _setup(self, studies: inputs.Studies) -> None:
+        self.n1, self.n2 = studies.columns["n1"], studies.columns["n2"]
+        for name, size in studies.columns.items():
+            bad = ~np.isfinite(size) | (size < 1)
+            refuse(bad, studies.names, f"{name} is below 1 or infinite", "Each arm needs participants.")
+        small = self.n1 + self.n2 < 3
+        refuse(small, studies.names, "n1 + n2 is below 3", "d needs a pooled standard deviation.")
+        self._attach(studies, studies.design())
+        self._loss = StabilizedLoss.of(self._design, studies.y[:, None], self.n1, self.n2)
+        self.var = self._loss.variance(self._loss.d)[:, 0]
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood as the paper defines it, ``-RSS / 2``."""
+        return -0.5 * float(self._loss.rss(self._split(params)[0][:, None])[0])
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        return self._loss.derivatives(self._split(params)[0][:, None])[0][:, 0] @ self.exog
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        return -self.exog.T @ (self._loss.derivatives(self._split(params)[0][:, None])[2] * self.exog)
+
+    def fit(
+        self, method: str = "auto", *, start_params: Any = None, maxiter: int = 5000, disp: bool = False
+    ) -> ResultsWrapper:
+        """Minimise the residual sum of squares.
+
+        Parameters
+        ----------
+        method, start_params, maxiter, disp
+            As in `RandomEffectsMetaRegression.fit`.
+
+        Returns
+        -------
+        VarianceStabilizedResults
+        """
+        self._need_spare(1)
+        best = VarianceStabilizedResults(self, StabilizedEstimate.best(self._loss))
+        if np.isnan(best.rss):
+            raise DataError("The fit did not converge. Check that the response is Cohen's d.")
+        if not wants_optimizer(method):
+            return ResultsWrapper(best)
+        guess = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
+        params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
+        return self._restore({"params": params, "retvals": retvals})
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        coef = self._design.basis.T @ self.predict(state["params"])[:, None]
+        estimate = StabilizedEstimate(self._loss, coef)
+        return ResultsWrapper(VarianceStabilizedResults(self, estimate, state["retvals"]))
+
+
+class VarianceStabilizedResults(MetaRegressionResults):
+    """Results of `VarianceStabilizedMetaRegression`.
+
+    Attributes
+    ----------
+    rss, rss_pvalue : float
+        The residual sum of squares on the stabilised scale, and its chi-square p-value.
+    """
+
+    _title = "Variance-stabilised meta-regression"
+    _estimates_tau2 = False
+    _estimate: StabilizedEstimate
+
+    def __init__(self, model: Any, estimate: StabilizedEstimate, retvals: Any = None) -> None:
+        super().__init__(model, estimate, [], retvals)
+        self.rss = float(estimate.rss[0])
+        self.rss_pvalue = float(special.chdtrc(self.df_resid, self.rss))
+
+    @property
+    def estimator(self) -> str:
+        """How the model was fitted, in words."""
+        return "least squares on the stabilised scale"
+
+    @property
+    def weights(self) -> Array:
+        """The expected information that each study has on its fitted value."""
+        return 1 / self._estimate.loss.variance(self.fittedvalues[:, None])[:, 0]
+
+    def residual_test(self) -> HypothesisTest:
+        """Test whether the moderators explain all the variation between studies."""
+        null = "no residual heterogeneity"
+        df = int(self.df_resid)
+        return HypothesisTest(self.rss, self.rss_pvalue, df, "chi2", null, "residual sum of squares")
+
+    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+        row = ["RSS", text.number(self.rss), f"{self.df_resid:.0f}", text.pvalue(self.rss_pvalue)]
+        note = (
+            "The residual test finds heterogeneity that this common-effect model leaves out, "
+            "so its intervals may be too narrow."
+        )
+        return [Section("Heterogeneity", ["", "chi2", "df", "p"], [row])], [note] * (self.rss_pvalue < alpha)
