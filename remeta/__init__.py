@@ -7,8 +7,18 @@
 [-0.048, 0.271]
 """
 
-from . import datasets
+from . import datasets, effect_sizes, simulation
 from ._version import __version__
+from .batch import BatchResults, fit_groups, fit_many
+from .diagnostics import (
+    compare_methods,
+    cumulative,
+    egger_test,
+    leave_one_out,
+    rank_test,
+    subgroups,
+    trim_and_fill,
+)
 from .exceptions import DataError, DataWarning, InferenceWarning, RemetaWarning
 from .models.bivariate import BivariateLikelihoodMetaRegression, BivariateResults
 from .models.hypotheses import HypothesisTest
@@ -17,5 +27,6 @@ from .models.random_effects_results import RandomEffectsResults
 from .models.stabilized import VarianceStabilizedMetaRegression, VarianceStabilizedResults
 from .models.storage import load
 from .penalties import MeanBiasPenalty, MedianBiasPenalty, NoPenalty, Penalty, RidgePenalty
+from .simulation import calibrate
 
 from_formula = RandomEffectsMetaRegression.from_formula

@@ -20,6 +20,10 @@ class ClusteredEstimate(WeightedEstimate):
     groups: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     _pull: Array = field(init=False, repr=False)
 
+    @classmethod
+    def of(cls, e: WeightedEstimate, groups: Array) -> ClusteredEstimate:
+        return cls(e.problem, e.estimator, e.tau2, e.penalty, e.at_peak, e.tuning, groups)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         basis, weights = self.design.basis, self.fit.weights[:, 0]

@@ -17,7 +17,7 @@ Membership = Callable[[Array, Array], Array]
 
 
 def refit_subsets(
-    estimate: WeightedEstimate, y: Array, keep: Membership, status: Array
+    estimate: WeightedEstimate, y: Array, keep: Membership, status: Array, spare: int = 0
 ) -> Iterator[tuple[Array, WeightedEstimate]]:
     """Yield (positions, estimate) for ``len(status)`` subsets of the (K,) effects `y`."""
     k = estimate.design.k
@@ -25,7 +25,9 @@ def refit_subsets(
         inside = keep(np.arange(k)[:, None], np.arange(part.start, part.stop))
         var = np.where(inside, estimate.problem.var, np.nan)
         effects = np.repeat(y[:, None], var.shape[1], axis=1)
-        for index, refit in fit_each(estimate.design, effects, var, estimate.estimator, status[part]):
+        for index, refit in fit_each(
+            estimate.design, effects, var, estimate.estimator, status[part], spare
+        ):
             yield part.start + index, refit
 
 

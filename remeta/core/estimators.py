@@ -83,7 +83,9 @@ class WeightedEstimate(Estimate):
         """The constrained maximum. The penalty keeps the full design."""
         problem = self.problem
         if len(hypothesis.rows):
-            problem = problem.constrained(*self.design.constraint(hypothesis.rows, hypothesis.values))
+            problem = problem.constrained(
+                *self.design.constraint(hypothesis.rows, hypothesis.values)
+            )
         if hypothesis.tau2 is not None:
             return WeightedFit(problem, np.full(problem.n, hypothesis.tau2))
         return WeightedFit(problem, Profile(problem, self.profile.penalty).argmax())
@@ -134,7 +136,9 @@ class Likelihood(Estimator):
         }.get(kind, f"likelihood penalised by {kind.__name__}")
 
     def fit(self, problem: Problem) -> WeightedEstimate:
-        return WeightedEstimate(problem, self, Profile(problem, self.penalty).argmax(), self.penalty)
+        return WeightedEstimate(
+            problem, self, Profile(problem, self.penalty).argmax(), self.penalty
+        )
 
 
 @dataclass(frozen=True)
@@ -180,13 +184,21 @@ class TunedRidge(Estimator):
 
     def fit(self, problem: Problem) -> WeightedEstimate:
         with np.errstate(all="ignore"):
-            tuning = ridge.tune(problem, self.by, None if self.grid is None else np.array(self.grid))
-        tau2 = np.where(ridge.essential_studies(problem).any(axis=0), np.nan, tuning.chosen(tuning.tau2))
+            tuning = ridge.tune(
+                problem, self.by, None if self.grid is None else np.array(self.grid)
+            )
+        tau2 = np.where(
+            ridge.essential_studies(problem).any(axis=0), np.nan, tuning.chosen(tuning.tau2)
+        )
         if problem.n > 1 or np.isnan(tau2[0]):
             return WeightedEstimate(problem, self, tau2, tuning=tuning)
         # A tuned tau implies the strength under which it is a stationary point.
         by_lambda = self.by == "lambda"
-        lam = tuning.chosen(tuning.candidates) if by_lambda else 2 * WeightedFit(problem, tau2).score()
+        lam = (
+            tuning.chosen(tuning.candidates)
+            if by_lambda
+            else 2 * WeightedFit(problem, tau2).score()
+        )
         penalty = RidgePenalty(max(float(lam[0]), 0.0))
         return WeightedEstimate(problem, self, tau2, penalty, by_lambda, tuning)
 

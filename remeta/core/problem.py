@@ -102,7 +102,9 @@ class Problem:
         move = np.dot(rows.T, values - np.dot(rows, self.origin))
         y = self.masked(self.y - np.dot(self.design.basis, move))
         origin = self.origin + move
-        return Problem(self.design, y, self.var, origin, self.count, self.min_var, self.present, rows)
+        return Problem(
+            self.design, y, self.var, origin, self.count, self.min_var, self.present, rows
+        )
 
 
 class LeastSquares:

@@ -50,7 +50,8 @@ def largest_strength(problem: Problem) -> Array:
         ceiling(problem),
     )[0]
     # The score rises towards 0 for ever if it is negative throughout, and then has no peak.
-    return np.fmax(2 * WeightedFit(problem, tau2).score(), 0)
+    # The margin keeps rounding from leaving a trace of tau2 at the strongest candidate.
+    return np.fmax(2 * WeightedFit(problem, tau2).score(), 0) * (1 + 1e-11)
 
 
 def tune(problem: Problem, by: str, grid: Array | None = None) -> Tuning:

@@ -28,13 +28,14 @@ _MOST_INFLATION = 2e3
 
 
 def fit_each(
-    design: Design, y: Array, var: Array, estimator: Estimator, status: Array
+    design: Design, y: Array, var: Array, estimator: Estimator, status: Array, spare: int = 0
 ) -> Iterator[tuple[Array, WeightedEstimate]]:
     """Yield (positions, estimate) for the columns of (K, n) arrays that can be fitted.
 
     NaN marks a missing study. For every other column, the reason is written into `status`.
+    `spare` is how many studies beyond p the caller needs, whatever the estimator does.
     """
-    for index, problem in _problems(design, y, var, estimator.spare, status):
+    for index, problem in _problems(design, y, var, max(spare, estimator.spare), status):
         estimate = estimator.fit(problem)
         failed = np.isnan(estimate.tau2)
         if failed.any():

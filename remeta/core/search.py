@@ -151,7 +151,9 @@ class Search:
                 values[:, rows, part] = found.reshape(-1, *candidates.shape)
         return values
 
-    def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int, zoom: bool = True) -> Peaks:
+    def _scan(
+        self, slope: Curve, outcome: Array, width: Array, cells: int, zoom: bool = True
+    ) -> Peaks:
         u = np.arange(cells + 1.0)[:, None] * (width / cells)
         g = self.tabulate(slope, outcome, self.unit[outcome] * np.expm1(u))
         rising = g > 0

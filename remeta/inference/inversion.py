@@ -43,7 +43,9 @@ def invert(estimate: Any, rows: Array, z: float, statistic: Statistic) -> Array:
     return np.stack(limits, axis=1)
 
 
-def _limits(estimate: Any, row: Array, centre: Array, se: Array, z: float, test: Statistic) -> Array:
+def _limits(
+    estimate: Any, row: Array, centre: Array, se: Array, z: float, test: Statistic
+) -> Array:
     # One ray leaves each estimate on each side. Distances are asinh(standard errors).
     outcome, side = np.tile(np.arange(len(centre)), 2), np.repeat([-1.0, 1.0], len(centre))
 

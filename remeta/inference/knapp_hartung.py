@@ -12,12 +12,17 @@ from . import wald
 from .base import Draws, Verdict
 
 
+def fits_exactly(estimate: WeightedEstimate) -> Array:
+    """The outcomes whose residuals are only rounding."""
+    return estimate.fit.rss() < 1e-12 * estimate.df_resid
+
+
 def scale(estimate: WeightedEstimate, truncated: bool = False) -> Array:
     """The factor on the covariance."""
     factor = estimate.fit.rss() / estimate.df_resid
     if truncated:
         return np.maximum(factor, 1)
-    if (factor < 1e-12).any():
+    if fits_exactly(estimate).any():
         warn(
             "The model fits the effects exactly, so the Knapp-Hartung interval has zero width "
             "and its p-value means nothing. Use method='knapp-hartung-truncated'."

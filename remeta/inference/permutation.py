@@ -32,7 +32,7 @@ def test(
         raise DataError("A permutation test needs every study. Use method='bootstrap'.")
     design, reps, rng = estimate.design, draws.count(REPS), draws.generator()
     shuffle = design.has_moderators
-    if shuffle and _tests_level(design, hypothesis):
+    if tests_level(design, hypothesis):
         warn(
             "Shuffling the moderators leaves the overall level in place, so it cannot test an "
             "intercept, and that p-value means little. Use method='bootstrap' for it."
@@ -59,7 +59,9 @@ def test(
 
     observed = statistic(estimate, hypothesis)
     centred = Hypothesis(hypothesis.rows, np.zeros((hypothesis.df, 1)))
-    effects = estimate.problem.effects - design.exog @ np.linalg.pinv(hypothesis.rows) @ hypothesis.values
+    effects = (
+        estimate.problem.effects - design.exog @ np.linalg.pinv(hypothesis.rows) @ hypothesis.values
+    )
     hits = np.zeros(len(observed))
     for j, target in enumerate(extremity(observed, alternative)):
         for part in blocks(count, block_width(design.k)):
@@ -76,8 +78,10 @@ def test(
     return monte_carlo(shown, hits, reps, name)
 
 
-def _tests_level(design: Design, hypothesis: Hypothesis) -> bool:
-    """Whether adding a constant to every effect would change what is tested."""
+def tests_level(design: Design, hypothesis: Hypothesis) -> bool:
+    """Whether rows are shuffled although a constant in every effect would change what is tested."""
+    if not design.has_moderators:
+        return False
     ones = design.ones[:, None]
     rows = design.constraint(hypothesis.rows, hypothesis.values)[0]
     return design.spans(ones) and np.abs(rows @ design.basis.T @ ones).max() > 1e-7 * design.k**0.5

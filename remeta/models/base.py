@@ -52,7 +52,11 @@ class MetaRegression(GenericLikelihoodModel):
                 name += "_"
             names.append(name)
         self.k_extra, self.nparams = len(self._extra_names), len(names)
-        self.data.xnames, self.data.ynames, self.data.fe_names = names, studies.yname, studies.xnames
+        self.data.xnames, self.data.ynames, self.data.fe_names = (
+            names,
+            studies.yname,
+            studies.xnames,
+        )
         if studies.formula is not None:
             self.formula = self.data.formula = studies.formula.text
             self.data.frame = studies.frame

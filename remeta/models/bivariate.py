@@ -74,7 +74,9 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         labels: Any = None,
         missing: str = "drop",
     ) -> None:
-        self._setup(inputs.from_arrays(endog, exog, _columns(var, se, df, eta), labels, missing), jacobian)
+        self._setup(
+            inputs.from_arrays(endog, exog, _columns(var, se, df, eta), labels, missing), jacobian
+        )
 
     @classmethod
     def from_formula(
@@ -105,7 +107,9 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         self.var = checked_variances(studies.columns, studies.names)
         for name in {"df", "eta"} & set(studies.columns):
             bad = ~np.isfinite(studies.columns[name]) | (studies.columns[name] <= 0)
-            refuse(bad, studies.names, f"{name} is not positive and finite", "Correct those studies.")
+            refuse(
+                bad, studies.names, f"{name} is not positive and finite", "Correct those studies."
+            )
         self.df = studies.columns["df"]
         self.eta = studies.columns.get("eta", 1 / self.df)
         refuse(
@@ -145,12 +149,19 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
         mean, variances = self._split(params)
-        information = self._likelihood.information((self.endog - mean)[:, None], *variances[:, None])
+        information = self._likelihood.information(
+            (self.endog - mean)[:, None], *variances[:, None]
+        )
         to_basis = linalg.block_diag(self._design.basis.T @ self.exog, np.eye(2))
         return -to_basis.T @ information[:, :, 0] @ to_basis
 
     def fit(
-        self, method: str = "auto", *, start_params: Any = None, maxiter: int = 5000, disp: bool = False
+        self,
+        method: str = "auto",
+        *,
+        start_params: Any = None,
+        maxiter: int = 5000,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Maximise the likelihood.
 
@@ -168,7 +179,9 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         if not wants_optimizer(method):
             return ResultsWrapper(best)
         coef = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
-        guess = np.append(coef, [np.var(self.endog - self.exog @ coef), np.mean(self.var / self.eta)])
+        guess = np.append(
+            coef, [np.var(self.endog - self.exog @ coef), np.mean(self.var / self.eta)]
+        )
         params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
         # An optimiser only approaches the boundary, where the covariance takes another form.
         params[-2] *= best.tau2 > 0 or params[-2] > 1e-6 * best.bse[-2]
@@ -203,7 +216,9 @@ class BivariateResults(MetaRegressionResults):
     @property
     def estimator(self) -> str:
         """How the model was fitted, in words."""
-        return f"bivariate likelihood ({'with Jacobian' if self.model.jacobian else 'as published'})"
+        return (
+            f"bivariate likelihood ({'with Jacobian' if self.model.jacobian else 'as published'})"
+        )
 
     @cached_property
     def normalized_cov_params(self) -> Array:
@@ -237,4 +252,6 @@ class BivariateResults(MetaRegressionResults):
             index=["tau2 (profile limits)", "sigma2 (log-Wald limits)"],
             columns=["estimate", "ci_lower", "ci_upper"],
         )
-        return [coefficient_section("Heterogeneity", frame, "", alpha)], [ZERO_NOTE] * (self.tau2 == 0)
+        return [coefficient_section("Heterogeneity", frame, "", alpha)], [ZERO_NOTE] * (
+            self.tau2 == 0
+        )

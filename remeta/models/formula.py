@@ -63,9 +63,13 @@ class Formula:
             if description.lhs_termlist[0].name() in _spellings(name):
                 as_numbers(data[name], f"The response {name!r}", labels)
         try:
-            names = {k: v.load() if isinstance(v, Reference) else v for k, v in self.namespace.items()}
+            names = {
+                k: v.load() if isinstance(v, Reference) else v for k, v in self.namespace.items()
+            }
             with np.errstate(all="ignore"):
-                y, exog = patsy.dmatrices(description, data, patsy.EvalEnvironment([names]), _KEEP_NAN)
+                y, exog = patsy.dmatrices(
+                    description, data, patsy.EvalEnvironment([names]), _KEEP_NAN
+                )
         except (patsy.PatsyError, ImportError, AttributeError, TypeError, ValueError) as error:
             raise DataError(f"The formula {self.text!r} cannot be evaluated. {error}") from error
         if any(factor.type != "numerical" for factor in y.design_info.factor_infos.values()):
@@ -85,7 +89,9 @@ class Formula:
         complete = ~frame[self.moderators].isna().to_numpy(dtype=bool).any(axis=1)
         matrix = np.full((len(frame), len(self.info.column_names)), np.nan)
         if not complete.all():
-            warn(f"No prediction for {rows_at(~complete, frame.index)}: missing values.", DataWarning)
+            warn(
+                f"No prediction for {rows_at(~complete, frame.index)}: missing values.", DataWarning
+            )
         if complete.any():
             plain = {name: _plain(column[complete], trim=False) for name, column in columns.items()}
             table = pd.DataFrame(plain, index=pd.RangeIndex(complete.sum()))

@@ -27,7 +27,7 @@ def q_based_i2(q: float, df: float) -> float:
 def explained(estimate: WeightedEstimate) -> float:
     """R²: the share of tau2 that the moderators remove, by the same estimator."""
     design, problem = estimate.design, estimate.problem
-    if design.p == 1 or not design.spans(design.ones[:, None]):
+    if design.p == 1 or estimate.is_ridge or not design.spans(design.ones[:, None]):
         return np.nan
     plain = Problem.of(Design(design.ones[:, None]), problem.effects, problem.var)
     before = estimate.estimator.fit(plain).tau2[0]
@@ -40,7 +40,9 @@ def table(results: Any, limits: Array, tail: float) -> pd.DataFrame:
     typical = moments.typical_variance(estimate.problem)[0]
     tau2 = np.append(results.tau2, limits)
     unknown = np.full(2, np.nan)
-    q_limits = unknown if independence(estimate) else moments.q_profile(estimate.problem, tail)[:, 0]
+    q_limits = (
+        unknown if independence(estimate) else moments.q_profile(estimate.problem, tail)[:, 0]
+    )
     h2, q_h2 = 1 + tau2 / typical, 1 + q_limits / typical
     if results._is_common_effect:
         h2 = np.append(q / df, q_h2)

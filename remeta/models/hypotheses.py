@@ -80,7 +80,9 @@ def constraints(spec: Any, model: Any) -> tuple[Array, Array]:
     return read(spec, model.exog_names, model._design.p, formula.terms if formula else {})
 
 
-def read(spec: Any, names: list[str], p: int, terms: dict[str, tuple[int, int]]) -> tuple[Array, Array]:
+def read(
+    spec: Any, names: list[str], p: int, terms: dict[str, tuple[int, int]]
+) -> tuple[Array, Array]:
     """The same for parameters with these `names`, of which the first p are coefficients."""
     if isinstance(spec, str):
         key = spec.strip()
@@ -126,7 +128,9 @@ def convert(matrix: Array, values: Array, names: list[str], p: int) -> tuple[Hyp
     wording = ", ".join(_word(row, value, names) for row, value in zip(matrix, values, strict=True))
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
     if not len(matrix) or np.linalg.matrix_rank(scaled) < len(matrix):
-        raise DataError(f"The constraints in {wording!r} repeat or contradict each other. Drop one.")
+        raise DataError(
+            f"The constraints in {wording!r} repeat or contradict each other. Drop one."
+        )
     on_variance = matrix[:, p:].any(axis=1)
     if matrix[:, p + 1 :].any() or matrix[on_variance, :p].any():
         raise DataError(
@@ -149,7 +153,9 @@ def single_contrast(spec: Any, model: Any) -> tuple[Hypothesis, str]:
 
 def _word(row: Array, value: float, names: list[str]) -> str:
     parts = [
-        ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):.6g} * ") + name
+        ("- " if weight < 0 else "+ ")
+        + ("" if abs(weight) == 1 else f"{abs(weight):.6g} * ")
+        + name
         for weight, name in zip(row, names, strict=True)
         if weight
     ]

@@ -60,7 +60,9 @@ class Influence:
         self.status = np.array(STATUS)[found.status]
         if (failed := found.status != OK).any():
             rows = rows_at(failed, self._studies.names)
-            warn(f"There is no fit without {rows} ({self.status[failed][0]}): its measures are NaN.")
+            warn(
+                f"There is no fit without {rows} ({self.status[failed][0]}): its measures are NaN."
+            )
 
     def summary_frame(self) -> pd.DataFrame:
         """Return all the measures, with a row for each study."""

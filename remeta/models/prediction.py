@@ -96,7 +96,9 @@ class Prediction:
         distinct, position = np.unique(self._rows[usable], axis=0, return_inverse=True)
         found = np.empty((len(distinct), 2))
         for part in blocks(len(distinct), 4096 if self._method.scale else 32):
-            interval = self._method.interval(self._estimate, distinct[part], alpha, draws=self._draws)
+            interval = self._method.interval(
+                self._estimate, distinct[part], alpha, draws=self._draws
+            )
             found[part] = interval[:, :, 0].T
         limits[usable] = found[position.ravel()]
         return limits
@@ -125,7 +127,9 @@ class Prediction:
         limits = (self._prediction if obs else self._confidence)(check_alpha(alpha))
         return limits if self._transform is None else np.sort(self._transform(limits), axis=1)
 
-    def summary_frame(self, alpha: float = 0.05, transform: Transform | None = None) -> pd.DataFrame:
+    def summary_frame(
+        self, alpha: float = 0.05, transform: Transform | None = None
+    ) -> pd.DataFrame:
         """Return the means with both intervals.
 
         Parameters

@@ -83,7 +83,9 @@ class RandomEffectsMetaRegression(MetaRegression):
         missing: str = "drop",
         penalty: str | Penalty | None = "reml",
     ) -> None:
-        self._setup(inputs.from_arrays(endog, exog, variance_column(var, se), labels, missing), penalty)
+        self._setup(
+            inputs.from_arrays(endog, exog, variance_column(var, se), labels, missing), penalty
+        )
 
     @classmethod
     def from_formula(
@@ -285,7 +287,9 @@ class RandomEffectsMetaRegression(MetaRegression):
         -------
         RandomEffectsResults
         """
-        return self._results(self._estimate(Fixed(check_variance("tau2", tau2))), cov_type, cov_kwds)
+        return self._results(
+            self._estimate(Fixed(check_variance("tau2", tau2))), cov_type, cov_kwds
+        )
 
     def fit_ridge(
         self,
@@ -353,15 +357,17 @@ class RandomEffectsMetaRegression(MetaRegression):
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
         from .storage import load_estimate
 
-        return ResultsWrapper(RandomEffectsResults(self, load_estimate(self, state), state["retvals"]))
+        results = RandomEffectsResults(self, load_estimate(self, state), state["retvals"])
+        results.n_filled = state["n_filled"]
+        return ResultsWrapper(results)
 
-    def _clustered(self, e: WeightedEstimate, cov_kwds: Any) -> ClusteredEstimate:
+    def _clustered(self, estimate: WeightedEstimate, cov_kwds: Any) -> ClusteredEstimate:
         if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
             raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
         groups = pd.factorize(self._studies.complete_column(cov_kwds["groups"], "groups"))[0]
         if groups.max() < 1:
             raise DataError("All studies are in one cluster. groups needs at least two.")
-        return ClusteredEstimate(e.problem, e.estimator, e.tau2, e.penalty, e.at_peak, e.tuning, groups)
+        return ClusteredEstimate.of(estimate, groups)
 
 
 def normal_loglike(resid: Array, weights: Array) -> float:

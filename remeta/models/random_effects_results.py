@@ -59,10 +59,13 @@ class RandomEffectsResults(MetaRegressionResults):
         The between-study variance.
     tuning : RidgeTuning or None
         For a tuned ridge, the candidates, losses and choice.
+    n_filled : int
+        How many of the studies, at the end, `remeta.trim_and_fill` has added.
     """
 
     _title = "Random-effects meta-regression"
     _estimate: WeightedEstimate
+    n_filled = 0
 
     def __init__(self, model: Any, estimate: WeightedEstimate, retvals: Any = None) -> None:
         self.tau2 = float(estimate.tau2[0])
@@ -110,7 +113,9 @@ class RandomEffectsResults(MetaRegressionResults):
     @cached_property
     def q(self) -> float:
         """Cochran's Q for the heterogeneity that the moderators leave."""
-        return float(moments.common_effect(self._estimate.problem).rss()[0]) if self.df_resid else 0.0
+        return (
+            float(moments.common_effect(self._estimate.problem).rss()[0]) if self.df_resid else 0.0
+        )
 
     @property
     def q_pvalue(self) -> float:
@@ -189,7 +194,9 @@ class RandomEffectsResults(MetaRegressionResults):
         """
         tail = check_alpha(alpha) / 2
         self.model._need_spare(1)
-        limits = self._variance_limits(0, tail) if method is None else self.tau2_conf_int(alpha, method)
+        limits = (
+            self._variance_limits(0, tail) if method is None else self.tau2_conf_int(alpha, method)
+        )
         return heterogeneity.table(self, np.asarray(limits), tail)
 
     def ml_tau2_bias(self) -> float:
@@ -222,14 +229,18 @@ class RandomEffectsResults(MetaRegressionResults):
         table.METHODS["profile"].check(self._estimate)
         level, peak = special.chdtri(2, check_alpha(alpha)), self._estimate.peak
         unit = peak.problem.min_var[0]
-        low, high = np.log1p(profile.tau2_interval(self._estimate, special.ndtr(-(level**0.5)))[:, 0] / unit)
+        low, high = np.log1p(
+            profile.tau2_interval(self._estimate, special.ndtr(-(level**0.5)))[:, 0] / unit
+        )
         # Points crowd towards the ends, where the outline turns.
         share = (1 - np.cos(np.linspace(0, np.pi, check_count("points", points, 3)))) / 2
         tau2 = unit * np.expm1(low + (high - low) * share)
         fit = WeightedFit(peak.problem.take(np.zeros(points, dtype=int)), tau2)
         room = level - peak.drop_to(fit)
         row = peak.design.transform
-        half = np.sqrt(quadratic(row, fit.inverse)[0] * np.where(room > -1e-6, room.clip(0), np.nan))
+        half = np.sqrt(
+            quadratic(row, fit.inverse)[0] * np.where(room > -1e-6, room.clip(0), np.nan)
+        )
         centre = (row @ fit.coef)[0]
         return pd.DataFrame({"tau2": tau2, "lower": centre - half, "upper": centre + half})
 
@@ -248,6 +259,10 @@ class RandomEffectsResults(MetaRegressionResults):
         notes, kind = [], f"{self._tau2_method.replace('q-', 'Q-')} limits"
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)
+        if self.n_filled:
+            notes.append(
+                f"Trim and fill added {self.n_filled} of these studies, which count as real."
+            )
         if self.tuning is not None:
             notes.append(
                 f"Leave-one-out tuning chose {self.tuning.parameter} = {self.tuning.choice:.4g} "
@@ -268,4 +283,4 @@ class RandomEffectsResults(MetaRegressionResults):
     def _state(self) -> dict[str, Any]:
         from .storage import dump_estimate
 
-        return {**super()._state(), **dump_estimate(self._estimate)}
+        return {**super()._state(), **dump_estimate(self._estimate), "n_filled": self.n_filled}

@@ -286,11 +286,15 @@ class MetaRegressionResults(StatsmodelsResults):
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
         return Prediction(self, rows, index, method, distribution, back, Draws(reps, seed))
 
-    def _coefficients(self, method: table.Method, alpha: float, draws: Draws) -> tuple[pd.DataFrame, str]:
+    def _coefficients(
+        self, method: table.Method, alpha: float, draws: Draws
+    ) -> tuple[pd.DataFrame, str]:
         """A table of the coefficients, and the symbol of its statistic."""
         table.tail_of(alpha, "two-sided")
         draws, rows = draws.frozen() if method.random else draws, np.eye(self._p)
-        verdicts = [method.test(self._estimate, Hypothesis.single(row), draws=draws) for row in rows]
+        verdicts = [
+            method.test(self._estimate, Hypothesis.single(row), draws=draws) for row in rows
+        ]
         tests = [hypotheses.report(verdict, "", "", "") for verdict in verdicts]
         limits = np.full((2, self._p, 1), np.nan)
         if method.limits is not None:
@@ -361,7 +365,10 @@ class MetaRegressionResults(StatsmodelsResults):
             ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],
             ["Estimator", self.estimator],
             ["Studies", f"{self.nobs}" + (f" of {studies.total} rows" if dropped else "")],
-            ["Log-likelihood" + " (penalised)" * (self.llf != self._unpenalised), f"{self.llf:.4f}"],
+            [
+                "Log-likelihood" + " (penalised)" * (self.llf != self._unpenalised),
+                f"{self.llf:.4f}",
+            ],
             ["AIC, BIC", f"{self.aic:.3f}, {self.bic:.3f}"],
         ]
         sections, frames, notes = [Section(self._title, [], facts)], [pd.DataFrame(facts)], []
@@ -377,7 +384,9 @@ class MetaRegressionResults(StatsmodelsResults):
             )
         if transform is not None:
             name = getattr(transform, "__name__", "a function")
-            notes.append(f"Coefficients and their limits are transformed by {name}; variances are not.")
+            notes.append(
+                f"Coefficients and their limits are transformed by {name}; variances are not."
+            )
         closing, remarks = self._closing(alpha)
         return sections + closing, notes + remarks, frames
 
@@ -413,7 +422,12 @@ class MetaRegressionResults(StatsmodelsResults):
         return Summary(sections, notes)
 
     def summary2(
-        self, method: str | None = None, alpha: float = 0.05, *, reps: int | None = None, seed: Any = None
+        self,
+        method: str | None = None,
+        alpha: float = 0.05,
+        *,
+        reps: int | None = None,
+        seed: Any = None,
     ) -> Summary2:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, whose tables are frames."""
         return Summary2(*self._sections(method, alpha, None, Draws(reps, seed)))

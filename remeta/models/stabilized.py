@@ -88,13 +88,17 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         `n1` and `n2` are names of columns or arrays.
         """
         columns, names = _columns(n1, n2), capture(eval_env)
-        return cls._from_studies(inputs.from_formula(formula, data, columns, labels, subset, missing, names))
+        return cls._from_studies(
+            inputs.from_formula(formula, data, columns, labels, subset, missing, names)
+        )
 
     def _setup(self, studies: inputs.Studies) -> None:
         self.n1, self.n2 = studies.columns["n1"], studies.columns["n2"]
         for name, size in studies.columns.items():
             bad = ~np.isfinite(size) | (size < 1)
-            refuse(bad, studies.names, f"{name} is below 1 or infinite", "Each arm needs participants.")
+            refuse(
+                bad, studies.names, f"{name} is below 1 or infinite", "Each arm needs participants."
+            )
         small = self.n1 + self.n2 < 3
         refuse(small, studies.names, "n1 + n2 is below 3", "d needs a pooled standard deviation.")
         self._attach(studies, studies.design())
@@ -111,10 +115,17 @@ class VarianceStabilizedMetaRegression(MetaRegression):
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
-        return -self.exog.T @ (self._loss.derivatives(self._split(params)[0][:, None])[2] * self.exog)
+        return -self.exog.T @ (
+            self._loss.derivatives(self._split(params)[0][:, None])[2] * self.exog
+        )
 
     def fit(
-        self, method: str = "auto", *, start_params: Any = None, maxiter: int = 5000, disp: bool = False
+        self,
+        method: str = "auto",
+        *,
+        start_params: Any = None,
+        maxiter: int = 5000,
+        disp: bool = False,
     ) -> ResultsWrapper:
         """Minimise the residual sum of squares.
 
@@ -175,7 +186,9 @@ class VarianceStabilizedResults(MetaRegressionResults):
         """Test whether the moderators explain all the variation between studies."""
         null = "no residual heterogeneity"
         df = int(self.df_resid)
-        return HypothesisTest(self.rss, self.rss_pvalue, df, "chi2", null, "residual sum of squares")
+        return HypothesisTest(
+            self.rss, self.rss_pvalue, df, "chi2", null, "residual sum of squares"
+        )
 
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
         row = ["RSS", text.number(self.rss), f"{self.df_resid:.0f}", text.pvalue(self.rss_pvalue)]
@@ -183,4 +196,6 @@ class VarianceStabilizedResults(MetaRegressionResults):
             "The residual test finds heterogeneity that this common-effect model leaves out, "
             "so its intervals may be too narrow."
         )
-        return [Section("Heterogeneity", ["", "chi2", "df", "p"], [row])], [note] * (self.rss_pvalue < alpha)
+        return [Section("Heterogeneity", ["", "chi2", "df", "p"], [row])], [note] * (
+            self.rss_pvalue < alpha
+        )

@@ -141,7 +141,9 @@ def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstim
     """The reverse of `dump_estimate`."""
     estimator = _load_object(state["estimator"]) or estimators.Likelihood(model.penalty)
     penalised = isinstance(estimator, estimators.Likelihood | estimators.TunedRidge)
-    tuning = state["tuning"] and ridge.Tuning(**{k: np.array(v) for k, v in state["tuning"].items()})
+    tuning = state["tuning"] and ridge.Tuning(
+        **{k: np.array(v) for k, v in state["tuning"].items()}
+    )
     tau2, penalty = np.array(state["params"][-1:]), model.penalty if penalised else None
     parts = model._problem, estimator, tau2, penalty, state["at_peak"], tuning
     if state["groups"] is None:

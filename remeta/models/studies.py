@@ -89,7 +89,9 @@ class Studies:
         assert self.formula is not None
         if self.formula.info is None:
             exog = self.formula.evaluate(self.frame, self.names)[1]
-            if exog.shape != self.exog.shape or not np.allclose(exog, self.exog, rtol=1e-10, atol=0):
+            if exog.shape != self.exog.shape or not np.allclose(
+                exog, self.exog, rtol=1e-10, atol=0
+            ):
                 self.formula.info = None
                 raise DataError(
                     "A function in the formula has changed since this result was saved. "
@@ -108,7 +110,9 @@ class Studies:
         share = np.abs(np.linalg.lstsq(scaled, column, rcond=None)[0])
         others = listing(np.array(self.xnames[:j])[share > 1e-7 * share.max()])
         if np.ptp(column) == 0:
-            return f"Column {name!r} is constant, and so doubles the intercept ({others}). Remove it."
+            return (
+                f"Column {name!r} is constant, and so doubles the intercept ({others}). Remove it."
+            )
         hint = ", or merge categories if a combination of them is empty" if ":" in name else ""
         return (
             f"Column {name!r} is aliased: it is a linear combination of {others}. "
@@ -125,7 +129,9 @@ def too_few(k: int, p: int, spare: int) -> DataError:
     )
 
 
-def from_arrays(endog: Any, exog: Any, columns: dict[str, Any], labels: Any, missing: str) -> Studies:
+def from_arrays(
+    endog: Any, exog: Any, columns: dict[str, Any], labels: Any, missing: str
+) -> Studies:
     """Studies from a response, a design (None for an intercept) and the model's other inputs."""
     if np.ndim(endog) == 0:
         raise DataError("endog must hold one effect for each study. For columns, use from_formula.")
@@ -169,8 +175,12 @@ def from_formula(
     subset: Any,
     missing: str,
     environment: Any,
+    any_effect: bool = False,
 ) -> Studies:
-    """Studies from a formula. Rows go by position throughout, so labels may repeat."""
+    """Studies from a formula. Rows go by position throughout, so labels may repeat.
+
+    With `any_effect`, the caller deals with effects that are not finite.
+    """
     source = as_frame(data)
     formula, borrowed = formulas.parse(text, source, environment)
     rows = _subset(subset, source)
@@ -194,7 +204,9 @@ def from_formula(
 
     y, exog = formula.evaluate(frame, names)
     if y.shape != (len(rows), 1):
-        raise DataError(f"The response of {text!r} must be one column with a number for each study.")
+        raise DataError(
+            f"The response of {text!r} must be one column with a number for each study."
+        )
     return _finite(
         Studies(
             np.array(y)[:, 0],
@@ -208,7 +220,8 @@ def from_formula(
             source.index,
             frame,
             formula,
-        )
+        ),
+        any_effect,
     )
 
 
@@ -265,18 +278,22 @@ def _complete(gaps: dict[str, Array], labels: Any, missing: str) -> Array:
         cause = f": every row has a missing value in {where}" if where else ""
         raise DataError(f"There are no studies to fit{cause}. Check the data and any subset.")
     if missing == "raise":
-        refuse(lacking, labels, f"Missing values in {where},", "Fill them in, or use missing='drop'.")
+        refuse(
+            lacking, labels, f"Missing values in {where},", "Fill them in, or use missing='drop'."
+        )
     if lacking.any():
         warn(f"Dropped {rows_at(lacking, labels)} for missing values in {where}.", DataWarning)
     return ~lacking
 
 
-def _finite(studies: Studies) -> Studies:
+def _finite(studies: Studies, any_effect: bool = False) -> Studies:
     if np.abs(studies.y).max() <= LARGEST_EFFECT and np.isfinite(studies.exog).all():
         return studies
     remedy = "Correct or remove those studies, and check any transformation in the formula."
     for name, column in zip(studies.xnames, studies.exog.T, strict=True):
         refuse(~np.isfinite(column), studies.names, f"Column {name!r} is not finite", remedy)
-    bad = ~(np.abs(studies.y) <= LARGEST_EFFECT)
-    refuse(bad, studies.names, f"The response {studies.yname!r} is not finite, or too large,", remedy)
+    bad = ~(np.abs(studies.y) <= LARGEST_EFFECT) & (not any_effect)
+    refuse(
+        bad, studies.names, f"The response {studies.yname!r} is not finite, or too large,", remedy
+    )
     return studies

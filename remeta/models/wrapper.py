@@ -36,7 +36,9 @@ class ResultsWrapper(LikelihoodResultsWrapper):
     @functools.wraps(MetaRegressionResults.cov_params)
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
         cov = self._results.cov_params(*args, **kwargs)
-        whole = not args and not {"r_matrix", "column"} & {k for k in kwargs if kwargs[k] is not None}
+        whole = not args and not {"r_matrix", "column"} & {
+            k for k in kwargs if kwargs[k] is not None
+        }
         return self._results.model.data.wrap_output(cov, "cov") if whole else cov
 
     @functools.wraps(MetaRegressionResults.save)

@@ -1,0 +1,38 @@
+"""Run tasks in order, here or through joblib."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from ..exceptions import DataError
+
+_QUIET_SECONDS = 3
+
+
+def run_tasks(
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    count: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Iterator[Any]:
+    """Yield ``function(*task)`` for each of `count` tasks, which are made only when needed."""
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    if n_jobs == 1 or count == 1:
+        results = (function(*task) for task in tasks)
+    else:
+        import joblib
+
+        # Shared-memory copies of the tasks would pile up until the last one ends.
+        pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
+        results = pool(joblib.delayed(function)(*task) for task in tasks)
+    if count == 1 and not progress:
+        return results
+    from tqdm import tqdm
+
+    delay = 0 if progress else _QUIET_SECONDS
+    hidden = progress is False
+    return iter(tqdm(results, total=count, delay=delay, disable=hidden, leave=False, unit="block"))

@@ -1,0 +1,204 @@
+"""Small-study effects: tests of funnel asymmetry, and trim and fill."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import moments
+from ..core.design import AliasedError, Design
+from ..core.estimate import Hypothesis
+from ..core.estimators import Estimator, Fixed, WeightedEstimate
+from ..core.linalg import Array
+from ..core.problem import Problem
+from ..exceptions import DataError, choose, warn
+from ..inference.table import METHODS
+from ..models import hypotheses
+from ..models.hypotheses import HypothesisTest
+from ..models.influence import need_independence
+from ..models.random_effects_results import RandomEffectsResults
+from ..models.studies import too_few
+from ..models.wrapper import unwrap
+
+_NULL = "the funnel is symmetric"
+_FEW = 10
+_MOST_TRIMS = 100
+# The exact distribution of Kendall's tau needs factorials that overflow beyond this.
+_MOST_EXACT = 170
+
+
+@dataclass(frozen=True, repr=False)
+class EggerTest(HypothesisTest):
+    """A `HypothesisTest` with the regression behind it.
+
+    Attributes
+    ----------
+    slope : float
+        The coefficient of the standard error, which is the intercept in Egger's own form.
+    limit : float
+        The effect extrapolated to a standard error of 0; NaN with moderators.
+    """
+
+    slope: float = np.nan
+    limit: float = np.nan
+
+
+def _checked(res: Any, what: str, moderators: bool = False) -> Any:
+    results = unwrap(res, what, RandomEffectsResults)
+    need_independence(results, what)
+    if results._estimate.design.has_moderators and not moderators:
+        raise DataError(
+            f"{what} is for models without moderators. Fit 'effect ~ 1', or use egger_test."
+        )
+    if results.nobs < results._p + 2:
+        raise DataError(f"{what} needs at least {results._p + 2} studies, and has {results.nobs}.")
+    if results.nobs < _FEW:
+        warn(f"With {results.nobs} studies, {what} says little. It is meant for {_FEW} or more.")
+    return results
+
+
+def _on_standard_error(results: Any, estimator: Estimator, remedy: str) -> WeightedEstimate:
+    """The fit with the standard error as a last moderator."""
+    var = results.model.var
+    try:
+        design = Design(np.column_stack([results.exog, np.sqrt(var)]), var)
+    except AliasedError:
+        raise DataError(
+            f"The standard errors are all equal, or follow the moderators. {remedy}"
+        ) from None
+    if design.k < design.p + estimator.spare:
+        raise too_few(design.k, design.p, estimator.spare)
+    return estimator.fit(Problem.of(design, results.endog[:, None], var[:, None]))
+
+
+def egger_test(res: Any, model: str = "classical") -> EggerTest:
+    """Test whether effects depend on their standard errors (Egger et al. 1997).
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        Its moderators stay in the regression.
+    model : {"classical", "random"}
+        ``"classical"`` is weighted least squares with a free scale, and a t test. ``"random"``
+        refits by the fit's own estimator, with a Wald test.
+
+    Returns
+    -------
+    EggerTest
+    """
+    classical = choose("model", model, ("classical", "random")) == "classical"
+    results = _checked(res, "egger_test", moderators=True)
+    estimator = Fixed() if classical else results._estimate.estimator
+    fit = _on_standard_error(results, estimator, "Asymmetry cannot be tested on these studies.")
+    method = METHODS["knapp-hartung" if classical else "wald"]
+    verdict = method.test(fit, Hypothesis.single(np.eye(fit.design.p)[-1]))
+    test = hypotheses.report(verdict, _NULL, f"Egger's regression ({model.lower()})", "two-sided")
+    limit = (
+        np.nan if results._estimate.design.has_moderators else fit.params[0, 0] * results.exog[0, 0]
+    )
+    return EggerTest(**asdict(test), slope=float(fit.params[-1, 0]), limit=float(limit))
+
+
+def rank_test(res: Any) -> HypothesisTest:
+    """Test the rank correlation of standardised effects and variances (Begg and Mazumdar 1994).
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        A fit without moderators.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is Kendall's tau. The p-value is exact for up to 170 studies without ties.
+    """
+    from scipy import stats
+
+    results = _checked(res, "rank_test")
+    var, common = results.model.var, moments.common_effect(results._estimate.problem)
+    if np.ptp(var) == 0 or np.ptp(results.endog) == 0:
+        raise DataError(
+            "The variances or the effects are all equal, so they have no ranks to compare."
+        )
+    standardised = common.resid[:, 0] / np.sqrt(var - 1 / common.weight_sum()[0])
+    exact = len(np.unique(var)) == len(np.unique(standardised)) == len(var) <= _MOST_EXACT
+    tau, pvalue = stats.kendalltau(standardised, var, method="exact" if exact else "asymptotic")
+    return HypothesisTest(
+        float(tau), float(pvalue), None, "Kendall's tau", _NULL, "rank correlation"
+    )
+
+
+def trim_and_fill(res: Any, side: str | None = None, estimator: str = "L0") -> Any:
+    """Mirror the most extreme studies to make the funnel symmetric (Duval and Tweedie 2000).
+
+    This is a sensitivity check. Its intervals treat the filled studies as real.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        A fit without moderators. Its estimator is used throughout.
+    side : {"left", "right"}, optional
+        Where studies are missing. By default the sign of the slope in Egger's regression decides.
+    estimator : {"L0", "R0"}
+        How to count the missing studies: from the signed ranks, or from the outermost run.
+
+    Returns
+    -------
+    RandomEffectsResults
+        The fit with ``n_filled`` more studies, which come last.
+    """
+    by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
+    results = _checked(res, "trim_and_fill")
+    model, own = results.model, results._estimate.estimator
+    if side is None:
+        slope = _on_standard_error(results, own, "Give side='left' or side='right'.").params[-1, 0]
+        side = "right" if slope < 0 else "left"
+    sign = 1 if choose("side", side, ("left", "right")) == "left" else -1
+    order = np.argsort(sign * model.endog, kind="stable")
+    y, var = sign * model.endog[order], model.var[order]
+
+    count = 0
+    for _ in range(_MOST_TRIMS):
+        kept = len(y) - count
+        fitter = own if kept > own.spare else Fixed()
+        trimmed = Problem.of(Design(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
+        centre = fitter.fit(trimmed).params[0, 0]
+        previous, count = count, _missing(y - centre, by_run)
+        if count == previous:
+            break
+    else:
+        raise DataError("Trim and fill does not settle on these studies. Try the other estimator.")
+
+    studies, filled = model._studies, np.arange(kept, len(y))
+    names = [*studies.names, *(f"Filled {j + 1}" for j in range(count))]
+    total = len(names)
+    augmented = replace(
+        studies,
+        y=np.append(studies.y, sign * (2 * centre - y[filled])),
+        exog=np.full((total, 1), studies.exog[0, 0]),
+        columns={"var": np.append(model.var, var[filled])},
+        labels=None if studies.labels is None else pd.Index(names, tupleize_cols=False),
+        rows=np.arange(total),
+        total=total,
+        index=None,
+        frame=None,
+        formula=None,
+    )
+    larger = model._from_studies(augmented, **model._options())
+    refit = larger._results(larger._estimate(own))
+    refit._results.n_filled = count
+    return refit
+
+
+def _missing(centred: Array, by_run: bool) -> int:
+    """The estimated number of studies that are missing on the left."""
+    k = len(centred)
+    ranks = np.argsort(np.argsort(np.abs(centred), kind="stable")) + 1
+    if by_run:
+        count = k - ranks[centred < 0].max(initial=0) - 1 if centred.any() else 0
+    else:
+        count = round((4 * ranks[centred > 0].sum() - k * (k + 1)) / (2 * k - 1))
+    return int(np.clip(count, 0, k - 1))

@@ -1,0 +1,227 @@
+"""Refits on subsets of the studies: all but one, the first few, or a subgroup."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core import moments, screening
+from ..core.deletion import Membership, refit_subsets
+from ..core.estimators import Fixed, WeightedEstimate
+from ..core.linalg import Array
+from ..exceptions import DataError, DataWarning, warn
+from ..inference.analyses import Findings, check_batched, findings
+from ..inference.base import Draws
+from ..inference.table import METHODS, lookup
+from ..models import hypotheses
+from ..models.columns import rows_at
+from ..models.hypotheses import HypothesisTest
+from ..models.influence import need_independence
+from ..models.prediction import Transform, back_transform
+from ..models.random_effects_results import RandomEffectsResults
+from ..models.wrapper import unwrap
+
+NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
+
+
+def _independent(res: Any, what: str) -> Any:
+    results = unwrap(res, what, RandomEffectsResults)
+    need_independence(results, what)
+    return results
+
+
+def _refits(
+    results: Any,
+    keep: Membership,
+    index: pd.Index,
+    coefficient: Any,
+    method: str,
+    alpha: float,
+    seed: Any,
+) -> pd.DataFrame:
+    """A row for each subset, with the Wald standard error in ``wald_se``."""
+    whole, chosen, draws = results._estimate, lookup(method), Draws(seed=seed).frozen()
+    chosen.check(whole, interval=True)
+    check_batched(whole.estimator, chosen)
+    contrast, wording = hypotheses.single_contrast(coefficient, results.model)
+    names = [*Findings._fields, "tau2", "q", "i2", "nobs", "wald_se"]
+    values = np.full((len(names), len(index)), np.nan)
+
+    def record(at: Array, refit: WeightedEstimate, how: Any) -> None:
+        q, df = moments.common_effect(refit.problem).rss(), refit.df_resid
+        with np.errstate(all="ignore"):
+            i2 = refit.tau2 / (refit.tau2 + moments.typical_variance(refit.problem))
+            i2 = np.maximum(1 - df / q, 0) if results._is_common_effect else i2
+        found = findings(refit, how, contrast.rows, alpha, draws)
+        more = refit.tau2, q * (df > 0), np.where(df > 0, i2, np.nan), refit.problem.count
+        values[:, at] = np.vstack([*found, *more, refit.contrast(contrast.rows)[1]])
+
+    status = np.zeros(len(index), dtype=np.int8)
+    for at, refit in refit_subsets(whole, results.endog, keep, status, spare=chosen.name != "wald"):
+        record(at, refit, chosen)
+    few = np.flatnonzero(status == screening.TOO_FEW)
+    second = np.zeros(len(few), dtype=np.int8)
+    plain = whole.estimator if isinstance(whole.estimator, Fixed) else Fixed()
+    for at, refit in refit_subsets(
+        plain.fit(whole.problem), results.endog, lambda i, j: keep(i, few[j]), second
+    ):
+        record(few[at], refit, METHODS["wald"])
+    frame = pd.DataFrame(values.T, index=index, columns=names).astype({"nobs": "Int64"})
+    words = np.array(screening.STATUS, dtype=object)
+    reasons = words[status]
+    reasons[few] = np.where(second == screening.OK, NO_TAU2, words[second])
+    frame["status"] = reasons
+    frame.attrs.update(coefficient=wording.rsplit(" = ", 1)[0], method=chosen.name)
+    return frame
+
+
+def _finished(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
+    return back_transform(frame.drop(columns="wald_se"), transform)
+
+
+def leave_one_out(
+    res: Any,
+    coefficient: Any = None,
+    *,
+    method: str = "wald",
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    seed: Any = None,
+) -> pd.DataFrame:
+    """Refit without each study in turn, by the fit's own estimator.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+    coefficient : str, optional
+        The coefficient or contrast to follow; by default the last coefficient.
+    method, alpha, seed
+        For p-values and intervals, as in ``res.conf_int``.
+    transform : callable, optional
+        A monotone back-transform for estimates and limits.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the study left out: ``estimate``, ``se``, ``pvalue``, ``ci_lower``,
+        ``ci_upper``, ``tau2``, ``q``, ``i2``, ``nobs`` and ``status``. Where the remaining studies
+        cannot be fitted, the row is NaN and ``status`` says why.
+    """
+    results = _independent(res, "leave_one_out")
+    index = pd.Index(results.model._studies.names)
+    frame = _refits(results, np.not_equal, index, coefficient, method, alpha, seed)
+    if (failed := frame["estimate"].isna().to_numpy()).any():
+        warn(
+            f"There is no fit without {rows_at(failed, index)}: {frame['status'][failed].iloc[0]}."
+        )
+    return _finished(frame, transform)
+
+
+def cumulative(
+    res: Any,
+    order: Any = None,
+    coefficient: Any = None,
+    *,
+    method: str = "wald",
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    seed: Any = None,
+) -> pd.DataFrame:
+    """Add the studies one at a time, refitting by the fit's own estimator.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+    order : str or array_like, optional
+        A column, or a value for each study, to sort by, such as the year. Ties keep their order.
+        By default the order of the rows.
+    coefficient, method, alpha, transform, seed
+        As in `leave_one_out`.
+
+    Returns
+    -------
+    DataFrame
+        As from `leave_one_out`, indexed by the study added.
+    """
+    results = _independent(res, "cumulative")
+    studies, sequence = results.model._studies, np.arange(results.nobs)
+    if order is not None:
+        try:
+            sequence = (
+                studies.complete_column(order, "order").sort_values(kind="stable").index.to_numpy()
+            )
+        except TypeError as error:
+            raise DataError("order mixes numbers and text. Convert it to one type.") from error
+    step, index = np.argsort(sequence), pd.Index(studies.names)[sequence]
+    return _finished(
+        _refits(results, lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed),
+        transform,
+    )
+
+
+def grouping(results: Any, by: Any) -> tuple[Array, pd.Index]:
+    """Each study's subgroup as a code, and the subgroups: in order, for categories and numbers."""
+    column = results.model._studies.complete_column(by, "by")
+    ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
+    codes, levels = pd.factorize(column, sort=ordered)
+    return codes, pd.Index(np.asarray(levels), name=column.name)
+
+
+def subgroups(
+    res: Any,
+    by: Any,
+    coefficient: Any = None,
+    *,
+    method: str = "wald",
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    seed: Any = None,
+) -> pd.DataFrame:
+    """Fit each subgroup by itself, with its own tau2, and test whether they differ.
+
+    The test is Cochran's Q on the subgroups' estimates and Wald standard errors. For a
+    small-sample test with one tau2, make `by` a moderator and use ``res.test``.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+    by : str or array_like
+        A column, or a value for each study.
+    coefficient, method, alpha, transform, seed
+        As in `leave_one_out`.
+
+    Returns
+    -------
+    DataFrame
+        As from `leave_one_out`, indexed by subgroup. The test is in ``attrs["test"]``, and its
+        p-value in the column ``pvalue_difference``.
+    """
+    results = _independent(res, "subgroups")
+    codes, levels = grouping(results, by)
+    if len(levels) < 2:
+        raise DataError("by has one value for all studies. It needs at least two.")
+    frame = _refits(results, lambda i, j: codes[i] == j, levels, coefficient, method, alpha, seed)
+    fitted = frame["estimate"].notna().to_numpy()
+    if fitted.sum() < 2:
+        raise DataError(
+            f"Fewer than two subgroups can be fitted: {frame['status'][~fitted].iloc[0]}. "
+            "If by is also a moderator, take it out of the formula."
+        )
+    if not fitted.all():
+        warn(
+            f"The test of subgroups leaves out {rows_at(~fitted, levels)}: see status.", DataWarning
+        )
+    estimates, weights = frame["estimate"][fitted], frame["wald_se"][fitted] ** -2
+    q, df = (
+        float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2),
+        len(weights) - 1,
+    )
+    test = HypothesisTest(
+        q, float(special.chdtrc(df, q)), df, "chi2", "equal subgroups", "Q between subgroups"
+    )
+    frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
+    frame.attrs["test"] = test
+    return _finished(frame, transform)

@@ -1,0 +1,187 @@
+"""Effect sizes from means and standard deviations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.linalg import Array
+from .inputs import Inputs
+
+
+def hedges_correction(df: Any) -> Any:
+    r"""Return the exact factor that makes a standardised difference unbiased.
+
+    .. math:: J(m) = \Gamma(m / 2) \big/ \big(\sqrt{m / 2}\; \Gamma((m - 1) / 2)\big)
+
+    Parameters
+    ----------
+    df : array_like
+        The degrees of freedom of the standard deviation, above 1.
+    """
+    half = np.divide(df, 2)
+    return special.poch(half - 0.5, 0.5) / np.sqrt(half)
+
+
+def _two_groups(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> Inputs:
+    given = Inputs(mean1=mean1, sd1=sd1, n1=n1, mean2=mean2, sd2=sd2, n2=n2)
+    given.at_least(0, "sd1", "sd2")
+    given.at_least(2, "n1", "n2")
+    given.refuse(given.columns["sd1"] + given.columns["sd2"] == 0, "sd1 and sd2 are both zero")
+    return given
+
+
+def mean_difference(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+    """Return the difference of two means, without assuming equal variances.
+
+    Parameters
+    ----------
+    mean1, sd1, n1, mean2, sd2, n2 : array_like
+        The mean, standard deviation and size of each group.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, ``var``, and Satterthwaite's ``df``.
+
+    Examples
+    --------
+    >>> mean_difference(10, 2, 8, 7, 2, 8)
+       effect  var    df
+    0     3.0  1.0  14.0
+    """
+    given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
+    mean1, sd1, n1, mean2, sd2, n2 = given
+    var1, var2 = sd1**2 / n1, sd2**2 / n2
+    df = (var1 + var2) ** 2 / (var1**2 / (n1 - 1) + var2**2 / (n2 - 1))
+    return given.result(mean1 - mean2, var1 + var2, df=df)
+
+
+def _standardized(given: Inputs, d: Array, correct: bool) -> pd.DataFrame:
+    n1, n2 = given.columns["n1"], given.columns["n2"]
+    effect = d * hedges_correction(n1 + n2 - 2) if correct else d
+    return given.result(effect, 1 / n1 + 1 / n2 + effect**2 / (2 * (n1 + n2)), df=n1 + n2 - 2)
+
+
+def _pooled(given: Inputs, correct: bool) -> pd.DataFrame:
+    mean1, sd1, n1, mean2, sd2, n2 = given
+    pooled = ((n1 - 1) * sd1**2 + (n2 - 1) * sd2**2) / (n1 + n2 - 2)
+    return _standardized(given, (mean1 - mean2) / np.sqrt(pooled), correct)
+
+
+def cohens_d(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+    """Return the difference of two means over their pooled standard deviation.
+
+    Parameters
+    ----------
+    mean1, sd1, n1, mean2, sd2, n2 : array_like
+        The mean, standard deviation and size of each group.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, ``var = 1/n1 + 1/n2 + effect² / (2 (n1 + n2))`` and ``df``.
+    """
+    return _pooled(_two_groups(mean1, sd1, n1, mean2, sd2, n2), correct=False)
+
+
+def hedges_g(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+    """Return `cohens_d` times `hedges_correction`, which removes its bias.
+
+    Parameters
+    ----------
+    mean1, sd1, n1, mean2, sd2, n2 : array_like
+        The mean, standard deviation and size of each group.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, ``var`` and ``df``.
+    """
+    return _pooled(_two_groups(mean1, sd1, n1, mean2, sd2, n2), correct=True)
+
+
+def smd_from_t(t: Any, n1: Any, n2: Any, *, correct: bool = True) -> pd.DataFrame:
+    """Return the standardised mean difference from a two-sample t statistic.
+
+    Parameters
+    ----------
+    t : array_like
+        The signed statistic of the test with a pooled variance.
+    n1, n2 : array_like
+        The sizes of the groups.
+    correct : bool
+        True gives Hedges' g, and False Cohen's d.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, ``var`` and ``df``.
+    """
+    given = Inputs(t=t, n1=n1, n2=n2)
+    given.at_least(2, "n1", "n2")
+    t, n1, n2 = given
+    return _standardized(given, t * np.sqrt(1 / n1 + 1 / n2), correct)
+
+
+def paired_change(
+    mean1: Any, sd1: Any, mean2: Any, sd2: Any, r: Any, n: Any, *, standardize: bool = False
+) -> pd.DataFrame:
+    """Return the mean change, ``mean1 - mean2``, in one group that was measured twice.
+
+    Parameters
+    ----------
+    mean1, sd1, mean2, sd2 : array_like
+        The two measurements. If a study reports the change itself, give 0 for `mean2`, `sd2`
+        and `r`.
+    r : array_like
+        Their correlation.
+    n : array_like
+        The number of pairs.
+    standardize : bool
+        Whether to divide by the standard deviation of the change, with Hedges' correction.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, ``var`` and ``df``.
+    """
+    given = Inputs(mean1=mean1, sd1=sd1, mean2=mean2, sd2=sd2, r=r, n=n)
+    given.at_least(0, "sd1", "sd2")
+    given.at_least(3 if standardize else 2, "n")
+    given.correlation("r")
+    mean1, sd1, mean2, sd2, r, n = given
+    given.refuse(sd1 + sd2 == 0, "sd1 and sd2 are both zero")
+    spread = (sd1 - sd2) ** 2 + 2 * (1 - r) * sd1 * sd2
+    if not standardize:
+        return given.result(mean1 - mean2, spread / n, df=n - 1)
+    effect = hedges_correction(n - 1) * (mean1 - mean2) / np.sqrt(spread)
+    return given.result(effect, (1 + effect**2 / 2) / n, df=n - 1)
+
+
+def log_ratio_of_means(
+    mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any
+) -> pd.DataFrame:
+    """Return the logarithm of ``mean1 / mean2``, the response ratio.
+
+    Parameters
+    ----------
+    mean1, sd1, n1, mean2, sd2, n2 : array_like
+        The mean, standard deviation and size of each group.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``.
+    """
+    given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
+    mean1, sd1, n1, mean2, sd2, n2 = given
+    given.refuse(
+        np.sign(mean1) * np.sign(mean2) <= 0,
+        "The means are zero or differ in sign",
+        "A ratio of means has no logarithm there: use mean_difference or hedges_g.",
+    )
+    return given.result(np.log(mean1 / mean2), (sd1 / mean1) ** 2 / n1 + (sd2 / mean2) ** 2 / n2)

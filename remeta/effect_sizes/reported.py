@@ -1,0 +1,126 @@
+"""Effect sizes from statistics that a study has already computed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..core.linalg import Array
+from ..exceptions import DataWarning, check_alpha, warn
+from ..models.columns import rows_at
+from .inputs import Inputs
+
+_RATIOS = "With ratio=True, give the ratio itself and not its logarithm."
+# Rounding to two digits rarely moves an estimate this share of the width off centre.
+_OFF_CENTRE = 0.1
+
+
+def fisher_z(r: Any, n: Any) -> pd.DataFrame:
+    """Return Fisher's z of a correlation. `inverse_fisher_z` turns it back.
+
+    Parameters
+    ----------
+    r, n : array_like
+        The correlation, and the size of the study (4 or more).
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``.
+    """
+    given = Inputs(r=r, n=n)
+    given.correlation("r")
+    given.at_least(4, "n")
+    r, n = given
+    return given.result(np.arctanh(r), 1 / (n - 3))
+
+
+def _quantile(given: Inputs, tail: Any) -> tuple[Array, dict[str, Array]]:
+    """The normal or t value with `tail` above it, and the column of df if there is one."""
+    if "df" not in given.columns:
+        return -special.ndtri(tail), {}
+    given.positive("df")
+    return -special.stdtrit(given.columns["df"], tail), {"df": given.columns["df"]}
+
+
+def from_interval(
+    estimate: Any,
+    lower: Any,
+    upper: Any,
+    *,
+    alpha: float = 0.05,
+    ratio: bool = False,
+    df: Any = None,
+) -> pd.DataFrame:
+    """Return an effect and its variance from a reported confidence interval.
+
+    Parameters
+    ----------
+    estimate, lower, upper : array_like
+        As the study reports them. A lopsided interval gives a warning.
+    alpha : float
+        One minus the level of the intervals.
+    ratio : bool
+        True for hazard, odds and risk ratios. The effect is then their logarithm.
+    df : array_like, optional
+        The degrees of freedom, if the intervals use Student's t.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``, and ``df`` if it was given.
+
+    Examples
+    --------
+    >>> from_interval(0.8, 0.64, 1.0, ratio=True).round(4)
+       effect    var
+    0 -0.2231  0.013
+    """
+    given = Inputs(
+        estimate=estimate, lower=lower, upper=upper, **({} if df is None else {"df": df})
+    )
+    if ratio:
+        given.positive("estimate", "lower", "upper", remedy=_RATIOS)
+    estimate, lower, upper = (np.log(column) if ratio else column for column in list(given)[:3])
+    given.refuse(lower >= upper, "lower is not below upper", "Check for swapped columns.")
+    given.refuse((estimate < lower) | (estimate > upper), "The estimate lies outside its interval")
+    lopsided = np.abs(estimate - (lower + upper) / 2) > _OFF_CENTRE * (upper - lower)
+    if lopsided.any():
+        warn(
+            f"The estimate is far from the middle of its interval in {rows_at(lopsided, given.index)}. "
+            f"Check for a typo{'' if ratio else ', and use ratio=True for ratios'}.",
+            DataWarning,
+        )
+    quantile, more = _quantile(given, check_alpha(alpha) / 2)
+    return given.result(estimate, ((upper - lower) / (2 * quantile)) ** 2, **more)
+
+
+def from_pvalue(estimate: Any, pvalue: Any, *, ratio: bool = False, df: Any = None) -> pd.DataFrame:
+    """Return an effect and its variance from the two-sided p-value for no effect.
+
+    Parameters
+    ----------
+    estimate, pvalue : array_like
+        As the study reports them. The p-value must be exact, not a bound.
+    ratio, df
+        As in `from_interval`.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``, and ``df`` if it was given.
+    """
+    given = Inputs(estimate=estimate, pvalue=pvalue, **({} if df is None else {"df": df}))
+    if ratio:
+        given.positive("estimate", remedy=_RATIOS)
+    estimate, pvalue = list(given)[:2]
+    effect, remedy = np.log(estimate) if ratio else estimate, "Use from_interval for those studies."
+    given.refuse((pvalue <= 0) | (pvalue >= 1), "pvalue is not strictly between 0 and 1", remedy)
+    given.refuse(
+        effect == 0, "There is no effect, so the p-value says nothing of its variance,", remedy
+    )
+    quantile, more = _quantile(given, pvalue / 2)
+    return given.result(effect, (effect / quantile) ** 2, **more)

@@ -1,0 +1,69 @@
+"""An estimator together with a method, applied to many outcomes at once."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.estimate import Estimate, Hypothesis
+from ..core.estimators import Estimator, TunedRidge, as_estimator
+from ..core.linalg import Array
+from ..exceptions import DataError
+from .base import Draws
+from .table import Method, lookup
+
+
+class Analysis(NamedTuple):
+    """One way to get from data to an interval."""
+
+    estimator: Estimator
+    method: Method
+
+
+def as_analysis(spec: Any, own: Any) -> Analysis:
+    """Read (estimator, method), or a method alone, which then goes with the `own` estimator."""
+    if isinstance(spec, str):
+        spec = own, spec
+    if not isinstance(spec, tuple | list) or len(spec) != 2:
+        raise DataError(
+            f"Give a method's name, or a pair such as ('reml', 'profile'), not {spec!r}."
+        )
+    method = spec[1] if isinstance(spec[1], Method) else lookup(spec[1])
+    return Analysis(as_estimator(method.refits or spec[0]), method)
+
+
+def as_analyses(specs: Any, own: Any) -> list[Analysis]:
+    """The same for a list, without repeats."""
+    found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
+    if not found:
+        raise DataError("Name at least one method.")
+    return [analysis for j, analysis in enumerate(found) if analysis not in found[:j]]
+
+
+def check_batched(estimator: Any, method: Method) -> None:
+    """Refuse what works on one fit but not on many at once."""
+    if isinstance(estimator, TunedRidge) and method.name == "profile":
+        raise DataError(
+            "A tuned ridge has another penalty in every fit, so it has no batched profile. "
+            "Use method='wald', or RidgePenalty(lam)."
+        )
+
+
+class Findings(NamedTuple):
+    """What a method reports on m contrasts of n outcomes. Each is (m, n)."""
+
+    estimate: Array
+    se: Array
+    pvalue: Array
+    ci_lower: Array
+    ci_upper: Array
+
+
+def findings(
+    estimate: Estimate, method: Method, rows: Array, alpha: float, draws: Draws | None = None
+) -> Findings:
+    """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
+    lower, upper = method.interval(estimate, rows, alpha, draws=draws)
+    pvalues = [method.test(estimate, Hypothesis.single(row), draws=draws).pvalue for row in rows]
+    return Findings(*method.reported(estimate, rows), np.array(pvalues), lower, upper)

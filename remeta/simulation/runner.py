@@ -1,0 +1,291 @@
+"""Apply estimators and methods to simulated data, and sum up how they did."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..batch.parallel import run_tasks
+from ..core import design as engine
+from ..core.bivariate import BivariateEstimate, JointLikelihood
+from ..core.estimate import Estimate, Hypothesis
+from ..core.estimators import short_name
+from ..core.linalg import Array
+from ..core.problem import block_width, blocks
+from ..core.screening import fit_each
+from ..core.stabilized import StabilizedEstimate, StabilizedLoss
+from ..exceptions import DataError, check_count, warn
+from ..inference.analyses import as_analysis, check_batched
+from ..inference.base import Draws, as_alternative
+from ..inference.table import METHODS, lookup, tail_of
+from .designs import Design, Sample
+
+USUAL = (
+    ("dl", "wald"),
+    ("reml", "wald"),
+    ("reml", "knapp-hartung"),
+    ("ml", "profile"),
+    ("reml", "profile"),
+    ("median", "profile"),
+    ("ml", "bartlett"),
+    ("ml", "skovgaard"),
+)
+_OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
+_COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do with each sample. `pairs` holds (estimator or model's name, method's name)."""
+
+    pairs: list[tuple[Any, str]]
+    row: Array | int = -1
+    alpha: float = 0.05
+    alternative: str = "two-sided"
+    null: float = 0.0
+    tests: bool = True
+    inner_reps: int | None = None
+
+    @staticmethod
+    def read(methods: Any, own: Any = "reml") -> list[tuple[Any, str]]:
+        """Read a user's list of methods."""
+        pairs = []
+        for spec in [methods] if isinstance(methods, str) else methods:
+            if isinstance(spec, tuple | list) and len(spec) == 2 and spec[0] in _OTHER_MODELS:
+                pair = spec[0], lookup(spec[1]).name
+            else:
+                estimator, method = as_analysis(spec, own)
+                check_batched(estimator, method)
+                pair = estimator, method.name
+            if pair not in pairs:
+                pairs.append(pair)
+        if not pairs:
+            raise DataError("Name at least one method.")
+        return pairs
+
+    def contrast(self, design: Design) -> Array:
+        """The weights of the coefficients in the quantity under study."""
+        p = len(design.beta)
+        if isinstance(self.row, np.ndarray):
+            return self.row
+        if not isinstance(self.row, int | np.integer) or not -p <= self.row < p:
+            raise DataError(
+                f"coefficient must be a position among {p} coefficient(s), not {self.row!r}."
+            )
+        return np.eye(p)[self.row]
+
+    def apply(self, design: Design, n: int, seed: Any) -> Array:
+        """Draw n samples and analyse them: (pairs, columns, n)."""
+        rng = np.random.default_rng(seed)
+        sample, row = design.draw(rng, n), self.contrast(design)
+        basis, draws = engine.Design(design.exog), Draws(self.inner_reps, rng).frozen()
+        found = np.full((len(self.pairs), len(_COLUMNS), n), np.nan)
+        fits: dict[int, list[tuple[Array, Estimate]]] = {}
+        estimators = [estimator for estimator, _ in self.pairs]
+        for out, (estimator, name) in zip(found, self.pairs, strict=True):
+            key, method = estimators.index(estimator), METHODS[name]
+            if key not in fits:
+                fits[key] = list(_fit(estimator, basis, sample))
+            for at, fit in fits[key]:
+                out[0, at], out[1, at] = row @ fit.params, fit.tau2
+                if method.limits is not None or not self.tests:
+                    out[2:4, at] = method.interval(
+                        fit, row[None], self.alpha, self.alternative, draws
+                    )[:, 0]
+                for j, value in enumerate((row @ design.beta, self.null) if self.tests else ()):
+                    out[4 + j, at] = method.test(
+                        fit, Hypothesis.single(row, value), self.alternative, draws
+                    ).pvalue
+        return found
+
+    def execute(
+        self, designs: list[Design], reps: int, seed: Any, n_jobs: int | None, progress: bool | None
+    ) -> Iterator[tuple[Design, list[tuple[dict[str, Any], pd.DataFrame]]]]:
+        """Yield each design with, for each pair, its names and its replicates."""
+        tail_of(self.alpha, self.alternative)
+        reps, root = (
+            check_count("reps", reps, 2),
+            Draws(seed=seed).frozen().generator().integers(2**63),
+        )
+        # Each block has its own stream, so the draws do not depend on who makes them.
+        # Scenarios share those streams, which sharpens comparisons between them.
+        parts = [blocks(reps, min(block_width(len(design.exog)), 2000)) for design in designs]
+        tasks = [
+            (design, part.stop - part.start, (root, j))
+            for design, own in zip(designs, parts, strict=True)
+            for j, part in enumerate(own)
+        ]
+        done = run_tasks(self.apply, tasks, len(tasks), n_jobs, progress)
+        names = [
+            {"estimator": e if isinstance(e, str) else short_name(e), "method": m}
+            for e, m in self.pairs
+        ]
+        for design, own in zip(designs, parts, strict=True):
+            found = np.concatenate([next(done) for _ in own], axis=-1)
+            yield (
+                design,
+                list(zip(names, (pd.DataFrame(a.T, columns=_COLUMNS) for a in found), strict=True)),
+            )
+        next(done, None)
+
+
+def _fit(estimator: Any, basis: engine.Design, sample: Sample) -> Iterator[tuple[Array, Estimate]]:
+    y, var, n = (
+        sample.y,
+        np.ascontiguousarray(np.broadcast_to(sample.var, sample.y.shape)),
+        sample.y.shape[1],
+    )
+    if not isinstance(estimator, str):
+        yield from fit_each(basis, y, var, estimator, np.zeros(n, dtype=np.int8))
+    elif estimator == "stabilized":
+        if sample.n1 is None or sample.n2 is None:
+            raise DataError(
+                "The stabilized model needs a design with n1 and n2, such as NoncentralT."
+            )
+        yield (
+            np.arange(n),
+            StabilizedEstimate.best(StabilizedLoss.of(basis, y, sample.n1, sample.n2)),
+        )
+    else:
+        if sample.df is None:
+            raise DataError("The bivariate model needs a design with df, such as ParticipantData.")
+        joint = JointLikelihood.of(
+            basis, y, var, sample.df, 1 / sample.df, estimator != "bivariate"
+        )
+        yield np.arange(n), BivariateEstimate.best(joint)
+
+
+def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> dict[str, float]:
+    """The measures of performance, each mean with its Monte Carlo error."""
+    fitted = frame.dropna(subset="estimate")
+    if len(fitted) < len(frame):
+        warn(
+            f"{len(frame) - len(fitted)} of {len(frame)} replicates could not be fitted and are left out."
+        )
+    error, width = fitted["estimate"] - truth, fitted["ci_upper"] - fitted["ci_lower"]
+
+    def share(event: pd.Series, basis: str) -> pd.Series:
+        return event.astype(float) if fitted[basis].notna().any() else event * np.nan
+
+    measures = {
+        "bias": error,
+        "mse": error**2,
+        "tau2_bias": fitted["tau2"] - tau2,
+        "tau2_mse": (fitted["tau2"] - tau2) ** 2,
+        "underestimation": (fitted["tau2"] < tau2).astype(float),
+        "coverage": share(
+            (fitted["ci_lower"] <= truth) & (truth <= fitted["ci_upper"]), "ci_lower"
+        ),
+        "size": share(fitted["pvalue_true"] <= alpha, "pvalue_true"),
+        "power": share(fitted["pvalue_null"] <= alpha, "pvalue_null"),
+        "mean_width": width,
+    }
+    found = {"reps": len(fitted), **{name: values.mean() for name, values in measures.items()}}
+    found["median_width"] = width.median() if width.notna().any() else np.nan
+    with np.errstate(invalid="ignore"):
+        return {**found, **{f"{name}_mc_error": values.sem() for name, values in measures.items()}}
+
+
+def _designs(designs: Any) -> list[Design]:
+    listed = list(designs) if np.iterable(designs) else [designs]
+    if not listed or not all(isinstance(design, Design) for design in listed):
+        raise DataError(
+            "Give a design from remeta.simulation, or a list of them. For a fit, use FittedModel(res)."
+        )
+    return listed
+
+
+def run(
+    designs: Any,
+    methods: Any = USUAL,
+    *,
+    reps: int = 10_000,
+    seed: Any = None,
+    coefficient: int = -1,
+    null: float = 0.0,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    inner_reps: int | None = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Simulate each design, and measure each method on the same samples.
+
+    Parameters
+    ----------
+    designs : Design or list of Design
+    methods : list
+        Pairs of an estimator (as in `fit_many`) and a method. The estimator may also be
+        ``"bivariate"``, ``"bivariate-jacobian"`` or ``"stabilized"``. A method alone goes with REML.
+    reps : int
+        Replicates of each design.
+    seed : int or Generator, optional
+        Results depend on it, but not on `n_jobs` or the backend.
+    coefficient : int
+        The position of the coefficient under study; by default the last.
+    null : float
+        The value that is tested for ``power``. ``size`` tests the true value.
+    alpha, alternative
+        For the intervals and tests.
+    inner_reps : int, optional
+        Samples within each replicate, for the methods that resample.
+    n_jobs, progress
+        As in `fit_many`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each design and method: the design's settings, ``estimator``, ``method``,
+        ``reps``, ``bias``, ``mse``, ``tau2_bias``, ``tau2_mse``, ``underestimation`` (of tau2),
+        ``coverage``, ``size``, ``power``, ``mean_width`` and ``median_width``. Each but the last
+        has its Monte Carlo error in a column that ends in ``_mc_error``.
+    """
+    plan = Plan(
+        Plan.read(methods), coefficient, alpha, as_alternative(alternative), null, True, inner_reps
+    )
+    rows = []
+    for design, results in plan.execute(_designs(designs), reps, seed, n_jobs, progress):
+        truth = plan.contrast(design) @ design.beta
+        scenario = {"design": type(design).__name__, "k": len(design.exog), **design.settings}
+        rows += [
+            {**scenario, **names, **summarize(frame, truth, design.tau2, alpha)}
+            for names, frame in results
+        ]
+    table = pd.DataFrame(rows)
+    table.attrs["alpha"] = alpha
+    return table
+
+
+def replicates(
+    design: Design,
+    methods: Any = USUAL,
+    *,
+    reps: int = 10_000,
+    seed: Any = None,
+    coefficient: int = -1,
+    null: float = 0.0,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    inner_reps: int | None = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Return the single results that `run` sums up, for one design. The arguments are the same.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by replicate: ``estimator``, ``method``, ``estimate``, ``tau2``, ``ci_lower``,
+        ``ci_upper``, and the p-values for the true and the null value, ``pvalue_true`` and
+        ``pvalue_null``.
+    """
+    plan = Plan(
+        Plan.read(methods), coefficient, alpha, as_alternative(alternative), null, True, inner_reps
+    )
+    ((_, results),) = plan.execute(_designs([design]), reps, seed, n_jobs, progress)
+    whole = pd.concat(frame.assign(**names) for names, frame in results)
+    return whole[["estimator", "method", *_COLUMNS]].rename_axis("replicate")
