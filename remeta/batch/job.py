@@ -13,7 +13,7 @@ from ..core import screening
 from ..core.design import AliasedError, Design
 from ..core.estimators import Estimator, as_estimator, short_name
 from ..core.linalg import Array
-from ..core.problem import block_width, blocks
+from ..core.problem import block_width
 from ..exceptions import DataError, check_alpha
 from ..inference import knapp_hartung
 from ..inference.analyses import check_batched, findings
@@ -23,7 +23,7 @@ from .results import BatchResults
 STATUS = (*screening.STATUS, "the model fits exactly, so Knapp-Hartung has no interval")
 _EXACT = len(STATUS) - 1
 # Blocks in a task. It is fixed, so that results cannot depend on the number of workers.
-_BLOCKS = 8
+_BLOCKS = 4
 
 Fitted = dict[str, Array]
 
@@ -75,13 +75,10 @@ class Job:
         except AliasedError:
             found["status"][:] = screening.ALIASED
             return found
-        var = np.broadcast_to(var, y.shape)
-        for part in blocks(y.shape[1], block_width(k)):
-            arrays = (np.ascontiguousarray(a[:, part], dtype=float) for a in (y, var))
-            self._fit_block(design, *arrays, found={name: a[part] for name, a in found.items()})
+        self._fill(found, design, y, np.ascontiguousarray(np.broadcast_to(var, y.shape)))
         return found
 
-    def _fit_block(self, design: Design, y: Array, var: Array, *, found: Fitted) -> None:
+    def _fill(self, found: Fitted, design: Design, y: Array, var: Array) -> None:
         method, rows, status = METHODS[self.method], np.eye(design.p), found["status"]
         spare = self.method != "wald"
         for index, estimate in screening.fit_each(design, y, var, self.estimator, status, spare):

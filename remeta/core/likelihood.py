@@ -1,4 +1,4 @@
-"""The penalised profile likelihood: its maximum, and the limits that it sets."""
+"""The penalised profile likelihood: its maximum, and the limits that it sets for tau2."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..penalties import Penalty, is_built_in
-from .linalg import Array, left
+from .linalg import Array
 from .problem import Problem, WeightedFit
 from .search import Search, ceiling
 
@@ -30,8 +30,11 @@ class Profile:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.height(WeightedFit(self.problem, tau2))
 
-    def _search(self, targets: int = 1, tolerance: float = 1e-9) -> tuple[Search, Array]:
-        problem, top = self.problem, ceiling(self.problem)
+    def search(
+        self, targets: int = 1, tolerance: float = 1e-9, extra: Array | float = 0.0
+    ) -> tuple[Search, Array]:
+        """A search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
+        problem, top = self.problem, ceiling(self.problem, extra=extra)
         if is_built_in(self.penalty):
             return Search(problem, problem.min_var, targets, tolerance), top
         # A user's penalty has a scale of its own, so look far below and above that of the data.
@@ -40,7 +43,7 @@ class Profile:
 
     def argmax(self) -> Array:
         """The tau2 of the global maximum; NaN where there is no finite one."""
-        search, top = self._search()
+        search, top = self.search()
         tau2 = search.maximize(self.slope, self.height, top)[0]
         if is_built_in(self.penalty):
             return tau2
@@ -48,7 +51,7 @@ class Profile:
 
     def tau2_limits(self, floor: Array) -> Array:
         """The hull of the tau2 whose height reaches `floor`, shape (2, n)."""
-        search, top = self._search()
+        search, top = self.search()
 
         def margin(fit: WeightedFit, side: Array, outcome: Array) -> Array:
             # Side 1 is the lower limit, where the height rises.
@@ -66,44 +69,3 @@ class Profile:
         limits = np.array([top, zero])
         limits[side, outcome] = search.crossings(margin, side, outcome, start, stop)
         return limits[::-1]
-
-    def contrast_limits(self, rows: Array, floor: Array) -> Array:
-        """The range of each ``row @ coef`` whose constrained maximum reaches `floor`.
-
-        `rows` is (m, p), `floor` (m, n) and the result (2, m, n). At a given tau2 the range is
-        ``estimate ± sqrt(variance * room)``, with ``room = 2 (height - floor)``. Its extremes
-        over tau2 are the limits.
-        """
-        m = len(rows)
-        # The limits are stationary in tau2, so a rough tau2 gives them in full.
-        search, top = self._search(2 * m, tolerance=1e-6)
-        row_of, sign_of = np.tile(np.arange(m), 2), np.repeat([-1.0, 1.0], m)
-        lowest = floor.min(axis=0)
-        top = search.extend(top, lambda fit, _, outcome: self.height(fit) - lowest[outcome])
-
-        def parts(fit: WeightedFit, target: Array, outcome: Array) -> tuple[Array, ...]:
-            spread = left(rows, fit.inverse)
-            pick = row_of[target] * len(outcome) + np.arange(len(outcome))
-            variance = np.einsum("mjn,mj->mn", spread, rows).take(pick)
-            return spread, pick, variance, 2 * (self.height(fit) - floor[row_of[target], outcome])
-
-        def reach(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-            _, pick, variance, room = parts(fit, target, outcome)
-            centre = sign_of[target] * np.dot(rows, fit.coef).take(pick)
-            return np.where(room >= 0, centre + np.sqrt(variance * room), -np.inf)
-
-        def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-            # The derivative of `reach`, times a positive factor that keeps it finite.
-            # Where there is no room this is the score, which points back to where there is.
-            spread, pick, variance, room = parts(fit, target, outcome)
-            room = np.maximum(room, 0) / variance
-            drift = np.einsum("mjn,jn->mn", spread, fit.cross_information()).take(pick)
-            turned = np.einsum("mjn,jkn->mkn", spread, fit.gram(2))
-            growth = np.einsum("mjn,mjn->mn", turned, spread).take(pick)
-            return self.slope(fit) + 0.5 * growth * room - sign_of[target] * drift * np.sqrt(room)
-
-        tau2 = search.maximize(slope, reach, top)
-        target, outcome = np.indices(tau2.shape).reshape(2, -1)
-        limits = search.evaluate(reach, target, outcome, tau2.ravel()).reshape(tau2.shape)
-        limits = np.where(top == np.inf, np.inf, np.where(np.isnan(tau2), np.nan, limits))
-        return (sign_of[:, None] * limits).reshape(2, m, -1)

@@ -10,7 +10,7 @@ from .design import Design
 from .linalg import Array, apply, dot, invert, product, restricted, trace
 
 # Arrays of this many numbers keep a weighted fit inside the processor's cache.
-BLOCK = 32_768
+BLOCK = 65_536
 
 
 def block_width(studies: int) -> int:
@@ -202,7 +202,13 @@ class WeightedFit(LeastSquares):
 
     def log_weights(self) -> Array:
         """The sum of the logarithms of the weights."""
-        return np.dot(self.problem.design.ones, np.log(self.problem.masked(self.weights, 1.0)))
+        weights = self.problem.masked(self.weights, 1.0)
+        # Logarithms are slow, and a product of three weights still fits in a float.
+        third = len(weights) // 3
+        products = weights[2 * third :].copy()
+        products[:third] *= weights[:third]
+        products[:third] *= weights[third : 2 * third]
+        return np.dot(self.problem.design.ones[2 * third :], np.log(products, out=products))
 
     def loglike(self) -> Array:
         """The unpenalised log-likelihood."""

@@ -45,13 +45,14 @@ class Peaks:
         return Peaks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
-def ceiling(problem: Problem, scale: Array | float = 1.0) -> Array:
+def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float = 0.0) -> Array:
     """A tau2 beyond which the likelihood only falls, under every built-in penalty.
 
     With s = tau2 + min(var) and gap = max(var) - min(var), twice the score is at most
-    ``SS / s² + 2 / (3 s) - (K - p) / (s + gap)``. SS is any residual sum of squares, times `scale`.
+    ``SS / s² + 2 / (3 s) - (K - p) / (s + gap)``. SS is any residual sum of squares,
+    here times `scale` and plus the `extra` that a constraint would add.
     """
-    squares = dot(problem.y, problem.y) * scale
+    squares = dot(problem.y, problem.y) * scale + extra
     gap = problem.masked(problem.var).max(axis=0) - problem.min_var
     a, b = problem.df_resid - 2 / 3, squares + gap * (2 / 3)
     return np.maximum((b + np.sqrt(b * b + 4 * a * squares * gap)) * (0.55 / a), problem.min_var)
@@ -197,8 +198,9 @@ class Search:
 
 def _may_hide_roots(g: Array) -> Array:
     """Outcomes with a cell where the slope is small enough, for its bend, to cross and return."""
-    steps = g[:, 1:] - g[:, :-1]
-    bend = np.abs(steps[:, 1:] - steps[:, :-1])
-    size = np.abs(g)
-    cell = np.maximum(size[:, 1:], size[:, :-1])
-    return (np.minimum(cell[:, 1:], cell[:, :-1]) < bend).any(axis=(0, 1))
+    doubtful = np.zeros(g.shape[2], dtype=bool)
+    for slope in g:
+        steps, size = slope[1:] - slope[:-1], np.abs(slope)
+        cell = np.maximum(size[1:], size[:-1])
+        doubtful |= (np.minimum(cell[1:], cell[:-1]) < np.abs(steps[1:] - steps[:-1])).any(axis=0)
+    return doubtful

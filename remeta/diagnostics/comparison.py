@@ -121,7 +121,7 @@ def _fits(
         names = [methods] if isinstance(methods, str) else methods or ("wald", "profile")
         for method in map(table.lookup, names):
             if methods or not method.obstacle(own, null):
-                yield results.model._kind, own, method
+                yield results._short_name, own, method
         return
     usual = [(name, method) for name, names in _USUAL.items() for method in names]
     usual += ["wald", table.recommended(own).name]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.estimate import Estimate, Hypothesis
-from ..core.estimators import Estimator, TunedRidge, as_estimator
+from ..core.estimate import Hypothesis
+from ..core.estimators import Estimator, TunedRidge, WeightedEstimate, as_estimator
 from ..core.linalg import Array
 from ..exceptions import DataError
 from .base import Draws
@@ -61,9 +61,18 @@ class Findings(NamedTuple):
 
 
 def findings(
-    estimate: Estimate, method: Method, rows: Array, alpha: float, draws: Draws | None = None
+    estimate: WeightedEstimate,
+    method: Method,
+    rows: Array,
+    alpha: float,
+    draws: Draws | None = None,
 ) -> Findings:
     """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
     lower, upper = method.interval(estimate, rows, alpha, draws=draws)
-    pvalues = [method.test(estimate, Hypothesis.single(row), draws=draws).pvalue for row in rows]
-    return Findings(*method.reported(estimate, rows), np.array(pvalues), lower, upper)
+    if method.screen is not None:
+        pvalues = method.screen(estimate, rows)
+    else:
+        pvalues = np.array(
+            [method.test(estimate, Hypothesis.single(row), draws=draws).pvalue for row in rows]
+        )
+    return Findings(*method.reported(estimate, rows), pvalues, lower, upper)

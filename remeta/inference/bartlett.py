@@ -29,7 +29,15 @@ def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _
     return profile.ratio_verdict(ml, hypothesis, statistic, alternative)
 
 
+def _factors(ml: WeightedEstimate, rows: Array) -> Array:
+    return np.array([factor(ml, row[None]) for row in rows])
+
+
+def screen(estimate: WeightedEstimate, rows: Array) -> Array:
+    """Two-sided p-values that each row is 0."""
+    return profile.screen(estimate.ml, rows, _factors(estimate.ml, rows))
+
+
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
     """The profile interval with its cut-off raised by the factor."""
-    factors = np.array([factor(estimate.ml, row[None]) for row in rows])
-    return profile.limits_at(estimate.ml, rows, factors * quantile(tail) ** 2)
+    return profile.limits_at(estimate.ml, rows, _factors(estimate.ml, rows) * quantile(tail) ** 2)

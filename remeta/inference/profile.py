@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from ..core import contrasts
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array
@@ -53,6 +54,13 @@ def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
     return invert(peak, rows, quantile(tail), _signed_root)
 
 
+def screen(estimate: WeightedEstimate, rows: Array, factors: Array | float = 1.0) -> Array:
+    """Two-sided p-values that each row is 0, shape (m, n), with the ratios divided by `factors`."""
+    peak = estimate.peak
+    drops = peak.height - contrasts.maxima_at_zero(peak.profile, rows @ peak.design.transform)
+    return tail_probability(np.sqrt(2 * np.maximum(drops, 0) / factors), "two-sided")
+
+
 def tau2_interval(estimate: Estimate, tail: float) -> Array:
     """The values of tau2 that the ratio test accepts, shape (2, n)."""
     return _peak(estimate).tau2_limits(quantile(tail) ** 2)
@@ -60,7 +68,7 @@ def tau2_interval(estimate: Estimate, tail: float) -> Array:
 
 def limits_at(peak: WeightedEstimate, rows: Array, level: Array) -> Array:
     """Where the ratio statistic of each row reaches its (m, n) `level`."""
-    return peak.profile.contrast_limits(rows @ peak.design.transform, peak.height - level / 2)
+    return contrasts.limits(peak.profile, rows @ peak.design.transform, peak.height - level / 2)
 
 
 def _signed_root(estimate: Estimate, hypothesis: Hypothesis) -> Signed:

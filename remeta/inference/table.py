@@ -90,6 +90,8 @@ class Method:
     refits: str | None = None
     # The factor by which it multiplies the covariance, if it uses a standard error.
     scale: Callable[[Any], Any] | None = None
+    # ``screen(estimate, rows)``: p-values that each row is 0, if the rows can share their work.
+    screen: Callable[[Any, Array], Array] | None = None
 
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
@@ -191,11 +193,11 @@ METHODS: dict[str, Method] = {method.name: method for method in (
            partial(knapp_hartung.interval, truncated=True),
            _RESIDUALS, scale=partial(knapp_hartung.scale, truncated=True)),
     Method("profile", "profile likelihood ratio", profile.test, profile.interval,
-           _RATIO, tests_tau2=True),
+           _RATIO, tests_tau2=True, screen=profile.screen),
     Method("skovgaard", "Skovgaard", skovgaard.test, skovgaard.interval,
            _RANDOM_EFFECTS, joint=False, refits="ml"),
     Method("bartlett", "Bartlett-corrected ratio", bartlett.test, bartlett.interval,
-           _RANDOM_EFFECTS, refits="ml"),
+           _RANDOM_EFFECTS, refits="ml", screen=bartlett.screen),
     Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
            (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml"),
     Method("double-resampling", "double resampling", double_resampling.test,

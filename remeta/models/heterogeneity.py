@@ -55,7 +55,8 @@ def table(results: Any, limits: Array, tail: float) -> pd.DataFrame:
         "h2": h2,
         "r2": [explained(estimate) if results._estimates_tau2 else np.nan],
     }
-    return pd.DataFrame([list(row) for row in rows.values()], index=list(rows), columns=COLUMNS)
+    padded = [[*row, *[np.nan] * (len(COLUMNS) - len(row))] for row in rows.values()]
+    return pd.DataFrame(padded, index=list(rows), columns=COLUMNS)
 
 
 def section(frame: pd.DataFrame, kind: str, alpha: float) -> Section:

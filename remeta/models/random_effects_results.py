@@ -12,7 +12,7 @@ from scipy import special
 
 from ..core import moments
 from ..core.cluster import ClusteredEstimate
-from ..core.estimators import Fixed, WeightedEstimate
+from ..core.estimators import Fixed, WeightedEstimate, short_name
 from ..core.linalg import Array, quadratic
 from ..core.problem import WeightedFit
 from ..exceptions import DataError, check_alpha, check_count, choose
@@ -91,6 +91,10 @@ class RandomEffectsResults(MetaRegressionResults):
     def estimator(self) -> str:
         """How the model was fitted, in words."""
         return self._estimate.estimator.label
+
+    @property
+    def _short_name(self) -> str:
+        return short_name(self._estimate.estimator)
 
     @cached_property
     def _unpenalised(self) -> float:

@@ -47,6 +47,10 @@ class MetaRegressionResults(StatsmodelsResults):
         raise NotImplementedError
 
     @property
+    def _short_name(self) -> str:
+        return self.model._kind
+
+    @property
     def fe_params(self) -> Array:
         """The coefficients, without variance parameters."""
         return self.params[: self._p]

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 import re
 
+from ..core.moments import LABELS
+from ..inference.table import METHODS
+
 _LATEX = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -47,6 +50,18 @@ def equals_pvalue(value: float) -> str:
 def level(alpha: float) -> str:
     """The confidence level, as a percentage."""
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def estimator(name: str) -> str:
+    """An estimator's short name, as a reader would expect it."""
+    if name in ("ml", "reml", *LABELS):
+        return name.upper()
+    return {"fixed": "Common effect", "median": "Median penalty"}.get(name, sentence(name))
+
+
+def analysis(estimator_name: str, method: str) -> str:
+    """The same together with a method."""
+    return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 
 def sentence(words: str) -> str:

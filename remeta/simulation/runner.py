@@ -15,7 +15,7 @@ from ..core.bivariate import BivariateEstimate, JointLikelihood
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
 from ..core.linalg import Array
-from ..core.problem import block_width, blocks
+from ..core.problem import blocks
 from ..core.screening import fit_each
 from ..core.stabilized import StabilizedEstimate, StabilizedLoss
 from ..exceptions import DataError, check_count, warn
@@ -34,6 +34,8 @@ USUAL = (
     ("ml", "bartlett"),
     ("ml", "skovgaard"),
 )
+# The size of a task. Changing it would change the results of seeded simulations.
+_NUMBERS, _MOST_REPS = 32_768, 2000
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
 _COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
 
@@ -113,7 +115,10 @@ class Plan:
         )
         # Each block has its own stream, so the draws do not depend on who makes them.
         # Scenarios share those streams, which sharpens comparisons between them.
-        parts = [blocks(reps, min(block_width(len(design.exog)), 2000)) for design in designs]
+        parts = [
+            blocks(reps, max(1, min(_NUMBERS // len(design.exog), _MOST_REPS)))
+            for design in designs
+        ]
         tasks = [
             (design, part.stop - part.start, (root, j))
             for design, own in zip(designs, parts, strict=True)

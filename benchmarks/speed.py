@@ -1,0 +1,189 @@
+"""Speed and memory against PyMARE and metafor, side by side, on one thread.
+
+    pip install ".[bench]" && python benchmarks/speed.py [WORD ...]
+
+It needs R with metafor. Words select the benchmarks whose names contain them. The two sides of
+each ratio take turns, and the best round of each counts. Memory is the peak that tracemalloc
+sees, which includes NumPy's arrays.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+from pymare.estimators import VarianceBasedLikelihoodEstimator
+
+import remeta
+from remeta import RandomEffectsMetaRegression as Model
+
+MEAT = remeta.datasets.load("meat")
+
+
+class Metafor:
+    def __init__(self):
+        data = Path(remeta.datasets.__file__).with_name("meat.csv")
+        command = ["Rscript", Path(__file__).with_name("peer.R"), data]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+        self.version = self.process.stdout.readline().strip()
+
+    def seconds(self, task):
+        print(task, file=self.process.stdin, flush=True)
+        return float(self.process.stdout.readline())
+
+
+def seconds(function):
+    if isinstance(function, str):
+        return R.seconds(function)
+    calls, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < 0.3:
+        function()
+        calls += 1
+    return elapsed / calls
+
+
+def race(first, second, rounds=7):
+    """The best time of each. A string names a task of metafor's."""
+    return np.min([(seconds(first), seconds(second)) for _ in range(rounds)], axis=0)
+
+
+def duration(value):
+    return f"{value:.2f} s" if value >= 0.1 else f"{1000 * value:.3g} ms"
+
+
+def row(name, ours, other, found, target, met):
+    print(
+        f"| {name} | {ours} | {other} | {found} | {target} | {'met' if met else 'MISSED'} |",
+        flush=True,
+    )
+
+
+def faster(name, ours, peer, target, rounds=7):
+    a, b = race(ours, peer, rounds)
+    row(name, duration(a), duration(b), f"{b / a:.1f}× as fast", f"≥ {target}", b / a >= target)
+
+
+def costs(name, ours, unit, target, rounds=7):
+    a, b = race(ours, unit, rounds)
+    row(name, duration(a), duration(b), f"costs {a / b:.2f}×", f"≤ {target}", a / b <= target)
+
+
+def memory(name, function, target, output=lambda result: 0):
+    tracemalloc.start()
+    result = function()
+    used = (tracemalloc.get_traced_memory()[1] - output(result)) / 1e6
+    tracemalloc.stop()
+    row(name, f"{used:.0f} MB", "", "", f"< {target} MB", used < target)
+
+
+def simulate(k, n, p):
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(k), rng.normal(size=(k, p - 1))])
+    var = rng.uniform(0.01, 0.3, (k, n))
+    return rng.normal(0.3 * exog.sum(axis=1, keepdims=True), np.sqrt(var + 0.05)), var, exog
+
+
+def fit(y, var, exog, penalty="reml"):
+    return Model(y, exog, var=var).fit(penalty).bse
+
+
+def pymare(y, var, exog):
+    return VarianceBasedLikelihoodEstimator("REML").fit(y=y, v=var, X=exog)
+
+
+def meat():
+    return remeta.from_formula("logRR ~ type", MEAT, var="sigma2").fit()
+
+
+def single_fits():
+    res = meat()
+    y, var, exog = res.model.endog, res.model.var, res.model.exog
+    peer = partial(pymare, y[:, None], var[:, None], exog)
+    faster("Fit from arrays, against PyMARE", lambda: Model(y, exog, var=var).fit(), peer, 3)
+    faster("Formula and fit, against `rma`", meat, "fit", 1.5)
+    faster(
+        "All profile intervals, against `confint`",
+        lambda: res.conf_int(method="profile"),
+        "confint",
+        15,
+    )
+    faster("Influence, against `influence`", res.get_influence, "influence", 10)
+    permute = partial(res.test, "type", "permutation", reps=1000, seed=1)
+    faster("1,000 permutations, against `permutest`", permute, "permutest", 100, 3)
+
+
+def ridge():
+    y, var, exog = simulate(21, 1, 1)
+    costs(
+        "Tuning λ on 21 studies, in single fits",
+        lambda: fit(y, var, exog, "ridge"),
+        lambda: fit(y, var, exog),
+        100,
+    )
+    memory("Tuning λ on 1,000 studies", partial(fit, *simulate(1000, 1, 1), "ridge"), 1000)
+
+
+def many_studies():
+    large, small = (partial(fit, *simulate(k, 1, 5)) for k in (1_000_000, 100_000))
+    costs("1,000,000 studies (p = 5), against 100,000", large, small, 15, 5)
+    memory("1,000,000 studies (p = 5)", large, 1000)
+
+
+def batches():
+    for p, target in ((1, 7), (3, 25)):
+        data = simulate(20, 100_000, p)
+        reml, name = partial(remeta.fit_many, *data, progress=False), f"100,000 outcomes (p = {p})"
+        faster(f"{name}, against PyMARE", reml, partial(pymare, *data), target, 5)
+        costs(f"{name}: median penalty, against REML", partial(reml, penalty="median"), reml, 1.3)
+        costs(
+            f"{name}: profile intervals and tests, against the fit",
+            partial(reml, method="profile"),
+            reml,
+            6,
+            5,
+        )
+
+
+def million_outcomes():
+    for p in (1, 3):
+        large, small = (
+            partial(remeta.fit_many, *simulate(20, n, p), progress=False)
+            for n in (1_000_000, 100_000)
+        )
+        name = f"1,000,000 outcomes (p = {p})"
+        costs(f"{name}, against 100,000", large, small, 12, 4)
+        memory(
+            f"{name}, beyond input and output",
+            large,
+            300,
+            lambda res: sum(a.nbytes for a in vars(res).values() if isinstance(a, np.ndarray)),
+        )
+        faster(f"{name}: two running workers, against one", partial(large, n_jobs=2), large, 1.5, 4)
+
+
+def calibration():
+    res = meat()
+    a, b = race(partial(remeta.calibrate, res, seed=1, progress=False), "fit", 4)
+    name = "One of `calibrate`'s three scenarios, in `rma` fits"
+    row(name, duration(a / 3), duration(b), f"costs {a / 3 / b:.0f}×", "< 300", a / 3 / b < 300)
+
+
+if __name__ == "__main__":
+    R = Metafor()
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pymare"))
+    print(f"Python {platform.python_version()}, {versions}, metafor {R.version}\n")
+    print("| Task | remeta | Compared with | Ratio | Target | |\n|" + " --- |" * 6)
+    for benchmark in (single_fits, ridge, many_studies, batches, million_outcomes, calibration):
+        if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):
+            benchmark()
