@@ -147,14 +147,8 @@ def cumulative(
         As from `leave_one_out`, indexed by the study added.
     """
     results = _independent(res, "cumulative")
-    studies, sequence = results.model._studies, np.arange(results.nobs)
-    if order is not None:
-        try:
-            sequence = (
-                studies.complete_column(order, "order").sort_values(kind="stable").index.to_numpy()
-            )
-        except TypeError as error:
-            raise DataError("order mixes numbers and text. Convert it to one type.") from error
+    studies = results.model._studies
+    sequence = np.arange(results.nobs) if order is None else studies.order(order)
     step, index = np.argsort(sequence), pd.Index(studies.names)[sequence]
     return _finished(
         _refits(results, lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed),

@@ -13,6 +13,18 @@ from ..exceptions import DataError
 from .base import Draws
 from .table import Method, lookup
 
+# The usual intervals, and the remedies for few studies that need no resampling.
+USUAL = (
+    ("dl", "wald"),
+    ("reml", "wald"),
+    ("reml", "knapp-hartung"),
+    ("ml", "profile"),
+    ("reml", "profile"),
+    ("median", "profile"),
+    ("ml", "bartlett"),
+    ("ml", "skovgaard"),
+)
+
 
 class Analysis(NamedTuple):
     """One way to get from data to an interval."""

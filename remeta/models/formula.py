@@ -52,6 +52,11 @@ class Formula:
         # patsy's design cannot be copied, and nothing here changes once it is built.
         return self
 
+    @staticmethod
+    def names_in(code: str) -> set[str]:
+        """The names that one factor mentions."""
+        return {name for name, _ in _names(code)}
+
     def evaluate(self, frame: pd.DataFrame, labels: Any) -> tuple[Any, Any]:
         """The response and design matrices of a frame without missing values."""
         data = {name: _plain(frame[name], trim=True) for name in self.variables}

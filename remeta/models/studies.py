@@ -72,6 +72,13 @@ class Studies:
         refuse(column.isna().to_numpy(), self.names, f"{what} is missing", "Fill in or drop them.")
         return column
 
+    def order(self, spec: Any) -> Array:
+        """The positions of the studies when sorted by a column. Ties keep their order."""
+        try:
+            return self.complete_column(spec, "order").sort_values(kind="stable").index.to_numpy()
+        except TypeError as error:
+            raise DataError("order mixes numbers and text. Convert it to one type.") from error
+
     def design(self, var: Array | None = None) -> Design:
         """The engine's design, or an error that names the columns at fault."""
         k, p = self.exog.shape

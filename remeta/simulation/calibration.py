@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import warn
+from ..inference.analyses import USUAL
 from ..inference.table import recommended
 from ..models import hypotheses
 from ..models.random_effects_results import RandomEffectsResults
 from ..models.wrapper import unwrap
 from .designs import Design, FittedModel
-from .runner import USUAL, Plan, summarize
+from .runner import Plan, summarize
 
 
 def calibrate(

@@ -19,21 +19,11 @@ from ..core.problem import blocks
 from ..core.screening import fit_each
 from ..core.stabilized import StabilizedEstimate, StabilizedLoss
 from ..exceptions import DataError, check_count, warn
-from ..inference.analyses import as_analysis, check_batched
+from ..inference.analyses import USUAL, as_analysis, check_batched
 from ..inference.base import Draws, as_alternative
 from ..inference.table import METHODS, lookup, tail_of
 from .designs import Design, Sample
 
-USUAL = (
-    ("dl", "wald"),
-    ("reml", "wald"),
-    ("reml", "knapp-hartung"),
-    ("ml", "profile"),
-    ("reml", "profile"),
-    ("median", "profile"),
-    ("ml", "bartlett"),
-    ("ml", "skovgaard"),
-)
 # The size of a task. Changing it would change the results of seeded simulations.
 _NUMBERS, _MOST_REPS = 32_768, 2000
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")

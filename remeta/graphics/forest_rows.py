@@ -1,0 +1,173 @@
+"""What a forest plot says, row by row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..diagnostics.comparison import compare_methods
+from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
+from ..inference.analyses import USUAL
+from ..inference.base import quantile
+from ..models import text
+from ..models.results import MetaRegressionResults
+from .style import minus, one_line
+
+
+@dataclass
+class Row:
+    """One line. `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
+
+    `kind` is "study", "filled", "pooled", "group", "prediction", "method", "heading" or "note".
+    """
+
+    kind: str
+    label: str = ""
+    values: Array | None = None
+    cells: list[str] = field(default_factory=list)
+    weight: float | None = None
+    fitted: Array | None = None
+
+
+def build(
+    results: MetaRegressionResults,
+    method: str | None,
+    alpha: float,
+    columns: list[pd.Series],
+    by: Any,
+    order: Any,
+    prediction: bool,
+    seed: Any,
+) -> list[Row]:
+    """The studies and what pools them."""
+    studies, chosen = results.model._studies, results._method(method)
+    moderated = results._estimate.design.has_moderators
+    predicted = results.get_prediction(method=chosen.name, seed=seed)
+    fitted = np.column_stack([predicted.predicted_mean, predicted.conf_int(alpha)])
+    name = text.analysis(results._short_name, chosen.name)
+
+    rows = _studies(results, alpha, columns, fitted if moderated else None)
+    sequence = np.arange(len(rows)) if order is None else studies.order(order)
+    if by is None:
+        rows = [rows[i] for i in sequence]
+    else:
+        rows = _grouped(results, rows, sequence, by, fitted, chosen.name, alpha, seed)
+    if moderated:
+        rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")]
+    else:
+        rows += [Row("note"), Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0)]
+        if prediction and results._estimates_tau2 and results.df_resid > 1:
+            limits = predicted.conf_int(alpha, obs=True)[0]
+            rows.append(Row("prediction", "Prediction interval", np.append(np.nan, limits)))
+    if results.df_resid:
+        first, *more = _spread(results)
+        heading = "Residual heterogeneity" if moderated else "Heterogeneity"
+        rows += [Row("note", words) for words in (f"{heading}: {first}", *more)]
+    if studies.total > results.nobs:
+        rows.append(Row("note", f"The fit uses {results.nobs} of {studies.total} rows"))
+    return rows
+
+
+def _studies(
+    results: Any, alpha: float, columns: list[pd.Series], fitted: Array | None
+) -> list[Row]:
+    studies = results.model._studies
+    half = quantile(alpha / 2) * np.sqrt(results.model.var)
+    values = results.endog[:, None] + np.outer(half, [0, -1, 1])
+    weights, real = (
+        results.weights / results.weights.sum(),
+        results.nobs - getattr(results, "n_filled", 0),
+    )
+    cells = [[_cell(value) for value in column] for column in columns]
+    return [
+        Row(
+            "study" if i < real else "filled",
+            label,
+            values[i],
+            [c[i] for c in cells],
+            weights[i],
+            None if fitted is None else fitted[i],
+        )
+        for i, label in enumerate(map(one_line, studies.names))
+    ]
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return minus(f"{value:.6g}") if isinstance(value, float) else one_line(value)
+
+
+def _grouped(
+    results: Any,
+    studies: list[Row],
+    sequence: Array,
+    by: Any,
+    fitted: Array,
+    method: str,
+    alpha: float,
+    seed: Any,
+) -> list[Row]:
+    codes, levels = grouping(results, by)
+    moderated = results._estimate.design.has_moderators
+    if not moderated:
+        own = subgroups(results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=seed)
+    rows = []
+    for j, level in enumerate(levels):
+        members = sequence[codes[sequence] == j]
+        rows += [Row("note")] * (j > 0) + [
+            Row("heading", one_line(level)),
+            *(studies[i] for i in members),
+        ]
+        weight = sum(studies[i].weight or 0 for i in members)
+        if not moderated:
+            found = own.iloc[j]
+            values = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
+            about = (
+                "common effect, Wald" if found["status"] == NO_TAU2 else f"τ² = {found['tau2']:.3g}"
+            )
+            rows.append(Row("group", f"Subgroup ({about})", values, weight=weight))
+        elif (results.exog[members] == results.exog[members[0]]).all():
+            rows.append(Row("group", "Fitted value", fitted[members[0]], weight=weight))
+            for i in members:
+                studies[i].fitted = None
+    if not moderated:
+        test = own.attrs["test"]
+        words = _chi2("Q", test.statistic, test.df, test.pvalue)
+        rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
+    return rows
+
+
+def _chi2(name: str, statistic: float, df: float, pvalue: float) -> str:
+    return f"{name} = {statistic:.2f}, {df:.0f} df, p {text.equals_pvalue(pvalue)}"
+
+
+def _spread(results: Any) -> list[str]:
+    if hasattr(results, "rss"):
+        return [_chi2("RSS", results.rss, results.df_resid, results.rss_pvalue)]
+    tau2 = "" if getattr(results, "_is_common_effect", False) else f"τ² = {results.tau2:.3g}, "
+    if not hasattr(results, "q"):
+        return [f"{tau2}σ² = {results.sigma2:.3g}"]
+    return [f"{tau2}I² = {results.i2:.0%}", _chi2("Q", results.q, results.df_resid, results.q_pvalue)]
+
+
+def method_rows(results: Any, methods: Any, coefficient: Any, alpha: float, seed: Any) -> list[Row]:
+    """One interval for each estimator and method."""
+    if methods is True:
+        methods = USUAL if hasattr(results, "q") and results.cov_type != "cluster" else None
+    found = compare_methods(results, coefficient, methods=methods, alpha=alpha, seed=seed)
+    name = found.attrs["hypothesis"].rsplit(" = ", 1)[0]
+    rows = [Row("note"), Row("heading", f"{name}, by method" if results._p > 1 else "By method")]
+    for r in found.itertuples():
+        rows.append(
+            Row(
+                "method",
+                text.analysis(r.estimator, r.method),
+                np.array([r.estimate, r.ci_lower, r.ci_upper]),
+            )
+        )
+    return rows

@@ -1,0 +1,134 @@
+"""Plots of the deletion diagnostics, with a row for each study."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.linalg import Array
+from ..exceptions import choose
+from ..models.influence import OUTLIER_LIMIT
+from ..models.random_effects_results import RandomEffectsResults
+from ..models.wrapper import unwrap
+from . import style
+from .style import BLUE, GREY, PALE, RED
+
+_MOST_NAMES = 200
+_MEASURES = {
+    "cooks_d": "Cook's distance",
+    "dffits": "DFFITS",
+    "hat_diag": "Leverage",
+    "cov_ratio": "Covariance ratio",
+    "tau2_deleted": "τ² without the study",
+    "q_deleted": "Q without the study",
+}
+
+
+def _study_axes(results: Any, xlabel: str, ax: Any) -> Any:
+    from .figure import text_width
+
+    names = [style.one_line(name) for name in results.model._studies.names]
+    if len(names) > _MOST_NAMES:
+        ax = style.axes(ax, xlabel, "Position of the study")
+    else:
+        size = (
+            5.2 + max(text_width(name, 8) for name in names) / 72,
+            1.3 + 0.19 * max(len(names), 5),
+        )
+        ax = style.axes(ax, xlabel, "", size)
+        ax.set_yticks(range(len(names)), names, fontsize=8, **style.PLAIN)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    return ax
+
+
+def _mark_failures(ax: Any, values: Array) -> None:
+    for y in np.flatnonzero(np.isnan(values)):
+        ax.text(
+            0.99,
+            y,
+            "no fit without it",
+            ha="right",
+            va="center",
+            color=GREY,
+            fontsize=8,
+            transform=ax.get_yaxis_transform(),
+        )
+
+
+def plot_residuals(res: Any, *, common_effect: bool = True, ax: Any = None) -> Any:
+    """Draw the deleted studentised residuals. Those beyond 3 mark outliers.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+    common_effect : bool
+        Whether to add those of the common-effect fit, where a large tau2 cannot mask an outlier.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results = unwrap(res, "plot_residuals", RandomEffectsResults)
+    own, rows = results.get_influence().resid_studentized_external, np.arange(results.nobs)
+    ax = _study_axes(results, "Deleted studentised residual", ax)
+    ax.axvline(0, color=PALE, linewidth=0.8)
+    ax.plot(own, rows, "o", color=BLUE, markersize=5, label="This fit", zorder=3)
+    if common_effect and not results._is_common_effect:
+        other = results.model.fit_fixed().get_influence().resid_studentized_external
+        ax.hlines(rows, own, other, color=PALE, linewidth=0.8)
+        ax.plot(
+            other,
+            rows,
+            "^",
+            color=RED,
+            markerfacecolor="white",
+            markersize=5,
+            label="Common effect",
+        )
+    for limit, label in ((-OUTLIER_LIMIT, None), (OUTLIER_LIMIT, "Outlier limits")):
+        ax.axvline(limit, color=GREY, linestyle="--", linewidth=0.8, label=label)
+    _mark_failures(ax, own)
+    style.legend(ax)
+    return style.whole(ax)
+
+
+def plot_influence(res: Any, measure: str = "cooks_d", *, ax: Any = None) -> Any:
+    """Draw one measure of each study's influence, and mark the outliers.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+    measure : str
+        ``"cooks_d"``, ``"dffits"``, ``"hat_diag"``, ``"cov_ratio"``, ``"tau2_deleted"`` or
+        ``"q_deleted"``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, measure = (
+        unwrap(res, "plot_influence", RandomEffectsResults),
+        choose("measure", measure, _MEASURES),
+    )
+    frame, rows = results.get_influence().summary_frame(), np.arange(results.nobs)
+    values, outlier = frame[measure].to_numpy(), frame["outlier"].to_numpy()
+    base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
+    ax = _study_axes(results, _MEASURES[measure], ax)
+    ax.axvline(base, color=GREY, linewidth=0.8)
+    ax.hlines(rows, base, values, color=GREY, linewidth=0.8)
+    ax.plot(values[~outlier], rows[~outlier], "o", color=BLUE, markersize=5)
+    if outlier.any():
+        ax.plot(
+            values[outlier],
+            rows[outlier],
+            "D",
+            color=RED,
+            markersize=6,
+            label="Outlier: residual beyond 3",
+        )
+        style.legend(ax)
+    _mark_failures(ax, values)
+    return style.whole(ax)

@@ -1,0 +1,213 @@
+"""Plots of the likelihood and of the ridge's tuning."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import Likelihood, short_name
+from ..core.linalg import Array
+from ..core.problem import block_width, blocks
+from ..exceptions import DataError, check_alpha
+from ..inference.table import METHODS
+from ..models import hypotheses, text
+from ..models.influence import need_independence
+from ..models.random_effects_results import RandomEffectsResults
+from ..models.wrapper import unwrap
+from ..penalties import Penalty, as_penalty
+from . import style
+from .style import BLUE, GREY, INK, RED
+
+_POINTS = 121
+
+
+def plot_profile(
+    res: Any, parameter: Any = None, *, penalties: Any = None, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Draw the likelihood-ratio statistic against a parameter. The interval is where it is low.
+
+    Parameters
+    ----------
+    res : results
+    parameter : str, optional
+        A coefficient, a contrast or ``"tau2"``; by default the last coefficient.
+    penalties : list, optional
+        One curve for each. By default ML, REML, the median penalty, and the fit's own.
+    alpha : float
+        Sets the horizontal line.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results = unwrap(res, "plot_profile")
+    need_independence(results, "plot_profile")
+    cut, model = special.chdtri(1, check_alpha(alpha)), results.model
+    null, wording = hypotheses.parse(
+        model._studies.xnames[-1] if parameter is None else parameter, model
+    )
+    if null.df > 1:
+        raise DataError(f"Name one parameter to profile, not {wording!r}.")
+    fits = _fits(results, penalties)
+    ax = style.axes(
+        ax,
+        "τ²" if null.tau2 is not None else wording.rsplit(" = ", 1)[0],
+        "Likelihood-ratio statistic",
+    )
+    beyond, spans = special.chdtrc(1, 1.45 * cut), []
+    for fit in fits.values():
+        limits = (
+            fit.tau2_limits(1.45 * cut)
+            if null.tau2 is not None
+            else METHODS["profile"].limits(fit, null.rows, beyond / 2, None)
+        )  # type: ignore[misc]
+        spans.append(limits.ravel())
+    ends = np.array(spans)[np.isfinite(spans)]
+    grid = np.linspace(ends.min(), ends.max(), _POINTS)
+    if null.tau2 is not None:
+        # The curve is steep near 0 and flat far out.
+        unit = min(model.var.min(), ends.max())
+        grid = unit * np.expm1(np.linspace(0, np.log1p(ends.max() / unit), _POINTS))
+        if ends.max() > 40 * (
+            knee := np.median(model.var) + max(fit.tau2[0] for fit in fits.values())
+        ):
+            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(knee)))
+    for j, (name, fit) in enumerate(fits.items()):
+        ax.plot(grid, _deviances(fit, null, grid), label=text.estimator(name), **style.line(j))
+    ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
+    ax.set(xlim=(grid[0], grid[-1]), ylim=(0, 1.45 * cut))
+    style.legend(ax, 4 if len(fits) < 4 else 2)
+    return style.whole(ax)
+
+
+def _fits(results: Any, penalties: Any) -> dict[str, Any]:
+    if not isinstance(results, RandomEffectsResults):
+        if penalties is not None:
+            raise DataError("Only the random-effects model has penalties. Leave them out.")
+        return {results._short_name: results._estimate.peak}
+    own = results._estimate
+    if penalties is None:
+        penalties = [
+            "ml",
+            "reml",
+            "median",
+            *([] if own.penalty is None or own.is_ridge else [own.penalty]),
+        ]
+    listed = [penalties] if isinstance(penalties, str | Penalty) else penalties
+    estimators = [Likelihood(as_penalty(penalty)) for penalty in listed]
+    return {short_name(estimator): results.model._estimate(estimator) for estimator in estimators}
+
+
+def _deviances(fit: Any, null: Hypothesis, grid: Array) -> Array:
+    if null.tau2 is not None:
+        return np.concatenate(
+            [fit.deviance(Hypothesis(null.rows, null.values, tau2)) for tau2 in grid]
+        )
+    parts = (grid[part] for part in blocks(len(grid), block_width(fit.design.k)))
+    return np.concatenate(
+        [
+            fit.take(np.zeros(len(v), dtype=int)).deviance(Hypothesis(null.rows, v[None]))
+            for v in parts
+        ]
+    )
+
+
+def plot_joint_region(res: Any, *, alpha: Any = (0.5, 0.05), ax: Any = None) -> Any:
+    """Draw ``res.joint_region``, the confidence region for the mean effect and tau2.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        A likelihood fit without moderators.
+    alpha : float or list of float
+        One region for each.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results = unwrap(res, "plot_joint_region", RandomEffectsResults)
+    regions = {a: results.joint_region(a) for a in sorted(np.atleast_1d(alpha))}
+    ax = style.axes(ax, f"Mean of {results.model._studies.yname}", "τ²")
+    for j, (a, region) in enumerate(regions.items()):
+        ax.fill_betweenx(
+            region["tau2"], region["lower"], region["upper"], color=BLUE, alpha=0.13, linewidth=0
+        )
+        outline = (
+            np.append(region["lower"], region["upper"][::-1]),
+            np.append(region["tau2"], region["tau2"][::-1]),
+        )
+        ax.plot(*outline, label=f"{text.level(a)} region", **{**style.line(j), "color": BLUE})
+    ax.plot(*results.params, "o", color=INK, label="Estimate", clip_on=False)
+    ax.set_ylim(bottom=0)
+    style.legend(ax, 4)
+    return style.whole(ax)
+
+
+def _tuning_axes(res: Any, what: str, ylabel: str, ax: Any) -> tuple[Any, Array, Any]:
+    """The results, the places of the candidates, and axes with the choice marked."""
+    results = unwrap(res, what, RandomEffectsResults)
+    tuning = results.tuning
+    if tuning is None:
+        raise DataError(f"{what} needs a tuned ridge. Fit it with fit_ridge().")
+    by_lambda = tuning.parameter == "lambda"
+    place = np.log1p if by_lambda else np.asarray
+    ax = style.axes(ax, "log(1 + λ)" if by_lambda else "τ", ylabel)
+    label = f"Chosen: {'λ' if by_lambda else 'τ'} = {tuning.choice:.3g}"
+    ax.axvline(place(tuning.choice), color=RED, linestyle="--", linewidth=1, label=label)
+    return results, place(tuning.candidates), ax
+
+
+def plot_ridge_loss(res: Any, *, ax: Any = None) -> Any:
+    """Draw the leave-one-out loss of each candidate of a tuned ridge.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        From ``fit_ridge``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, places, ax = _tuning_axes(res, "plot_ridge_loss", "Leave-one-out loss", ax)
+    order = np.argsort(places)
+    ax.plot(places[order], results.tuning.losses[order], color=BLUE)
+    style.legend(ax)
+    return style.whole(ax)
+
+
+def plot_ridge_path(res: Any, parameter: Any = None, *, ax: Any = None) -> Any:
+    """Draw an estimate under each candidate of a tuned ridge.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        From ``fit_ridge``.
+    parameter : str, optional
+        A coefficient, ``"tau2"`` or ``"tau"``; by default the last coefficient.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, places, ax = _tuning_axes(res, "plot_ridge_path", "", ax)
+    order, model = np.argsort(places), results.model
+    tau2 = results.tuning.tau2[order]
+    if parameter in ("tau", "tau2") and parameter not in model._studies.xnames:
+        values, name = (tau2, "τ²") if parameter == "tau2" else (np.sqrt(tau2), "τ")
+    else:
+        contrast, wording = hypotheses.single_contrast(parameter, model)
+        values = np.array([contrast.rows[0] @ model.fit_fixed(t).fe_params for t in tau2])
+        name = wording.rsplit(" = ", 1)[0]
+    ax.plot(places[order], values, color=BLUE)
+    ax.set_ylabel(name, **style.PLAIN)
+    style.legend(ax)
+    return style.whole(ax)

@@ -1,0 +1,245 @@
+"""Scatter plots of the studies: against their precision, and against a moderator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..exceptions import DataError, check_alpha, listing, suggest
+from ..inference.base import quantile
+from ..models import text
+from ..models.prediction import Transform
+from ..models.wrapper import unwrap
+from . import style
+from .style import BLUE, GREY, INK, RED, Scale
+
+_CONTOURS = {0.01: "#E9E9E9", 0.05: "#C9C9C9", 0.1: "white"}
+
+
+def plot_funnel(
+    res: Any,
+    *,
+    contours: bool = True,
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    xlabel: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw effects against their standard errors. With moderators, it draws the residuals.
+
+    Parameters
+    ----------
+    res : results
+        Studies that `trim_and_fill` has added are drawn hollow.
+    contours : bool
+        Whether to shade where a study's own two-sided p-value is 0.01 to 0.05, and 0.05 to 0.1.
+        Residuals get no contours.
+    alpha : float
+        For the funnel around the estimate, which shows sampling error alone.
+    transform : callable, optional
+        A back-transform. ``numpy.exp`` gives a log axis.
+    xlabel : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, z = unwrap(res, "plot_funnel"), quantile(check_alpha(alpha) / 2)
+    moderated, name, se = (
+        results._estimate.design.has_moderators,
+        results.model._studies.yname,
+        np.sqrt(results.model.var),
+    )
+    scale = Scale(None if moderated and transform is not np.exp else transform)
+    y, centre = (results.resid, 0.0) if moderated else (results.endog, results.fittedvalues[0])
+    ax = style.axes(
+        ax, xlabel or scale.label(f"residual of {name}" if moderated else name), "Standard error"
+    )
+    depth = np.linspace(0, 1.06 * se.max(), 50)
+    reach = np.array([min(y.min(), centre - z * depth[-1]), max(y.max(), centre + z * depth[-1])])
+    real = results.nobs - getattr(results, "n_filled", 0)
+    ax.plot(
+        scale(y[:real]),
+        se[:real],
+        "o",
+        color=BLUE,
+        markeredgecolor="white",
+        markeredgewidth=0.5,
+        label="Study",
+        zorder=3,
+    )
+    if real < results.nobs:
+        ax.plot(
+            scale(y[real:]),
+            se[real:],
+            "s",
+            color=RED,
+            markerfacecolor="white",
+            label="Filled",
+            zorder=3,
+        )
+    ax.axvline(
+        scale(centre), color=INK, linewidth=0.9, label="Fitted value" if moderated else "Estimate"
+    )
+    for side, label in ((-z, None), (z, f"{text.level(alpha)} sampling limits")):
+        ax.plot(
+            scale(centre + side * depth),
+            depth,
+            color=INK,
+            linestyle="--",
+            linewidth=0.9,
+            label=label,
+        )
+    if contours and not moderated:
+        for (level, colour), label in zip(
+            _CONTOURS.items(), ("0.01 < p < 0.05", "0.05 < p < 0.1", None), strict=True
+        ):
+            half = quantile(level / 2) * depth
+            ax.fill_betweenx(
+                depth, scale(-half), scale(half), color=colour, linewidth=0, label=label, zorder=0
+            )
+    ax.set(
+        xlim=np.sort(scale(reach + np.ptp(reach) * np.array([-0.05, 0.05]))), ylim=(depth[-1], 0)
+    )
+    scale.apply(ax, "x")
+    style.legend(ax)
+    return style.whole(ax)
+
+
+def plot_bubble(
+    res: Any,
+    moderator: str | None = None,
+    *,
+    method: str | None = None,
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    seed: Any = None,
+    ax: Any = None,
+) -> Any:
+    """Draw effects against a moderator, with the fit and its confidence and prediction bands.
+
+    A bubble's area follows its weight. The fit is averaged over the studies' other moderators.
+
+    Parameters
+    ----------
+    res : results
+    moderator : str, optional
+        A column that the formula uses, or a column of ``exog``; by default the first.
+    method, alpha, transform, seed
+        As in `plot_forest`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, scale = unwrap(res, "plot_bubble"), Scale(transform)
+    studies, chosen = results.model._studies, results._method(method)
+    name, column = _moderator(studies, moderator)
+    numeric = (
+        pd.api.types.is_numeric_dtype(column)
+        and not _is_factor(studies, name)
+        and column.nunique() > 2
+    )
+    codes, levels = pd.factorize(column, sort=True)
+    values = np.linspace(column.min(), column.max(), 60) if numeric else list(levels)
+    predicted = results.get_prediction(
+        _rows(studies, name, values), False, method=chosen.name, seed=seed
+    )
+    bands = {f"{text.level(alpha)} CI ({chosen.label})": scale(predicted.conf_int(alpha))}
+    if results._estimates_tau2 and results.df_resid > 1:
+        bands["Prediction interval"] = scale(predicted.conf_int(alpha, obs=True))
+
+    ax, mean = style.axes(ax, name, scale.label(studies.yname)), scale(predicted.predicted_mean)
+    if numeric:
+        x = column.to_numpy(float)
+        ax.plot(values, mean, color=INK, label="Fit")
+        for j, (label, band) in enumerate(bands.items()):
+            look = (
+                {"facecolor": "none", "edgecolor": GREY, "linestyle": "--"}
+                if j
+                else {"color": BLUE, "alpha": 0.18, "linewidth": 0}
+            )
+            ax.fill_between(values, *band.T, label=label, **look)
+    else:
+        x = (
+            codes
+            - 0.3
+            + 0.3 * column.groupby(codes).cumcount().to_numpy() / np.bincount(codes)[codes]
+        )
+        places = np.arange(len(levels)) + 0.18
+        ax.plot(places, mean, "D", color=INK, label="Fit", zorder=4)
+        for j, (label, band) in enumerate(bands.items()):
+            ax.vlines(
+                places,
+                *band.T,
+                color=(BLUE, GREY)[j],
+                linewidth=(4, 1)[j],
+                label=label,
+                zorder=3 - j,
+            )
+        names = [style.one_line(level) for level in levels]
+        tilt = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 55 else {}
+        ax.set_xticks(range(len(levels)), names, **tilt, **style.PLAIN)
+        ax.set_xlim(-0.6, len(levels) - 0.4)
+    area = np.maximum(min(260, 6000 / results.nobs) * results.weights / results.weights.max(), 6)
+    ax.scatter(
+        x,
+        scale(results.endog),
+        area,
+        facecolor=(1, 1, 1, 0.6),
+        edgecolor=INK,
+        linewidth=0.8,
+        zorder=3,
+    )
+    scale.apply(ax, "y")
+    style.legend(ax, 3 if len(chosen.label) < 26 else 2)
+    return style.whole(ax)
+
+
+def _moderator(studies: Any, name: str | None) -> tuple[str, pd.Series]:
+    if studies.formula is None:
+        table = pd.DataFrame(studies.exog, columns=studies.xnames).loc[
+            :, np.ptp(studies.exog, axis=0) > 0
+        ]
+    else:
+        table = studies.frame[studies.formula.moderators]
+    if table.columns.empty:
+        raise DataError(
+            "plot_bubble needs a model with a moderator. Use plot_forest or plot_funnel."
+        )
+    if name is not None and name not in table:
+        raise DataError(
+            f"{name!r} is not a moderator.{suggest(name, table)} The model has {listing(table)}."
+        )
+    name = table.columns[0] if name is None else name
+    return name, table[name]
+
+
+def _is_factor(studies: Any, name: str) -> bool:
+    """Whether the formula turns this column into categories."""
+    if studies.formula is None:
+        return False
+    factors = studies.design_info().factor_infos.items()
+    return any(
+        info.type == "categorical" and name in studies.formula.names_in(f.code)
+        for f, info in factors
+    )
+
+
+def _rows(studies: Any, name: str, values: Any) -> Array:
+    """The mean row of the design with the moderator set to each value."""
+    if studies.formula is None:
+        rows = np.tile(studies.exog.mean(axis=0), (len(values), 1))
+        rows[:, studies.xnames.index(name)] = values
+        return rows
+    frame = studies.frame[studies.formula.moderators]
+    frame = frame if frame.shape[1] > 1 else frame.iloc[:1]
+    studies.design_info()
+    return np.array(
+        [studies.formula.design(frame.assign(**{name: v}))[0].mean(axis=0) for v in values]
+    )

@@ -1,0 +1,133 @@
+"""What all the plots share: colours, axes, and text that is never read as markup."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.linalg import Array
+from ..exceptions import DataError
+from ..models.prediction import Transform
+
+# Okabe and Ito's colours. Every series also has its own line and marker, for greyscale.
+BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#1A1A1A", "#6B6B6B", "#D9D9D9"
+_COLOURS = (BLUE, RED, INK, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", GREY)
+_LINES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_MARKERS = "os^DvPX*<"
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def series(j: int) -> dict[str, Any]:
+    """The colour, line and marker of the j-th series."""
+    cycles = {"color": _COLOURS, "linestyle": _LINES, "marker": _MARKERS}
+    return {name: values[j % len(values)] for name, values in cycles.items()}
+
+
+def line(j: int) -> dict[str, Any]:
+    """The same without the marker."""
+    return {**series(j), "marker": ""}
+
+
+def one_line(label: Any) -> str:
+    """A user's label as text on one line."""
+    parts = label if isinstance(label, tuple) else (label,)
+    return " ".join(", ".join(map(str, parts)).split())
+
+
+def axes(ax: Any, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+    """The user's axes or new ones, labelled."""
+    if ax is None:
+        from .figure import Figure
+
+        ax = Figure(figsize=size, layout="constrained").subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel(xlabel, **PLAIN)
+    ax.set_ylabel(ylabel, **PLAIN)
+    return ax
+
+
+def whole(ax: Any) -> Any:
+    """The Figure that holds these axes, also from within a subfigure."""
+    return ax.figure.figure
+
+
+def legend(ax: Any, columns: int = 3) -> None:
+    """A legend above the axes, where it hides nothing."""
+    found = ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=columns,
+        frameon=False,
+        borderaxespad=0,
+        fontsize="small",
+    )
+    for text in found.get_texts():
+        text.set(**PLAIN)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How effects are shown. Ratios, from ``numpy.exp``, get a log axis."""
+
+    transform: Transform | None
+
+    def __post_init__(self) -> None:
+        if self.transform is not None and not callable(self.transform):
+            raise DataError(
+                f"transform must be a function, such as numpy.exp, not {self.transform!r}."
+            )
+
+    @property
+    def log(self) -> bool:
+        """Whether the axis is logarithmic."""
+        return self.transform is np.exp
+
+    def __call__(self, effects: Any) -> Array:
+        """Effects as they are shown."""
+        values = np.asarray(effects, dtype=float)
+        with np.errstate(over="ignore"):
+            return values if self.transform is None else np.asarray(self.transform(values))
+
+    def even(self, shown: Any) -> Array:
+        """Shown values, on the scale where the axis is evenly spaced."""
+        with np.errstate(divide="ignore"):
+            return np.log(shown) if self.log else np.asarray(shown, dtype=float)
+
+    def uneven(self, places: Any) -> Array:
+        """The reverse of `even`."""
+        return np.exp(places) if self.log else np.asarray(places, dtype=float)
+
+    def label(self, name: str) -> str:
+        """The default label of the axis."""
+        if self.transform is None:
+            return name
+        return f"exp({name}), log scale" if self.log else f"{name}, back-transformed"
+
+    def ticks(self, low: float, high: float) -> tuple[Array, list[str]]:
+        """At most seven round values between two shown values, and their labels."""
+        from matplotlib.ticker import MaxNLocator
+
+        ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        if self.log and high > 6 * low:
+            powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+            ticks = 10.0 ** powers[powers % np.ceil(len(powers) / 7) == 0]
+            for steps in ((1, 3), (1, 2, 5)):
+                finer = np.outer(10.0**powers, steps).ravel()
+                ticks = finer if np.count_nonzero((low <= finer) & (finer <= high)) <= 7 else ticks
+        ticks = ticks[(ticks >= low - 1e-9 * abs(low)) & (ticks <= high + 1e-9 * abs(high))]
+        return ticks, [minus(f"{tick + 0:.10g}") for tick in ticks]
+
+    def apply(self, ax: Any, which: str) -> None:
+        """Give the "x" or "y" axis of a finished plot its scale and ticks."""
+        if self.log:
+            ax.set(**{f"{which}scale": "log"})
+            axis = getattr(ax, f"{which}axis")
+            axis.set_ticks(*self.ticks(*getattr(ax, f"get_{which}lim")()))
+            axis.set_ticks([], minor=True)
+
+
+def minus(number: str) -> str:
+    """A number with a typographic minus."""
+    return number.replace("-", "\N{MINUS SIGN}")
