@@ -54,7 +54,11 @@ def _corrected(
         rows = rows_at(dropped, given.index)
         warn(f"Set {rows} to missing: both arms have no events, or only events.", DataWarning)
     frame = given.result(np.where(dropped, np.nan, effect), var)
-    frame.attrs.update(corrected=given.index[fixed].tolist(), dropped=given.index[dropped].tolist())
+    frame.attrs.update(
+        correction=correction,
+        corrected=given.index[fixed].tolist(),
+        dropped=given.index[dropped].tolist(),
+    )
     return frame
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.linalg import Array
 from ..effect_sizes import inverse_arcsine, inverse_logit
 from ..exceptions import DataError, check_alpha, check_count
+from ..inference.base import Draws
 from ..models import text
 from ..models.prediction import Transform
 from ..models.wrapper import unwrap
@@ -39,6 +40,7 @@ def plot_forest(
     xlim: tuple[float, float] | None = None,
     xlabel: str | None = None,
     digits: int | None = None,
+    reps: int | None = None,
     seed: Any = None,
     ax: Any = None,
 ) -> Any:
@@ -72,7 +74,7 @@ def plot_forest(
     xlabel : str, optional
     digits : int, optional
         Decimals in the text; by default enough for the intervals.
-    seed : int, optional
+    reps, seed : int, optional
         For resampling methods.
     ax : matplotlib.axes.Axes, optional
         Axes for the whole plot, text included, which shrinks if it must. By default a new figure
@@ -85,15 +87,15 @@ def plot_forest(
     from .figure import text_width
 
     results, scale, alpha = unwrap(res, "plot_forest"), Scale(transform), check_alpha(alpha)
-    studies = results.model._studies
+    studies, draws = results.model._studies, Draws(reps, seed).frozen()
     if not isinstance(columns, dict):
         columns = {
             name: name for name in ([columns] if isinstance(columns, str) else columns or ())
         }
     extra = [studies.column(spec, "columns") for spec in columns.values()]
-    rows = forest_rows.build(results, method, alpha, extra, by, order, prediction, seed)
+    rows = forest_rows.build(results, method, alpha, extra, by, order, prediction, draws)
     if methods:
-        rows += forest_rows.method_rows(results, methods, coefficient, alpha, seed)
+        rows += forest_rows.method_rows(results, methods, coefficient, alpha, draws)
     if null == 0 and transform in (inverse_logit, inverse_arcsine):
         null = None
     low, high = _range(rows, scale, null, xlim)

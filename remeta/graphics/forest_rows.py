@@ -12,7 +12,7 @@ from ..core.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
 from ..inference.analyses import USUAL
-from ..inference.base import quantile
+from ..inference.base import Draws, quantile
 from ..models import text
 from ..models.results import MetaRegressionResults
 from .style import minus, one_line
@@ -41,12 +41,12 @@ def build(
     by: Any,
     order: Any,
     prediction: bool,
-    seed: Any,
+    draws: Draws,
 ) -> list[Row]:
     """The studies and what pools them."""
     studies, chosen = results.model._studies, results._method(method)
     moderated = results._estimate.design.has_moderators
-    predicted = results.get_prediction(method=chosen.name, seed=seed)
+    predicted = results.get_prediction(method=chosen.name, **vars(draws))
     fitted = np.column_stack([predicted.predicted_mean, predicted.conf_int(alpha)])
     name = text.analysis(results._short_name, chosen.name)
 
@@ -55,7 +55,7 @@ def build(
     if by is None:
         rows = [rows[i] for i in sequence]
     else:
-        rows = _grouped(results, rows, sequence, by, fitted, chosen.name, alpha, seed)
+        rows = _grouped(results, rows, sequence, by, fitted, chosen.name, alpha, draws)
     if moderated:
         rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")]
     else:
@@ -110,12 +110,14 @@ def _grouped(
     fitted: Array,
     method: str,
     alpha: float,
-    seed: Any,
+    draws: Draws,
 ) -> list[Row]:
     codes, levels = grouping(results, by)
     moderated = results._estimate.design.has_moderators
     if not moderated:
-        own = subgroups(results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=seed)
+        own = subgroups(
+            results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=draws.seed
+        )
     rows = []
     for j, level in enumerate(levels):
         members = sequence[codes[sequence] == j]
@@ -152,14 +154,19 @@ def _spread(results: Any) -> list[str]:
     tau2 = "" if getattr(results, "_is_common_effect", False) else f"τ² = {results.tau2:.3g}, "
     if not hasattr(results, "q"):
         return [f"{tau2}σ² = {results.sigma2:.3g}"]
-    return [f"{tau2}I² = {results.i2:.0%}", _chi2("Q", results.q, results.df_resid, results.q_pvalue)]
+    return [
+        f"{tau2}I² = {results.i2:.0%}",
+        _chi2("Q", results.q, results.df_resid, results.q_pvalue),
+    ]
 
 
-def method_rows(results: Any, methods: Any, coefficient: Any, alpha: float, seed: Any) -> list[Row]:
+def method_rows(
+    results: Any, methods: Any, coefficient: Any, alpha: float, draws: Draws
+) -> list[Row]:
     """One interval for each estimator and method."""
     if methods is True:
         methods = USUAL if hasattr(results, "q") and results.cov_type != "cluster" else None
-    found = compare_methods(results, coefficient, methods=methods, alpha=alpha, seed=seed)
+    found = compare_methods(results, coefficient, methods=methods, alpha=alpha, **vars(draws))
     name = found.attrs["hypothesis"].rsplit(" = ", 1)[0]
     rows = [Row("note"), Row("heading", f"{name}, by method" if results._p > 1 else "By method")]
     for r in found.itertuples():

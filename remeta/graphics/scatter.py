@@ -158,13 +158,10 @@ def plot_bubble(
     if numeric:
         x = column.to_numpy(float)
         ax.plot(values, mean, color=INK, label="Fit")
-        for j, (label, band) in enumerate(bands.items()):
-            look = (
-                {"facecolor": "none", "edgecolor": GREY, "linestyle": "--"}
-                if j
-                else {"color": BLUE, "alpha": 0.18, "linewidth": 0}
-            )
-            ax.fill_between(values, *band.T, label=label, **look)
+        (label, band), *wider = bands.items()
+        ax.fill_between(values, *band.T, label=label, color=BLUE, alpha=0.18, linewidth=0)
+        for label, band in wider:
+            ax.plot(values, band, color=GREY, linestyle="--", linewidth=1)[0].set_label(label)
     else:
         x = (
             codes

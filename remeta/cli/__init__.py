@@ -1,0 +1,1 @@
+"""Reading files, the command line and the report."""

@@ -1,0 +1,46 @@
+"""The entry point: the only place that prints, writes files and sets the exit status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..exceptions import DataError, RemetaWarning
+from ..models.files import write_whole
+from . import arguments, commands
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0, or 2 after a user's mistake."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RemetaWarning)
+            args = arguments.parse(argv)
+            args.argv = argv
+            output = getattr(commands, args.command)(args, caught)
+        remarks = [f"warning: {warning.message}" for warning in caught]
+        for path, content in output.files.items():
+            remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
+            write_whole(path, content)
+        for remark in dict.fromkeys(remarks):
+            print(f"remeta: {remark}", file=sys.stderr)
+        print(output.printed, end="", flush=True)
+    except BrokenPipeError:
+        # The reader has had enough, as head does. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (DataError, ImportError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        print(
+            f"remeta: error: {f'{error.filename}: {error.strerror}.' if named else error}",
+            file=sys.stderr,
+        )  # type: ignore[union-attr]
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

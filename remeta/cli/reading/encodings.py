@@ -1,0 +1,102 @@
+"""From bytes to text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from ...exceptions import DataError, DataWarning, listing, warn
+from .cells import option
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# In order of preference, for text that reads equally well in several.
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 949, 950)]
+_CODE_PAGES += ["gbk", "cp874", "mac_roman"]
+
+
+def decode(content: bytes, encoding: str | None, name: str) -> str:
+    """The text of a file. A code page can only be guessed, so that gives a warning."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    try:
+        text = content.decode(encoding or marked or _unmarked(content, name))
+    except LookupError as error:
+        raise DataError(f"There is no encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from error
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise DataError(
+            f"Line {line} of {name} is not valid {error.encoding}. Save the file as UTF-8, "
+            f"or name its encoding, as in {option('encoding', 'cp1252')}."
+        ) from error
+    if "\0" in text.rstrip("\0"):
+        raise DataError(f"{name} is neither text nor a workbook. Save it as CSV or xlsx.")
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _unmarked(content: bytes, name: str) -> str:
+    even, odd = (content[start:4000:2].count(0) for start in (0, 1))
+    if max(even, odd) > len(content[:4000]) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    # Spaces, quotes and dashes are the same in every single-byte Windows code page.
+    if _reads_as(content, "utf-8") or b"\0" in content:
+        return "utf-8"
+    if not re.search(rb"[^\0-\x7f\x91-\x94\x96\x97\xa0]", content):
+        return "cp1252"
+    cells = (cell for cell in re.split(rb'[\r\n\t,;"]', content) if not cell.isascii())
+    words = list(dict.fromkeys(cells))[:500]
+    if (
+        any(_reads_as(word, "utf-8") for word in words)
+        and sum(_reads_as(w, "utf-8") for w in words) >= len(words) / 2
+    ):
+        # UTF-8 with a damaged line, which the caller then names.
+        return "utf-8"
+    guess = _code_page(content, b" ".join(words))
+    warn(
+        f"{name} is not Unicode and was read as {guess}, which gives "
+        f"{listing([word.decode(guess, 'replace') for word in words], 3)}. "
+        f"If that is wrong, name the code page, as in {option('encoding', 'cp1250')}.",
+        DataWarning,
+    )
+    return guess
+
+
+def _reads_as(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(content: bytes, sample: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    possible = [page for page in _CODE_PAGES if _reads_as(content, page)]
+    # A few accents among Latin letters are too little to detect anything from.
+    foreign = sum(byte > 127 for byte in sample) > len(re.findall(rb"[A-Za-z]", sample))
+    if (
+        not foreign
+        and "cp1252" in possible
+        and all(map(_plausible, re.findall(r"\w[^\0-\x7f]+\w", sample.decode("cp1252"))))
+    ):
+        return "cp1252"
+    latin = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman")
+    pages = [page for page in possible if (page in latin) != foreign] or possible
+    found = from_bytes(sample, cp_isolation=pages, threshold=1.0).best()
+    tied = (
+        [] if found is None else [codecs.lookup(page).name for page in found.could_be_from_charset]
+    )
+    return next((page for page in pages if codecs.lookup(page).name in tied), pages[0])
+
+
+def _plausible(letters: str) -> bool:
+    """Whether the middle of a word reads as Western European."""
+    return all(
+        sign.isalpha() and sign not in "ðþýÐÞÝ" or sign.isascii() or sign in "\xa0’–—±"
+        for sign in letters
+    )
