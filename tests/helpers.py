@@ -107,7 +107,7 @@ def maximum(y, var, x, penalty, fixed=None, points=300):
         method="bounded",
         options={"xatol": 1e-12 * high},
     )
-    return (best.x, -best.fun) if -best.fun > heights[j] else (grid[j], heights[j])
+    return (best.x, -best.fun) if -best.fun > heights[j] + 1e-13 else (grid[j], heights[j])
 
 
 def simulate(seed, k, p=1, orders=2.0, outliers=0, tau2=None):

@@ -59,7 +59,7 @@ class Analysis:
             if measure
             else {"bivariate": ["df"], "stabilized": ["n1", "n2"]}.get(args.model, [])
         )
-        options = ("var", "se", "df", "eta", "labels", "cluster", "by", *COLUMNS)
+        options = ("var", "se", "df", "eta", "labels", "cluster", "by", *implied, *COLUMNS)
         typed = {o: getattr(args, o, None) or (o in implied and o) for o in options}
         headers = {
             o: names.require(name, table.columns, f"--{o}") for o, name in typed.items() if name

@@ -163,7 +163,7 @@ class LeastSquares:
         return dot(self.weighted_resid, self.resid)
 
     def log_det(self) -> Array:
-        """log det X'WX, for the user's X."""
+        """Log det X'WX, for the user's X."""
         return np.log(self._pivots).sum(axis=0) + self.problem.design.log_det_shift
 
     def log_det_slope(self) -> Array:

@@ -64,7 +64,7 @@ def tune(problem: Problem, by: str, grid: Array | None = None) -> Tuning:
     else:
         candidates = steps * np.sqrt(Profile(problem, NoPenalty()).argmax())
 
-    outcome, study = np.nonzero(problem.var.T < np.inf)
+    outcome, study = np.nonzero(np.inf > problem.var.T)
     squares = np.zeros((problem.n, len(candidates)))
     for part in blocks(len(study), block_width(problem.design.k)):
         errors = _squared_errors(problem, outcome[part], study[part], by, candidates)

@@ -41,7 +41,7 @@ def _corrected(
     with np.errstate(divide="ignore", invalid="ignore"):
         effect, var = measure(*(cell + correction * fixed for cell in cells))
     given.refuse(
-        used & ~(np.isfinite(effect + var) & (var > 0)),
+        used & ~(np.isfinite(effect) & np.isfinite(var) & (var > 0)),
         "A zero cell leaves the effect or its variance undefined",
         "Give a correction above 0, or leave those studies out (see double_zero).",
     )

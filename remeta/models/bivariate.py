@@ -55,7 +55,8 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
 
     References
     ----------
-    Almalik et al. (2021), on a bivariate likelihood for aggregated-data meta-analysis.
+    Almalik et al. (2021). A bivariate likelihood approach for estimation of a pooled continuous
+    effect size from a heteroscedastic meta-analysis study. Preprint.
     """
 
     _kind = "bivariate"

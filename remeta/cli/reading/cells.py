@@ -12,7 +12,9 @@ Cell = str | float
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\u2015\ufe63\uff0d"
-_SIGNS = str.maketrans({**dict.fromkeys(_DASHES, "-"), "\u2019": "'", "\xb7": "."})
+_SIGNS = str.maketrans(
+    {**dict.fromkeys(_DASHES, "-"), "\u2019": "'", "\xb7": ".", "\uff0e": ".", "\uff0c": ","}
+)
 _MISSING = re.compile(rf"|n[./]?[ar]\.?|#n/a|nan|\.|[-{_DASHES}]+", re.IGNORECASE)
 # A number with something attached: <0.01, 12%, 0.5*, 3.1 (0.4), 10 mg.
 _DECORATED = re.compile(rf"[-+<>=≤≥~≈±(\[$€£{_DASHES} ]*[.,]?\d[^a-z]*[a-z]{{0,3}}", re.IGNORECASE)

@@ -16,8 +16,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # In order of preference, for text that reads equally well in several.
-_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 949, 950)]
-_CODE_PAGES += ["gbk", "cp874", "mac_roman"]
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman")
+_OTHER = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "euc_kr", "gbk", "cp950", "cp874")
+# A few accented names are too little for a detector, but mostly fit one of these alphabets.
+_ALPHABETS = {
+    "cp1252": "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœšž\xa0‘’“”–—±°µ×²·",
+    "cp1254": "çğıi\u0307öşüâîû",
+    "cp1257": "āčēģīķļņšūžąęėįųõäöü",
+}
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> str:
@@ -49,10 +55,7 @@ def _unmarked(content: bytes, name: str) -> str:
         return "cp1252"
     cells = (cell for cell in re.split(rb'[\r\n\t,;"]', content) if not cell.isascii())
     words = list(dict.fromkeys(cells))[:500]
-    if (
-        any(_reads_as(word, "utf-8") for word in words)
-        and sum(_reads_as(w, "utf-8") for w in words) >= len(words) / 2
-    ):
+    if sum(_reads_as(word, "utf-8") for word in words) >= len(words) / 2:
         # UTF-8 with a damaged line, which the caller then names.
         return "utf-8"
     guess = _code_page(content, b" ".join(words))
@@ -76,27 +79,16 @@ def _reads_as(content: bytes, encoding: str) -> bool:
 def _code_page(content: bytes, sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    possible = [page for page in _CODE_PAGES if _reads_as(content, page)]
-    # A few accents among Latin letters are too little to detect anything from.
-    foreign = sum(byte > 127 for byte in sample) > len(re.findall(rb"[A-Za-z]", sample))
-    if (
-        not foreign
-        and "cp1252" in possible
-        and all(map(_plausible, re.findall(r"\w[^\0-\x7f]+\w", sample.decode("cp1252"))))
-    ):
-        return "cp1252"
-    latin = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman")
-    pages = [page for page in possible if (page in latin) != foreign] or possible
-    found = from_bytes(sample, cp_isolation=pages, threshold=1.0).best()
-    tied = (
-        [] if found is None else [codecs.lookup(page).name for page in found.could_be_from_charset]
-    )
-    return next((page for page in pages if codecs.lookup(page).name in tied), pages[0])
-
-
-def _plausible(letters: str) -> bool:
-    """Whether the middle of a word reads as Western European."""
-    return all(
-        sign.isalpha() and sign not in "ðþýÐÞÝ" or sign.isascii() or sign in "\xa0’–—±"
-        for sign in letters
-    )
+    latin = sum(byte > 127 for byte in sample) <= len(re.findall(rb"[A-Za-z]", sample))
+    pages = [page for page in (_LATIN if latin else _OTHER) if _reads_as(content, page)]
+    for page in pages:
+        letters = {sign for sign in sample.decode(page, "replace").lower() if not sign.isascii()}
+        if letters <= set(_ALPHABETS.get(page, "")):
+            return page
+    chaos = {}
+    for match in from_bytes(sample, cp_isolation=pages, threshold=1.0):
+        for page in match.could_be_from_charset:
+            chaos[codecs.lookup(page).name] = round(match.chaos, 2), -match.coherence
+    # Text that fits no Western alphabet reads as nonsense in cp1252, however smoothly.
+    pages.sort(key=lambda page: page == "cp1252")
+    return min(pages, key=lambda p: chaos.get(codecs.lookup(p).name, (1, 0)), default="mac_roman")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -128,14 +129,14 @@ class Conversion:
         if odd and self.categories == "check":
             like = listing(dict.fromkeys(usual[_folded(words[n])] for n in odd), 3)
             raise DataError(
-                f"{_quote(name, odd)}, which differs from {like} only by case or spaces. Correct it, "
+                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a full stop. Correct it, "
                 f"or use {option('categories', 'merge')} or {option('categories', 'keep')}."
             )
         return {n: usual[_folded(word)] for n, word in words.items()}
 
 
 def _folded(word: str) -> str:
-    return word.casefold().replace(" ", "")
+    return unicodedata.normalize("NFKC", word).casefold().replace(" ", "").rstrip(".")
 
 
 def _is_numeric(column: Column) -> bool:

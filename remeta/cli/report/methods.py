@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from importlib import resources
 from typing import Any
 
 from ..._version import __version__
@@ -11,30 +12,6 @@ from ...inference.base import Draws
 from ...inference.table import METHODS
 from ...models import text
 
-_REFERENCES = {
-    "Almalik et al. 2021": "Almalik O et al. (2021). A bivariate likelihood for the effects and variances of an aggregated-data meta-analysis.",
-    "Bell and McCaffrey 2002": "Bell RM, McCaffrey DF (2002). Survey Methodology 28, 169-181.",
-    "DerSimonian and Laird 1986": "DerSimonian R, Laird N (1986). Controlled Clinical Trials 7, 177-188.",
-    "Duval and Tweedie 2000": "Duval S, Tweedie R (2000). Biometrics 56, 455-463.",
-    "Egger et al. 1997": "Egger M, Davey Smith G, Schneider M, Minder C (1997). BMJ 315, 629-634.",
-    "Follmann and Proschan 1999": "Follmann DA, Proschan MA (1999). Biometrics 55, 732-737.",
-    "Guolo 2012": "Guolo A (2012). Statistics in Medicine 31, 313-327.",
-    "Hardy and Thompson 1996": "Hardy RJ, Thompson SG (1996). Statistics in Medicine 15, 619-629.",
-    "Hedges and Olkin 1985": "Hedges LV, Olkin I (1985). Statistical Methods for Meta-Analysis. Academic Press.",
-    "Huizenga et al. 2011": "Huizenga HM, Visser I, Dolan CV (2011). British Journal of Mathematical and Statistical Psychology 64, 1-19.",
-    "Hunter and Schmidt 2004": "Hunter JE, Schmidt FL (2004). Methods of Meta-Analysis, 2nd edition. Sage.",
-    "Knapp and Hartung 2003": "Knapp G, Hartung J (2003). Statistics in Medicine 22, 2693-2710.",
-    "Kosmidis et al. 2017": "Kosmidis I, Guolo A, Varin C (2017). Biometrika 104, 489-496.",
-    "Kyriakou et al. 2019": "Kyriakou S, Kosmidis I, Sartori N (2019). Statistical Methods in Medical Research 28, 1622-1636.",
-    "Malloy et al. 2011": "Malloy MJ, Prendergast LA, Staudte RG (2011). Electronic Journal of Statistics 5, 83-101.",
-    "Noma 2011": "Noma H (2011). Statistics in Medicine 30, 3304-3312.",
-    "Paule and Mandel 1982": "Paule RC, Mandel J (1982). Journal of Research of the National Bureau of Standards 87, 377-385.",
-    "Sidik and Jonkman 2005": "Sidik K, Jonkman JN (2005). Applied Statistics 54, 367-384.",
-    "Viechtbauer 2007": "Viechtbauer W (2007). Statistics in Medicine 26, 37-52.",
-    "Viechtbauer and Cheung 2010": "Viechtbauer W, Cheung MW-L (2010). Research Synthesis Methods 1, 112-125.",
-    "Wang et al. 2022": "Wang Y, Lin L, Thompson CG, Chu H (2022). Statistics in Medicine 41, 500-516.",
-    "Zeng and Lin 2015": "Zeng D, Lin DY (2015). Biometrika 102, 281-294.",
-}
 # By the name of an estimator, model or method.
 _SOURCES = {
     "ml": "Hardy and Thompson 1996",
@@ -119,7 +96,9 @@ def describe(
         )
     sentences += [words for name, words in _CHECKS.items() if name in checks]
     paragraph = " ".join([*filter(None, sentences), f"All computations used remeta {__version__}."])
-    return paragraph, [full for short, full in _REFERENCES.items() if short in paragraph]
+    known = (resources.files(__package__) / "references.txt").read_text(encoding="utf-8")
+    references = (line.split(" | ") for line in known.splitlines())
+    return paragraph, [full for short, full in references if short in paragraph]
 
 
 def _estimation(results: Any) -> list[str]:

@@ -1,0 +1,56 @@
+"""Write one saved result of each kind in the current format, with what it must give.
+
+Run it once for each new format. Files of earlier formats stay as they are.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import remeta
+from remeta.models.storage import FORMAT
+
+
+def fits():
+    meat, bcg, stroke, pupils = map(
+        remeta.datasets.load, ("meat", "bcg", "stroke", "open_education")
+    )
+    bcg = bcg.join(
+        remeta.effect_sizes.log_risk_ratio(
+            bcg.tpos, bcg.tpos + bcg.tneg, bcg.cpos, bcg.cpos + bcg.cneg
+        )
+    )
+    stroke = remeta.effect_sizes.mean_difference(
+        *(stroke[f"{n}{arm}"] for arm in "12" for n in ("mean", "sd", "n"))
+    )
+    model = remeta.from_formula("logRR ~ type", meat, var="sigma2")
+    return {
+        "median": model.fit("median"),
+        "cluster": model.fit_moments(
+            "pm", cov_type="cluster", cov_kwds={"groups": np.arange(16) % 8}
+        ),
+        "ridge": remeta.from_formula(
+            "effect ~ np.log(ablat)", bcg, var="var", labels="author"
+        ).fit_ridge("tau"),
+        "filled": remeta.trim_and_fill(remeta.from_formula("effect ~ 1", bcg, var="var").fit()),
+        "arrays": remeta.RandomEffectsMetaRegression(
+            meat.logRR.tolist(), se=meat.sigma2.to_numpy() ** 0.5
+        ).fit_fixed(0.01),
+        "bivariate": remeta.BivariateLikelihoodMetaRegression(
+            stroke.effect, var=stroke["var"], df=stroke.df
+        ).fit(),
+        "stabilized": remeta.VarianceStabilizedMetaRegression.from_formula(
+            "d ~ grade", pupils, n1="n1", n2="n2"
+        ).fit(),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(f"saved-format-{FORMAT}")
+    folder.mkdir()
+    expected = {}
+    for name, res in fits().items():
+        res.save(folder / f"{name}.pickle")
+        expected[name] = np.nan_to_num(res.summary_frame()).tolist()
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
