@@ -137,7 +137,8 @@ def write_tables(both):
         "",
         "Written by `python benchmarks/papers.py`; [Simulations](simulations.md) discusses them.",
         "Each cell has the published figure above ours, with the Monte Carlo error of each in",
-        "brackets. The published error includes rounding. **Bold** cells are more than three errors",
+        "brackets. The published error includes rounding. **Bold** cells are more than three "
+        "errors",
         "of the difference apart.",
     ]
     for name, (heading, reps) in TABLES.items():
@@ -145,7 +146,8 @@ def write_tables(both):
         columns, far = list(table.column.unique()), (table.z.abs() > 3).sum()
         lines += ["", f"## {heading}", ""]
         lines += [
-            f"{reps:,} published replicates, {table.reps.iloc[0]:,} of ours. {far} of {len(table)} cells differ.",
+            f"{reps:,} published replicates, {table.reps.iloc[0]:,} of ours. {far} of "
+            f"{len(table)} cells differ.",
             "",
         ]
         lines += ["| | " + " | ".join(columns) + " |", "| --- |" + " ---: |" * len(columns)]

@@ -236,7 +236,8 @@ def test_a_report_from_raw_counts_says_what_was_done(run):
         "Study;E1;N1;E2;N2\nA;0;20;3;20\nB;4;30;9;31\n;5;44;6;40\nD;NR;9;1;9\n"
     )
     run(
-        "fit raw.csv --measure or --events1 e1 --events2 e2 --labels study --exp --reps 50 --report r.html"
+        "fit raw.csv --measure or --events1 e1 --events2 e2 --labels study --exp --reps 50 "
+        "--report r.html"
     )
     page = Path("r.html").read_text(encoding="utf-8")
     for words in (

@@ -107,7 +107,8 @@ def test_in_a_browser(meat, tmp_path):
         tmp_path,
     )
     (tmp_path / "frames.html").write_text(
-        "<iframe src=report.html width=360></iframe><iframe src=report.html width=1200></iframe><script>"
+        "<iframe src=report.html width=360></iframe><iframe src=report.html "
+        "width=1200></iframe><script>"
         "onload = () => document.body.append([0, 1].map(i => frames[i].document).map(d => [d.title,"
         "d.documentElement.scrollWidth <= d.documentElement.clientWidth,"
         "[...d.images].every(i => i.naturalWidth > 0)]).join())</script>"

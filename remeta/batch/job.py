@@ -108,7 +108,7 @@ class Job:
             for name, values in found.items():
                 whole[name][where] = values
         whole["status"] = np.array(STATUS, dtype=object)[whole["status"]]
-        about = {
+        about: dict[str, Any] = {
             "estimator": short_name(self.estimator),
             "method": self.method,
             "alpha": self.alpha,

@@ -76,7 +76,8 @@ def fit_many(
     if isinstance(var, pd.DataFrame) and index is not None and not var.columns.equals(outcomes):
         if not var.columns.is_unique or not outcomes.isin(var.columns).all():
             raise DataError(
-                f"var lacks the columns {listing(outcomes.difference(var.columns))} of y, or repeats "
+                f"var lacks the columns {listing(outcomes.difference(var.columns))} of y, or "
+                "repeats "
                 "one. Give both the same columns, or pass var.to_numpy() to match by position."
             )
         var = var[outcomes]

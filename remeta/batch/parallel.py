@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any
 
 from ..exceptions import DataError
 
 _QUIET_SECONDS = 3
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _on_one_thread(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    # BLAS rounds differently with more threads, and gains nothing on blocks this small.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return function(*task)
 
 
 def run_tasks(
@@ -22,13 +36,13 @@ def run_tasks(
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     if n_jobs == 1 or count == 1:
-        results = (function(*task) for task in tasks)
+        results = (_on_one_thread(function, task) for task in tasks)
     else:
         import joblib
 
         # Shared-memory copies of the tasks would pile up until the last one ends.
         pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
-        results = pool(joblib.delayed(function)(*task) for task in tasks)
+        results = pool(joblib.delayed(_on_one_thread)(function, task) for task in tasks)
     if count == 1 and not progress:
         return results
     from tqdm import tqdm

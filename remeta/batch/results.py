@@ -53,7 +53,10 @@ class BatchResults:
 
     def __repr__(self) -> str:
         fitted = np.count_nonzero(self.status == "ok")
-        return f"<BatchResults: {fitted} of {len(self.status)} fitted, {self.estimator}, {self.method}>"
+        return (
+            f"<BatchResults: {fitted} of {len(self.status)} fitted, {self.estimator}, "
+            f"{self.method}>"
+        )
 
     def to_frame(self, adjust: str | None = None) -> pd.DataFrame:
         """Return a table with a row for each outcome and coefficient.

@@ -135,7 +135,8 @@ def _preparation(attrs: dict[Any, Any]) -> str:
     words = []
     if rows := attrs.get("corrected"):
         words.append(
-            f"In studies with a zero cell ({len(rows)}), {attrs['correction']:g} was added to every cell."
+            f"In studies with a zero cell ({len(rows)}), {attrs['correction']:g} was added to "
+            "every cell."
         )
     if rows := attrs.get("dropped"):
         words.append(

@@ -82,7 +82,10 @@ def comparison_section(frame: pd.DataFrame, alpha: float) -> Section:
         ]
         for r in frame.itertuples()
     ]
-    title = f"Test of {frame.attrs['hypothesis']} ({frame.attrs['alternative']}), with {text.level(alpha)} limits"
+    title = (
+        f"Test of {frame.attrs['hypothesis']} ({frame.attrs['alternative']}), with "
+        f"{text.level(alpha)} limits"
+    )
     return Section(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows)
 
 
@@ -97,14 +100,18 @@ def coverage_section(frame: pd.DataFrame) -> Section:
         for pair, part in frame.groupby(["estimator", "method"], sort=False)
     ]
     about = frame.attrs
-    title = f"Coverage (median width) of {text.level(about['alpha'])} intervals for {about['coefficient']}"
+    title = (
+        f"Coverage (median width) of {text.level(about['alpha'])} intervals for "
+        f"{about['coefficient']}"
+    )
     return Section(title, ["", *(f"tau2 = {tau2:.3g}" for tau2 in scenarios["tau2"])], rows)
 
 
 def coverage_note(frame: pd.DataFrame) -> str:
     """What goes under that table."""
     return (
-        f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower limit, "
+        f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower "
+        "limit, "
         "the estimate and the upper limit of tau2. The Monte Carlo error of a coverage is at most "
         f"{100 * frame['mc_error'].max():.2f} points."
     )

@@ -35,11 +35,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has had enough, as head does. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DataError, ImportError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        print(
-            f"remeta: error: {f'{error.filename}: {error.strerror}.' if named else error}",
-            file=sys.stderr,
-        )  # type: ignore[union-attr]
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}."
+        print(f"remeta: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -54,7 +54,7 @@ def find_roots(
                 if done.any():
                     roots[where[done]] = x[done]
                     active &= ~done
-                    remaining = np.count_nonzero(active)
+                    remaining = int(np.count_nonzero(active))
                     if not remaining:
                         break
                     if len(active) > max(2 * remaining, _WORTH_COMPACTING):

@@ -78,8 +78,8 @@ def compare_methods(
     spec = results.model._studies.xnames[-1] if hypothesis is None else hypothesis
     null, wording = hypotheses.parse(spec, results.model)
     table.tail_of(alpha, alternative)
-    draws, skipped = Draws(reps, seed).frozen(), {}
-    rows = []
+    draws, rows = Draws(reps, seed).frozen(), []
+    skipped: dict[str, str] = {}
     for name, estimate, method in _fits(results, null, methods, skipped):
         verdict = method.test(estimate, null, alternative, draws)
         value, se, limits = np.nan, np.nan, np.full(2, np.nan)
@@ -123,7 +123,7 @@ def _fits(
             if methods or not method.obstacle(own, null):
                 yield results._short_name, own, method
         return
-    usual = [(name, method) for name, names in _USUAL.items() for method in names]
+    usual: list[Any] = [(name, method) for name, names in _USUAL.items() for method in names]
     usual += ["wald", table.recommended(own).name]
     estimates = {id(own.estimator): own}
     for analysis in as_analyses(usual if methods is None else methods, own.estimator):

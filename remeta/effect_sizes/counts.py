@@ -47,7 +47,8 @@ def _corrected(
     )
     if fixed.any():
         warn(
-            f"Added {correction:g} to every cell of {rows_at(fixed, given.index)}, for a zero cell.",
+            f"Added {correction:g} to every cell of {rows_at(fixed, given.index)}, for a zero "
+            "cell.",
             DataWarning,
         )
     if dropped.any():
@@ -228,7 +229,7 @@ def logit_proportion(events: Any, n: Any, *, correction: float = 0.5) -> pd.Data
 
 
 def arcsine_proportion(events: Any, n: Any) -> pd.DataFrame:
-    """Return ``asin(sqrt(events / n))``, which needs no correction. `inverse_arcsine` turns it back.
+    """Return ``asin(sqrt(events / n))``, which `inverse_arcsine` turns back.
 
     Parameters
     ----------

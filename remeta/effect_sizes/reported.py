@@ -90,7 +90,8 @@ def from_interval(
     lopsided = np.abs(estimate - (lower + upper) / 2) > _OFF_CENTRE * (upper - lower)
     if lopsided.any():
         warn(
-            f"The estimate is far from the middle of its interval in {rows_at(lopsided, given.index)}. "
+            "The estimate is far from the middle of its interval in "
+            f"{rows_at(lopsided, given.index)}. "
             f"Check for a typo{'' if ratio else ', and use ratio=True for ratios'}.",
             DataWarning,
         )

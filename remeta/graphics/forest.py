@@ -168,7 +168,8 @@ def _canvas(ax: Any, width: float, height: float) -> tuple[Any, float]:
             1, *(72 / ax.figure.dpi * np.array([box.width / width, box.height / height]))
         )
     size = np.array([width + 2 * _MARGIN, height + _MARGIN + _BELOW])
-    figure = Figure(figsize=tuple(size / 72), layout="none")
+    figure = Figure(figsize=tuple(size / 72))
+    figure.set_layout_engine("none")
     left, bottom, wide, tall = np.array([_MARGIN, _BELOW, width, height]) / np.tile(size, 2)
     return figure.add_axes((left, bottom, wide, tall)), 1.0
 

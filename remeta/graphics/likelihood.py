@@ -12,7 +12,8 @@ from ..core.estimators import Likelihood, short_name
 from ..core.linalg import Array
 from ..core.problem import block_width, blocks
 from ..exceptions import DataError, check_alpha
-from ..inference.table import METHODS
+from ..inference import profile
+from ..inference.base import Draws
 from ..models import hypotheses, text
 from ..models.influence import need_independence
 from ..models.random_effects_results import RandomEffectsResults
@@ -58,15 +59,9 @@ def plot_profile(
         "τ²" if null.tau2 is not None else wording.rsplit(" = ", 1)[0],
         "Likelihood-ratio statistic",
     )
-    beyond, spans = special.chdtrc(1, 1.45 * cut), []
-    for fit in fits.values():
-        limits = (
-            fit.tau2_limits(1.45 * cut)
-            if null.tau2 is not None
-            else METHODS["profile"].limits(fit, null.rows, beyond / 2, None)
-        )  # type: ignore[misc]
-        spans.append(limits.ravel())
-    ends = np.array(spans)[np.isfinite(spans)]
+    top = 1.45 * cut
+    spans = np.array([_span(fit, null, top) for fit in fits.values()])
+    ends = spans[np.isfinite(spans)]
     grid = np.linspace(ends.min(), ends.max(), _POINTS)
     if null.tau2 is not None:
         # The curve is steep near 0 and flat far out.
@@ -79,7 +74,7 @@ def plot_profile(
     for j, (name, fit) in enumerate(fits.items()):
         ax.plot(grid, _deviances(fit, null, grid), label=text.estimator(name), **style.line(j))
     ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
-    ax.set(xlim=(grid[0], grid[-1]), ylim=(0, 1.45 * cut))
+    ax.set(xlim=(grid[0], grid[-1]), ylim=(0, top))
     style.legend(ax, 4 if len(fits) < 4 else 2)
     return style.whole(ax)
 
@@ -100,6 +95,13 @@ def _fits(results: Any, penalties: Any) -> dict[str, Any]:
     listed = [penalties] if isinstance(penalties, str | Penalty) else penalties
     estimators = [Likelihood(as_penalty(penalty)) for penalty in listed]
     return {short_name(estimator): results.model._estimate(estimator) for estimator in estimators}
+
+
+def _span(fit: Any, null: Hypothesis, level: float) -> Array:
+    """Where the statistic reaches `level`."""
+    if null.tau2 is not None:
+        return fit.tau2_limits(level).ravel()
+    return profile.interval(fit, null.rows, special.ndtr(-(level**0.5)), Draws()).ravel()
 
 
 def _deviances(fit: Any, null: Hypothesis, grid: Array) -> Array:

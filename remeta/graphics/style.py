@@ -109,7 +109,7 @@ class Scale:
         """At most seven round values between two shown values, and their labels."""
         from matplotlib.ticker import MaxNLocator
 
-        ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        ticks = np.array(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
         if self.log and high > 6 * low:
             powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
             ticks = 10.0 ** powers[powers % np.ceil(len(powers) / 7) == 0]

@@ -84,9 +84,9 @@ def quantile(tail: float, df: Array | None = None) -> Any:
     return -special.stdtrit(distinct.astype(float), tail)[position].reshape(df.shape)
 
 
-def count_extreme(observed: Array, resampled: Array) -> Array:
+def count_extreme(observed: Array, resampled: Array) -> int:
     """How many resampled statistics reach the observed one, allowing for rounding."""
-    return np.sum(resampled >= observed - 1e-8 * np.maximum(np.abs(observed), 1))
+    return int(np.sum(resampled >= observed - 1e-8 * np.maximum(np.abs(observed), 1)))
 
 
 def monte_carlo(statistic: Array, hits: Array, reps: int, name: str) -> Verdict:

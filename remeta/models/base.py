@@ -124,7 +124,7 @@ class MetaRegression(GenericLikelihoodModel):
 
     def __copy__(self: Model) -> Model:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__ = self.__dict__.copy()
         return twin
 
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:

@@ -120,8 +120,8 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
             "Use jacobian=True, or remove those studies.",
         )
         self._attach(studies, studies.design(self.eta))
-        columns = (a[:, None] for a in (studies.y, self.var, self.df, self.eta))
-        self._likelihood = JointLikelihood.of(self._design, *columns, self.jacobian)
+        y, var, df, eta = (a[:, None] for a in (studies.y, self.var, self.df, self.eta))
+        self._likelihood = JointLikelihood.of(self._design, y, var, df, eta, self.jacobian)
 
     def _options(self) -> dict[str, Any]:
         return {"jacobian": self.jacobian}

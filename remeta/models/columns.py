@@ -63,7 +63,7 @@ def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
                 )
             return values.reindex(index)
     elif np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     elif not isinstance(values, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         plain = np.asarray(values)
         # NumPy would turn a list with one word in it into words throughout.

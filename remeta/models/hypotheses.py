@@ -103,6 +103,7 @@ def read(
             ) from error
         return parsed.coefs, parsed.constants[:, 0]
 
+    value: Any
     matrix, value = spec if isinstance(spec, tuple) and len(spec) == 2 else (spec, 0.0)
     try:
         matrix = np.atleast_2d(np.asarray(matrix, dtype=float))

@@ -27,7 +27,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     """
 
     def __init__(self, model: Any, estimate: Estimate, extra: list[float], retvals: Any) -> None:
-        self.model, self._estimate, self._cache = model, estimate, {}
+        self.model, self._estimate = model, estimate
+        self._cache: dict[str, Any] = {}
         self.params = np.concatenate([estimate.params[:, 0], extra])
         self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
         self.df_model, self.df_resid = model.df_model, model.df_resid

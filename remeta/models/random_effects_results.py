@@ -280,7 +280,7 @@ class RandomEffectsResults(MetaRegressionResults):
         if self.cov_type == "cluster":
             kind = "working model"
             notes.append("tau2, I2 and Q treat the effects as independent, so they have no limits.")
-            if not (self._estimate.wald_df(np.eye(self._p)) >= 4).all():
+            if not (np.asarray(self._estimate.wald_df(np.eye(self._p))) >= 4).all():
                 notes.append("Robust tests on fewer than 4 degrees of freedom are unreliable.")
         return [heterogeneity.section(self.heterogeneity(alpha), kind, alpha)], notes
 

@@ -16,11 +16,11 @@ from ..core.linalg import Array
 from ..exceptions import DataError, listing, suggest
 from ..inference import table
 from ..inference.base import Draws, as_alternative
-from . import hypotheses, text
+from . import hypotheses, tables
 from .hypotheses import HypothesisTest
 from .interop import StatsmodelsResults
 from .prediction import Prediction, Transform, back_transform, design_rows
-from .summary import Section, Summary, Summary2, coefficient_section
+from .summary import Section, Summary, Summary2
 
 
 class MetaRegressionResults(StatsmodelsResults):
@@ -290,32 +290,6 @@ class MetaRegressionResults(StatsmodelsResults):
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
         return Prediction(self, rows, index, method, distribution, back, Draws(reps, seed))
 
-    def _coefficients(
-        self, method: table.Method, alpha: float, draws: Draws
-    ) -> tuple[pd.DataFrame, str]:
-        """A table of the coefficients, and the symbol of its statistic."""
-        table.tail_of(alpha, "two-sided")
-        draws, rows = draws.frozen() if method.random else draws, np.eye(self._p)
-        verdicts = [
-            method.test(self._estimate, Hypothesis.single(row), draws=draws) for row in rows
-        ]
-        tests = [hypotheses.report(verdict, "", "", "") for verdict in verdicts]
-        limits = np.full((2, self._p, 1), np.nan)
-        if method.limits is not None:
-            limits = method.interval(self._estimate, rows, alpha, draws=draws)
-        columns = {
-            "estimate": self.fe_params,
-            "se": method.reported(self._estimate, rows)[1][:, 0] if method.scale else np.nan,
-            "statistic": [test.statistic for test in tests],
-            "df": [np.nan if test.df is None else float(test.df) for test in tests],
-            "pvalue": [test.pvalue for test in tests],
-            "ci_lower": limits[0, :, 0],
-            "ci_upper": limits[1, :, 0],
-        }
-        if method.random:
-            columns["mc_error"] = [test.mc_error for test in tests]
-        return pd.DataFrame(columns, index=self.model._studies.xnames), tests[0].distribution
-
     def summary_frame(
         self,
         alpha: float = 0.05,
@@ -344,7 +318,7 @@ class MetaRegressionResults(StatsmodelsResults):
             and, for resampling, ``mc_error``. ``attrs["method"]`` names the method.
         """
         chosen = self._method(method)
-        frame = self._coefficients(chosen, alpha, Draws(reps, seed))[0]
+        frame = tables.coefficients(self, chosen, alpha, Draws(reps, seed))[0]
         if transform is None:
             for j, name in enumerate(self.model.exog_names[self._p :]):
                 own = [self.params[self._p + j], *self._variance_limits(j, alpha / 2).ravel()]
@@ -359,40 +333,6 @@ class MetaRegressionResults(StatsmodelsResults):
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
         """The model's own tables and notes."""
         raise NotImplementedError
-
-    def _sections(
-        self, method: str | None, alpha: float, transform: Transform | None, draws: Draws
-    ) -> tuple[list[Section], list[str], list[pd.DataFrame]]:
-        studies, chosen = self.model._studies, self._method(method)
-        dropped = studies.total - self.nobs
-        facts = [
-            ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],
-            ["Estimator", self.estimator],
-            ["Studies", f"{self.nobs}" + (f" of {studies.total} rows" if dropped else "")],
-            [
-                "Log-likelihood" + " (penalised)" * (self.llf != self._unpenalised),
-                f"{self.llf:.4f}",
-            ],
-            ["AIC, BIC", f"{self.aic:.3f}, {self.bic:.3f}"],
-        ]
-        sections, frames, notes = [Section(self._title, [], facts)], [pd.DataFrame(facts)], []
-        for shown in dict.fromkeys([table.METHODS["wald"], chosen]):
-            frame, symbol = self._coefficients(shown, alpha, draws)
-            frames.append(back_transform(frame, transform))
-            title = self._wald_title() if shown.name == "wald" else text.sentence(shown.label)
-            sections.append(coefficient_section(title, frames[-1], symbol, alpha))
-        if chosen.refits:
-            notes.append(
-                f"The {chosen.label} tests and limits come from the {chosen.refits.upper()} fit, "
-                "whichever estimator is named above."
-            )
-        if transform is not None:
-            name = getattr(transform, "__name__", "a function")
-            notes.append(
-                f"Coefficients and their limits are transformed by {name}; variances are not."
-            )
-        closing, remarks = self._closing(alpha)
-        return sections + closing, notes + remarks, frames
 
     def summary(
         self,
@@ -421,7 +361,7 @@ class MetaRegressionResults(StatsmodelsResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
-        sections, notes, _ = self._sections(method, alpha, transform, Draws(reps, seed))
+        sections, notes, _ = tables.sections(self, method, alpha, transform, Draws(reps, seed))
         sections[0] = Section(title or self._title, [], sections[0].rows)
         return Summary(sections, notes)
 
@@ -434,7 +374,7 @@ class MetaRegressionResults(StatsmodelsResults):
         seed: Any = None,
     ) -> Summary2:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, whose tables are frames."""
-        return Summary2(*self._sections(method, alpha, None, Draws(reps, seed)))
+        return Summary2(*tables.sections(self, method, alpha, None, Draws(reps, seed)))
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save to a file that `remeta.load` opens in this and every later release.

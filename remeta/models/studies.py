@@ -147,10 +147,7 @@ def from_arrays(
     total = len(endog)
     if index is not None and len(index) != total:
         index = None
-    if labels is None:
-        labels = index
-    else:
-        labels = pd.Index(align(labels, index, total, "labels"))
+    labels = index if labels is None else pd.Index(align(labels, index, total, "labels"))
 
     def numbers(values: Any, what: str) -> Array:
         if isinstance(values, str):

@@ -88,7 +88,9 @@ class Plan:
                     out[2:4, at] = method.interval(
                         fit, row[None], self.alpha, self.alternative, draws
                     )[:, 0]
-                for j, value in enumerate((row @ design.beta, self.null) if self.tests else ()):
+                for j, value in enumerate(
+                    (float(row @ design.beta), self.null) if self.tests else ()
+                ):
                     out[4 + j, at] = method.test(
                         fit, Hypothesis.single(row, value), self.alternative, draws
                     ).pvalue
@@ -159,7 +161,8 @@ def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> d
     fitted = frame.dropna(subset="estimate")
     if len(fitted) < len(frame):
         warn(
-            f"{len(frame) - len(fitted)} of {len(frame)} replicates could not be fitted and are left out."
+            f"{len(frame) - len(fitted)} of {len(frame)} replicates could not be fitted and "
+            "are left out."
         )
     error, width = fitted["estimate"] - truth, fitted["ci_upper"] - fitted["ci_lower"]
 
@@ -189,7 +192,8 @@ def _designs(designs: Any) -> list[Design]:
     listed = list(designs) if np.iterable(designs) else [designs]
     if not listed or not all(isinstance(design, Design) for design in listed):
         raise DataError(
-            "Give a design from remeta.simulation, or a list of them. For a fit, use FittedModel(res)."
+            "Give a design from remeta.simulation, or a list of them. For a fit, use "
+            "FittedModel(res)."
         )
     return listed
 
@@ -215,7 +219,7 @@ def run(
     designs : Design or list of Design
     methods : list
         Pairs of an estimator (as in `fit_many`) and a method. The estimator may also be
-        ``"bivariate"``, ``"bivariate-jacobian"`` or ``"stabilized"``. A method alone goes with REML.
+        ``"bivariate"``, ``"bivariate-jacobian"`` or ``"stabilized"``. A method alone uses REML.
     reps : int
         Replicates of each design.
     seed : int or Generator, optional
@@ -244,7 +248,7 @@ def run(
     )
     rows = []
     for design, results in plan.execute(_designs(designs), reps, seed, n_jobs, progress):
-        truth = plan.contrast(design) @ design.beta
+        truth = float(plan.contrast(design) @ design.beta)
         scenario = {"design": type(design).__name__, "k": len(design.exog), **design.settings}
         rows += [
             {**scenario, **names, **summarize(frame, truth, design.tau2, alpha)}

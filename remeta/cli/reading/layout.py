@@ -12,7 +12,8 @@ from .sources import Grid
 
 _NOTE = re.compile(r"[#*†‡]\s*\D|(notes?|sources?|abbreviations?)\b", re.IGNORECASE)
 _TOTAL = re.compile(
-    r"((grand |sub)?totals?|sum|overall|mean|average|pooled|gesamt|summe|totale?|totaal|suma|итого|合计|合計)( \(.*\))?:?",
+    r"((grand |sub)?totals?|sum|overall|mean|average|pooled|gesamt|summe|totale?|totaal|suma|"
+    r"итого|合计|合計)( \(.*\))?:?",
     re.IGNORECASE,
 )
 _SAMPLE_ROWS = 1000
@@ -48,7 +49,8 @@ def find_table(grid: Grid, header: int | None, last_row: int | None, number_repe
     if guessed:
         starts = (next(as_text(c) for c in grid.rows[n] if c != "")[:40] for n in guessed)
         warn(
-            f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To settle it, "
+            f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
+            "settle it, "
             f"use {option('header', top)} and {option('last_row', end)}.",
             DataWarning,
         )
@@ -94,8 +96,10 @@ def _header_row(rows: Rows) -> int:
             break
     if found is None:
         raise DataError(
-            f"There is no row of column names above the data in row {data[0]}. Add one, or point to "
-            f"it, as in {option('header', 1)}. If cells are split wrongly, use {option('sep', ';')}."
+            f"There is no row of column names above the data in row {data[0]}. Add one, or "
+            "point to "
+            f"it, as in {option('header', 1)}. If cells are split wrongly, use "
+            f"{option('sep', ';')}."
         )
     return found
 
@@ -149,7 +153,8 @@ def _names(cells: list[Cell], row: int, number_repeats: bool) -> list[str]:
         if name in names and not number_repeats:
             raise DataError(
                 f"The header {name!r} in row {row} repeats, in columns {given.index(name) + 1} and "
-                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read {name + '_2'!r}."
+                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read "
+                f"{name + '_2'!r}."
             )
         if name in names:
             others = (f"{name}_{count}" for count in range(2, len(given) + 2))

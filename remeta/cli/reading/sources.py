@@ -70,7 +70,7 @@ def _check_archive(content: bytes, max_mb: float, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_size(sum(part.file_size for part in archive.infolist()), max_mb, f"Unzipped, {name}")
         for part in archive.infolist():
-            # Reading a part proves its stated size. One far-off cell makes a whole sheet that large.
+            # Reading a part proves its stated size. A far-off cell makes a whole sheet that large.
             with archive.open(part) as stream:
                 places = re.findall(
                     rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]+)(\d+)[^<>]*(?<!/)>""",

@@ -23,7 +23,10 @@ def _several(values: Any) -> list[Any]:
 
 
 def _quote(name: str, cells: Column) -> str:
-    return f"Column {name!r} has {listing(dict.fromkeys(map(as_text, cells.values())), 3)} in {name_rows(cells)}"
+    return (
+        f"Column {name!r} has {listing(dict.fromkeys(map(as_text, cells.values())), 3)} in "
+        f"{name_rows(cells)}"
+    )
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,16 @@ class Conversion:
         column = {n: cell for n, cell in column.items() if not is_missing(cell)}
         if bad := {n: cell for n, cell in column.items() if not readings(cell)}:
             raise DataError(
-                f"{_quote(name, bad)}, where a number is expected. Correct it, or read it as missing "
+                f"{_quote(name, bad)}, where a number is expected. Correct it, or read it as "
+                "missing "
                 f"with {option('na_values', [next(iter(bad.values()))])}. If the column is not "
                 f"numbers, use {option('text', [name])}."
             )
         mark = self.decimal or _decide(name, column, file_marks, sep)
         if self.decimal and (bad := {n: c for n, c in column.items() if mark not in readings(c)}):
             raise DataError(
-                f"{_quote(name, bad)}, which is no number with {option('decimal', mark)}. Correct it."
+                f"{_quote(name, bad)}, which is no number with {option('decimal', mark)}. "
+                "Correct it."
             )
         return {
             n: readings(cell).get(mark, next(iter(readings(cell).values())))
@@ -116,7 +121,8 @@ class Conversion:
             )
         if markers := {n: cell for n, cell in column.items() if is_missing(cell)}:
             warn(
-                f"{_quote(name, markers)}, which stays a category in a column of text. To read it as "
+                f"{_quote(name, markers)}, which stays a category in a column of text. To read "
+                "it as "
                 f"missing, use {option('na_values', [next(iter(markers.values()))])}.",
                 DataWarning,
             )
@@ -129,7 +135,8 @@ class Conversion:
         if odd and self.categories == "check":
             like = listing(dict.fromkeys(usual[_folded(words[n])] for n in odd), 3)
             raise DataError(
-                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a full stop. Correct it, "
+                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a "
+                "full stop. Correct it, "
                 f"or use {option('categories', 'merge')} or {option('categories', 'keep')}."
             )
         return {n: usual[_folded(word)] for n, word in words.items()}
@@ -162,7 +169,8 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
                 key=len,
             )
             warn(
-                f"{_quote(name, rarer)}, with another decimal mark than the rest. Both were read as decimals.",
+                f"{_quote(name, rarer)}, with another decimal mark than the rest. Both were "
+                "read as decimals.",
                 DataWarning,
             )
         return "."
@@ -178,7 +186,8 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
         if not grouped or max(map(abs, clear), default=0) >= 100 or (clear and not fractions):
             if grouped and not own:
                 warn(
-                    f"{_quote(name, grouped)}, read as thousands because other columns have {mark!r} for decimals.",
+                    f"{_quote(name, grouped)}, read as thousands because other columns have "
+                    f"{mark!r} for decimals.",
                     DataWarning,
                 )
             return mark

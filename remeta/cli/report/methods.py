@@ -36,7 +36,10 @@ _CHECKS = {
     "comparison": "Other estimators and methods were compared as a sensitivity analysis.",
     "coverage": "The coverage of their intervals was simulated from the fitted model.",
     "egger": "Funnel asymmetry was tested by weighted regression (Egger et al. 1997).",
-    "influence": "Studies with a deleted studentised residual beyond 3 were flagged as outliers (Viechtbauer and Cheung 2010).",
+    "influence": (
+        "Studies with a deleted studentised residual beyond 3 were flagged as outliers "
+        "(Viechtbauer and Cheung 2010)."
+    ),
 }
 
 
@@ -92,7 +95,8 @@ def describe(
     if results._estimates_tau2 and results.cov_type != "cluster":
         by_q = getattr(results, "_tau2_method", None) == "q-profile"
         sentences.append(
-            f"The interval for τ² is from the {'Q-profile (Viechtbauer 2007)' if by_q else 'profile likelihood'}."
+            "The interval for τ² is from the "
+            f"{'Q-profile (Viechtbauer 2007)' if by_q else 'profile likelihood'}."
         )
     sentences += [words for name, words in _CHECKS.items() if name in checks]
     paragraph = " ".join([*filter(None, sentences), f"All computations used remeta {__version__}."])
@@ -114,18 +118,23 @@ def _estimation(results: Any) -> list[str]:
             else f"the {results.estimator} method"
         )
         if results.tuning is not None:
-            by = f"ridge-penalised likelihood, with {results.tuning.parameter} = {results.tuning.choice:.4g} chosen by leave-one-out cross-validation"
+            by = (
+                f"ridge-penalised likelihood, with {results.tuning.parameter} = "
+                f"{results.tuning.choice:.4g} chosen by leave-one-out cross-validation"
+            )
         source = " (Wang et al. 2022)" if estimate.is_ridge else _cite(name)
         sentences = [f"The between-study variance τ² was estimated by {by}{source}."]
     if results.cov_type == "sandwich":
         sentences.append("Standard errors are from the sandwich covariance.")
     if results.cov_type == "cluster":
         sentences.append(
-            f"Standard errors are robust to dependence within {estimate.groups.max() + 1} clusters, "
+            f"Standard errors are robust to dependence within {estimate.groups.max() + 1} "
+            "clusters, "
             "by CR2 with Satterthwaite degrees of freedom (Bell and McCaffrey 2002)."
         )
     if results.n_filled:
         sentences.append(
-            f"Of the studies, {results.n_filled} were imputed by trim and fill (Duval and Tweedie 2000)."
+            f"Of the studies, {results.n_filled} were imputed by trim and fill (Duval and "
+            "Tweedie 2000)."
         )
     return sentences
