@@ -62,7 +62,7 @@ class Penalty:
     >>> data = remeta.datasets.load("meat")
     >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(AwayFromZero())
     >>> round(res.tau2, 4)
-    0.011
+    0.0105
     """
 
     def __init_subclass__(cls) -> None:

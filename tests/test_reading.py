@@ -207,6 +207,7 @@ def test_files_that_cannot_be_read(read, content, message):
     [
         ("y,dose\n1,10%\n2,20%\n", "read as text"),
         ("y,dose\n1,5\n2,unclear\n3,high\n", "'5' in row 2.*read as text"),
+        ("y,id\n1,90071992547409921\n2,90071992547409922\n", "read as text"),
         ("y,dose\n1,low\n2,NR\n", "stays a category"),
         ("y,dose,z\n1,2\n2,3,4\n", "fewer cells.*row 2"),
     ],

@@ -148,6 +148,9 @@ def _folded(word: str) -> str:
 
 def _is_numeric(column: Column) -> bool:
     cells = [cell for cell in column.values() if not is_missing(cell)]
+    if any(isinstance(cell, str) and cell.isdigit() and len(cell) > 15 for cell in cells):
+        # Identifiers that a float would round into each other.
+        return False
     return not cells or (
         any(map(readings, cells)) and sum(map(looks_numeric, cells)) >= len(cells) / 2
     )
