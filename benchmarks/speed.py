@@ -21,6 +21,7 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
 
 import remeta
@@ -71,7 +72,7 @@ def row(name, ours, other, found, target, met):
 
 def faster(name, ours, peer, target, rounds=7):
     a, b = race(ours, peer, rounds)
-    row(name, duration(a), duration(b), f"{b / a:.1f}× as fast", f"≥ {target}", b / a >= target)
+    row(name, duration(a), duration(b), f"{b / a:.2f}× as fast", f"≥ {target}", b / a >= target)
 
 
 def costs(name, ours, unit, target, rounds=7):
@@ -170,6 +171,11 @@ def million_outcomes():
             lambda res: sum(a.nbytes for a in vars(res).values() if isinstance(a, np.ndarray)),
         )
         faster(f"{name}: two running workers, against one", partial(large, n_jobs=2), large, 1.5, 4)
+        get_reusable_executor().shutdown()
+        cold, one = seconds(partial(large, n_jobs=2)), seconds(large)
+        print(
+            f"| {name}: the same, starting the workers | {duration(cold)} | {duration(one)} | {one / cold:.1f}× as fast | | |"
+        )
 
 
 def calibration():

@@ -11,7 +11,6 @@ import numpy as np
 from .likelihood import Profile
 from .linalg import Array, apply, dot, left
 from .problem import WeightedFit
-from .search import Curve, Search
 
 # What is sought is stationary in tau2, so a rough tau2 gives it in full.
 _TOLERANCE = 1e-4
@@ -42,60 +41,51 @@ class _Contrast:
         return pull * (drift[self.pick] + 0.5 * growth[self.pick] * pull)
 
 
-def _highest(search: Search, slope: Curve, height: Curve, top: Array) -> Array:
-    tau2 = search.maximize(slope, height, top)
-    target, outcome = np.indices(tau2.shape).reshape(2, -1)
-    heights = search.evaluate(height, target, outcome, tau2.ravel()).reshape(tau2.shape)
-    return np.where(np.isnan(tau2), np.nan, heights)
-
-
-def maxima_at_zero(profile: Profile, rows: Array) -> Array:
-    """The highest likelihood with each of the (m, p) rows held at 0, shape (m, n)."""
-    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-    moves = np.dot(rows, profile.problem.origin) ** 2
-    search, top = profile.search(len(rows), _TOLERANCE, moves.max(axis=0))
-
-    def height(fit: WeightedFit, target: Array, _: Array) -> Array:
-        contrast = _Contrast(fit, rows, target)
-        return profile.height(fit) - 0.5 * contrast.centre**2 / contrast.variance
-
-    def slope(fit: WeightedFit, target: Array, _: Array) -> Array:
-        contrast = _Contrast(fit, rows, target)
-        return profile.slope(fit) + contrast.slope_at(contrast.centre / contrast.variance)
-
-    return _highest(search, slope, height, top)
-
-
-def limits(profile: Profile, rows: Array, floor: Array) -> Array:
+def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
     """The range of each ``row @ coef`` whose constrained maximum reaches `floor`.
 
     `rows` is (m, p), `floor` (m, n) and the result (2, m, n). At a given tau2 the range is
     ``centre ± sqrt(variance * room)``, with ``room = 2 (height - floor)``. Its extremes over tau2
-    are the limits.
+    are the limits. With `test`, a third slice holds the maximum with each row held at 0.
     """
-    m = len(rows)
-    search, top = profile.search(2 * m, _TOLERANCE)
-    row_of, sign_of = np.tile(np.arange(m), 2), np.repeat([-1.0, 1.0], m)
+    m, n = len(rows), profile.problem.n
+    sides = [-1.0, 1.0, 0.0][: 2 + test]
+    row_of, side_of = np.tile(np.arange(m), len(sides)), np.repeat(sides, m)
+    moves = np.dot(rows, profile.problem.origin) ** 2 / (rows**2).sum(axis=1, keepdims=True)
+    search, past_peaks = profile.search(len(row_of), _TOLERANCE, moves.max(axis=0) * test)
     lowest = floor.min(axis=0)
-    top = search.extend(top, lambda fit, _, outcome: profile.height(fit) - lowest[outcome])
+    top = search.extend(past_peaks, lambda fit, _, outcome: profile.height(fit) - lowest[outcome])
 
-    def parts(fit: WeightedFit, target: Array, outcome: Array) -> tuple[_Contrast, Array]:
-        which = row_of[target]
-        return _Contrast(fit, rows, which), 2 * (
-            profile.height(fit) - floor.take(which * len(top) + outcome)
+    def room_at(height: Array, target: Array, outcome: Array) -> Array:
+        return 2 * (height - floor.take(row_of[target] * n + outcome))
+
+    def goal(fit: WeightedFit, target: Array, outcome: Array) -> Array:
+        contrast, side, height = (
+            _Contrast(fit, rows, row_of[target]),
+            side_of[target],
+            profile.height(fit),
         )
-
-    def reach(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-        contrast, room = parts(fit, target, outcome)
-        far = sign_of[target] * contrast.centre + np.sqrt(contrast.variance * room)
-        return np.where(room >= 0, far, -np.inf)
+        room = room_at(height, target, outcome)
+        reach = np.where(
+            room >= 0, side * contrast.centre + np.sqrt(contrast.variance * room), -np.inf
+        )
+        return np.where(side == 0, height - 0.5 * contrast.centre**2 / contrast.variance, reach)
 
     def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-        # The derivative of `reach`, times a positive factor that keeps it finite.
-        # Where there is no room this is the score, which points back to where there is.
-        contrast, room = parts(fit, target, outcome)
-        pull = -sign_of[target] * np.sqrt(np.maximum(room, 0) / contrast.variance)
-        return profile.slope(fit) + contrast.slope_at(pull)
+        # For a limit this is the derivative of `goal`, times a positive factor that keeps it finite.
+        # Where there is no room it is the score, which points back to where there is.
+        contrast, side = _Contrast(fit, rows, row_of[target]), side_of[target]
+        gap = contrast.centre
+        if side.any():
+            reach = np.maximum(room_at(profile.height(fit), target, outcome), 0)
+            reach *= contrast.variance
+            gap = np.multiply(np.sqrt(reach, out=reach), -side, out=gap, where=side != 0)
+        return profile.slope(fit) + contrast.slope_at(gap / contrast.variance)
 
-    found = np.where(top == np.inf, np.inf, _highest(search, slope, reach, top))
-    return (sign_of[:, None] * found).reshape(2, m, -1)
+    tau2 = search.maximize(slope, goal, np.where(top < np.inf, top, past_peaks))
+    target, outcome = np.indices(tau2.shape).reshape(2, -1)
+    found = search.evaluate(goal, target, outcome, tau2.ravel()).reshape(tau2.shape)
+    found = np.where(np.isnan(tau2), np.nan, found).reshape(-1, m, n)
+    found[:2, :, top == np.inf] = np.inf
+    found[0] *= -1
+    return found

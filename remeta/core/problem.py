@@ -203,12 +203,12 @@ class WeightedFit(LeastSquares):
     def log_weights(self) -> Array:
         """The sum of the logarithms of the weights."""
         weights = self.problem.masked(self.weights, 1.0)
-        # Logarithms are slow, and a product of three weights still fits in a float.
-        third = len(weights) // 3
-        products = weights[2 * third :].copy()
-        products[:third] *= weights[:third]
-        products[:third] *= weights[third : 2 * third]
-        return np.dot(self.problem.design.ones[2 * third :], np.log(products, out=products))
+        try:
+            # Logarithms are slow, and the product of a few dozen weights mostly fits in a float.
+            with np.errstate(over="raise", under="raise"):
+                return np.log(weights.prod(axis=0))
+        except FloatingPointError:
+            return np.dot(self.problem.design.ones, np.log(weights))
 
     def loglike(self) -> Array:
         """The unpenalised log-likelihood."""

@@ -175,7 +175,7 @@ class Search:
         if at_zero.any() or skip.all():
             target, column = at_zero.nonzero()
             found.append(Peaks(target, outcome[column], np.zeros(len(column))))
-        target, cell, column = falls.nonzero()
+        target, cell, column = np.unravel_index(np.flatnonzero(falls), falls.shape)
         nodes = np.array([cell, cell + 1, np.abs(cell - 1) + (cell == 0)])
         points = zip(u[nodes, column], g[target, nodes, column], strict=True)
         tau2 = self._refine(slope, target, outcome[column], *points)

@@ -11,7 +11,7 @@ from ..core.estimators import Estimator, TunedRidge, WeightedEstimate, as_estima
 from ..core.linalg import Array
 from ..exceptions import DataError
 from .base import Draws
-from .table import Method, lookup
+from .table import Method, lookup, tail_of
 
 # The usual intervals, and the remedies for few studies that need no resampling.
 USUAL = (
@@ -80,11 +80,11 @@ def findings(
     draws: Draws | None = None,
 ) -> Findings:
     """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
-    lower, upper = method.interval(estimate, rows, alpha, draws=draws)
     if method.screen is not None:
-        pvalues = method.screen(estimate, rows)
+        method.check(estimate, interval=True)
+        lower, upper, pvalues = method.screen(estimate, rows, tail_of(alpha, "two-sided"))
     else:
-        pvalues = np.array(
-            [method.test(estimate, Hypothesis.single(row), draws=draws).pvalue for row in rows]
-        )
+        lower, upper = method.interval(estimate, rows, alpha, draws=draws)
+        tests = (method.test(estimate, Hypothesis.single(row), draws=draws) for row in rows)
+        pvalues = np.array([verdict.pvalue for verdict in tests])
     return Findings(*method.reported(estimate, rows), pvalues, lower, upper)

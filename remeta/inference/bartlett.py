@@ -8,7 +8,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array, product, restricted, trace
 from . import profile
-from .base import Draws, Verdict, quantile
+from .base import Draws, Verdict
 
 
 def factor(ml: WeightedEstimate, rows: Array) -> Array:
@@ -29,15 +29,9 @@ def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _
     return profile.ratio_verdict(ml, hypothesis, statistic, alternative)
 
 
-def _factors(ml: WeightedEstimate, rows: Array) -> Array:
-    return np.array([factor(ml, row[None]) for row in rows])
-
-
-def screen(estimate: WeightedEstimate, rows: Array) -> Array:
-    """Two-sided p-values that each row is 0."""
-    return profile.screen(estimate.ml, rows, _factors(estimate.ml, rows))
-
-
-def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
+def interval(
+    estimate: WeightedEstimate, rows: Array, tail: float, _: Draws | None = None, test: bool = False
+) -> Array:
     """The profile interval with its cut-off raised by the factor."""
-    return profile.limits_at(estimate.ml, rows, _factors(estimate.ml, rows) * quantile(tail) ** 2)
+    factors = np.array([factor(estimate.ml, row[None]) for row in rows])
+    return profile.limits_at(estimate.ml, rows, tail, factors, test)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -14,7 +16,7 @@ from .base import Draws, Verdict, quantile, tail_probability
 from .inversion import Signed, invert
 
 
-def _peak(estimate: Estimate) -> Estimate:
+def _peak(estimate: Estimate) -> Any:
     if isinstance(estimate, WeightedEstimate) and estimate.is_ridge:
         warn(
             "Profile inference under a ridge penalty tends to under-cover, because the penalty "
@@ -50,15 +52,8 @@ def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
     """The values that the ratio test accepts."""
     peak = _peak(estimate)
     if isinstance(peak, WeightedEstimate):
-        return limits_at(peak, rows, np.full((len(rows), 1), quantile(tail) ** 2))
+        return limits_at(peak, rows, tail)
     return invert(peak, rows, quantile(tail), _signed_root)
-
-
-def screen(estimate: WeightedEstimate, rows: Array, factors: Array | float = 1.0) -> Array:
-    """Two-sided p-values that each row is 0, shape (m, n), with the ratios divided by `factors`."""
-    peak = estimate.peak
-    drops = peak.height - contrasts.maxima_at_zero(peak.profile, rows @ peak.design.transform)
-    return tail_probability(np.sqrt(2 * np.maximum(drops, 0) / factors), "two-sided")
 
 
 def tau2_interval(estimate: Estimate, tail: float) -> Array:
@@ -66,9 +61,28 @@ def tau2_interval(estimate: Estimate, tail: float) -> Array:
     return _peak(estimate).tau2_limits(quantile(tail) ** 2)
 
 
-def limits_at(peak: WeightedEstimate, rows: Array, level: Array) -> Array:
-    """Where the ratio statistic of each row reaches its (m, n) `level`."""
-    return contrasts.limits(peak.profile, rows @ peak.design.transform, peak.height - level / 2)
+def limits_at(
+    peak: WeightedEstimate,
+    rows: Array,
+    tail: float,
+    factors: Array | float = 1.0,
+    test: bool = False,
+) -> Array:
+    """The (2, m, n) limits, with each row's ratio statistic divided by its (m, n) factor.
+
+    With `test`, a third slice holds the two-sided p-values that the rows are 0.
+    """
+    floor = peak.height - np.full((len(rows), 1), quantile(tail) ** 2 / 2) * factors
+    found = contrasts.explore(peak.profile, rows @ peak.design.transform, floor, test)
+    if test:
+        root = np.sqrt(2 * np.maximum(peak.height - found[2], 0) / factors)
+        found[2] = tail_probability(root, "two-sided")
+    return found
+
+
+def screen(estimate: WeightedEstimate, rows: Array, tail: float) -> Array:
+    """The limits and p-values together."""
+    return limits_at(_peak(estimate), rows, tail, test=True)
 
 
 def _signed_root(estimate: Estimate, hypothesis: Hypothesis) -> Signed:

@@ -90,8 +90,8 @@ class Method:
     refits: str | None = None
     # The factor by which it multiplies the covariance, if it uses a standard error.
     scale: Callable[[Any], Any] | None = None
-    # ``screen(estimate, rows)``: p-values that each row is 0, if the rows can share their work.
-    screen: Callable[[Any, Array], Array] | None = None
+    # ``screen(estimate, rows, tail)``: `limits`, then p-values for 0, where they share their work.
+    screen: Callable[[Any, Array, float], Array] | None = None
 
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
@@ -197,7 +197,7 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("skovgaard", "Skovgaard", skovgaard.test, skovgaard.interval,
            _RANDOM_EFFECTS, joint=False, refits="ml"),
     Method("bartlett", "Bartlett-corrected ratio", bartlett.test, bartlett.interval,
-           _RANDOM_EFFECTS, refits="ml", screen=bartlett.screen),
+           _RANDOM_EFFECTS, refits="ml", screen=partial(bartlett.interval, test=True)),
     Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
            (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml"),
     Method("double-resampling", "double resampling", double_resampling.test,

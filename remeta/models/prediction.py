@@ -42,6 +42,7 @@ def design_rows(model: Any, exog: Any, use_formula: bool) -> tuple[Array, pd.Ind
     return rows, index
 
 
+@np.errstate(over="ignore")
 def back_transform(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
     """Map estimates and limits to another scale, where standard errors do not follow."""
     if transform is None:

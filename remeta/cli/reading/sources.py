@@ -6,7 +6,6 @@ import io
 import numbers
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -104,13 +103,10 @@ def _workbook(content: bytes, sheet: Any, max_mb: float, name: str) -> list[list
                     DataWarning,
                 )
         return book.get_sheet_by_name(_sheet_name(sheet, names)).to_python(skip_empty_area=False)
-    except (
-        calamine.CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-    ) as error:
+    except (DataError, KeyboardInterrupt, Warning):
+        raise
+    except BaseException as error:
+        # Damage shows as many kinds of error, among them a panic in calamine's compiled code.
         raise DataError(
             f"{name} cannot be opened as a workbook ({error}). If it is damaged or has a password, "
             "save it again as xlsx or CSV."
