@@ -44,11 +44,11 @@ class Metafor:
         return float(self.process.stdout.readline())
 
 
-def seconds(function):
+def seconds(function, least=0.3):
     if isinstance(function, str):
         return R.seconds(function)
     calls, start = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < 0.3:
+    while (elapsed := time.perf_counter() - start) < least:
         function()
         calls += 1
     return elapsed / calls
@@ -56,16 +56,22 @@ def seconds(function):
 
 def race(first, second, rounds=7):
     """The best time of each. A string names a task of metafor's."""
-    return np.min([(seconds(first), seconds(second)) for _ in range(rounds)], axis=0)
+    times = []
+    for _ in range(rounds):
+        # Rounds of equal length meet the same share of the machine's slow moments.
+        first_time = seconds(first)
+        times.append((first_time, seconds(second, max(first_time, 0.3))))
+    return np.min(times, axis=0)
 
 
 def duration(value):
     return f"{value:.2f} s" if value >= 0.1 else f"{1000 * value:.3g} ms"
 
 
-def row(name, ours, other, found, target, met):
+def row(name, ours, other, found, target="", met=None):
+    verdict = {True: "met", False: "MISSED", None: ""}[met]
     print(
-        f"| {name} | {ours} | {other} | {found} | {target} | {'met' if met else 'MISSED'} |",
+        f"| {name} | {ours} | {other} | {found} | {target} | {verdict} |",
         flush=True,
     )
 
@@ -173,9 +179,8 @@ def million_outcomes():
         faster(f"{name}: two running workers, against one", partial(large, n_jobs=2), large, 1.5, 4)
         get_reusable_executor().shutdown()
         cold, one = seconds(partial(large, n_jobs=2)), seconds(large)
-        print(
-            f"| {name}: the same, starting the workers | {duration(cold)} | {duration(one)} | {one / cold:.1f}× as fast | | |"
-        )
+        ratio = f"{one / cold:.2f}× as fast"
+        row(f"{name}: the same, starting the workers", duration(cold), duration(one), ratio)
 
 
 def calibration():

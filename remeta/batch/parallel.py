@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ..exceptions import DataError
 
 _QUIET_SECONDS = 3
@@ -16,6 +18,9 @@ _QUIET_SECONDS = 3
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
+    # Once glibc has freed a block this large, it stops returning the engine's temporary arrays
+    # to the system after every use. That saves a new process a tenth of its time.
+    np.empty(30_000_000, dtype=np.uint8)
     return ThreadpoolController()
 
 

@@ -72,7 +72,7 @@ def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
         return np.where(side == 0, height - 0.5 * contrast.centre**2 / contrast.variance, reach)
 
     def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-        # For a limit this is the derivative of `goal`, times a positive factor that keeps it finite.
+        # For a limit this is the slope of `goal`, times a positive factor that keeps it finite.
         # Where there is no room it is the score, which points back to where there is.
         contrast, side = _Contrast(fit, rows, row_of[target]), side_of[target]
         gap = contrast.centre
