@@ -40,8 +40,6 @@ class Peaks:
 
     @staticmethod
     def join(parts: list[Peaks]) -> Peaks:
-        if len(parts) == 1:
-            return parts[0]
         return Peaks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
@@ -152,34 +150,28 @@ class Search:
                 values[:, rows, part] = found.reshape(-1, *candidates.shape)
         return values
 
-    def _scan(
-        self, slope: Curve, outcome: Array, width: Array, cells: int, zoom: bool = True
-    ) -> Peaks:
-        u = np.arange(cells + 1.0)[:, None] * (width / cells)
+    def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int) -> Peaks:
+        step = width / cells
+        u = np.arange(cells + 1.0)[:, None] * step
         g = self.tabulate(slope, outcome, self.unit[outcome] * np.expm1(u))
-        rising = g > 0
-        at_zero = ~rising[:, 0]
-        falls = rising[:, :-1] > rising[:, 1:]
-        found = []
-
-        skip = np.isnan(g).any(axis=(0, 1))
-        if zoom:
-            doubtful = _may_hide_roots(g) & ~skip
-            if doubtful.any():
-                finer = cells * _ZOOM
-                found.append(self._scan(slope, outcome[doubtful], width[doubtful], finer, False))
-                skip |= doubtful
-        if skip.any():
-            at_zero[:, skip] = falls[:, :, skip] = False
-
-        if at_zero.any() or skip.all():
-            target, column = at_zero.nonzero()
-            found.append(Peaks(target, outcome[column], np.zeros(len(column))))
-        target, cell, column = np.unravel_index(np.flatnonzero(falls), falls.shape)
-        nodes = np.array([cell, cell + 1, np.abs(cell - 1) + (cell == 0)])
-        points = zip(u[nodes, column], g[target, nodes, column], strict=True)
-        tau2 = self._refine(slope, target, outcome[column], *points)
-        return Peaks.join([*found, Peaks(target, outcome[column], tau2)])
+        defined = ~np.isnan(g).any(axis=(0, 1))
+        doubtful = _may_hide_roots(g) & defined
+        brackets = [_falls(u, g, outcome, defined & ~doubtful)]
+        if doubtful.any():
+            cell, column = doubtful.nonzero()
+            fine = (cell + np.linspace(0, 1, _ZOOM + 1)[:, None]) * step[column]
+            closer = self.tabulate(
+                slope, outcome[column], self.unit[outcome[column]] * np.expm1(fine)
+            )
+            # The ends must agree with the neighbouring cells to the last bit.
+            closer[:, 0], closer[:, -1] = g[:, cell, column], g[:, cell + 1, column]
+            brackets.append(_falls(fine, closer, outcome[column], True))
+        target, owner, x, f = (
+            np.concatenate(parts, axis=-1) for parts in zip(*brackets, strict=True)
+        )
+        inside = Peaks(target, owner, self._refine(slope, target, owner, *zip(x, f, strict=True)))
+        target, column = ((g[:, 0] <= 0) & defined).nonzero()
+        return Peaks.join([Peaks(target, outcome[column], np.zeros(len(column))), inside])
 
     def _refine(self, curve: Curve, target: Array, outcome: Array, *points: Point) -> Array:
         roots = np.empty(len(outcome))
@@ -196,11 +188,23 @@ class Search:
         return self.unit[outcome] * np.expm1(roots)
 
 
+def _falls(u: Array, g: Array, outcome: Array, allowed: Array | bool) -> tuple[Array, ...]:
+    """The allowed cells in which a slope falls through zero.
+
+    Returns their targets and outcomes, and u and the slope at both ends and at a neighbour.
+    """
+    rising = g > 0
+    falls = (rising[:, :-1] > rising[:, 1:]) & allowed
+    target, cell, column = np.unravel_index(np.flatnonzero(falls), falls.shape)
+    nodes = np.array([cell, cell + 1, np.abs(cell - 1) + (cell == 0)])
+    return target, outcome[column], u[nodes, column], g[target, nodes, column]
+
+
 def _may_hide_roots(g: Array) -> Array:
-    """Outcomes with a cell where the slope is small enough, for its bend, to cross and return."""
-    doubtful = np.zeros(g.shape[2], dtype=bool)
+    """(cells, outcomes): where a slope is small enough, for its bend, to cross and return."""
+    nodes = np.zeros(g.shape[1:], dtype=bool)
     for slope in g:
         steps, size = slope[1:] - slope[:-1], np.abs(slope)
         cell = np.maximum(size[1:], size[:-1])
-        doubtful |= (np.minimum(cell[1:], cell[:-1]) < np.abs(steps[1:] - steps[:-1])).any(axis=0)
-    return doubtful
+        nodes[1:-1] |= np.minimum(cell[1:], cell[:-1]) < np.abs(steps[1:] - steps[:-1])
+    return nodes[1:] | nodes[:-1]
