@@ -128,7 +128,7 @@ def test_statsmodels_effect_sizes_fit_directly():
     counts = [column.to_numpy() for column in COUNTS]
     for effect, var in (
         meta_analysis.effectsize_smd(*MEANS),
-        meta_analysis.effectsize_2proportions(*counts, "or", 0.5),
+        meta_analysis.effectsize_2proportions(*counts, "odds-ratio", 0.5),
     ):
         peer = meta_analysis.combine_effects(np.asarray(effect), np.asarray(var), "chi2")
         close(Model(effect, var=var).fit_moments().params, [peer.mean_effect_re, peer.tau2])

@@ -111,7 +111,8 @@ def workbook(path, sheets):
     if path.suffix != ".xls":
         with pd.ExcelWriter(path) as writer:
             for name, rows in sheets.items():
-                pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
+                frame = pd.DataFrame([dict(enumerate(row)) for row in rows])
+                frame.to_excel(writer, sheet_name=name, header=False, index=False)
         return path
     book = xlwt.Workbook()
     for name, rows in sheets.items():

@@ -85,7 +85,7 @@ def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
     tau2 = search.maximize(slope, goal, np.where(top < np.inf, top, past_peaks))
     target, outcome = np.indices(tau2.shape).reshape(2, -1)
     found = search.evaluate(goal, target, outcome, tau2.ravel()).reshape(tau2.shape)
-    found = np.where(np.isnan(tau2), np.nan, found).reshape(-1, m, n)
-    found[:2, :, top == np.inf] = np.inf
-    found[0] *= -1
-    return found
+    answers = np.where(np.isnan(tau2), np.nan, found).reshape(-1, m, n)
+    answers[:2, :, top == np.inf] = np.inf
+    answers[0] *= -1
+    return answers
