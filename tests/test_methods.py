@@ -70,6 +70,16 @@ def test_skovgaard_against_its_matrices(seed):
     close(res.skovgaard_test(([0, 1], value)).statistic, r + np.log(u / r) / r, 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Skovgaard's correction moves")
+def test_skovgaard_interval_reaches_values_accepted_at_another_peak():
+    res = Model([0.2836, 0.3104, 0.3145, -0.7214], var=[2.27e-4, 5.1e-4, 2.48e-4, 0.0819]).fit()
+    grid = np.arange(0.32, 0.7, 0.005)
+    accepted = np.array([res.test(([[1]], [b]), "skovgaard").pvalue >= 0.05 for b in grid])
+    assert np.count_nonzero(np.diff(accepted)) == 3
+    last = grid[accepted][-1]
+    assert last <= res.conf_int(method="skovgaard")[0, 1] < last + 0.005
+
+
 def test_skovgaard_is_smooth_through_the_estimate():
     res = meat_model().fit("ml")
     values = res.params.iloc[1] + res.bse.iloc[1] * np.linspace(-0.03, 0.03, 13)

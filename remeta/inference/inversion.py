@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.linalg import Array
-from ..core.problem import block_width, blocks
+from ..core.problem import WeightedFit, block_width, blocks
 from ..core.roots import find_roots
 
 
@@ -17,16 +17,25 @@ class Signed(NamedTuple):
     """A normal statistic, the signed root that it corrects, and where the null fit lies.
 
     `place` is 0 on the boundary and otherwise logarithmic in tau2. The statistic can jump
-    only where `place` jumps or leaves 0.
+    only where `place` jumps or leaves 0. `spread` is the log ratio of the largest weight to the
+    smallest: the likelihood has another peak to jump to only while the weights differ.
     """
 
     statistic: Array
     root: Array
     place: Array
+    spread: Array
+
+
+def locate(null: WeightedFit) -> tuple[Array, Array]:
+    """The `place` and `spread` of a null fit."""
+    smallest = null.problem.masked(null.weights, np.inf).min(axis=0)
+    least = null.smallest_variance()
+    return np.log1p(null.tau2 / least), -np.log(smallest * (null.tau2 + least))
 
 
 Statistic = Callable[[Any, Hypothesis], Signed]
-# probe(rays, distance) -> by how much the statistic exceeds its limit, the same for the root, place
+# probe(rays, distance) -> a Signed whose statistic and root are their excess over the limit
 Probe = Callable[[Array, Array], Array]
 
 _MOST_NODES = 300
@@ -53,7 +62,7 @@ def _limits(
         return centre[outcome[rays]] + side[rays] * se[outcome[rays]] * np.sinh(distance)
 
     def probe(rays: Array, distance: Array) -> Array:
-        found = np.empty((3, len(rays)))
+        found = np.empty((4, len(rays)))
         for part in blocks(len(rays), block_width(estimate.design.k)):
             hypothesis = Hypothesis.single(row, value(rays[part], distance[part]))
             found[:, part] = test(estimate.take(outcome[rays[part]]), hypothesis)
@@ -81,7 +90,7 @@ def _bracket(probe: Probe, count: int, z: float) -> tuple[Array, Array]:
     distance = np.full(count, np.arcsinh(0.9 * z))
     rays = np.arange(count)
     for _ in range(_MOST_NODES):
-        excess, root_excess, place = probe(rays, distance[rays])
+        excess, root_excess, place, spread = probe(rays, distance[rays])
         node = np.array([distance[rays], excess, place])
         accepted = excess <= 0
         inner[:, rays[accepted]] = node[:2, accepted]
@@ -91,8 +100,13 @@ def _bracket(probe: Probe, count: int, z: float) -> tuple[Array, Array]:
         jumped = ~accepted & (np.abs(place - before) > np.where(place * before == 0, 0, 1))
         jumps[:, :, rays[jumped]] = previous[:, rays[jumped]], node[:, jumped]
         previous[:, rays] = node
-        distance[rays] += np.where(excess < -0.7, 0.4, 0.15)
-        rays = rays[~(((excess > 0.3) & (root_excess > 0.8)) | np.isnan(excess))]
+        # Next to the boundary the statistic can run along its limit and dip back under it.
+        grazing = (np.abs(excess) < 0.2) & (place < 3) & (spread > 0)
+        remote = (excess < -0.7) | ((excess > 0.7) & (root_excess > 1.5))
+        distance[rays] += np.select([remote, grazing], [0.4, 0.05], 0.15)
+        # A later jump can bring the statistic back, from further out the more the weights differ.
+        safe = (excess > 0.3) & (root_excess > np.where(spread > 0, 1.5 + 0.6 * spread, 0.8))
+        rays = rays[~(safe | np.isnan(excess))]
         rays = rays[distance[rays] < 80]
         if not len(rays):
             break
@@ -103,7 +117,7 @@ def _bracket(probe: Probe, count: int, z: float) -> tuple[Array, Array]:
         near, far = jumps[:, :, rays]
         for _ in range(_BISECTIONS):
             middle = 0.5 * (near[0] + far[0])
-            excess, _, place = probe(rays, middle)
+            excess, _, place, _ = probe(rays, middle)
             leaves = (near[2] == 0) | (far[2] == 0)
             like_near = np.where(
                 leaves, (place == 0) == (near[2] == 0), abs(place - near[2]) < abs(place - far[2])

@@ -8,7 +8,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array
 from .base import Draws, Verdict, quantile
-from .inversion import Signed, invert
+from .inversion import Signed, invert, locate
 from .profile import ratio_verdict
 
 
@@ -16,7 +16,7 @@ def _corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
     null = ml.under(hypothesis)
     root = ml.direction(hypothesis) * np.sqrt(ml.drop_to(null))
     factor = 1 + 2 * null.weight_sum(3) / (null.weight_sum(1) * null.weight_sum(2))
-    return Signed(root / np.sqrt(factor), root, np.log1p(null.tau2 / null.smallest_variance()))
+    return Signed(root / np.sqrt(factor), root, *locate(null))
 
 
 def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:

@@ -87,4 +87,4 @@ def screen(estimate: WeightedEstimate, rows: Array, tail: float) -> Array:
 
 def _signed_root(estimate: Estimate, hypothesis: Hypothesis) -> Signed:
     root = estimate.direction(hypothesis) * np.sqrt(estimate.deviance(hypothesis))
-    return Signed(root, root, np.ones_like(root))
+    return Signed(root, root, np.ones_like(root), np.zeros_like(root))

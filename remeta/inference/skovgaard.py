@@ -10,7 +10,7 @@ from ..core.linalg import Array, apply, dot, quadratic
 from ..core.problem import WeightedFit
 from ..exceptions import warn
 from .base import Draws, Verdict, quantile, tail_probability
-from .inversion import Signed, invert
+from .inversion import Signed, invert, locate
 
 # Within this many standard errors of the estimate, log(u / r) / r is lost in rounding.
 _NEAR = 0.01
@@ -18,7 +18,7 @@ _NEAR = 0.01
 
 def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:
     """The test on r*, always from the unpenalised fits."""
-    statistic, root, _place = corrected_root(estimate.ml, hypothesis)
+    statistic, root, *_where = corrected_root(estimate.ml, hypothesis)
     if len(root) == 1 and abs(statistic - root)[0] > max(1, abs(root[0])):
         warn(
             f"Skovgaard's correction moves the signed root from {root[0]:.3g} to "
@@ -35,7 +35,7 @@ def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> 
 
 def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
     """r* and r. Near r = 0 the correction is interpolated from either side."""
-    root, correction, place = _terms(ml, hypothesis)
+    root, correction, null = _terms(ml, hypothesis)
     (value,), (se,) = ml.contrast(hypothesis.rows)
     offset = (hypothesis.values[0] - value) / (_NEAR * se)
     near = np.flatnonzero(np.abs(offset) < 1)
@@ -45,11 +45,11 @@ def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
             for k in (-_NEAR, _NEAR)
         )
         correction[near] = below + (above - below) * (offset[near] + 1) / 2
-    return Signed(root + correction, root, place)
+    return Signed(root + correction, root, *locate(null))
 
 
-def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, Array]:
-    """r, log(u / r) / r and the place of the null fit; u is expanded by blocks."""
+def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, WeightedFit]:
+    """r, log(u / r) / r and the null fit; u is expanded by blocks."""
     free, null = ml.fit, ml.under(hypothesis)
     root = ml.direction(hypothesis) * np.sqrt(ml.drop_to(null))
     row = hypothesis.rows @ ml.design.transform
@@ -65,9 +65,8 @@ def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, 
             * np.sqrt(_information(free) / (_information(null) * quadratic(row, null.inverse)[0]))
         )
         correction = np.log(u / root) / root
-    place = np.log1p(null.tau2 / null.smallest_variance())
     # Where u and r differ in sign there is no correction, and r stands.
-    return root, np.where(np.isfinite(correction), correction, 0), place
+    return root, np.where(np.isfinite(correction), correction, 0), null
 
 
 def _information(fit: WeightedFit) -> Array:
