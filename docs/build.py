@@ -9,6 +9,7 @@ import numpy as np
 import remeta
 from remeta.diagnostics import EggerTest
 from remeta.models.influence import Influence
+from remeta.models.interop import StatsmodelsResults
 from remeta.models.prediction import Prediction
 from remeta.models.random_effects_results import RidgeTuning
 from remeta.models.results import MetaRegressionResults
@@ -37,25 +38,17 @@ def describe(name, thing):
         ("Results", "Test", "Error", "Warning", "Sample")
     )
     lines = entry(3, name, thing, "" if made_by_remeta else signature(thing))
-    shared = [
-        base
-        for base in thing.__mro__[1:]
-        if base.__name__ in ("StatsmodelsResults",) and thing is MetaRegressionResults
-    ]
-    for owner in (thing, *shared):
+    if name.startswith("simulation.") and thing is not remeta.simulation.Design:
+        return lines
+    owners = [thing, StatsmodelsResults] if thing is MetaRegressionResults else [thing]
+    for owner in owners:
         for key, member in vars(owner).items():
-            if (
-                key.startswith("_")
-                or name.startswith("simulation.")
-                and thing is not remeta.simulation.Design
-            ):
+            if key.startswith("_"):
                 continue
             if isinstance(member, property | cached_property):
                 lines += entry(4, f"{name}.{key}", member)
-            elif inspect.isroutine(member) and getattr(thing, key).__doc__:
-                lines += entry(
-                    4, f"{name}.{key}", getattr(thing, key), signature(getattr(thing, key))
-                )
+            elif inspect.isroutine(member) and (method := getattr(thing, key)).__doc__:
+                lines += entry(4, f"{name}.{key}", method, signature(method))
     return lines
 
 

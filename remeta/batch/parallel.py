@@ -18,13 +18,18 @@ _QUIET_SECONDS = 3
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    # Once glibc has freed a block this large, it stops returning the engine's temporary arrays
-    # to the system after every use. That saves a new process a tenth of its time.
-    np.empty(30_000_000, dtype=np.uint8)
     return ThreadpoolController()
 
 
+@cache
+def _keep_freed_memory() -> None:
+    # Once glibc has freed a block this large, it stops returning the engine's temporary arrays
+    # to the system after every use. That saves a new process a tenth of its time.
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 def _on_one_thread(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    _keep_freed_memory()
     # BLAS rounds differently with more threads, and gains nothing on blocks this small.
     with _thread_pools().limit(limits=1, user_api="blas"):
         return function(*task)

@@ -35,7 +35,7 @@ def locate(null: WeightedFit) -> tuple[Array, Array]:
 
 
 Statistic = Callable[[Any, Hypothesis], Signed]
-# probe(rays, distance) -> a Signed whose statistic and root are their excess over the limit
+# probe(rays, distance) -> the fields of Signed, the first two as their excess over the limit
 Probe = Callable[[Array, Array], Array]
 
 _MOST_NODES = 300
