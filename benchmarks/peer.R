@@ -1,6 +1,7 @@
 # Times metafor for speed.py. Reads the name of a task on each line, and answers in seconds per call.
 suppressMessages(library(metafor))
-meat <- read.csv(commandArgs(TRUE)[1])
+bundled <- function(name) read.csv(file.path(commandArgs(TRUE)[1], paste0(name, ".csv")))
+meat <- bundled("meat")
 fit <- function() rma(logRR, sigma2, mods = ~type, data = meat)
 res <- fit()
 tasks <- list(

@@ -14,84 +14,18 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import platform
 import subprocess
 import sys
-import time
-import tracemalloc
 from functools import partial
 from importlib import metadata
-from pathlib import Path
 
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
+from timing import costs, duration, faster, memory, peer, race, row, seconds
 
 import remeta
 from remeta import RandomEffectsMetaRegression as Model
 
 MEAT = remeta.datasets.load("meat")
-
-
-class Metafor:
-    def __init__(self):
-        data = Path(remeta.datasets.__file__).with_name("meat.csv")
-        command = ["Rscript", Path(__file__).with_name("peer.R"), data]
-        self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
-        self.version = self.process.stdout.readline().strip()
-
-    def seconds(self, task):
-        print(task, file=self.process.stdin, flush=True)
-        return float(self.process.stdout.readline())
-
-
-def seconds(function, least=0.3):
-    if isinstance(function, str):
-        return R.seconds(function)
-    calls, start = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < least:
-        function()
-        calls += 1
-    return elapsed / calls
-
-
-def race(first, second, rounds=7):
-    """The best time of each. A string names a task of metafor's."""
-    times = []
-    for _ in range(rounds):
-        # Rounds of equal length meet the same share of the machine's slow moments.
-        first_time = seconds(first)
-        times.append((first_time, seconds(second, max(first_time, 0.3))))
-    return np.min(times, axis=0)
-
-
-def duration(value):
-    return f"{value:.2f} s" if value >= 0.1 else f"{1000 * value:.3g} ms"
-
-
-def row(name, ours, other, found, target="", met=None):
-    verdict = {True: "met", False: "MISSED", None: ""}[met]
-    print(
-        f"| {name} | {ours} | {other} | {found} | {target} | {verdict} |",
-        flush=True,
-    )
-
-
-def faster(name, ours, peer, target, rounds=7):
-    a, b = race(ours, peer, rounds)
-    row(name, duration(a), duration(b), f"{b / a:.2f}× as fast", f"≥ {target}", b / a >= target)
-
-
-def costs(name, ours, unit, target, rounds=7):
-    a, b = race(ours, unit, rounds)
-    row(name, duration(a), duration(b), f"costs {a / b:.2f}×", f"≤ {target}", a / b <= target)
-
-
-def memory(name, function, target, output=lambda result: 0):
-    tracemalloc.start()
-    result = function()
-    used = (tracemalloc.get_traced_memory()[1] - output(result)) / 1e6
-    tracemalloc.stop()
-    row(name, f"{used:.0f} MB", "", "", f"< {target} MB", used < target)
 
 
 def simulate(k, n, p):
@@ -113,11 +47,21 @@ def meat():
     return remeta.from_formula("logRR ~ type", MEAT, var="sigma2").fit()
 
 
+def start_up():
+    def python(*arguments):
+        return partial(
+            subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+        )
+
+    name = "`remeta --help`, against `import statsmodels.base.model`"
+    faster(name, python("-m", "remeta", "--help"), python("-c", "import statsmodels.base.model"), 5)
+
+
 def single_fits():
     res = meat()
     y, var, exog = res.model.endog, res.model.var, res.model.exog
-    peer = partial(pymare, y[:, None], var[:, None], exog)
-    faster("Fit from arrays, against PyMARE", lambda: Model(y, exog, var=var).fit(), peer, 3)
+    theirs = partial(pymare, y[:, None], var[:, None], exog)
+    faster("Fit from arrays, against PyMARE", lambda: Model(y, exog, var=var).fit(), theirs, 3)
     faster("Formula and fit, against `rma`", meat, "fit", 1.5)
     faster(
         "All profile intervals, against `confint`",
@@ -177,10 +121,13 @@ def million_outcomes():
             lambda res: sum(a.nbytes for a in vars(res).values() if isinstance(a, np.ndarray)),
         )
         faster(f"{name}: two running workers, against one", partial(large, n_jobs=2), large, 1.5, 4)
-        get_reusable_executor().shutdown()
-        cold, one = seconds(partial(large, n_jobs=2)), seconds(large)
-        ratio = f"{one / cold:.2f}× as fast"
-        row(f"{name}: the same, starting the workers", duration(cold), duration(one), ratio)
+        rounds = []
+        for _ in range(4):
+            get_reusable_executor().shutdown()
+            rounds.append((seconds(partial(large, n_jobs=2)), seconds(large)))
+        cold, one = np.min(rounds, axis=0)
+        times, ratio = (duration(cold), duration(one)), f"{one / cold:.2f}× as fast"
+        row(f"{name}: the same, starting the workers", *times, ratio, "≥ 1", one >= cold)
 
 
 def calibration():
@@ -191,10 +138,17 @@ def calibration():
 
 
 if __name__ == "__main__":
-    R = Metafor()
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pymare"))
-    print(f"Python {platform.python_version()}, {versions}, metafor {R.version}\n")
+    print(f"Python {platform.python_version()}, {versions}, metafor {peer().version}\n")
     print("| Task | remeta | Compared with | Ratio | Target | |\n|" + " --- |" * 6)
-    for benchmark in (single_fits, ridge, many_studies, batches, million_outcomes, calibration):
+    for benchmark in (
+        start_up,
+        single_fits,
+        ridge,
+        many_studies,
+        batches,
+        million_outcomes,
+        calibration,
+    ):
         if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):
             benchmark()

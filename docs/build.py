@@ -8,12 +8,12 @@ import numpy as np
 
 import remeta
 from remeta.diagnostics import EggerTest
-from remeta.models.influence import Influence
-from remeta.models.interop import StatsmodelsResults
-from remeta.models.prediction import Prediction
-from remeta.models.random_effects_results import RidgeTuning
-from remeta.models.results import MetaRegressionResults
+from remeta.models.random_effects.influence import Influence
+from remeta.models.random_effects.results import RidgeTuning
 from remeta.penalties import CandidateFit
+from remeta.results.base import MetaRegressionResults
+from remeta.results.interop import StatsmodelsResults
+from remeta.results.prediction import Prediction
 
 HERE = Path(__file__).parent
 RETURNED = [MetaRegressionResults, Prediction, Influence, RidgeTuning, EggerTest, CandidateFit]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,12 @@ class CandidateFit(Protocol):
 
     def log_det_curvature(self) -> Array:
         """Second derivative of `log_det` in tau2."""
+
+    def log_information(self) -> Array:
+        """``log sum(weights²)``, the logarithm of twice the information for tau2."""
+
+    def log_information_slope(self) -> Array:
+        """First derivative of `log_information` in tau2."""
 
     def smallest_variance(self) -> Array:
         """The smallest within-study variance, which sets the scale of tau2."""
@@ -90,7 +97,7 @@ class Penalty:
         return _differentiate(self.derivative, fit)
 
 
-def _differentiate(function: Any, fit: CandidateFit) -> Array:
+def _differentiate(function: Callable[[CandidateFit], Array], fit: CandidateFit) -> Array:
     # Steps in proportion to tau2 never cross 0, where a penalty may be singular.
     centre = np.where(fit.tau2 > 0, fit.tau2, 1e-7 * fit.smallest_variance())
     step = 1e-3 * centre
@@ -145,11 +152,11 @@ class MedianBiasPenalty(Penalty):
 
     def value(self, fit: CandidateFit) -> Array:
         """Return the penalty."""
-        return MeanBiasPenalty().value(fit) - np.log(fit.weight_sum(2)) / 6
+        return MeanBiasPenalty().value(fit) - fit.log_information() / 6
 
     def derivative(self, fit: CandidateFit) -> Array:
         """Return its derivative in tau2."""
-        return MeanBiasPenalty().derivative(fit) + fit.weight_sum(3) / (3 * fit.weight_sum(2))
+        return MeanBiasPenalty().derivative(fit) - fit.log_information_slope() / 6
 
     def _curvature(self, fit: CandidateFit) -> Array:
         s2, s3, s4 = (fit.weight_sum(k) for k in (2, 3, 4))
@@ -192,18 +199,39 @@ class RidgePenalty(Penalty):
         return np.zeros(fit.tau2.shape)
 
 
-NAMED: dict[str, Penalty] = {
-    "ml": NoPenalty(),
-    "none": NoPenalty(),
-    "reml": MeanBiasPenalty(),
-    "mean": MeanBiasPenalty(),
-    "median": MedianBiasPenalty(),
+class BuiltIn(NamedTuple):
+    """A row of the table of penalties, which is all that building one in takes."""
+
+    saved: str
+    # The names that users type; the first is the one that results show.
+    names: tuple[str, ...]
+    # Formatted with the penalty's fields.
+    label: str
+    source: str
+    # Whether `core.search.ceiling` is proved to lie beyond the last peak.
+    bounded: bool = False
+
+
+# fmt: off
+BUILT_IN: dict[type[Penalty], BuiltIn] = {
+    NoPenalty: BuiltIn("none", ("ml", "none"), "maximum likelihood (ML)",
+                       "Hardy and Thompson 1996", bounded=True),
+    MeanBiasPenalty: BuiltIn("mean", ("reml", "mean"), "mean bias-reduced likelihood (REML)",
+                             "Kosmidis et al. 2017", bounded=True),
+    MedianBiasPenalty: BuiltIn("median", ("median",), "median bias-reduced likelihood",
+                               "Kyriakou et al. 2019", bounded=True),
+    RidgePenalty: BuiltIn("ridge", (), "ridge-penalised likelihood (lambda = {lam:.4g})",
+                          "Wang et al. 2022", bounded=True),
 }
+# fmt: on
+NAMED: dict[str, Penalty] = {name: kind() for kind, row in BUILT_IN.items() for name in row.names}
 
 
-def is_built_in(penalty: Penalty) -> bool:
-    """Whether the search may rely on the known shape of this penalty."""
-    return type(penalty) in (NoPenalty, MeanBiasPenalty, MedianBiasPenalty, RidgePenalty)
+def describe(penalty: Penalty) -> BuiltIn:
+    """A penalty's row with its label filled in; for a user's own, a stand-in."""
+    if (row := BUILT_IN.get(type(penalty))) is None:
+        return BuiltIn("", (), f"likelihood penalised by {type(penalty).__name__}", "")
+    return row._replace(label=row.label.format(**vars(penalty)))
 
 
 def as_penalty(penalty: Any) -> Penalty:

@@ -18,9 +18,9 @@ Model = remeta.RandomEffectsMetaRegression
 PENALTIES = ("none", "mean", "median")
 
 
-def close(found, expected, rtol=1e-6, atol=1e-12):
+def close(found, expected, rtol=1e-6, atol=1e-12, nan=False):
     found, expected = np.asarray(found, dtype=float), np.asarray(expected, dtype=float)
-    np.testing.assert_allclose(found, expected, rtol=rtol, atol=atol)
+    np.testing.assert_allclose(found, expected, rtol=rtol, atol=atol, equal_nan=nan)
 
 
 def printed(found, *figures):

@@ -1,7 +1,5 @@
 """Many meta-analyses in one call."""
 
-from .groups import fit_groups
-from .many import fit_many
-from .results import BatchResults
+from .._lazy import attach
 
-__all__ = ["BatchResults", "fit_groups", "fit_many"]
+__getattr__, __dir__, __all__ = attach(__name__, __file__)

@@ -11,12 +11,13 @@ import pandas as pd
 from ..core.linalg import Array
 from ..core.problem import blocks
 from ..exceptions import DataError
-from ..models import studies as inputs
-from ..models.base import capture
-from ..models.columns import as_frame, refuse, resolve, variance_column
+from ..inputs import studies as inputs
+from ..inputs.columns import as_frame, refuse, resolve, variance_column
+from ..inputs.studies import Rows, capture
 from ..penalties import Penalty
-from .job import Fitted, Job, task_width
+from .job import Job, fit_cells, task_width
 from .parallel import run_tasks
+from .results import assemble
 
 # Groups share a design while that has at most this many rows per study that a group has.
 _MOST_PADDING = 8
@@ -62,10 +63,8 @@ def fit_groups(
     """
     job, source = Job.of(penalty, method, alpha), as_frame(data)
     codes, groups = _groups(by, source)
-    columns, names = variance_column(var, se), capture(eval_env)
-    studies = inputs.from_formula(
-        formula, source, columns, None, None, missing, names, any_effect=True
-    )
+    columns, chosen = variance_column(var, se), Rows(None, None, missing, capture(eval_env))
+    studies = inputs.from_formula(formula, source, columns, chosen, any_effect=True)
     studies.design()
     (spread,) = studies.columns.values()
     # The sign stays, so that a negative standard error is reported for its group.
@@ -77,12 +76,12 @@ def fit_groups(
     work = (
         (job, studies.exog[rows], effects[rows], variances[rows], cells) for _, rows, cells in tasks
     )
-    fitted = run_tasks(_fit_cells, work, len(tasks), n_jobs, progress)
+    fitted = run_tasks(fit_cells, work, len(tasks), n_jobs, progress)
     parts = [(task[0], found) for task, found in zip(tasks, fitted, strict=True)]
     emptied = np.setdiff1d(codes, codes[studies.rows])
     nothing = np.empty((0, len(emptied)))
     parts.append((emptied, job.fit(studies.exog[:0], nothing, nothing)))
-    return job.assemble(parts, studies.xnames, groups).to_frame(adjust)
+    return assemble(job, parts, studies.xnames, groups).to_frame(adjust)
 
 
 def _groups(by: Any, source: pd.DataFrame) -> tuple[Array, pd.Index]:
@@ -119,16 +118,3 @@ def _plan(codes: Array, exog: Array) -> Iterator[tuple[Array, Array, Array]]:
                 np.unique(slots[own], return_inverse=True)[1] if shared else np.full(len(own), -1)
             )
             yield members, own, np.array([slot, column])
-
-
-def _fit_cells(job: Job, exog: Array, y: Array, var: Array, cells: Array) -> Fitted:
-    """Fit one task. A slot of -1 means that each group has a design of its own."""
-    slot, column = cells
-    if slot[0] < 0:
-        masks = (column == j for j in range(column.max() + 1))
-        each = [job.fit(exog[own], y[own, None], var[own, None]) for own in masks]
-        return {name: np.concatenate([found[name] for found in each]) for name in each[0]}
-    design = np.empty((slot.max() + 1, exog.shape[1]))
-    wide = np.full((2, len(design), column.max() + 1), np.nan)
-    design[slot], wide[:, slot, column] = exog, (y, var)
-    return job.fit(design, *wide)

@@ -1,24 +1,21 @@
-"""The work that `fit_many` and `fit_groups` hand to each worker, and its assembly."""
+"""The work that `fit_many` and `fit_groups` hand to each worker. It imports no pandas."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core import screening
 from ..core.design import AliasedError, Design
-from ..core.estimators import Estimator, as_estimator, short_name
+from ..core.estimators import Estimator, as_estimator
 from ..core.linalg import Array
 from ..core.problem import block_width
 from ..exceptions import DataError, check_alpha
 from ..inference import knapp_hartung
 from ..inference.analyses import check_batched, findings
 from ..inference.table import METHODS, lookup
-from .results import BatchResults
 
 STATUS = (*screening.STATUS, "the model fits exactly, so Knapp-Hartung has no interval")
 _EXACT = len(STATUS) - 1
@@ -33,7 +30,8 @@ def task_width(studies: int) -> int:
     return _BLOCKS * block_width(studies)
 
 
-def _blank(n: int, p: int) -> Fitted:
+def blank(n: int, p: int) -> Fitted:
+    """The results of n outcomes with p coefficients, before any is fitted."""
     shapes = {"fe_params": (n, p), "bse": (n, p), "pvalues": (n, p), "ci": (n, p, 2)}
     found = {
         name: np.full(shape, np.nan)
@@ -65,7 +63,7 @@ class Job:
     def fit(self, exog: Array, y: Array, var: Array) -> Fitted:
         """Fit (K, n) effects, whose variances are (K, n) or (K, 1)."""
         k, p = exog.shape
-        found = _blank(y.shape[1], p)
+        found = blank(y.shape[1], p)
         found["nobs"][:] = k - np.count_nonzero(np.isnan(y) | np.isnan(var), axis=0)
         if k < p:
             found["status"][:] = screening.TOO_FEW
@@ -99,18 +97,15 @@ class Job:
             found["pvalues"][at], found["tau2"][at] = result.pvalue.T, estimate.tau2
             found["_inflation"][at] = inflation
 
-    def assemble(
-        self, parts: Iterable[tuple[Any, Fitted]], names: list[str], outcomes: pd.Index
-    ) -> BatchResults:
-        """Put the results of the tasks at their positions."""
-        whole: dict[str, Any] = _blank(len(outcomes), len(names))
-        for where, found in parts:
-            for name, values in found.items():
-                whole[name][where] = values
-        whole["status"] = np.array(STATUS, dtype=object)[whole["status"]]
-        about: dict[str, Any] = {
-            "estimator": short_name(self.estimator),
-            "method": self.method,
-            "alpha": self.alpha,
-        }
-        return BatchResults(**whole, **about, names=names, outcomes=outcomes)
+
+def fit_cells(job: Job, exog: Array, y: Array, var: Array, cells: Array) -> Fitted:
+    """Fit one task. A slot of -1 means that each group has a design of its own."""
+    slot, column = cells
+    if slot[0] < 0:
+        masks = (column == j for j in range(column.max() + 1))
+        each = [job.fit(exog[own], y[own, None], var[own, None]) for own in masks]
+        return {name: np.concatenate([found[name] for found in each]) for name in each[0]}
+    design = np.empty((slot.max() + 1, exog.shape[1]))
+    wide = np.full((2, len(design), column.max() + 1), np.nan)
+    design[slot], wide[:, slot, column] = exog, (y, var)
+    return job.fit(design, *wide)

@@ -11,12 +11,12 @@ import pandas as pd
 from ..core.linalg import Array
 from ..core.problem import blocks
 from ..exceptions import DataError, listing
-from ..models import studies as inputs
-from ..models.columns import align, as_numbers
+from ..inputs import studies as inputs
+from ..inputs.columns import align, as_numbers
 from ..penalties import Penalty
 from .job import Job, task_width
 from .parallel import run_tasks
-from .results import BatchResults
+from .results import BatchResults, assemble
 
 
 def fit_many(
@@ -103,7 +103,7 @@ def fit_many(
             yield studies.exog, _read(effects[:, part]), _read(own)
 
     fitted = run_tasks(job.fit, tasks(), len(parts), n_jobs, progress)
-    return job.assemble(zip(parts, fitted, strict=True), studies.xnames, outcomes)
+    return assemble(job, zip(parts, fitted, strict=True), studies.xnames, outcomes)
 
 
 def _matrix(values: Any, index: pd.Index | None, k: int, what: str) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats import multitest
 
+from ..core.estimators import short_name
 from ..core.linalg import Array
 from ..exceptions import choose
+from .job import STATUS, Fitted, Job, blank
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,3 +102,20 @@ class BatchResults:
                         family[fitted], self.alpha, adjust
                     )[1]
         return adjusted
+
+
+def assemble(
+    job: Job, parts: Iterable[tuple[Any, Fitted]], names: list[str], outcomes: pd.Index
+) -> BatchResults:
+    """Put the results of the tasks at their positions."""
+    whole: dict[str, Any] = blank(len(outcomes), len(names))
+    for where, found in parts:
+        for name, values in found.items():
+            whole[name][where] = values
+    whole["status"] = np.array(STATUS, dtype=object)[whole["status"]]
+    about: dict[str, Any] = {
+        "estimator": short_name(job.estimator),
+        "method": job.method,
+        "alpha": job.alpha,
+    }
+    return BatchResults(**whole, **about, names=names, outcomes=outcomes)

@@ -10,23 +10,16 @@ import pandas as pd
 import patsy
 
 from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
+from ..effect_sizes.measures import COLUMNS, MEASURES
 from ..exceptions import DataError, check_alpha, check_variance, choose
-from ..models.bivariate import BivariateLikelihoodMetaRegression
-from ..models.random_effects import RandomEffectsMetaRegression
-from ..models.stabilized import VarianceStabilizedMetaRegression
+from ..models.table import MODELS
 from ..penalties import RidgePenalty
+from ..reading.layout import find_table
+from ..reading.sources import read_grid
+from ..reading.values import Conversion
 from . import names
-from .measures import COLUMNS, MEASURES
-from .reading.layout import find_table
-from .reading.sources import read_grid
-from .reading.values import Conversion
 
-# For each model: the columns that it takes, and its other options.
-_MODELS = {
-    "random": (("var", "se"), ("penalty", "lam", "tau2", "cluster")),
-    "bivariate": (("var", "se", "df", "eta"), ("jacobian",)),
-    "stabilized": (("n1", "n2"), ()),
-}
+_ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
 _MEASURE_OPTIONS = {"correction": "correction", "double_zero": "double_zero", "ci_alpha": "alpha"}
 
 
@@ -54,12 +47,9 @@ class Analysis:
             raise DataError('With --measure the response is called effect, as in "effect ~ 1".')
         formula, used = names.rewrite(f"~{terms}" if measure else args.formula, table.columns)
 
-        implied = (
-            measure.columns
-            if measure
-            else {"bivariate": ["df"], "stabilized": ["n1", "n2"]}.get(args.model, [])
-        )
-        options = ("var", "se", "df", "eta", "labels", "cluster", "by", *implied, *COLUMNS)
+        model = MODELS[args.model]
+        implied = measure.columns if measure else model.implied
+        options = (*model.columns, "df", "labels", "by", *implied, *COLUMNS)
         typed = {o: getattr(args, o, None) or (o in implied and o) for o in options}
         headers = {
             o: names.require(name, table.columns, f"--{o}") for o, name in typed.items() if name
@@ -109,25 +99,16 @@ class Analysis:
 
     def fit(self, subset: Any = None) -> Any:
         """Fit the model to all rows, or to some."""
-        args = self.args
-        options = {
-            o: self.columns[o] for o in (*_MODELS[args.model][0], "labels") if o in self.columns
+        model, args = MODELS[self.args.model], self.args
+        options: dict[str, Any] = {
+            o: self.columns[o] for o in (*model.columns, "labels") if o in self.columns
         }
-        options.update(subset=subset, eval_env=patsy.EvalEnvironment([{}]))
-        if args.model == "stabilized":
-            return VarianceStabilizedMetaRegression.from_formula(
-                self.formula, self.data, **options
-            ).fit()
-        if args.model == "bivariate":
-            options["jacobian"] = bool(args.jacobian)
-            return BivariateLikelihoodMetaRegression.from_formula(
-                self.formula, self.data, **options
-            ).fit()
-        model = RandomEffectsMetaRegression.from_formula(self.formula, self.data, **options)
-        estimate = model._estimate(_estimator(args))
-        if args.cluster is None:
-            return model._results(estimate)
-        return model._results(estimate, "cluster", {"groups": self.columns["cluster"].to_numpy()})
+        options |= {o: getattr(args, o) for o in model.options if o not in _ESTIMATOR_OPTIONS}
+        if "penalty" in model.options:
+            options["estimator"] = _estimator(args)
+        return model.fit(
+            self.formula, self.data, subset=subset, eval_env=patsy.EvalEnvironment([{}]), **options
+        )
 
 
 def _preparation(attrs: dict[Any, Any]) -> str:
@@ -159,8 +140,8 @@ def _estimator(args: Namespace) -> Estimator:
 def _check_options(args: Namespace) -> None:
     """Refuse an option that would have no effect."""
     check_alpha(args.alpha)
-    measure = MEASURES.get(args.measure)
-    usable = {name for group in _MODELS[args.model] for name in group}
+    measure, model = MEASURES.get(args.measure), MODELS[args.model]
+    usable = {*model.columns, *model.options}
     if measure:
         usable -= {"var", "se"}
         usable |= {
@@ -168,7 +149,7 @@ def _check_options(args: Namespace) -> None:
             for o in (*COLUMNS, "df", *_MEASURE_OPTIONS)
             if measure.takes(_MEASURE_OPTIONS.get(o, o))
         }
-    every = [name for groups in _MODELS.values() for group in groups for name in group]
+    every = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
     for name in (*every, *COLUMNS, *_MEASURE_OPTIONS):
         if getattr(args, name) is not None and name not in usable:
             setting = f"--measure {args.measure}" if measure else "no --measure"
@@ -176,9 +157,12 @@ def _check_options(args: Namespace) -> None:
                 f"--{name.replace('_', '-')} has no use with --model {args.model} and {setting}."
             )
     _estimator(args)
-    if args.model == "stabilized" and args.measure not in (None, "d", "d-t"):
-        raise DataError("--model stabilized is for Cohen's d. Use --measure d.")
-    if args.model != "stabilized" and not measure and (args.var is None) == (args.se is None):
+    if measure and model.measures and args.measure not in model.measures:
+        raise DataError(
+            f"--model {args.model} is for the {MEASURES[model.measures[0]].label}. "
+            f"Use --measure {' or '.join(model.measures)}."
+        )
+    if "var" in model.columns and not measure and (args.var is None) == (args.se is None):
         raise DataError("Give exactly one of --var, --se and --measure.")
     if getattr(args, "exp", False) and measure and not measure.log:
         raise DataError(

@@ -6,11 +6,10 @@ import argparse
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..core.estimators import NAMED
+from ..effect_sizes.measures import COLUMNS, MEASURES
 from ..exceptions import DataError
-from ..inference.table import METHODS
-from .measures import COLUMNS, MEASURES
-from .reading.sources import MAX_MB
+from ..limits import MAX_MB
+from ..models.table import MODELS
 
 _EXAMPLES = {
     "fit": """\
@@ -34,8 +33,22 @@ class _Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
         )
 
+    def format_help(self) -> str:
+        for action in self._actions:
+            if action.help and "{" in action.help:
+                action.help = action.help.format(**_tables())
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         raise DataError(f"{message}. See {self.prog} --help.")
+
+
+def _tables() -> dict[str, str]:
+    """The lists that need the engine. Only a command's own help waits for them."""
+    from ..core.estimators import NAMED
+    from ..inference.table import METHODS
+
+    return {"methods": ", ".join(METHODS), "estimators": ", ".join(NAMED)}
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
@@ -62,7 +75,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     groups = [_analysis(sub) for sub in (fit, compare, calibrate)]
 
     (_, inference, output), (_, compared, compare_output), (_, simulated, _) = groups
-    inference.add_argument("--method", metavar="NAME", help=", ".join(METHODS))
+    inference.add_argument("--method", metavar="NAME", help="{methods}")
     for group in (inference, compared):
         group.add_argument(
             "--test", metavar="HYPOTHESIS", help='a term, or a constraint such as "x = 0.1"'
@@ -104,9 +117,9 @@ def _analysis(parser: argparse.ArgumentParser) -> tuple[Any, Any, Any]:
     model.add_argument("--var", **column, help="the within-study variances")
     model.add_argument("--se", **column, help="or the standard errors")
     model.add_argument("--labels", **column, help="the names of the studies")
-    model.add_argument("--model", choices=["random", "bivariate", "stabilized"], default="random")
+    model.add_argument("--model", choices=list(MODELS), default="random")
     model.add_argument(
-        "--penalty", "--estimator", metavar="NAME", help=f"{', '.join(NAMED)}; by default reml"
+        "--penalty", "--estimator", metavar="NAME", help="{estimators}; by default reml"
     )
     model.add_argument("--lam", type=float, help="with --penalty ridge: its strength, not tuned")
     model.add_argument("--tau2", type=float, help="with --penalty fixed: the value of tau2")

@@ -16,17 +16,19 @@ import pandas as pd
 
 from .. import datasets as bundled
 from ..diagnostics import compare_methods
+from ..effect_sizes.measures import MEASURES
 from ..exceptions import DataError, choose, warn
 from ..graphics import plot_forest
 from ..inference.table import lookup
-from ..models import text
-from ..models.columns import refuse
-from ..models.summary import Summary
+from ..inputs.columns import refuse
+from ..report import sections
+from ..report.page import render
+from ..results import text
+from ..results.summary import Summary
+from ..results.view import view
 from ..simulation import calibrate as simulate
 from . import formats
 from .analysis import Analysis
-from .measures import MEASURES
-from .report import render
 
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
@@ -131,7 +133,11 @@ def _present(res: Any, args: Namespace) -> Any:
             test.statistic,
             test.pvalue,
         )
-    return frame.rename_axis("term").reset_index().assign(estimator=res._short_name, method=method)
+    return (
+        frame.rename_axis("term")
+        .reset_index()
+        .assign(estimator=view(res, "The command line").name, method=method)
+    )
 
 
 def _by_group(analysis: Analysis) -> Any:
@@ -181,7 +187,7 @@ def compare(args: Namespace, _: Any) -> Output:
         Analysis.read(args).fit(), args.test, transform=np.exp if args.exp else None, **options
     )
     notes = ["Estimates and limits are exponentiated."] * args.exp
-    return _table(frame, args, Summary([formats.comparison_section(frame, args.alpha)], notes))
+    return _table(frame, args, Summary([sections.comparison_section(frame, args.alpha)], notes))
 
 
 def calibrate(args: Namespace, _: Any) -> Output:
@@ -197,7 +203,7 @@ def calibrate(args: Namespace, _: Any) -> Output:
         progress=None if sys.stderr.isatty() else False,
     )
     return _table(
-        frame, args, Summary([formats.coverage_section(frame)], [formats.coverage_note(frame)])
+        frame, args, Summary([sections.coverage_section(frame)], [sections.coverage_note(frame)])
     )
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models import text
-from ..models.summary import Section
+from ..results import text
+from ..results.view import view
 
 
 def _plain(value: Any) -> Any:
@@ -40,11 +40,12 @@ def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[s
     def limits(table: pd.DataFrame) -> dict[Hashable, Any]:
         return dict(zip(table.index, table[["ci_lower", "ci_upper"]].to_numpy(), strict=True))
 
+    fit = view(res, "The command line")
     method, coefficients = frame.attrs["method"], frame.iloc[: len(res.fe_params)]
     record = {
-        "model": res.model._kind,
+        "model": fit.kind,
         "formula": res.model.formula,
-        "estimator": res._short_name,
+        "estimator": fit.name,
         "method": method,
         "bse_method": method if method.startswith("knapp-hartung") else "wald",
         "cov_type": res.cov_type,
@@ -61,57 +62,4 @@ def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[s
         with np.errstate(over="ignore"):
             ratios = np.exp(coefficients[["estimate", "ci_lower", "ci_upper"]])
         record["exp"] = {"params": ratios["estimate"].to_dict(), "conf_int": limits(ratios)}
-    if hasattr(res, "q"):
-        record["tau2_method"] = (
-            res._tau2_method if res._estimates_tau2 and res.cov_type != "cluster" else None
-        )
-    if getattr(res, "tuning", None):
-        record["tuning"] = {res.tuning.parameter: res.tuning.choice}
-    extras = ("tau2", "i2", "q", "q_pvalue", "rss", "rss_pvalue", "llf", "aic", "bic")
-    return {**record, **{name: getattr(res, name) for name in extras if hasattr(res, name)}}
-
-
-def comparison_section(frame: pd.DataFrame, alpha: float) -> Section:
-    """The table of `compare_methods`."""
-    rows = [
-        [
-            text.analysis(r.estimator, r.method),
-            *map(text.number, (r.estimate, r.ci_lower, r.ci_upper)),
-            text.pvalue(r.pvalue),
-            text.number(r.tau2),
-        ]
-        for r in frame.itertuples()
-    ]
-    title = (
-        f"Test of {frame.attrs['hypothesis']} ({frame.attrs['alternative']}), with "
-        f"{text.level(alpha)} limits"
-    )
-    return Section(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows)
-
-
-def coverage_section(frame: pd.DataFrame) -> Section:
-    """The table of `calibrate`, with a column for each scenario."""
-    scenarios = frame.drop_duplicates("scenario")
-    rows = [
-        [
-            text.analysis(*pair),
-            *(f"{r.coverage:.1%} ({r.median_width:#.3g})" for r in part.itertuples()),
-        ]
-        for pair, part in frame.groupby(["estimator", "method"], sort=False)
-    ]
-    about = frame.attrs
-    title = (
-        f"Coverage (median width) of {text.level(about['alpha'])} intervals for "
-        f"{about['coefficient']}"
-    )
-    return Section(title, ["", *(f"tau2 = {tau2:.3g}" for tau2 in scenarios["tau2"])], rows)
-
-
-def coverage_note(frame: pd.DataFrame) -> str:
-    """What goes under that table."""
-    return (
-        f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower "
-        "limit, "
-        "the estimate and the upper limit of tau2. The Monte Carlo error of a coverage is at most "
-        f"{100 * frame['mc_error'].max():.2f} points."
-    )
+    return record | fit.record() | {"llf": res.llf, "aic": res.aic, "bic": res.bic}

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 
 from ..exceptions import DataError, RemetaWarning
-from ..models.files import write_whole
-from . import arguments, commands
+from ..files import write_whole
+from . import arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,6 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", RemetaWarning)
             args = arguments.parse(argv)
             args.argv = argv
+            # Only now, so that --help and a mistyped flag need no numerical library.
+            from . import commands
+
             output = getattr(commands, args.command)(args, caught)
         remarks = [f"warning: {warning.message}" for warning in caught]
         for path, content in output.files.items():

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from .design import Design
 from .estimate import Estimate, Hypothesis
@@ -145,7 +145,7 @@ class BivariateEstimate(Estimate):
             return copies.maximum(tau2) - self.height + level / 2
 
         def crossing(a: float, b: float) -> float:
-            return optimize.brentq(lambda t: margin(np.array([t]))[0], a, b, xtol=1e-14 * b)
+            return scipy.optimize.brentq(lambda t: margin(np.array([t]))[0], a, b, xtol=1e-14 * b)
 
         problem, unit = self.likelihood.problem, self.likelihood.problem.min_var * self.sigma2
         top = self.tau2 + ceiling(problem, 1 / self.sigma2) * self.sigma2

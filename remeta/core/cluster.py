@@ -5,36 +5,28 @@ Bell and McCaffrey (2002); Tipton and Pustejovsky (2015). The working model is t
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from .estimators import WeightedEstimate
 from .linalg import Array
 
 
-@dataclass(frozen=True)
 class ClusteredEstimate(WeightedEstimate):
     """A single fit whose covariance allows any dependence within `groups`, coded 0, 1, ..."""
 
-    groups: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
-    _pull: Array = field(init=False, repr=False)
-
-    @classmethod
-    def of(cls, e: WeightedEstimate, groups: Array) -> ClusteredEstimate:
-        return cls(e.problem, e.estimator, e.tau2, e.penalty, e.at_peak, e.tuning, groups)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def __init__(self, fit: WeightedEstimate, groups: Array) -> None:
+        super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak, fit.tuning)
+        self.clusters = self.groups = groups
+        self.default_method = "wald"
         basis, weights = self.design.basis, self.fit.weights[:, 0]
         bread = self.fit.inverse[:, :, 0]
-        # Row i is the adjusted pull of study i's residual on the coefficients.
-        pull = (basis * weights[:, None]) @ bread
+        # Row i is the adjusted influence of study i's residual on the coefficients.
+        influence = (basis * weights[:, None]) @ bread
         order = np.argsort(self.groups, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1):
-            pull[rows] = _adjustment(basis[rows], weights[rows], bread) @ pull[rows]
-        scores = self._by_cluster(pull * self.fit.resid)
-        vars(self).update(cov=(scores.T @ scores)[:, :, None], _pull=pull)
+            influence[rows] = _adjustment(basis[rows], weights[rows], bread) @ influence[rows]
+        scores = self._by_cluster(influence * self.fit.resid)
+        self.cov, self._influence = (scores.T @ scores)[:, :, None], influence
 
     def _by_cluster(self, values: Array) -> Array:
         totals = np.zeros((self.groups.max() + 1, *values.shape[1:]))
@@ -48,11 +40,11 @@ class ClusteredEstimate(WeightedEstimate):
         """
         m = len(rows)
         turned = self.design.constraint(rows, np.zeros((m, 1)))[0]
-        pull = self._pull @ turned.T
+        influence = self._influence @ turned.T
         root = np.linalg.cholesky(self.fit.inverse[:, :, 0])
         # Clusters i and j have score covariance own[i] (if i == j) - shared[i] @ shared[j].T.
-        own = self._by_cluster(pull[:, :, None] * (pull / self.fit.weights)[:, None])
-        shared = self._by_cluster(pull[:, :, None] * (self.design.basis @ root)[:, None])
+        own = self._by_cluster(influence[:, :, None] * (influence / self.fit.weights)[:, None])
+        shared = self._by_cluster(influence[:, :, None] * (self.design.basis @ root)[:, None])
         overlap = shared @ shared.transpose(0, 2, 1)
         spectrum, vectors = np.linalg.eigh((own - overlap).sum(axis=0))
         if spectrum[0] <= 1e-10 * np.linalg.norm(turned @ root, -2) ** 2:

@@ -6,6 +6,8 @@ At a given tau2, holding ``row @ coef`` at a value lowers the likelihood by
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .likelihood import Profile
@@ -33,20 +35,27 @@ class _Contrast:
             self.spread = apply(fit.inverse, own)[None]
             self.variance, self.centre = dot(self.spread[0], own), dot(fit.coef, own)
 
-    def slope_at(self, pull: Array) -> Array:
-        """What a constraint adds to the score, where ``pull = (centre - value) / variance``."""
+    def slope_at(self, multiplier: Array) -> Array:
+        """What a constraint adds to the score. Its multiplier is (centre - value) / variance."""
         drift = np.einsum("mjn,jn->mn", self.spread, self.fit.cross_information())
         turned = np.einsum("mjn,jkn->mkn", self.spread, self.fit.gram(2))
         growth = np.einsum("mjn,mjn->mn", turned, self.spread)
-        return pull * (drift[self.pick] + 0.5 * growth[self.pick] * pull)
+        return multiplier * (drift[self.pick] + 0.5 * growth[self.pick] * multiplier)
 
 
-def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
+class ProfileRange(NamedTuple):
+    """The (2, m, n) limits of m rows, and perhaps the (m, n) maximum with each held at 0."""
+
+    limits: Array
+    null_height: Array | None
+
+
+def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> ProfileRange:
     """The range of each ``row @ coef`` whose constrained maximum reaches `floor`.
 
-    `rows` is (m, p), `floor` (m, n) and the result (2, m, n). At a given tau2 the range is
-    ``centre ± sqrt(variance * room)``, with ``room = 2 (height - floor)``. Its extremes over tau2
-    are the limits. With `test`, a third slice holds the maximum with each row held at 0.
+    `rows` is (m, p) and `floor` (m, n). At a given tau2 the range is
+    ``centre ± sqrt(variance * slack)``, with ``slack = 2 (height - floor)``. Its extremes over tau2
+    are the limits. With `test`, the same scan finds the maximum with each row held at 0.
     """
     m, n = len(rows), profile.problem.n
     sides = [-1.0, 1.0, 0.0][: 2 + test]
@@ -56,7 +65,7 @@ def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
     lowest = floor.min(axis=0)
     top = search.extend(past_peaks, lambda fit, _, outcome: profile.height(fit) - lowest[outcome])
 
-    def room_at(height: Array, target: Array, outcome: Array) -> Array:
+    def slack_at(height: Array, target: Array, outcome: Array) -> Array:
         return 2 * (height - floor.take(row_of[target] * n + outcome))
 
     def goal(fit: WeightedFit, target: Array, outcome: Array) -> Array:
@@ -65,19 +74,19 @@ def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
             side_of[target],
             profile.height(fit),
         )
-        room = room_at(height, target, outcome)
+        slack = slack_at(height, target, outcome)
         reach = np.where(
-            room >= 0, side * contrast.centre + np.sqrt(contrast.variance * room), -np.inf
+            slack >= 0, side * contrast.centre + np.sqrt(contrast.variance * slack), -np.inf
         )
         return np.where(side == 0, height - 0.5 * contrast.centre**2 / contrast.variance, reach)
 
     def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
         # For a limit this is the slope of `goal`, times a positive factor that keeps it finite.
-        # Where there is no room it is the score, which points back to where there is.
+        # Where there is no slack it is the score, which points back to where there is.
         contrast, side = _Contrast(fit, rows, row_of[target]), side_of[target]
         gap = contrast.centre
         if side.any():
-            reach = np.maximum(room_at(profile.height(fit), target, outcome), 0)
+            reach = np.maximum(slack_at(profile.height(fit), target, outcome), 0)
             reach *= contrast.variance
             gap = np.multiply(np.sqrt(reach, out=reach), -side, out=gap, where=side != 0)
         return profile.slope(fit) + contrast.slope_at(gap / contrast.variance)
@@ -88,4 +97,4 @@ def explore(profile: Profile, rows: Array, floor: Array, test: bool) -> Array:
     answers = np.where(np.isnan(tau2), np.nan, found).reshape(-1, m, n)
     answers[:2, :, top == np.inf] = np.inf
     answers[0] *= -1
-    return answers
+    return ProfileRange(answers[:2], answers[2] if test else None)

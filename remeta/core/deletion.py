@@ -12,6 +12,8 @@ from .linalg import Array, apply, dot, quadratic
 from .problem import WeightedFit, block_width, blocks
 from .screening import fit_each
 
+# A deleted studentised residual beyond this marks an outlier.
+OUTLIER_LIMIT = 3.0
 # keep(studies, subsets): whether each study (a column) belongs to each subset (a row).
 Membership = Callable[[Array, Array], Array]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,28 @@ class Hypothesis:
         return len(self.rows) + (self.tau2 is not None)
 
 
+class ProfileLimits(NamedTuple):
+    """For m contrasts of n outcomes: (2, m, n) limits, and perhaps the (m, n) deviances at 0."""
+
+    limits: Array
+    deviance_at_zero: Array | None = None
+
+
 class Estimate:
-    """Coefficients (p, n) and their covariance (p, p, n) in the basis of `design`, and tau2."""
+    """Coefficients (p, n) and their covariance (p, p, n) in the basis of `design`, and tau2.
+
+    The attributes with defaults say what kind of fit this is. The methods of inference ask them.
+    """
+
+    # Whether the effects are normal and independent, with known variances and one tau2.
+    known_variances = False
+    is_ridge = False
+    holds_tau2 = False
+    # Why there is no likelihood to profile, if there is none.
+    no_likelihood: str | None = None
+    # For a cluster-robust covariance, each study's cluster, coded 0, 1, ...
+    clusters: Array | None = None
+    default_method = "profile"
 
     design: Design
     coef: Array
@@ -78,6 +99,13 @@ class Estimate:
     def deviance(self, hypothesis: Hypothesis) -> Array:
         """Twice the drop in the (penalised) log-likelihood under a hypothesis."""
         raise NotImplementedError
+
+    def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits | None:
+        """Where each row's deviance reaches its (m, n) level; None if only a scan can tell.
+
+        Call it on the `peak`. With `test`, it adds the deviances at 0.
+        """
+        return None
 
     def tau2_limits(self, level: float) -> Array:
         """The hull of the tau2 whose deviance is at most `level`, shape (2, n)."""

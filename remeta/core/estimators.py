@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from .. import penalties
 from ..exceptions import choose
 from ..penalties import NoPenalty, Penalty, RidgePenalty
-from . import moments, ridge
-from .estimate import Estimate, Hypothesis
+from . import contrasts, moments, ridge
+from .estimate import Estimate, Hypothesis, ProfileLimits
 from .likelihood import Profile
 from .linalg import Array
 from .problem import Problem, WeightedFit
 
 
-@dataclass(frozen=True)
 class WeightedEstimate(Estimate):
     """Weighted least squares at an estimate of tau2.
 
@@ -26,24 +25,28 @@ class WeightedEstimate(Estimate):
     `at_peak` says whether `tau2` is known to be the global maximum of that likelihood.
     """
 
-    problem: Problem
-    estimator: Estimator
-    tau2: Array
-    penalty: Penalty | None = None
-    at_peak: bool = True
-    tuning: ridge.Tuning | None = None
-    fit: WeightedFit = field(init=False, repr=False)
+    known_variances = True
 
-    def __post_init__(self) -> None:
-        fit = WeightedFit(self.problem, self.tau2)
-        vars(self).update(fit=fit, coef=fit.coef, cov=fit.cov)
-        vars(self).update(design=self.problem.design, df_resid=self.problem.df_resid)
+    def __init__(
+        self,
+        problem: Problem,
+        estimator: Estimator,
+        tau2: Array,
+        penalty: Penalty | None = None,
+        at_peak: bool = True,
+        tuning: ridge.Tuning | None = None,
+    ) -> None:
+        self.problem, self.estimator, self.tau2 = problem, estimator, tau2
+        self.penalty, self.at_peak, self.tuning = penalty, at_peak, tuning
+        self.design, self.df_resid = problem.design, problem.df_resid
+        self.fit = WeightedFit(problem, tau2)
+        self.coef, self.cov = self.fit.coef, self.fit.cov
+        self.is_ridge, self.holds_tau2 = estimator.is_ridge, estimator.holds_tau2
+        if penalty is None:
+            self.no_likelihood = f"this fit is by {estimator.label}"
+        self.default_method = estimator.default_method
         if self.is_ridge:
-            vars(self).update(cov=fit.sandwich(self.problem.var + self.between))
-
-    @property
-    def is_ridge(self) -> bool:
-        return isinstance(self.estimator, TunedRidge) or isinstance(self.penalty, RidgePenalty)
+            self.cov = self.fit.sandwich(problem.var + self.between)
 
     @property
     def between(self) -> Array:
@@ -54,7 +57,7 @@ class WeightedEstimate(Estimate):
     def ml(self) -> WeightedEstimate:
         """The unpenalised maximum-likelihood fit of the same data."""
         if self.at_peak and type(self.penalty) is NoPenalty:
-            return replace(self)
+            return WeightedEstimate(self.problem, self.estimator, self.tau2, self.penalty)
         return Likelihood(NoPenalty()).fit(self.problem)
 
     @property
@@ -71,13 +74,6 @@ class WeightedEstimate(Estimate):
         """The penalised log-likelihood."""
         with np.errstate(divide="ignore"):
             return self.profile.height(self.fit)
-
-    def tau2_variance(self) -> Array:
-        if isinstance(self.estimator, Moments):
-            return moments.variance(self.problem, self.estimator.name, self.tau2)
-        if isinstance(self.estimator, Fixed):
-            return np.zeros_like(self.tau2)
-        return 2 / self.fit.weight_sum(2)
 
     def under(self, hypothesis: Hypothesis) -> WeightedFit:
         """The constrained maximum. The penalty keeps the full design."""
@@ -98,24 +94,72 @@ class WeightedEstimate(Estimate):
     def deviance(self, hypothesis: Hypothesis) -> Array:
         return self.drop_to(self.under(hypothesis))
 
+    def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
+        turned = rows @ self.design.transform
+        found = contrasts.profile_range(self.profile, turned, self.height - level / 2, test)
+        if found.null_height is None:
+            return ProfileLimits(found.limits)
+        return ProfileLimits(found.limits, 2 * np.maximum(self.height - found.null_height, 0))
+
     def tau2_limits(self, level: float) -> Array:
         return self.profile.tau2_limits(self.peak.height - level / 2)
 
     def take(self, index: Array) -> WeightedEstimate:
-        return replace(self, problem=self.problem.take(index), tau2=self.tau2[index], tuning=None)
+        problem, tau2 = self.problem.take(index), self.tau2[index]
+        return WeightedEstimate(problem, self.estimator, tau2, self.penalty, self.at_peak)
 
 
 class Estimator:
     """A way to estimate tau2. `spare` is the least number of studies beyond p that it needs."""
 
     spare: ClassVar[int] = 1
+    holds_tau2: ClassVar[bool] = False
+    # Whether it leaves out each study in turn, which is slow and needs every study to be spare.
+    cross_validates: ClassVar[bool] = False
+    # Its name in saved files, unless it is saved as its penalty.
+    saved: ClassVar[str] = ""
 
     @property
     def label(self) -> str:
         raise NotImplementedError
 
+    @property
+    def source(self) -> str:
+        """The paper to cite, if there is one."""
+        return ""
+
+    @property
+    def is_ridge(self) -> bool:
+        return False
+
+    @property
+    def default_method(self) -> str:
+        return "wald"
+
+    def as_penalty(self) -> Penalty | None:
+        """The penalty, if this is the maximum of one penalised likelihood."""
+        return None
+
+    def call(self) -> tuple[str, list[str]]:
+        """The model's method that fits this way, and its arguments, as code."""
+        return "fit", []
+
     def fit(self, problem: Problem) -> WeightedEstimate:
         raise NotImplementedError
+
+    def tau2_variance(self, fit: WeightedFit) -> Array:
+        return 2 / fit.weight_sum(2)
+
+
+@dataclass(frozen=True)
+class OwnFit(Estimator):
+    """Stands for the fit of a model that has only one."""
+
+    name: str
+
+    @property
+    def label(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True)
@@ -126,14 +170,28 @@ class Likelihood(Estimator):
 
     @property
     def label(self) -> str:
-        kind = type(self.penalty)
-        if isinstance(self.penalty, RidgePenalty) and kind is RidgePenalty:
-            return f"ridge-penalised likelihood (lambda = {self.penalty.lam:.4g})"
-        return {
-            NoPenalty: "maximum likelihood (ML)",
-            penalties.MeanBiasPenalty: "mean bias-reduced likelihood (REML)",
-            penalties.MedianBiasPenalty: "median bias-reduced likelihood",
-        }.get(kind, f"likelihood penalised by {kind.__name__}")
+        return penalties.describe(self.penalty).label
+
+    @property
+    def source(self) -> str:
+        return penalties.describe(self.penalty).source
+
+    @property
+    def is_ridge(self) -> bool:
+        return isinstance(self.penalty, RidgePenalty)
+
+    @property
+    def default_method(self) -> str:
+        return "wald" if self.is_ridge else "profile"
+
+    def as_penalty(self) -> Penalty:
+        return self.penalty
+
+    def call(self) -> tuple[str, list[str]]:
+        row = penalties.describe(self.penalty)
+        if row.names:
+            return "fit", [repr(row.names[0])]
+        return "fit", [f"remeta.{self.penalty!r}" if row.saved else "your_penalty"]
 
     def fit(self, problem: Problem) -> WeightedEstimate:
         return WeightedEstimate(
@@ -146,10 +204,25 @@ class Moments(Estimator):
     """A moment estimator."""
 
     name: str
+    saved: ClassVar[str] = "moments"
 
     @property
     def label(self) -> str:
         return moments.LABELS[self.name]
+
+    @property
+    def source(self) -> str:
+        return moments.SOURCES[self.name]
+
+    @property
+    def default_method(self) -> str:
+        return "knapp-hartung"
+
+    def call(self) -> tuple[str, list[str]]:
+        return "fit_moments", [repr(self.name)]
+
+    def tau2_variance(self, fit: WeightedFit) -> Array:
+        return moments.variance(fit.problem, self.name, fit.tau2)
 
     def fit(self, problem: Problem) -> WeightedEstimate:
         return WeightedEstimate(problem, self, moments.estimate(problem, self.name))
@@ -161,6 +234,14 @@ class Fixed(Estimator):
 
     tau2: float = 0.0
     spare: ClassVar[int] = 0
+    holds_tau2: ClassVar[bool] = True
+    saved: ClassVar[str] = "fixed"
+
+    def call(self) -> tuple[str, list[str]]:
+        return "fit_fixed", [repr(self.tau2)]
+
+    def tau2_variance(self, fit: WeightedFit) -> Array:
+        return np.zeros_like(fit.tau2)
 
     @property
     def label(self) -> str:
@@ -177,6 +258,19 @@ class TunedRidge(Estimator):
     by: str = "lambda"
     grid: tuple[float, ...] | None = None
     spare: ClassVar[int] = 2
+    cross_validates: ClassVar[bool] = True
+    saved: ClassVar[str] = "tuned-ridge"
+
+    @property
+    def source(self) -> str:
+        return penalties.BUILT_IN[RidgePenalty].source
+
+    @property
+    def is_ridge(self) -> bool:
+        return True
+
+    def call(self) -> tuple[str, list[str]]:
+        return "fit_ridge", [repr(self.by), f"grid={self.grid!r}"]
 
     @property
     def label(self) -> str:
@@ -212,7 +306,7 @@ NAMED: dict[str, Estimator] = {
 }
 
 
-def as_estimator(name: Any) -> Estimator:
+def as_estimator(name: Estimator | Penalty | str | None) -> Estimator:
     """Turn a penalty, or the name of any estimator, into an estimator."""
     if isinstance(name, Estimator):
         return name

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..penalties import Penalty, is_built_in
+from ..penalties import Penalty, describe
 from .linalg import Array
 from .problem import Problem, WeightedFit
 from .search import Search, ceiling
@@ -35,7 +35,7 @@ class Profile:
     ) -> tuple[Search, Array]:
         """A search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
         problem, top = self.problem, ceiling(self.problem, extra=extra)
-        if is_built_in(self.penalty):
+        if describe(self.penalty).bounded:
             return Search(problem, problem.min_var, targets, tolerance), top
         # A user's penalty has a scale of its own, so look far below and above that of the data.
         search = Search(problem, 1e-6 * problem.min_var, targets, tolerance)
@@ -45,7 +45,7 @@ class Profile:
         """The tau2 of the global maximum; NaN where there is no finite one."""
         search, top = self.search()
         tau2 = search.maximize(self.slope, self.height, top)[0]
-        if is_built_in(self.penalty):
+        if describe(self.penalty).bounded:
             return tau2
         return np.where(np.isfinite(self.at(tau2)), tau2, np.nan)
 
@@ -69,3 +69,8 @@ class Profile:
         limits = np.array([top, zero])
         limits[side, outcome] = search.crossings(margin, side, outcome, start, stop)
         return limits[::-1]
+
+
+def normal_loglike(resid: Array, weights: Array) -> float:
+    """The log-density of independent normal residuals with these precisions."""
+    return 0.5 * float(np.sum(np.log(weights / (2 * np.pi)) - weights * resid**2))

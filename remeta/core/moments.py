@@ -89,6 +89,13 @@ LABELS = {
     "sj": "Sidik-Jonkman",
     "hs": "Hunter-Schmidt",
 }
+SOURCES = {
+    "dl": "DerSimonian and Laird 1986",
+    "pm": "Paule and Mandel 1982",
+    "he": "Hedges and Olkin 1985",
+    "sj": "Sidik and Jonkman 2005",
+    "hs": "Hunter and Schmidt 2004",
+}
 
 
 def estimate(problem: Problem, name: str) -> Array:

@@ -173,6 +173,12 @@ class LeastSquares:
         ratio = product(self.inverse, self.gram(2))
         return 2 * trace(self.inverse, self.gram(3)) - trace(ratio, ratio)
 
+    def log_information(self) -> Array:
+        return np.log(self.weight_sum(2))
+
+    def log_information_slope(self) -> Array:
+        return -2 * self.weight_sum(3) / self.weight_sum(2)
+
     def residual_trace(self) -> Array:
         """The trace of W - WX (X'WX)^-1 X'W."""
         return self.weight_sum() + self.log_det_slope()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .design import AliasedError, Design
-from .estimators import Estimator, TunedRidge, WeightedEstimate
+from .estimators import Estimator, WeightedEstimate
 from .linalg import Array, invert
 from .problem import Problem
 
@@ -39,7 +39,7 @@ def fit_each(
         estimate = estimator.fit(problem)
         failed = np.isnan(estimate.tau2)
         if failed.any():
-            status[index[failed]] = NOT_TUNABLE if isinstance(estimator, TunedRidge) else NO_MAXIMUM
+            status[index[failed]] = NOT_TUNABLE if estimator.cross_validates else NO_MAXIMUM
             if failed.all():
                 continue
             index, estimate = index[~failed], estimate.take(np.flatnonzero(~failed))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core import moments
 from ..core.design import AliasedError, Design
@@ -16,12 +15,10 @@ from ..core.linalg import Array
 from ..core.problem import Problem
 from ..exceptions import DataError, choose, warn
 from ..inference.table import METHODS
-from ..models import hypotheses
-from ..models.hypotheses import HypothesisTest
-from ..models.influence import need_independence
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.studies import too_few
-from ..models.wrapper import unwrap
+from ..inputs.studies import too_few
+from ..results import hypotheses
+from ..results.hypotheses import HypothesisTest
+from ..results.view import View, view
 
 _NULL = "the funnel is symmetric"
 _FEW = 10
@@ -46,32 +43,34 @@ class EggerTest(HypothesisTest):
     limit: float = np.nan
 
 
-def _checked(res: Any, what: str, moderators: bool = False) -> Any:
-    results = unwrap(res, what, RandomEffectsResults)
-    need_independence(results, what)
-    if results._estimate.design.has_moderators and not moderators:
+def _checked(res: Any, what: str, moderators: bool = False) -> View:
+    fit = view(res, what)
+    results = fit.results
+    fit.weighted(what)
+    fit.need_independence(what)
+    if fit.has_moderators and not moderators:
         raise DataError(
             f"{what} is for models without moderators. Fit 'effect ~ 1', or use egger_test."
         )
-    if results.nobs < results._p + 2:
-        raise DataError(f"{what} needs at least {results._p + 2} studies, and has {results.nobs}.")
+    if results.nobs < fit.p + 2:
+        raise DataError(f"{what} needs at least {fit.p + 2} studies, and has {results.nobs}.")
     if results.nobs < _FEW:
         warn(f"With {results.nobs} studies, {what} says little. It is meant for {_FEW} or more.")
-    return results
+    return fit
 
 
-def _on_standard_error(results: Any, estimator: Estimator, remedy: str) -> WeightedEstimate:
+def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> WeightedEstimate:
     """The fit with the standard error as a last moderator."""
-    var = results.model.var
+    var, studies = fit.model.var, fit.studies
     try:
-        design = Design(np.column_stack([results.exog, np.sqrt(var)]), var)
+        design = Design(np.column_stack([studies.exog, np.sqrt(var)]), var)
     except AliasedError:
         raise DataError(
             f"The standard errors are all equal, or follow the moderators. {remedy}"
         ) from None
     if design.k < design.p + estimator.spare:
         raise too_few(design.k, design.p, estimator.spare)
-    return estimator.fit(Problem.of(design, results.endog[:, None], var[:, None]))
+    return estimator.fit(Problem.of(design, studies.y[:, None], var[:, None]))
 
 
 def egger_test(res: Any, model: str = "classical") -> EggerTest:
@@ -90,16 +89,14 @@ def egger_test(res: Any, model: str = "classical") -> EggerTest:
     EggerTest
     """
     classical = choose("model", model, ("classical", "random")) == "classical"
-    results = _checked(res, "egger_test", moderators=True)
-    estimator = Fixed() if classical else results._estimate.estimator
-    fit = _on_standard_error(results, estimator, "Asymmetry cannot be tested on these studies.")
+    fit = _checked(res, "egger_test", moderators=True)
+    estimator = Fixed() if classical else fit.estimator
+    wider = _on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
     method = METHODS["knapp-hartung" if classical else "wald"]
-    verdict = method.test(fit, Hypothesis.single(np.eye(fit.design.p)[-1]))
-    test = hypotheses.report(verdict, _NULL, f"Egger's regression ({model.lower()})", "two-sided")
-    limit = (
-        np.nan if results._estimate.design.has_moderators else fit.params[0, 0] * results.exog[0, 0]
-    )
-    return EggerTest(**asdict(test), slope=float(fit.params[-1, 0]), limit=float(limit))
+    result = method.test(wider, Hypothesis.single(np.eye(wider.design.p)[-1]))
+    test = hypotheses.report(result, _NULL, f"Egger's regression ({model.lower()})", "two-sided")
+    limit = np.nan if fit.has_moderators else wider.params[0, 0] * fit.studies.exog[0, 0]
+    return EggerTest(**asdict(test), slope=float(wider.params[-1, 0]), limit=float(limit))
 
 
 def rank_test(res: Any) -> HypothesisTest:
@@ -117,9 +114,9 @@ def rank_test(res: Any) -> HypothesisTest:
     """
     from scipy import stats
 
-    results = _checked(res, "rank_test")
-    var, common = results.model.var, moments.common_effect(results._estimate.problem)
-    if np.ptp(var) == 0 or np.ptp(results.endog) == 0:
+    fit = _checked(res, "rank_test")
+    var, common = fit.model.var, moments.common_effect(fit.weighted("rank_test").problem)
+    if np.ptp(var) == 0 or np.ptp(fit.studies.y) == 0:
         raise DataError(
             "The variances or the effects are all equal, so they have no ranks to compare."
         )
@@ -151,10 +148,10 @@ def trim_and_fill(res: Any, side: str | None = None, estimator: str = "L0") -> A
         The fit with ``n_filled`` more studies, which come last.
     """
     by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
-    results = _checked(res, "trim_and_fill")
-    model, own = results.model, results._estimate.estimator
+    fit = _checked(res, "trim_and_fill")
+    model, own = fit.model, fit.estimator
     if side is None:
-        slope = _on_standard_error(results, own, "Give side='left' or side='right'.").params[-1, 0]
+        slope = _on_standard_error(fit, own, "Give side='left' or side='right'.").params[-1, 0]
         side = "right" if slope < 0 else "left"
     sign = 1 if choose("side", side, ("left", "right")) == "left" else -1
     order = np.argsort(sign * model.endog, kind="stable")
@@ -172,25 +169,7 @@ def trim_and_fill(res: Any, side: str | None = None, estimator: str = "L0") -> A
     else:
         raise DataError("Trim and fill does not settle on these studies. Try the other estimator.")
 
-    studies, filled = model._studies, np.arange(kept, len(y))
-    names = [*studies.names, *(f"Filled {j + 1}" for j in range(count))]
-    total = len(names)
-    augmented = replace(
-        studies,
-        y=np.append(studies.y, sign * (2 * centre - y[filled])),
-        exog=np.full((total, 1), studies.exog[0, 0]),
-        columns={"var": np.append(model.var, var[filled])},
-        labels=None if studies.labels is None else pd.Index(names, tupleize_cols=False),
-        rows=np.arange(total),
-        total=total,
-        index=None,
-        frame=None,
-        formula=None,
-    )
-    larger = model._from_studies(augmented, **model._options())
-    refit = larger._results(larger._estimate(own))
-    refit._results.n_filled = count
-    return refit
+    return fit.filled(sign * (2 * centre - y[kept:]), var[kept:])
 
 
 def _missing(centred: Array, by_run: bool) -> int:

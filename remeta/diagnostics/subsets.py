@@ -8,73 +8,63 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core import moments, screening
-from ..core.deletion import Membership, refit_subsets
-from ..core.estimators import Fixed, WeightedEstimate
+from ..core import screening
+from ..core.deletion import Membership
+from ..core.estimate import Estimate
 from ..core.linalg import Array
 from ..exceptions import DataError, DataWarning, warn
 from ..inference.analyses import Findings, check_batched, findings
-from ..inference.base import Draws
-from ..inference.table import METHODS, lookup
-from ..models import hypotheses
-from ..models.columns import rows_at
-from ..models.hypotheses import HypothesisTest
-from ..models.influence import need_independence
-from ..models.prediction import Transform, back_transform
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.wrapper import unwrap
+from ..inference.base import Draws, Seed
+from ..inference.table import METHODS, Method, lookup
+from ..inputs.columns import rows_at
+from ..results.hypotheses import HypothesisTest
+from ..results.prediction import Transform, back_transform
+from ..results.view import Spread, View, view
 
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
 
 
-def _independent(res: Any, what: str) -> Any:
-    results = unwrap(res, what, RandomEffectsResults)
-    need_independence(results, what)
-    return results
+def _independent(res: Any, what: str) -> View:
+    fit = view(res, what)
+    fit.need_independence(what)
+    return fit
 
 
 def _refits(
-    results: Any,
+    fit: View,
+    what: str,
     keep: Membership,
     index: pd.Index,
     coefficient: Any,
     method: str,
     alpha: float,
-    seed: Any,
+    seed: Seed,
 ) -> pd.DataFrame:
     """A row for each subset, with the Wald standard error in ``wald_se``."""
-    whole, chosen, draws = results._estimate, lookup(method), Draws(seed=seed).frozen()
-    chosen.check(whole, interval=True)
-    check_batched(whole.estimator, chosen)
-    contrast, wording = hypotheses.single_contrast(coefficient, results.model)
-    names = [*Findings._fields, "tau2", "q", "i2", "nobs", "wald_se"]
+    chosen, draws = lookup(method), Draws(seed=seed).frozen()
+    chosen.check(fit.estimate, interval=True)
+    check_batched(fit.estimator, chosen)
+    contrast, name = fit.contrast(coefficient)
+    names = [*Findings._fields, *Spread._fields, "wald_se"]
     values = np.full((len(names), len(index)), np.nan)
 
-    def record(at: Array, refit: WeightedEstimate, how: Any) -> None:
-        q, df = moments.common_effect(refit.problem).rss(), refit.df_resid
-        with np.errstate(all="ignore"):
-            i2 = refit.tau2 / (refit.tau2 + moments.typical_variance(refit.problem))
-            i2 = np.maximum(1 - df / q, 0) if results._is_common_effect else i2
+    def column(refit: Estimate, spread: Spread, how: Method) -> Array:
         found = findings(refit, how, contrast.rows, alpha, draws)
-        more = refit.tau2, q * (df > 0), np.where(df > 0, i2, np.nan), refit.problem.count
-        values[:, at] = np.vstack([*found, *more, refit.contrast(contrast.rows)[1]])
+        return np.vstack([*found, *spread, refit.contrast(contrast.rows)[1]])
 
     status = np.zeros(len(index), dtype=np.int8)
-    for at, refit in refit_subsets(whole, results.endog, keep, status, spare=chosen.name != "wald"):
-        record(at, refit, chosen)
+    for at, refit, spread in fit.subsets(what, keep, status, spare=chosen.name != "wald"):
+        values[:, at] = column(refit, spread, chosen)
     few = np.flatnonzero(status == screening.TOO_FEW)
     second = np.zeros(len(few), dtype=np.int8)
-    plain = whole.estimator if isinstance(whole.estimator, Fixed) else Fixed()
-    for at, refit in refit_subsets(
-        plain.fit(whole.problem), results.endog, lambda i, j: keep(i, few[j]), second
-    ):
-        record(few[at], refit, METHODS["wald"])
+    for at, refit, spread in fit.subsets(what, lambda i, j: keep(i, few[j]), second, common=True):
+        values[:, few[at]] = column(refit, spread, METHODS["wald"])
     frame = pd.DataFrame(values.T, index=index, columns=names).astype({"nobs": "Int64"})
     words = np.array(screening.STATUS, dtype=object)
     reasons = words[status]
     reasons[few] = np.where(second == screening.OK, NO_TAU2, words[second])
     frame["status"] = reasons
-    frame.attrs.update(coefficient=wording.rsplit(" = ", 1)[0], method=chosen.name)
+    frame.attrs.update(coefficient=name, method=chosen.name)
     return frame
 
 
@@ -110,9 +100,9 @@ def leave_one_out(
         ``ci_upper``, ``tau2``, ``q``, ``i2``, ``nobs`` and ``status``. Where the remaining studies
         cannot be fitted, the row is NaN and ``status`` says why.
     """
-    results = _independent(res, "leave_one_out")
-    index = pd.Index(results.model._studies.names)
-    frame = _refits(results, np.not_equal, index, coefficient, method, alpha, seed)
+    fit = _independent(res, "leave_one_out")
+    index = pd.Index(fit.studies.names)
+    frame = _refits(fit, "leave_one_out", np.not_equal, index, coefficient, method, alpha, seed)
     if (failed := frame["estimate"].isna().to_numpy()).any():
         warn(
             f"There is no fit without {rows_at(failed, index)}: {frame['status'][failed].iloc[0]}."
@@ -146,19 +136,21 @@ def cumulative(
     DataFrame
         As from `leave_one_out`, indexed by the study added.
     """
-    results = _independent(res, "cumulative")
-    studies = results.model._studies
-    sequence = np.arange(results.nobs) if order is None else studies.order(order)
+    fit = _independent(res, "cumulative")
+    studies = fit.studies
+    sequence = np.arange(len(studies.y)) if order is None else studies.order(order)
     step, index = np.argsort(sequence), pd.Index(studies.names)[sequence]
     return _finished(
-        _refits(results, lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed),
+        _refits(
+            fit, "cumulative", lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed
+        ),
         transform,
     )
 
 
-def grouping(results: Any, by: Any) -> tuple[Array, pd.Index]:
+def grouping(fit: View, by: Any) -> tuple[Array, pd.Index]:
     """Each study's subgroup as a code, and the subgroups: in order, for categories and numbers."""
-    column = results.model._studies.complete_column(by, "by")
+    column = fit.studies.complete_column(by, "by")
     ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
     codes, levels = pd.factorize(column, sort=ordered)
     return codes, pd.Index(np.asarray(levels), name=column.name)
@@ -193,11 +185,13 @@ def subgroups(
         As from `leave_one_out`, indexed by subgroup. The test is in ``attrs["test"]``, and its
         p-value in the column ``pvalue_difference``.
     """
-    results = _independent(res, "subgroups")
-    codes, levels = grouping(results, by)
+    fit = _independent(res, "subgroups")
+    codes, levels = grouping(fit, by)
     if len(levels) < 2:
         raise DataError("by has one value for all studies. It needs at least two.")
-    frame = _refits(results, lambda i, j: codes[i] == j, levels, coefficient, method, alpha, seed)
+    frame = _refits(
+        fit, "subgroups", lambda i, j: codes[i] == j, levels, coefficient, method, alpha, seed
+    )
     fitted = frame["estimate"].notna().to_numpy()
     if fitted.sum() < 2:
         raise DataError(

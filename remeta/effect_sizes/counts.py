@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.linalg import Array
 from ..exceptions import DataWarning, check_variance, choose, warn
-from ..models.columns import rows_at
+from ..inputs.columns import rows_at
 from .inputs import Inputs
 
 # From the corrected cells to the effect and its variance.

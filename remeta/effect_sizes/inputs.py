@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.linalg import Array
 from ..exceptions import DataError
-from ..models.columns import align, as_numbers, refuse
+from ..inputs.columns import align, as_numbers, refuse
 
 _CORRECT = "Correct or remove those studies."
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..core.linalg import Array
 from ..exceptions import DataWarning, check_alpha, warn
-from ..models.columns import rows_at
+from ..inputs.columns import rows_at
 from .inputs import Inputs
 
 _RATIOS = "With ratio=True, give the ratio itself and not its logarithm."

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ..exceptions import DataError, listing
-from ..models import text
-from ..models.columns import named
+from ..inputs.columns import named
+from ..results import text
 from . import style
 from .style import GREY, PALE
 

@@ -11,9 +11,9 @@ from ..core.linalg import Array
 from ..effect_sizes import inverse_arcsine, inverse_logit
 from ..exceptions import DataError, check_alpha, check_count
 from ..inference.base import Draws
-from ..models import text
-from ..models.prediction import Transform
-from ..models.wrapper import unwrap
+from ..results import text
+from ..results.prediction import Transform
+from ..results.view import view
 from . import forest_rows, style
 from .forest_rows import Row
 from .style import BLUE, GREY, INK, PALE, PLAIN, RED, Scale
@@ -86,16 +86,16 @@ def plot_forest(
     """
     from .figure import text_width
 
-    results, scale, alpha = unwrap(res, "plot_forest"), Scale(transform), check_alpha(alpha)
-    studies, draws = results.model._studies, Draws(reps, seed).frozen()
+    fit, scale, alpha = view(res, "plot_forest"), Scale(transform), check_alpha(alpha)
+    studies, draws = fit.studies, Draws(reps, seed).frozen()
     if not isinstance(columns, dict):
         columns = {
             name: name for name in ([columns] if isinstance(columns, str) else columns or ())
         }
     extra = [studies.column(spec, "columns") for spec in columns.values()]
-    rows = forest_rows.build(results, method, alpha, extra, by, order, prediction, draws)
+    rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws)
     if methods:
-        rows += forest_rows.method_rows(results, methods, coefficient, alpha, draws)
+        rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
     if null == 0 and transform in (inverse_logit, inverse_arcsine):
         null = None
     low, high = _range(rows, scale, null, xlim)

@@ -11,10 +11,9 @@ import pandas as pd
 from ..core.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
-from ..inference.analyses import USUAL
 from ..inference.base import Draws, quantile
-from ..models import text
-from ..models.results import MetaRegressionResults
+from ..results import text
+from ..results.view import View
 from .style import minus, one_line
 
 
@@ -34,7 +33,7 @@ class Row:
 
 
 def build(
-    results: MetaRegressionResults,
+    fit: View,
     method: str | None,
     alpha: float,
     columns: list[pd.Series],
@@ -44,27 +43,27 @@ def build(
     draws: Draws,
 ) -> list[Row]:
     """The studies and what pools them."""
-    studies, chosen = results.model._studies, results._method(method)
-    moderated = results._estimate.design.has_moderators
+    results, studies, chosen = fit.results, fit.studies, fit.method(method)
+    moderated = fit.has_moderators
     predicted = results.get_prediction(method=chosen.name, **vars(draws))
     fitted = np.column_stack([predicted.predicted_mean, predicted.conf_int(alpha)])
-    name = text.analysis(results._short_name, chosen.name)
+    name = text.analysis(fit.name, chosen.name)
 
-    rows = _studies(results, alpha, columns, fitted if moderated else None)
+    rows = _studies(fit, alpha, columns, fitted if moderated else None)
     sequence = np.arange(len(rows)) if order is None else studies.order(order)
     if by is None:
         rows = [rows[i] for i in sequence]
     else:
-        rows = _grouped(results, rows, sequence, by, fitted, chosen.name, alpha, draws)
+        rows = _grouped(fit, rows, sequence, by, fitted, chosen.name, alpha, draws)
     if moderated:
         rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")]
     else:
         rows += [Row("note"), Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0)]
-        if prediction and results._estimates_tau2 and results.df_resid > 1:
+        if prediction and fit.estimates_tau2 and results.df_resid > 1:
             limits = predicted.conf_int(alpha, obs=True)[0]
             rows.append(Row("prediction", "Prediction interval", np.append(np.nan, limits)))
     if results.df_resid:
-        first, *more = _spread(results)
+        first, *more = fit.spread()
         heading = "Residual heterogeneity" if moderated else "Heterogeneity"
         rows += [Row("note", words) for words in (f"{heading}: {first}", *more)]
     if studies.total > results.nobs:
@@ -72,15 +71,13 @@ def build(
     return rows
 
 
-def _studies(
-    results: Any, alpha: float, columns: list[pd.Series], fitted: Array | None
-) -> list[Row]:
-    studies = results.model._studies
+def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | None) -> list[Row]:
+    results, studies = fit.results, fit.studies
     half = quantile(alpha / 2) * np.sqrt(results.model.var)
     values = results.endog[:, None] + np.outer(half, [0, -1, 1])
     weights, real = (
         results.weights / results.weights.sum(),
-        results.nobs - getattr(results, "n_filled", 0),
+        results.nobs - fit.n_filled,
     )
     cells = [[_cell(value) for value in column] for column in columns]
     return [
@@ -103,7 +100,7 @@ def _cell(value: Any) -> str:
 
 
 def _grouped(
-    results: Any,
+    fit: View,
     studies: list[Row],
     sequence: Array,
     by: Any,
@@ -112,8 +109,8 @@ def _grouped(
     alpha: float,
     draws: Draws,
 ) -> list[Row]:
-    codes, levels = grouping(results, by)
-    moderated = results._estimate.design.has_moderators
+    results, (codes, levels) = fit.results, grouping(fit, by)
+    moderated = fit.has_moderators
     if not moderated:
         own = subgroups(
             results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=draws.seed
@@ -139,36 +136,18 @@ def _grouped(
                 studies[i].fitted = None
     if not moderated:
         test = own.attrs["test"]
-        words = _chi2("Q", test.statistic, test.df, test.pvalue)
+        words = text.chi2("Q", test.statistic, test.df, test.pvalue)
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
     return rows
 
 
-def _chi2(name: str, statistic: float, df: float, pvalue: float) -> str:
-    return f"{name} = {statistic:.2f}, {df:.0f} df, p {text.equals_pvalue(pvalue)}"
-
-
-def _spread(results: Any) -> list[str]:
-    if hasattr(results, "rss"):
-        return [_chi2("RSS", results.rss, results.df_resid, results.rss_pvalue)]
-    tau2 = "" if getattr(results, "_is_common_effect", False) else f"τ² = {results.tau2:.3g}, "
-    if not hasattr(results, "q"):
-        return [f"{tau2}σ² = {results.sigma2:.3g}"]
-    return [
-        f"{tau2}I² = {results.i2:.0%}",
-        _chi2("Q", results.q, results.df_resid, results.q_pvalue),
-    ]
-
-
-def method_rows(
-    results: Any, methods: Any, coefficient: Any, alpha: float, draws: Draws
-) -> list[Row]:
+def method_rows(fit: View, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
     """One interval for each estimator and method."""
     if methods is True:
-        methods = USUAL if hasattr(results, "q") and results.cov_type != "cluster" else None
-    found = compare_methods(results, coefficient, methods=methods, alpha=alpha, **vars(draws))
+        methods = fit.main_analyses()
+    found = compare_methods(fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws))
     name = found.attrs["hypothesis"].rsplit(" = ", 1)[0]
-    rows = [Row("note"), Row("heading", f"{name}, by method" if results._p > 1 else "By method")]
+    rows = [Row("note"), Row("heading", f"{name}, by method" if fit.p > 1 else "By method")]
     for r in found.itertuples():
         rows.append(
             Row(

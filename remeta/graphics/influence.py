@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.deletion import OUTLIER_LIMIT
 from ..core.linalg import Array
 from ..exceptions import choose
-from ..models.influence import OUTLIER_LIMIT
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.wrapper import unwrap
+from ..results.view import View, view
 from . import style
 from .style import BLUE, GREY, PALE, RED
 
@@ -25,10 +24,10 @@ _MEASURES = {
 }
 
 
-def _study_axes(results: Any, xlabel: str, ax: Any) -> Any:
+def _study_axes(fit: View, xlabel: str, ax: Any) -> Any:
     from .figure import text_width
 
-    names = [style.one_line(name) for name in results.model._studies.names]
+    names = [style.one_line(name) for name in fit.studies.names]
     if len(names) > _MOST_NAMES:
         ax = style.axes(ax, xlabel, "Position of the study")
     else:
@@ -70,13 +69,14 @@ def plot_residuals(res: Any, *, common_effect: bool = True, ax: Any = None) -> A
     -------
     matplotlib.figure.Figure
     """
-    results = unwrap(res, "plot_residuals", RandomEffectsResults)
-    own, rows = results.get_influence().resid_studentized_external, np.arange(results.nobs)
-    ax = _study_axes(results, "Deleted studentised residual", ax)
+    fit = view(res, "plot_residuals")
+    own = fit.influence("plot_residuals").resid_studentized_external
+    rows = np.arange(len(own))
+    ax = _study_axes(fit, "Deleted studentised residual", ax)
     ax.axvline(0, color=PALE, linewidth=0.8)
     ax.plot(own, rows, "o", color=BLUE, markersize=5, label="This fit", zorder=3)
-    if common_effect and not results._is_common_effect:
-        other = results.model.fit_fixed().get_influence().resid_studentized_external
+    if common_effect and (fit.estimates_tau2 or fit.between > 0):
+        other = fit.model.fit_fixed().get_influence().resid_studentized_external
         ax.hlines(rows, own, other, color=PALE, linewidth=0.8)
         ax.plot(
             other,
@@ -109,14 +109,15 @@ def plot_influence(res: Any, measure: str = "cooks_d", *, ax: Any = None) -> Any
     -------
     matplotlib.figure.Figure
     """
-    results, measure = (
-        unwrap(res, "plot_influence", RandomEffectsResults),
+    fit, measure = (
+        view(res, "plot_influence"),
         choose("measure", measure, _MEASURES),
     )
-    frame, rows = results.get_influence().summary_frame(), np.arange(results.nobs)
+    frame = fit.influence("plot_influence").summary_frame()
+    results, rows = fit.results, np.arange(len(frame))
     values, outlier = frame[measure].to_numpy(), frame["outlier"].to_numpy()
     base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
-    ax = _study_axes(results, _MEASURES[measure], ax)
+    ax = _study_axes(fit, _MEASURES[measure], ax)
     ax.axvline(base, color=GREY, linewidth=0.8)
     ax.hlines(rows, base, values, color=GREY, linewidth=0.8)
     ax.plot(values[~outlier], rows[~outlier], "o", color=BLUE, markersize=5)

@@ -7,18 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..core.estimate import Hypothesis
-from ..core.estimators import Likelihood, short_name
+from ..core.estimate import Estimate, Hypothesis
 from ..core.linalg import Array
 from ..core.problem import block_width, blocks
 from ..exceptions import DataError, check_alpha
 from ..inference import profile
 from ..inference.base import Draws
-from ..models import hypotheses, text
-from ..models.influence import need_independence
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.wrapper import unwrap
-from ..penalties import Penalty, as_penalty
+from ..results import text
+from ..results.view import View, view
 from . import style
 from .style import BLUE, GREY, INK, RED
 
@@ -45,15 +41,13 @@ def plot_profile(
     -------
     matplotlib.figure.Figure
     """
-    results = unwrap(res, "plot_profile")
-    need_independence(results, "plot_profile")
-    cut, model = special.chdtri(1, check_alpha(alpha)), results.model
-    null, wording = hypotheses.parse(
-        model._studies.xnames[-1] if parameter is None else parameter, model
-    )
+    own = view(res, "plot_profile")
+    own.need_independence("plot_profile")
+    cut, model = special.chdtri(1, check_alpha(alpha)), own.model
+    null, wording = own.hypothesis(parameter)
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
-    fits = _fits(results, penalties)
+    fits = own.profiles(penalties)
     ax = style.axes(
         ax,
         "τ²" if null.tau2 is not None else wording.rsplit(" = ", 1)[0],
@@ -79,32 +73,14 @@ def plot_profile(
     return style.whole(ax)
 
 
-def _fits(results: Any, penalties: Any) -> dict[str, Any]:
-    if not isinstance(results, RandomEffectsResults):
-        if penalties is not None:
-            raise DataError("Only the random-effects model has penalties. Leave them out.")
-        return {results._short_name: results._estimate.peak}
-    own = results._estimate
-    if penalties is None:
-        penalties = [
-            "ml",
-            "reml",
-            "median",
-            *([] if own.penalty is None or own.is_ridge else [own.penalty]),
-        ]
-    listed = [penalties] if isinstance(penalties, str | Penalty) else penalties
-    estimators = [Likelihood(as_penalty(penalty)) for penalty in listed]
-    return {short_name(estimator): results.model._estimate(estimator) for estimator in estimators}
-
-
-def _span(fit: Any, null: Hypothesis, level: float) -> Array:
+def _span(fit: Estimate, null: Hypothesis, level: float) -> Array:
     """Where the statistic reaches `level`."""
     if null.tau2 is not None:
         return fit.tau2_limits(level).ravel()
     return profile.interval(fit, null.rows, special.ndtr(-(level**0.5)), Draws()).ravel()
 
 
-def _deviances(fit: Any, null: Hypothesis, grid: Array) -> Array:
+def _deviances(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
     if null.tau2 is not None:
         return np.concatenate(
             [fit.deviance(Hypothesis(null.rows, null.values, tau2)) for tau2 in grid]
@@ -133,9 +109,11 @@ def plot_joint_region(res: Any, *, alpha: Any = (0.5, 0.05), ax: Any = None) -> 
     -------
     matplotlib.figure.Figure
     """
-    results = unwrap(res, "plot_joint_region", RandomEffectsResults)
+    fit = view(res, "plot_joint_region")
+    fit.weighted("plot_joint_region")
+    results = fit.results
     regions = {a: results.joint_region(a) for a in sorted(np.atleast_1d(alpha))}
-    ax = style.axes(ax, f"Mean of {results.model._studies.yname}", "τ²")
+    ax = style.axes(ax, f"Mean of {fit.studies.yname}", "τ²")
     for j, (a, region) in enumerate(regions.items()):
         ax.fill_betweenx(
             region["tau2"], region["lower"], region["upper"], color=BLUE, alpha=0.13, linewidth=0
@@ -151,18 +129,18 @@ def plot_joint_region(res: Any, *, alpha: Any = (0.5, 0.05), ax: Any = None) -> 
     return style.whole(ax)
 
 
-def _tuning_axes(res: Any, what: str, ylabel: str, ax: Any) -> tuple[Any, Array, Any]:
-    """The results, the places of the candidates, and axes with the choice marked."""
-    results = unwrap(res, what, RandomEffectsResults)
-    tuning = results.tuning
-    if tuning is None:
+def _tuning_axes(res: Any, what: str, ylabel: str, ax: Any) -> tuple[View, Array, Any]:
+    """The fit, the places of the candidates, and axes with the choice marked."""
+    fit = view(res, what)
+    if fit.weighted(what).tuning is None:
         raise DataError(f"{what} needs a tuned ridge. Fit it with fit_ridge().")
+    tuning = fit.results.tuning
     by_lambda = tuning.parameter == "lambda"
     place = np.log1p if by_lambda else np.asarray
     ax = style.axes(ax, "log(1 + λ)" if by_lambda else "τ", ylabel)
     label = f"Chosen: {'λ' if by_lambda else 'τ'} = {tuning.choice:.3g}"
     ax.axvline(place(tuning.choice), color=RED, linestyle="--", linewidth=1, label=label)
-    return results, place(tuning.candidates), ax
+    return fit, place(tuning.candidates), ax
 
 
 def plot_ridge_loss(res: Any, *, ax: Any = None) -> Any:
@@ -178,9 +156,9 @@ def plot_ridge_loss(res: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    results, places, ax = _tuning_axes(res, "plot_ridge_loss", "Leave-one-out loss", ax)
+    fit, places, ax = _tuning_axes(res, "plot_ridge_loss", "Leave-one-out loss", ax)
     order = np.argsort(places)
-    ax.plot(places[order], results.tuning.losses[order], color=BLUE)
+    ax.plot(places[order], fit.results.tuning.losses[order], color=BLUE)
     style.legend(ax)
     return style.whole(ax)
 
@@ -200,15 +178,14 @@ def plot_ridge_path(res: Any, parameter: Any = None, *, ax: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    results, places, ax = _tuning_axes(res, "plot_ridge_path", "", ax)
-    order, model = np.argsort(places), results.model
-    tau2 = results.tuning.tau2[order]
-    if parameter in ("tau", "tau2") and parameter not in model._studies.xnames:
+    fit, places, ax = _tuning_axes(res, "plot_ridge_path", "", ax)
+    order, model = np.argsort(places), fit.model
+    tau2 = fit.results.tuning.tau2[order]
+    if parameter in ("tau", "tau2") and parameter not in fit.studies.xnames:
         values, name = (tau2, "τ²") if parameter == "tau2" else (np.sqrt(tau2), "τ")
     else:
-        contrast, wording = hypotheses.single_contrast(parameter, model)
+        contrast, name = fit.contrast(parameter)
         values = np.array([contrast.rows[0] @ model.fit_fixed(t).fe_params for t in tau2])
-        name = wording.rsplit(" = ", 1)[0]
     ax.plot(places[order], values, color=BLUE)
     ax.set_ylabel(name, **style.PLAIN)
     style.legend(ax)

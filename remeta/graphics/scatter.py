@@ -10,9 +10,9 @@ import pandas as pd
 from ..core.linalg import Array
 from ..exceptions import DataError, check_alpha, listing, suggest
 from ..inference.base import quantile
-from ..models import text
-from ..models.prediction import Transform
-from ..models.wrapper import unwrap
+from ..results import text
+from ..results.prediction import Transform
+from ..results.view import view
 from . import style
 from .style import BLUE, GREY, INK, RED, Scale
 
@@ -48,10 +48,11 @@ def plot_funnel(
     -------
     matplotlib.figure.Figure
     """
-    results, z = unwrap(res, "plot_funnel"), quantile(check_alpha(alpha) / 2)
+    fit, z = view(res, "plot_funnel"), quantile(check_alpha(alpha) / 2)
+    results = fit.results
     moderated, name, se = (
-        results._estimate.design.has_moderators,
-        results.model._studies.yname,
+        fit.has_moderators,
+        fit.studies.yname,
         np.sqrt(results.model.var),
     )
     scale = Scale(None if moderated and transform is not np.exp else transform)
@@ -61,7 +62,7 @@ def plot_funnel(
     )
     depth = np.linspace(0, 1.06 * se.max(), 50)
     reach = np.array([min(y.min(), centre - z * depth[-1]), max(y.max(), centre + z * depth[-1])])
-    real = results.nobs - getattr(results, "n_filled", 0)
+    real = results.nobs - fit.n_filled
     ax.plot(
         scale(y[:real]),
         se[:real],
@@ -137,8 +138,8 @@ def plot_bubble(
     -------
     matplotlib.figure.Figure
     """
-    results, scale = unwrap(res, "plot_bubble"), Scale(transform)
-    studies, chosen = results.model._studies, results._method(method)
+    fit, scale = view(res, "plot_bubble"), Scale(transform)
+    results, studies, chosen = fit.results, fit.studies, fit.method(method)
     name, column = _moderator(studies, moderator)
     numeric = (
         pd.api.types.is_numeric_dtype(column)
@@ -151,7 +152,7 @@ def plot_bubble(
         _rows(studies, name, values), False, method=chosen.name, seed=seed
     )
     bands = {f"{text.level(alpha)} CI ({chosen.label})": scale(predicted.conf_int(alpha))}
-    if results._estimates_tau2 and results.df_resid > 1:
+    if fit.estimates_tau2 and results.df_resid > 1:
         bands["Prediction interval"] = scale(predicted.conf_int(alpha, obs=True))
 
     ax, mean = style.axes(ax, name, scale.label(studies.yname)), scale(predicted.predicted_mean)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.linalg import Array
 from ..exceptions import DataError
-from ..models.prediction import Transform
+from ..results.prediction import Transform
 
 # Okabe and Ito's colours. Every series also has its own line and marker, for greyscale.
 BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#1A1A1A", "#6B6B6B", "#D9D9D9"

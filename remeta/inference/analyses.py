@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.estimate import Hypothesis
-from ..core.estimators import Estimator, TunedRidge, WeightedEstimate, as_estimator
+from ..core.estimate import Estimate, Hypothesis
+from ..core.estimators import Estimator, as_estimator
 from ..core.linalg import Array
 from ..exceptions import DataError
 from .base import Draws
@@ -33,7 +33,7 @@ class Analysis(NamedTuple):
     method: Method
 
 
-def as_analysis(spec: Any, own: Any) -> Analysis:
+def as_analysis(spec: Any, own: Estimator | str) -> Analysis:
     """Read (estimator, method), or a method alone, which then goes with the `own` estimator."""
     if isinstance(spec, str):
         spec = own, spec
@@ -45,7 +45,7 @@ def as_analysis(spec: Any, own: Any) -> Analysis:
     return Analysis(as_estimator(method.refits or spec[0]), method)
 
 
-def as_analyses(specs: Any, own: Any) -> list[Analysis]:
+def as_analyses(specs: Any, own: Estimator | str) -> list[Analysis]:
     """The same for a list, without repeats."""
     found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
     if not found:
@@ -53,9 +53,9 @@ def as_analyses(specs: Any, own: Any) -> list[Analysis]:
     return [analysis for j, analysis in enumerate(found) if analysis not in found[:j]]
 
 
-def check_batched(estimator: Any, method: Method) -> None:
+def check_batched(estimator: Estimator, method: Method) -> None:
     """Refuse what works on one fit but not on many at once."""
-    if isinstance(estimator, TunedRidge) and method.name == "profile":
+    if estimator.cross_validates and method.name == "profile":
         raise DataError(
             "A tuned ridge has another penalty in every fit, so it has no batched profile. "
             "Use method='wald', or RidgePenalty(lam)."
@@ -73,7 +73,7 @@ class Findings(NamedTuple):
 
 
 def findings(
-    estimate: WeightedEstimate,
+    estimate: Estimate,
     method: Method,
     rows: Array,
     alpha: float,
@@ -82,9 +82,9 @@ def findings(
     """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
     if method.screen is not None:
         method.check(estimate, interval=True)
-        lower, upper, pvalues = method.screen(estimate, rows, tail_of(alpha, "two-sided"))
+        (lower, upper), pvalues = method.screen(estimate, rows, tail_of(alpha, "two-sided"))
     else:
         lower, upper = method.interval(estimate, rows, alpha, draws=draws)
         tests = (method.test(estimate, Hypothesis.single(row), draws=draws) for row in rows)
-        pvalues = np.array([verdict.pvalue for verdict in tests])
+        pvalues = np.array([test.pvalue for test in tests])
     return Findings(*method.reported(estimate, rows), pvalues, lower, upper)

@@ -8,7 +8,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array, product, restricted, trace
 from . import profile
-from .base import Draws, Verdict
+from .base import Draws, Screening, TestResult
 
 
 def factor(ml: WeightedEstimate, rows: Array) -> Array:
@@ -22,16 +22,24 @@ def factor(ml: WeightedEstimate, rows: Array) -> Array:
     return 1 + (third - trace(a, a) + trace_a * (trace_a / 2 + trace_b)) / (m * fit.weight_sum(2))
 
 
-def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:
+def test(
+    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
+) -> TestResult:
     """The unpenalised ratio over its factor."""
     ml = estimate.ml
     statistic = ml.deviance(hypothesis) / factor(ml, hypothesis.rows)
-    return profile.ratio_verdict(ml, hypothesis, statistic, alternative)
+    return profile.ratio_test(ml, hypothesis, statistic, alternative)
 
 
-def interval(
-    estimate: WeightedEstimate, rows: Array, tail: float, _: Draws | None = None, test: bool = False
-) -> Array:
+def _factors(ml: WeightedEstimate, rows: Array) -> Array:
+    return np.array([factor(ml, row[None]) for row in rows])
+
+
+def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
     """The profile interval with its cut-off raised by the factor."""
-    factors = np.array([factor(estimate.ml, row[None]) for row in rows])
-    return profile.limits_at(estimate.ml, rows, tail, factors, test)
+    return profile.limits_at(estimate.ml, rows, tail, _factors(estimate.ml, rows)).limits
+
+
+def screen(estimate: WeightedEstimate, rows: Array, tail: float) -> Screening:
+    """The limits and p-values together."""
+    return profile.screen(estimate.ml, rows, tail, _factors(estimate.ml, rows))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,7 @@ from scipy import special
 from ..core.linalg import Array
 from ..exceptions import DataError, check_count, choose
 
+Seed = int | np.random.Generator | None
 _ALTERNATIVES = {
     "two-sided": "two-sided",
     "larger": "larger",
@@ -21,7 +22,7 @@ _ALTERNATIVES = {
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TestResult:
     """A test on each of n outcomes. `df` is a tuple with as many entries as the law needs."""
 
     statistic: Array
@@ -32,12 +33,23 @@ class Verdict:
     reps: int | None = None
 
 
+# The released name.
+Verdict = TestResult
+
+
+class Screening(NamedTuple):
+    """For m contrasts of n outcomes: (2, m, n) limits, and (m, n) two-sided p-values for 0."""
+
+    limits: Array
+    pvalues: Array
+
+
 @dataclass(frozen=True)
 class Draws:
     """How much to resample, and from which seed."""
 
     reps: int | None = None
-    seed: Any = None
+    seed: Seed = None
 
     def count(self, default: int) -> int:
         return default if self.reps is None else check_count("reps", self.reps, 2)
@@ -76,7 +88,7 @@ def tail_probability(signed: Array, alternative: str, df: Array | None = None) -
     return 2 * tail if alternative == "two-sided" else tail
 
 
-def quantile(tail: float, df: Array | None = None) -> Any:
+def quantile(tail: float, df: Array | None = None) -> Array:
     """The normal or t value with probability `tail` above it."""
     if df is None:
         return -special.ndtri(tail)
@@ -89,7 +101,7 @@ def count_extreme(observed: Array, resampled: Array) -> int:
     return int(np.sum(resampled >= observed - 1e-8 * np.maximum(np.abs(observed), 1)))
 
 
-def monte_carlo(statistic: Array, hits: Array, reps: int, name: str) -> Verdict:
-    """The verdict when `hits` of `reps` random samples were as extreme as the data."""
+def monte_carlo(statistic: Array, hits: Array, reps: int, name: str) -> TestResult:
+    """The result when `hits` of `reps` random samples were as extreme as the data."""
     pvalue = (hits + 1) / (reps + 1)
-    return Verdict(statistic, pvalue, name, (), np.sqrt(pvalue * (1 - pvalue) / reps), reps)
+    return TestResult(statistic, pvalue, name, (), np.sqrt(pvalue * (1 - pvalue) / reps), reps)

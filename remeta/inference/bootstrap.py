@@ -9,7 +9,7 @@ import numpy as np
 from ..core.estimate import Hypothesis
 from ..core.estimators import Likelihood, WeightedEstimate
 from ..core.linalg import Array
-from .base import Draws, Verdict, count_extreme, extremity, monte_carlo
+from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 from .resampling import samples
 
 REPS = 9_999
@@ -17,7 +17,7 @@ REPS = 9_999
 
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
-) -> Verdict:
+) -> TestResult:
     """The share of samples whose statistic reaches that of the data."""
 
     def measure(fit: WeightedEstimate, null: Hypothesis) -> Array:

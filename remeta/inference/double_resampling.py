@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import Moments, WeightedEstimate
 from ..core.linalg import Array
-from .base import Draws, Verdict, quantile, tail_probability
+from .base import Draws, TestResult, quantile, tail_probability
 from .resampling import samples
 
 REPS = 10_000
@@ -29,7 +29,7 @@ def _layers(estimate: WeightedEstimate, rows: Array, draws: Draws) -> Iterator[t
 
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
-) -> Verdict:
+) -> TestResult:
     """The mixture's tail beyond the null value. The statistic is the DerSimonian-Laird z."""
     value, se = Moments("dl").fit(estimate.problem).contrast(hypothesis.rows)
     gap = (value - hypothesis.values)[0]
@@ -38,7 +38,7 @@ def test(
         tails = tail_probability(gap[j] / errors[0], alternative)
         pvalue[j], spread[j] = tails.mean(), tails.std(ddof=1)
     reps = draws.count(REPS)
-    return Verdict(gap / se[0], pvalue, "resampled z", (), spread / np.sqrt(reps), reps)
+    return TestResult(gap / se[0], pvalue, "resampled z", (), spread / np.sqrt(reps), reps)
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws) -> Array:
@@ -46,7 +46,7 @@ def interval(estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws)
 
     def half_width(errors: Array) -> float:
         low, high = quantile(tail) * errors.min() * 0.99, quantile(tail) * errors.max() * 1.01
-        return optimize.brentq(
+        return scipy.optimize.brentq(
             lambda h: tail_probability(h / errors, "larger").mean() - tail,
             low,
             high,

@@ -1,48 +1,80 @@
-"""Intervals from tests that have no closed-form inverse: the outermost crossings."""
+"""Intervals from tests that have no closed-form inverse: the outermost crossings.
+
+A scan leaves each estimate on both sides, at distances measured in asinh(standard errors). The
+statistic need not be monotone, so the scan goes on until a return below the critical value is
+implausible. Its constants were tuned on simulated data and are not bounds:
+benchmarks/skovgaard.py measures how often they miss.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ..core.estimate import Hypothesis
+from ..core.estimate import Estimate, Hypothesis
 from ..core.linalg import Array
 from ..core.problem import WeightedFit, block_width, blocks
 from ..core.roots import find_roots
 
+# The scan starts just inside the Wald limit, where most statistics still accept.
+_START = 0.9
+_MOST_NODES, _FARTHEST = 300, 80
+# Steps: where the statistic runs along its critical value, ordinarily, and far from it.
+_FINE_STEP, _STEP, _LONG_STEP = 0.05, 0.15, 0.4
+# An excess this small can dip below zero and return, while `null_tau2` is under the second value.
+_CLOSE_EXCESS, _NEAR_BOUNDARY = 0.2, 3
+# An excess this large is far from a crossing; above it, the uncorrected root must be far too.
+_FAR_EXCESS, _FAR_ROOT_EXCESS = 0.7, 1.5
+# The scan ends at this excess, if the root's is beyond the reach of a jump: the second value under
+# equal weights, and otherwise `_FAR_ROOT_EXCESS` plus the third times `weight_range`.
+_FINAL_EXCESS, _FINAL_ROOT_EXCESS, _JUMP_PER_RANGE = 0.3, 0.8, 0.6
+# A change in `null_tau2` between two nodes that marks a move to another peak.
+_PEAK_CHANGE = 1
+_BISECTIONS = 16
+
 
 class Signed(NamedTuple):
-    """A normal statistic, the signed root that it corrects, and where the null fit lies.
+    """A normal statistic, the signed root that it corrects, and the state of the null fit.
 
-    `place` is 0 on the boundary and otherwise logarithmic in tau2. The statistic can jump
-    only where `place` jumps or leaves 0. `spread` is the log ratio of the largest weight to the
-    smallest: the likelihood has another peak to jump to only while the weights differ.
+    `null_tau2` is ``log(1 + tau2 / smallest variance)``. The statistic can jump only where that
+    jumps or leaves 0. `weight_range` is the log ratio of the largest weight to the smallest: the
+    likelihood has another peak to jump to only while the weights differ.
     """
 
     statistic: Array
     root: Array
-    place: Array
-    spread: Array
+    null_tau2: Array
+    weight_range: Array
 
 
-def locate(null: WeightedFit) -> tuple[Array, Array]:
-    """The `place` and `spread` of a null fit."""
+def null_fit_state(null: WeightedFit) -> tuple[Array, Array]:
+    """The `null_tau2` and `weight_range` of a null fit."""
     smallest = null.problem.masked(null.weights, np.inf).min(axis=0)
     least = null.smallest_variance()
     return np.log1p(null.tau2 / least), -np.log(smallest * (null.tau2 + least))
 
 
-Statistic = Callable[[Any, Hypothesis], Signed]
-# probe(rays, distance) -> the fields of Signed, the first two as their excess over the limit
-Probe = Callable[[Array, Array], Array]
+Fit = TypeVar("Fit", bound=Estimate)
+# probe(scans, distance): `Signed`, its first two fields as their excess over the critical value.
+Probe = Callable[[Array, Array], Signed]
+# The rows of an array of nodes, which has a column for each scan.
+_DISTANCE, _EXCESS, _NULL_TAU2 = range(3)
 
-_MOST_NODES = 300
-_BISECTIONS = 16
+
+class _Brackets(NamedTuple):
+    """For each scan: the last accepted node, the next, and the nodes around the last jump."""
+
+    inner: Array
+    outer: Array
+    before_jump: Array
+    after_jump: Array
 
 
-def invert(estimate: Any, rows: Array, z: float, statistic: Statistic) -> Array:
+def invert(
+    estimate: Fit, rows: Array, z: float, statistic: Callable[[Fit, Hypothesis], Signed]
+) -> Array:
     """The hull of the values of each ``row @ beta`` with ``|statistic| <= z``, (2, m, n)."""
     centres, errors = estimate.contrast(rows)
     limits = [
@@ -53,78 +85,102 @@ def invert(estimate: Any, rows: Array, z: float, statistic: Statistic) -> Array:
 
 
 def _limits(
-    estimate: Any, row: Array, centre: Array, se: Array, z: float, test: Statistic
+    estimate: Fit,
+    row: Array,
+    centre: Array,
+    se: Array,
+    z: float,
+    test: Callable[[Fit, Hypothesis], Signed],
 ) -> Array:
-    # One ray leaves each estimate on each side. Distances are asinh(standard errors).
     outcome, side = np.tile(np.arange(len(centre)), 2), np.repeat([-1.0, 1.0], len(centre))
 
-    def value(rays: Array, distance: Array) -> Array:
-        return centre[outcome[rays]] + side[rays] * se[outcome[rays]] * np.sinh(distance)
+    def value(scans: Array, distance: Array) -> Array:
+        return centre[outcome[scans]] + side[scans] * se[outcome[scans]] * np.sinh(distance)
 
-    def probe(rays: Array, distance: Array) -> Array:
-        found = np.empty((4, len(rays)))
-        for part in blocks(len(rays), block_width(estimate.design.k)):
-            hypothesis = Hypothesis.single(row, value(rays[part], distance[part]))
-            found[:, part] = test(estimate.take(outcome[rays[part]]), hypothesis)
-        found[:2] = -side[rays] * found[:2] - z
-        return found
+    def probe(scans: Array, distance: Array) -> Signed:
+        found = np.empty((len(Signed._fields), len(scans)))
+        for part in blocks(len(scans), block_width(estimate.design.k)):
+            hypothesis = Hypothesis.single(row, value(scans[part], distance[part]))
+            found[:, part] = test(cast(Fit, estimate.take(outcome[scans[part]])), hypothesis)
+        found[:2] = -side[scans] * found[:2] - z
+        return Signed(*found)
 
-    inner, outer = _bracket(probe, len(side), z)
+    brackets = _scan(probe, len(side), z)
+    _search_jumps(probe, brackets)
+    inner, outer = brackets.inner, brackets.outer
     distance = np.full(len(side), np.inf)
-    rays = np.flatnonzero(outer[0] > inner[0])
-    distance[rays] = find_roots(
-        lambda which: lambda x: -probe(rays[which], x)[0],
-        (inner[0, rays], -inner[1, rays]),
-        (outer[0, rays], -outer[1, rays]),
+    scans = np.flatnonzero(outer[_DISTANCE] > inner[_DISTANCE])
+    distance[scans] = find_roots(
+        lambda which: lambda x: -probe(scans[which], x).statistic,
+        (inner[_DISTANCE, scans], -inner[_EXCESS, scans]),
+        (outer[_DISTANCE, scans], -outer[_EXCESS, scans]),
     )
     return value(np.arange(len(side)), distance).reshape(2, -1)
 
 
-def _bracket(probe: Probe, count: int, z: float) -> tuple[Array, Array]:
-    """For each ray, (distance, excess) at the last accepted node and at the node after it."""
+def _scan(probe: Probe, count: int, z: float) -> _Brackets:
+    """Step outwards until every scan is safely in the region of rejection."""
     # The far side of the estimate stands in until a node is accepted.
-    inner = np.repeat([[-1.0], [-1 - z]], count, axis=1)
-    outer = np.full((2, count), -np.inf)
-    previous = np.full((3, count), np.nan)
-    jumps = np.full((2, 3, count), np.nan)
-    distance = np.full(count, np.arcsinh(0.9 * z))
-    rays = np.arange(count)
+    inner = np.repeat([[-1.0], [-1 - z], [np.nan]], count, axis=1)
+    outer = np.full((3, count), -np.inf)
+    previous, before_jump, after_jump = np.full((3, 3, count), np.nan)
+    distance = np.full(count, np.arcsinh(_START * z))
+    scans = np.arange(count)
     for _ in range(_MOST_NODES):
-        excess, root_excess, place, spread = probe(rays, distance[rays])
-        node = np.array([distance[rays], excess, place])
-        accepted = excess <= 0
-        inner[:, rays[accepted]] = node[:2, accepted]
-        first = ~accepted & (outer[0, rays] < inner[0, rays])
-        outer[:, rays[first]] = node[:2, first]
-        before = previous[2, rays]
-        jumped = ~accepted & (np.abs(place - before) > np.where(place * before == 0, 0, 1))
-        jumps[:, :, rays[jumped]] = previous[:, rays[jumped]], node[:, jumped]
-        previous[:, rays] = node
-        # Next to the boundary the statistic can run along its limit and dip back under it.
-        grazing = (np.abs(excess) < 0.2) & (place < 3) & (spread > 0)
-        remote = (excess < -0.7) | ((excess > 0.7) & (root_excess > 1.5))
-        distance[rays] += np.select([remote, grazing], [0.4, 0.05], 0.15)
-        # A later jump can bring the statistic back, from further out the more the weights differ.
-        safe = (excess > 0.3) & (root_excess > np.where(spread > 0, 1.5 + 0.6 * spread, 0.8))
-        rays = rays[~(safe | np.isnan(excess))]
-        rays = rays[distance[rays] < 80]
-        if not len(rays):
+        found = probe(scans, distance[scans])
+        node = np.array([distance[scans], found.statistic, found.null_tau2])
+        accepted = found.statistic <= 0
+        inner[:, scans[accepted]] = node[:, accepted]
+        first = ~accepted & (outer[_DISTANCE, scans] < inner[_DISTANCE, scans])
+        outer[:, scans[first]] = node[:, first]
+        jumped = ~accepted & _jumps(previous[_NULL_TAU2, scans], found.null_tau2)
+        before_jump[:, scans[jumped]] = previous[:, scans[jumped]]
+        after_jump[:, scans[jumped]] = node[:, jumped]
+        previous[:, scans] = node
+        distance[scans] += _step(found)
+        scans = scans[~_is_final(found) & (distance[scans] < _FARTHEST)]
+        if not len(scans):
             break
+    return _Brackets(inner, outer, before_jump, after_jump)
 
-    # Just past a jump there may be an accepted stretch too short for the nodes to hit.
-    rays = np.flatnonzero(jumps[0, 0] >= inner[0])
-    if len(rays):
-        near, far = jumps[:, :, rays]
-        for _ in range(_BISECTIONS):
-            middle = 0.5 * (near[0] + far[0])
-            excess, _, place, _ = probe(rays, middle)
-            leaves = (near[2] == 0) | (far[2] == 0)
-            like_near = np.where(
-                leaves, (place == 0) == (near[2] == 0), abs(place - near[2]) < abs(place - far[2])
-            )
-            node = np.array([middle, excess, place])
-            near, far = np.where(like_near, node, near), np.where(like_near, far, node)
-        for node, beyond in ((near, far), (far, jumps[1][:, rays])):
-            island = node[1] <= 0
-            inner[:, rays[island]], outer[:, rays[island]] = node[:2, island], beyond[:2, island]
-    return inner, outer
+
+def _jumps(before: Array, after: Array) -> Array:
+    """Whether the null fit left the boundary, reached it, or moved to another peak."""
+    return np.abs(after - before) > np.where(after * before == 0, 0, _PEAK_CHANGE)
+
+
+def _step(found: Signed) -> Array:
+    excess = found.statistic
+    close = (np.abs(excess) < _CLOSE_EXCESS) & (found.null_tau2 < _NEAR_BOUNDARY)
+    far = (excess < -_FAR_EXCESS) | ((excess > _FAR_EXCESS) & (found.root > _FAR_ROOT_EXCESS))
+    return np.select([far, close & (found.weight_range > 0)], [_LONG_STEP, _FINE_STEP], _STEP)
+
+
+def _is_final(found: Signed) -> Array:
+    unequal = _FAR_ROOT_EXCESS + _JUMP_PER_RANGE * found.weight_range
+    reach = np.where(found.weight_range > 0, unequal, _FINAL_ROOT_EXCESS)
+    return ((found.statistic > _FINAL_EXCESS) & (found.root > reach)) | np.isnan(found.statistic)
+
+
+def _search_jumps(probe: Probe, brackets: _Brackets) -> None:
+    """Move a bracket out to an accepted stretch beside a jump, too short for the nodes to hit."""
+    inner, outer, before_jump, after_jump = brackets
+    scans = np.flatnonzero(before_jump[_DISTANCE] >= inner[_DISTANCE])
+    if not len(scans):
+        return
+    near, far = before_jump[:, scans], after_jump[:, scans]
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (near[_DISTANCE] + far[_DISTANCE])
+        found = probe(scans, middle)
+        here, a, b = found.null_tau2, near[_NULL_TAU2], far[_NULL_TAU2]
+        like_near = np.where(
+            (a == 0) | (b == 0), (here == 0) == (a == 0), abs(here - a) < abs(here - b)
+        )
+        node = np.array([middle, found.statistic, here])
+        near, far = np.where(like_near, node, near), np.where(like_near, far, node)
+    for node, beyond in ((near, far), (far, after_jump[:, scans])):
+        accepted = node[_EXCESS] <= 0
+        inner[:, scans[accepted]], outer[:, scans[accepted]] = (
+            node[:, accepted],
+            beyond[:, accepted],
+        )

@@ -9,7 +9,7 @@ from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array
 from ..exceptions import warn
 from . import wald
-from .base import Draws, Verdict
+from .base import Draws, TestResult
 
 
 def fits_exactly(estimate: WeightedEstimate) -> Array:
@@ -36,7 +36,7 @@ def test(
     alternative: str,
     draws: Draws,
     truncated: bool = False,
-) -> Verdict:
+) -> TestResult:
     """The t or F test."""
     return wald.test(estimate, hypothesis, alternative, draws, True, scale(estimate, truncated))
 

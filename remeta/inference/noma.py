@@ -7,24 +7,26 @@ import numpy as np
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array
-from .base import Draws, Verdict, quantile
-from .inversion import Signed, invert, locate
-from .profile import ratio_verdict
+from .base import Draws, TestResult, quantile
+from .inversion import Signed, invert, null_fit_state
+from .profile import ratio_test
 
 
 def _corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
     null = ml.under(hypothesis)
     root = ml.direction(hypothesis) * np.sqrt(ml.drop_to(null))
     factor = 1 + 2 * null.weight_sum(3) / (null.weight_sum(1) * null.weight_sum(2))
-    return Signed(root / np.sqrt(factor), root, *locate(null))
+    return Signed(root / np.sqrt(factor), root, *null_fit_state(null))
 
 
-def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:
+def test(
+    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
+) -> TestResult:
     """The corrected unpenalised ratio."""
     statistic = _corrected_root(estimate.ml, hypothesis).statistic ** 2
-    return ratio_verdict(estimate.ml, hypothesis, statistic, alternative)
+    return ratio_test(estimate.ml, hypothesis, statistic, alternative)
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
     """The outermost values that the test accepts."""
-    return invert(estimate.ml, rows, quantile(tail), _corrected_root)
+    return invert(estimate.ml, rows, float(quantile(tail)), _corrected_root)

@@ -19,14 +19,14 @@ from ..core.linalg import Array
 from ..core.problem import block_width, blocks
 from ..core.screening import fit_each
 from ..exceptions import DataError, warn
-from .base import Draws, Verdict, count_extreme, extremity, monte_carlo
+from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 
 REPS = 9_999
 
 
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
-) -> Verdict:
+) -> TestResult:
     """The share of rearrangements as extreme as the data; of all of them if there are few."""
     if estimate.problem.present is not None:
         raise DataError("A permutation test needs every study. Use method='bootstrap'.")
@@ -74,7 +74,7 @@ def test(
 
     shown, name = (observed, "permuted z") if hypothesis.df == 1 else (observed**2, "permuted chi2")
     if exact:
-        return Verdict(shown, hits / total, name, (), 0 * hits, total)
+        return TestResult(shown, hits / total, name, (), 0 * hits, total)
     return monte_carlo(shown, hits, reps, name)
 
 

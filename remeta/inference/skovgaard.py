@@ -9,14 +9,16 @@ from ..core.estimators import WeightedEstimate
 from ..core.linalg import Array, apply, dot, quadratic
 from ..core.problem import WeightedFit
 from ..exceptions import warn
-from .base import Draws, Verdict, quantile, tail_probability
-from .inversion import Signed, invert, locate
+from .base import Draws, TestResult, quantile, tail_probability
+from .inversion import Signed, invert, null_fit_state
 
 # Within this many standard errors of the estimate, log(u / r) / r is lost in rounding.
 _NEAR = 0.01
 
 
-def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> Verdict:
+def test(
+    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
+) -> TestResult:
     """The test on r*, always from the unpenalised fits."""
     statistic, root, *_where = corrected_root(estimate.ml, hypothesis)
     if len(root) == 1 and abs(statistic - root)[0] > max(1, abs(root[0])):
@@ -25,12 +27,12 @@ def test(estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _
             f"{statistic[0]:.3g}, too far to trust: tau2 is next to 0 or the likelihood has "
             "two peaks. Compare with method='profile'."
         )
-    return Verdict(statistic, tail_probability(statistic, alternative), "r*")
+    return TestResult(statistic, tail_probability(statistic, alternative), "r*")
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
     """The outermost values that the test accepts."""
-    return invert(estimate.ml, rows, quantile(tail), corrected_root)
+    return invert(estimate.ml, rows, float(quantile(tail)), corrected_root)
 
 
 def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
@@ -45,7 +47,7 @@ def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
             for k in (-_NEAR, _NEAR)
         )
         correction[near] = below + (above - below) * (offset[near] + 1) / 2
-    return Signed(root + correction, root, *locate(null))
+    return Signed(root + correction, root, *null_fit_state(null))
 
 
 def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, WeightedFit]:

@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..core.cluster import ClusteredEstimate
 from ..core.estimate import Estimate, Hypothesis
-from ..core.estimators import Fixed, WeightedEstimate
 from ..core.linalg import Array
 from ..exceptions import DataError, check_alpha, choose
 from . import (
@@ -25,35 +22,35 @@ from . import (
     skovgaard,
     wald,
 )
-from .base import Draws, Verdict, as_alternative
+from .base import Draws, Screening, TestResult, as_alternative
 
 # A need returns the reason why a fit does not meet it, or None.
-Need = Callable[[Any], "str | None"]
+Need = Callable[[Estimate], "str | None"]
 
 
 def known_variances(estimate: Estimate) -> str | None:
     """Only the main model qualifies."""
-    if isinstance(estimate, WeightedEstimate):
+    if estimate.known_variances:
         return None
     return "it is derived for the model with known within-study variances"
 
 
 def independence(estimate: Estimate) -> str | None:
     """Cluster-robust fits do not qualify."""
-    if isinstance(estimate, ClusteredEstimate):
+    if estimate.clusters is not None:
         return "it assumes independent effects, and this fit has clusters of dependent ones"
     return None
 
 
 def _estimated_tau2(estimate: Estimate) -> str | None:
-    if isinstance(estimate, WeightedEstimate) and isinstance(estimate.estimator, Fixed):
+    if estimate.holds_tau2:
         return "it allows for the estimation of tau2, which this fit holds fixed"
     return None
 
 
 def _likelihood(estimate: Estimate) -> str | None:
-    if isinstance(estimate, WeightedEstimate) and estimate.penalty is None:
-        return f"it needs one penalised likelihood, and this fit is by {estimate.estimator.label}"
+    if estimate.no_likelihood:
+        return f"it needs one penalised likelihood, and {estimate.no_likelihood}"
     return None
 
 
@@ -61,7 +58,7 @@ def _spare_studies(estimate: Estimate) -> str | None:
     return None if estimate.df_resid.min() > 0 else "it needs more studies than coefficients"
 
 
-def _no_sandwich(estimate: WeightedEstimate) -> str | None:
+def _no_sandwich(estimate: Estimate) -> str | None:
     return "a ridge fit has its own sandwich covariance" if estimate.is_ridge else None
 
 
@@ -73,14 +70,14 @@ def _no_moderators(estimate: Estimate) -> str | None:
 class Method:
     """One row of the table.
 
-    ``tester(estimate, hypothesis, alternative, draws)`` returns a `Verdict`.
+    ``tester(estimate, hypothesis, alternative, draws)`` returns a `TestResult`.
     ``limits(estimate, rows, tail, draws)`` returns (2, m, n) limits, each with probability `tail`
     beyond it; it is None for a method that only tests.
     """
 
     name: str
     label: str
-    tester: Callable[..., Verdict]
+    tester: Callable[..., TestResult]
     limits: Callable[..., Array] | None
     needs: tuple[Need, ...] = ()
     joint: bool = True
@@ -89,9 +86,11 @@ class Method:
     # The estimator that the method always uses, whichever the fit has.
     refits: str | None = None
     # The factor by which it multiplies the covariance, if it uses a standard error.
-    scale: Callable[[Any], Any] | None = None
-    # ``screen(estimate, rows, tail)``: `limits`, then p-values for 0, where they share their work.
-    screen: Callable[[Any, Array, float], Array] | None = None
+    scale: Callable[..., Array | float] | None = None
+    # ``screen(estimate, rows, tail)``: `limits` and p-values for 0, where they share their work.
+    screen: Callable[..., Screening] | None = None
+    # The paper that a report cites.
+    source: str = ""
 
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
@@ -126,7 +125,7 @@ class Method:
         hypothesis: Hypothesis,
         alternative: str = "two-sided",
         draws: Draws | None = None,
-    ) -> Verdict:
+    ) -> TestResult:
         """Test a hypothesis on every outcome."""
         alternative = as_alternative(alternative)
         self.check(estimate, hypothesis)
@@ -187,25 +186,27 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("t", "Student's t", partial(wald.test, student=True),
            partial(wald.interval, student=True), (_spare_studies,), scale=_unscaled),
     Method("knapp-hartung", "Knapp-Hartung", knapp_hartung.test, knapp_hartung.interval,
-           _RESIDUALS, scale=knapp_hartung.scale),
+           _RESIDUALS, scale=knapp_hartung.scale, source="Knapp and Hartung 2003"),
     Method("knapp-hartung-truncated", "truncated Knapp-Hartung",
            partial(knapp_hartung.test, truncated=True),
            partial(knapp_hartung.interval, truncated=True),
-           _RESIDUALS, scale=partial(knapp_hartung.scale, truncated=True)),
+           _RESIDUALS, scale=partial(knapp_hartung.scale, truncated=True),
+           source="Knapp and Hartung 2003"),
     Method("profile", "profile likelihood ratio", profile.test, profile.interval,
            _RATIO, tests_tau2=True, screen=profile.screen),
     Method("skovgaard", "Skovgaard", skovgaard.test, skovgaard.interval,
-           _RANDOM_EFFECTS, joint=False, refits="ml"),
+           _RANDOM_EFFECTS, joint=False, refits="ml", source="Guolo 2012"),
     Method("bartlett", "Bartlett-corrected ratio", bartlett.test, bartlett.interval,
-           _RANDOM_EFFECTS, refits="ml", screen=partial(bartlett.interval, test=True)),
+           _RANDOM_EFFECTS, refits="ml", screen=bartlett.screen, source="Huizenga et al. 2011"),
     Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
-           (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml"),
+           (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml", source="Noma 2011"),
     Method("double-resampling", "double resampling", double_resampling.test,
-           double_resampling.interval, _RANDOM_EFFECTS, joint=False, random=True, refits="dl"),
+           double_resampling.interval, _RANDOM_EFFECTS, joint=False, random=True, refits="dl",
+           source="Zeng and Lin 2015"),
     Method("bootstrap", "bootstrap likelihood ratio", bootstrap.test, None,
            (known_variances, *_RATIO, _no_sandwich), tests_tau2=True, random=True),
     Method("permutation", "permutation", permutation.test, None,
-           (known_variances, independence), random=True),
+           (known_variances, independence), random=True, source="Follmann and Proschan 1999"),
 )}
 # fmt: on
 
@@ -217,9 +218,4 @@ def lookup(name: str) -> Method:
 
 def recommended(estimate: Estimate) -> Method:
     """The small-sample method that a fit uses unless told otherwise."""
-    if isinstance(estimate, WeightedEstimate):
-        if estimate.is_ridge or independence(estimate) or _estimated_tau2(estimate):
-            return METHODS["wald"]
-        if estimate.penalty is None:
-            return METHODS["knapp-hartung"]
-    return METHODS["profile"]
+    return METHODS[estimate.default_method]

@@ -8,7 +8,7 @@ from scipy import special
 from ..core.estimate import Estimate, Hypothesis
 from ..core.linalg import Array
 from ..exceptions import warn
-from .base import Draws, Verdict, quantile, tail_probability
+from .base import Draws, TestResult, quantile, tail_probability
 
 
 def _df(estimate: Estimate, rows: Array, student: bool) -> Array | None:
@@ -25,7 +25,7 @@ def test(
     _: Draws,
     student: bool = False,
     scale: Array | float = 1.0,
-) -> Verdict:
+) -> TestResult:
     """The test, with the covariance multiplied by `scale`."""
     m = hypothesis.df
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -34,18 +34,18 @@ def test(
             z = (value - hypothesis.values)[0] / (se[0] * np.sqrt(scale))
             df = _df(estimate, hypothesis.rows, student)
             if df is None:
-                return Verdict(z, tail_probability(z, alternative), "z")
-            return Verdict(z, tail_probability(z, alternative, df[0]), "t", (df[0],))
+                return TestResult(z, tail_probability(z, alternative), "z")
+            return TestResult(z, tail_probability(z, alternative, df[0]), "t", (df[0],))
         distance = estimate.distance(hypothesis) / scale
     joint = estimate.joint_df(hypothesis.rows) or ((estimate.df_resid, 1.0) if student else None)
     if joint is None:
-        return Verdict(distance, special.chdtrc(m, distance), "chi2", (m,))
+        return TestResult(distance, special.chdtrc(m, distance), "chi2", (m,))
     denominator, factor = joint
     if not (denominator > 0).all():
         warn("There are too few clusters for this joint test. Test fewer coefficients at once.")
         denominator = factor = np.full(len(distance), np.nan)
     f = distance * factor / m
-    return Verdict(f, special.fdtrc(m, denominator, f), "F", (m, denominator))
+    return TestResult(f, special.fdtrc(m, denominator, f), "F", (m, denominator))
 
 
 def interval(

@@ -1,4 +1,4 @@
-"""What the three models share."""
+"""What all models share."""
 
 from __future__ import annotations
 
@@ -7,26 +7,23 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
-import patsy
 import statsmodels
 from statsmodels.base.model import GenericLikelihoodModel
 
 from ..core.design import Design
 from ..core.linalg import Array
 from ..exceptions import DataError, listing
-from .studies import Studies, too_few
+from ..inputs import studies as inputs
+from ..inputs.studies import Studies, too_few
+from ..results.wrapper import ResultsWrapper
+from . import storage
 
 Model = TypeVar("Model", bound="MetaRegression")
 _DESIGN_ATTRIBUTE = "design_info" if statsmodels.__version__.startswith("0.14") else "model_spec"
 
 
-def capture(eval_env: Any) -> Any:
-    """The names in sight of whoever called the function that calls this one."""
-    return patsy.EvalEnvironment.capture(eval_env, reference=2)
-
-
 class MetaRegression(GenericLikelihoodModel):
-    """Base of the three models. Subclasses set themselves up from `Studies` in `_setup`."""
+    """Base of all models. Subclasses set themselves up from `Studies` in `_setup`."""
 
     _kind: ClassVar[str]
     _extra_names: ClassVar[tuple[str, ...]] = ()
@@ -74,6 +71,29 @@ class MetaRegression(GenericLikelihoodModel):
         model = cls.__new__(cls)
         model._setup(studies, **options)
         return model
+
+    @classmethod
+    def _from_table(
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        columns: dict[str, Any],
+        rows: inputs.Rows,
+        **options: Any,
+    ) -> Model:
+        return cls._from_studies(inputs.from_formula(formula, data, columns, rows), **options)
+
+    @classmethod
+    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+        """Fit with the columns and options that the model's row of `table.MODELS` lists."""
+        return cls.from_formula(formula, data, **options).fit()
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        """The results whose ``_state`` this is."""
+        raise NotImplementedError
+
+    def _least_squares(self) -> Array:
+        return np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
 
     def _same_data(self, other: Any) -> bool:
         if getattr(other, "_kind", None) != self._kind or len(other.endog) != len(self.endog):
@@ -131,6 +151,7 @@ class MetaRegression(GenericLikelihoodModel):
         return self._from_studies(copy.deepcopy(self._studies, memo), **self._options())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import storage
+        return self._saved().__reduce__()
 
-        return storage.restore, (storage.dump(self),)
+    def _saved(self, results: Any = None) -> storage.Saved:
+        return storage.Saved(storage.dump(self, results))

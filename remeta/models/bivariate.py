@@ -10,19 +10,21 @@ import pandas as pd
 from scipy import linalg, special
 
 from ..core.bivariate import BivariateEstimate, JointLikelihood
+from ..core.likelihood import normal_loglike
 from ..core.linalg import Array
 from ..exceptions import DataError
 from ..inference import profile, table
 from ..inference.base import quantile
-from . import studies as inputs
-from .base import MetaRegression, capture
-from .columns import checked_variances, refuse, variance_column
+from ..inputs import studies as inputs
+from ..inputs.columns import checked_variances, refuse, variance_column
+from ..inputs.studies import Rows, capture
+from ..results.base import MetaRegressionResults
+from ..results.summary import Section, coefficient_section
+from ..results.tables import ZERO_NOTE
+from ..results.view import Recipe, View
+from ..results.wrapper import ResultsWrapper
+from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
-from .random_effects import normal_loglike
-from .random_effects_results import ZERO_NOTE
-from .results import MetaRegressionResults
-from .summary import Section, coefficient_section
-from .wrapper import ResultsWrapper
 
 
 def _columns(var: Any, se: Any, df: Any, eta: Any) -> dict[str, Any]:
@@ -99,9 +101,8 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
 
         `df` and `eta` are names of columns or arrays.
         """
-        columns, names = _columns(var, se, df, eta), capture(eval_env)
-        studies = inputs.from_formula(formula, data, columns, labels, subset, missing, names)
-        return cls._from_studies(studies, jacobian=jacobian)
+        rows = Rows(labels, subset, missing, capture(eval_env))
+        return cls._from_table(formula, data, _columns(var, se, df, eta), rows, jacobian=jacobian)
 
     def _setup(self, studies: inputs.Studies, jacobian: bool) -> None:
         self.jacobian = bool(jacobian)
@@ -179,7 +180,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         best = BivariateResults(self, BivariateEstimate.best(self._likelihood))
         if not wants_optimizer(method):
             return ResultsWrapper(best)
-        coef = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
+        coef = self._least_squares()
         guess = np.append(
             coef, [np.var(self.endog - self.exog @ coef), np.mean(self.var / self.eta)]
         )
@@ -191,6 +192,21 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
         estimate = BivariateEstimate(self._likelihood, *np.array(state["params"])[-2:, None])
         return ResultsWrapper(BivariateResults(self, estimate, state["retvals"]))
+
+
+class _View(View):
+    source = "Almalik et al. 2021"
+
+    def spread(self) -> list[str]:
+        return [f"τ² = {self.results.tau2:.3g}, σ² = {self.results.sigma2:.3g}"]
+
+    def record(self) -> dict[str, Any]:
+        return self._attributes("tau2")
+
+    def recipe(self) -> Recipe:
+        recipe = super().recipe()
+        recipe.model_arguments += ["jacobian=True"] * self.model.jacobian
+        return recipe
 
 
 class BivariateResults(MetaRegressionResults):
@@ -208,6 +224,7 @@ class BivariateResults(MetaRegressionResults):
 
     _title = "Bivariate-likelihood meta-regression"
     _estimate: BivariateEstimate
+    _view = _View
 
     def __init__(self, model: Any, estimate: BivariateEstimate, retvals: Any = None) -> None:
         self.tau2, self.sigma2 = float(estimate.tau2[0]), float(estimate.sigma2[0])
@@ -245,7 +262,7 @@ class BivariateResults(MetaRegressionResults):
     def _variance_limits(self, j: int, tail: float) -> Array:
         if j == 0:
             return profile.tau2_interval(self._estimate, tail)
-        return self._estimate.sigma2_limits(quantile(tail))
+        return self._estimate.sigma2_limits(float(quantile(tail)))
 
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
         frame = pd.DataFrame(

@@ -10,15 +10,17 @@ from scipy import special
 from ..core.linalg import Array
 from ..core.stabilized import StabilizedEstimate, StabilizedLoss
 from ..exceptions import DataError
-from . import studies as inputs
-from . import text
-from .base import MetaRegression, capture
-from .columns import refuse
-from .hypotheses import HypothesisTest
+from ..inputs import studies as inputs
+from ..inputs.columns import refuse
+from ..inputs.studies import Rows, capture
+from ..results import text
+from ..results.base import MetaRegressionResults
+from ..results.hypotheses import HypothesisTest
+from ..results.summary import Section
+from ..results.view import View
+from ..results.wrapper import ResultsWrapper
+from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
-from .results import MetaRegressionResults
-from .summary import Section
-from .wrapper import ResultsWrapper
 
 
 def _columns(n1: Any, n2: Any) -> dict[str, Any]:
@@ -87,10 +89,8 @@ class VarianceStabilizedMetaRegression(MetaRegression):
 
         `n1` and `n2` are names of columns or arrays.
         """
-        columns, names = _columns(n1, n2), capture(eval_env)
-        return cls._from_studies(
-            inputs.from_formula(formula, data, columns, labels, subset, missing, names)
-        )
+        rows = Rows(labels, subset, missing, capture(eval_env))
+        return cls._from_table(formula, data, _columns(n1, n2), rows)
 
     def _setup(self, studies: inputs.Studies) -> None:
         self.n1, self.n2 = studies.columns["n1"], studies.columns["n2"]
@@ -144,7 +144,7 @@ class VarianceStabilizedMetaRegression(MetaRegression):
             raise DataError("The fit did not converge. Check that the response is Cohen's d.")
         if not wants_optimizer(method):
             return ResultsWrapper(best)
-        guess = np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
+        guess = self._least_squares()
         params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
         return self._restore({"params": params, "retvals": retvals})
 
@@ -152,6 +152,17 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         coef = self._design.basis.T @ self.predict(state["params"])[:, None]
         estimate = StabilizedEstimate(self._loss, coef)
         return ResultsWrapper(VarianceStabilizedResults(self, estimate, state["retvals"]))
+
+
+class _View(View):
+    source = "Malloy et al. 2011"
+
+    def spread(self) -> list[str]:
+        res = self.results
+        return [text.chi2("RSS", res.rss, res.df_resid, res.rss_pvalue)]
+
+    def record(self) -> dict[str, Any]:
+        return self._attributes("rss", "rss_pvalue")
 
 
 class VarianceStabilizedResults(MetaRegressionResults):
@@ -166,6 +177,7 @@ class VarianceStabilizedResults(MetaRegressionResults):
     _title = "Variance-stabilised meta-regression"
     _estimates_tau2 = False
     _estimate: StabilizedEstimate
+    _view = _View
 
     def __init__(self, model: Any, estimate: StabilizedEstimate, retvals: Any = None) -> None:
         super().__init__(model, estimate, [], retvals)

@@ -1,32 +1,5 @@
 """Simulation: the designs of the source papers, and one runner for all of them."""
 
-from .calibration import calibrate
-from .designs import (
-    BrockwellGordon,
-    CaseControl,
-    Design,
-    FittedModel,
-    NoncentralT,
-    NormalModel,
-    Outliers,
-    ParticipantData,
-    Sample,
-    TwoArm,
-)
-from .runner import replicates, run
+from .._lazy import attach
 
-__all__ = [
-    "BrockwellGordon",
-    "CaseControl",
-    "Design",
-    "FittedModel",
-    "NoncentralT",
-    "NormalModel",
-    "Outliers",
-    "ParticipantData",
-    "Sample",
-    "TwoArm",
-    "calibrate",
-    "replicates",
-    "run",
-]
+__getattr__, __dir__, __all__ = attach(__name__, __file__)

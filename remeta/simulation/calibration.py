@@ -10,9 +10,7 @@ import pandas as pd
 from ..exceptions import warn
 from ..inference.analyses import USUAL
 from ..inference.table import recommended
-from ..models import hypotheses
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.wrapper import unwrap
+from ..results.view import view
 from .designs import Design, FittedModel
 from .runner import Plan, summarize
 
@@ -56,9 +54,9 @@ def calibrate(
         ``scenario`` ("lower", "estimate" or "upper"), ``tau2``, ``estimator``, ``method``,
         ``coverage``, its ``mc_error``, and ``median_width``.
     """
-    results = unwrap(res, "calibrate", RandomEffectsResults)
-    own, fitted = results._estimate, FittedModel(results)
-    contrast, wording = hypotheses.single_contrast(coefficient, results.model)
+    fit = view(res, "calibrate")
+    results, own = fit.results, fit.weighted("calibrate")
+    fitted, (contrast, name) = FittedModel(results), fit.contrast(coefficient)
     lower, upper = results.tau2_conf_int(alpha)
     scenarios = {"lower": lower, "estimate": fitted.tau2, "upper": upper}
     if upper == np.inf:
@@ -77,9 +75,9 @@ def calibrate(
     for scenario, tau2 in scenarios.items():
         for names, frame in found[tau2]:
             summary = summarize(frame, contrast.rows[0] @ fitted.beta, tau2, alpha)
-            measures = [summary[name] for name in ("coverage", "coverage_mc_error", "median_width")]
+            measures = [summary[key] for key in ("coverage", "coverage_mc_error", "median_width")]
             rows.append([scenario, tau2, *names.values(), *measures])
     columns = ["scenario", "tau2", "estimator", "method", "coverage", "mc_error", "median_width"]
     table = pd.DataFrame(rows, columns=columns)
-    table.attrs.update(coefficient=wording.rsplit(" = ", 1)[0], alpha=alpha, reps=reps)
+    table.attrs.update(coefficient=name, alpha=alpha, reps=reps)
     return table

@@ -12,10 +12,8 @@ from .. import datasets
 from ..core.linalg import Array
 from ..effect_sizes import hedges_correction
 from ..exceptions import DataError, check_count, check_variance
-from ..models.influence import need_independence
-from ..models.random_effects import RandomEffectsMetaRegression
-from ..models.random_effects_results import RandomEffectsResults
-from ..models.wrapper import unwrap
+from ..models.random_effects.model import RandomEffectsMetaRegression
+from ..results.view import view
 
 
 class Sample(NamedTuple):
@@ -127,9 +125,10 @@ class FittedModel(NormalModel):
     """
 
     def __init__(self, res: Any, tau2: float | None = None) -> None:
-        results = unwrap(res, "Simulating from a fit", RandomEffectsResults)
-        need_independence(results, "Simulating from a fit")
-        tau2 = results._between_variance if tau2 is None else tau2
+        fit = view(res, "Simulating from a fit")
+        fit.weighted("Simulating from a fit")
+        fit.need_independence("Simulating from a fit")
+        results, tau2 = fit.results, fit.between if tau2 is None else tau2
         super().__init__(results.model.var, tau2, results.fe_params, results.exog)
 
 

@@ -1,0 +1,10 @@
+from .coverage import plot_coverage as plot_coverage
+from .forest import plot_forest as plot_forest
+from .influence import plot_influence as plot_influence
+from .influence import plot_residuals as plot_residuals
+from .likelihood import plot_joint_region as plot_joint_region
+from .likelihood import plot_profile as plot_profile
+from .likelihood import plot_ridge_loss as plot_ridge_loss
+from .likelihood import plot_ridge_path as plot_ridge_path
+from .scatter import plot_bubble as plot_bubble
+from .scatter import plot_funnel as plot_funnel

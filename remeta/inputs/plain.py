@@ -1,0 +1,121 @@
+"""Studies as plain Python data, which any release of numpy and pandas can read back."""
+
+from __future__ import annotations
+
+import types
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .formula import Formula, Reference
+from .studies import Studies
+
+
+def dump_studies(studies: Studies) -> dict[str, Any]:
+    """The studies, with the columns that their formula reads."""
+    formula = studies.formula
+    state = {
+        "y": studies.y.tolist(),
+        "exog": studies.exog.T.tolist(),
+        "columns": {name: values.tolist() for name, values in studies.columns.items()},
+        "yname": studies.yname,
+        "xnames": list(studies.xnames),
+        "labels": _dump_index(studies.labels),
+        "rows": studies.rows.tolist(),
+        "total": studies.total,
+        "index": _dump_index(studies.index),
+        "frame": None,
+        "formula": None,
+    }
+    if formula is not None and studies.frame is not None:
+        state["frame"] = {name: _dump_column(studies.frame[name]) for name in formula.variables}
+        state["formula"] = {
+            "text": formula.text,
+            "variables": formula.variables,
+            "namespace": {name: _dump_name(value) for name, value in formula.namespace.items()},
+            "moderators": formula.moderators,
+            "terms": formula.terms,
+        }
+    return state
+
+
+def load_studies(state: dict[str, Any]) -> Studies:
+    """The reverse of `dump_studies`."""
+    frame = formula = None
+    if state["formula"] is not None:
+        frame = pd.DataFrame({name: _load_column(c) for name, c in state["frame"].items()})
+        names = {name: _load_name(*value) for name, value in state["formula"]["namespace"].items()}
+        formula = Formula(**{**state["formula"], "namespace": names})
+    return Studies(
+        np.array(state["y"]),
+        np.array(state["exog"]).T,
+        {name: np.array(values) for name, values in state["columns"].items()},
+        state["yname"],
+        state["xnames"],
+        _load_index(state["labels"]),
+        np.array(state["rows"]),
+        state["total"],
+        _load_index(state["index"]),
+        frame,
+        formula,
+    )
+
+
+def _dump_name(value: Any) -> tuple[str, Any]:
+    """A name that the formula takes from its caller: data by value, anything else by address."""
+    if isinstance(value, Reference):
+        return "reference", (value.module, value.name)
+    if isinstance(value, types.ModuleType):
+        return "reference", (value.__name__, "")
+    if isinstance(value, np.ndarray | np.generic):
+        return "array", value.tolist()
+    if isinstance(value, str | int | float | list | tuple | dict):
+        return "value", value
+    name = getattr(value, "__qualname__", getattr(value, "__name__", "<unnamed>"))
+    home = "scipy.special" if getattr(special, name, None) is value else "numpy"
+    return "reference", (getattr(value, "__module__", None) or home, name)
+
+
+def _load_name(kind: str, value: Any) -> Any:
+    if kind == "reference":
+        return Reference(*value)
+    return np.array(value)[()] if kind == "array" else value
+
+
+def _dump_column(column: Any) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.array
+        levels = _dump_column(values.categories)
+        return {"categories": levels, "codes": values.codes.tolist(), "ordered": values.ordered}
+    if isinstance(column.dtype, pd.IntervalDtype):
+        ends = {"left": _dump_column(column.array.left), "right": _dump_column(column.array.right)}
+        return {**ends, "closed": column.array.closed}
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        return {"dtype": str(column.dtype), "values": [str(value) for value in column]}
+    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in column]
+    return {"dtype": None, "values": [None if cell is pd.NA else cell for cell in cells]}
+
+
+def _load_column(state: dict[str, Any]) -> pd.Series:
+    if "categories" in state:
+        levels = pd.Index(_load_column(state["categories"]))
+        return pd.Series(pd.Categorical.from_codes(state["codes"], levels, state["ordered"]))
+    if "closed" in state:
+        ends = _load_column(state["left"]), _load_column(state["right"])
+        return pd.Series(pd.arrays.IntervalArray.from_arrays(*ends, state["closed"]))
+    return pd.Series(state["values"], dtype=state["dtype"])
+
+
+def _dump_index(index: pd.Index | None) -> list[tuple[Any, dict[str, Any]]] | None:
+    if index is None:
+        return None
+    return [(name, _dump_column(index.get_level_values(j))) for j, name in enumerate(index.names)]
+
+
+def _load_index(levels: list[tuple[Any, dict[str, Any]]] | None) -> pd.Index | None:
+    if levels is None:
+        return None
+    parts = [pd.Index(_load_column(values), name=name) for name, values in levels]
+    return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)

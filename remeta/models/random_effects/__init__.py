@@ -1,0 +1,1 @@
+"""The main model: normal effects, known variances and one tau2."""

@@ -1,0 +1,379 @@
+"""The random-effects model with known within-study variances."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core import moments
+from ...core.cluster import ClusteredEstimate
+from ...core.estimators import Estimator, Fixed, Likelihood, Moments, TunedRidge, WeightedEstimate
+from ...core.likelihood import normal_loglike
+from ...core.linalg import Array
+from ...core.problem import Problem, WeightedFit
+from ...core.ridge import essential_studies
+from ...exceptions import DataError, check_variance, choose, warn
+from ...inputs import studies as inputs
+from ...inputs.columns import checked_variances, refuse, rows_at, variance_column
+from ...inputs.studies import Rows, capture
+from ...penalties import NoPenalty, Penalty, as_penalty
+from ...results.wrapper import ResultsWrapper
+from ..base import MetaRegression
+from ..optimizers import optimize, wants_optimizer
+from ..storage import load_estimate
+from .results import RandomEffectsResults
+
+
+class _Default:
+    def __repr__(self) -> str:
+        return "<the model's>"
+
+
+_MODELS: Any = _Default()
+
+
+class RandomEffectsMetaRegression(MetaRegression):
+    r"""Random-effects meta-analysis and meta-regression by penalised likelihood.
+
+    .. math:: y_i \sim N(x_i'\beta,\; v_i + \tau^2)
+
+    The parameters are the coefficients followed by tau2.
+
+    Parameters
+    ----------
+    endog : array_like
+        The effect in each study.
+    exog : array_like, optional
+        The design matrix, used as it is: add a constant if you want one. By default an intercept.
+    var, se : array_like
+        The within-study variances or standard errors; exactly one of the two.
+    labels : array_like, optional
+        Names of the studies; by default the index of pandas input.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. Dropping them warns and names them.
+    penalty : str, Penalty or None
+        ``"reml"`` (``"mean"``), ``"median"``, ``"ml"`` (``"none"``, None) or a `Penalty`.
+
+    Attributes
+    ----------
+    var : ndarray
+        The within-study variances.
+    penalty : Penalty
+        Included in `loglike`, `score` and `hessian`.
+
+    Examples
+    --------
+    >>> res = RandomEffectsMetaRegression([1.0, 3.0], var=[0.5, 0.5]).fit()
+    >>> res.params.round(6)
+    array([2. , 1.5])
+    """
+
+    _kind = "random-effects"
+    _extra_names = ("tau2",)
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        var: Any = None,
+        se: Any = None,
+        labels: Any = None,
+        missing: str = "drop",
+        penalty: str | Penalty | None = "reml",
+    ) -> None:
+        self._setup(
+            inputs.from_arrays(endog, exog, variance_column(var, se), labels, missing), penalty
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        var: Any = None,
+        se: Any = None,
+        labels: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        penalty: str | Penalty | None = "reml",
+        eval_env: Any = 0,
+    ) -> RandomEffectsMetaRegression:
+        """Build the random-effects model from a formula.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula, such as ``"logRR ~ type"``. It is evaluated as Python code.
+        data : DataFrame or dict
+            The studies. It is never changed.
+        var, se : str or array_like
+            The within-study variances or standard errors; exactly one of the two.
+        labels : str or array_like, optional
+            Names of the studies, for results, messages and plots; by default the index.
+        subset : array_like, optional
+            True or False for each row, or the index labels to keep.
+        missing : {"drop", "raise"}
+            What to do with incomplete rows. Dropping them warns and names them.
+        penalty : str, Penalty or None
+            The default for `fit`.
+        eval_env : int or patsy.EvalEnvironment
+            Where to look up names that are not columns; by default, in the caller.
+
+        Returns
+        -------
+        RandomEffectsMetaRegression
+
+        Examples
+        --------
+        >>> import remeta
+        >>> data = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(penalty="median")
+        >>> round(res.tau2, 3)
+        0.013
+        """
+        rows = Rows(labels, subset, missing, capture(eval_env))
+        return cls._from_table(formula, data, variance_column(var, se), rows, penalty=penalty)
+
+    @classmethod
+    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+        estimator, groups = options.pop("estimator"), options.pop("cluster", None)
+        model = cls.from_formula(formula, data, **options)
+        if groups is None:
+            return model._results(model._estimate(estimator))
+        return model._results(model._estimate(estimator), "cluster", {"groups": groups.to_numpy()})
+
+    def _setup(self, studies: inputs.Studies, penalty: Any) -> None:
+        self.penalty = as_penalty(penalty)
+        self.var = checked_variances(studies.columns, studies.names)
+        self._attach(studies, studies.design(self.var))
+        self._problem = Problem.of(self._design, studies.y[:, None], self.var[:, None])
+        if self.var.max() > 1e11 * self.var.min() and self.df_resid > 0:
+            dominant = self.var < 1e-11 * np.partition(self.var, self._design.p)[self._design.p]
+            if dominant.any():
+                warn(
+                    f"The variance in {rows_at(dominant, studies.names)} is under 1e-11 of the "
+                    "others, so estimates of tau2 near 0 lose accuracy. Check it for a typo."
+                )
+
+    def _options(self) -> dict[str, Any]:
+        return {"penalty": self.penalty}
+
+    def with_penalty(self, penalty: str | Penalty | None) -> RandomEffectsMetaRegression:
+        """Return a copy that shares the data and has another penalty.
+
+        Parameters
+        ----------
+        penalty : str, Penalty or None
+            As for the model.
+        """
+        twin = copy.copy(self)
+        twin.penalty = as_penalty(penalty)
+        return twin
+
+    def _at(self, params: Any) -> tuple[Array, Array, WeightedFit]:
+        mean, tau2 = self._split(params)
+        fit = WeightedFit(self._problem, tau2)
+        return self.endog - mean, fit.weights[:, 0], fit
+
+    def _penalty(self, part: Any, fit: WeightedFit) -> float:
+        with np.errstate(divide="ignore"):
+            return float(np.ravel(part(fit))[0])
+
+    def loglike(self, params: Any) -> float:
+        """Return the penalised log-likelihood at (coefficients..., tau2)."""
+        if self._split(params)[1][0] <= -self.var.min():
+            return -np.inf
+        resid, weights, fit = self._at(params)
+        return normal_loglike(resid, weights) + self._penalty(self.penalty.value, fit)
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        resid, weights, fit = self._at(params)
+        weighted = weights * resid
+        slope = 0.5 * (weighted @ weighted - weights.sum())
+        return np.append(weighted @ self.exog, slope + self._penalty(self.penalty.derivative, fit))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        resid, weights, fit = self._at(params)
+        cross = -(weights**2 * resid) @ self.exog
+        bend = np.sum(weights**2 * (0.5 - weights * resid**2))
+        bend += self._penalty(self.penalty._curvature, fit)
+        return np.block([[-(self.exog.T * weights) @ self.exog, cross[:, None]], [cross, bend]])
+
+    def fit(
+        self,
+        penalty: str | Penalty | None = _MODELS,
+        method: str = "auto",
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        start_params: Any = None,
+        maxiter: int = 5000,
+        disp: bool = False,
+    ) -> ResultsWrapper:
+        """Maximise the penalised likelihood. The model itself is not changed.
+
+        Parameters
+        ----------
+        penalty : str, Penalty or None, optional
+            By default the model's. ``"ridge"`` calls `fit_ridge`.
+        method : str
+            ``"auto"`` finds the global maximum. The name of a statsmodels optimiser, such as
+            ``"bfgs"``, runs that instead, and warns if it stops short.
+        cov_type : {"nonrobust", "cluster"}
+            ``"cluster"`` gives the CR2 covariance with Satterthwaite degrees of freedom.
+        cov_kwds : dict, optional
+            For clusters, ``{"groups": column name or array}``.
+        start_params, maxiter, disp
+            For a statsmodels optimiser. The global search needs none of them.
+
+        Returns
+        -------
+        RandomEffectsResults
+        """
+        general = wants_optimizer(method)
+        name = penalty.lower() if isinstance(penalty, str) else None
+        if name in moments.LABELS:
+            raise DataError(f"{penalty!r} is not a penalty. Call fit_moments({name!r}).")
+        if name == "ridge":
+            if general:
+                raise DataError("The ridge is tuned by the global search. Use method='auto'.")
+            return self.fit_ridge(cov_type=cov_type, cov_kwds=cov_kwds)
+        chosen = self.penalty if penalty is _MODELS else as_penalty(penalty)
+        estimate, retvals = self._estimate(Likelihood(chosen)), None
+        if general:
+            best, guess = self._results(estimate)._results, self.fit_moments()._results.params
+            params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
+            estimate = WeightedEstimate(
+                estimate.problem, estimate.estimator, params[-1:], estimate.penalty, False
+            )
+        return self._results(estimate, cov_type, cov_kwds, retvals)
+
+    def fit_moments(
+        self,
+        estimator: str = "dl",
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> ResultsWrapper:
+        """Estimate tau2 by a method of moments.
+
+        Parameters
+        ----------
+        estimator : {"dl", "pm", "he", "sj", "hs"}
+            DerSimonian-Laird, Paule-Mandel, Hedges, Sidik-Jonkman or Hunter-Schmidt.
+        cov_type, cov_kwds
+            As in `fit`.
+
+        Returns
+        -------
+        RandomEffectsResults
+        """
+        name = choose("moment estimator", estimator, moments.LABELS)
+        return self._results(self._estimate(Moments(name)), cov_type, cov_kwds)
+
+    def fit_fixed(
+        self,
+        tau2: float = 0.0,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> ResultsWrapper:
+        """Fit with tau2 held at a value: by default 0, the common-effect model.
+
+        Parameters
+        ----------
+        tau2 : float
+            The between-study variance.
+        cov_type, cov_kwds
+            As in `fit`.
+
+        Returns
+        -------
+        RandomEffectsResults
+        """
+        return self._results(
+            self._estimate(Fixed(check_variance("tau2", tau2))), cov_type, cov_kwds
+        )
+
+    def fit_ridge(
+        self,
+        tune: str = "lambda",
+        grid: Any = None,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+    ) -> ResultsWrapper:
+        """Shrink tau2 as far as leave-one-out prediction favours (Wang et al. 2022).
+
+        Parameters
+        ----------
+        tune : {"lambda", "tau"}
+            Whether to tune the strength of the penalty, or tau itself.
+        grid : array_like, optional
+            The candidates. By default 100, between the common-effect and ML fits.
+            The default grid for lambda depends on the unit of the effects.
+        cov_type, cov_kwds
+            As in `fit`.
+
+        Returns
+        -------
+        RandomEffectsResults
+            With the sandwich covariance, and the search in ``tuning``.
+        """
+        by = choose("value for tune", tune, ("lambda", "tau"))
+        if grid is not None:
+            if np.ndim(grid) != 1 or not len(grid):
+                raise DataError("grid must be a list of candidate values.")
+            grid = tuple(check_variance("Each value in grid", value) for value in grid)
+        return self._results(self._estimate(TunedRidge(by, grid)), cov_type, cov_kwds)
+
+    def _estimate(self, estimator: Estimator) -> WeightedEstimate:
+        self._need_spare(estimator.spare)
+        if estimator.cross_validates:
+            refuse(
+                essential_studies(self._problem)[:, 0],
+                self._studies.names,
+                "The ridge is tuned by leaving out each study, but a coefficient rests on the one",
+                "Merge its category with another, or use RidgePenalty(lam).",
+            )
+        estimate = estimator.fit(self._problem)
+        if np.isnan(estimate.tau2[0]):
+            raise DataError(
+                f"The {estimator.label} has no finite maximum. Check that the penalty is never NaN "
+                "or +inf, and does not grow with tau2 faster than the likelihood falls."
+            )
+        return estimate
+
+    def _results(
+        self,
+        estimate: WeightedEstimate,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        retvals: dict[str, Any] | None = None,
+    ) -> ResultsWrapper:
+        if choose("cov_type", cov_type, ("nonrobust", "cluster")) == "cluster":
+            estimate = self._clustered(estimate, cov_kwds)
+        elif cov_kwds:
+            raise DataError("cov_kwds has no effect without cov_type='cluster'.")
+        model = self.with_penalty(estimate.penalty or NoPenalty())
+        return ResultsWrapper(RandomEffectsResults(model, estimate, retvals))
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        results = RandomEffectsResults(self, load_estimate(self, state), state["retvals"])
+        results.n_filled = state["n_filled"]
+        return ResultsWrapper(results)
+
+    def _clustered(self, estimate: WeightedEstimate, cov_kwds: Any) -> ClusteredEstimate:
+        if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
+            raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
+        groups = pd.factorize(self._studies.complete_column(cov_kwds["groups"], "groups"))[0]
+        if groups.max() < 1:
+            raise DataError("All studies are in one cluster. groups needs at least two.")
+        return ClusteredEstimate(estimate, groups)

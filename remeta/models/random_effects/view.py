@@ -1,0 +1,127 @@
+"""What the random-effects model can do for diagnostics, plots and reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...core import moments
+from ...core.cluster import ClusteredEstimate
+from ...core.deletion import Membership, refit_subsets
+from ...core.estimate import Estimate
+from ...core.estimators import Estimator, Fixed, WeightedEstimate
+from ...core.linalg import Array
+from ...inference.analyses import USUAL
+from ...results import text
+from ...results.view import Spread, View, cite, penalised_profiles
+
+_EVERY = {
+    "fixed": ("wald",),
+    "dl": ("wald", "knapp-hartung", "double-resampling", "permutation"),
+    **dict.fromkeys(("pm", "he", "sj", "hs"), ("wald", "knapp-hartung")),
+    "ml": ("wald", "profile", "skovgaard", "bartlett", "noma"),
+    "reml": ("wald", "t", "knapp-hartung", "knapp-hartung-truncated", "profile", "bootstrap"),
+    "median": ("wald", "profile"),
+    "ridge": ("wald",),
+}
+
+
+class RandomEffectsView(View):
+    """The view of `RandomEffectsResults`."""
+
+    estimate: WeightedEstimate
+
+    def __init__(self, results: Any) -> None:
+        super().__init__(results)
+        self.n_filled = results.n_filled
+
+    @property
+    def estimator(self) -> Estimator:
+        return self.estimate.estimator
+
+    def weighted(self, what: str) -> WeightedEstimate:
+        return self.estimate
+
+    def main_analyses(self) -> list[Any] | None:
+        return list(USUAL) if self.estimate.clusters is None else None
+
+    def analyses(self) -> list[Any]:
+        pairs = [(name, method) for name, methods in _EVERY.items() for method in methods]
+        return [*pairs, "wald", self.estimate.default_method]
+
+    def refit(self, estimator: Estimator) -> Estimate:
+        if estimator == self.estimator:
+            return self.estimate
+        fit, clusters = self.model._estimate(estimator), self.estimate.clusters
+        return fit if clusters is None else ClusteredEstimate(fit, clusters)
+
+    def profiles(self, penalties: Any) -> dict[str, Estimate]:
+        return penalised_profiles(self, penalties)
+
+    def subsets(
+        self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
+    ) -> Iterator[tuple[Array, Estimate, Spread]]:
+        whole = self.estimate
+        if common and not whole.holds_tau2:
+            whole = Fixed().fit(whole.problem)
+        for at, refit in refit_subsets(whole, self.studies.y, keep, status, spare):
+            q, df = moments.common_effect(refit.problem).rss(), refit.df_resid
+            with np.errstate(all="ignore"):
+                i2 = refit.tau2 / (refit.tau2 + moments.typical_variance(refit.problem))
+                i2 = np.maximum(1 - df / q, 0) if self.results._is_common_effect else i2
+            i2 = np.where(df > 0, i2, np.nan)
+            yield at, refit, Spread(refit.tau2, q * (df > 0), i2, refit.problem.count)
+
+    def influence(self, what: str) -> Any:
+        return self.results.get_influence()
+
+    def filled(self, effects: Array, var: Array) -> Any:
+        model = self.model._from_studies(
+            self.studies.filled(effects, var, self.model.var), **self.model._options()
+        )
+        refit = model._results(model._estimate(self.estimator))
+        refit._results.n_filled = len(effects)
+        return refit
+
+    def spread(self) -> list[str]:
+        res = self.results
+        tau2 = "" if res._is_common_effect else f"τ² = {res.tau2:.3g}, "
+        return [f"{tau2}I² = {res.i2:.0%}", text.chi2("Q", res.q, res.df_resid, res.q_pvalue)]
+
+    @property
+    def _tau2_method(self) -> str | None:
+        has_limits = self.estimates_tau2 and self.estimate.clusters is None
+        return self.results._tau2_method if has_limits else None
+
+    def record(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"tau2_method": self._tau2_method}
+        if tuning := self.results.tuning:
+            record["tuning"] = {tuning.parameter: tuning.choice}
+        return record | self._attributes("tau2", "i2", "q", "q_pvalue")
+
+    def estimation(self) -> list[str]:
+        res, tuning = self.results, self.results.tuning
+        by = res.estimator if self.estimator.as_penalty() else f"the {res.estimator} method"
+        if tuning is not None:
+            by = (
+                f"ridge-penalised likelihood, with {tuning.parameter} = {tuning.choice:.4g} "
+                "chosen by leave-one-out cross-validation"
+            )
+        how = f"estimated by {by}{cite(self.estimator.source)}"
+        how = how if self.estimates_tau2 else f"fixed at {res.tau2:.4g}"
+        sentences = [f"The between-study variance τ² was {how}."]
+        if res.cov_type == "sandwich":
+            sentences.append("Standard errors are from the sandwich covariance.")
+        if self.n_filled:
+            sentences.append(
+                f"Of the studies, {self.n_filled} were imputed by trim and fill (Duval and "
+                "Tweedie 2000)."
+            )
+        return sentences
+
+    def variance_limits(self) -> str:
+        if self._tau2_method == "q-profile":
+            return "The interval for τ² is from the Q-profile (Viechtbauer 2007)."
+        return super().variance_limits() if self._tau2_method else ""

@@ -1,0 +1,58 @@
+"""The table of models. It imports none of them, so that the command line starts quickly."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any, NamedTuple
+
+
+class ModelRow(NamedTuple):
+    """A model's name in saved files, where it is defined, and what it takes from a command line."""
+
+    kind: str
+    home: str
+    # Options that name a column, and those among them that default to the column of their name.
+    columns: tuple[str, ...]
+    implied: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    # The values of --measure that it accepts, if not all.
+    measures: tuple[str, ...] = ()
+
+    def load(self) -> Any:
+        """The model's class."""
+        module, _, name = self.home.rpartition(".")
+        return getattr(importlib.import_module(f"{__package__}.{module}"), name)
+
+    def fit(self, formula: str, data: Any, **options: Any) -> Any:
+        """Fit the model for the command line."""
+        return self.load()._fit_command(formula, data, **options)
+
+
+# By the value of --model.
+MODELS = {
+    "random": ModelRow(
+        "random-effects",
+        "random_effects.model.RandomEffectsMetaRegression",
+        ("var", "se", "cluster"),
+        options=("penalty", "lam", "tau2"),
+    ),
+    "bivariate": ModelRow(
+        "bivariate",
+        "bivariate.BivariateLikelihoodMetaRegression",
+        ("var", "se", "df", "eta"),
+        implied=("df",),
+        options=("jacobian",),
+    ),
+    "stabilized": ModelRow(
+        "variance-stabilized",
+        "stabilized.VarianceStabilizedMetaRegression",
+        ("n1", "n2"),
+        implied=("n1", "n2"),
+        measures=("d", "d-t"),
+    ),
+}
+
+
+def by_kind(kind: str) -> ModelRow:
+    """The row that a saved file names."""
+    return next(row for row in MODELS.values() if row.kind == kind)

@@ -1,0 +1,1 @@
+"""Read an extraction sheet: bytes to cells, cells to a table, and its columns to values."""

@@ -1,0 +1,163 @@
+"""Find the table in a grid: its header, its rows, and what is only a title or a note."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ..exceptions import DataError, DataWarning, check_count, listing, name_rows, warn
+from .cells import Cell, as_text, is_missing, looks_numeric, option, readings
+from .sources import Grid
+
+_NOTE = re.compile(r"[#*†‡]\s*\D|(notes?|sources?|abbreviations?)\b", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|sum|overall|mean|average|pooled|gesamt|summe|totale?|totaal|suma|"
+    r"итого|合计|合計)( \(.*\))?:?",
+    re.IGNORECASE,
+)
+_SAMPLE_ROWS = 1000
+
+Rows = dict[int, list[Cell]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of each named column, and the number of each row."""
+
+    columns: dict[str, list[Cell]]
+    rows: list[int]
+    sep: str | None
+
+
+def find_table(grid: Grid, header: int | None, last_row: int | None, number_repeats: bool) -> Table:
+    """Cut the table out of the grid, and say what else there was."""
+    top = _header_row(grid.rows) if header is None else check_count("header", header)
+    if top not in grid.rows:
+        raise DataError(f"Row {top} is empty, so it cannot be the header. Rows are counted from 1.")
+    names = grid.rows[top]
+    body = {number: row for number, row in grid.rows.items() if number > top}
+    end = _last_row(body, len(names)) if last_row is None else check_count("last_row", last_row)
+    body = {number: row for number, row in body.items() if number <= end}
+    if not body:
+        raise DataError(f"There are no rows of data below the header in row {top}.")
+    if grid.sep is not None:
+        _check_widths(body, names, grid.sep)
+    guessed = [
+        n for n in grid.rows if (n < top and header is None) or (n > end and last_row is None)
+    ]
+    if guessed:
+        starts = (next(as_text(c) for c in grid.rows[n] if c != "")[:40] for n in guessed)
+        warn(
+            f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
+            "settle it, "
+            f"use {option('header', top)} and {option('last_row', end)}.",
+            DataWarning,
+        )
+    columns: dict[str, list[Cell]] = {}
+    for j, name in enumerate(_names(names, top, number_repeats)):
+        cells = [row[j] if j < len(row) else "" for row in body.values()]
+        if names[j] != "" or any(cell != "" for cell in cells):
+            columns[name] = cells
+    return Table(columns, list(body), grid.sep)
+
+
+def _filled(row: list[Cell]) -> set[int]:
+    return {j for j, cell in enumerate(row) if cell != ""}
+
+
+def _usual(columns: list[set[int]]) -> set[int]:
+    """The columns that occur in most of the sets."""
+    counts = Counter(j for own in columns for j in own)
+    return {j for j, count in counts.items() if count > len(columns) / 2}
+
+
+def _header_row(rows: Rows) -> int:
+    """The last row of names before the first row of data."""
+    sample = dict(list(rows.items())[:_SAMPLE_ROWS])
+    numeric = {
+        n: {j for j, cell in enumerate(row) if looks_numeric(cell)} for n, row in sample.items()
+    }
+    data = [n for n in sample if any(map(readings, sample[n]))]
+    if not data:
+        return max(sample, key=lambda n: len(_filled(sample[n])))
+    used, numbers = _usual([_filled(sample[n]) for n in data]), _usual([numeric[n] for n in data])
+    found = None
+    for n, row in sample.items():
+        wide = len(_filled(row) & used) > len(used) / 2
+        valued = {j for j in numbers & _filled(row) if j in numeric[n] or is_missing(row[j])}
+        if found and (valued if wide else len(valued) > len(numbers) / 2):
+            break
+        if wide and len(valued) < max(len(numbers) / 2, 1):
+            found = n
+            if not numbers:
+                break
+        elif wide and len(numeric[n] & numbers) == len(numbers) > 1:
+            break
+    if found is None:
+        raise DataError(
+            f"There is no row of column names above the data in row {data[0]}. Add one, or "
+            "point to "
+            f"it, as in {option('header', 1)}. If cells are split wrongly, use "
+            f"{option('sep', ';')}."
+        )
+    return found
+
+
+def _last_row(body: Rows, width: int) -> int:
+    """The last row that is not a note."""
+    end = 0
+    for n in reversed(body):
+        row, end = body[n], n
+        first = next(as_text(cell) for cell in row if cell != "")
+        valued = any(looks_numeric(cell) or (cell != "" and is_missing(cell)) for cell in row)
+        apart = n - 1 not in body and len(row) < width and not readings(first)
+        sparse = len(_filled(row)) <= max(width / 2, 1) or len(row) != width
+        if not (
+            (sparse and _NOTE.match(first))
+            or apart
+            or (not valued and (sparse or n - 1 not in body))
+        ):
+            break
+    if end and _TOTAL.fullmatch(first):
+        raise DataError(
+            f"Row {end} ({first!r}) looks like a total, not a study. Leave it out with "
+            f"{option('last_row', end - 1)}, or keep it with {option('last_row', end)}."
+        )
+    return end
+
+
+def _check_widths(body: Rows, names: list[Cell], sep: str) -> None:
+    """A row with too many or too few delimiters has its cells in the wrong columns."""
+    named = max(_filled(names)) + 1
+    long = [n for n, row in body.items() if max(_filled(row)) >= len(names)]
+    short = [n for n, row in body.items() if len(row) < named and any(map(readings, row))]
+    if long or (short and sep == " "):
+        raise DataError(
+            f"The header has {len(names)} cells, but {name_rows(long or short)} split into "
+            f"{'more' if long else 'fewer'} at {sep!r}. Name every column, put quotes around cells "
+            f"that hold {sep!r}, or name the delimiter, as in {option('sep', ';')}."
+        )
+    if short:
+        warn(
+            f"There are fewer cells than headers in {name_rows(short)}. The last columns were read "
+            "as missing there: check that no cell was left out further left.",
+            DataWarning,
+        )
+
+
+def _names(cells: list[Cell], row: int, number_repeats: bool) -> list[str]:
+    given = [as_text(cell) or f"column_{j + 1}" for j, cell in enumerate(cells)]
+    names: list[str] = []
+    for j, name in enumerate(given):
+        if name in names and not number_repeats:
+            raise DataError(
+                f"The header {name!r} in row {row} repeats, in columns {given.index(name) + 1} and "
+                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read "
+                f"{name + '_2'!r}."
+            )
+        if name in names:
+            others = (f"{name}_{count}" for count in range(2, len(given) + 2))
+            name = next(other for other in others if other not in names and other not in given)
+        names.append(name)
+    return names

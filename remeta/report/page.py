@@ -1,0 +1,172 @@
+"""Assemble the report, and write it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..exceptions import DataError, RemetaWarning, check_count, listing, require
+from ..files import write_whole
+from ..inference.base import Draws
+from ..inputs.studies import Studies
+from ..results import tables
+from ..results.prediction import Transform
+from ..results.view import view
+from .code import script
+from .methods import describe
+from .parts import Content, Part
+
+_SIGNATURE = b'<meta name="generator" content="remeta'
+
+
+def write_report(
+    res: Any,
+    path: Any,
+    *,
+    method: str | None = None,
+    alpha: float = 0.05,
+    transform: Transform | None = None,
+    title: str = "Meta-analysis",
+    effect: str | None = None,
+    reps: int | None = None,
+    coverage_reps: int = 2000,
+    seed: Any = 0,
+    overwrite: bool = False,
+) -> Path:
+    """Write one self-contained HTML file with the results, checks, plots, methods and code.
+
+    The code holds the columns that the model uses, so the report shares those data. A part that
+    does not apply to a fit says why. Above 300 studies, coverage, influence and the forest plot
+    are left out.
+
+    Parameters
+    ----------
+    res : results
+    path : path
+    method, alpha, transform, reps
+        As in ``res.summary``.
+    title : str
+    effect : str, optional
+        What the effects are, such as ``"log risk ratio"``.
+    coverage_reps : int
+        Replicates in each scenario of `calibrate`.
+    seed : int, optional
+        For everything random in the report.
+    overwrite : bool
+        Whether to replace a file that is not an earlier report.
+
+    Returns
+    -------
+    Path
+    """
+    target = Path(path).expanduser()
+    if target.is_file() and not overwrite:
+        with target.open("rb") as file:
+            if (start := file.read(1000)) and _SIGNATURE not in start:
+                raise DataError(
+                    f"{target} exists and is no report. Choose another name, or pass "
+                    "overwrite=True."
+                )
+    page = render(
+        res,
+        method=method,
+        alpha=alpha,
+        transform=transform,
+        title=title,
+        effect=effect,
+        reps=reps,
+        coverage_reps=coverage_reps,
+        seed=seed,
+    )
+    write_whole(target, page.encode())
+    return target
+
+
+def render(
+    res: Any,
+    *,
+    method: str | None,
+    alpha: float,
+    transform: Transform | None,
+    title: str,
+    effect: str | None,
+    reps: int | None,
+    seed: Any,
+    coverage_reps: int = 2000,
+    notes: Iterable[str] = (),
+    preparation: str = "",
+    command: str | None = None,
+) -> str:
+    """The page. The command line adds its `notes`, the effects' `preparation` and its `command`."""
+    jinja2 = require("jinja2", "report")
+    require("matplotlib", "report")
+    fit, draws = view(res, "write_report"), Draws(reps, seed).frozen()
+    content = Content(
+        fit,
+        fit.method(method).name,
+        alpha,
+        transform,
+        effect,
+        draws,
+        check_count("coverage_reps", coverage_reps, 2),
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RemetaWarning)
+        sections, remarks, _ = tables.sections(fit.results, method, alpha, transform, draws)
+        parts = [Part("Results", sections, remarks=remarks)]
+        parts += [
+            _attempt("Forest plot", content.forest),
+            _attempt("Comparison of methods", content.comparison),
+            _attempt("Coverage on this design", content.coverage),
+            _attempt("Profile likelihood", content.profile),
+            _attempt("Funnel plot", content.funnel),
+            _attempt("Influence", content.influence),
+        ]
+    notes = [
+        *notes,
+        *_unused(fit.studies),
+        *(str(warning.message) for warning in caught),
+    ]
+    paragraph, references = describe(
+        fit, content.method, alpha, effect, preparation, draws, content.done
+    )
+    template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+    return (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            title=title,
+            version=__version__,
+            notes=list(dict.fromkeys(notes)),
+            parts=parts,
+            paragraph=paragraph,
+            references=references,
+            command=command,
+            code=script(fit, content.method, alpha, transform, draws, content.done.values()),
+        )
+    )
+
+
+def _attempt(heading: str, fill: Callable[[Part], None]) -> Part:
+    part = Part(heading)
+    try:
+        fill(part)
+    except DataError as error:
+        part.remarks.append(f"Not shown: {error}")
+    return part
+
+
+def _unused(studies: Studies) -> list[str]:
+    rows = np.setdiff1d(np.arange(studies.total), studies.rows)
+    names = rows if studies.index is None else studies.index[rows]
+    return (
+        [f"The fit leaves out {len(rows)} of {studies.total} rows: {listing(names)}."]
+        if len(rows)
+        else []
+    )

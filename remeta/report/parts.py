@@ -1,0 +1,180 @@
+"""The checks and plots of a report."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import graphics
+from ..diagnostics import compare_methods, egger_test
+from ..exceptions import DataError
+from ..graphics.style import one_line
+from ..inference.analyses import USUAL
+from ..inference.base import Draws
+from ..results import text
+from ..results.prediction import Transform
+from ..results.summary import Section
+from ..results.view import View
+from ..simulation import calibrate
+from . import sections
+
+_MOST_STUDIES = 300
+
+
+@dataclass
+class Part:
+    """A heading with its tables, figures (description, width in points, SVG) and remarks."""
+
+    heading: str
+    tables: list[Section] = field(default_factory=list)
+    figures: list[tuple[str, float, str]] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def show(self, description: str, figure: Any) -> None:
+        """Add a figure. As an image, its SVG can hold no script."""
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        self.figures.append(
+            (description, 72 * figure.get_figwidth(), base64.b64encode(svg.getvalue()).decode())
+        )
+
+
+def _call(name: str, options: dict[str, Any]) -> str:
+    return f"{name}(res, {', '.join(f'{key}={value!r}' for key, value in options.items())})"
+
+
+@dataclass
+class Content:
+    """Fills the parts. `done` holds the code of each check that ran."""
+
+    fit: View
+    method: str
+    alpha: float
+    transform: Transform | None
+    effect: str | None
+    draws: Draws
+    coverage_reps: int
+    done: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def results(self) -> Any:
+        """What the checks take."""
+        return self.fit.results
+
+    def _need_few(self) -> None:
+        if self.results.nobs > _MOST_STUDIES:
+            raise DataError(f"the report has this for up to {_MOST_STUDIES} studies.")
+
+    def _xlabel(self) -> str | None:
+        if self.effect is None or self.transform not in (None, np.exp):
+            return None
+        if self.transform is None:
+            return text.sentence(self.effect)
+        return text.sentence(self.effect[4:]) if self.effect.lower().startswith("log ") else None
+
+    def forest(self, part: Part) -> None:
+        """The forest plot."""
+        self._need_few()
+        method = self.method if self.fit.method(self.method).limits else None
+        options: dict[str, Any] = {
+            "method": method,
+            "alpha": self.alpha,
+            "reps": self.draws.reps,
+            "seed": self.draws.seed,
+        }
+        part.show(
+            "Forest plot",
+            graphics.plot_forest(
+                self.results, transform=self.transform, xlabel=self._xlabel(), **options
+            ),
+        )
+
+    def comparison(self, part: Part) -> None:
+        """The table of methods."""
+        options: dict[str, Any] = {
+            "alpha": self.alpha,
+            "reps": self.draws.reps,
+            "seed": self.draws.seed,
+        }
+        frame = compare_methods(self.results, transform=self.transform, **options)
+        part.tables.append(sections.comparison_section(frame, self.alpha))
+        part.remarks.append(
+            "Choose a method before seeing this table. It shows how much the conclusion rests "
+            "on that choice."
+        )
+        if self.transform is not None:
+            part.remarks.append("Estimates and limits are transformed, as in the results.")
+        self.done["comparison"] = _call("compare_methods", options)
+
+    def coverage(self, part: Part) -> None:
+        """The simulated coverage."""
+        self._need_few()
+        options: dict[str, Any] = {
+            "reps": self.coverage_reps,
+            "seed": self.draws.seed,
+            "alpha": self.alpha,
+        }
+        if self.fit.estimator.cross_validates:
+            options["methods"] = USUAL
+            part.remarks.append(
+                "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
+            )
+        frame = calibrate(self.results, progress=False, **options)
+        part.tables.append(sections.coverage_section(frame))
+        part.show("Coverage of each method", graphics.plot_coverage(frame))
+        part.remarks.append(sections.coverage_note(frame))
+        self.done["coverage"] = _call("calibrate", options)
+
+    def profile(self, part: Part) -> None:
+        """The profile curves."""
+        extra = self.results.model.exog_names[self.fit.p :][:1]
+        for name in (None, *extra):
+            part.show(
+                f"Profile of {name or 'the last coefficient'}",
+                graphics.plot_profile(self.results, name, alpha=self.alpha),
+            )
+
+    def funnel(self, part: Part) -> None:
+        """The funnel plot and Egger's test."""
+        label = None if self.fit.has_moderators else self._xlabel()
+        part.show(
+            "Funnel plot",
+            graphics.plot_funnel(
+                self.results, alpha=self.alpha, transform=self.transform, xlabel=label
+            ),
+        )
+        if self.results.nobs < 10:
+            part.remarks.append("With fewer than ten studies, asymmetry is not tested.")
+        elif self.fit.estimate.known_variances:
+            test = egger_test(self.results)
+            part.remarks.append(
+                f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df} df, p "
+                f"{text.equals_pvalue(test.pvalue)}."
+            )
+            self.done["egger"] = "egger_test(res)"
+
+    def influence(self, part: Part) -> None:
+        """The deletion diagnostics."""
+        self._need_few()
+        frame = self.fit.influence("Influence").summary_frame()
+        columns = {
+            "student_resid": "residual",
+            "hat_diag": "leverage",
+            "cooks_d": "Cook's D",
+            "tau2_deleted": "tau2 without it",
+        }
+        rows = [
+            [
+                one_line(name),
+                *(text.number(row[c]) for c in columns),
+                "outlier" if row["outlier"] else row["status"].removeprefix("ok"),
+            ]
+            for name, row in frame.iterrows()
+        ]
+        part.tables.append(Section("Leaving out each study", ["", *columns.values(), ""], rows))
+        part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
+        self.done["influence"] = "res.get_influence().summary_frame()"

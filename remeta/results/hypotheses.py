@@ -1,0 +1,163 @@
+"""Hypotheses as users write them, and the result of testing one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import patsy
+
+from ..core.estimate import Hypothesis
+from ..core.linalg import Array
+from ..exceptions import DataError, listing, suggest
+from ..inference.base import TestResult
+from . import text
+
+
+@dataclass(frozen=True, repr=False)
+class HypothesisTest:
+    """The result of a test.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : float, tuple or None
+        Degrees of freedom: a pair for F, None where the reference distribution has none.
+    distribution : str
+        What `statistic` is, such as "chi2", "r*" or "t".
+    hypothesis, method, alternative : str
+    mc_error : float or None
+        For resampling, the standard error of `pvalue`; 0 for an exact permutation test.
+    reps : int or None
+        For resampling, the number of samples.
+    """
+
+    statistic: float
+    pvalue: float
+    df: Any
+    distribution: str
+    hypothesis: str
+    method: str
+    alternative: str = "two-sided"
+    mc_error: float | None = None
+    reps: int | None = None
+
+    def __repr__(self) -> str:
+        parts = [f"{self.distribution} = {text.number(self.statistic)}"]
+        if self.df is not None:
+            parts.append("df = " + ", ".join(f"{d:.4g}" for d in np.atleast_1d(self.df)))
+        parts.append("p " + text.equals_pvalue(self.pvalue))
+        if self.mc_error is not None:
+            error = f"Monte Carlo error {self.mc_error:.2g}" if self.mc_error else "exact"
+            parts.append(f"{error} from {self.reps} samples")
+        return (
+            f"Test: {self.method}\nNull hypothesis: {self.hypothesis}\n"
+            f"Alternative: {self.alternative}\n{', '.join(parts)}"
+        )
+
+
+def report(result: TestResult, hypothesis: str, method: str, alternative: str) -> HypothesisTest:
+    """The result on a single fit."""
+    df = tuple(np.ravel(d)[0].item() for d in result.df)
+    return HypothesisTest(
+        float(result.statistic[0]),
+        float(result.pvalue[0]),
+        df if len(df) > 1 else next(iter(df), None),
+        result.distribution,
+        hypothesis,
+        method,
+        alternative,
+        None if result.mc_error is None else float(result.mc_error[0]),
+        result.reps,
+    )
+
+
+def constraints(spec: Any, model: Any) -> tuple[Array, Array]:
+    """Read a hypothesis as ``R @ params == q``."""
+    formula = model._studies.formula
+    return read(spec, model.exog_names, model._design.p, formula.terms if formula else {})
+
+
+def read(
+    spec: Any, names: list[str], p: int, terms: dict[str, tuple[int, int]]
+) -> tuple[Array, Array]:
+    """The same for parameters with these `names`, of which the first p are coefficients."""
+    if isinstance(spec, str):
+        key = spec.strip()
+        span = (names.index(key), names.index(key) + 1) if key in names else terms.get(key)
+        if span is not None:
+            return np.eye(len(names))[slice(*span)], np.zeros(span[1] - span[0])
+    elif isinstance(spec, list | tuple) and spec and all(isinstance(item, str) for item in spec):
+        matrices, values = zip(*(read(item, names, p, terms) for item in spec), strict=True)
+        return np.vstack(matrices), np.concatenate(values)
+    if isinstance(spec, str | dict):
+        try:
+            parsed = patsy.DesignInfo(names).linear_constraint(spec)
+        except (patsy.PatsyError, ValueError) as error:
+            word = re.split("[=,]", str(spec))[0].strip()
+            raise DataError(
+                f"The hypothesis {spec!r} cannot be read.{suggest(word, [*names, *terms])} "
+                f"Name a term, or write a linear constraint on {listing(names, 20)}."
+            ) from error
+        return parsed.coefs, parsed.constants[:, 0]
+
+    value: Any
+    matrix, value = spec if isinstance(spec, tuple) and len(spec) == 2 else (spec, 0.0)
+    try:
+        matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+        value = np.broadcast_to(np.asarray(value, dtype=float).ravel(), len(matrix))
+        valid = matrix.ndim == 2 and matrix.shape[1] in (p, len(names)) and not np.isscalar(spec)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid or not np.isfinite(matrix).all() or not np.isfinite(value).all():
+        raise DataError(
+            f"A hypothesis is a name, a constraint, or (R, q) with a column of R for each of "
+            f"{listing(names[:p], 20)} and a value of q for each row."
+        )
+    return np.pad(matrix, ((0, 0), (0, len(names) - matrix.shape[1]))), value
+
+
+def parse(spec: Any, model: Any) -> tuple[Hypothesis, str]:
+    """A hypothesis for the engine, and its wording."""
+    return convert(*constraints(spec, model), model.exog_names, model._design.p)
+
+
+def convert(matrix: Array, values: Array, names: list[str], p: int) -> tuple[Hypothesis, str]:
+    """The same from ``R @ params == q``."""
+    wording = ", ".join(_word(row, value, names) for row, value in zip(matrix, values, strict=True))
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
+    if not len(matrix) or np.linalg.matrix_rank(scaled) < len(matrix):
+        raise DataError(
+            f"The constraints in {wording!r} repeat or contradict each other. Drop one."
+        )
+    on_variance = matrix[:, p:].any(axis=1)
+    if matrix[:, p + 1 :].any() or matrix[on_variance, :p].any():
+        raise DataError(
+            f"{wording!r} cannot be tested: a constraint is either on the coefficients or on "
+            f"{names[p]} alone, as in 'x = 0, {names[p]} = 0.1'."
+        )
+    tau2 = float((values[on_variance] / matrix[on_variance, p])[0]) if on_variance.any() else None
+    if tau2 is not None and tau2 < 0:
+        raise DataError(f"A variance cannot be negative, as in {wording!r}.")
+    return Hypothesis(matrix[~on_variance, :p], values[~on_variance, None], tau2), wording
+
+
+def single_contrast(spec: Any, model: Any) -> tuple[Hypothesis, str]:
+    """One constraint on the coefficients; by default, that the last of them is 0."""
+    hypothesis, wording = parse(model._studies.xnames[-1] if spec is None else spec, model)
+    if hypothesis.tau2 is not None or hypothesis.df > 1:
+        raise DataError(f"Name one coefficient, or one contrast of them, not {wording!r}.")
+    return hypothesis, wording
+
+
+def _word(row: Array, value: float, names: list[str]) -> str:
+    parts = [
+        ("- " if weight < 0 else "+ ")
+        + ("" if abs(weight) == 1 else f"{abs(weight):.6g} * ")
+        + name
+        for weight, name in zip(row, names, strict=True)
+        if weight
+    ]
+    return f"{' '.join(parts).removeprefix('+ ') or 0} = {value + 0:.6g}"

@@ -1,0 +1,252 @@
+"""The methods that results inherit from statsmodels, each made right or made to refuse."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.stats import contrast
+
+from ..core.estimate import Estimate
+from ..core.linalg import Array
+from ..exceptions import DataError, check_alpha, listing, suggest
+from ..inference.base import tail_probability
+from ..inference.table import METHODS
+from . import hypotheses
+
+
+class StatsmodelsResults(GenericLikelihoodModelResults):
+    """Wald inference under statsmodels' names.
+
+    Its own versions depend on the formula engine in use, and lose digits on uncentred columns.
+    """
+
+    def __init__(self, model: Any, estimate: Estimate, extra: list[float], retvals: Any) -> None:
+        self.model, self._estimate = model, estimate
+        self._cache: dict[str, Any] = {}
+        self.params = np.concatenate([estimate.params[:, 0], extra])
+        self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.k_constant, self.scale, self.cov_type = model.k_constant, 1.0, "nonrobust"
+        self.mle_retvals = retvals or {"optimizer": "auto", "converged": True}
+        self._p, self._use_t = model._design.p, False
+
+    def _extra_variances(self) -> list[float]:
+        return []
+
+    @cached_property
+    def normalized_cov_params(self) -> Array:
+        """The covariance of `params`."""
+        extra = np.diag(self._extra_variances())
+        return linalg.block_diag(self._estimate.params_cov[:, :, 0], extra)
+
+    @cached_property
+    def bse(self) -> Array:
+        """The standard errors of `params`."""
+        return np.sqrt(np.maximum(self.normalized_cov_params.diagonal(), 0))
+
+    @cached_property
+    def tvalues(self) -> Array:
+        """The Wald statistics; NaN for variance parameters."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._padded(self.params[: self._p] / self.bse[: self._p])
+
+    @cached_property
+    def pvalues(self) -> Array:
+        """Two-sided Wald p-values; NaN for variance parameters, for which see `lr_test`."""
+        df = self._estimate.wald_df(np.eye(self._p))
+        z = self.tvalues[: self._p]
+        return self._padded(tail_probability(z, "two-sided", None if df is None else df[:, 0]))
+
+    def _padded(self, values: Array) -> Array:
+        return np.append(values, np.full(len(self.params) - self._p, np.nan))
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test each linear constraint by its Wald statistic, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The constraints. One that involves a variance parameter gets no p-value.
+        cov_p : array_like, optional
+            Another covariance for `params`.
+        use_t : bool, optional
+            Whether to use Student's t; by default as `pvalues` does.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        matrix, values = hypotheses.constraints(r_matrix, self.model)
+        rows, on_variance = matrix[:, : self._p], matrix[:, self._p :].any(axis=1)
+        cov = np.asarray(self.cov_params(cov_p=cov_p))
+        sd = np.sqrt(np.maximum(np.einsum("mi,ij,mj->m", matrix, cov, matrix), 0))
+        if cov_p is None:
+            sd = np.where(on_variance, sd, self._estimate.contrast(rows)[1][:, 0])
+        effect = matrix @ self.params
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = np.where(on_variance, np.nan, (effect - values) / sd)
+        if not (self.use_t if use_t is None else use_t):
+            return contrast.ContrastResults(
+                effect=effect, statistic=z, sd=sd, df_denom=self.df_resid, distribution="norm"
+            )
+        df = self._estimate.wald_df(rows)
+        denominator = self.df_resid if df is None else df.squeeze()[()]
+        return contrast.ContrastResults(effect=effect, t=z, sd=sd, df_denom=denominator)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear constraints on the coefficients jointly, as in statsmodels.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The constraints.
+        use_f : bool, optional
+            Whether to use the F distribution; by default if `pvalues` uses Student's t.
+        cov_p, invcov, df_constraints, scalar
+            As in statsmodels. The statistic is always a scalar.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        matrix, values = hypotheses.constraints(r_matrix, self.model)
+        hypothesis = hypotheses.parse((matrix, values), self.model)[0]
+        METHODS["wald"].check(self._estimate, hypothesis)
+        use_f = self.use_t if use_f is None else use_f
+        if cov_p is not None or invcov is not None or df_constraints is not None:
+            return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, True)
+        m = hypothesis.df
+        if use_f:
+            result = METHODS["t"].test(self._estimate, hypothesis)
+            f = float(result.statistic[0]) ** (2 if m == 1 else 1)
+            return contrast.ContrastResults(F=f, df_num=m, df_denom=np.ravel(result.df[-1])[0])
+        chi2 = float(self._estimate.distance(hypothesis)[0])
+        return contrast.ContrastResults(statistic=chi2, df_denom=m, distribution="chi2")
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: list[tuple[str, Any]] | None = None,
+        combine_terms: list[str] | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test each term of the formula (or each column) by `wald_test`.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out terms with one column.
+        extra_constraints : list of (name, constraint), optional
+            Further rows.
+        combine_terms : list of str, optional
+            For each, one joint test of the terms whose names contain it.
+        scalar : bool
+            Accepted for statsmodels' sake. Statistics are always scalars.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
+        studies, identity = self.model._studies, np.eye(self._p)
+        columns = {name: (j, j + 1) for j, name in enumerate(studies.xnames)}
+        spans = studies.formula.terms if studies.formula else columns
+        terms = {name: identity[slice(*span)] for name, span in spans.items()}
+        tests = [(name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single]
+        for part in combine_terms or ():
+            matching = [rows for name, rows in terms.items() if part in name]
+            if not matching:
+                raise DataError(f"No term contains {part!r}. The terms are {listing(terms)}.")
+            tests.append((part, np.vstack(matching)))
+        tests += extra_constraints or []
+        found = [self.wald_test(constraint) for _, constraint in tests]
+        table = pd.DataFrame(
+            {
+                "statistic": [float(test.statistic) for test in found],
+                "pvalue": [float(test.pvalue) for test in found],
+                "df_constraint": [test.df_num if self.use_t else test.df_denom for test in found],
+            },
+            index=[name for name, _ in tests],
+        )
+        if self.use_t:
+            table["df_denom"] = [test.df_denom for test in found]
+        return contrast.WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: list[str] | None = None,
+    ) -> Any:
+        """Compare every pair of levels of a categorical term, as in statsmodels.
+
+        Parameters
+        ----------
+        term_name : str
+            A main effect in the formula.
+        method : str or list of str
+            Corrections for ``statsmodels.stats.multitest.multipletests``.
+        alpha : float
+            The level of the tests.
+        factor_labels : list of str, optional
+            Other names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+        """
+        if self.model._studies.formula is None:
+            raise DataError("t_test_pairwise needs a model that was built from a formula.")
+        info = self.model._studies.design_info()
+        terms = {
+            term.name(): term
+            for term in info.terms
+            if len(term.factors) == 1 and info.factor_infos[term.factors[0]].categories
+        }
+        if term_name not in terms:
+            raise DataError(
+                f"{term_name!r} is not a categorical main effect.{suggest(term_name, terms)} "
+                f"This model has {listing(terms) or 'none'}."
+            )
+        term = terms[term_name]
+        coding = info.term_codings[term][0].contrast_matrices[term.factors[0]].matrix
+        levels = factor_labels or info.factor_infos[term.factors[0]].categories
+        if len(levels) != len(coding):
+            raise DataError(f"factor_labels must name {len(coding)} levels.")
+        pairs = list(itertools.combinations(range(len(coding)), 2))
+        matrix = np.zeros((len(pairs), len(self.params)))
+        matrix[:, info.term_slices[term]] = [coding[b] - coding[a] for a, b in pairs]
+        labels = [f"{levels[b]}-{levels[a]}" for a, b in pairs]
+        frame = contrast.t_test_multi(self, matrix, method, check_alpha(alpha), None, labels)
+        return contrast.MultiCompResult(
+            result_frame=frame,
+            contrasts=matrix,
+            term=term,
+            contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )
+
+    def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: statsmodels' version would not resample the variances."""
+        raise NotImplementedError("Use test(hypothesis, method='bootstrap') instead.")
+
+    def remove_data(self) -> NoReturn:
+        """Not available: every interval is computed from the studies."""
+        raise NotImplementedError(
+            "The data cannot be removed, because intervals are computed from them and other fits "
+            "share them. A saved result holds only the columns that the model uses."
+        )

@@ -1,0 +1,86 @@
+"""Numbers as text, and users' text made safe for each format."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from ..core.moments import LABELS
+from ..inference.table import METHODS
+
+_LATEX = {
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # A bracket or star at the start of a row would be read as an option of the line break.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def number(value: float) -> str:
+    """Four decimals, or three significant digits where those would show too little or too much."""
+    if math.isnan(value):
+        return ""
+    if value == 0:
+        return "0"
+    return f"{value:.4f}" if 0.01 <= abs(value) < 1e7 else f"{value:#.3g}"
+
+
+def pvalue(value: float) -> str:
+    """A p-value, which never reads as 0."""
+    if math.isnan(value):
+        return ""
+    if value < 1e-300:
+        return "<1e-300"
+    return f"{value:.4f}" if value >= 0.001 else f"{value:.1e}"
+
+
+def equals_pvalue(value: float) -> str:
+    """The same with its sign of equality, to follow "p "."""
+    shown = pvalue(value) or "nan"
+    return f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"
+
+
+def level(alpha: float) -> str:
+    """The confidence level, as a percentage."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def estimator(name: str) -> str:
+    """An estimator's short name, as a reader would expect it."""
+    if name in ("ml", "reml", *LABELS):
+        return name.upper()
+    return {"fixed": "Common effect", "median": "Median penalty"}.get(name, sentence(name))
+
+
+def analysis(estimator_name: str, method: str) -> str:
+    """The same together with a method."""
+    return f"{estimator(estimator_name)}, {METHODS[method].label}"
+
+
+def sentence(words: str) -> str:
+    """Start with a capital and leave the rest."""
+    return words[:1].upper() + words[1:]
+
+
+def latex(words: str) -> str:
+    """Text that LaTeX prints as it stands."""
+    return "".join(_LATEX.get(sign, sign) for sign in words)
+
+
+def spreadsheet(cell: object) -> object:
+    """A cell that a spreadsheet will not run as a formula."""
+    if not isinstance(cell, str) or re.fullmatch(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)", cell):
+        return cell
+    return "'" + cell if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def chi2(name: str, statistic: float, df: float, pvalue: float) -> str:
+    """A chi-square test in one line."""
+    return f"{name} = {statistic:.2f}, {df:.0f} df, p {equals_pvalue(pvalue)}"

@@ -1,0 +1,203 @@
+"""The one way in which diagnostics, plots, the report and the command line ask about a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, NoReturn
+
+from statsmodels.base.wrapper import ResultsWrapper
+
+from ..core.deletion import Membership
+from ..core.estimate import Estimate, Hypothesis
+from ..core.estimators import Estimator, Likelihood, OwnFit, WeightedEstimate, short_name
+from ..core.linalg import Array
+from ..exceptions import DataError
+from ..inference import table
+from ..inputs.studies import Studies
+from ..penalties import Penalty, as_penalty
+from . import hypotheses
+
+
+class Spread(NamedTuple):
+    """The heterogeneity of n refits, and how many studies each has."""
+
+    tau2: Array
+    q: Array
+    i2: Array
+    nobs: Array
+
+
+@dataclass
+class Recipe:
+    """What a script needs to repeat a fit. All but `columns` are Python code."""
+
+    # Values for each study, by the name of the variable that the script gives them.
+    columns: dict[str, Any] = field(default_factory=dict)
+    before: list[str] = field(default_factory=list)
+    model_arguments: list[str] = field(default_factory=list)
+    fit_method: str = "fit"
+    fit_arguments: list[str] = field(default_factory=list)
+
+
+class View:
+    """What a fit is, and what it can do.
+
+    Each model has a subclass. A method that it does not override refuses, with a `DataError`
+    that starts with `what`, the name of the function that the user called.
+    """
+
+    # The paper that a report cites for the model.
+    source: ClassVar[str] = ""
+    # Studies that trim and fill added, at the end.
+    n_filled = 0
+
+    def __init__(self, results: Any) -> None:
+        self.results, self.model = results, results.model
+        self.estimate: Estimate = results._estimate
+        self.studies: Studies = self.model._studies
+        self.kind: str = self.model._kind
+        self.title: str = results._title
+        self.name: str = results._short_name
+        self.estimates_tau2: bool = results._estimates_tau2
+        self.p = self.estimate.design.p
+        self.has_moderators = self.estimate.design.has_moderators
+
+    @property
+    def estimator(self) -> Estimator:
+        """What `refit` takes to give this fit."""
+        return OwnFit(self.name)
+
+    @property
+    def between(self) -> float:
+        """The variance of the true effects about the fitted values."""
+        return self.results._between_variance
+
+    def method(self, name: str | None) -> table.Method:
+        """A method by name; by default the fit's own."""
+        return self.results._method(name)
+
+    def hypothesis(self, spec: Any) -> tuple[Hypothesis, str]:
+        """A user's hypothesis and its wording; by default, that the last coefficient is 0."""
+        return hypotheses.parse(self.studies.xnames[-1] if spec is None else spec, self.model)
+
+    def contrast(self, spec: Any) -> tuple[Hypothesis, str]:
+        """One contrast of the coefficients, and its name."""
+        hypothesis, wording = hypotheses.single_contrast(spec, self.model)
+        return hypothesis, wording.rsplit(" = ", 1)[0]
+
+    def refuse(self, what: str) -> NoReturn:
+        """Say that this model cannot do it."""
+        raise DataError(f"{what} is for the random-effects model. Fit it with remeta.from_formula.")
+
+    def need_independence(self, what: str) -> None:
+        """Refuse a cluster-robust fit."""
+        if reason := table.independence(self.estimate):
+            raise DataError(f"{what} does not apply: {reason}. Refit without clusters to explore.")
+
+    def weighted(self, what: str) -> WeightedEstimate:
+        """The estimate, if it weights independent effects with known variances."""
+        self.refuse(what)
+
+    # Other fits of the same studies
+
+    def analyses(self) -> list[Any]:
+        """The methods, or (estimator, method) pairs, to compare where they apply."""
+        return ["wald", "profile"]
+
+    def main_analyses(self) -> list[Any] | None:
+        """A few of them that are sure to apply, for a forest plot; None for all."""
+        return None
+
+    def refit(self, estimator: Estimator) -> Estimate:
+        """The same studies by another estimator."""
+        if estimator != self.estimator:
+            raise DataError(f"The {self.kind} model has no penalties or other estimators.")
+        return self.estimate
+
+    def profiles(self, penalties: Any) -> dict[str, Estimate]:
+        """The peaks of the likelihoods to draw, by name."""
+        if penalties is not None:
+            raise DataError(f"The {self.kind} model has no penalties. Leave them out.")
+        return {self.name: self.estimate.peak}
+
+    # Fits of some of the studies
+
+    def subsets(
+        self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
+    ) -> Iterator[tuple[Array, Estimate, Spread]]:
+        """Refit ``len(status)`` subsets, and yield those that can be fitted with their positions.
+
+        `status` receives the codes of `core.screening`. `spare` is the number of studies beyond
+        the coefficients that a subset needs, and `common` asks for common-effect fits.
+        """
+        self.refuse(what)
+
+    def influence(self, what: str) -> Any:
+        """What ``get_influence`` returns."""
+        self.refuse(what)
+
+    def filled(self, effects: Array, var: Array) -> Any:
+        """The results with further studies, which trim and fill has made up."""
+        self.refuse("trim_and_fill")
+
+    # Words and numbers about the fit
+
+    def spread(self) -> list[str]:
+        """The heterogeneity, in the lines of a forest plot."""
+        raise NotImplementedError
+
+    def record(self) -> dict[str, Any]:
+        """The model's own entries in the command line's JSON."""
+        raise NotImplementedError
+
+    def estimation(self) -> list[str]:
+        """How the model was fitted, in sentences for a report."""
+        return [f"The model was fitted by {self.results.estimator}{cite(self.source)}."]
+
+    def variance_limits(self) -> str:
+        """The sentence on the interval for the variance, if there is one."""
+        return "The interval for τ² is from the profile likelihood." * self.estimates_tau2
+
+    def recipe(self) -> Recipe:
+        """How a script repeats the fit."""
+        name, arguments = self.estimator.call()
+        if (optimizer := self.results.mle_retvals["optimizer"]) != "auto":
+            arguments.append(f"method={optimizer!r}")
+        columns = dict(self.studies.columns)
+        recipe = Recipe(columns, [], [f"{c}={c}" for c in columns], name, arguments)
+        if "your_penalty" in arguments:
+            recipe.before.append(
+                f"# Define your_penalty first, as your {type(self.model.penalty).__name__!r}."
+            )
+        if self.estimate.clusters is not None:
+            columns["groups"] = self.estimate.clusters
+            arguments.append("cov_type='cluster', cov_kwds={'groups': groups}")
+        return recipe
+
+    def _attributes(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self.results, name) for name in names}
+
+
+def penalised_profiles(fit: View, penalties: Any) -> dict[str, Estimate]:
+    """`View.profiles` for a model with penalties: by default the usual three and the fit's own."""
+    if penalties is None:
+        own = None if fit.estimate.is_ridge else fit.estimator.as_penalty()
+        penalties = ["ml", "reml", "median", *([] if own is None else [own])]
+    listed = [penalties] if isinstance(penalties, str | Penalty) else penalties
+    estimators = [Likelihood(as_penalty(penalty)) for penalty in listed]
+    return {short_name(estimator): fit.refit(estimator).peak for estimator in estimators}
+
+
+def cite(source: str) -> str:
+    """A source in brackets, to follow a word."""
+    return f" ({source})" if source else ""
+
+
+def view(res: Any, what: str) -> View:
+    """The view of what ``fit`` returned, for the function called `what`."""
+    results = res._results if isinstance(res, ResultsWrapper) else res
+    make = getattr(results, "_view", None)
+    if make is None:
+        raise DataError(f"{what} needs what fit() returns, not {type(res).__name__}.")
+    return make(results)

@@ -1,0 +1,59 @@
+"""Attach pandas labels to results, as statsmodels does."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from typing import Any
+
+import pandas as pd
+from statsmodels.base.model import LikelihoodResultsWrapper
+
+from .base import MetaRegressionResults
+
+
+class ResultsWrapper(LikelihoodResultsWrapper):
+    """Results whose arrays are pandas objects when the input was."""
+
+    _wrap_attrs = {
+        **LikelihoodResultsWrapper._wrap_attrs,
+        "fe_params": ("generic_columns", "fe_names"),
+        "weights": "rows",
+        "random_effects": "rows",
+    }
+    _wrap_methods: dict[str, str] = {}
+
+    @functools.wraps(MetaRegressionResults.conf_int)
+    def conf_int(self, alpha: float = 0.05, cols: Any = None, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        results = self._results
+        limits = results.conf_int(alpha, cols, *args, **kwargs)
+        if results.model._studies.labels is None:
+            return limits
+        return pd.DataFrame(limits, [results.model.exog_names[j] for j in results._positions(cols)])
+
+    @functools.wraps(MetaRegressionResults.cov_params)
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+        cov = self._results.cov_params(*args, **kwargs)
+        whole = not args and not {"r_matrix", "column"} & {
+            k for k in kwargs if kwargs[k] is not None
+        }
+        return self._results.model.data.wrap_output(cov, "cov") if whole else cov
+
+    @functools.wraps(MetaRegressionResults.save)
+    def save(self, fname: Any, remove_data: bool = False) -> None:  # noqa: D102
+        self._results.save(fname, remove_data)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Open a saved result; see `remeta.load`."""
+        return MetaRegressionResults.load(fname)
+
+    def __repr__(self) -> str:
+        results = self._results
+        return f"<{type(results).__name__}: {results.nobs} studies, {results.estimator}>"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> ResultsWrapper:
+        return ResultsWrapper(copy.deepcopy(self._results, memo))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._results.model._saved(self._results).__reduce__()

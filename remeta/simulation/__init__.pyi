@@ -1,0 +1,13 @@
+from .calibration import calibrate as calibrate
+from .designs import BrockwellGordon as BrockwellGordon
+from .designs import CaseControl as CaseControl
+from .designs import Design as Design
+from .designs import FittedModel as FittedModel
+from .designs import NoncentralT as NoncentralT
+from .designs import NormalModel as NormalModel
+from .designs import Outliers as Outliers
+from .designs import ParticipantData as ParticipantData
+from .designs import Sample as Sample
+from .designs import TwoArm as TwoArm
+from .runner import replicates as replicates
+from .runner import run as run

@@ -1,0 +1,69 @@
+"""The examples, links and notebooks work, and the layers keep their order."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+from remeta.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples(page, tmp_path):
+    code = "\n".join(blocks(page, "python"))
+    if "distributed" in code:
+        pytest.importorskip("distributed")
+    strict = "import warnings, remeta; warnings.simplefilter('error', remeta.RemetaWarning)\n"
+    (tmp_path / "example.py").write_text(strict + code, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_command_examples(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (block,) = blocks(ROOT / "docs" / "command-line.md", "sh")
+    for line in filter(None, block.splitlines()):
+        command, _, target = line.partition(" > ")
+        assert main(shlex.split(command)[1:]) == 0, capsys.readouterr().err
+        printed = capsys.readouterr().out
+        if target:
+            Path(target).write_text(printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_is_current():
+    built = runpy.run_path(str(ROOT / "docs" / "build.py"))["reference"]()
+    assert built == (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), "run docs/build.py"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_are_stored_with_their_output(path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(path, as_version=4)
+
+    def kinds():
+        return [
+            {output.output_type for output in cell.get("outputs", [])} for cell in notebook.cells
+        ]
+
+    stored = kinds()
+    nbclient.NotebookClient(notebook, timeout=600).execute()
+    assert any(stored) and all(old <= new for old, new in zip(stored, kinds(), strict=True))
