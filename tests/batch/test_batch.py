@@ -155,7 +155,9 @@ def test_frames_are_matched_by_label_and_pvalues_adjusted():
     slopes = found.to_frame("fdr_bh").query("term == 'x'")
     assert list(slopes.index) == list("abcde") and slopes.nobs["a"] == 0
     close(
-        slopes.pvalue_adjusted, [np.nan, *multipletests(found.pvalues[1:, 1], method="fdr_bh")[1]]
+        slopes.pvalue_adjusted,
+        [np.nan, *multipletests(found.pvalues[1:, 1], method="fdr_bh")[1]],
+        nan=True,
     )
 
 

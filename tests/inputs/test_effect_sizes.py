@@ -40,7 +40,13 @@ def test_against_escalc(name):
     found = CALLS[name]()
     assert found.index.equals(RAW.index)
     for column in ("effect", "var"):
-        close(found[column], PEERS["effects"][name][column], 1e-10, 1e-15)
+        close(
+            found[column],
+            PEERS["effects"][name][column],
+            1e-10,
+            1e-15,
+            nan=name in ("peto", "odds_dropped"),
+        )
 
 
 def test_against_the_t_tests():
@@ -110,7 +116,7 @@ def test_impossible_data_name_their_row(function, good, bad, message):
 
 def test_series_are_matched_by_index_and_gaps_stay_gaps():
     found = es.fisher_z(pd.Series({"a": 0.5, "b": np.nan}), pd.Series({"b": 13, "a": 7}))
-    close(found, [[np.arctanh(0.5), 0.25], [np.nan, np.nan]])
+    close(found, [[np.arctanh(0.5), 0.25], [np.nan, np.nan]], nan=True)
 
 
 def test_hedges_correction_in_large_studies():
