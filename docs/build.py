@@ -74,7 +74,7 @@ def reference():
 def forest():
     bcg = remeta.datasets.load("bcg")
     arms = bcg.tpos, bcg.tpos + bcg.tneg, bcg.cpos, bcg.cpos + bcg.cneg
-    data = bcg.join(remeta.effect_sizes.log_risk_ratio(*arms))
+    data = bcg.assign(**remeta.effect_sizes.log_risk_ratio(*arms))
     res = remeta.from_formula("effect ~ 1", data, var="var", labels="author").fit(penalty="median")
     columns = {"Year": "year", "Latitude": "ablat"}
     return remeta.plot_forest(

@@ -5,10 +5,12 @@ from ._version import __version__ as __version__
 from .batch import BatchResults as BatchResults
 from .batch import fit_groups as fit_groups
 from .batch import fit_many as fit_many
+from .diagnostics import PooledResults as PooledResults
 from .diagnostics import compare_methods as compare_methods
 from .diagnostics import cumulative as cumulative
 from .diagnostics import egger_test as egger_test
 from .diagnostics import leave_one_out as leave_one_out
+from .diagnostics import pool as pool
 from .diagnostics import rank_test as rank_test
 from .diagnostics import subgroups as subgroups
 from .diagnostics import trim_and_fill as trim_and_fill

@@ -12,7 +12,7 @@ from ..core.linalg import Array
 from ..core.problem import blocks
 from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
-from ..inputs.columns import align, as_numbers
+from ..inputs.columns import align, as_numbers, labelled
 from ..penalties import Penalty
 from .job import Job, task_width
 from .parallel import run_tasks
@@ -65,15 +65,27 @@ def fit_many(
     array([1.5, 0. ])
     """
     job = Job.of(penalty, method, alpha)
+    y, var, exog = _labelled(y, var, exog)
     if np.ndim(y) != 2 or not np.size(y):
         raise DataError(
             f"y must be studies by outcomes, but its shape is {np.shape(y)}. "
             "For one outcome, use y[:, None] or RandomEffectsMetaRegression."
         )
     k, n = np.shape(y)
-    index = y.index if isinstance(y, pd.DataFrame) else None
+    index = next(
+        (
+            a.index
+            for a in (y, var, exog)
+            if isinstance(a, pd.Series | pd.DataFrame) and len(a) == k
+        ),
+        None,
+    )
     outcomes = y.columns if isinstance(y, pd.DataFrame) else pd.RangeIndex(n, name="outcome")
-    if isinstance(var, pd.DataFrame) and index is not None and not var.columns.equals(outcomes):
+    if (
+        isinstance(var, pd.DataFrame)
+        and isinstance(y, pd.DataFrame)
+        and not var.columns.equals(outcomes)
+    ):
         if not var.columns.is_unique or not outcomes.isin(var.columns).all():
             raise DataError(
                 f"var lacks the columns {listing(outcomes.difference(var.columns))} of y, or "
@@ -104,6 +116,21 @@ def fit_many(
 
     fitted = run_tasks(job.fit, tasks(), len(parts), n_jobs, progress)
     return assemble(job, zip(parts, fitted, strict=True), studies.xnames, outcomes)
+
+
+def _labelled(y: Any, var: Any, exog: Any) -> tuple[Any, Any, Any]:
+    """The inputs as pandas or NumPy, once named dimensions and rows of Series agree with y's."""
+    dims: Any = getattr(y, "dims", ())
+    if len(dims) == 2 and hasattr(var, "dims"):
+        if set(var.dims) == set(dims):
+            var = var.transpose(*dims)
+        elif dims[1] in var.dims[:1] or dims[0] in var.dims[1:]:
+            raise DataError(f"var has the dimensions {var.dims}, but y has {dims}. Rename them.")
+    if len(dims) == 2 and dims[0] in getattr(exog, "dims", ()):
+        exog = exog.transpose(dims[0], ...)
+    if all(isinstance(a, list | tuple) and set(map(type, a)) == {pd.Series} for a in (y, var)):
+        y, var = (pd.DataFrame(labelled(a), columns=a[0].index) for a in (y, var))
+    return labelled(y), labelled(var), labelled(exog)
 
 
 def _matrix(values: Any, index: pd.Index | None, k: int, what: str) -> Array:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..exceptions import DataError
 
 _QUIET_SECONDS = 3
+_TASKS_PER_WORKER = 8
 
 
 @cache
@@ -35,6 +37,25 @@ def _on_one_thread(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
         return function(*task)
 
 
+def _in_workers(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[Any]:
+    import joblib
+
+    calls = (joblib.delayed(_on_one_thread)(function, task) for task in tasks)
+    # Shared-memory copies of the tasks would pile up until the last one ends.
+    pool = partial(joblib.Parallel, n_jobs, max_nbytes=None, batch_size=1)
+    try:
+        streaming = pool(return_as="generator")
+    except ValueError:
+        # Some backends, such as multiprocessing, return only whole lists.
+        with pool() as listing:
+            while some := list(islice(calls, _TASKS_PER_WORKER * joblib.effective_n_jobs(n_jobs))):
+                yield from listing(some)
+    else:
+        yield from streaming(calls)
+
+
 def run_tasks(
     function: Callable[..., Any],
     tasks: Iterable[tuple[Any, ...]],
@@ -46,13 +67,9 @@ def run_tasks(
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     if n_jobs == 1 or count == 1:
-        results = (_on_one_thread(function, task) for task in tasks)
+        results: Iterator[Any] = (_on_one_thread(function, task) for task in tasks)
     else:
-        import joblib
-
-        # Shared-memory copies of the tasks would pile up until the last one ends.
-        pool = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
-        results = pool(joblib.delayed(_on_one_thread)(function, task) for task in tasks)
+        results = _in_workers(function, tasks, n_jobs)
     if count == 1 and not progress:
         return results
     from tqdm import tqdm

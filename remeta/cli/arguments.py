@@ -66,7 +66,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         return commands.add_parser(name, help=purpose, description=purpose, epilog=epilog)
 
     measures = "\n".join(
-        f"  {name:9}{m.label}: {', '.join(m.columns)}" for name, m in MEASURES.items()
+        f"  {name:15}{m.label}: {', '.join(m.columns)}" for name, m in MEASURES.items()
     )
     more = f"{_FORMULAS}\n\nmeasures and their columns:\n{measures}"
     fit = command("fit", "fit a model and print its summary", more)

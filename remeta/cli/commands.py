@@ -19,6 +19,7 @@ from ..diagnostics import compare_methods
 from ..effect_sizes.measures import MEASURES
 from ..exceptions import DataError, choose, warn
 from ..graphics import plot_forest
+from ..graphics.managed import unmanaged
 from ..inference.table import lookup
 from ..inputs.columns import refuse
 from ..report import sections
@@ -41,6 +42,7 @@ class Output:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
+@unmanaged()
 def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
     """``remeta fit``."""
     _check_fit(args)

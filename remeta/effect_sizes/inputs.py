@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.linalg import Array
 from ..exceptions import DataError
-from ..inputs.columns import align, as_numbers, refuse
+from ..inputs.columns import align, as_numbers, labelled, refuse
 
 _CORRECT = "Correct or remove those studies."
 
@@ -19,6 +19,7 @@ class Inputs:
     """Named columns of equal length. Iterating gives them in order."""
 
     def __init__(self, **given: Any) -> None:
+        given = {name: labelled(values) for name, values in given.items()}
         indexes = (v.index for v in given.values() if isinstance(v, pd.Series))
         index = next(indexes, None)
         lengths = [len(v) for v in given.values() if np.ndim(v)]

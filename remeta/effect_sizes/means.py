@@ -163,7 +163,7 @@ def paired_change(
 
 
 def log_ratio_of_means(
-    mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any
+    mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any, *, correct: bool = False
 ) -> pd.DataFrame:
     """Return the logarithm of ``mean1 / mean2``, the response ratio.
 
@@ -171,6 +171,9 @@ def log_ratio_of_means(
     ----------
     mean1, sd1, n1, mean2, sd2, n2 : array_like
         The mean, standard deviation and size of each group.
+    correct : bool
+        Remove the first-order bias (Lajeunesse 2015), as metafor 5 does, by adding half the
+        difference of the two means' squared coefficients of variation. ``var`` stays the same.
 
     Returns
     -------
@@ -184,4 +187,5 @@ def log_ratio_of_means(
         "The means are zero or differ in sign",
         "A ratio of means has no logarithm there: use mean_difference or hedges_g.",
     )
-    return given.result(np.log(mean1 / mean2), (sd1 / mean1) ** 2 / n1 + (sd2 / mean2) ** 2 / n2)
+    var1, var2 = (sd1 / mean1) ** 2 / n1, (sd2 / mean2) ** 2 / n2
+    return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)

@@ -57,6 +57,13 @@ MEASURES = {
         options=(("standardize", True),),
     ),
     "rom": Measure("log_ratio_of_means", "mean1 sd1 n1 mean2 sd2 n2", "log ratio of means", True),
+    "rom-corrected": Measure(
+        "log_ratio_of_means",
+        "mean1 sd1 n1 mean2 sd2 n2",
+        "log ratio of means (bias-corrected)",
+        True,
+        (("correct", True),),
+    ),
     "or": Measure("log_odds_ratio", "events1 n1 events2 n2", "log odds ratio", True),
     "rr": Measure("log_risk_ratio", "events1 n1 events2 n2", "log risk ratio", True),
     "rd": Measure("risk_difference", "events1 n1 events2 n2", "risk difference"),

@@ -1,4 +1,4 @@
-"""Plots. matplotlib is imported only when one is drawn, and pyplot never."""
+"""Plots. matplotlib is imported only when one is drawn."""
 
 from .._lazy import attach
 

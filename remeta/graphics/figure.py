@@ -4,21 +4,41 @@ from __future__ import annotations
 
 import io
 from functools import lru_cache
+from typing import Literal
 
 from ..exceptions import require
 
 require("matplotlib", "plot")
 
+import matplotlib  # noqa: E402
 from matplotlib import figure, font_manager, textpath  # noqa: E402
+
+from .managed import MANAGED  # noqa: E402
 
 
 class Figure(figure.Figure):
-    """A figure that shows itself in a notebook without pyplot."""
+    """A figure that a notebook shows once, whatever the backend."""
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        # The inline backend would show it again at the end of the cell.
+        if self.canvas.manager is not None and "inline" in matplotlib.get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
 
     def _repr_png_(self) -> bytes:
         out = io.BytesIO()
         self.savefig(out, format="png")
         return out.getvalue()
+
+
+def new_figure(size: tuple[float, float], layout: Literal["constrained"] | None) -> figure.Figure:
+    """A figure of this size in inches. It is pyplot's current one, except within `unmanaged`."""
+    if not MANAGED.get():
+        return Figure(figsize=size, layout=layout)
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout=layout, FigureClass=Figure)
 
 
 def text_width(words: str, size: float, bold: bool = False) -> float:

@@ -160,7 +160,7 @@ def plot_forest(
 
 def _canvas(ax: Any, width: float, height: float) -> tuple[Any, float]:
     """The axes, and the factor by which everything must shrink to fit them."""
-    from .figure import Figure
+    from .figure import new_figure
 
     if ax is not None:
         box = ax.get_window_extent()
@@ -168,7 +168,7 @@ def _canvas(ax: Any, width: float, height: float) -> tuple[Any, float]:
             1, *(72 / ax.figure.dpi * np.array([box.width / width, box.height / height]))
         )
     size = np.array([width + 2 * _MARGIN, height + _MARGIN + _BELOW])
-    figure = Figure(figsize=tuple(size / 72))
+    figure = new_figure((size[0] / 72, size[1] / 72), None)
     figure.set_layout_engine("none")
     left, bottom, wide, tall = np.array([_MARGIN, _BELOW, width, height]) / np.tile(size, 2)
     return figure.add_axes((left, bottom, wide, tall)), 1.0

@@ -47,7 +47,7 @@ def build(
     moderated = fit.has_moderators
     predicted = results.get_prediction(method=chosen.name, **vars(draws))
     fitted = np.column_stack([predicted.predicted_mean, predicted.conf_int(alpha)])
-    name = text.analysis(fit.name, chosen.name)
+    name = fit.wording(chosen)
 
     rows = _studies(fit, alpha, columns, fitted if moderated else None)
     sequence = np.arange(len(rows)) if order is None else studies.order(order)
@@ -134,6 +134,8 @@ def _grouped(
             rows.append(Row("group", "Fitted value", fitted[members[0]], weight=weight))
             for i in members:
                 studies[i].fitted = None
+    if filled := [studies[i] for i in sequence if codes[i] < 0]:
+        rows += [Row("note"), Row("heading", "Filled, in no subgroup"), *filled]
     if not moderated:
         test = own.attrs["test"]
         words = text.chi2("Q", test.statistic, test.df, test.pvalue)
@@ -147,7 +149,11 @@ def method_rows(fit: View, methods: Any, coefficient: Any, alpha: float, draws: 
         methods = fit.main_analyses()
     found = compare_methods(fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws))
     name = found.attrs["hypothesis"].rsplit(" = ", 1)[0]
-    rows = [Row("note"), Row("heading", f"{name}, by method" if fit.p > 1 else "By method")]
+    heading = f"{name}, by method" if fit.p > 1 else "By method"
+    rows = [
+        Row("note"),
+        Row("heading", heading + ", cluster-robust" * (fit.estimate.clusters is not None)),
+    ]
     for r in found.itertuples():
         rows.append(
             Row(

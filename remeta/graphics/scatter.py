@@ -10,6 +10,8 @@ import pandas as pd
 from ..core.linalg import Array
 from ..exceptions import DataError, check_alpha, listing, suggest
 from ..inference.base import quantile
+from ..inputs.new_data import design_rows
+from ..inputs.studies import Studies
 from ..results import text
 from ..results.prediction import Transform
 from ..results.view import view
@@ -151,7 +153,8 @@ def plot_bubble(
     predicted = results.get_prediction(
         _rows(studies, name, values), False, method=chosen.name, seed=seed
     )
-    bands = {f"{text.level(alpha)} CI ({chosen.label})": scale(predicted.conf_int(alpha))}
+    how = chosen.label + ", cluster-robust" * (fit.estimate.clusters is not None)
+    bands = {f"{text.level(alpha)} CI ({how})": scale(predicted.conf_int(alpha))}
     if fit.estimates_tau2 and results.df_resid > 1:
         bands["Prediction interval"] = scale(predicted.conf_int(alpha, obs=True))
 
@@ -195,17 +198,17 @@ def plot_bubble(
         zorder=3,
     )
     scale.apply(ax, "y")
-    style.legend(ax, 3 if len(chosen.label) < 26 else 2)
+    style.legend(ax, 3 if len(how) < 20 else 2)
     return style.whole(ax)
 
 
-def _moderator(studies: Any, name: str | None) -> tuple[str, pd.Series]:
+def _moderator(studies: Studies, name: str | None) -> tuple[str, pd.Series]:
     if studies.formula is None:
         table = pd.DataFrame(studies.exog, columns=studies.xnames).loc[
             :, np.ptp(studies.exog, axis=0) > 0
         ]
     else:
-        table = studies.frame[studies.formula.moderators]
+        table = studies.moderators
     if table.columns.empty:
         raise DataError(
             "plot_bubble needs a model with a moderator. Use plot_forest or plot_funnel."
@@ -218,7 +221,7 @@ def _moderator(studies: Any, name: str | None) -> tuple[str, pd.Series]:
     return name, table[name]
 
 
-def _is_factor(studies: Any, name: str) -> bool:
+def _is_factor(studies: Studies, name: str) -> bool:
     """Whether the formula turns this column into categories."""
     if studies.formula is None:
         return False
@@ -229,15 +232,14 @@ def _is_factor(studies: Any, name: str) -> bool:
     )
 
 
-def _rows(studies: Any, name: str, values: Any) -> Array:
+def _rows(studies: Studies, name: str, values: Any) -> Array:
     """The mean row of the design with the moderator set to each value."""
     if studies.formula is None:
         rows = np.tile(studies.exog.mean(axis=0), (len(values), 1))
         rows[:, studies.xnames.index(name)] = values
         return rows
-    frame = studies.frame[studies.formula.moderators]
+    frame = studies.moderators
     frame = frame if frame.shape[1] > 1 else frame.iloc[:1]
-    studies.design_info()
     return np.array(
-        [studies.formula.design(frame.assign(**{name: v}))[0].mean(axis=0) for v in values]
+        [design_rows(studies, frame.assign(**{name: v}))[0].mean(axis=0) for v in values]
     )

@@ -39,9 +39,9 @@ def one_line(label: Any) -> str:
 def axes(ax: Any, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Any:
     """The user's axes or new ones, labelled."""
     if ax is None:
-        from .figure import Figure
+        from .figure import new_figure
 
-        ax = Figure(figsize=size, layout="constrained").subplots()
+        ax = new_figure(size, "constrained").subplots()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel(xlabel, **PLAIN)
     ax.set_ylabel(ylabel, **PLAIN)

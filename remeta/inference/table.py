@@ -91,6 +91,8 @@ class Method:
     screen: Callable[..., Screening] | None = None
     # The paper that a report cites.
     source: str = ""
+    # ``degrees(estimate, rows)``: those of its standard errors, where they are not K - p.
+    degrees: Callable[[Estimate, Array], Array | None] = wald.degrees
 
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -25,16 +26,60 @@ def rows_at(mask: Array, labels: Any) -> str:
     return name_rows(np.flatnonzero(mask) if labels is None else labels[mask])
 
 
+def labelled(values: Any) -> Any:
+    """Other libraries' arrays as pandas or NumPy, with their labels and masks. The rest is kept."""
+    library = type(values).__module__.partition(".")[0]
+    if library == "xarray" and hasattr(values, "dims"):
+        if hasattr(values, "data_vars"):
+            return values.to_dataframe()
+        return values.to_pandas() if values.indexes and values.ndim < 3 else np.asarray(values)
+    if library == "polars" and hasattr(values, "lazy"):
+        table = values.lazy().collect()
+        return pd.DataFrame({name: labelled(table[name]) for name in table.columns})
+    if library == "polars" and hasattr(values, "dtype"):
+        if type(values.dtype).__name__ == "Enum":
+            return pd.Categorical(values.to_list(), values.dtype.categories.to_list(), ordered=True)
+        return values.to_numpy()
+    if isinstance(values, list | tuple) and (kinds := set(map(type, values))):
+        if kinds == {pd.Series}:
+            return _stacked(values)
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+            return np.array([labelled(item) for item in values])
+    if np.ma.isMaskedArray(values):
+        return np.ma.filled(values.astype(float if values.dtype.kind in "fiub" else object), np.nan)
+    return values
+
+
+def _stacked(rows: Sequence[pd.Series]) -> Array:
+    first = rows[0].index
+    return np.array([align(row, first, len(first), f"row {j}") for j, row in enumerate(rows)])
+
+
+def by_name(values: Any, names: list[str], what: str) -> Any:
+    """A Series, or the columns of a frame, in the order of the parameters that label them."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    given = list(values.axes[-1])
+    if not set(given) & set(names):
+        return values
+    wanted = names[: len(given)]
+    if sorted(map(str, given)) != sorted(wanted):
+        raise DataError(f"{what} is labelled {listing(given)}, but needs {listing(names, 20)}.")
+    return values[wanted]
+
+
 def as_frame(data: Any) -> pd.DataFrame:
-    """Accept a DataFrame or a dict of columns."""
-    if isinstance(data, pd.DataFrame):
+    """Accept a pandas or polars DataFrame, or a dict of columns."""
+    if isinstance(data := labelled(data), pd.DataFrame):
         return data
     if isinstance(data, dict):
         try:
-            return pd.DataFrame(data)
+            return pd.DataFrame({name: labelled(column) for name, column in data.items()})
         except ValueError as error:
             raise DataError(f"The columns in data must have equal lengths: {error}") from error
-    raise DataError(f"data must be a pandas DataFrame or a dict, not {type(data).__name__}.")
+    raise DataError(
+        f"data must be a pandas or polars DataFrame or a dict, not {type(data).__name__}."
+    )
 
 
 def named(frame: pd.DataFrame | None, name: Any, what: str) -> pd.Series:
@@ -54,7 +99,7 @@ def named(frame: pd.DataFrame | None, name: Any, what: str) -> pd.Series:
 
 def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
     """One value (or row) per row of the data. A pandas object is matched by its index."""
-    if isinstance(values, pd.Series | pd.DataFrame):
+    if isinstance(values := labelled(values), pd.Series | pd.DataFrame):
         if index is not None and not values.index.equals(index):
             if not values.index.is_unique or not index.isin(values.index).all():
                 raise DataError(
@@ -62,8 +107,6 @@ def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
                     f"index, or pass {what} with .to_numpy() to match by position."
                 )
             return values.reindex(index)
-    elif np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
     elif not isinstance(values, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray):
         plain = np.asarray(values)
         # NumPy would turn a list with one word in it into words throughout.
@@ -100,10 +143,11 @@ def as_numbers(values: Any, what: str, labels: Any) -> Array:
     if text.any():
         unreadable = text & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
         bad = unreadable if unreadable.any() else text
+        kind = "truth values" if isinstance(cells[bad][0], bool | np.bool_) else "text"
         refuse(
             bad,
             labels,
-            f"{what} must be numbers, but holds text ({listing(cells[bad], 3)})",
+            f"{what} must be numbers, but holds {kind} ({listing(cells[bad], 3)})",
             "Correct those cells, or convert the column with pandas.to_numeric.",
         )
     return np.where(missing, np.nan, cells).astype(float)

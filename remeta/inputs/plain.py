@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import pickle
 import types
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from scipy import special
 
-from .formula import Formula, Reference
+from ..exceptions import DataError
+from .formula import UNNAMED, Formula, Reference
 from .studies import Studies
 
 
-def dump_studies(studies: Studies) -> dict[str, Any]:
-    """The studies, with the columns that their formula reads."""
+def dump_studies(studies: Studies, whole_table: bool = False) -> dict[str, Any]:
+    """The studies, with the columns that their formula reads, or with the `whole_table`."""
     formula = studies.formula
     state = {
         "y": studies.y.tolist(),
@@ -28,15 +31,22 @@ def dump_studies(studies: Studies) -> dict[str, Any]:
         "index": _dump_index(studies.index),
         "frame": None,
         "formula": None,
+        "n_filled": studies.n_filled,
     }
-    if formula is not None and studies.frame is not None:
-        state["frame"] = {name: _dump_column(studies.frame[name]) for name in formula.variables}
+    if (frame := studies.frame) is not None:
+        names = [] if formula is None else formula.variables
+        if whole_table:
+            unique = frame.columns[~frame.columns.duplicated(keep=False)]
+            names = [name for name in unique if name in names or _pickles(frame[name])]
+        state["frame"] = {name: _dump_column(frame[name]) for name in names}
+    if formula is not None:
         state["formula"] = {
             "text": formula.text,
             "variables": formula.variables,
             "namespace": {name: _dump_name(value) for name, value in formula.namespace.items()},
             "moderators": formula.moderators,
             "terms": formula.terms,
+            "codes": formula.codes,
         }
     return state
 
@@ -44,8 +54,10 @@ def dump_studies(studies: Studies) -> dict[str, Any]:
 def load_studies(state: dict[str, Any]) -> Studies:
     """The reverse of `dump_studies`."""
     frame = formula = None
+    if state["frame"] is not None:
+        columns = {name: _load_column(column) for name, column in state["frame"].items()}
+        frame = pd.DataFrame(columns, index=pd.RangeIndex(len(state["y"])))
     if state["formula"] is not None:
-        frame = pd.DataFrame({name: _load_column(c) for name, c in state["frame"].items()})
         names = {name: _load_name(*value) for name, value in state["formula"]["namespace"].items()}
         formula = Formula(**{**state["formula"], "namespace": names})
     return Studies(
@@ -60,7 +72,40 @@ def load_studies(state: dict[str, Any]) -> Studies:
         _load_index(state["index"]),
         frame,
         formula,
+        state["n_filled"],
     )
+
+
+def check_restorable(studies: Studies) -> None:
+    """Refuse a formula that could not be evaluated after loading."""
+    if studies.formula is None:
+        return
+    # A result that was itself loaded loses nothing more.
+    names = {k: v for k, v in studies.formula.namespace.items() if not isinstance(v, Reference)}
+    for name, value in names.items():
+        try:
+            found = _load_name(*pickle.loads(pickle.dumps(_dump_name(value))))
+            if isinstance(found, Reference) and not _is_same(found.load(), value):
+                raise ValueError("another object has its name")
+        except Exception as error:
+            raise DataError(
+                f"This result cannot be saved, because {name!r} in its formula could not be "
+                "restored. Define a function at the top of a module, or compute the column "
+                "before fitting."
+            ) from error
+
+
+def _is_same(found: Any, value: Any) -> bool:
+    wrapped = "__patsy_stateful_transform__"
+    return getattr(found, wrapped, found) is getattr(value, wrapped, value)
+
+
+def _pickles(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except Exception:
+        return False
+    return True
 
 
 def _dump_name(value: Any) -> tuple[str, Any]:
@@ -71,9 +116,20 @@ def _dump_name(value: Any) -> tuple[str, Any]:
         return "reference", (value.__name__, "")
     if isinstance(value, np.ndarray | np.generic):
         return "array", value.tolist()
+    if isinstance(value, pd.Series):
+        return "series", (_dump_column(value), _dump_index(value.index))
+    if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        return "index", _dump_index(pd.Index(value))
+    if type(value).__module__ == "patsy.contrasts":
+        return "contrast", (
+            type(value).__name__,
+            {k: _dump_name(v) for k, v in vars(value).items()},
+        )
     if isinstance(value, str | int | float | list | tuple | dict):
         return "value", value
-    name = getattr(value, "__qualname__", getattr(value, "__name__", "<unnamed>"))
+    if not hasattr(value, "__name__") and _pickles(value):
+        return "value", value
+    name = getattr(value, "__qualname__", getattr(value, "__name__", UNNAMED))
     home = "scipy.special" if getattr(special, name, None) is value else "numpy"
     return "reference", (getattr(value, "__module__", None) or home, name)
 
@@ -81,6 +137,14 @@ def _dump_name(value: Any) -> tuple[str, Any]:
 def _load_name(kind: str, value: Any) -> Any:
     if kind == "reference":
         return Reference(*value)
+    if kind == "series":
+        return pd.Series(_load_column(value[0]).array, _load_index(value[1]))
+    if kind == "index":
+        return _load_index(value)
+    if kind == "contrast":
+        contrast = object.__new__(getattr(patsy.contrasts, value[0]))
+        vars(contrast).update({k: _load_name(*v) for k, v in value[1].items()})
+        return contrast
     return np.array(value)[()] if kind == "array" else value
 
 

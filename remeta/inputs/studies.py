@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ from ..core.linalg import Array
 from ..core.screening import LARGEST_EFFECT
 from ..exceptions import DataError, DataWarning, choose, listing, warn
 from . import formula as formulas
-from .columns import align, as_frame, as_numbers, named, refuse, resolve, rows_at
+from . import scope
+from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,31 @@ class Studies:
     index: pd.Index | None = None
     frame: pd.DataFrame | None = None
     formula: formulas.Formula | None = None
+    # Studies at the end that trim and fill made up. Their cells in `frame` are blank.
+    n_filled: int = 0
 
     @property
     def names(self) -> Any:
         """What messages and tables call the studies."""
         return self.rows if self.labels is None else self.labels
 
+    @property
+    def moderators(self) -> pd.DataFrame:
+        """The columns that the right-hand side of the formula reads."""
+        assert self.frame is not None and self.formula is not None
+        return self.frame[self.formula.moderators]
+
     def column(self, spec: Any, what: str) -> pd.Series:
         """A further column, by name or by values for all rows or for the rows that were kept."""
         if isinstance(spec, str):
             return named(self.frame, spec, what).reset_index(drop=True)
+        spec, real = labelled(spec), len(self.y) - self.n_filled
         if np.ndim(spec) != 1:
             raise DataError(f"{what} must be the name of a column, or one value for each study.")
+        if self.n_filled and len(spec) != len(self.y):
+            index = None if self.labels is None else self.labels[:real]
+            found = pd.Series(align(spec, index, real, what)).reset_index(drop=True)
+            return found.reindex(range(len(self.y)))
         if isinstance(spec, pd.Series) and self.index is not None:
             if self.labels is not None and spec.index.equals(self.labels):
                 return spec.reset_index(drop=True)
@@ -70,7 +85,8 @@ class Studies:
     def complete_column(self, spec: Any, what: str) -> pd.Series:
         """The same, refusing missing values."""
         column = self.column(spec, what)
-        refuse(column.isna().to_numpy(), self.names, f"{what} is missing", "Fill in or drop them.")
+        gaps = column.isna().to_numpy() & (self.rows < self.total - self.n_filled)
+        refuse(gaps, self.names, f"{what} is missing", "Fill in or drop them.")
         return column
 
     def order(self, spec: Any) -> Array:
@@ -92,6 +108,8 @@ class Studies:
             None if self.labels is None else pd.Index(names, tupleize_cols=False),
             np.arange(len(names)),
             len(names),
+            frame=None if self.frame is None else self.frame.reindex(range(len(names))),
+            n_filled=self.n_filled + len(effects),
         )
 
     def design(self, var: Array | None = None) -> Design:
@@ -110,9 +128,12 @@ class Studies:
         """The patsy design, which a loaded model rebuilds from its columns."""
         assert self.formula is not None
         if self.formula.info is None:
-            exog = self.formula.evaluate(self.frame, self.names)[1]
+            with warnings.catch_warnings():
+                # The user heard them when fitting.
+                warnings.simplefilter("ignore", DataWarning)
+                exog = self.formula.evaluate(self.frame, self.names)[1]
             if exog.shape != self.exog.shape or not np.allclose(
-                exog, self.exog, rtol=1e-10, atol=0
+                exog, self.exog, rtol=1e-10, atol=1e-13 * np.abs(self.exog).max(axis=0)
             ):
                 self.formula.info = None
                 raise DataError(
@@ -157,6 +178,8 @@ def from_arrays(
     """Studies from a response, a design (None for an intercept) and the model's other inputs."""
     if np.ndim(endog) == 0:
         raise DataError("endog must hold one effect for each study. For columns, use from_formula.")
+    endog, exog = labelled(endog), labelled(exog)
+    columns = {name: labelled(values) for name, values in columns.items()}
     given = (endog, exog, *columns.values())
     index = next((a.index for a in given if isinstance(a, pd.Series | pd.DataFrame)), None)
     total = len(endog)
@@ -212,7 +235,7 @@ def from_formula(
     With `any_effect`, the caller deals with effects that are not finite.
     """
     source, (labels, subset, missing, environment) = as_frame(data), chosen
-    formula, borrowed = formulas.parse(text, source, environment)
+    formula, borrowed = scope.parse(text, source, environment)
     rows = _subset(subset, source)
     names = source.index if labels is None else pd.Index(resolve(labels, source, "labels"))
     names = names[rows]
@@ -282,7 +305,7 @@ def _design_matrix(exog: Any, index: Any, total: int, labels: Any) -> tuple[Arra
 
 
 def _subset(subset: Any, frame: pd.DataFrame) -> Array:
-    if subset is None:
+    if (subset := labelled(subset)) is None:
         return np.arange(len(frame))
     if np.ndim(subset) != 1:
         raise DataError("subset must be True or False for each row, or a list of index labels.")

@@ -14,6 +14,9 @@ from ..core.design import Design
 from ..core.linalg import Array
 from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
+from ..inputs.columns import by_name
+from ..inputs.new_data import design_rows
+from ..inputs.plain import check_restorable
 from ..inputs.studies import Studies, too_few
 from ..results.wrapper import ResultsWrapper
 from . import storage
@@ -108,7 +111,7 @@ class MetaRegression(GenericLikelihoodModel):
 
     def _split(self, params: Any) -> tuple[Array, Array]:
         """The mean of each study, and the parameters after the coefficients."""
-        params = np.asarray(params, dtype=float)
+        params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
         if params.shape != (self.nparams,):
             raise DataError(f"params must hold {listing(self.exog_names)}, in that order.")
         return self.exog @ params[: self._design.p], params[self._design.p :]
@@ -126,8 +129,8 @@ class MetaRegression(GenericLikelihoodModel):
         exog : array_like, optional
             Rows of the design matrix; by default the model's own.
         """
-        exog = self.exog if exog is None else np.asarray(exog, dtype=float)
-        return exog @ np.asarray(params, dtype=float)[: self._design.p]
+        params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
+        return design_rows(self._studies, exog, use_formula=False)[0] @ params[: self._design.p]
 
     def nloglike(self, params: Any) -> float:
         """Return minus `loglike`."""
@@ -153,5 +156,7 @@ class MetaRegression(GenericLikelihoodModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return self._saved().__reduce__()
 
-    def _saved(self, results: Any = None) -> storage.Saved:
-        return storage.Saved(storage.dump(self, results))
+    def _saved(self, results: Any = None, for_file: bool = False) -> storage.Saved:
+        if for_file:
+            check_restorable(self._studies)
+        return storage.Saved(storage.dump(self, results, whole_table=not for_file))

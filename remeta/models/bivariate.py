@@ -25,6 +25,7 @@ from ..results.view import Recipe, View
 from ..results.wrapper import ResultsWrapper
 from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
+from .spelling import explains_keywords
 
 
 def _columns(var: Any, se: Any, df: Any, eta: Any) -> dict[str, Any]:
@@ -157,6 +158,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         to_basis = linalg.block_diag(self._design.basis.T @ self.exog, np.eye(2))
         return -to_basis.T @ information[:, :, 0] @ to_basis
 
+    @explains_keywords
     def fit(
         self,
         method: str = "auto",

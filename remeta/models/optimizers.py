@@ -9,8 +9,10 @@ import numpy as np
 from scipy import linalg
 from statsmodels.base.model import LikelihoodModel
 
+from ..core.estimators import NAMED
 from ..core.linalg import Array
 from ..exceptions import DataError, check_count, choose, warn
+from ..inputs.columns import by_name
 from .base import MetaRegression
 
 _SETTINGS: dict[str, dict[str, Any]] = {
@@ -28,6 +30,12 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 def wants_optimizer(method: str) -> bool:
     """Whether `method` names an optimiser rather than the built-in global search."""
+    if (name := str(method).lower()) in (*NAMED, "ee", "fe"):
+        call, arguments = NAMED.get(name, NAMED["fixed"]).call()
+        raise DataError(
+            f"method names an optimiser. For {method!r}, call "
+            + (f"fit(penalty={arguments[0]})." if call == "fit" else f"{call}({arguments[0]}).")
+        )
     return choose("fitting method", method, ("auto", *_SETTINGS)) != "auto"
 
 
@@ -59,6 +67,7 @@ def optimize(
 ) -> tuple[Array, dict[str, Any]]:
     """Run an optimiser from `start_params` or `guess`, and warn if it misses the `best` results."""
     model, p = best.model, len(best.fe_params)
+    start_params = by_name(start_params, model.exog_names, "start_params")
     start = guess if start_params is None else np.asarray(start_params, dtype=float)
     if start.shape != guess.shape or not np.isfinite(start).all() or (start[p:] < 0).any():
         raise DataError(f"start_params must be {len(guess)} finite values, variances not below 0.")

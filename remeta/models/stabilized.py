@@ -21,6 +21,7 @@ from ..results.view import View
 from ..results.wrapper import ResultsWrapper
 from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
+from .spelling import explains_keywords
 
 
 def _columns(n1: Any, n2: Any) -> dict[str, Any]:
@@ -119,6 +120,7 @@ class VarianceStabilizedMetaRegression(MetaRegression):
             self._loss.derivatives(self._split(params)[0][:, None])[2] * self.exog
         )
 
+    @explains_keywords
     def fit(
         self,
         method: str = "auto",

@@ -15,10 +15,12 @@ from .. import penalties
 from ..core import estimators, ridge
 from ..core.cluster import ClusteredEstimate
 from ..exceptions import DataError
+from ..inputs import lost_levels
 from ..inputs.plain import dump_studies, load_studies
+from ..inputs.studies import Studies
 from .table import by_kind
 
-FORMAT = 1
+FORMAT = 2
 _CLASSES: dict[str, Any] = {
     **{row.saved: kind for kind, row in penalties.BUILT_IN.items()},
     **{named.saved: type(named) for named in estimators.NAMED.values() if named.saved},
@@ -35,13 +37,13 @@ class Saved:
         return restore, (self.state,)
 
 
-def dump(model: Any, results: Any = None) -> dict[str, Any]:
+def dump(model: Any, results: Any = None, whole_table: bool = False) -> dict[str, Any]:
     """The state of a model, or of its results."""
     return {
         "format": FORMAT,
         "model": model._kind,
         "options": {name: _dump_object(value) for name, value in model._options().items()},
-        "studies": dump_studies(model._studies),
+        "studies": dump_studies(model._studies, whole_table),
         "fit": None if results is None else results._state(),
     }
 
@@ -54,12 +56,21 @@ def restore(state: dict[str, Any]) -> Any:
             f"reads up to format {FORMAT}. Upgrade remeta."
         )
     options = {name: _load_object(value) for name, value in state["options"].items()}
-    model = by_kind(state["model"]).load()._from_studies(load_studies(state["studies"]), **options)
+    studies = _from_format_1(state) if state["format"] == 1 else load_studies(state["studies"])
+    model = by_kind(state["model"]).load()._from_studies(studies, **options)
     if state["fit"] is None:
         return model
     results = model._restore(state["fit"])
     results._results.params = np.array(state["fit"]["params"])
     return results
+
+
+def _from_format_1(state: dict[str, Any]) -> Studies:
+    studies = load_studies(
+        {**state["studies"], "n_filled": (state["fit"] or {}).get("n_filled", 0)}
+    )
+    lost_levels.recover(studies)
+    return studies
 
 
 def dump_estimate(estimate: estimators.WeightedEstimate) -> dict[str, Any]:

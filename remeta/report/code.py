@@ -24,7 +24,7 @@ def script(
     model, studies, recipe = fit.model, fit.studies, fit.recipe()
     formula = studies.formula
     # A formula with the caller's own names would not run elsewhere, but its design matrix does.
-    portable = formula is not None and set(formula.namespace) <= {"np"}
+    portable = formula is not None and set(formula.namespace) <= {"np"} and not formula.codes
     if portable and formula is not None and studies.frame is not None:
         table = {name: studies.frame[name] for name in formula.variables}
     else:
@@ -84,7 +84,10 @@ def _literal(values: Any, indent: int) -> str:
     column = pd.Series(values)
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = _literal(column.cat.categories, indent)
-        return f"pd.Categorical({_literal(column.astype(object), indent)}, {levels})"
+        cells = _literal(column.astype(object), indent)
+        return f"pd.Categorical({cells}, {levels}, ordered={column.cat.ordered})"
+    if column.dtype.kind in "mM":
+        return f"pd.Series({_literal(column.astype(str), indent)}).astype({str(column.dtype)!r})"
     items = [repr(v if isinstance(v, int | float) else str(v)) + "," for v in column.tolist()]
     lines = [""]
     for item in items:

@@ -13,6 +13,7 @@ import numpy as np
 from .._version import __version__
 from ..exceptions import DataError, RemetaWarning, check_count, listing, require
 from ..files import write_whole
+from ..graphics.managed import unmanaged
 from ..inference.base import Draws
 from ..inputs.studies import Studies
 from ..results import tables
@@ -88,6 +89,7 @@ def write_report(
     return target
 
 
+@unmanaged()
 def render(
     res: Any,
     *,

@@ -13,13 +13,14 @@ from scipy import linalg
 
 from ..core.estimate import Hypothesis
 from ..core.linalg import Array
-from ..exceptions import DataError, listing, suggest
+from ..exceptions import DataError
 from ..inference import table
 from ..inference.base import Draws, as_alternative
+from ..inputs.new_data import design_rows
 from . import files, hypotheses, tables
 from .hypotheses import HypothesisTest
 from .interop import StatsmodelsResults
-from .prediction import Prediction, Transform, back_transform, design_rows
+from .prediction import Prediction, Transform, back_transform
 from .summary import Section, Summary, Summary2
 from .view import View
 
@@ -101,22 +102,6 @@ class MetaRegressionResults(StatsmodelsResults):
 
     def _method(self, name: str | None) -> table.Method:
         return table.recommended(self._estimate) if name is None else table.lookup(name)
-
-    def _positions(self, cols: Any) -> list[int]:
-        names = self.model.exog_names
-        if cols is None:
-            return list(range(len(names)))
-        positions = []
-        for col in [cols] if np.isscalar(cols) else cols:
-            if isinstance(col, int | np.integer) and -len(names) <= col < len(names):
-                positions.append(int(col) % len(names))
-            elif col in names:
-                positions.append(names.index(col))
-            else:
-                raise DataError(
-                    f"There is no parameter {col!r}.{suggest(col, names)} Use {listing(names, 20)}."
-                )
-        return positions
 
     def conf_int(
         self,
@@ -258,7 +243,7 @@ class MetaRegressionResults(StatsmodelsResults):
         -------
         ndarray or Series
         """
-        rows, index = design_rows(self.model, exog, bool(transform))
+        rows, index = design_rows(self.model._studies, exog, bool(transform))
         mean = self.model.predict(self.params, rows)
         mean = transform(mean) if callable(transform) else mean
         return mean if index is None else pd.Series(mean, index=index)
@@ -288,7 +273,7 @@ class MetaRegressionResults(StatsmodelsResults):
         -------
         Prediction
         """
-        rows, index = design_rows(self.model, exog, bool(transform))
+        rows, index = design_rows(self.model._studies, exog, bool(transform))
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
         return Prediction(self, rows, index, method, distribution, back, Draws(reps, seed))
 

@@ -15,7 +15,7 @@ from ..files import write_whole
 def save(results: Any, fname: Any) -> None:
     """Write results to a path or a binary file."""
     try:
-        content = pickle.dumps(results.model._saved(results), protocol=4)
+        content = pickle.dumps(results.model._saved(results, for_file=True), protocol=4)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise DataError(
             f"This result cannot be saved: {error}. Define your penalty at the top of a module."

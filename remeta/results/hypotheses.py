@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 
 from ..core.estimate import Hypothesis
 from ..core.linalg import Array
 from ..exceptions import DataError, listing, suggest
 from ..inference.base import TestResult
+from ..inputs.columns import align, by_name
 from . import text
 
 
@@ -105,6 +107,9 @@ def read(
 
     value: Any
     matrix, value = spec if isinstance(spec, tuple) and len(spec) == 2 else (spec, 0.0)
+    if isinstance(matrix, pd.DataFrame) and isinstance(value, pd.Series):
+        value = align(value, matrix.index, len(matrix), "q")
+    matrix = by_name(matrix, names, "R")
     try:
         matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
         value = np.broadcast_to(np.asarray(value, dtype=float).ravel(), len(matrix))

@@ -15,9 +15,22 @@ from statsmodels.stats import contrast
 from ..core.estimate import Estimate
 from ..core.linalg import Array
 from ..exceptions import DataError, check_alpha, listing, suggest
+from ..inference import wald
 from ..inference.base import tail_probability
 from ..inference.table import METHODS
+from ..inputs.columns import by_name
 from . import hypotheses
+
+
+class _Contrasts(contrast.ContrastResults):
+    """A variance has no Wald test, and so no Wald interval."""
+
+    def __init__(self, on_variance: Array, **values: Any) -> None:
+        super().__init__(**values)
+        self._on_variance = on_variance
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        return np.where(self._on_variance[:, None], np.nan, super().conf_int(alpha))
 
 
 class StatsmodelsResults(GenericLikelihoodModelResults):
@@ -63,6 +76,51 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         z = self.tvalues[: self._p]
         return self._padded(tail_probability(z, "two-sided", None if df is None else df[:, 0]))
 
+    def _positions(self, cols: Any) -> list[int]:
+        names = self.model.exog_names
+        if cols is None:
+            return list(range(len(names)))
+        if np.ndim(cols) and pd.api.types.infer_dtype(cols) == "boolean":
+            mask = pd.Series(by_name(cols, names, "The mask"))
+            if len(mask) not in (self._p, len(names)) or mask.isna().any():
+                raise DataError(f"A mask needs True or False for each of {listing(names, 20)}.")
+            return np.flatnonzero(mask.to_numpy(dtype=bool)).tolist()
+        positions = []
+        for col in [cols] if np.isscalar(cols) else cols:
+            if (
+                isinstance(col, int | np.integer)
+                and not isinstance(col, bool)
+                and -len(names) <= col < len(names)
+            ):
+                positions.append(int(col) % len(names))
+            elif col in names:
+                positions.append(names.index(col))
+            else:
+                raise DataError(
+                    f"There is no parameter {col!r}.{suggest(col, names)} Use {listing(names, 20)}."
+                )
+        return positions
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Array:
+        """Return the covariance of `params` or of contrasts, as in statsmodels.
+
+        `column` also takes names or a mask, and labelled matrices are matched by their labels.
+        """
+        names = self.model.exog_names
+        if column is not None:
+            column = self._positions(column) if np.ndim(column) else self._positions(column)[0]
+        if isinstance(cov_p, pd.DataFrame):
+            cov_p = np.asarray(by_name(by_name(cov_p, names, "cov_p").T, names, "cov_p")).T
+        r_matrix, other = (by_name(a, names, "The matrix") for a in (r_matrix, other))
+        return super().cov_params(r_matrix, column, scale, cov_p, other)
+
     def _padded(self, values: Array) -> Array:
         return np.append(values, np.full(len(self.params) - self._p, np.nan))
 
@@ -83,7 +141,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         matrix, values = hypotheses.constraints(r_matrix, self.model)
-        rows, on_variance = matrix[:, : self._p], matrix[:, self._p :].any(axis=1)
+        rows, on_variance = matrix[:, : self._p], np.asarray(matrix[:, self._p :].any(axis=1))
         cov = np.asarray(self.cov_params(cov_p=cov_p))
         sd = np.sqrt(np.maximum(np.einsum("mi,ij,mj->m", matrix, cov, matrix), 0))
         if cov_p is None:
@@ -92,12 +150,17 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         with np.errstate(divide="ignore", invalid="ignore"):
             z = np.where(on_variance, np.nan, (effect - values) / sd)
         if not (self.use_t if use_t is None else use_t):
-            return contrast.ContrastResults(
-                effect=effect, statistic=z, sd=sd, df_denom=self.df_resid, distribution="norm"
+            return _Contrasts(
+                on_variance,
+                effect=effect,
+                statistic=z,
+                sd=sd,
+                df_denom=self.df_resid,
+                distribution="norm",
             )
-        df = self._estimate.wald_df(rows)
+        df = wald.degrees(self._estimate, rows)
         denominator = self.df_resid if df is None else df.squeeze()[()]
-        return contrast.ContrastResults(effect=effect, t=z, sd=sd, df_denom=denominator)
+        return _Contrasts(on_variance, effect=effect, t=z, sd=sd, df_denom=denominator)
 
     def wald_test(
         self,
@@ -128,7 +191,13 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         METHODS["wald"].check(self._estimate, hypothesis)
         use_f = self.use_t if use_f is None else use_f
         if cov_p is not None or invcov is not None or df_constraints is not None:
-            return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, True)
+            cov_p = None if cov_p is None else self.cov_params(cov_p=cov_p)
+            found = super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, True)
+            if not use_f or self._estimate.joint_df(hypothesis.rows) is None:
+                return found
+            df, factor = wald.joint_degrees(self._estimate, hypothesis.rows)
+            f = float(np.ravel(found.fvalue * factor)[0])
+            return contrast.ContrastResults(F=f, df_num=found.df_num, df_denom=df[0])
         m = hypothesis.df
         if use_f:
             result = METHODS["t"].test(self._estimate, hypothesis)

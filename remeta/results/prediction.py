@@ -13,33 +13,9 @@ from ..core.problem import blocks
 from ..exceptions import DataError, check_alpha, choose, warn
 from ..inference.base import Draws, quantile
 from ..inference.table import lookup
+from ..inputs.columns import rows_at
 
 Transform = Callable[[Any], Any]
-
-
-def design_rows(model: Any, exog: Any, use_formula: bool) -> tuple[Array, pd.Index | None]:
-    """Rows of the design for new data, and their index."""
-    studies, p = model._studies, model._design.p
-    if exog is None:
-        return studies.exog, studies.labels
-    if studies.formula is not None and use_formula:
-        studies.design_info()
-        return studies.formula.design(exog)
-    index = None
-    if isinstance(exog, pd.Series) and p > 1:
-        exog = exog.to_frame().T
-    if isinstance(exog, pd.Series | pd.DataFrame):
-        index = exog.index
-        if exog.ndim == 2 and set(map(str, exog.columns)) == set(studies.xnames):
-            exog = exog.rename(columns=str)[studies.xnames]
-    try:
-        rows = np.asarray(exog, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"exog must be numbers: {error}") from error
-    rows = rows.reshape(-1, 1) if p == 1 and rows.ndim < 2 else np.atleast_2d(rows)
-    if rows.ndim != 2 or rows.shape[1] != p:
-        raise DataError(f"exog needs {p} columns, {studies.xnames}, but has shape {rows.shape}.")
-    return rows, index
 
 
 @np.errstate(over="ignore")
@@ -84,34 +60,49 @@ class Prediction:
         self._method.check(self._estimate, interval=True)
         self._between = results._between_variance
         student = choose("distribution", distribution, ("t", "normal")) == "t"
+        self._robust = student and self._estimate.clusters is not None
         self._df = results.df_resid - 1 if student and results._estimates_tau2 else None
         self._rows, self._transform, self._draws = rows, transform, draws.frozen()
         self._mean, self._se = (a[:, 0] for a in self._method.reported(self._estimate, rows))
+        if self._estimate.clusters is not None:
+            self._cluster_df = self._by_row(np.isfinite(self._mean), self._estimate.wald_df, 1)[
+                :, 0
+            ]
+            self._se = np.where(np.isnan(self._cluster_df), np.nan, self._se)
+            if (lone := np.isnan(self._cluster_df) & np.isfinite(self._mean)).any():
+                warn(
+                    f"The estimate rests on a single cluster in {rows_at(lone, index)}, "
+                    "so it has no robust interval."
+                )
         self.row_labels = index
         self.predicted_mean = self._mean if transform is None else transform(self._mean)
         self.se_mean = self._se if transform is None else np.full(len(rows), np.nan)
 
-    def _confidence(self, alpha: float) -> Array:
-        limits = np.repeat(self._mean[:, None], 2, axis=1)
-        usable = self._se > 0
+    def _by_row(self, usable: Array, function: Callable[[Array], Any], width: int) -> Array:
+        """Apply a function once to each distinct usable row. The others get NaN."""
         distinct, position = np.unique(self._rows[usable], axis=0, return_inverse=True)
-        found = np.empty((len(distinct), 2))
+        found, values = np.empty((len(distinct), width)), np.full((len(usable), width), np.nan)
         for part in blocks(len(distinct), 4096 if self._method.scale else 32):
-            interval = self._method.interval(
-                self._estimate, distinct[part], alpha, draws=self._draws
-            )
-            found[part] = interval[:, :, 0].T
-        limits[usable] = found[position.ravel()]
-        return limits
+            found[part] = function(distinct[part])
+        values[usable] = found[position.ravel()]
+        return values
+
+    def _confidence(self, alpha: float) -> Array:
+        def interval(rows: Array) -> Array:
+            return self._method.interval(self._estimate, rows, alpha, draws=self._draws)[:, :, 0].T
+
+        limits = self._by_row(self._se > 0, interval, 2)
+        return np.where(self._se[:, None] == 0, self._mean[:, None], limits)
 
     def _prediction(self, alpha: float) -> Array:
-        if self._df is not None and self._df < 1:
+        if not self._robust and self._df is not None and self._df < 1:
             warn(
                 "A prediction interval on Student's t needs two more studies than coefficients, "
                 "so it is NaN. distribution='normal' gives one, but it will be too narrow."
             )
             return np.full((len(self._rows), 2), np.nan)
         df = None if self._df is None else np.array([self._df])
+        df = self._cluster_df if self._robust else df
         half = quantile(alpha / 2, df) * np.sqrt(self._between + self._se**2)
         return self._mean[:, None] + half[:, None] * [-1, 1]
 

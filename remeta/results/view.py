@@ -16,7 +16,7 @@ from ..exceptions import DataError
 from ..inference import table
 from ..inputs.studies import Studies
 from ..penalties import Penalty, as_penalty
-from . import hypotheses
+from . import hypotheses, text
 
 
 class Spread(NamedTuple):
@@ -76,6 +76,11 @@ class View:
     def method(self, name: str | None) -> table.Method:
         """A method by name; by default the fit's own."""
         return self.results._method(name)
+
+    def wording(self, method: table.Method) -> str:
+        """The estimator and a method, for a plot."""
+        robust = self.estimate.clusters is not None
+        return text.analysis(self.name, method.name) + ", cluster-robust" * robust
 
     def hypothesis(self, spec: Any) -> tuple[Hypothesis, str]:
         """A user's hypothesis and its wording; by default, that the last coefficient is 0."""

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import remeta
+from remeta.cli.main import main
 
 LABELS = ["W" * 60, "Müller & Łódź", r"$5_a$ \frac{", "_private", "$", "<script>--></svg>"]
 
@@ -176,10 +178,45 @@ def test_every_plot_takes_axes_and_leaves_matplotlib_as_it_was():
     assert dict.copy(matplotlib.rcParams) == before
 
 
-def test_matplotlib_is_imported_only_to_draw_and_pyplot_never():
-    code = (
-        "import sys, remeta; print('matplotlib' in sys.modules);"
-        "remeta.plot_forest(remeta.RandomEffectsMetaRegression([0, 1], var=[1, 1]).fit());"
-        "print('matplotlib.pyplot' in sys.modules)"
+def test_matplotlib_is_imported_only_to_draw():
+    code = "import sys, remeta; remeta.plot_forest; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"]
+
+
+@pytest.mark.parametrize("plot", [remeta.plot_forest, remeta.plot_funnel])
+def test_a_plot_is_pyplots_current_figure(plot, res, tmp_path):
+    assert plot(res) is plt.gcf()
+    plt.savefig(tmp_path / "plot.png")
+    assert plt.imread(tmp_path / "plot.png").std() > 0.05
+
+
+def test_the_report_and_the_command_line_leave_no_figure_open(res, meat, tmp_path):
+    remeta.write_report(res, tmp_path / "a.html", coverage_reps=20)
+    meat.to_csv(table := tmp_path / "meat.csv")
+    assert (
+        main(["fit", str(table), "logRR ~ 1", "--var", "sigma2", "--forest", f"{table}.png"]) == 0
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"] * 2
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("cell", ["remeta.plot_forest(res)", "figure = remeta.plot_funnel(res)"])
+def test_a_notebook_shows_a_figure_once(cell, monkeypatch):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    monkeypatch.delenv("MPLBACKEND")
+    start = "import remeta; res = remeta.RandomEffectsMetaRegression([0, 1], var=[1, 1]).fit()"
+    book = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_code_cell(c) for c in (start, cell, cell)]
+    )
+    nbclient.NotebookClient(book).execute()
+    for done in book.cells[1:]:
+        assert sum("image/png" in output.get("data", {}) for output in done.outputs) == 1
+
+
+def test_a_filled_fit_keeps_its_table(bcg):
+    res = remeta.from_formula("effect ~ 1", bcg, var="var", labels="study").fit()
+    filled = remeta.trim_and_fill(res)
+    figure = remeta.plot_forest(filled, columns=["year"], by="alloc", order="year")
+    assert {"1948", "Filled 1", "Filled, in no subgroup"} <= {
+        t.get_text() for t in figure.axes[0].texts
+    }
+    close(remeta.subgroups(filled, "alloc").estimate, remeta.subgroups(res, "alloc").estimate)

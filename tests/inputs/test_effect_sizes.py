@@ -138,3 +138,13 @@ def test_statsmodels_effect_sizes_fit_directly():
     ):
         peer = meta_analysis.combine_effects(np.asarray(effect), np.asarray(var), "chi2")
         close(Model(effect, var=var).fit_moments().params, [peer.mean_effect_re, peer.tau2])
+
+
+def test_the_corrected_ratio_of_means_loses_its_bias():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(10, 4, (100_000, 5)), rng.normal(5, 0.5, (100_000, 20))
+    arms = a.mean(1), a.std(1, ddof=1), 5, b.mean(1), b.std(1, ddof=1), 20
+    plain, corrected = (
+        es.log_ratio_of_means(*arms, correct=c).effect.mean() - np.log(2) for c in (False, True)
+    )
+    assert plain < -0.015 and abs(corrected) < 0.003

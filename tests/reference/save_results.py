@@ -16,8 +16,8 @@ def fits():
     meat, bcg, stroke, pupils = map(
         remeta.datasets.load, ("meat", "bcg", "stroke", "open_education")
     )
-    bcg = bcg.join(
-        remeta.effect_sizes.log_risk_ratio(
+    bcg = bcg.assign(
+        **remeta.effect_sizes.log_risk_ratio(
             bcg.tpos, bcg.tpos + bcg.tneg, bcg.cpos, bcg.cpos + bcg.cneg
         )
     )

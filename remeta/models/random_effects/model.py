@@ -23,6 +23,7 @@ from ...penalties import NoPenalty, Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
 from ..base import MetaRegression
 from ..optimizers import optimize, wants_optimizer
+from ..spelling import explains_keywords
 from ..storage import load_estimate
 from .results import RandomEffectsResults
 
@@ -206,6 +207,7 @@ class RandomEffectsMetaRegression(MetaRegression):
         bend += self._penalty(self.penalty._curvature, fit)
         return np.block([[-(self.exog.T * weights) @ self.exog, cross[:, None]], [cross, bend]])
 
+    @explains_keywords
     def fit(
         self,
         penalty: str | Penalty | None = _MODELS,
@@ -255,6 +257,7 @@ class RandomEffectsMetaRegression(MetaRegression):
             )
         return self._results(estimate, cov_type, cov_kwds, retvals)
 
+    @explains_keywords
     def fit_moments(
         self,
         estimator: str = "dl",
@@ -278,6 +281,7 @@ class RandomEffectsMetaRegression(MetaRegression):
         name = choose("moment estimator", estimator, moments.LABELS)
         return self._results(self._estimate(Moments(name)), cov_type, cov_kwds)
 
+    @explains_keywords
     def fit_fixed(
         self,
         tau2: float = 0.0,
@@ -302,6 +306,7 @@ class RandomEffectsMetaRegression(MetaRegression):
             self._estimate(Fixed(check_variance("tau2", tau2))), cov_type, cov_kwds
         )
 
+    @explains_keywords
     def fit_ridge(
         self,
         tune: str = "lambda",
@@ -374,6 +379,7 @@ class RandomEffectsMetaRegression(MetaRegression):
         if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
             raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
         groups = pd.factorize(self._studies.complete_column(cov_kwds["groups"], "groups"))[0]
+        refuse(groups < 0, self._studies.names, "groups is missing", "Filled studies have none.")
         if groups.max() < 1:
             raise DataError("All studies are in one cluster. groups needs at least two.")
         return ClusteredEstimate(estimate, groups)

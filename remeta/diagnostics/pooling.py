@@ -1,0 +1,150 @@
+"""Combine the fits to multiply imputed data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataError, check_alpha, listing
+from ..inference.base import quantile, tail_probability
+from ..inference.table import METHODS, lookup
+from ..results import text
+from ..results.prediction import Transform, back_transform
+from ..results.summary import Section, Summary, coefficient_section
+from ..results.view import view
+
+
+@dataclass(frozen=True, repr=False)
+class PooledResults:
+    """What `pool` returns. Each Series has the coefficients, then the variance parameters.
+
+    A variance parameter has its mean over the imputations, and NaN for the rest.
+
+    Attributes
+    ----------
+    params, bse : Series
+        The pooled estimates and their standard errors.
+    df : Series
+        Barnard and Rubin's degrees of freedom.
+    frac_miss_info : Series
+        The share of each estimate's variance that is due to the missing data.
+    n_imputations : int
+    """
+
+    params: pd.Series
+    bse: pd.Series
+    df: pd.Series
+    frac_miss_info: pd.Series
+    n_imputations: int
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, from Student's t on `df`."""
+        found = tail_probability(self.tvalues.to_numpy(), "two-sided", self.df.to_numpy())
+        return pd.Series(found, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the limits at confidence level ``1 - alpha``, in columns 0 and 1."""
+        half = quantile(check_alpha(alpha) / 2, self.df.to_numpy()) * self.bse
+        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+
+    def summary_frame(
+        self, alpha: float = 0.05, transform: Transform | None = None
+    ) -> pd.DataFrame:
+        """Return the table, with the columns of a single fit's ``summary_frame``."""
+        limits = self.conf_int(alpha)
+        frame = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "se": self.bse,
+                "statistic": self.tvalues,
+                "df": self.df,
+                "pvalue": self.pvalues,
+                "ci_lower": limits[0],
+                "ci_upper": limits[1],
+            }
+        )
+        return frame if transform is None else back_transform(frame[self.bse.notna()], transform)
+
+    def summary(self, alpha: float = 0.05, transform: Transform | None = None) -> Summary:
+        """Return that table as text."""
+        title = f"Pooled over {self.n_imputations} imputations (Barnard-Rubin)"
+        frame = back_transform(self.summary_frame(alpha)[self.bse.notna()], transform)
+        sections = [coefficient_section(title, frame, "t", alpha)]
+        if rows := [[str(k), text.number(v)] for k, v in self.params[self.bse.isna()].items()]:
+            sections.append(Section("Mean over the imputations", ["", "estimate"], rows))
+        return Summary(sections, [])
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def pool(results: Any, method: str = "wald") -> PooledResults:
+    r"""Combine fits of one model to imputed tables, with small-sample degrees of freedom.
+
+    Use it in place of statsmodels' ``MICE.fit`` table, which refers to the normal distribution.
+    With m fits, mean squared standard error W and variance B between the estimates,
+
+    .. math:: T = W + (1 + 1/m) B, \quad \lambda = 1 - W / T, \quad
+        \frac{1}{\nu} = \frac{\lambda^2}{m - 1} + \frac{\nu_0 + 3}{\nu_0 (\nu_0 + 1)(1 - \lambda)}.
+
+    The complete-data degrees of freedom, :math:`\nu_0`, are the mean of the fits' own for a
+    cluster-robust covariance or ``"satterthwaite"``, and otherwise K - p.
+
+    Parameters
+    ----------
+    results : list of results, or statsmodels' MICE or MICEResults
+        At least two fits.
+    method : str
+        Whose standard errors to pool, such as ``"wald"`` or ``"knapp-hartung"``.
+
+    Returns
+    -------
+    PooledResults
+
+    References
+    ----------
+    Barnard and Rubin (1999), Biometrika 86, 948-955.
+    """
+    chosen = lookup(method)
+    if chosen.scale is None:
+        names = listing(name for name, row in METHODS.items() if row.scale)
+        raise DataError(f"Method {chosen.name!r} has no standard error to pool. Use {names}.")
+    listed = getattr(getattr(results, "model", results), "results_list", results)
+    fits = [view(res, "pool") for res in (listed if np.iterable(listed) else [listed])]
+    if len(fits) < 2:
+        raise DataError("pool needs a list of at least two fits, one for each imputed table.")
+    about = [(f.model.exog_names, f.kind, f.results.cov_type, f.results.nobs) for f in fits]
+    if odd := [j for j, own in enumerate(about) if own != about[0]]:
+        raise DataError(
+            f"The fits at positions {listing(odd)} differ from the first in their model, "
+            "parameters or number of studies. Fit one model to each complete table."
+        )
+    m, rows = len(fits), np.eye(fits[0].p)
+    se, complete_df = np.empty((2, m, len(rows)))
+    for j, fit in enumerate(fits):
+        chosen.check(fit.estimate)
+        se[j] = chosen.reported(fit.estimate, rows)[1][:, 0]
+        df = chosen.degrees(fit.estimate, rows)
+        complete_df[j] = fit.results.df_resid if df is None else df[:, 0]
+    params = np.array([fit.results.params for fit in fits])
+    between = (1 + 1 / m) * params[:, : len(rows)].var(axis=0, ddof=1)
+    total, df0 = (se**2).mean(axis=0) + between, complete_df.mean(axis=0)
+    share = between / total
+    df = 1 / (share**2 / (m - 1) + (df0 + 3) / (df0 * (df0 + 1) * (1 - share)))
+    index = fits[0].model.exog_names
+
+    def padded(values: Any) -> pd.Series:
+        return pd.Series(values, index[: len(values)]).reindex(index)
+
+    return PooledResults(
+        padded(params.mean(axis=0)), padded(total**0.5), padded(df), padded(share), m
+    )

@@ -1,0 +1,118 @@
+"""The code of a formula's factors: the names in it, and its evaluation by patsy."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import patsy
+
+from ..exceptions import DataError
+
+_Coded = type(patsy.builtins.C([]))
+
+
+class Factor(patsy.EvalFactor):
+    """A factor that keeps the user's wording as its name, whatever code stands for it.
+
+    Its code sees a categorical column with all its categories, in their order. Only the result
+    loses those that no study has, because each would be a column of zeros.
+    """
+
+    def __init__(self, factor: patsy.EvalFactor, code: str) -> None:
+        super().__init__(code, factor.origin if code == factor.code else None)
+        self.wording, self.levels_known = factor.name(), False
+
+    def name(self) -> str:
+        """The factor as the user wrote it."""
+        return self.wording
+
+    def eval(self, memorize_state: Any, data: Any) -> Any:
+        """Its values."""
+        value = super().eval(memorize_state, data)
+        if isinstance(value, _Coded):
+            return _Coded(self._used(value.data, value.levels), value.contrast, value.levels)
+        return self._used(value, None)
+
+    def _used(self, values: Any, levels: Any) -> Any:
+        if not isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+            return values
+        if self.levels_known or levels is not None:
+            return pd.Series(values).astype(object)
+        return pd.Series(values).cat.remove_unused_categories()
+
+
+def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:
+    """The terms of a formula. `codes` replaces the code of some factors."""
+    if not isinstance(text, str):
+        raise DataError(f"The formula must be text, such as 'effect ~ 1', not {text!r}.")
+    try:
+        found = patsy.ModelDesc.from_formula(text)
+    except (patsy.PatsyError, SyntaxError, AssertionError) as error:
+        raise DataError(f"The formula {text!r} cannot be read. {error}") from error
+    sides = found.lhs_termlist, found.rhs_termlist
+    own = {f.code: Factor(f, codes.get(f.code, f.code)) for f in factors_of([*sides[0], *sides[1]])}
+    return patsy.ModelDesc(
+        *([patsy.Term([own[f.code] for f in term.factors]) for term in side] for side in sides)
+    )
+
+
+def factors_of(terms: list[patsy.Term]) -> list[Factor]:
+    """The distinct factors of some terms."""
+    return list(dict.fromkeys(factor for term in terms for factor in term.factors))
+
+
+def syntax(code: str) -> ast.expr:
+    """The tree of a factor."""
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError as error:
+        remedy = "Write a name with spaces as Q('my name')."
+        if word := next(filter(keyword.iskeyword, re.findall(r"\w+", code)), None):
+            remedy = f"{word!r} is a keyword of Python, so write that column as Q({word!r})."
+        raise DataError(f"{code!r} in the formula is not valid. {remedy}") from error
+
+
+def roles(tree: ast.expr) -> dict[ast.AST, str]:
+    """The nodes that stand "alone", are "called" or name a contrast, or are part of an "option"."""
+    found: dict[ast.AST, str] = {tree: "alone"}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.keyword):
+            found.setdefault(node.value, "option")
+        elif isinstance(node, ast.Call):
+            found[node.func] = "called"
+            if getattr(node.func, "id", "") == "C":
+                found.update(dict.fromkeys(node.args[1:], "option"))
+                contrasts = [
+                    *node.args[1:2],
+                    *(k.value for k in node.keywords if k.arg == "contrast"),
+                ]
+                found.update(
+                    {
+                        c: "called"
+                        for c in contrasts
+                        if getattr(c, "id", "") in patsy.builtins.__all__
+                    }
+                )
+    return found
+
+
+def names(tree: ast.expr) -> list[tuple[str, str]]:
+    """The names in a factor, each with its role, or as "quoted" or an "argument"."""
+    role, found, bound = roles(tree), [], set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Q", "_Q"):
+            found += [
+                (str(a.value), "quoted") for a in node.args[:1] if isinstance(a, ast.Constant)
+            ]
+        elif isinstance(node, ast.arg):
+            bound.add(node.arg)
+        elif isinstance(node, ast.Name):
+            found.append((node.id, role.get(node, "argument")))
+            if isinstance(node.ctx, ast.Store):
+                bound.add(node.id)
+    return [pair for pair in found if pair[0] not in bound]
