@@ -69,6 +69,8 @@ def single_fits():
         "confint",
         15,
     )
+    integrated, profile = (partial(res.conf_int, method=m) for m in ("integrated", "profile"))
+    costs("All integrated intervals, against the profile", integrated, profile, 3)
     faster("Influence, against `influence`", res.get_influence, "influence", 10)
     permute = partial(res.test, "type", "permutation", reps=1000, seed=1)
     faster("1,000 permutations, against `permutest`", permute, "permutest", 100, 3)
@@ -104,6 +106,8 @@ def batches():
             6,
             5,
         )
+        integrated = partial(reml, method="integrated")
+        costs(f"{name}: integrated intervals and tests, against the fit", integrated, reml, 12, 3)
 
 
 def million_outcomes():
@@ -133,8 +137,8 @@ def million_outcomes():
 def calibration():
     res = meat()
     a, b = race(partial(remeta.calibrate, res, seed=1, progress=False), "fit", 4)
-    name = "One of `calibrate`'s three scenarios, in `rma` fits"
-    row(name, duration(a / 3), duration(b), f"costs {a / 3 / b:.0f}×", "< 300", a / 3 / b < 300)
+    name = "One of `calibrate`'s five values of tau2, in `rma` fits"
+    row(name, duration(a / 5), duration(b), f"costs {a / 5 / b:.0f}×", "< 300", a / 5 / b < 300)
 
 
 if __name__ == "__main__":

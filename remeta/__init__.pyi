@@ -24,6 +24,7 @@ from .graphics import plot_forest as plot_forest
 from .graphics import plot_funnel as plot_funnel
 from .graphics import plot_influence as plot_influence
 from .graphics import plot_joint_region as plot_joint_region
+from .graphics import plot_posterior as plot_posterior
 from .graphics import plot_profile as plot_profile
 from .graphics import plot_residuals as plot_residuals
 from .graphics import plot_ridge_loss as plot_ridge_loss
@@ -32,6 +33,7 @@ from .models.bivariate import BivariateLikelihoodMetaRegression as BivariateLike
 from .models.bivariate import BivariateResults as BivariateResults
 from .models.entry import from_formula as from_formula
 from .models.random_effects.model import RandomEffectsMetaRegression as RandomEffectsMetaRegression
+from .models.random_effects.posterior import Posterior as Posterior
 from .models.random_effects.results import RandomEffectsResults as RandomEffectsResults
 from .models.stabilized import VarianceStabilizedMetaRegression as VarianceStabilizedMetaRegression
 from .models.stabilized import VarianceStabilizedResults as VarianceStabilizedResults

@@ -10,6 +10,7 @@ from ..effect_sizes.measures import COLUMNS, MEASURES
 from ..exceptions import DataError
 from ..limits import MAX_MB
 from ..models.table import MODELS
+from . import priors
 
 _EXAMPLES = {
     "fit": """\
@@ -83,6 +84,14 @@ def parse(argv: list[str]) -> argparse.Namespace:
         group.add_argument(
             "--alternative", default="two-sided", help="for --test: larger or smaller"
         )
+    inference.add_argument(
+        "--tau-prior", metavar="PRIOR", help=f"add the posterior: {priors.FORMS}"
+    )
+    output.add_argument(
+        "--prediction",
+        choices=["integrated", "textbook"],
+        help="the interval in --forest and --report",
+    )
     inference.add_argument("--by", metavar="COLUMN", help="one fit for each group")
     simulated.add_argument("--coefficient", metavar="NAME", help="by default the last")
     simulated.add_argument("--jobs", type=int, default=1, metavar="N", help="worker processes")

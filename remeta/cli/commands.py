@@ -28,7 +28,7 @@ from ..results import text
 from ..results.summary import Summary
 from ..results.view import view
 from ..simulation import calibrate as simulate
-from . import formats
+from . import formats, priors
 from .analysis import Analysis
 
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
@@ -46,6 +46,7 @@ class Output:
 def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
     """``remeta fit``."""
     _check_fit(args)
+    args.tau_prior = None if args.tau_prior is None else priors.parse(args.tau_prior)
     analysis = Analysis.read(args)
     res = analysis.fit() if args.by is None or args.forest else None
     if args.by is None:
@@ -68,6 +69,7 @@ def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
             transform=transform,
             by=by,
             xlabel=xlabel,
+            prediction=args.prediction or True,
             reps=args.reps,
             seed=args.seed,
         )
@@ -86,6 +88,8 @@ def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
             transform=transform,
             title=f"Meta-analysis of {Path(args.file).name}",
             effect=measure.label if measure else None,
+            prediction=args.prediction or True,
+            tau_prior=args.tau_prior,
             preparation=analysis.preparation,
             reps=args.reps,
             seed=args.seed,
@@ -100,6 +104,8 @@ def _check_fit(args: Namespace) -> None:
         lookup(args.method)
     if args.alternative != "two-sided" and args.test is None:
         raise DataError("--alternative goes with --test.")
+    if args.prediction and not (args.forest or args.report):
+        raise DataError("--prediction goes with --forest or --report.")
     if args.by is not None and args.report:
         raise DataError("--report describes one fit. Leave out --by, or make it a moderator.")
     if args.forest:
@@ -120,13 +126,20 @@ def _present(res: Any, args: Namespace) -> Any:
     test = (
         None if args.test is None else res.test(args.test, args.method, args.alternative, **draws)
     )
+    posterior = None
+    if args.tau_prior is not None:
+        view(res, "--tau-prior").weighted("--tau-prior")
+        posterior = res.posterior(args.tau_prior)
     if args.format == "text":
         summary = res.summary(args.method, args.alpha, transform=transform, **draws)
-        return f"{summary}\n" + ("" if test is None else f"\n{test}\n")
+        more = posterior and posterior.summary(args.alpha, transform)
+        return "\n".join(f"{part}\n" for part in (summary, test, more) if part is not None)
     if args.format == "json":
         record = formats.fit_record(
             res, res.summary_frame(args.alpha, args.method, **draws), args.alpha, args.exp
         )
+        if posterior is not None:
+            record["posterior"] = formats.posterior_record(posterior, res, args.alpha)
         return record if test is None else {**record, "test": asdict(test)}
     frame = res.summary_frame(args.alpha, args.method, transform, **draws)
     method = frame.attrs["method"]
@@ -135,11 +148,11 @@ def _present(res: Any, args: Namespace) -> Any:
             test.statistic,
             test.pvalue,
         )
-    return (
-        frame.rename_axis("term")
-        .reset_index()
-        .assign(estimator=view(res, "The command line").name, method=method)
-    )
+    frame = frame.assign(estimator=view(res, "The command line").name, method=method)
+    if posterior is not None:
+        more = posterior.summary_frame(args.alpha, transform)
+        frame = pd.concat([frame, more.assign(estimator="posterior", method=posterior.prior_name)])
+    return frame.rename_axis("term").reset_index()
 
 
 def _by_group(analysis: Analysis) -> Any:
@@ -205,7 +218,7 @@ def calibrate(args: Namespace, _: Any) -> Output:
         progress=None if sys.stderr.isatty() else False,
     )
     return _table(
-        frame, args, Summary([sections.coverage_section(frame)], [sections.coverage_note(frame)])
+        frame, args, Summary(sections.coverage_sections(frame), [sections.coverage_note(frame)])
     )
 
 

@@ -34,12 +34,12 @@ def as_csv(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def _limits(table: pd.DataFrame) -> dict[Hashable, Any]:
+    return dict(zip(table.index, table[["ci_lower", "ci_upper"]].to_numpy(), strict=True))
+
+
 def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[str, Any]:
     """A fit and its `summary_frame`, for JSON."""
-
-    def limits(table: pd.DataFrame) -> dict[Hashable, Any]:
-        return dict(zip(table.index, table[["ci_lower", "ci_upper"]].to_numpy(), strict=True))
-
     fit = view(res, "The command line")
     method, coefficients = frame.attrs["method"], frame.iloc[: len(res.fe_params)]
     record = {
@@ -54,12 +54,26 @@ def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[s
         "params": res.params.to_dict(),
         "bse": frame["se"].fillna(res.bse).to_dict(),
         "pvalues": frame["pvalue"].to_dict(),
-        "conf_int": limits(frame),
+        "conf_int": _limits(frame),
     }
     if "mc_error" in frame:
         record["mc_error"] = coefficients["mc_error"].to_dict()
     if exp:
         with np.errstate(over="ignore"):
             ratios = np.exp(coefficients[["estimate", "ci_lower", "ci_upper"]])
-        record["exp"] = {"params": ratios["estimate"].to_dict(), "conf_int": limits(ratios)}
+        record["exp"] = {"params": ratios["estimate"].to_dict(), "conf_int": _limits(ratios)}
     return record | fit.record() | {"llf": res.llf, "aic": res.aic, "bic": res.bic}
+
+
+def posterior_record(posterior: Any, res: Any, alpha: float) -> dict[str, Any]:
+    """A posterior, for JSON."""
+    frame = posterior.summary_frame(alpha)
+    record = {
+        "tau_prior": posterior.prior_name,
+        "params": frame["estimate"].to_dict(),
+        "pvalues": frame["pvalue"].to_dict(),
+        "conf_int": _limits(frame),
+    }
+    if not view(res, "--tau-prior").has_moderators:
+        record["prediction_interval"] = posterior.get_prediction().conf_int(alpha, obs=True)[0]
+    return record

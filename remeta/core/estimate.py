@@ -96,6 +96,18 @@ class Estimate:
         df = self.wald_df(rows)
         return None if df is None else (df[0], 1.0)
 
+    @property
+    def between(self) -> Array:
+        """The variance of true effects about the fitted values."""
+        return self.tau2
+
+    def prediction_df(self, rows: Array) -> Array | None:
+        """The (m, n) degrees of freedom of a textbook prediction interval; None for the normal."""
+        if self.clusters is not None:
+            return self.wald_df(rows)
+        df = np.where(self.df_resid > 1, self.df_resid - 1, np.nan)
+        return None if self.holds_tau2 else np.tile(df, (len(rows), 1))
+
     def deviance(self, hypothesis: Hypothesis) -> Array:
         """Twice the drop in the (penalised) log-likelihood under a hypothesis."""
         raise NotImplementedError

@@ -128,6 +128,9 @@ class StabilizedEstimate(Estimate):
     def take(self, index: Array) -> StabilizedEstimate:
         return StabilizedEstimate(self.loss.take(index), self.coef[:, index])
 
+    def prediction_df(self, rows: Array) -> None:
+        return None
+
     def deviance(self, hypothesis: Hypothesis) -> Array:
         constraint = self.design.constraint(hypothesis.rows, hypothesis.values)
         return np.maximum(self.loss.minimize(constraint)[1] - self.rss, 0)

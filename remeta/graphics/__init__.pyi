@@ -6,5 +6,6 @@ from .likelihood import plot_joint_region as plot_joint_region
 from .likelihood import plot_profile as plot_profile
 from .likelihood import plot_ridge_loss as plot_ridge_loss
 from .likelihood import plot_ridge_path as plot_ridge_path
+from .posterior import plot_posterior as plot_posterior
 from .scatter import plot_bubble as plot_bubble
 from .scatter import plot_funnel as plot_funnel

@@ -35,7 +35,7 @@ def plot_forest(
     methods: Any = None,
     coefficient: Any = None,
     weights: bool = True,
-    prediction: bool = True,
+    prediction: bool | str = True,
     null: float | None = 0.0,
     xlim: tuple[float, float] | None = None,
     xlabel: str | None = None,
@@ -65,8 +65,10 @@ def plot_forest(
         Add one row per method: the usual ones, or a list as in `compare_methods`.
     coefficient : str, optional
         What those rows show; by default the last coefficient.
-    weights, prediction : bool
-        Whether to show the weights, and the prediction interval (three studies or more).
+    weights : bool
+        Whether to show the weights.
+    prediction : bool or {"integrated", "textbook"}
+        The prediction interval. True draws the integrated one where that applies.
     null : float or None
         Where to draw the reference line, on the scale of the model. Proportions have none at 0.
     xlim : pair of float, optional

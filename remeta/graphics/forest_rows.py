@@ -39,7 +39,7 @@ def build(
     columns: list[pd.Series],
     by: Any,
     order: Any,
-    prediction: bool,
+    prediction: bool | str,
     draws: Draws,
 ) -> list[Row]:
     """The studies and what pools them."""
@@ -59,9 +59,10 @@ def build(
         rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")]
     else:
         rows += [Row("note"), Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0)]
-        if prediction and fit.estimates_tau2 and results.df_resid > 1:
-            limits = predicted.conf_int(alpha, obs=True)[0]
-            rows.append(Row("prediction", "Prediction interval", np.append(np.nan, limits)))
+        if found := fit.prediction_method(prediction, chosen):
+            new = results.get_prediction(method=found[0].name, **vars(draws))
+            limits = np.append(np.nan, new.conf_int(alpha, obs=True)[0])
+            rows.append(Row("prediction", f"Prediction interval ({found[1]})", limits))
     if results.df_resid:
         first, *more = fit.spread()
         heading = "Residual heterogeneity" if moderated else "Heterogeneity"

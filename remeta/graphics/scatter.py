@@ -120,6 +120,7 @@ def plot_bubble(
     method: str | None = None,
     alpha: float = 0.05,
     transform: Transform | None = None,
+    prediction: bool | str = True,
     seed: Any = None,
     ax: Any = None,
 ) -> Any:
@@ -132,7 +133,7 @@ def plot_bubble(
     res : results
     moderator : str, optional
         A column that the formula uses, or a column of ``exog``; by default the first.
-    method, alpha, transform, seed
+    method, alpha, transform, prediction, seed
         As in `plot_forest`.
     ax : matplotlib.axes.Axes, optional
 
@@ -150,14 +151,13 @@ def plot_bubble(
     )
     codes, levels = pd.factorize(column, sort=True)
     values = np.linspace(column.min(), column.max(), 60) if numeric else list(levels)
-    predicted = results.get_prediction(
-        _rows(studies, name, values), False, method=chosen.name, seed=seed
-    )
+    rows = _rows(studies, name, values)
+    predicted = results.get_prediction(rows, False, method=chosen.name, seed=seed)
     how = chosen.label + ", cluster-robust" * (fit.estimate.clusters is not None)
     bands = {f"{text.level(alpha)} CI ({how})": scale(predicted.conf_int(alpha))}
-    if fit.estimates_tau2 and results.df_resid > 1:
-        bands["Prediction interval"] = scale(predicted.conf_int(alpha, obs=True))
-
+    if found := fit.prediction_method(prediction, chosen):
+        new = results.get_prediction(rows, False, method=found[0].name, seed=seed)
+        bands[f"Prediction interval ({found[1]})"] = scale(new.conf_int(alpha, obs=True))
     ax, mean = style.axes(ax, name, scale.label(studies.yname)), scale(predicted.predicted_mean)
     if numeric:
         x = column.to_numpy(float)
@@ -198,7 +198,7 @@ def plot_bubble(
         zorder=3,
     )
     scale.apply(ax, "y")
-    style.legend(ax, 3 if len(how) < 20 else 2)
+    style.legend(ax, 2)
     return style.whole(ax)
 
 

@@ -15,6 +15,7 @@ from . import (
     bartlett,
     bootstrap,
     double_resampling,
+    integrated,
     knapp_hartung,
     noma,
     permutation,
@@ -22,7 +23,7 @@ from . import (
     skovgaard,
     wald,
 )
-from .base import Draws, Screening, TestResult, as_alternative
+from .base import Draws, Screening, TestResult, as_alternative, quantile
 
 # A need returns the reason why a fit does not meet it, or None.
 Need = Callable[[Estimate], "str | None"]
@@ -89,6 +90,10 @@ class Method:
     scale: Callable[..., Array | float] | None = None
     # ``screen(estimate, rows, tail)``: `limits` and p-values for 0, where they share their work.
     screen: Callable[..., Screening] | None = None
+    # ``prediction(estimate, rows, tail)``: its own limits for a new study, if it has them.
+    prediction: Callable[..., Array] | None = None
+    # What a summary and a report say about it.
+    note: str = ""
     # The paper that a report cites.
     source: str = ""
     # ``degrees(estimate, rows)``: those of its standard errors, where they are not K - p.
@@ -149,6 +154,27 @@ class Method:
         assert self.limits is not None
         return open_side(self.limits(estimate, rows, tail, draws or Draws()), alternative)
 
+    def predict(
+        self,
+        estimate: Estimate,
+        rows: Array,
+        tail: float,
+        student: bool = True,
+        between: Array | None = None,
+    ) -> Array:
+        """Limits for a new study's true effect, shape (2, m, n).
+
+        The textbook interval adds `between`, by default the fit's, to the squared standard error.
+        """
+        if self.prediction is not None:
+            return self.prediction(estimate, rows, tail)
+        value, se = self.reported(estimate, rows)
+        df = estimate.prediction_df(rows) if student else None
+        half = quantile(tail, df) * np.sqrt(
+            se**2 + (estimate.between if between is None else between)
+        )
+        return np.array([value - half, value + half])
+
     def reported(self, estimate: Estimate, rows: Array) -> tuple[Array, Array]:
         """The (m, n) estimates, with the standard errors that go with this method."""
         value, se = estimate.contrast(rows)
@@ -202,6 +228,11 @@ METHODS: dict[str, Method] = {method.name: method for method in (
            _RANDOM_EFFECTS, refits="ml", screen=bartlett.screen, source="Huizenga et al. 2011"),
     Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
            (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml", source="Noma 2011"),
+    Method("integrated", "integrated", integrated.test, integrated.interval,
+           (*_RANDOM_EFFECTS, _spare_studies), joint=False, refits="reml",
+           screen=integrated.screen, prediction=integrated.prediction,
+           note="The integrated tests and limits average over tau2 under the reference prior "
+                "(Jeffreys' prior for the restricted likelihood), and so use no estimate of it."),
     Method("double-resampling", "double resampling", double_resampling.test,
            double_resampling.interval, _RANDOM_EFFECTS, joint=False, random=True, refits="dl",
            source="Zeng and Lin 2015"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ _WIDTH = 88
 
 
 def script(
-    fit: View, method: str, alpha: float, transform: Any, draws: Draws, checks: Iterable[str]
+    fit: View, method: str, alpha: float, transform: Any, draws: Draws, checks: list[str]
 ) -> str:
     """The data, the fit, the summary and the `checks`, which are expressions."""
     model, studies, recipe = fit.model, fit.studies, fit.recipe()
@@ -50,6 +49,7 @@ def script(
         "import numpy as np",
         "import pandas as pd",
         "import remeta",
+        *["from scipy import stats"] * any("(stats." in check for check in checks),
         "",
         "data = pd.DataFrame({",
     ]

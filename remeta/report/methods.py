@@ -11,16 +11,6 @@ from ..inference.table import METHODS
 from ..results import text
 from ..results.view import View, cite
 
-_CHECKS = {
-    "comparison": "Other estimators and methods were compared as a sensitivity analysis.",
-    "coverage": "The coverage of their intervals was simulated from the fitted model.",
-    "egger": "Funnel asymmetry was tested by weighted regression (Egger et al. 1997).",
-    "influence": (
-        "Studies with a deleted studentised residual beyond 3 were flagged as outliers "
-        "(Viechtbauer and Cheung 2010)."
-    ),
-}
-
 
 def describe(
     fit: View,
@@ -55,7 +45,9 @@ def describe(
         else "Two-sided tests"
     )
     how = f"{what} for the coefficients use the {chosen.label} method{cite(chosen.source)}"
-    if chosen.refits:
+    if chosen.note:
+        how += ". " + chosen.note.rstrip(".").replace("tau2", "τ²")
+    elif chosen.refits:
         how += f", based on the {chosen.refits.upper()} fit"
     elif method in ("profile", "bootstrap") and fit.name in ("reml", "median"):
         how += ", with the same penalty"
@@ -69,7 +61,7 @@ def describe(
         )
     sentences.append(how + ".")
     sentences.append(fit.variance_limits())
-    sentences += [words for name, words in _CHECKS.items() if name in checks]
+    sentences += checks
     paragraph = " ".join([*filter(None, sentences), f"All computations used remeta {__version__}."])
     known = (resources.files(__package__) / "references.txt").read_text(encoding="utf-8")
     references = (line.split(" | ") for line in known.splitlines())

@@ -39,6 +39,8 @@ def write_report(
     coverage_reps: int = 2000,
     seed: Any = 0,
     overwrite: bool = False,
+    prediction: bool | str = True,
+    tau_prior: Any = None,
 ) -> Path:
     """Write one self-contained HTML file with the results, checks, plots, methods and code.
 
@@ -61,6 +63,10 @@ def write_report(
         For everything random in the report.
     overwrite : bool
         Whether to replace a file that is not an earlier report.
+    prediction : bool or {"integrated", "textbook"}
+        As in `plot_forest`.
+    tau_prior : frozen scipy.stats distribution, optional
+        Add the posterior under this prior for tau.
 
     Returns
     -------
@@ -84,6 +90,8 @@ def write_report(
         reps=reps,
         coverage_reps=coverage_reps,
         seed=seed,
+        prediction=prediction,
+        tau_prior=tau_prior,
     )
     write_whole(target, page.encode())
     return target
@@ -101,6 +109,8 @@ def render(
     reps: int | None,
     seed: Any,
     coverage_reps: int = 2000,
+    prediction: bool | str = True,
+    tau_prior: Any = None,
     notes: Iterable[str] = (),
     preparation: str = "",
     command: str | None = None,
@@ -117,11 +127,14 @@ def render(
         effect,
         draws,
         check_count("coverage_reps", coverage_reps, 2),
+        prediction,
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RemetaWarning)
         sections, remarks, _ = tables.sections(fit.results, method, alpha, transform, draws)
         parts = [Part("Results", sections, remarks=remarks)]
+        if tau_prior is not None:
+            parts.append(content.posterior(tau_prior))
         parts += [
             _attempt("Forest plot", content.forest),
             _attempt("Comparison of methods", content.comparison),
@@ -136,7 +149,7 @@ def render(
         *(str(warning.message) for warning in caught),
     ]
     paragraph, references = describe(
-        fit, content.method, alpha, effect, preparation, draws, content.done
+        fit, content.method, alpha, effect, preparation, draws, content.said
     )
     template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
     return (
@@ -150,7 +163,7 @@ def render(
             paragraph=paragraph,
             references=references,
             command=command,
-            code=script(fit, content.method, alpha, transform, draws, content.done.values()),
+            code=script(fit, content.method, alpha, transform, draws, content.code),
         )
     )
 

@@ -49,7 +49,7 @@ def _call(name: str, options: dict[str, Any]) -> str:
 
 @dataclass
 class Content:
-    """Fills the parts. `done` holds the code of each check that ran."""
+    """Fills the parts. Each check that runs leaves its `code`, and what is `said` of it."""
 
     fit: View
     method: str
@@ -58,7 +58,13 @@ class Content:
     effect: str | None
     draws: Draws
     coverage_reps: int
-    done: dict[str, str] = field(default_factory=dict)
+    prediction: bool | str = True
+    code: list[str] = field(default_factory=list)
+    said: list[str] = field(default_factory=list)
+
+    def _ran(self, code: str, sentence: str) -> None:
+        self.code.append(code)
+        self.said.append(sentence)
 
     @property
     def results(self) -> Any:
@@ -85,6 +91,7 @@ class Content:
             "alpha": self.alpha,
             "reps": self.draws.reps,
             "seed": self.draws.seed,
+            "prediction": self.prediction,
         }
         part.show(
             "Forest plot",
@@ -92,6 +99,31 @@ class Content:
                 self.results, transform=self.transform, xlabel=self._xlabel(), **options
             ),
         )
+        found = self.fit.prediction_method(self.prediction, self.fit.method(method))
+        if found and not self.fit.has_moderators:
+            self._ran(
+                f"res.get_prediction(method={found[0].name!r})"
+                f".conf_int({self.alpha!r}, obs=True)[0]",
+                "The prediction interval is integrated over τ² under the reference prior."
+                if found[0].prediction
+                else f"The prediction interval is the {found[1]} one, on Student's t.",
+            )
+
+    def posterior(self, tau_prior: Any) -> Part:
+        """The posterior under a user's prior."""
+        self.fit.weighted("tau_prior")
+        posterior = self.results.posterior(tau_prior)
+        summary = posterior.summary(self.alpha, self.transform)
+        part = Part("Posterior", summary.sections, remarks=summary.notes)
+        part.show(
+            "Prior and posterior of tau", graphics.plot_posterior(posterior, alpha=self.alpha)
+        )
+        self._ran(
+            f"res.posterior(stats.{posterior.prior_name}).summary({self.alpha!r})",
+            f"A Bayesian analysis gave τ the prior {posterior.prior_name}, in SciPy's notation, "
+            "and the coefficients a flat one.",
+        )
+        return part
 
     def comparison(self, part: Part) -> None:
         """The table of methods."""
@@ -108,7 +140,10 @@ class Content:
         )
         if self.transform is not None:
             part.remarks.append("Estimates and limits are transformed, as in the results.")
-        self.done["comparison"] = _call("compare_methods", options)
+        self._ran(
+            _call("compare_methods", options),
+            "Other estimators and methods were compared as a sensitivity analysis.",
+        )
 
     def coverage(self, part: Part) -> None:
         """The simulated coverage."""
@@ -124,10 +159,13 @@ class Content:
                 "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
             )
         frame = calibrate(self.results, progress=False, **options)
-        part.tables.append(sections.coverage_section(frame))
+        part.tables += sections.coverage_sections(frame)
         part.show("Coverage of each method", graphics.plot_coverage(frame))
         part.remarks.append(sections.coverage_note(frame))
-        self.done["coverage"] = _call("calibrate", options)
+        self._ran(
+            _call("calibrate", options),
+            "The coverage of their intervals was simulated from the fitted model.",
+        )
 
     def profile(self, part: Part) -> None:
         """The profile curves."""
@@ -155,7 +193,10 @@ class Content:
                 f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df} df, p "
                 f"{text.equals_pvalue(test.pvalue)}."
             )
-            self.done["egger"] = "egger_test(res)"
+            self._ran(
+                "egger_test(res)",
+                "Funnel asymmetry was tested by weighted regression (Egger et al. 1997).",
+            )
 
     def influence(self, part: Part) -> None:
         """The deletion diagnostics."""
@@ -177,4 +218,8 @@ class Content:
         ]
         part.tables.append(Section("Leaving out each study", ["", *columns.values(), ""], rows))
         part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
-        self.done["influence"] = "res.get_influence().summary_frame()"
+        self._ran(
+            "res.get_influence().summary_frame()",
+            "Studies with a deleted studentised residual beyond 3 were flagged as outliers "
+            "(Viechtbauer and Cheung 2010).",
+        )

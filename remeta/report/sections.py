@@ -26,29 +26,31 @@ def comparison_section(frame: pd.DataFrame, alpha: float) -> Section:
     return Section(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows)
 
 
-def coverage_section(frame: pd.DataFrame) -> Section:
-    """The table of `calibrate`, with a column for each scenario."""
-    scenarios = frame.drop_duplicates("scenario")
-    rows = [
-        [
-            text.analysis(*pair),
-            *(f"{r.coverage:.1%} ({r.median_width:#.3g})" for r in part.itertuples()),
-        ]
-        for pair, part in frame.groupby(["estimator", "method"], sort=False)
-    ]
-    about = frame.attrs
-    title = (
-        f"Coverage (median width) of {text.level(about['alpha'])} intervals for "
-        f"{about['coefficient']}"
-    )
-    return Section(title, ["", *(f"tau2 = {tau2:.3g}" for tau2 in scenarios["tau2"])], rows)
+def coverage_sections(frame: pd.DataFrame) -> list[Section]:
+    """The tables of `calibrate`, with a column for each scenario."""
+    about, level = frame.attrs, text.level(frame.attrs["alpha"])
+    header = ["", *(f"tau2 = {t:.3g}" for t in frame.drop_duplicates("scenario")["tau2"]), "worst"]
+    coefficient, new_study = [], []
+    for pair, part in frame.groupby(["estimator", "method"], sort=False):
+        name, first = text.analysis(*pair), part.iloc[0]
+        cells = (f"{r.coverage:.1%} ({r.median_width:#.3g})" for r in part.itertuples())
+        coefficient.append([name, *cells, f"{first['worst_coverage']:.1%}"])
+        shares = [*part["prediction_coverage"], first["worst_prediction_coverage"]]
+        if pd.notna(shares).all():
+            new_study.append([name, *(f"{share:.1%}" for share in shares)])
+    tables = {
+        f"Coverage (median width) of {level} intervals for {about['coefficient']}": coefficient,
+        f"Coverage of {level} prediction intervals": new_study,
+    }
+    return [Section(title, header, rows) for title, rows in tables.items() if rows]
 
 
 def coverage_note(frame: pd.DataFrame) -> str:
     """What goes under that table."""
     return (
         f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower "
-        "limit, "
-        "the estimate and the upper limit of tau2. The Monte Carlo error of a coverage is at most "
+        "limit, the estimate and the upper limit of tau2. The worst is over "
+        f"{len(frame.attrs['tau2_grid'])} values of tau2. Prediction is for a study with average "
+        "moderators. The Monte Carlo error of a coverage is at most "
         f"{100 * frame['mc_error'].max():.2f} points."
     )

@@ -92,10 +92,6 @@ class MetaRegressionResults(StatsmodelsResults):
         """Schwarz's criterion, from the unpenalised likelihood at `params`."""
         return float(np.log(self.nobs)) * self.df_modelwc - 2 * self._unpenalised
 
-    @property
-    def _between_variance(self) -> float:
-        return float(self._estimate.tau2[0])
-
     def _variance_limits(self, j: int, tail: float) -> Array:
         """The limits of variance parameter j."""
         raise NotImplementedError

@@ -11,8 +11,8 @@ import pandas as pd
 from ..core.linalg import Array
 from ..core.problem import blocks
 from ..exceptions import DataError, check_alpha, choose, warn
-from ..inference.base import Draws, quantile
-from ..inference.table import lookup
+from ..inference.base import Draws
+from ..inference.table import METHODS, lookup
 from ..inputs.columns import rows_at
 
 Transform = Callable[[Any], Any]
@@ -58,18 +58,18 @@ class Prediction:
     ) -> None:
         self._method, self._estimate = lookup(method), results._estimate
         self._method.check(self._estimate, interval=True)
-        self._between = results._between_variance
-        student = choose("distribution", distribution, ("t", "normal")) == "t"
-        self._robust = student and self._estimate.clusters is not None
-        self._df = results.df_resid - 1 if student and results._estimates_tau2 else None
+        self._student = choose("distribution", distribution, ("t", "normal")) == "t"
+        if not self._student and self._method.prediction is not None:
+            raise DataError(
+                f"Method {self._method.name!r} has its own prediction interval. "
+                "Leave out distribution."
+            )
         self._rows, self._transform, self._draws = rows, transform, draws.frozen()
         self._mean, self._se = (a[:, 0] for a in self._method.reported(self._estimate, rows))
         if self._estimate.clusters is not None:
-            self._cluster_df = self._by_row(np.isfinite(self._mean), self._estimate.wald_df, 1)[
-                :, 0
-            ]
-            self._se = np.where(np.isnan(self._cluster_df), np.nan, self._se)
-            if (lone := np.isnan(self._cluster_df) & np.isfinite(self._mean)).any():
+            df = self._by_row(np.isfinite(self._mean), self._estimate.wald_df, 1)[:, 0]
+            self._se = np.where(np.isnan(df), np.nan, self._se)
+            if (lone := np.isnan(df) & np.isfinite(self._mean)).any():
                 warn(
                     f"The estimate rests on a single cluster in {rows_at(lone, index)}, "
                     "so it has no robust interval."
@@ -94,17 +94,29 @@ class Prediction:
         limits = self._by_row(self._se > 0, interval, 2)
         return np.where(self._se[:, None] == 0, self._mean[:, None], limits)
 
-    def _prediction(self, alpha: float) -> Array:
-        if not self._robust and self._df is not None and self._df < 1:
+    def _prediction(self, alpha: float, confidence: Array | None = None) -> Array:
+        def interval(rows: Array) -> Array:
+            return self._method.predict(self._estimate, rows, alpha / 2, self._student)[:, :, 0].T
+
+        usable = np.isfinite(self._se)
+        limits = self._by_row(usable, interval, 2)
+        if np.isnan(limits[usable]).any():
             warn(
                 "A prediction interval on Student's t needs two more studies than coefficients, "
                 "so it is NaN. distribution='normal' gives one, but it will be too narrow."
             )
-            return np.full((len(self._rows), 2), np.nan)
-        df = None if self._df is None else np.array([self._df])
-        df = self._cluster_df if self._robust else df
-        half = quantile(alpha / 2, df) * np.sqrt(self._between + self._se**2)
-        return self._mean[:, None] + half[:, None] * [-1, 1]
+        elif self._method.prediction is None:
+            inner = self._confidence(alpha) if confidence is None else confidence
+            shortfall = np.maximum(limits[:, 0] - inner[:, 0], inner[:, 1] - limits[:, 1])
+            if (shortfall > 1e-9 * self._se).any():
+                applies = not METHODS["integrated"].obstacle(self._estimate)
+                warn(
+                    "The prediction interval does not contain the confidence interval, because it "
+                    "takes tau2 as known, so it is too narrow."
+                    + " Use method='integrated'."
+                    * applies
+                )
+        return limits
 
     def conf_int(self, alpha: float = 0.05, obs: bool = False) -> Array:
         """Return limits for the mean effect, shape (rows, 2).
@@ -139,6 +151,6 @@ class Prediction:
         """
         alpha = check_alpha(alpha)
         frame = pd.DataFrame({"mean": self._mean, "mean_se": self._se}, index=self.row_labels)
-        frame[["mean_ci_lower", "mean_ci_upper"]] = self._confidence(alpha)
-        frame[["obs_ci_lower", "obs_ci_upper"]] = self._prediction(alpha)
+        frame[["mean_ci_lower", "mean_ci_upper"]] = confidence = self._confidence(alpha)
+        frame[["obs_ci_lower", "obs_ci_upper"]] = self._prediction(alpha, confidence)
         return back_transform(frame, transform or self._transform)

@@ -67,7 +67,9 @@ def sections(
         frames.append(back_transform(frame, transform))
         title = results._wald_title() if shown.name == "wald" else text.sentence(shown.label)
         found.append(coefficient_section(title, frames[-1], symbol, alpha))
-    if chosen.refits:
+    if chosen.note:
+        notes.append(chosen.note)
+    elif chosen.refits:
         notes.append(
             f"The {chosen.label} tests and limits come from the {chosen.refits.upper()} fit, "
             "whichever estimator is named above."

@@ -61,6 +61,8 @@ def estimator(name: str) -> str:
 
 def analysis(estimator_name: str, method: str) -> str:
     """The same together with a method."""
+    if METHODS[method].prediction is not None:
+        return "Integrated over tau2"
     return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 

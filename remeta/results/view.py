@@ -12,7 +12,7 @@ from ..core.deletion import Membership
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, Likelihood, OwnFit, WeightedEstimate, short_name
 from ..core.linalg import Array
-from ..exceptions import DataError
+from ..exceptions import DataError, choose
 from ..inference import table
 from ..inputs.studies import Studies
 from ..penalties import Penalty, as_penalty
@@ -71,7 +71,7 @@ class View:
     @property
     def between(self) -> float:
         """The variance of the true effects about the fitted values."""
-        return self.results._between_variance
+        return float(self.estimate.between[0])
 
     def method(self, name: str | None) -> table.Method:
         """A method by name; by default the fit's own."""
@@ -81,6 +81,24 @@ class View:
         """The estimator and a method, for a plot."""
         robust = self.estimate.clusters is not None
         return text.analysis(self.name, method.name) + ", cluster-robust" * robust
+
+    def prediction_method(
+        self, choice: bool | str, method: table.Method
+    ) -> tuple[table.Method, str] | None:
+        """The method for a plot's prediction interval, with its name; None if there is none."""
+        if not choice or not self.estimates_tau2:
+            return None
+        integrated = table.METHODS["integrated"]
+        if isinstance(choice, str):
+            choice = choose("prediction interval", choice, ("integrated", "textbook"))
+        if choice == "integrated":
+            integrated.check(self.estimate)
+        if choice != "textbook" and not integrated.obstacle(self.estimate):
+            return integrated, "integrated"
+        if self.results.df_resid < 2:
+            return None
+        plain = table.METHODS["wald"] if method.prediction else method
+        return plain, "textbook" if self.estimate.clusters is None else "cluster-robust"
 
     def hypothesis(self, spec: Any) -> tuple[Hypothesis, str]:
         """A user's hypothesis and its wording; by default, that the last coefficient is 0."""

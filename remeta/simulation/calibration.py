@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ..exceptions import warn
+from ..core.estimators import WeightedEstimate
+from ..exceptions import check_variance, warn
 from ..inference.analyses import USUAL
 from ..inference.table import recommended
 from ..results.view import view
@@ -25,6 +27,7 @@ def calibrate(
     alpha: float = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
+    tau2_grid: Any = None,
 ) -> pd.DataFrame:
     """Find how often each method's interval covers the truth, with these studies.
 
@@ -47,12 +50,16 @@ def calibrate(
         One minus the nominal level, for the intervals under study and for that of tau2.
     n_jobs, progress
         As in `fit_many`.
+    tau2_grid : list of float, optional
+        Further values of tau2 for the worst coverage; by default a few between the scenarios.
 
     Returns
     -------
     DataFrame
         ``scenario`` ("lower", "estimate" or "upper"), ``tau2``, ``estimator``, ``method``,
-        ``coverage``, its ``mc_error``, and ``median_width``.
+        ``coverage``, its ``mc_error``, ``median_width``, and ``prediction_coverage``, for a new
+        study with average moderators. ``worst_coverage``, at ``worst_tau2``, and
+        ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
     """
     fit = view(res, "calibrate")
     results, own = fit.results, fit.weighted("calibrate")
@@ -62,22 +69,45 @@ def calibrate(
     if upper == np.inf:
         warn("tau2 has no finite upper limit under this penalty, so that scenario is left out.")
         del scenarios["upper"]
-    specs = [*USUAL, recommended(own).name] if methods is None else methods
-    plan = Plan(Plan.read(specs, own.estimator), contrast.rows[0], alpha, tests=False)
-    designs: list[Design] = [
-        FittedModel(results, tau2) for tau2 in dict.fromkeys(scenarios.values())
-    ]
-    found = {
-        design.tau2: each for design, each in plan.execute(designs, reps, seed, n_jobs, progress)
-    }
-
-    rows = []
-    for scenario, tau2 in scenarios.items():
-        for names, frame in found[tau2]:
-            summary = summarize(frame, contrast.rows[0] @ fitted.beta, tau2, alpha)
-            measures = [summary[key] for key in ("coverage", "coverage_mc_error", "median_width")]
-            rows.append([scenario, tau2, *names.values(), *measures])
-    columns = ["scenario", "tau2", "estimator", "method", "coverage", "mc_error", "median_width"]
-    table = pd.DataFrame(rows, columns=columns)
-    table.attrs.update(coefficient=name, alpha=alpha, reps=reps)
+    grid = list(dict.fromkeys([*scenarios.values(), *_grid(tau2_grid, scenarios, own)]))
+    specs = [*USUAL, recommended(own).name, "integrated"] if methods is None else methods
+    plan = Plan(
+        Plan.read(specs, own.estimator), contrast.rows[0], alpha, tests=False, predicts=True
+    )
+    designs: list[Design] = [FittedModel(results, tau2) for tau2 in grid]
+    table = pd.DataFrame(
+        {"tau2": design.tau2, **names, **_measures(frame, design, plan)}
+        for design, found in plan.execute(designs, reps, seed, n_jobs, progress)
+        for names, frame in found
+    )
+    pairs = table.groupby(["estimator", "method"], sort=False)
+    table["worst_coverage"] = pairs["coverage"].transform("min")
+    table["worst_tau2"] = table["tau2"].to_numpy()[pairs["coverage"].transform("idxmin")]
+    table["worst_prediction_coverage"] = pairs["prediction_coverage"].transform("min")
+    shown = pd.DataFrame({"scenario": list(scenarios), "tau2": list(scenarios.values())})
+    table = shown.merge(table, on="tau2", how="left")
+    table.attrs.update(coefficient=name, alpha=alpha, reps=reps, tau2_grid=sorted(grid))
     return table
+
+
+def _grid(given: Any, scenarios: dict[str, float], own: WeightedEstimate) -> list[float]:
+    """The user's values of tau2, or by default one in each gap between the scenarios."""
+    if given is not None:
+        return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]
+    unit = float(own.problem.min_var[0])
+    ends = np.log1p(np.unique(list(scenarios.values())) / unit)
+    steps = np.linspace(ends[:-1], ends[1:], 3 if len(ends) > 2 else 5)[1:-1]
+    return (unit * np.expm1(steps.ravel())).tolist()
+
+
+def _measures(frame: pd.DataFrame, design: Design, plan: Plan) -> dict[str, float]:
+    summary = summarize(frame, float(plan.contrast(design) @ design.beta), design.tau2, plan.alpha)
+    # The chance that each interval covers a new study is known, so no study need be drawn.
+    gaps = frame[["pi_lower", "pi_upper"]] - design.exog.mean(axis=0) @ design.beta
+    below = special.ndtr(gaps / max(np.sqrt(design.tau2), 1e-100))
+    return {
+        "coverage": summary["coverage"],
+        "mc_error": summary["coverage_mc_error"],
+        "median_width": summary["median_width"],
+        "prediction_coverage": (below["pi_upper"] - below["pi_lower"]).mean(),
+    }

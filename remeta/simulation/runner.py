@@ -28,6 +28,7 @@ from .designs import Design, Sample
 _NUMBERS, _MOST_REPS = 32_768, 2000
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
 _COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
+_PREDICTION = ("pi_lower", "pi_upper")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Plan:
     null: float = 0.0
     tests: bool = True
     inner_reps: int | None = None
+    # Whether to predict the true effect of a new study, with average moderators.
+    predicts: bool = False
 
     @staticmethod
     def read(methods: Any, own: Any = "reml") -> list[tuple[Any, str]]:
@@ -75,7 +78,7 @@ class Plan:
         rng = np.random.default_rng(seed)
         sample, row = design.draw(rng, n), self.contrast(design)
         basis, draws = engine.Design(design.exog), Draws(self.inner_reps, rng).frozen()
-        found = np.full((len(self.pairs), len(_COLUMNS), n), np.nan)
+        found = np.full((len(self.pairs), len(_COLUMNS + _PREDICTION), n), np.nan)
         fits: dict[int, list[tuple[Array, Estimate]]] = {}
         estimators = [estimator for estimator, _ in self.pairs]
         for out, (estimator, name) in zip(found, self.pairs, strict=True):
@@ -87,6 +90,10 @@ class Plan:
                 if method.limits is not None or not self.tests:
                     out[2:4, at] = method.interval(
                         fit, row[None], self.alpha, self.alternative, draws
+                    )[:, 0]
+                if self.predicts:
+                    out[6:, at] = method.predict(
+                        fit, design.exog.mean(axis=0)[None], self.alpha / 2
                     )[:, 0]
                 for j, value in enumerate(
                     (float(row @ design.beta), self.null) if self.tests else ()
@@ -125,7 +132,13 @@ class Plan:
             found = np.concatenate([next(done) for _ in own], axis=-1)
             yield (
                 design,
-                list(zip(names, (pd.DataFrame(a.T, columns=_COLUMNS) for a in found), strict=True)),
+                list(
+                    zip(
+                        names,
+                        (pd.DataFrame(a.T, columns=_COLUMNS + _PREDICTION) for a in found),
+                        strict=True,
+                    )
+                ),
             )
         next(done, None)
 

@@ -79,7 +79,9 @@ def test_the_diamond_is_the_summarys_interval(bcg, method, name):
     close(diamonds(figure, "pooled"), res.summary_frame(method=method, transform=np.exp)[columns])
     groups = remeta.subgroups(res, "alloc", method=method or "profile", transform=np.exp)
     close(diamonds(figure, "group"), groups[columns].clip(0.05, 3))
-    assert {f"Pooled (REML, {name})", "Prediction interval", "100.0%"} <= set(texts(figure))
+    assert {f"Pooled (REML, {name})", "Prediction interval (integrated)", "100.0%"} <= set(
+        texts(figure)
+    )
     assert figure.axes[0].get_xscale() == "log"
     assert any(line.get_gid() == "arrow" for line in figure.axes[0].lines)
     assert_tidy(figure)
@@ -114,7 +116,7 @@ def test_the_bubble_plot_follows_the_predictions(bcg):
     res = remeta.from_formula("effect ~ np.log(ablat) + year", bcg, var="var").fit()
     fit, lower, _ = remeta.plot_bubble(res, "ablat", method="wald").axes[0].lines
     expected = res.get_prediction(
-        {"ablat": fit.get_xdata(), "year": bcg.year.mean()}
+        {"ablat": fit.get_xdata(), "year": bcg.year.mean()}, method="integrated"
     ).summary_frame()
     close([fit.get_ydata(), lower.get_ydata()], expected[["mean", "obs_ci_lower"]].T)
 

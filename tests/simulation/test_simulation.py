@@ -84,7 +84,9 @@ def test_calibrate(res):
     assert coverage["dl", "wald"] < 0.925 and abs(coverage["median", "profile"] - 0.95) < 0.015
     direct = simulation.run(simulation.FittedModel(res), reps=1500, seed=1)
     close(
-        table.query("scenario == 'estimate'")[["coverage", "median_width"]],
+        table.query("scenario == 'estimate' and method != 'integrated'")[
+            ["coverage", "median_width"]
+        ],
         direct[["coverage", "median_width"]],
     )
 

@@ -22,6 +22,7 @@ from ...results.tables import ZERO_NOTE
 from ..storage import dump_estimate
 from . import heterogeneity
 from .influence import Influence
+from .posterior import Posterior
 from .view import RandomEffectsView
 
 
@@ -97,10 +98,6 @@ class RandomEffectsResults(MetaRegressionResults):
     @cached_property
     def _unpenalised(self) -> float:
         return self.model.with_penalty(None).loglike(self.params)
-
-    @property
-    def _between_variance(self) -> float:
-        return float(self._estimate.between[0])
 
     @property
     def weights(self) -> Array:
@@ -246,6 +243,25 @@ class RandomEffectsResults(MetaRegressionResults):
         centre = (row @ fit.coef)[0]
         return pd.DataFrame({"tau2": tau2, "lower": centre - half, "upper": centre + half})
 
+    def posterior(self, tau_prior: Any = None) -> Posterior:
+        """Integrate over tau2, under the reference prior or one of yours.
+
+        The coefficients have a flat prior. The result does not depend on the fit's estimator.
+
+        Parameters
+        ----------
+        tau_prior : frozen scipy.stats distribution, optional
+            For tau, the standard deviation of the true effects, such as ``halfnorm(scale=0.5)``.
+            The default is the reference prior of ``method="integrated"``.
+
+        Returns
+        -------
+        Posterior
+        """
+        if reason := table.METHODS["integrated"].obstacle(self._estimate):
+            raise DataError(f"There is no posterior: {reason}. Use fit() without clusters.")
+        return Posterior(self._view(self), tau_prior)
+
     def get_influence(self) -> Influence:
         """Return the effect of leaving out each study, refitting with this fit's estimator."""
         return Influence(self._view(self))
@@ -273,7 +289,7 @@ class RandomEffectsResults(MetaRegressionResults):
         if self.cov_type == "sandwich":
             notes.append(
                 "The ridge's tau2 sets the weights. The sandwich covariance assumes the ML "
-                f"estimate, {self._between_variance:.4g}."
+                f"estimate, {self._estimate.between[0]:.4g}."
             )
         if self.cov_type == "cluster":
             kind = "working model"

@@ -45,11 +45,11 @@ class RandomEffectsView(View):
         return self.estimate
 
     def main_analyses(self) -> list[Any] | None:
-        return list(USUAL) if self.estimate.clusters is None else None
+        return [*USUAL, "integrated"] if self.estimate.clusters is None else None
 
     def analyses(self) -> list[Any]:
         pairs = [(name, method) for name, methods in _EVERY.items() for method in methods]
-        return [*pairs, "wald", self.estimate.default_method]
+        return [*pairs, "wald", self.estimate.default_method, "integrated"]
 
     def refit(self, estimator: Estimator) -> Estimate:
         if estimator == self.estimator:

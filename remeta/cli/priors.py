@@ -1,0 +1,36 @@
+"""Read ``--tau-prior``."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..exceptions import DataError, choose
+
+# For each name: its numbers, and the distribution from `scipy.stats` and them.
+_PRIORS: dict[str, tuple[str, Any]] = {
+    "half-normal": ("SCALE", lambda stats, scale: stats.halfnorm(scale=scale)),
+    "half-cauchy": ("SCALE", lambda stats, scale: stats.halfcauchy(scale=scale)),
+    "exponential": ("MEAN", lambda stats, mean: stats.expon(scale=mean)),
+    "uniform": ("UPPER", lambda stats, upper: stats.uniform(0, upper)),
+    "log-normal": (
+        "MEANLOG,SDLOG",
+        lambda stats, mean, sd: stats.lognorm(sd, scale=math.exp(mean)),
+    ),
+}
+FORMS = ", ".join(f"{name}:{numbers}" for name, (numbers, _) in _PRIORS.items())
+
+
+def parse(spec: str) -> Any:
+    """The frozen distribution that a text such as ``half-normal:0.5`` names."""
+    from scipy import stats
+
+    name, _, rest = spec.partition(":")
+    form, make = _PRIORS[choose("prior for tau", name.strip(), _PRIORS)]
+    try:
+        numbers = [float(number) for number in rest.split(",")]
+        if numbers[-1] > 0 and all(map(math.isfinite, numbers)):
+            return make(stats, *numbers)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise DataError(f"Write --tau-prior as {name}:{form}, the last number positive, not {spec!r}.")

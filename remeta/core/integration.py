@@ -1,0 +1,213 @@
+"""The posterior of tau2 under the reference prior, tabulated for a batch.
+
+With P = W - WX(X'WX)⁻¹X'W and a flat prior on the coefficients,
+
+    p(tau2 | y) ∝ exp(restricted log-likelihood) · sqrt(tr P²).
+
+The trapezoidal rule runs over x, where u = log(1 + tau2 / smallest variance) is
+``width * log(1 + exp(x - exp(-x)))``. So the nodes are even in u, which follows a Cauchy tail as
+well as a narrow peak, and crowd towards tau2 = 0, where the density does not vanish.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..penalties import MeanBiasPenalty
+from .estimate import Hypothesis
+from .likelihood import Profile
+from .linalg import Array, quadratic
+from .mixture import Mixture
+from .problem import Problem, WeightedFit, block_width
+
+# The step in x. The rule's error falls like exp(-10 / step).
+_STEP = 0.65
+# Even the flattest posterior changes on this scale of u.
+_WIDEST = 0.75
+# Nodes go on until the log density has fallen this far.
+DEPTH = 24.0
+# The weights' Fourier coefficient at this frequency, in radians per node, shows a feature that the
+# step is too long for. The error is about its 2.4th power.
+_FREQUENCY, _ROUGH = 2.6, 3e-3
+_SHORTEST_STEP = 0.003
+_MOST_NODES_AT_ONCE = 24
+# Where the map has brought tau2 to 1e-26 of its scale.
+_LOWEST_X = -4.0
+
+# tilt(fit, outcomes): the logarithm of a further factor in the integrand.
+Tilt = Callable[[WeightedFit, Array], Array]
+
+
+def restricted_loglike(fit: WeightedFit) -> Array:
+    """The log-likelihood with the coefficients integrated out, up to a constant."""
+    return fit.loglike() - 0.5 * fit.log_det()
+
+
+def squared_trace(fit: WeightedFit) -> Array:
+    """The trace of P²."""
+    # One dominant study cancels in the difference. The trace of P bounds what is left.
+    first = np.maximum(fit.residual_trace(), 1e-15 * fit.weight_sum()) ** 2
+    return np.clip(fit.weight_sum(2) - fit.log_det_curvature(), first / fit.problem.df_resid, first)
+
+
+class Nodes(NamedTuple):
+    """N nodes for n outcomes: (N, n) log weights and tau2; (m, N, n) moments of m contrasts."""
+
+    log_weights: Array
+    tau2: Array
+    mean: Array
+    var: Array
+
+    @property
+    def weights(self) -> Array:
+        weights = np.exp(self.log_weights - self.log_weights.max(axis=0))
+        return weights / weights.sum(axis=0)
+
+    def mixtures(self, new_study: bool = False) -> list[Mixture]:
+        """The law of each contrast, or of a new study's true effect about it."""
+        weights, extra = self.weights, self.tau2 if new_study else 0.0
+        return [
+            Mixture(weights, m, np.sqrt(v + extra))
+            for m, v in zip(self.mean, self.var, strict=True)
+        ]
+
+
+def tabulate(problem: Problem, rows: Array, depth: float = DEPTH) -> Iterator[tuple[Array, Nodes]]:
+    """Groups of outcomes with their posteriors, and the moments of ``rows @ beta``."""
+    return _Rule(problem, rows, problem, depth, None).nodes()
+
+
+def log_tail(problem: Problem, hypothesis: Hypothesis, side: Array) -> Array:
+    """The unnormalised log mass beyond the null value: above it where `side` is 1, else below.
+
+    A remote tail draws its mass from tau2 near the constrained fit, so it gets nodes of its own.
+    """
+    turned, value = (
+        hypothesis.rows @ problem.design.transform,
+        np.broadcast_to(hypothesis.values[0], side.shape),
+    )
+
+    def tilt(fit: WeightedFit, at: Array) -> Array:
+        z = ((turned @ fit.coef)[0] - value[at]) / np.sqrt(quadratic(turned, fit.cov)[0])
+        return special.log_ndtr(side[at] * z)
+
+    null = problem.constrained(*problem.design.constraint(hypothesis.rows, hypothesis.values))
+    found = np.empty(problem.n)
+    for at, nodes in _Rule(problem, hypothesis.rows[:0], null, DEPTH, tilt).nodes():
+        found[at] = special.logsumexp(nodes.log_weights, axis=0)
+    return found
+
+
+class _Rule:
+    """Walks outwards from the peaks of the restricted likelihood of `guide`."""
+
+    def __init__(
+        self, problem: Problem, rows: Array, guide: Problem, depth: float, tilt: Tilt | None
+    ) -> None:
+        self.problem, self.depth, self.tilt = problem, depth, tilt
+        self.turned = rows @ problem.design.transform
+        first, last = _outer_peaks(guide, depth)
+        # The information for u is at most (K - p) / 2, but one dominant study makes it far less.
+        information = problem.df_resid / 2
+        if information.max() > 50:
+            own = (last + problem.min_var) ** 2 * squared_trace(WeightedFit(problem, last))
+            information = np.minimum(information, 50 + 2 * own)
+        self.width = np.minimum(information**-0.5, _WIDEST)
+        self.first, self.last = (np.log1p(t / problem.min_var) / self.width for t in (first, last))
+
+    def nodes(self) -> Iterator[tuple[Array, Nodes]]:
+        """Positions with their nodes. The outcomes that need a shorter step come later."""
+        at, step = np.arange(self.problem.n), _STEP
+        while len(at):
+            table = self._both_ways(at, step)
+            weights = np.exp(table[0] - table[0].max(axis=0))
+            phase = _FREQUENCY * np.arange(len(weights))
+            wave = np.hypot(np.cos(phase) @ weights, np.sin(phase) @ weights)
+            rough = (wave > _ROUGH * weights.sum(axis=0)) & (step > _SHORTEST_STEP)
+            if len(smooth := np.flatnonzero(~rough)):
+                table = _trimmed(table, smooth, weights[:, smooth] > np.exp(-self.depth))
+                yield at[smooth], Nodes(table[0], table[1], *np.split(table[2:], 2))
+            at, step = at[rough], step / 2
+
+    def _blank(self, count: int, n: int) -> Array:
+        """Nodes without weight. The first axis holds the fields of `Nodes`."""
+        table = np.ones((2 + 2 * len(self.turned), count, n))
+        table[0] = -np.inf
+        return table
+
+    def _both_ways(self, at: Array, step: float) -> Array:
+        start, top = self.last[at], np.full(len(at), -np.inf)
+        right = self._walk(at, start, step, top)
+        left = self._walk(at, start - step, -step, top)
+        return np.concatenate([*(part[:, ::-1] for part in left[::-1]), *right], axis=1)
+
+    def _walk(self, at: Array, start: Array, step: float, top: Array) -> list[Array]:
+        """Tables of nodes from `start` on. `top`, the highest log weight so far, is updated."""
+        parts: list[Array] = []
+        going, done, cached = np.arange(len(at)), 0, None
+        while True:
+            count = int(
+                np.clip(block_width(self.problem.design.k) // len(going), 1, _MOST_NODES_AT_ONCE)
+            )
+            if cached is None:
+                outcomes = np.tile(at[going], count)
+                whole = len(going) == len(outcomes) == self.problem.n
+                cached = self.problem if whole else self.problem.take(outcomes)
+            x = start[going] + step * np.arange(done, done + count)[:, None]
+            table = self._evaluate(cached, outcomes, x.ravel(), abs(step)).reshape(-1, *x.shape)
+            if len(going) == len(at):
+                parts.append(table)
+            else:
+                parts.append(self._blank(count, len(at)))
+                parts[-1][:, :, going] = table
+            done, top[going] = done + count, np.maximum(top[going], table[0].max(axis=0))
+            more = (table[0, -1] > top[going] - self.depth) | (
+                (step < 0) & (x[-1] > self.first[at[going]])
+            )
+            if not more.any():
+                return parts
+            if more.mean() < 0.7:
+                going, cached = going[more], None
+
+    def _evaluate(self, problem: Problem, at: Array, x: Array, step: float) -> Array:
+        fall = np.exp(-np.maximum(x, _LOWEST_X))
+        inner = np.maximum(x, _LOWEST_X) - fall
+        soft = np.maximum(inner, 0) + np.log1p(np.exp(-np.abs(inner)))
+        u = self.width[at] * soft
+        fit = WeightedFit(problem, problem.min_var * np.expm1(u))
+        stretch = step * problem.min_var * self.width[at] * (1 + fall) * np.sqrt(squared_trace(fit))
+        height = restricted_loglike(fit) + np.log(stretch) + u + (inner - soft)
+        if self.tilt is not None:
+            height += self.tilt(fit, at)
+        height[x < _LOWEST_X] = -np.inf
+        return np.vstack(
+            [height, fit.tau2, self.turned @ fit.coef, quadratic(self.turned, fit.cov)]
+        )
+
+
+def _trimmed(table: Array, columns: Array, matters: Array) -> Array:
+    """For some columns of a table, the shortest common window that holds what matters in each."""
+    first, stop = matters.argmax(axis=0), len(matters) - matters[::-1].argmax(axis=0)
+    count = (stop - first).max()
+    rows = np.minimum(first, len(matters) - count) + np.arange(count)[:, None]
+    return table.reshape(len(table), -1).take(rows * table.shape[2] + columns, axis=1)
+
+
+def _outer_peaks(problem: Problem, depth: float) -> tuple[Array, Array]:
+    """The first and last peaks of the restricted likelihood, among those that matter."""
+    profile = Profile(problem, MeanBiasPenalty())
+    search, top = profile.search(tolerance=1e-4)
+    peaks = search.peaks(profile.slope, top)
+    if len(peaks.outcome) > problem.n:
+        heights = search.evaluate(profile.height, peaks.target, peaks.outcome, peaks.tau2)
+        best = np.full(problem.n, -np.inf)
+        np.maximum.at(best, peaks.outcome, heights)
+        peaks = peaks.take(heights > best[peaks.outcome] - 2 * depth)
+    first, last = np.full((2, problem.n), np.nan)
+    np.fmin.at(first, peaks.outcome, peaks.tau2)
+    np.fmax.at(last, peaks.outcome, peaks.tau2)
+    return first, last

@@ -1,0 +1,146 @@
+"""The posterior of tau for one meta-regression, under any prior.
+
+A user's prior may be narrow, end abruptly or contradict the data, so the rule is adaptive:
+Gauss-Legendre panels in log tau, halved until their mass settles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from scipy import optimize, special
+
+from .integration import restricted_loglike, squared_trace
+from .linalg import Array
+from .problem import Problem, WeightedFit, block_width, blocks
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+# In log tau: how far the range reaches below the smallest standard error, and above the data.
+_BELOW, _ABOVE = 25.0, 50.0
+# Panels whose log density stays this far below the peak are left out.
+_DEPTH = 60.0
+# A panel is halved if its log density varies by more than this, or its halves disagree with it.
+_SPAN, _TOLERANCE = 30.0, 1e-11
+_MOST_HALVINGS = 48
+
+
+class Prior(Protocol):
+    """What is used of a frozen scipy distribution."""
+
+    def logpdf(self, x: Array) -> Array: ...
+    def cdf(self, x: float) -> float: ...
+    def ppf(self, q: Array) -> Array: ...
+    def support(self) -> tuple[float, float]: ...
+
+
+class TauPosterior:
+    """Nodes `tau2` with `weights`, and the basis's `coef` (p, N) and `cov` (p, p, N) at each."""
+
+    def __init__(self, problem: Problem, prior: Prior | None) -> None:
+        self.problem, self.prior = problem, prior
+        edges = self._first_edges()
+        self._panels = self._refine(edges)
+        places, log_weights = (a.ravel() for a in self._rule(*self._panels))
+        # Below the range the likelihood is constant, so the prior's mass there is one node.
+        lump = 0.0 if prior is None else float(prior.cdf(np.exp(edges[0])))
+        with np.errstate(divide="ignore"):
+            first = np.log(lump) + restricted_loglike(WeightedFit(problem, np.exp(2 * edges[:1])))
+        log_weights = np.append(first, log_weights)
+        self._log_total = special.logsumexp(log_weights)
+        self.weights = np.exp(log_weights - self._log_total)
+        self.tau2 = np.exp(2 * np.append(edges[0], places))
+        coef, cov = zip(*((fit.coef, fit.cov) for fit in self._fits(self.tau2)), strict=True)
+        self.coef, self.cov = np.concatenate(coef, axis=-1), np.concatenate(cov, axis=-1)
+
+    def _fits(self, tau2: Array) -> Iterator[WeightedFit]:
+        for part in blocks(len(tau2), block_width(self.problem.design.k)):
+            yield WeightedFit(self.problem.take(np.zeros(len(tau2[part]), dtype=int)), tau2[part])
+
+    @np.errstate(all="ignore")
+    def log_prior(self, tau: Array) -> Array:
+        """The log density of the prior for tau; for the reference prior, up to a constant."""
+        if self.prior is not None:
+            return self.prior.logpdf(tau)
+        return (
+            np.log(tau) + np.log(np.concatenate([squared_trace(f) for f in self._fits(tau**2)])) / 2
+        )
+
+    @np.errstate(all="ignore")
+    def _height(self, log_tau: Array) -> Array:
+        tau = np.exp(log_tau.ravel())
+        found = np.concatenate([restricted_loglike(fit) for fit in self._fits(tau**2)])
+        found = (found + self.log_prior(tau)).reshape(log_tau.shape) + log_tau
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def density(self, tau: Array) -> Array:
+        """The posterior density of positive tau."""
+        return np.exp(self._height(np.log(tau)) - self._log_total) / tau
+
+    def _first_edges(self) -> Array:
+        reach = np.abs(self.problem.y).max() + np.sqrt(self.problem.var.max())
+        low, high = np.log(self.problem.min_var[0]) / 2 - _BELOW, np.log(reach) + _ABOVE
+        marks = np.empty(0)
+        if self.prior is not None:
+            with np.errstate(divide="ignore"):
+                marks = np.log(self.prior.ppf(special.ndtr(np.arange(-6.0, 7))))
+                start, stop = np.log(np.array(self.prior.support(), dtype=float))
+            marks = marks[np.isfinite(marks) & (marks < high + _ABOVE)]
+            low = start if start > low else min(low, stop - 1)
+            high = min(stop, max(high, marks.max(initial=low) + 3))
+        edges = np.concatenate([np.arange(low, high), [high], marks])
+        return np.unique(edges.clip(low, high))
+
+    def _rule(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The nodes of some panels and their log weights, each (panels, points)."""
+        half = (high - low)[:, None] / 2
+        places = low[:, None] + half * (1 + _POINTS)
+        with np.errstate(divide="ignore"):
+            return places, self._height(places) + np.log(half * _WEIGHTS)
+
+    @np.errstate(all="ignore")
+    def _refine(self, edges: Array) -> Array:
+        """The (2, panels) ends, in order."""
+        rough = self._height(np.array([edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]])).max(
+            axis=0
+        )
+        low, high = (a[rough >= rough.max() - _DEPTH] for a in (edges[:-1], edges[1:]))
+        mass, done, top = special.logsumexp(self._rule(low, high)[1], axis=1), [], -np.inf
+        for _ in range(_MOST_HALVINGS):
+            middle = (low + high) / 2
+            low, high = np.array([low, middle]), np.array([middle, high])
+            values = self._rule(low.ravel(), high.ravel())[1].reshape(2, len(middle), -1)
+            halves = special.logsumexp(values, axis=2)
+            top = max(top, halves.max())
+            error = np.abs(np.exp(halves - top).sum(axis=0) - np.exp(mass - top))
+            matters = halves.max(axis=0) > top - _DEPTH
+            span = values.max(axis=(0, 2)) - values.min(axis=(0, 2))
+            again = matters & ((error > _TOLERANCE) | (span > _SPAN))
+            done.append(np.array([low, high])[:, :, matters & ~again].reshape(2, -1))
+            low, high, mass = (a[:, again].ravel() for a in (low, high, halves))
+            if not again.any():
+                break
+        panels = np.hstack([*done, [low, high]])
+        return panels[:, panels[0].argsort()]
+
+    def split(self, tau: float) -> tuple[float, float]:
+        """The probabilities below and above a value of tau."""
+        if tau <= 0:
+            return 0.0, 1.0
+        low, high = self._panels
+        masses, place = self.weights[1:].reshape(len(low), -1).sum(axis=1), np.log(tau)
+        below, above = self.weights[0] + masses[high <= place].sum(), masses[low >= place].sum()
+        for j in np.flatnonzero((low < place) & (place < high)):
+            parts = self._rule(np.array([low[j], place]), np.array([place, high[j]]))[1]
+            below, above = np.exp(parts - self._log_total).sum(axis=1) + (below, above)
+        return float(below), float(above)
+
+    def quantile(self, probability: float) -> float:
+        """A quantile of tau."""
+        if probability <= self.weights[0]:
+            return 0.0
+        ends = self._panels[0, 0] - 1, self._panels[1, -1] + 1
+        return float(
+            np.exp(optimize.brentq(lambda x: self.split(np.exp(x))[0] - probability, *ends))
+        )

@@ -1,0 +1,55 @@
+"""The prior and the posterior of tau."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..models.random_effects.posterior import Posterior
+from ..results import text
+from . import style
+from .style import BLUE, GREY
+
+
+def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    """Draw the prior and posterior densities of tau. Where they agree, the data say little.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From ``res.posterior()``.
+    alpha : float
+        One minus the probability of the shaded interval.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(posterior, Posterior):
+        raise DataError("plot_posterior needs what res.posterior() returns.")
+    median, lower, upper = posterior.summary_frame(alpha).iloc[-1].drop("pvalue")
+    # With two studies the upper limit is too far out to see the peak beside it.
+    end = min(1.3 * upper, 8 * median) or 1.0
+    tau = np.unique(
+        np.append(
+            end * np.linspace(1e-3, 1, 400), np.linspace(lower, upper, 100).clip(end / 1e3, end)
+        )
+    )
+    curves, name = posterior.tau_density(tau), f"Prior: {posterior.prior_name}"
+    if posterior.tau_prior is None:
+        curves["prior"] *= 0.5 * curves["posterior"].max() / curves["prior"].max()
+        name += " (improper; any height)"
+    ax = style.axes(ax, "τ", "Density")
+    ax.plot(tau, curves["prior"], color=GREY, linestyle="--", label=name)
+    ax.plot(tau, curves["posterior"], color=BLUE, label="Posterior")
+    label = f"{text.level(alpha)} interval: {lower:.3g} to {upper:.3g}"
+    inside = (tau >= lower) & (tau <= upper)
+    ax.fill_between(
+        tau, curves["posterior"], where=inside, color=BLUE, alpha=0.15, linewidth=0, label=label
+    )
+    ax.set(xlim=(0, end), ylim=(0, None))
+    style.legend(ax, 2)
+    return style.whole(ax)
