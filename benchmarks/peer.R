@@ -4,8 +4,36 @@ bundled <- function(name) read.csv(file.path(commandArgs(TRUE)[1], paste0(name, 
 meat <- bundled("meat")
 fit <- function() rma(logRR, sigma2, mods = ~type, data = meat)
 res <- fit()
+schools <- bundled("schools")
+catheters <- bundled("catheters")
+nested <- function(d, ...) rma.mv(effect, var, random = ~ 1 | district / school, data = d, ...)
+levels <- nested(schools)
+# Tables that the two sides hand each other.
+exchange <- function(name) file.path(commandArgs(TRUE)[2], paste0(name, ".csv"))
+write.csv(dat.mccurdy2020, exchange("mccurdy"))
+tables <- new.env()
+given <- function(name) {
+  if (is.null(tables[[name]])) tables[[name]] <- read.csv(exchange(name))
+  tables[[name]]
+}
+tmb <- function(d) {
+  glmmTMB::glmmTMB(effect ~ 1 + (1 | district / school), dispformula = ~ 0 + offset(log(var)), data = d, REML = TRUE)
+}
 tasks <- list(
   fit = fit,
+  schools = function() nested(schools),
+  `schools limits` = function() confint(levels),
+  `sparse 1000` = function() nested(given("1000"), sparse = TRUE),
+  `tmb 1000` = function() tmb(given("1000")),
+  `tmb 100000` = function() tmb(given("100000")),
+  mccurdy = function() {
+    rma.mv(yi, vi, mods = ~condition, data = dat.mccurdy2020, sparse = TRUE,
+           random = list(~ 1 | article / experiment / sample / id, ~ 1 | pairing))
+  },
+  odds = function() {
+    suppressWarnings(rma.glmm(measure = "OR", ai = events1, n1i = n1, ci = events2, n2i = n2, data = catheters, model = "CM.EL"))
+  },
+  proportions = function() rma.glmm(measure = "PLO", xi = events2, ni = n2, data = catheters),
   confint = function() confint(res, type = "PL"),
   permutest = function() permutest(res, iter = 1000, progbar = FALSE),
   influence = function() influence(res)

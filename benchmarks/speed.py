@@ -18,6 +18,7 @@ from functools import partial
 from importlib import metadata
 
 import numpy as np
+import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
 from timing import costs, duration, faster, memory, peer, race, row, seconds
@@ -134,6 +135,62 @@ def million_outcomes():
         row(f"{name}: the same, starting the workers", *times, ratio, "≥ 1", one >= cold)
 
 
+def nested_rows(k):
+    rng = np.random.default_rng(0)
+    district, var = np.arange(k) // 5, rng.uniform(0.01, 0.3, k)
+    effect = 0.2 + rng.normal(0, 0.25, k // 5)[district] + rng.normal(0, np.sqrt(var + 0.03))
+    return pd.DataFrame(
+        {"district": district, "school": np.arange(k) % 5, "effect": effect, "var": var}
+    )
+
+
+def nested(data):
+    res = remeta.from_formula("effect ~ 1", data, var="var", random="district/school").fit()
+    return res.bse, res
+
+
+def multilevel():
+    schools = partial(nested, remeta.datasets.load("schools"))
+    faster("`schools`, formula and fit, against `rma.mv`", schools, "schools", 2)
+    # Results remember their limits, so this includes a new fit.
+    faster(
+        "Its profile intervals for both variances, against `confint`",
+        lambda: schools()[1].conf_int(),
+        "schools limits",
+        10,
+        3,
+    )
+    fits = {k: partial(nested, nested_rows(k)) for k in (1000, 100_000, 1_000_000)}
+    for k in (1000, 100_000):
+        fits[k].args[0].to_csv(peer().folder / f"{k}.csv")
+    faster(
+        "1,000 rows in 200 clusters, against `rma.mv(sparse=TRUE)`",
+        fits[1000],
+        "sparse 1000",
+        30,
+        3,
+    )
+    faster("The same, against glmmTMB", fits[1000], "tmb 1000", 10, 4)
+    faster("100,000 rows in 20,000 clusters, against glmmTMB", fits[100_000], "tmb 100000", 10, 2)
+    costs("1,000,000 nested rows, against 100,000", fits[1_000_000], fits[100_000], 15, 3)
+    memory("1,000,000 nested rows", fits[1_000_000], 1000)
+    data, terms = (
+        pd.read_csv(peer().folder / "mccurdy.csv"),
+        ["article/experiment/sample/id", "pairing"],
+    )
+
+    def crossed():
+        return remeta.from_formula("yi ~ condition", data, var="vi", random=terms).fit().bse
+
+    faster(
+        "Crossed terms (`dat.mccurdy2020`), against `rma.mv(sparse=TRUE)`",
+        crossed,
+        "mccurdy",
+        10,
+        1,
+    )
+
+
 def calibration():
     res = meat()
     a, b = race(partial(remeta.calibrate, res, seed=1, progress=False), "fit", 4)
@@ -153,6 +210,7 @@ if __name__ == "__main__":
         batches,
         million_outcomes,
         calibration,
+        multilevel,
     ):
         if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):
             benchmark()

@@ -1,6 +1,7 @@
 """Timing two things side by side, and printing the ratio."""
 
 import subprocess
+import tempfile
 import time
 import tracemalloc
 from functools import cache
@@ -13,8 +14,10 @@ import remeta
 
 class Metafor:
     def __init__(self):
+        self._temporary = tempfile.TemporaryDirectory()
+        self.folder = Path(self._temporary.name)
         data = Path(remeta.datasets.__file__).parent
-        command = ["Rscript", Path(__file__).with_name("peer.R"), data]
+        command = ["Rscript", Path(__file__).with_name("peer.R"), data, self.folder]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
@@ -46,7 +49,7 @@ def race(first, second, rounds=7):
     for _ in range(rounds):
         # Rounds of equal length meet the same share of the machine's slow moments.
         first_time = seconds(first)
-        times.append((first_time, seconds(second, max(first_time, 0.3))))
+        times.append((first_time, seconds(second, min(max(first_time, 0.3), 10))))
     return np.min(times, axis=0)
 
 

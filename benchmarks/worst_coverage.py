@@ -21,6 +21,7 @@ from remeta.simulation.runner import Plan
 
 ANALYTIC = [
     ("dl", "wald"), ("reml", "wald"), ("reml", "t"), ("reml", "knapp-hartung"),
+    ("reml", "satterthwaite"),
     ("reml", "knapp-hartung-truncated"), ("ml", "profile"), ("reml", "profile"),
     ("median", "profile"), ("ml", "bartlett"), ("ml", "skovgaard"), ("reml", "integrated"),
 ]  # fmt: skip

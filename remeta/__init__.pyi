@@ -29,9 +29,12 @@ from .graphics import plot_profile as plot_profile
 from .graphics import plot_residuals as plot_residuals
 from .graphics import plot_ridge_loss as plot_ridge_loss
 from .graphics import plot_ridge_path as plot_ridge_path
+from .inputs.random import Random as Random
 from .models.bivariate import BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression
 from .models.bivariate import BivariateResults as BivariateResults
 from .models.entry import from_formula as from_formula
+from .models.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression
+from .models.multilevel.results import MultilevelResults as MultilevelResults
 from .models.random_effects.model import RandomEffectsMetaRegression as RandomEffectsMetaRegression
 from .models.random_effects.posterior import Posterior as Posterior
 from .models.random_effects.results import RandomEffectsResults as RandomEffectsResults

@@ -2,3 +2,5 @@
 
 # A file that is read, also once unzipped.
 MAX_MB = 256
+# The rows of a dense block of a multilevel model, or the groups of its crossed terms.
+MAX_BLOCK = 4000

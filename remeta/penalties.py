@@ -25,8 +25,13 @@ class CandidateFit(Protocol):
         ``1 / (var + tau2)``, and 0 for a study that is left out.
     """
 
-    tau2: Array
-    weights: Array
+    @property
+    def tau2(self) -> Array:
+        """The candidates, shape (n,)."""
+
+    @property
+    def weights(self) -> Array:
+        """The weights, shape (K, n)."""
 
     def weight_sum(self, power: int = 1) -> Array:
         """Sum of the weights to a power, shape (n,)."""

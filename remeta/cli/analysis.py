@@ -17,7 +17,7 @@ from ..penalties import RidgePenalty
 from ..reading.layout import find_table
 from ..reading.sources import read_grid
 from ..reading.values import Conversion
-from . import names
+from . import dependence, names
 
 _ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
 _MEASURE_OPTIONS = {"correction": "correction", "double_zero": "double_zero", "ci_alpha": "alpha"}
@@ -36,6 +36,8 @@ class Analysis:
     @classmethod
     def read(cls, args: Namespace) -> Analysis:
         """Read only the columns that are used, so that the others cannot get in the way."""
+        if args.model == "random" and (args.random or args.rho is not None):
+            args.model = "multilevel"
         _check_options(args)
         grid = read_grid(args.file, args.sheet, args.sep, args.encoding, args.max_mb)
         table = find_table(grid, args.header, args.last_row, args.number_repeats)
@@ -54,6 +56,7 @@ class Analysis:
         headers = {
             o: names.require(name, table.columns, f"--{o}") for o, name in typed.items() if name
         }
+        headers |= dependence.headers(args, table.columns)
         wanted = list(
             dict.fromkeys([*used.values(), *(h for o, h in headers.items() if o != "labels")])
         )
@@ -95,7 +98,15 @@ class Analysis:
             effects = measure.compute(**given)
             formula, data["effect"] = f"effect {formula}", effects.pop("effect")
             columns = {**dict(effects.items()), **columns}
-        return cls(args, formula, data, columns, _preparation(effects.attrs) if measure else "")
+        return cls(
+            args,
+            formula,
+            data,
+            columns,
+            " ".join(
+                filter(None, [measure and _preparation(effects.attrs), dependence.sentence(args)])
+            ),
+        )
 
     def fit(self, subset: Any = None) -> Any:
         """Fit the model to all rows, or to some."""
@@ -103,7 +114,10 @@ class Analysis:
         options: dict[str, Any] = {
             o: self.columns[o] for o in (*model.columns, "labels") if o in self.columns
         }
-        options |= {o: getattr(args, o) for o in model.options if o not in _ESTIMATOR_OPTIONS}
+        plain = set(model.options) - {*_ESTIMATOR_OPTIONS, *dependence.OPTIONS}
+        options |= {o: getattr(args, o) for o in plain if getattr(args, o) is not None}
+        if "random" in model.options:
+            options = dependence.options(args, self.columns, options)
         if "penalty" in model.options:
             options["estimator"] = _estimator(args)
         return model.fit(

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..effect_sizes.measures import COLUMNS, MEASURES
 from ..exceptions import DataError
-from ..limits import MAX_MB
+from ..limits import MAX_BLOCK, MAX_MB
 from ..models.table import MODELS
 from . import priors
 
@@ -47,9 +47,14 @@ class _Parser(argparse.ArgumentParser):
 def _tables() -> dict[str, str]:
     """The lists that need the engine. Only a command's own help waits for them."""
     from ..core.estimators import NAMED
+    from ..core.multilevel.terms import STRUCTURES
     from ..inference.table import METHODS
 
-    return {"methods": ", ".join(METHODS), "estimators": ", ".join(NAMED)}
+    return {
+        "methods": ", ".join(METHODS),
+        "estimators": ", ".join(NAMED),
+        "structures": ", ".join(STRUCTURES),
+    }
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
@@ -133,6 +138,17 @@ def _analysis(parser: argparse.ArgumentParser) -> tuple[Any, Any, Any]:
     model.add_argument("--lam", type=float, help="with --penalty ridge: its strength, not tuned")
     model.add_argument("--tau2", type=float, help="with --penalty fixed: the value of tau2")
     model.add_argument("--cluster", **column, help="groups of dependent effects, for CR2")
+    model.add_argument(
+        "--random",
+        action="append",
+        metavar="TERM",
+        help='"district/school", or "outcome | trial"; repeat it for crossed terms',
+    )
+    model.add_argument("--structure", metavar="NAME", help="of outcomes: {structures}")
+    model.add_argument(
+        "--rho", type=float, help="assumed sampling correlation within the first term's groups"
+    )
+    model.add_argument("--max-block", type=int, metavar="ROWS", help=f"by default {MAX_BLOCK}")
     model.add_argument("--df", **column, help="degrees of freedom of the variances")
     model.add_argument("--eta", **column, help="bivariate: the variances up to a factor")
     model.add_argument(

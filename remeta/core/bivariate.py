@@ -137,7 +137,7 @@ class BivariateEstimate(Estimate):
         tau2 = None if hypothesis.tau2 is None else np.full(len(self.tau2), hypothesis.tau2)
         return np.maximum(2 * (self.height - null.maximum(tau2)), 0)
 
-    def tau2_limits(self, level: float) -> Array:
+    def tau2_limits(self, level: float, component: int = 0) -> Array:
         """For a single fit, the hull of the tau2 whose deviance is at most `level`."""
 
         def margin(tau2: Array) -> Array:

@@ -5,35 +5,48 @@ Bell and McCaffrey (2002); Tipton and Pustejovsky (2015). The working model is t
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from .design import Design
+from .estimate import Estimate
 from .estimators import WeightedEstimate
 from .linalg import Array
 
 
-class ClusteredEstimate(WeightedEstimate):
-    """A single fit whose covariance allows any dependence within `groups`, coded 0, 1, ..."""
+class Sandwich:
+    """CR2 for one fit. `weighted` is WX, and ``working(rows)`` a cluster's working covariance."""
 
-    def __init__(self, fit: WeightedEstimate, groups: Array) -> None:
-        super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak, fit.tuning)
-        self.clusters = self.groups = groups
-        self.default_method = "wald"
-        basis, weights = self.design.basis, self.fit.weights[:, 0]
-        bread = self.fit.inverse[:, :, 0]
+    def __init__(
+        self,
+        design: Design,
+        weighted: Array,
+        bread: Array,
+        resid: Array,
+        groups: Array,
+        working: Callable[[Array], Array],
+    ) -> None:
+        self.design, self.groups, self._bread = design, groups, bread
         # Row i is the adjusted influence of study i's residual on the coefficients.
-        influence = (basis * weights[:, None]) @ bread
-        order = np.argsort(self.groups, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1):
-            influence[rows] = _adjustment(basis[rows], weights[rows], bread) @ influence[rows]
-        scores = self._by_cluster(influence * self.fit.resid)
-        self.cov, self._influence = (scores.T @ scores)[:, :, None], influence
+        self._influence = weighted @ bread
+        self._covariance = np.empty_like(self._influence)
+        order = np.argsort(groups, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+            own = working(rows)
+            self._influence[rows] = (
+                _adjustment(design.basis[rows], own, bread) @ self._influence[rows]
+            )
+            self._covariance[rows] = own @ self._influence[rows]
+        scores = self._by_cluster(self._influence * resid[:, None])
+        self.cov = scores.T @ scores
 
     def _by_cluster(self, values: Array) -> Array:
         totals = np.zeros((self.groups.max() + 1, *values.shape[1:]))
         np.add.at(totals, self.groups, values)
         return totals
 
-    def _hotelling_df(self, rows: Array) -> float:
+    def hotelling_df(self, rows: Array) -> float:
         """The degrees of freedom of the Wishart distribution that matches two moments.
 
         NaN if no residual carries information on some combination of the rows.
@@ -41,9 +54,9 @@ class ClusteredEstimate(WeightedEstimate):
         m = len(rows)
         turned = self.design.constraint(rows, np.zeros((m, 1)))[0]
         influence = self._influence @ turned.T
-        root = np.linalg.cholesky(self.fit.inverse[:, :, 0])
+        root = np.linalg.cholesky(self._bread)
         # Clusters i and j have score covariance own[i] (if i == j) - shared[i] @ shared[j].T.
-        own = self._by_cluster(influence[:, :, None] * (influence / self.fit.weights)[:, None])
+        own = self._by_cluster(influence[:, :, None] * (self._covariance @ turned.T)[:, None])
         shared = self._by_cluster(influence[:, :, None] * (self.design.basis @ root)[:, None])
         overlap = shared @ shared.transpose(0, 2, 1)
         spectrum, vectors = np.linalg.eigh((own - overlap).sum(axis=0))
@@ -59,23 +72,55 @@ class ClusteredEstimate(WeightedEstimate):
         all_pairs = np.einsum("satb,tasb->", moment, moment) + (moment**2).sum()
         return m * (m + 1) / (all_pairs - variance(overlap) + variance(own - overlap))
 
+
+class Robust(Estimate):
+    """An estimate whose covariance allows any dependence within its `clusters`."""
+
+    def _use(self, sandwich: Sandwich) -> None:
+        self._sandwich, self.clusters, self.default_method = sandwich, sandwich.groups, "wald"
+        self.cov = sandwich.cov[:, :, None]
+
     def wald_df(self, rows: Array) -> Array:
-        return np.array([[self._hotelling_df(row[None]) if row.any() else np.inf] for row in rows])
+        return np.array(
+            [[self._sandwich.hotelling_df(row[None]) if row.any() else np.inf] for row in rows]
+        )
+
+    def satterthwaite_df(self, rows: Array) -> Array:
+        return self.wald_df(rows)
 
     def joint_df(self, rows: Array) -> tuple[Array, float]:
-        df = self._hotelling_df(rows)
+        df = self._sandwich.hotelling_df(rows)
         return np.array([df - len(rows) + 1]), (df - len(rows) + 1) / df
 
 
-def _adjustment(basis: Array, weights: Array, bread: Array) -> Array:
+class ClusteredEstimate(Robust, WeightedEstimate):
+    """A single fit of the main model, with clusters `groups`, coded 0, 1, ..."""
+
+    def __init__(self, fit: WeightedEstimate, groups: Array) -> None:
+        super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak, fit.tuning)
+        weights, bread, resid = (
+            self.fit.weights[:, 0],
+            self.fit.inverse[:, :, 0],
+            self.fit.resid[:, 0],
+        )
+        weighted = self.design.basis * weights[:, None]
+        self._use(
+            Sandwich(
+                self.design, weighted, bread, resid, groups, lambda rows: np.diag(1 / weights[rows])
+            )
+        )
+
+
+def _adjustment(basis: Array, working: Array, bread: Array) -> Array:
     """The matrix that makes one cluster's residuals unbiased for their working covariance."""
-    scaled = basis * np.sqrt(weights)[:, None]
-    spectrum, vectors = np.linalg.eigh(np.eye(len(weights)) - scaled @ bread @ scaled.T)
+    root = np.linalg.cholesky(working)
+    scaled = np.linalg.solve(root, basis)
+    spectrum, vectors = np.linalg.eigh(np.eye(len(root)) - scaled @ bread @ scaled.T)
     # A cluster with a coefficient of its own has residuals that are exactly 0 in that direction.
     keep = spectrum > 1e-10
     if not keep.any():
-        return np.zeros((len(weights), len(weights)))
-    factor = vectors[:, keep] * np.sqrt(spectrum[keep]) / weights[:, None]
+        return np.zeros_like(root)
+    factor = root.T @ root @ vectors[:, keep] * np.sqrt(spectrum[keep])
     directions, singular, _ = np.linalg.svd(factor, full_matrices=False)
-    directions = directions / np.sqrt(weights)[:, None]
+    directions = root @ directions
     return (directions / singular) @ directions.T

@@ -21,6 +21,9 @@ class Hypothesis:
     rows: Array
     values: Array
     tau2: float | None = None
+    # In a model with several variances and correlations: which one `tau2` is, and its range.
+    component: int = 0
+    bounds: tuple[float, float] = (0.0, np.inf)
 
     @classmethod
     def single(cls, row: Array, value: Array | float = 0.0) -> Hypothesis:
@@ -46,6 +49,7 @@ class Estimate:
 
     # Whether the effects are normal and independent, with known variances and one tau2.
     known_variances = False
+    has_satterthwaite = False
     is_ridge = False
     holds_tau2 = False
     # Why there is no likelihood to profile, if there is none.
@@ -91,6 +95,10 @@ class Estimate:
         """Degrees of freedom for each row's Wald statistic; None for the normal distribution."""
         return None
 
+    def satterthwaite_df(self, rows: Array) -> Array:
+        """The (m, n) degrees of freedom that match the variance of each squared standard error."""
+        raise NotImplementedError
+
     def joint_df(self, rows: Array) -> tuple[Array, Array | float] | None:
         """For a joint Wald test, the denominator's degrees of freedom and a factor on F."""
         df = self.wald_df(rows)
@@ -119,7 +127,7 @@ class Estimate:
         """
         return None
 
-    def tau2_limits(self, level: float) -> Array:
+    def tau2_limits(self, level: float, component: int = 0) -> Array:
         """The hull of the tau2 whose deviance is at most `level`, shape (2, n)."""
         raise NotImplementedError
 

@@ -14,7 +14,7 @@ from ..penalties import NoPenalty, Penalty, RidgePenalty
 from . import contrasts, moments, ridge
 from .estimate import Estimate, Hypothesis, ProfileLimits
 from .likelihood import Profile
-from .linalg import Array
+from .linalg import Array, quadratic
 from .problem import Problem, WeightedFit
 
 
@@ -25,7 +25,7 @@ class WeightedEstimate(Estimate):
     `at_peak` says whether `tau2` is known to be the global maximum of that likelihood.
     """
 
-    known_variances = True
+    known_variances = has_satterthwaite = True
 
     def __init__(
         self,
@@ -101,8 +101,15 @@ class WeightedEstimate(Estimate):
             return ProfileLimits(found.limits)
         return ProfileLimits(found.limits, 2 * np.maximum(self.height - found.null_height, 0))
 
-    def tau2_limits(self, level: float) -> Array:
+    def tau2_limits(self, level: float, component: int = 0) -> Array:
         return self.profile.tau2_limits(self.peak.height - level / 2)
+
+    def satterthwaite_df(self, rows: Array) -> Array:
+        turned, fit = rows @ self.design.transform, self.fit
+        slope = quadratic(turned, fit.sandwich(np.ones_like(fit.weights)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            df = (quadratic(turned, fit.inverse) / slope) ** 2 * fit.squared_trace()
+        return np.where((slope > 0) & (not self.holds_tau2), df, np.inf)
 
     def take(self, index: Array) -> WeightedEstimate:
         problem, tau2 = self.problem.take(index), self.tau2[index]

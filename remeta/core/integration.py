@@ -47,13 +47,6 @@ def restricted_loglike(fit: WeightedFit) -> Array:
     return fit.loglike() - 0.5 * fit.log_det()
 
 
-def squared_trace(fit: WeightedFit) -> Array:
-    """The trace of P²."""
-    # One dominant study cancels in the difference. The trace of P bounds what is left.
-    first = np.maximum(fit.residual_trace(), 1e-15 * fit.weight_sum()) ** 2
-    return np.clip(fit.weight_sum(2) - fit.log_det_curvature(), first / fit.problem.df_resid, first)
-
-
 class Nodes(NamedTuple):
     """N nodes for n outcomes: (N, n) log weights and tau2; (m, N, n) moments of m contrasts."""
 
@@ -114,7 +107,7 @@ class _Rule:
         # The information for u is at most (K - p) / 2, but one dominant study makes it far less.
         information = problem.df_resid / 2
         if information.max() > 50:
-            own = (last + problem.min_var) ** 2 * squared_trace(WeightedFit(problem, last))
+            own = (last + problem.min_var) ** 2 * WeightedFit(problem, last).squared_trace()
             information = np.minimum(information, 50 + 2 * own)
         self.width = np.minimum(information**-0.5, _WIDEST)
         self.first, self.last = (np.log1p(t / problem.min_var) / self.width for t in (first, last))
@@ -179,7 +172,9 @@ class _Rule:
         soft = np.maximum(inner, 0) + np.log1p(np.exp(-np.abs(inner)))
         u = self.width[at] * soft
         fit = WeightedFit(problem, problem.min_var * np.expm1(u))
-        stretch = step * problem.min_var * self.width[at] * (1 + fall) * np.sqrt(squared_trace(fit))
+        stretch = (
+            step * problem.min_var * self.width[at] * (1 + fall) * np.sqrt(fit.squared_trace())
+        )
         height = restricted_loglike(fit) + np.log(stretch) + u + (inner - soft)
         if self.tilt is not None:
             height += self.tilt(fit, at)

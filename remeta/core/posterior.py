@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize, special
 
-from .integration import restricted_loglike, squared_trace
+from .integration import restricted_loglike
 from .linalg import Array
 from .problem import Problem, WeightedFit, block_width, blocks
 
@@ -64,7 +64,8 @@ class TauPosterior:
         if self.prior is not None:
             return self.prior.logpdf(tau)
         return (
-            np.log(tau) + np.log(np.concatenate([squared_trace(f) for f in self._fits(tau**2)])) / 2
+            np.log(tau)
+            + np.log(np.concatenate([f.squared_trace() for f in self._fits(tau**2)])) / 2
         )
 
     @np.errstate(all="ignore")

@@ -183,6 +183,14 @@ class LeastSquares:
         """The trace of W - WX (X'WX)^-1 X'W."""
         return self.weight_sum() + self.log_det_slope()
 
+    def squared_trace(self) -> Array:
+        """The trace of the square of that matrix, P."""
+        # One dominant study cancels in the difference. The trace of P bounds what is left.
+        first = np.maximum(self.residual_trace(), 1e-15 * self.weight_sum()) ** 2
+        return np.clip(
+            self.weight_sum(2) - self.log_det_curvature(), first / self.problem.df_resid, first
+        )
+
     def spread(self, variances: Array) -> Array:
         """X'W diag(variances) WX."""
         return self.problem.design.gram(self.power(2) * self.problem.masked(variances))

@@ -21,8 +21,9 @@ STATUS = (
     "an effect is infinite or out of range",
     "the penalised likelihood has no finite maximum",
     "the ridge cannot be tuned: a coefficient rests on one study",
+    "the model cannot be estimated from these studies",
 )
-OK, TOO_FEW, ALIASED, BAD_VARIANCE, BAD_EFFECT, NO_MAXIMUM, NOT_TUNABLE = range(len(STATUS))
+OK, TOO_FEW, ALIASED, BAD_VARIANCE, BAD_EFFECT, NO_MAXIMUM, NOT_TUNABLE, NO_FIT = range(len(STATUS))
 # A variance inflation beyond this would cost the shared basis its eighth digit.
 _MOST_INFLATION = 2e3
 

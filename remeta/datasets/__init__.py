@@ -21,6 +21,11 @@ _TABLES = {
         "author, year; tpos, tneg: vaccinated with and without tuberculosis; cpos, cneg: the "
         "same for controls; ablat: absolute latitude; alloc: method of allocation",
     ),
+    "catheters": (
+        "Niel-Weise, Stijnen and van den Broek (2007), Intensive Care Medicine 33, 2058-2068",
+        "author, year; events1, n1: bloodstream infections and patients with anti-infective "
+        "catheters; events2, n2: with standard ones",
+    ),
     "concussion": (
         "Belanger and Vanderploeg (2005), Journal of the International Neuropsychological "
         "Society 11, 345-357; as given by Malloy et al. (2011)",
@@ -36,6 +41,16 @@ _TABLES = {
         "Malloy et al. (2011)",
         "n1, n2: pupils in open and traditional classes; grade; d: standardised mean difference "
         "in creativity",
+    ),
+    "periodontal": (
+        "Berkey et al. (1998), Statistics in Medicine 17, 2537-2550",
+        "trial, author, year; outcome: probing depth (PD) or attachment level (AL); effect: "
+        "surgery less no surgery, in mm; var: its variance; cov: the covariance of a trial's pair",
+    ),
+    "schools": (
+        "Konstantopoulos (2011), Research Synthesis Methods 2, 61-76",
+        "district; school: within it; year; effect: standardised mean difference in achievement "
+        "under a modified calendar; var: its variance",
     ),
     "stroke": (
         "Normand (1999), Statistics in Medicine 18, 321-359",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,9 @@ def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> Weighted
 def egger_test(res: Any, model: str = "classical") -> EggerTest:
     """Test whether effects depend on their standard errors (Egger et al. 1997).
 
+    A cluster-robust fit is tested with its robust covariance. A multilevel model keeps its random
+    terms, whatever `model` says. Both use Satterthwaite's degrees of freedom.
+
     Parameters
     ----------
     res : RandomEffectsResults
@@ -89,6 +92,8 @@ def egger_test(res: Any, model: str = "classical") -> EggerTest:
     EggerTest
     """
     classical = choose("model", model, ("classical", "random")) == "classical"
+    if (fit := view(res, "egger_test")).clusters is not None:
+        return _egger_with_clusters(fit, classical)
     fit = _checked(res, "egger_test", moderators=True)
     estimator = Fixed() if classical else fit.estimator
     wider = _on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
@@ -97,6 +102,30 @@ def egger_test(res: Any, model: str = "classical") -> EggerTest:
     test = hypotheses.report(result, _NULL, f"Egger's regression ({model.lower()})", "two-sided")
     limit = np.nan if fit.has_moderators else wider.params[0, 0] * fit.studies.exog[0, 0]
     return EggerTest(**asdict(test), slope=float(wider.params[-1, 0]), limit=float(limit))
+
+
+def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
+    """The fit's own model of the dependence, with the standard error as a last moderator."""
+    studies, count = fit.studies, len(fit.units().names)
+    exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])
+    try:
+        Design(exog)
+    except AliasedError:
+        raise DataError(
+            "The standard errors are all equal, or follow the moderators, so asymmetry cannot be "
+            "tested."
+        ) from None
+    if count < _FEW:
+        warn(f"With {count} clusters, egger_test says little. It is meant for {_FEW} or more.")
+    rows = np.ones(len(exog), dtype=bool)
+    wider = replace(studies.take(rows), exog=exog, xnames=[*studies.xnames, "(standard error)"])
+    # Only a working model of independence has a common-effect form.
+    estimate = fit.like(wider, rows, common=classical and fit.estimate.known_variances).estimate
+    result = METHODS["satterthwaite"].test(estimate, Hypothesis.single(np.eye(fit.p + 1)[-1]))
+    name = "multilevel" if estimate.clusters is None else "cluster-robust"
+    test = hypotheses.report(result, _NULL, f"Egger's regression ({name})", "two-sided")
+    limit = np.nan if fit.has_moderators else estimate.params[0, 0] * studies.exog[0, 0]
+    return EggerTest(**asdict(test), slope=float(estimate.params[-1, 0]), limit=float(limit))
 
 
 def rank_test(res: Any) -> HypothesisTest:

@@ -24,12 +24,6 @@ from ..results.view import Spread, View, view
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
 
 
-def _independent(res: Any, what: str) -> View:
-    fit = view(res, what)
-    fit.need_independence(what)
-    return fit
-
-
 def _refits(
     fit: View,
     what: str,
@@ -80,6 +74,7 @@ def leave_one_out(
     alpha: float = 0.05,
     transform: Transform | None = None,
     seed: Any = None,
+    cluster: Any = None,
 ) -> pd.DataFrame:
     """Refit without each study in turn, by the fit's own estimator.
 
@@ -92,6 +87,9 @@ def leave_one_out(
         For p-values and intervals, as in ``res.conf_int``.
     transform : callable, optional
         A monotone back-transform for estimates and limits.
+    cluster : str or array_like, optional
+        What to leave out at a time. By default a study; for a cluster-robust fit a cluster, and for
+        a multilevel model a group of its first term.
 
     Returns
     -------
@@ -100,9 +98,12 @@ def leave_one_out(
         ``ci_upper``, ``tau2``, ``q``, ``i2``, ``nobs`` and ``status``. Where the remaining studies
         cannot be fitted, the row is NaN and ``status`` says why.
     """
-    fit = _independent(res, "leave_one_out")
-    index = pd.Index(fit.studies.names)
-    frame = _refits(fit, "leave_one_out", np.not_equal, index, coefficient, method, alpha, seed)
+    fit = view(res, "leave_one_out")
+    codes, names = fit.units(cluster)
+    index = pd.Index(names)
+    frame = _refits(
+        fit, "leave_one_out", lambda i, j: codes[i] != j, index, coefficient, method, alpha, seed
+    )
     if (failed := frame["estimate"].isna().to_numpy()).any():
         warn(
             f"There is no fit without {rows_at(failed, index)}: {frame['status'][failed].iloc[0]}."
@@ -136,10 +137,11 @@ def cumulative(
     DataFrame
         As from `leave_one_out`, indexed by the study added.
     """
-    fit = _independent(res, "cumulative")
-    studies = fit.studies
-    sequence = np.arange(len(studies.y)) if order is None else studies.order(order)
-    step, index = np.argsort(sequence), pd.Index(studies.names)[sequence]
+    fit = view(res, "cumulative")
+    codes, names = fit.units()
+    # A cluster comes in with its first row.
+    sequence = pd.unique(codes if order is None else codes[fit.studies.order(order)])
+    step, index = np.argsort(sequence)[codes], pd.Index(names)[sequence]
     return _finished(
         _refits(
             fit, "cumulative", lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed
@@ -185,8 +187,13 @@ def subgroups(
         As from `leave_one_out`, indexed by subgroup. The test is in ``attrs["test"]``, and its
         p-value in the column ``pvalue_difference``.
     """
-    fit = _independent(res, "subgroups")
+    fit = view(res, "subgroups")
     codes, levels = grouping(fit, by)
+    if not fit.separates(codes):
+        raise DataError(
+            "subgroups needs independent subgroups, but these effects are in clusters that a "
+            "comparison must allow for. Make by a moderator, and test that."
+        )
     if len(levels) < 2:
         raise DataError("by has one value for all studies. It needs at least two.")
     frame = _refits(

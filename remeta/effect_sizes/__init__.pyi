@@ -5,6 +5,8 @@ from .counts import log_risk_ratio as log_risk_ratio
 from .counts import logit_proportion as logit_proportion
 from .counts import peto_log_odds_ratio as peto_log_odds_ratio
 from .counts import risk_difference as risk_difference
+from .dependence import covariance as covariance
+from .dependence import shared_control as shared_control
 from .means import cohens_d as cohens_d
 from .means import hedges_correction as hedges_correction
 from .means import hedges_g as hedges_g

@@ -24,6 +24,7 @@ class Inputs:
         index = next(indexes, None)
         lengths = [len(v) for v in given.values() if np.ndim(v)]
         count = len(index) if index is not None else next(iter(lengths), 1)
+        self.labels = index
         self.index = pd.RangeIndex(count) if index is None else index
         self.columns: dict[str, Array] = {}
         for name, values in given.items():

@@ -43,6 +43,7 @@ def plot_forest(
     reps: int | None = None,
     seed: Any = None,
     ax: Any = None,
+    aggregate: bool | None = None,
 ) -> Any:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
 
@@ -81,6 +82,9 @@ def plot_forest(
     ax : matplotlib.axes.Axes, optional
         Axes for the whole plot, text included, which shrinks if it must. By default a new figure
         of the right size.
+    aggregate : bool, optional
+        For dependent effects: one row for each cluster, with the pooled effect of its rows. By
+        default a multilevel model gets that from 100 rows up.
 
     Returns
     -------
@@ -95,13 +99,15 @@ def plot_forest(
             name: name for name in ([columns] if isinstance(columns, str) else columns or ())
         }
     extra = [studies.column(spec, "columns") for spec in columns.values()]
-    rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws)
+    rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws, aggregate)
     if methods:
         rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
     if null == 0 and transform in (inverse_logit, inverse_arcsine):
         null = None
     low, high = _range(rows, scale, null, xlim)
 
+    if any(row.kind == "study" and len(row.cells) > len(columns) for row in rows):
+        columns = {"Effects": None, **columns}
     left = [["Study", *(row.label for row in rows)]]
     for j, heading in enumerate(columns):
         left.append([style.one_line(heading), *(row.cells[j] if row.cells else "" for row in rows)])
@@ -284,7 +290,11 @@ class _Panel:
             limits, [y, y], color=colour, linewidth=thickness * self.shrink, solid_capstyle="butt"
         )
         if centre == self.scale(row.values[0]):
-            size = 4.5 if row.weight is None else max(9.5 * np.sqrt(row.weight / heaviest), 2.0)
+            size = (
+                4.5
+                if row.weight is None
+                else max(9.5 * np.sqrt(max(row.weight, 0) / heaviest), 2.0)
+            )
             face, marker = (
                 "white" if row.kind == "filled" else colour,
                 "o" if row.weight is None else "s",

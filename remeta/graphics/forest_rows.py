@@ -11,10 +11,14 @@ import pandas as pd
 from ..core.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
+from ..exceptions import DataError
 from ..inference.base import Draws, quantile
 from ..results import text
 from ..results.view import View
 from .style import minus, one_line
+
+# A multilevel model with this many rows is drawn by its clusters.
+_MOST_ROWS = 100
 
 
 @dataclass
@@ -41,6 +45,7 @@ def build(
     order: Any,
     prediction: bool | str,
     draws: Draws,
+    aggregate: bool | None,
 ) -> list[Row]:
     """The studies and what pools them."""
     results, studies, chosen = fit.results, fit.studies, fit.method(method)
@@ -51,12 +56,22 @@ def build(
 
     rows = _studies(fit, alpha, columns, fitted if moderated else None)
     sequence = np.arange(len(rows)) if order is None else studies.order(order)
-    if by is None:
+    if aggregate is None:
+        aggregate = fit.shows_clusters and len(rows) >= _MOST_ROWS and by is None
+    if aggregate:
+        if fit.clusters is None or by is not None:
+            raise DataError("aggregate is for a multilevel or cluster-robust fit, without by.")
+        rows = _aggregated(fit, rows, sequence, alpha)
+    elif by is None and fit.shows_clusters:
+        rows = _by_cluster(fit, rows, sequence)
+    elif by is None:
         rows = [rows[i] for i in sequence]
     else:
         rows = _grouped(fit, rows, sequence, by, fitted, chosen.name, alpha, draws)
     if moderated:
-        rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")]
+        rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")][
+            : 1 + (not aggregate)
+        ]
     else:
         rows += [Row("note"), Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0)]
         if found := fit.prediction_method(prediction, chosen):
@@ -94,6 +109,36 @@ def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | 
     ]
 
 
+def _members(fit: View, sequence: Array) -> list[tuple[int, Array]]:
+    """Each cluster with its rows, in the order of their first."""
+    codes = fit.units().codes[sequence]
+    return [(j, sequence[codes == j]) for j in pd.unique(codes)]
+
+
+def _cluster_name(fit: View, j: int) -> str:
+    name = fit.units().names[j]
+    return one_line(name if isinstance(name, str) else f"{fit.cluster_column} {one_line(name)}")
+
+
+def _by_cluster(fit: View, studies: list[Row], sequence: Array) -> list[Row]:
+    rows = []
+    for j, members in _members(fit, sequence):
+        rows += [Row("heading", _cluster_name(fit, j)), *(studies[i] for i in members)]
+    return rows
+
+
+def _aggregated(fit: View, studies: list[Row], sequence: Array, alpha: float) -> list[Row]:
+    """A row for each cluster. It shows the cells that its rows agree on."""
+    means, variances = fit.cluster_means(fit.units().codes)
+    values, rows = means[:, None] + np.outer(quantile(alpha / 2) * variances**0.5, [0, -1, 1]), []
+    for j, members in _members(fit, sequence):
+        columns = zip(*(studies[i].cells for i in members), strict=True)
+        cells = [str(len(members)), *(c[0] if len(set(c)) == 1 else "various" for c in columns)]
+        weight = sum(studies[i].weight or 0 for i in members)
+        rows.append(Row("study", _cluster_name(fit, j), values[j], cells, weight))
+    return rows
+
+
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
@@ -112,7 +157,8 @@ def _grouped(
 ) -> list[Row]:
     results, (codes, levels) = fit.results, grouping(fit, by)
     moderated = fit.has_moderators
-    if not moderated:
+    pools = not moderated and fit.separates(codes)
+    if pools:
         own = subgroups(
             results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=draws.seed
         )
@@ -124,20 +170,20 @@ def _grouped(
             *(studies[i] for i in members),
         ]
         weight = sum(studies[i].weight or 0 for i in members)
-        if not moderated:
+        if pools:
             found = own.iloc[j]
             values = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
             about = (
                 "common effect, Wald" if found["status"] == NO_TAU2 else f"τ² = {found['tau2']:.3g}"
             )
             rows.append(Row("group", f"Subgroup ({about})", values, weight=weight))
-        elif (results.exog[members] == results.exog[members[0]]).all():
+        elif moderated and (results.exog[members] == results.exog[members[0]]).all():
             rows.append(Row("group", "Fitted value", fitted[members[0]], weight=weight))
             for i in members:
                 studies[i].fitted = None
     if filled := [studies[i] for i in sequence if codes[i] < 0]:
         rows += [Row("note"), Row("heading", "Filled, in no subgroup"), *filled]
-    if not moderated:
+    if pools:
         test = own.attrs["test"]
         words = text.chi2("Q", test.statistic, test.df, test.pvalue)
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]

@@ -9,7 +9,8 @@ import numpy as np
 from ..core.deletion import OUTLIER_LIMIT
 from ..core.linalg import Array
 from ..exceptions import choose
-from ..results.view import View, view
+from ..inputs.columns import named
+from ..results.view import view
 from . import style
 from .style import BLUE, GREY, PALE, RED
 
@@ -24,10 +25,10 @@ _MEASURES = {
 }
 
 
-def _study_axes(fit: View, xlabel: str, ax: Any) -> Any:
+def _study_axes(labels: Any, xlabel: str, ax: Any) -> Any:
     from .figure import text_width
 
-    names = [style.one_line(name) for name in fit.studies.names]
+    names = [style.one_line(name) for name in labels]
     if len(names) > _MOST_NAMES:
         ax = style.axes(ax, xlabel, "Position of the study")
     else:
@@ -70,9 +71,11 @@ def plot_residuals(res: Any, *, common_effect: bool = True, ax: Any = None) -> A
     matplotlib.figure.Figure
     """
     fit = view(res, "plot_residuals")
+    fit.weighted("plot_residuals")
+    fit.need_independence("plot_residuals")
     own = fit.influence("plot_residuals").resid_studentized_external
     rows = np.arange(len(own))
-    ax = _study_axes(fit, "Deleted studentised residual", ax)
+    ax = _study_axes(fit.studies.names, "Deleted studentised residual", ax)
     ax.axvline(0, color=PALE, linewidth=0.8)
     ax.plot(own, rows, "o", color=BLUE, markersize=5, label="This fit", zorder=3)
     if common_effect and (fit.estimates_tau2 or fit.between > 0):
@@ -115,9 +118,14 @@ def plot_influence(res: Any, measure: str = "cooks_d", *, ax: Any = None) -> Any
     )
     frame = fit.influence("plot_influence").summary_frame()
     results, rows = fit.results, np.arange(len(frame))
-    values, outlier = frame[measure].to_numpy(), frame["outlier"].to_numpy()
+    values, outlier = (
+        named(frame, measure, "measure").to_numpy(),
+        np.array(frame.get("outlier", rows < 0)),
+    )
     base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
-    ax = _study_axes(fit, _MEASURES[measure], ax)
+    ax = _study_axes(
+        frame.index, _MEASURES[measure].replace("study", "cluster" if fit.clusters else "study"), ax
+    )
     ax.axvline(base, color=GREY, linewidth=0.8)
     ax.hlines(rows, base, values, color=GREY, linewidth=0.8)
     ax.plot(values[~outlier], rows[~outlier], "o", color=BLUE, markersize=5)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,14 +51,14 @@ def plot_profile(
     fits = own.profiles(penalties)
     ax = style.axes(
         ax,
-        "τ²" if null.tau2 is not None else wording.rsplit(" = ", 1)[0],
+        wording.rsplit(" = ", 1)[0].replace("tau2", "τ²", null.tau2 is not None),
         "Likelihood-ratio statistic",
     )
     top = 1.45 * cut
     spans = np.array([_span(fit, null, top) for fit in fits.values()])
     ends = spans[np.isfinite(spans)]
     grid = np.linspace(ends.min(), ends.max(), _POINTS)
-    if null.tau2 is not None:
+    if null.tau2 is not None and null.bounds[1] == np.inf:
         # The curve is steep near 0 and flat far out.
         unit = min(model.var.min(), ends.max())
         grid = unit * np.expm1(np.linspace(0, np.log1p(ends.max() / unit), _POINTS))
@@ -76,15 +77,13 @@ def plot_profile(
 def _span(fit: Estimate, null: Hypothesis, level: float) -> Array:
     """Where the statistic reaches `level`."""
     if null.tau2 is not None:
-        return fit.tau2_limits(level).ravel()
+        return fit.tau2_limits(level, null.component).ravel()
     return profile.interval(fit, null.rows, special.ndtr(-(level**0.5)), Draws()).ravel()
 
 
 def _deviances(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
     if null.tau2 is not None:
-        return np.concatenate(
-            [fit.deviance(Hypothesis(null.rows, null.values, tau2)) for tau2 in grid]
-        )
+        return np.concatenate([fit.deviance(replace(null, tau2=tau2)) for tau2 in grid])
     parts = (grid[part] for part in blocks(len(grid), block_width(fit.design.k)))
     return np.concatenate(
         [

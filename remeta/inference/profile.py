@@ -26,9 +26,15 @@ def ratio_test(
 ) -> TestResult:
     """Refer a ratio statistic to chi-square, or its signed root to the normal distribution."""
     m = hypothesis.df
-    if hypothesis.tau2 == 0:
-        if alternative == "smaller":
-            raise DataError("tau2 cannot be smaller than 0. Use alternative='larger'.")
+    if hypothesis.tau2 in hypothesis.bounds:
+        outward, inward = ("smaller", "larger")[
+            :: 1 if hypothesis.tau2 == hypothesis.bounds[0] else -1
+        ]
+        if alternative == outward:
+            name = "tau2" if hypothesis.bounds[1] == np.inf else "That correlation"
+            raise DataError(
+                f"{name} cannot be {outward} than {hypothesis.tau2:g}. Use alternative={inward!r}."
+            )
         # Half of the time the estimate of tau2 is on the boundary and adds nothing.
         rest = special.chdtrc(m - 1, statistic) if m > 1 else statistic < 1e-12
         return TestResult(
@@ -51,9 +57,9 @@ def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
     return limits_at(_peak(estimate), rows, tail).limits
 
 
-def tau2_interval(estimate: Estimate, tail: float) -> Array:
+def tau2_interval(estimate: Estimate, tail: float, component: int = 0) -> Array:
     """The values of tau2 that the ratio test accepts, shape (2, n)."""
-    return _peak(estimate).tau2_limits(float(quantile(tail) ** 2))
+    return _peak(estimate).tau2_limits(float(quantile(tail) ** 2), component)
 
 
 def limits_at(

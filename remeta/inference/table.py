@@ -20,6 +20,7 @@ from . import (
     noma,
     permutation,
     profile,
+    satterthwaite,
     skovgaard,
     wald,
 )
@@ -33,7 +34,15 @@ def known_variances(estimate: Estimate) -> str | None:
     """Only the main model qualifies."""
     if estimate.known_variances:
         return None
-    return "it is derived for the model with known within-study variances"
+    return "it is derived for independent normal effects with known within-study variances"
+
+
+def _normal_effects(estimate: Estimate) -> str | None:
+    return (
+        None
+        if estimate.has_satterthwaite
+        else "it needs normal effects with known sampling variances"
+    )
 
 
 def independence(estimate: Estimate) -> str | None:
@@ -191,10 +200,12 @@ def tail_of(alpha: float, alternative: str) -> float:
     return alpha
 
 
-def open_side(limits: Array, alternative: str, lowest: float = -np.inf) -> Array:
+def open_side(
+    limits: Array, alternative: str, lowest: float = -np.inf, highest: float = np.inf
+) -> Array:
     """Remove the limit that a one-sided interval does not have."""
     if as_alternative(alternative) == "larger":
-        limits[1] = np.inf
+        limits[1] = highest
     elif as_alternative(alternative) == "smaller":
         limits[0] = lowest
     return limits
@@ -213,6 +224,9 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("wald", "Wald", wald.test, wald.interval, scale=_unscaled),
     Method("t", "Student's t", partial(wald.test, student=True),
            partial(wald.interval, student=True), (_spare_studies,), scale=_unscaled),
+    Method("satterthwaite", "Satterthwaite", satterthwaite.test, satterthwaite.interval,
+           (_normal_effects, _spare_studies, _no_sandwich), scale=_unscaled,
+           degrees=satterthwaite.degrees, source="Satterthwaite 1946"),
     Method("knapp-hartung", "Knapp-Hartung", knapp_hartung.test, knapp_hartung.interval,
            _RESIDUALS, scale=knapp_hartung.scale, source="Knapp and Hartung 2003"),
     Method("knapp-hartung-truncated", "truncated Knapp-Hartung",

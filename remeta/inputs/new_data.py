@@ -36,6 +36,16 @@ def _table(data: Any) -> pd.DataFrame:
     return pd.DataFrame([data]) if one_row else as_frame(data)
 
 
+def column_of(exog: Any, name: str, count: int) -> pd.Index:
+    """A column of new data that the formula may not use; all missing if it is not there."""
+    exog = labelled(exog)
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame() if exog.name == name else exog.to_frame().T
+    if isinstance(exog, pd.DataFrame | dict) and name in exog:
+        return pd.Index(list(_table(exog)[name]))
+    return pd.Index([None] * count)
+
+
 def _by_formula(studies: Studies, moderators: list[str], data: Any) -> tuple[Array, pd.Index]:
     if isinstance(data, pd.Series):
         data = data.to_frame() if data.name in moderators else data.to_frame().T

@@ -25,10 +25,10 @@ def dump_studies(studies: Studies, whole_table: bool = False) -> dict[str, Any]:
         "columns": {name: values.tolist() for name, values in studies.columns.items()},
         "yname": studies.yname,
         "xnames": list(studies.xnames),
-        "labels": _dump_index(studies.labels),
+        "labels": dump_index(studies.labels),
         "rows": studies.rows.tolist(),
         "total": studies.total,
-        "index": _dump_index(studies.index),
+        "index": dump_index(studies.index),
         "frame": None,
         "formula": None,
         "n_filled": studies.n_filled,
@@ -66,10 +66,10 @@ def load_studies(state: dict[str, Any]) -> Studies:
         {name: np.array(values) for name, values in state["columns"].items()},
         state["yname"],
         state["xnames"],
-        _load_index(state["labels"]),
+        load_index(state["labels"]),
         np.array(state["rows"]),
         state["total"],
-        _load_index(state["index"]),
+        load_index(state["index"]),
         frame,
         formula,
         state["n_filled"],
@@ -117,9 +117,9 @@ def _dump_name(value: Any) -> tuple[str, Any]:
     if isinstance(value, np.ndarray | np.generic):
         return "array", value.tolist()
     if isinstance(value, pd.Series):
-        return "series", (_dump_column(value), _dump_index(value.index))
+        return "series", (_dump_column(value), dump_index(value.index))
     if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
-        return "index", _dump_index(pd.Index(value))
+        return "index", dump_index(pd.Index(value))
     if type(value).__module__ == "patsy.contrasts":
         return "contrast", (
             type(value).__name__,
@@ -138,9 +138,9 @@ def _load_name(kind: str, value: Any) -> Any:
     if kind == "reference":
         return Reference(*value)
     if kind == "series":
-        return pd.Series(_load_column(value[0]).array, _load_index(value[1]))
+        return pd.Series(_load_column(value[0]).array, load_index(value[1]))
     if kind == "index":
-        return _load_index(value)
+        return load_index(value)
     if kind == "contrast":
         contrast = object.__new__(getattr(patsy.contrasts, value[0]))
         vars(contrast).update({k: _load_name(*v) for k, v in value[1].items()})
@@ -172,13 +172,15 @@ def _load_column(state: dict[str, Any]) -> pd.Series:
     return pd.Series(state["values"], dtype=state["dtype"])
 
 
-def _dump_index(index: pd.Index | None) -> list[tuple[Any, dict[str, Any]]] | None:
+def dump_index(index: pd.Index | None) -> list[tuple[Any, dict[str, Any]]] | None:
+    """Each level of an index, with its name."""
     if index is None:
         return None
     return [(name, _dump_column(index.get_level_values(j))) for j, name in enumerate(index.names)]
 
 
-def _load_index(levels: list[tuple[Any, dict[str, Any]]] | None) -> pd.Index | None:
+def load_index(levels: list[tuple[Any, dict[str, Any]]] | None) -> pd.Index | None:
+    """The reverse of `dump_index`."""
     if levels is None:
         return None
     parts = [pd.Index(_load_column(values), name=name) for name, values in levels]

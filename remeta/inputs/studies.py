@@ -96,6 +96,19 @@ class Studies:
         except TypeError as error:
             raise DataError("order mixes numbers and text. Convert it to one type.") from error
 
+    def take(self, keep: Array) -> Studies:
+        """Some of the studies, by a mask, with their rows of the design as they are."""
+        return Studies(
+            self.y[keep],
+            self.exog[keep],
+            {name: values[keep] for name, values in self.columns.items()},
+            self.yname,
+            self.xnames,
+            None if self.labels is None else self.labels[keep],
+            self.rows[keep],
+            self.total,
+        )
+
     def filled(self, effects: Array, var: Array, own_var: Array) -> Studies:
         """These studies, which have no moderators, followed by made-up ones."""
         names = [*self.names, *(f"Filled {j + 1}" for j in range(len(effects)))]
@@ -207,6 +220,18 @@ def from_arrays(
         labels = None if labels is None else labels[keep]
     yname = getattr(endog, "name", None) or next(iter(getattr(endog, "columns", ())), "y")
     return _finite(Studies(y, matrix, values, str(yname), xnames, labels, rows, total, index))
+
+
+class Clusters(NamedTuple):
+    """Each row's cluster as a code, and the clusters' names."""
+
+    codes: Array
+    names: list[Any]
+
+    def take(self, keep: Array) -> Clusters:
+        """For some of the rows."""
+        codes, used = pd.factorize(self.codes[keep])
+        return Clusters(codes, [self.names[j] for j in used])
 
 
 class Rows(NamedTuple):

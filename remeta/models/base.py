@@ -29,7 +29,7 @@ class MetaRegression(GenericLikelihoodModel):
     """Base of all models. Subclasses set themselves up from `Studies` in `_setup`."""
 
     _kind: ClassVar[str]
-    _extra_names: ClassVar[tuple[str, ...]] = ()
+    _extra_names: tuple[str, ...] = ()
 
     def _attach(self, studies: Studies, design: Design) -> None:
         self._studies, self._design = studies, design
@@ -95,6 +95,22 @@ class MetaRegression(GenericLikelihoodModel):
         """The results whose ``_state`` this is."""
         raise NotImplementedError
 
+    def _column(self, spec: Any, what: str) -> pd.Series:
+        """A further column without gaps, by name or by values."""
+        return self._studies.complete_column(spec, what)
+
+    def _like(self: Model, studies: Studies, keep: Array) -> Model:
+        """The same model on other `studies`, which are the rows in the mask `keep`."""
+        return self._from_studies(studies, **self._options())
+
+    def _stored_options(self) -> dict[str, Any]:
+        """`_options`, with what storage does not know made plain. `_setup` must read that too."""
+        return self._options()
+
+    def _testable(self) -> list[tuple[float, float]]:
+        """The range of each parameter after the coefficients that a hypothesis may name."""
+        return [(0.0, np.inf)][: len(self._extra_names)]
+
     def _least_squares(self) -> Array:
         return np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
 
@@ -104,6 +120,10 @@ class MetaRegression(GenericLikelihoodModel):
         inputs = ("endog", "var", "df", "eta", "n1", "n2", "jacobian")
         pairs = ((getattr(self, name, 0), getattr(other, name, 0)) for name in inputs)
         return all(np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
+
+    def _same_effects(self, other: Any) -> bool:
+        pairs = (self.endog, other.endog), (self.var, other.var)
+        return all(len(a) == len(b) and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
 
     def _need_spare(self, spare: int) -> None:
         if self._design.k < self._design.p + spare:

@@ -1,5 +1,76 @@
 """``remeta.from_formula``."""
 
+from __future__ import annotations
+
+from typing import Any
+
+from ..inputs.studies import capture
+from ..limits import MAX_BLOCK
+from ..penalties import Penalty
+from .multilevel.model import MultilevelMetaRegression
 from .random_effects.model import RandomEffectsMetaRegression
 
-from_formula = RandomEffectsMetaRegression.from_formula
+
+def from_formula(
+    formula: str,
+    data: Any,
+    *,
+    var: Any = None,
+    se: Any = None,
+    labels: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    penalty: str | Penalty | None = "reml",
+    eval_env: Any = 0,
+    random: Any = None,
+    cov: Any = None,
+    max_block: int = MAX_BLOCK,
+) -> Any:
+    """Build a model from a formula: the multilevel one if `random` or `cov` is given.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula, such as ``"logRR ~ type"``. It is evaluated as Python code.
+    data : DataFrame or dict
+        The studies. It is never changed.
+    var, se : str or array_like
+        The within-study variances or standard errors; exactly one of the two.
+    labels : str or array_like, optional
+        Names of the studies, for results, messages and plots; by default the index.
+    subset : array_like, optional
+        True or False for each row, or the index labels to keep.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. Dropping them warns and names them.
+    penalty : str, Penalty or None
+        The default for `fit`.
+    eval_env : int or patsy.EvalEnvironment
+        Where to look up names that are not columns; by default, in the caller.
+    random, cov, max_block
+        As in `MultilevelMetaRegression`.
+
+    Returns
+    -------
+    RandomEffectsMetaRegression or MultilevelMetaRegression
+
+    Examples
+    --------
+    >>> import remeta
+    >>> data = remeta.datasets.load("meat")
+    >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(penalty="median")
+    >>> round(res.tau2, 3)
+    0.013
+    """
+    shared: dict[str, Any] = {
+        "var": var,
+        "se": se,
+        "labels": labels,
+        "subset": subset,
+        "missing": missing,
+    }
+    shared |= {"penalty": penalty, "eval_env": capture(eval_env)}
+    if random is None and cov is None:
+        return RandomEffectsMetaRegression.from_formula(formula, data, **shared)
+    return MultilevelMetaRegression.from_formula(
+        formula, data, random=random, cov=cov, max_block=max_block, **shared
+    )

@@ -42,7 +42,7 @@ def dump(model: Any, results: Any = None, whole_table: bool = False) -> dict[str
     return {
         "format": FORMAT,
         "model": model._kind,
-        "options": {name: _dump_object(value) for name, value in model._options().items()},
+        "options": {name: _dump_object(value) for name, value in model._stored_options().items()},
         "studies": dump_studies(model._studies, whole_table),
         "fit": None if results is None else results._state(),
     }
@@ -105,6 +105,6 @@ def _dump_object(value: Any) -> Any:
 
 
 def _load_object(value: Any) -> Any:
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or "kind" not in value:
         return value
     return _CLASSES[value["kind"]](**{k: v for k, v in value.items() if k != "kind"})

@@ -36,6 +36,12 @@ MODELS = {
         ("var", "se", "cluster"),
         options=("penalty", "lam", "tau2"),
     ),
+    "multilevel": ModelRow(
+        "multilevel",
+        "multilevel.model.MultilevelMetaRegression",
+        ("var", "se", "cluster"),
+        options=("penalty", "random", "structure", "rho", "max_block"),
+    ),
     "bivariate": ModelRow(
         "bivariate",
         "bivariate.BivariateLikelihoodMetaRegression",

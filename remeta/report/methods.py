@@ -29,7 +29,7 @@ def describe(
     model = f" with the moderators {', '.join(moderators)}" if moderators else ""
     outcome = f"the {effect}" if effect else studies.yname
     sentences = [
-        f"We analysed {outcome} from {results.nobs} studies by {kind}{model}.",
+        f"We analysed {outcome} from {fit.size()} by {kind}{model}.",
         preparation,
         *fit.estimation(),
     ]

@@ -23,6 +23,8 @@ from ..simulation import calibrate
 from . import sections
 
 _MOST_STUDIES = 300
+# For a model whose every fit is a numerical search.
+_COSTLY_REPS = 500
 
 
 @dataclass
@@ -71,8 +73,8 @@ class Content:
         """What the checks take."""
         return self.fit.results
 
-    def _need_few(self) -> None:
-        if self.results.nobs > _MOST_STUDIES:
+    def _need_few(self, count: int | None = None) -> None:
+        if (count or self.results.nobs) > _MOST_STUDIES:
             raise DataError(f"the report has this for up to {_MOST_STUDIES} studies.")
 
     def _xlabel(self) -> str | None:
@@ -84,7 +86,7 @@ class Content:
 
     def forest(self, part: Part) -> None:
         """The forest plot."""
-        self._need_few()
+        self._need_few(len(self.fit.units().names) if self.fit.shows_clusters else None)
         method = self.method if self.fit.method(self.method).limits else None
         options: dict[str, Any] = {
             "method": method,
@@ -149,7 +151,9 @@ class Content:
         """The simulated coverage."""
         self._need_few()
         options: dict[str, Any] = {
-            "reps": self.coverage_reps,
+            "reps": min(self.coverage_reps, _COSTLY_REPS)
+            if self.fit.costly
+            else self.coverage_reps,
             "seed": self.draws.seed,
             "alpha": self.alpha,
         }
@@ -169,6 +173,8 @@ class Content:
 
     def profile(self, part: Part) -> None:
         """The profile curves."""
+        if self.fit.costly:
+            self._need_few()
         extra = self.results.model.exog_names[self.fit.p :][:1]
         for name in (None, *extra):
             part.show(
@@ -185,12 +191,13 @@ class Content:
                 self.results, alpha=self.alpha, transform=self.transform, xlabel=label
             ),
         )
-        if self.results.nobs < 10:
-            part.remarks.append("With fewer than ten studies, asymmetry is not tested.")
-        elif self.fit.estimate.known_variances:
+        if len(self.fit.units().names) < 10:
+            unit = "clusters" if self.fit.clusters else "studies"
+            part.remarks.append(f"With fewer than ten {unit}, asymmetry is not tested.")
+        elif self.fit.estimate.has_satterthwaite:
             test = egger_test(self.results)
             part.remarks.append(
-                f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df} df, p "
+                f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
                 f"{text.equals_pvalue(test.pvalue)}."
             )
             self._ran(
@@ -208,18 +215,21 @@ class Content:
             "cooks_d": "Cook's D",
             "tau2_deleted": "tau2 without it",
         }
+        columns = {key: heading for key, heading in columns.items() if key in frame}
         rows = [
             [
                 one_line(name),
                 *(text.number(row[c]) for c in columns),
-                "outlier" if row["outlier"] else row["status"].removeprefix("ok"),
+                "outlier" if row.get("outlier") else row["status"].removeprefix("ok"),
             ]
             for name, row in frame.iterrows()
         ]
-        part.tables.append(Section("Leaving out each study", ["", *columns.values(), ""], rows))
-        part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
-        self._ran(
-            "res.get_influence().summary_frame()",
-            "Studies with a deleted studentised residual beyond 3 were flagged as outliers "
-            "(Viechtbauer and Cheung 2010).",
-        )
+        title = f"Leaving out each {'cluster' if self.fit.clusters else 'study'}"
+        part.tables.append(Section(title, ["", *columns.values(), ""], rows))
+        if "outlier" in frame:
+            part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
+            said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
+        else:
+            part.show("Cook's distances", graphics.plot_influence(self.results))
+            said = f"Influence was measured by Cook's distance, {title.lower()}"
+        self._ran("res.get_influence().summary_frame()", f"{said} (Viechtbauer and Cheung 2010).")

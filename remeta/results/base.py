@@ -17,6 +17,7 @@ from ..exceptions import DataError
 from ..inference import table
 from ..inference.base import Draws, as_alternative
 from ..inputs.new_data import design_rows
+from ..inputs.studies import Clusters
 from . import files, hypotheses, tables
 from .hypotheses import HypothesisTest
 from .interop import StatsmodelsResults
@@ -43,6 +44,7 @@ class MetaRegressionResults(StatsmodelsResults):
     _title = ""
     _view: type[View]
     _estimates_tau2 = True
+    _clusters: Clusters | None = None
 
     @property
     def estimator(self) -> str:
@@ -142,7 +144,8 @@ class MetaRegressionResults(StatsmodelsResults):
             limits[fixed] = found[:, :, 0].T
         for row in np.flatnonzero(~fixed):
             own = self._variance_limits(positions[row] - self._p, tail)
-            limits[row] = table.open_side(own.ravel(), alternative, lowest=0.0)
+            bounds = [*self.model._testable(), (0.0, np.inf)][positions[row] - self._p]
+            limits[row] = table.open_side(own.ravel(), alternative, *bounds)
         return limits
 
     def test(
@@ -271,7 +274,10 @@ class MetaRegressionResults(StatsmodelsResults):
         """
         rows, index = design_rows(self.model._studies, exog, bool(transform))
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
-        return Prediction(self, rows, index, method, distribution, back, Draws(reps, seed))
+        between = self._between(exog, len(rows))
+        return Prediction(
+            self._estimate, rows, between, index, method, distribution, back, Draws(reps, seed)
+        )
 
     def summary_frame(
         self,
@@ -311,7 +317,28 @@ class MetaRegressionResults(StatsmodelsResults):
         return frame
 
     def _wald_title(self) -> str:
-        return "Wald"
+        if self._estimate.clusters is not None:
+            return f"Wald, cluster-robust (CR2, {self._estimate.clusters.max() + 1} clusters)"
+        return "Wald, sandwich covariance" if self._estimate.is_ridge else "Wald"
+
+    def _between(self, exog: Any, count: int) -> Array:
+        """The variance of a new study's true effect, for each row of a user's new data."""
+        return np.full(count, self._estimate.between[0])
+
+    def get_influence(self, cluster: Any = None) -> Any:
+        """Return the effect of leaving out each study or cluster, refitting as this fit did.
+
+        Parameters
+        ----------
+        cluster : str or array_like, optional
+            What to leave out at a time. By default a study; for a cluster-robust fit a cluster,
+            and for a multilevel model a group of its first term.
+
+        Returns
+        -------
+        Influence or ClusterInfluence
+        """
+        return self._view(self).influence("get_influence", cluster)
 
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
         """The model's own tables and notes."""
@@ -380,7 +407,12 @@ class MetaRegressionResults(StatsmodelsResults):
 
     def _state(self) -> dict[str, Any]:
         """Plain data from which the model's ``_restore`` rebuilds this fit."""
-        return {"params": self.params.tolist(), "retvals": dict(self.mle_retvals)}
+        names = None if self._clusters is None else self._clusters.names
+        return {
+            "params": self.params.tolist(),
+            "retvals": dict(self.mle_retvals),
+            "cluster_names": names,
+        }
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         return copy.deepcopy(self.model, memo)._restore(self._state())._results

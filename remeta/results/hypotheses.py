@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -126,11 +126,13 @@ def read(
 
 def parse(spec: Any, model: Any) -> tuple[Hypothesis, str]:
     """A hypothesis for the engine, and its wording."""
-    return convert(*constraints(spec, model), model.exog_names, model._design.p)
+    return convert(*constraints(spec, model), model.exog_names, model._design.p, model._testable())
 
 
-def convert(matrix: Array, values: Array, names: list[str], p: int) -> tuple[Hypothesis, str]:
-    """The same from ``R @ params == q``."""
+def convert(
+    matrix: Array, values: Array, names: list[str], p: int, testable: list[tuple[float, float]]
+) -> tuple[Hypothesis, str]:
+    """The same from ``R @ params == q``. `testable` has the ranges of the next parameters."""
     wording = ", ".join(_word(row, value, names) for row, value in zip(matrix, values, strict=True))
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
     if not len(matrix) or np.linalg.matrix_rank(scaled) < len(matrix):
@@ -138,15 +140,26 @@ def convert(matrix: Array, values: Array, names: list[str], p: int) -> tuple[Hyp
             f"The constraints in {wording!r} repeat or contradict each other. Drop one."
         )
     on_variance = matrix[:, p:].any(axis=1)
-    if matrix[:, p + 1 :].any() or matrix[on_variance, :p].any():
+    named = np.flatnonzero(matrix[:, p:].any(axis=0))
+    if len(named) > 1 or (named >= len(testable)).any() or matrix[on_variance, :p].any():
         raise DataError(
             f"{wording!r} cannot be tested: a constraint is either on the coefficients or on "
-            f"{names[p]} alone, as in 'x = 0, {names[p]} = 0.1'."
+            f"{'one parameter such as ' * (len(testable) > 1)}{names[p]} alone, as in 'x = 0, "
+            f"{names[p]} = 0.1'."
         )
-    tau2 = float((values[on_variance] / matrix[on_variance, p])[0]) if on_variance.any() else None
-    if tau2 is not None and tau2 < 0:
-        raise DataError(f"A variance cannot be negative, as in {wording!r}.")
-    return Hypothesis(matrix[~on_variance, :p], values[~on_variance, None], tau2), wording
+    null = Hypothesis(matrix[~on_variance, :p], values[~on_variance, None])
+    if not len(named):
+        return null, wording
+    j = int(named[0])
+    value, (low, high) = float((values[on_variance] / matrix[on_variance, p + j])[0]), testable[j]
+    if not low <= value <= high:
+        rule = (
+            "A variance cannot be negative"
+            if high == np.inf
+            else f"It lies between {low:.4g} and 1, not outside"
+        )
+        raise DataError(f"{rule}, as in {wording!r}.")
+    return replace(null, tau2=value, component=j, bounds=(low, high)), wording
 
 
 def single_contrast(spec: Any, model: Any) -> tuple[Hypothesis, str]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.estimate import Estimate
 from ..core.linalg import Array
 from ..core.problem import blocks
 from ..exceptions import DataError, check_alpha, choose, warn
@@ -48,15 +49,17 @@ class Prediction:
 
     def __init__(
         self,
-        results: Any,
+        estimate: Estimate,
         rows: Array,
+        between: Array,
         index: pd.Index | None,
         method: str,
         distribution: str,
         transform: Transform | None,
         draws: Draws,
     ) -> None:
-        self._method, self._estimate = lookup(method), results._estimate
+        self._method, self._estimate = lookup(method), estimate
+        self._between = between
         self._method.check(self._estimate, interval=True)
         self._student = choose("distribution", distribution, ("t", "normal")) == "t"
         if not self._student and self._method.prediction is not None:
@@ -78,9 +81,13 @@ class Prediction:
         self.predicted_mean = self._mean if transform is None else transform(self._mean)
         self.se_mean = self._se if transform is None else np.full(len(rows), np.nan)
 
-    def _by_row(self, usable: Array, function: Callable[[Array], Any], width: int) -> Array:
+    def _by_row(
+        self, usable: Array, function: Callable[[Array], Any], width: int, rows: Array | None = None
+    ) -> Array:
         """Apply a function once to each distinct usable row. The others get NaN."""
-        distinct, position = np.unique(self._rows[usable], axis=0, return_inverse=True)
+        distinct, position = np.unique(
+            (self._rows if rows is None else rows)[usable], axis=0, return_inverse=True
+        )
         found, values = np.empty((len(distinct), width)), np.full((len(usable), width), np.nan)
         for part in blocks(len(distinct), 4096 if self._method.scale else 32):
             found[part] = function(distinct[part])
@@ -96,10 +103,18 @@ class Prediction:
 
     def _prediction(self, alpha: float, confidence: Array | None = None) -> Array:
         def interval(rows: Array) -> Array:
-            return self._method.predict(self._estimate, rows, alpha / 2, self._student)[:, :, 0].T
+            found = self._method.predict(
+                self._estimate, rows[:, :-1], alpha / 2, self._student, rows[:, -1:]
+            )
+            return found[:, :, 0].T
 
-        usable = np.isfinite(self._se)
-        limits = self._by_row(usable, interval, 2)
+        usable = np.isfinite(self._se + self._between)
+        if (np.isfinite(self._se) & ~usable).any():
+            warn(
+                "The variance differs between levels, so a prediction interval needs "
+                "the column of those levels in the new data. Without one it is NaN."
+            )
+        limits = self._by_row(usable, interval, 2, np.column_stack([self._rows, self._between]))
         if np.isnan(limits[usable]).any():
             warn(
                 "A prediction interval on Student's t needs two more studies than coefficients, "

@@ -14,6 +14,7 @@ from . import hypotheses, text
 from .prediction import Transform, back_transform
 from .summary import Section, coefficient_section
 
+HETEROGENEITY = ["estimate", "ci_lower", "ci_upper", "df", "pvalue"]
 ZERO_NOTE = (
     "tau2 is estimated at 0, the edge of its range. That does not show that the effects are "
     "equal: see its upper limit."
@@ -54,7 +55,10 @@ def sections(
     facts = [
         ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],
         ["Estimator", results.estimator],
-        ["Studies", f"{results.nobs}" + (f" of {studies.total} rows" if dropped else "")],
+        [
+            "Effects" if results._view.shows_clusters else "Studies",
+            f"{results.nobs}" + (f" of {studies.total} rows" if dropped else ""),
+        ],
         [
             "Log-likelihood" + " (penalised)" * (results.llf != results._unpenalised),
             f"{results.llf:.4f}",
@@ -79,3 +83,9 @@ def sections(
         notes.append(f"Coefficients and their limits are transformed by {name}; variances are not.")
     closing, remarks = results._closing(alpha)
     return found + closing, notes + remarks, frames
+
+
+def heterogeneity_frame(rows: dict[str, Any]) -> pd.DataFrame:
+    """A table of `HETEROGENEITY` from rows that may stop short."""
+    padded = [[*row, *[np.nan] * (len(HETEROGENEITY) - len(row))] for row in rows.values()]
+    return pd.DataFrame(padded, index=list(rows), columns=HETEROGENEITY)

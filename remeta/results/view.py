@@ -6,17 +6,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
+import numpy as np
+import pandas as pd
 from statsmodels.base.wrapper import ResultsWrapper
 
+from ..core import screening
 from ..core.deletion import Membership
+from ..core.design import AliasedError, Design
 from ..core.estimate import Estimate, Hypothesis
-from ..core.estimators import Estimator, Likelihood, OwnFit, WeightedEstimate, short_name
+from ..core.estimators import Estimator, Fixed, Likelihood, OwnFit, WeightedEstimate, short_name
 from ..core.linalg import Array
+from ..core.sampler import Sampler
 from ..exceptions import DataError, choose
 from ..inference import table
-from ..inputs.studies import Studies
+from ..inputs.studies import Clusters, Studies
 from ..penalties import Penalty, as_penalty
 from . import hypotheses, text
+from .influence import ClusterInfluence
 
 
 class Spread(NamedTuple):
@@ -49,8 +55,16 @@ class View:
 
     # The paper that a report cites for the model.
     source: ClassVar[str] = ""
+    # The name of its plug-in prediction interval.
+    textbook: ClassVar[str] = "textbook"
     # Studies that trim and fill added, at the end.
     n_filled = 0
+    # Whether `like` works, and with it leave-one-out, subgroups and the cumulative table.
+    can_refit: ClassVar[bool] = False
+    # Whether every fit is a slow numerical search.
+    costly: ClassVar[bool] = False
+    # Whether a forest plot heads the rows by their clusters.
+    shows_clusters: ClassVar[bool] = False
 
     def __init__(self, results: Any) -> None:
         self.results, self.model = results, results.model
@@ -62,6 +76,9 @@ class View:
         self.estimates_tau2: bool = results._estimates_tau2
         self.p = self.estimate.design.p
         self.has_moderators = self.estimate.design.has_moderators
+        # The clusters of dependent rows, if there are any.
+        self.clusters: Clusters | None = results._clusters
+        self.cluster_column = "Cluster"
 
     @property
     def estimator(self) -> Estimator:
@@ -98,7 +115,7 @@ class View:
         if self.results.df_resid < 2:
             return None
         plain = table.METHODS["wald"] if method.prediction else method
-        return plain, "textbook" if self.estimate.clusters is None else "cluster-robust"
+        return plain, self.textbook if self.estimate.clusters is None else "cluster-robust"
 
     def hypothesis(self, spec: Any) -> tuple[Hypothesis, str]:
         """A user's hypothesis and its wording; by default, that the last coefficient is 0."""
@@ -138,6 +155,14 @@ class View:
             raise DataError(f"The {self.kind} model has no penalties or other estimators.")
         return self.estimate
 
+    def variance_range(self, what: str, alpha: float) -> tuple[float, float, float]:
+        """The lower limit, estimate and upper limit of the variance that `sampler` takes."""
+        self.refuse(what)
+
+    def sampler(self, tau2: float) -> Sampler:
+        """The fitted model with that variance changed."""
+        raise NotImplementedError
+
     def profiles(self, penalties: Any) -> dict[str, Estimate]:
         """The peaks of the likelihoods to draw, by name."""
         if penalties is not None:
@@ -145,6 +170,31 @@ class View:
         return {self.name: self.estimate.peak}
 
     # Fits of some of the studies
+
+    def units(self, cluster: Any = None) -> Clusters:
+        """What is left out or added at a time: a user's clusters, the fit's, or single studies."""
+        if cluster is not None:
+            codes, names = pd.factorize(self.model._column(cluster, "cluster"))
+            return Clusters(codes, list(names))
+        return self.clusters or Clusters(np.arange(len(self.studies.y)), self.studies.names)
+
+    def like(self, studies: Studies, keep: Array, common: bool = False) -> View:
+        """The same analysis of `studies`, the rows in the mask `keep`; or their `common` effect."""
+        robust = self.results._clusters and self.results._clusters.take(keep)
+        if robust and len(robust.names) < 2:
+            raise DataError("A cluster-robust fit needs at least two clusters.")
+        estimator = Fixed() if common and self.estimates_tau2 else self.estimator
+        return view(self.model._like(studies, keep)._fit_by(estimator, robust), "like")
+
+    def separates(self, codes: Array) -> bool:
+        """Whether subgroups with these codes give independent estimates."""
+        return self.clusters is None
+
+    def cluster_means(self, codes: Array) -> tuple[Array, Array]:
+        """The pooled effect of each cluster, and its variance."""
+        weights = np.asarray(self.results.weights)
+        totals = np.bincount(codes, weights)
+        return np.bincount(codes, weights * self.studies.y) / totals, 1 / totals
 
     def subsets(
         self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
@@ -154,11 +204,38 @@ class View:
         `status` receives the codes of `core.screening`. `spare` is the number of studies beyond
         the coefficients that a subset needs, and `common` asks for common-effect fits.
         """
-        self.refuse(what)
+        if not self.can_refit:
+            self.refuse(what)
+        rows, needed = (
+            np.arange(len(self.studies.y)),
+            self.p + max(spare, self.estimates_tau2 and not common),
+        )
+        for j in range(len(status)):
+            inside = keep(rows, np.array(j))
+            if inside.sum() < needed:
+                status[j] = screening.TOO_FEW
+                continue
+            try:
+                Design(self.studies.exog[inside])
+                part = self.like(self.studies.take(inside), inside, common)
+            except (AliasedError, DataError) as error:
+                status[j] = (
+                    screening.ALIASED if isinstance(error, AliasedError) else screening.NO_FIT
+                )
+            else:
+                own = part.results
+                yield (
+                    np.array([j]),
+                    part.estimate,
+                    Spread(*np.array([[own.tau2], [own.q], [own.i2], [own.nobs]])),
+                )
 
-    def influence(self, what: str) -> Any:
+    def influence(self, what: str, cluster: Any = None) -> Any:
         """What ``get_influence`` returns."""
-        self.refuse(what)
+        units = self.units(cluster)
+        status = np.zeros(len(units.names), dtype=np.int8)
+        refits = self.subsets(what, lambda i, j: units.codes[i] != j, status)
+        return ClusterInfluence(self.estimate, self.studies.xnames, units, refits, status)
 
     def filled(self, effects: Array, var: Array) -> Any:
         """The results with further studies, which trim and fill has made up."""
@@ -173,6 +250,10 @@ class View:
     def record(self) -> dict[str, Any]:
         """The model's own entries in the command line's JSON."""
         raise NotImplementedError
+
+    def size(self) -> str:
+        """How much was analysed, in words."""
+        return f"{len(self.studies.y)} studies"
 
     def estimation(self) -> list[str]:
         """How the model was fitted, in sentences for a report."""

@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.estimators import WeightedEstimate
+from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
-from ..inference.analyses import USUAL
-from ..inference.table import recommended
-from ..results.view import view
-from .designs import Design, FittedModel
+from ..results.view import View, view
 from .runner import Plan, summarize
 
 
@@ -30,6 +27,9 @@ def calibrate(
     tau2_grid: Any = None,
 ) -> pd.DataFrame:
     """Find how often each method's interval covers the truth, with these studies.
+
+    A multilevel model draws all its effects, and the scenarios vary its first free variance. For
+    that model and for counts, the width of profile intervals comes from every 20th sample.
 
     Data are drawn from the fitted model, with its variances and moderators, at the estimate of
     tau2 and at both ends of its interval. The model is taken as true: effects are normal and
@@ -62,19 +62,22 @@ def calibrate(
         ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
     """
     fit = view(res, "calibrate")
-    results, own = fit.results, fit.weighted("calibrate")
-    fitted, (contrast, name) = FittedModel(results), fit.contrast(coefficient)
-    lower, upper = results.tau2_conf_int(alpha)
-    scenarios = {"lower": lower, "estimate": fitted.tau2, "upper": upper}
+    lower, estimate, upper = fit.variance_range("calibrate", alpha)
+    scenarios, (contrast, name) = (
+        {"lower": lower, "estimate": estimate, "upper": upper},
+        fit.contrast(coefficient),
+    )
     if upper == np.inf:
         warn("tau2 has no finite upper limit under this penalty, so that scenario is left out.")
         del scenarios["upper"]
-    grid = list(dict.fromkeys([*scenarios.values(), *_grid(tau2_grid, scenarios, own)]))
-    specs = [*USUAL, recommended(own).name, "integrated"] if methods is None else methods
+    grid = list(dict.fromkeys([*scenarios.values(), *_grid(tau2_grid, scenarios, fit)]))
+    specs = methods
+    if methods is None:
+        specs = [*(fit.main_analyses() or ()), fit.method(None).name]
     plan = Plan(
-        Plan.read(specs, own.estimator), contrast.rows[0], alpha, tests=False, predicts=True
+        Plan.read(specs, fit.estimator), contrast.rows[0], alpha, tests=False, predicts=True
     )
-    designs: list[Design] = [FittedModel(results, tau2) for tau2 in grid]
+    designs = [fit.sampler(tau2) for tau2 in grid]
     table = pd.DataFrame(
         {"tau2": design.tau2, **names, **_measures(frame, design, plan)}
         for design, found in plan.execute(designs, reps, seed, n_jobs, progress)
@@ -90,24 +93,27 @@ def calibrate(
     return table
 
 
-def _grid(given: Any, scenarios: dict[str, float], own: WeightedEstimate) -> list[float]:
+def _grid(given: Any, scenarios: dict[str, float], fit: View) -> list[float]:
     """The user's values of tau2, or by default one in each gap between the scenarios."""
     if given is not None:
         return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]
-    unit = float(own.problem.min_var[0])
+    if fit.costly:
+        return []
+    unit = float(fit.model.var.min())
     ends = np.log1p(np.unique(list(scenarios.values())) / unit)
     steps = np.linspace(ends[:-1], ends[1:], 3 if len(ends) > 2 else 5)[1:-1]
     return (unit * np.expm1(steps.ravel())).tolist()
 
 
-def _measures(frame: pd.DataFrame, design: Design, plan: Plan) -> dict[str, float]:
+def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, float]:
     summary = summarize(frame, float(plan.contrast(design) @ design.beta), design.tau2, plan.alpha)
     # The chance that each interval covers a new study is known, so no study need be drawn.
     gaps = frame[["pi_lower", "pi_upper"]] - design.exog.mean(axis=0) @ design.beta
-    below = special.ndtr(gaps / max(np.sqrt(design.tau2), 1e-100))
+    below = special.ndtr(gaps / max(np.sqrt(design.between), 1e-100))
+    by_test = frame["pvalue_true"].notna().any()
     return {
-        "coverage": summary["coverage"],
-        "mc_error": summary["coverage_mc_error"],
+        "coverage": 1 - summary["size"] if by_test else summary["coverage"],
+        "mc_error": summary["size_mc_error" if by_test else "coverage_mc_error"],
         "median_width": summary["median_width"],
         "prediction_coverage": (below["pi_upper"] - below["pi_lower"]).mean(),
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
 from ..core.linalg import Array
 from ..core.problem import blocks
+from ..core.sampler import Sampler
 from ..core.screening import fit_each
 from ..core.stabilized import StabilizedEstimate, StabilizedLoss
 from ..exceptions import DataError, check_count, warn
@@ -26,6 +27,8 @@ from .designs import Design, Sample
 
 # The size of a task. Changing it would change the results of seeded simulations.
 _NUMBERS, _MOST_REPS = 32_768, 2000
+# Where profile limits are slow, coverage comes from the test, and the width from some samples.
+_WIDTH_EVERY = 20
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
 _COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
 _PREDICTION = ("pi_lower", "pi_upper")
@@ -62,7 +65,7 @@ class Plan:
             raise DataError("Name at least one method.")
         return pairs
 
-    def contrast(self, design: Design) -> Array:
+    def contrast(self, design: Design | Sampler) -> Array:
         """The weights of the coefficients in the quantity under study."""
         p = len(design.beta)
         if isinstance(self.row, np.ndarray):
@@ -73,7 +76,7 @@ class Plan:
             )
         return np.eye(p)[self.row]
 
-    def apply(self, design: Design, n: int, seed: Any) -> Array:
+    def apply(self, design: Design | Sampler, n: int, seed: Any) -> Array:
         """Draw n samples and analyse them: (pairs, columns, n)."""
         rng = np.random.default_rng(seed)
         sample, row = design.draw(rng, n), self.contrast(design)
@@ -84,10 +87,18 @@ class Plan:
         for out, (estimator, name) in zip(found, self.pairs, strict=True):
             key, method = estimators.index(estimator), METHODS[name]
             if key not in fits:
-                fits[key] = list(_fit(estimator, basis, sample))
+                fits[key] = list(
+                    design.fits(estimator, sample)
+                    if isinstance(design, Sampler)
+                    else _fit(estimator, basis, sample)
+                )
             for at, fit in fits[key]:
                 out[0, at], out[1, at] = row @ fit.params, fit.tau2
-                if method.limits is not None or not self.tests:
+                if isinstance(design, Sampler) and design.costly and method.scale is None:
+                    out[4, at] = method.test(fit, Hypothesis.single(row, row @ design.beta)).pvalue
+                    few = np.arange(len(at))[::_WIDTH_EVERY]
+                    out[2:4, at[few]] = method.interval(fit.take(few), row[None], self.alpha)[:, 0]
+                elif method.limits is not None or not self.tests:
                     out[2:4, at] = method.interval(
                         fit, row[None], self.alpha, self.alternative, draws
                     )[:, 0]
@@ -104,8 +115,13 @@ class Plan:
         return found
 
     def execute(
-        self, designs: list[Design], reps: int, seed: Any, n_jobs: int | None, progress: bool | None
-    ) -> Iterator[tuple[Design, list[tuple[dict[str, Any], pd.DataFrame]]]]:
+        self,
+        designs: Sequence[Design | Sampler],
+        reps: int,
+        seed: Any,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> Iterator[tuple[Any, list[tuple[dict[str, Any], pd.DataFrame]]]]:
         """Yield each design with, for each pair, its names and its replicates."""
         tail_of(self.alpha, self.alternative)
         reps, root = (

@@ -62,7 +62,9 @@ def test_what_does_not_apply_says_why(res):
         (lambda: remeta.trim_and_fill(res), "without moderators"),
         (lambda: remeta.subgroups(res, "type"), "also a moderator"),
         (
-            lambda: res.model.fit(cov_type="cluster", cov_kwds={"groups": "type"}).get_influence(),
+            lambda: remeta.rank_test(
+                res.model.fit(cov_type="cluster", cov_kwds={"groups": "type"})
+            ),
             "independent",
         ),
     ):

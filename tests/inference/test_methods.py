@@ -169,7 +169,9 @@ def test_a_fixed_ridge():
         res.conf_int(method="profile")
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("wald", "t")])
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS if name not in ("wald", "t", "satterthwaite")]
+)
 def test_methods_that_assume_independence_refuse_clusters(method):
     res = anesthesia_model().fit(cov_type="cluster", cov_kwds={"groups": [1, 1, 2, 3, 4]})
     with pytest.raises(remeta.DataError, match="independent.*method='wald'"):

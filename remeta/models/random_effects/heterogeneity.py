@@ -15,8 +15,7 @@ from ...core.problem import Problem
 from ...inference.table import independence
 from ...results import text
 from ...results.summary import Section
-
-COLUMNS = ["estimate", "ci_lower", "ci_upper", "df", "pvalue"]
+from ...results.tables import HETEROGENEITY, heterogeneity_frame
 
 
 def q_based_i2(q: float, df: float) -> float:
@@ -55,15 +54,14 @@ def table(results: Any, limits: Array, tail: float) -> pd.DataFrame:
         "h2": h2,
         "r2": [explained(estimate) if results._estimates_tau2 else np.nan],
     }
-    padded = [[*row, *[np.nan] * (len(COLUMNS) - len(row))] for row in rows.values()]
-    return pd.DataFrame(padded, index=list(rows), columns=COLUMNS)
+    return heterogeneity_frame(rows)
 
 
 def section(frame: pd.DataFrame, kind: str, alpha: float) -> Section:
     """The summary's table."""
 
     def cells(name: str, percent: bool = False) -> list[str]:
-        values = frame.loc[name, COLUMNS[:3]]
+        values = frame.loc[name, HETEROGENEITY[:3]]
         return [f"{v:.1%}" if percent and pd.notna(v) else text.number(v) for v in values]
 
     q, _, _, df, pvalue = frame.loc["q"]

@@ -37,7 +37,6 @@ class Influence:
     """
 
     def __init__(self, fit: View) -> None:
-        fit.need_independence("get_influence")
         self._studies, p = fit.studies, fit.p
         found = delete_each(fit.weighted("get_influence"), fit.studies.y)
         self.resid_studentized_external = found.studentized

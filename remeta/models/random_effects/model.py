@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core import moments
 from ...core.cluster import ClusteredEstimate
@@ -18,25 +16,17 @@ from ...core.ridge import essential_studies
 from ...exceptions import DataError, check_variance, choose, warn
 from ...inputs import studies as inputs
 from ...inputs.columns import checked_variances, refuse, rows_at, variance_column
-from ...inputs.studies import Rows, capture
+from ...inputs.studies import Clusters, Rows, capture
 from ...penalties import NoPenalty, Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
-from ..base import MetaRegression
 from ..optimizers import optimize, wants_optimizer
+from ..penalised import MODELS_OWN, PenalisedRegression
 from ..spelling import explains_keywords
 from ..storage import load_estimate
 from .results import RandomEffectsResults
 
 
-class _Default:
-    def __repr__(self) -> str:
-        return "<the model's>"
-
-
-_MODELS: Any = _Default()
-
-
-class RandomEffectsMetaRegression(MetaRegression):
+class RandomEffectsMetaRegression(PenalisedRegression):
     r"""Random-effects meta-analysis and meta-regression by penalised likelihood.
 
     .. math:: y_i \sim N(x_i'\beta,\; v_i + \tau^2)
@@ -104,49 +94,9 @@ class RandomEffectsMetaRegression(MetaRegression):
         penalty: str | Penalty | None = "reml",
         eval_env: Any = 0,
     ) -> RandomEffectsMetaRegression:
-        """Build the random-effects model from a formula.
-
-        Parameters
-        ----------
-        formula : str
-            A patsy formula, such as ``"logRR ~ type"``. It is evaluated as Python code.
-        data : DataFrame or dict
-            The studies. It is never changed.
-        var, se : str or array_like
-            The within-study variances or standard errors; exactly one of the two.
-        labels : str or array_like, optional
-            Names of the studies, for results, messages and plots; by default the index.
-        subset : array_like, optional
-            True or False for each row, or the index labels to keep.
-        missing : {"drop", "raise"}
-            What to do with incomplete rows. Dropping them warns and names them.
-        penalty : str, Penalty or None
-            The default for `fit`.
-        eval_env : int or patsy.EvalEnvironment
-            Where to look up names that are not columns; by default, in the caller.
-
-        Returns
-        -------
-        RandomEffectsMetaRegression
-
-        Examples
-        --------
-        >>> import remeta
-        >>> data = remeta.datasets.load("meat")
-        >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(penalty="median")
-        >>> round(res.tau2, 3)
-        0.013
-        """
+        """Build the model from a formula, with the arguments of `remeta.from_formula`."""
         rows = Rows(labels, subset, missing, capture(eval_env))
         return cls._from_table(formula, data, variance_column(var, se), rows, penalty=penalty)
-
-    @classmethod
-    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
-        estimator, groups = options.pop("estimator"), options.pop("cluster", None)
-        model = cls.from_formula(formula, data, **options)
-        if groups is None:
-            return model._results(model._estimate(estimator))
-        return model._results(model._estimate(estimator), "cluster", {"groups": groups.to_numpy()})
 
     def _setup(self, studies: inputs.Studies, penalty: Any) -> None:
         self.penalty = as_penalty(penalty)
@@ -163,18 +113,6 @@ class RandomEffectsMetaRegression(MetaRegression):
 
     def _options(self) -> dict[str, Any]:
         return {"penalty": self.penalty}
-
-    def with_penalty(self, penalty: str | Penalty | None) -> RandomEffectsMetaRegression:
-        """Return a copy that shares the data and has another penalty.
-
-        Parameters
-        ----------
-        penalty : str, Penalty or None
-            As for the model.
-        """
-        twin = copy.copy(self)
-        twin.penalty = as_penalty(penalty)
-        return twin
 
     def _at(self, params: Any) -> tuple[Array, Array, WeightedFit]:
         mean, tau2 = self._split(params)
@@ -210,7 +148,7 @@ class RandomEffectsMetaRegression(MetaRegression):
     @explains_keywords
     def fit(
         self,
-        penalty: str | Penalty | None = _MODELS,
+        penalty: str | Penalty | None = MODELS_OWN,
         method: str = "auto",
         *,
         cov_type: str = "nonrobust",
@@ -247,7 +185,7 @@ class RandomEffectsMetaRegression(MetaRegression):
             if general:
                 raise DataError("The ridge is tuned by the global search. Use method='auto'.")
             return self.fit_ridge(cov_type=cov_type, cov_kwds=cov_kwds)
-        chosen = self.penalty if penalty is _MODELS else as_penalty(penalty)
+        chosen = self.penalty if penalty is MODELS_OWN else as_penalty(penalty)
         estimate, retvals = self._estimate(Likelihood(chosen)), None
         if general:
             best, guess = self._results(estimate)._results, self.fit_moments()._results.params
@@ -255,7 +193,7 @@ class RandomEffectsMetaRegression(MetaRegression):
             estimate = WeightedEstimate(
                 estimate.problem, estimate.estimator, params[-1:], estimate.penalty, False
             )
-        return self._results(estimate, cov_type, cov_kwds, retvals)
+        return self._results(estimate, self._clusters(cov_type, cov_kwds), retvals)
 
     @explains_keywords
     def fit_moments(
@@ -279,7 +217,7 @@ class RandomEffectsMetaRegression(MetaRegression):
         RandomEffectsResults
         """
         name = choose("moment estimator", estimator, moments.LABELS)
-        return self._results(self._estimate(Moments(name)), cov_type, cov_kwds)
+        return self._fit_by(Moments(name), self._clusters(cov_type, cov_kwds))
 
     @explains_keywords
     def fit_fixed(
@@ -302,9 +240,7 @@ class RandomEffectsMetaRegression(MetaRegression):
         -------
         RandomEffectsResults
         """
-        return self._results(
-            self._estimate(Fixed(check_variance("tau2", tau2))), cov_type, cov_kwds
-        )
+        return self._fit_by(Fixed(check_variance("tau2", tau2)), self._clusters(cov_type, cov_kwds))
 
     @explains_keywords
     def fit_ridge(
@@ -337,7 +273,7 @@ class RandomEffectsMetaRegression(MetaRegression):
             if np.ndim(grid) != 1 or not len(grid):
                 raise DataError("grid must be a list of candidate values.")
             grid = tuple(check_variance("Each value in grid", value) for value in grid)
-        return self._results(self._estimate(TunedRidge(by, grid)), cov_type, cov_kwds)
+        return self._fit_by(TunedRidge(by, grid), self._clusters(cov_type, cov_kwds))
 
     def _estimate(self, estimator: Estimator) -> WeightedEstimate:
         self._need_spare(estimator.spare)
@@ -356,30 +292,28 @@ class RandomEffectsMetaRegression(MetaRegression):
             )
         return estimate
 
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+        return self._results(self._estimate(estimator), clusters)
+
     def _results(
         self,
         estimate: WeightedEstimate,
-        cov_type: str = "nonrobust",
-        cov_kwds: dict[str, Any] | None = None,
+        clusters: Clusters | None = None,
         retvals: dict[str, Any] | None = None,
     ) -> ResultsWrapper:
-        if choose("cov_type", cov_type, ("nonrobust", "cluster")) == "cluster":
-            estimate = self._clustered(estimate, cov_kwds)
-        elif cov_kwds:
-            raise DataError("cov_kwds has no effect without cov_type='cluster'.")
-        model = self.with_penalty(estimate.penalty or NoPenalty())
-        return ResultsWrapper(RandomEffectsResults(model, estimate, retvals))
+        if clusters is not None:
+            estimate = ClusteredEstimate(estimate, clusters.codes)
+        results = RandomEffectsResults(
+            self.with_penalty(estimate.penalty or NoPenalty()), estimate, retvals
+        )
+        results._clusters = clusters
+        return ResultsWrapper(results)
 
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
         results = RandomEffectsResults(self, load_estimate(self, state), state["retvals"])
         results.n_filled = state["n_filled"]
+        if (codes := results._estimate.clusters) is not None:
+            results._clusters = Clusters(
+                codes, state.get("cluster_names") or list(range(codes.max() + 1))
+            )
         return ResultsWrapper(results)
-
-    def _clustered(self, estimate: WeightedEstimate, cov_kwds: Any) -> ClusteredEstimate:
-        if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
-            raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
-        groups = pd.factorize(self._studies.complete_column(cov_kwds["groups"], "groups"))[0]
-        refuse(groups < 0, self._studies.names, "groups is missing", "Filled studies have none.")
-        if groups.max() < 1:
-            raise DataError("All studies are in one cluster. groups needs at least two.")
-        return ClusteredEstimate(estimate, groups)

@@ -21,7 +21,6 @@ from ...results.summary import Section
 from ...results.tables import ZERO_NOTE
 from ..storage import dump_estimate
 from . import heterogeneity
-from .influence import Influence
 from .posterior import Posterior
 from .view import RandomEffectsView
 
@@ -261,15 +260,6 @@ class RandomEffectsResults(MetaRegressionResults):
         if reason := table.METHODS["integrated"].obstacle(self._estimate):
             raise DataError(f"There is no posterior: {reason}. Use fit() without clusters.")
         return Posterior(self._view(self), tau_prior)
-
-    def get_influence(self) -> Influence:
-        """Return the effect of leaving out each study, refitting with this fit's estimator."""
-        return Influence(self._view(self))
-
-    def _wald_title(self) -> str:
-        if self._estimate.clusters is not None:
-            return f"Wald, cluster-robust (CR2, {self._estimate.clusters.max() + 1} clusters)"
-        return "Wald, sandwich covariance" if self._estimate.is_ridge else "Wald"
 
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
         if not self.df_resid:

@@ -13,16 +13,26 @@ from ...core.deletion import Membership, refit_subsets
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator, Fixed, WeightedEstimate
 from ...core.linalg import Array
+from ...core.sampler import NormalSampler, Sampler
 from ...inference.analyses import USUAL
 from ...results import text
 from ...results.view import Spread, View, cite, penalised_profiles
+from .influence import Influence
 
 _EVERY = {
     "fixed": ("wald",),
     "dl": ("wald", "knapp-hartung", "double-resampling", "permutation"),
     **dict.fromkeys(("pm", "he", "sj", "hs"), ("wald", "knapp-hartung")),
     "ml": ("wald", "profile", "skovgaard", "bartlett", "noma"),
-    "reml": ("wald", "t", "knapp-hartung", "knapp-hartung-truncated", "profile", "bootstrap"),
+    "reml": (
+        "wald",
+        "t",
+        "knapp-hartung",
+        "knapp-hartung-truncated",
+        "satterthwaite",
+        "profile",
+        "bootstrap",
+    ),
     "median": ("wald", "profile"),
     "ridge": ("wald",),
 }
@@ -32,6 +42,7 @@ class RandomEffectsView(View):
     """The view of `RandomEffectsResults`."""
 
     estimate: WeightedEstimate
+    can_refit = True
 
     def __init__(self, results: Any) -> None:
         super().__init__(results)
@@ -63,6 +74,9 @@ class RandomEffectsView(View):
     def subsets(
         self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
     ) -> Iterator[tuple[Array, Estimate, Spread]]:
+        if self.clusters is not None:
+            yield from super().subsets(what, keep, status, spare, common)
+            return
         whole = self.estimate
         if common and not whole.holds_tau2:
             whole = Fixed().fit(whole.problem)
@@ -74,14 +88,24 @@ class RandomEffectsView(View):
             i2 = np.where(df > 0, i2, np.nan)
             yield at, refit, Spread(refit.tau2, q * (df > 0), i2, refit.problem.count)
 
-    def influence(self, what: str) -> Any:
-        return self.results.get_influence()
+    def influence(self, what: str, cluster: Any = None) -> Any:
+        if cluster is None and self.clusters is None:
+            return Influence(self)
+        return super().influence(what, cluster)
+
+    def variance_range(self, what: str, alpha: float) -> tuple[float, float, float]:
+        self.need_independence("Simulating from a fit")
+        lower, upper = self.results.tau2_conf_int(alpha)
+        return lower, self.between, upper
+
+    def sampler(self, tau2: float) -> Sampler:
+        return NormalSampler(self.studies.exog, self.results.fe_params, tau2, self.model.var)
 
     def filled(self, effects: Array, var: Array) -> Any:
         model = self.model._from_studies(
             self.studies.filled(effects, var, self.model.var), **self.model._options()
         )
-        refit = model._results(model._estimate(self.estimator))
+        refit = model._fit_by(self.estimator)
         refit._results.n_filled = len(effects)
         return refit
 

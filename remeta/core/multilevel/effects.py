@@ -1,0 +1,36 @@
+"""Predicted random effects: u = D Z'W r, with error variance D - D Z'P Z D."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..linalg import Array
+from ..problem import block_width, blocks
+from .likelihood import Fit
+from .terms import Term
+
+
+def predicted(fit: Fit, term: Term) -> Array:
+    """The (groups, levels) effects of one term of a single fit."""
+    cells = term.cells[fit.problem.layout.order]
+    totals = np.bincount(cells, fit.weighted[0, -1], term.count * term.size).reshape(term.count, -1)
+    totals = totals @ term.covariance(fit.theta)[0][0]
+    return totals if term.known is None else term.known @ totals
+
+
+def errors(fit: Fit, term: Term) -> Array:
+    """Their standard errors, flattened."""
+    own, term = term.covariance(fit.theta)[0][0], term.take(fit.problem.layout.order)
+    groups, levels = np.divmod(np.arange(term.count * term.size), term.size)
+    variance = own.diagonal()[levels]
+    for part in blocks(len(groups), 16 * block_width(len(term.groups))):
+        link = (
+            groups[part, None] == term.groups
+            if term.known is None
+            else term.known[groups[part]][:, term.groups]
+        )
+        shared = link * own[levels[part]][:, term.levels]
+        fixed = shared @ fit.weighted[0, :-1].T
+        variance[part] -= (fit.solver.solve(shared[None])[0] * shared).sum(axis=1)
+        variance[part] += (fixed @ fit.inverse[0] * fixed).sum(axis=1)
+    return np.sqrt(np.maximum(variance, 0))

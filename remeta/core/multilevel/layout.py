@@ -1,0 +1,151 @@
+"""Choose the cheapest way to store the covariance of the rows."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...exceptions import DataError
+from ..linalg import Array
+from .blocks import Blocks, by_size, connected, gather
+from .crossed import Crossed
+from .nested import Nested
+from .terms import Term, is_within
+
+# Dense linear algebra does about this many operations while NumPy touches one number.
+_BLAS_SPEED = 30
+
+
+def too_large(size: int, limit: int) -> DataError:
+    """The error for a dense block beyond the limit."""
+    return DataError(
+        f"This needs a dense matrix of about {size:,} by {size:,}, beyond max_block={limit:,}. "
+        f"Each copy takes {8 * size**2 / 1e9:.2g} GB, and a fit holds several for each variance. "
+        "Raise max_block (--max-block) if there is room, or simplify the dependence."
+    )
+
+
+class _Plan(NamedTuple):
+    """`labels` names the blocks of the `inner` terms, or is None if those are nested intercepts."""
+
+    work: float
+    largest: int
+    inner: list[Term]
+    crossed: list[Term]
+    labels: Array | None
+
+
+class Layout:
+    """The terms and the sampling covariance, which is `var` alone if `cov` is None.
+
+    Solvers take their rows in `order`. `work` is the cost of one, in about the cost of one row.
+    """
+
+    def __init__(
+        self, terms: list[Term], var: Array, cov: sparse.csr_matrix | None, max_block: int
+    ) -> None:
+        self.terms, self.var, self.cov, self.max_block = terms, var, cov, max_block
+        self.size = sum(len(term.places) for term in terms)
+        plan = self._choose()
+        self.work = plan.work
+        rest: Nested | Blocks
+        if plan.labels is None:
+            self.order = np.lexsort([np.arange(len(var)), *(term.groups for term in plan.inner)])
+            rest = Nested([term.take(self.order) for term in plan.inner], var[self.order])
+        else:
+            stacks = by_size(plan.labels)
+            self.order = np.concatenate([rows.ravel() for rows in stacks])
+            rest = Blocks(plan.inner, var, cov, stacks)
+        crossed = [term.take(self.order) for term in plan.crossed]
+        self.at = (Crossed(crossed, rest) if crossed else rest).at
+
+    def _choose(self) -> _Plan:
+        plans = [self._plan(self.terms)]
+        if plans[0].labels is not None:
+            fixed = [term for term in self.terms if term.size > 1]
+            plain = [term for term in self.terms if term.size == 1 and term.known is None]
+            choices = [[t for t in plain if is_within(t.groups, outer.groups)] for outer in plain]
+            plans += [self._plan(fixed + choice) for choice in [[], *choices]]
+        if not (allowed := [plan for plan in plans if plan.largest <= self.max_block]):
+            raise too_large(min(plan.largest for plan in plans), self.max_block)
+        return min(allowed, key=lambda plan: plan.work)
+
+    def _plan(self, inner: list[Term]) -> _Plan:
+        k, inner = len(self.var), sorted(inner, key=lambda term: -term.count)
+        crossed = [term for term in self.terms if not any(term is other for other in inner)]
+        plain = self.cov is None and all(term.size == 1 and term.known is None for term in inner)
+        labels, work, largest = None, float(k), 1
+        if not (plain and all(is_within(a.groups, b.groups) for a, b in itertools.pairwise(inner))):
+            labels = connected(k, [term.linked for term in inner], self.cov)
+            sizes = np.bincount(labels).astype(float)
+            work, largest = float(sizes**2 @ (1 + sizes / _BLAS_SPEED)), int(sizes.max())
+        if q := sum(term.count for term in crossed):
+            work += q * (k + q) * (1 + q / _BLAS_SPEED / 4)
+            largest = max(largest, q, int(np.sqrt(q * k / 4)))
+        return _Plan(work, largest, inner, crossed, labels)
+
+    @cached_property
+    def position(self) -> Array:
+        """Where a solver has each row."""
+        return np.argsort(self.order)
+
+    @cached_property
+    def is_variance(self) -> Array:
+        return np.arange(self.size) < sum(len(term.variances) for term in self.terms)
+
+    @cached_property
+    def units(self) -> Array:
+        """For each variance, where it starts to matter: the variance of a typical group's mean."""
+        units = np.ones(self.size)
+        for term in self.terms:
+            precision = np.bincount(term.cells if term.size < 100 else term.groups, 1 / self.var)
+            units[term.variances] = 1 / np.median(precision[precision > 0])
+        return units
+
+    @cached_property
+    def shares(self) -> Array:
+        """For each parameter, the share of the rows that have it as a variance."""
+        shares = np.zeros(self.size)
+        for term in self.terms:
+            shares[term.variances] = (
+                np.bincount(term.levels) / len(self.var) if len(term.variances) > 1 else 1
+            )
+        return shares
+
+    def dense(self, theta: Array, rows: Array) -> Array:
+        """The covariance of some rows, at one (M,) theta."""
+        if len(rows) > self.max_block:
+            raise too_large(len(rows), self.max_block)
+        total = np.diag(self.var[rows]) if self.cov is None else self.cov[rows][:, rows].toarray()
+        for term in self.terms:
+            own = term.covariance(theta[None])[0][0]
+            total += (
+                term.link(term.groups[rows]) * own[np.ix_(term.levels[rows], term.levels[rows])]
+            )
+        return total
+
+    def draw(self, theta: Array, rng: np.random.Generator, n: int) -> Array:
+        """Random effects plus sampling errors, (K, n)."""
+        found = rng.standard_normal((len(self.var), n))
+        if self.cov is None:
+            found *= np.sqrt(self.var)[:, None]
+        else:
+            for rows in by_size(connected(len(self.var), [], self.cov)):
+                found[rows] = np.linalg.cholesky(gather(self.cov, rows)) @ found[rows]
+        for term in self.terms:
+            effects = _root(term.covariance(theta[None])[0][0]) @ rng.standard_normal(
+                (term.count, term.size, n)
+            )
+            if term.known is not None:
+                effects = np.tensordot(_root(term.known), effects, 1)
+            found += effects[term.groups, term.levels]
+        return found
+
+
+def _root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))

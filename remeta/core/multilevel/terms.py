@@ -1,0 +1,141 @@
+"""Random terms, and the table of their covariance structures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..linalg import Array
+
+
+class Structure(NamedTuple):
+    """How the effects of a group's levels covary."""
+
+    label: str
+    # Whether each level has a variance of its own.
+    heteroscedastic: bool
+    # "none"; "each" pair its own; one, "equal" for all; or one to the power of the "lag" in the
+    # order of the levels, or of the distance in "time".
+    correlation: str
+    # The structures that are special cases of it.
+    contains: tuple[str, ...] = ()
+
+
+STRUCTURES = {
+    "un": Structure("unstructured", True, "each", ("diag", "cs", "hcs", "ar", "har", "car")),
+    "diag": Structure("diagonal", True, "none"),
+    "cs": Structure("compound symmetry", False, "equal"),
+    "hcs": Structure("heteroscedastic compound symmetry", True, "equal", ("cs", "diag")),
+    "ar": Structure("autoregressive", False, "lag"),
+    "har": Structure("heteroscedastic autoregressive", True, "lag", ("ar", "diag")),
+    "car": Structure("continuous-time autoregressive", False, "time"),
+}
+
+
+@dataclass(frozen=True)
+class Term:
+    """One random effect for each group, or for each level within each group.
+
+    `groups` and `levels` are each row's codes, and `times` the place of each level. `known` is the
+    correlation between groups. `variances` and `correlations` are the term's positions in theta.
+    """
+
+    groups: Array
+    levels: Array
+    times: Array
+    structure: str
+    known: Array | None
+    variances: Array
+    correlations: Array
+
+    @property
+    def form(self) -> Structure:
+        return STRUCTURES[self.structure]
+
+    @property
+    def size(self) -> int:
+        """The number of levels."""
+        return len(self.times)
+
+    @cached_property
+    def count(self) -> int:
+        """The number of groups."""
+        return int(self.groups.max()) + 1
+
+    @property
+    def places(self) -> Array:
+        return np.append(self.variances, self.correlations)
+
+    @property
+    def cells(self) -> Array:
+        """Each row's random effect, as a code."""
+        return self.groups * self.size + self.levels
+
+    @property
+    def linked(self) -> Array:
+        """Codes that are equal for rows that the term makes dependent."""
+        if self.known is None:
+            return self.groups
+        return csgraph.connected_components(sparse.csr_matrix(self.known))[1][self.groups]
+
+    @property
+    def lowest_correlation(self) -> float:
+        bounds = {"equal": -1 / max(self.size - 1, 1), "time": 0.0}
+        return bounds.get(self.form.correlation, -1.0)
+
+    def take(self, rows: Array) -> Term:
+        return replace(self, groups=self.groups[rows], levels=self.levels[rows])
+
+    def link(self, groups: Array) -> Array:
+        """The correlation between each pair of the (..., b) groups."""
+        a, b = groups[..., :, None], groups[..., None, :]
+        return a == b if self.known is None else self.known[a, b]
+
+    def _correlation(self, theta: Array) -> tuple[Array, list[Array]]:
+        """The (n, d, d) correlation matrices, and their derivative in each correlation."""
+        rho, identity, kind = theta[:, self.correlations], np.eye(self.size), self.form.correlation
+        if kind == "each":
+            pairs = zip(*np.triu_indices(self.size, 1), strict=True)
+            units = np.array([np.outer(identity[a], identity[b]) for a, b in pairs])
+            units = units + units.transpose(0, 2, 1)
+            return identity + np.tensordot(rho, units, 1), list(units)
+        if kind == "none":
+            return identity[None], []
+        rho, lag = (
+            rho[:, :, None],
+            1 - identity if kind == "equal" else np.abs(self.times[:, None] - self.times),
+        )
+        matrix = rho**lag
+        return matrix, [np.where(rho == 0, lag == 1, lag * matrix / np.where(rho == 0, 1, rho))]
+
+    def covariance(self, theta: Array) -> tuple[Array, list[Array]]:
+        """The (n, d, d) covariance of a group's effects, and its derivative at each of `places`."""
+        correlation, slopes = self._correlation(theta)
+        var = theta[:, self.variances]
+        if not self.form.heteroscedastic or not slopes:
+            shares = np.eye(self.size) if self.form.heteroscedastic else np.ones((1, self.size))
+            scale = (var @ shares)[:, None]
+            return scale * correlation, [
+                *(s * correlation for s in shares),
+                *(scale * s for s in slopes),
+            ]
+        # At a variance of 0 the slope of a covariance is infinite.
+        sd = np.sqrt(np.maximum(var, 1e-100))
+        scale = sd[:, :, None] * sd[:, None]
+        shares = (np.eye(self.size)[:, :, None] + np.eye(self.size)[:, None]) / 2
+        by_variance = [
+            s * scale * correlation / sd[:, a, None, None] ** 2 for a, s in enumerate(shares)
+        ]
+        return scale * correlation, [*by_variance, *(scale * s for s in slopes)]
+
+
+def is_within(inner: Array, outer: Array) -> bool:
+    """Whether rows that share an `inner` code always share their `outer` one."""
+    parent = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    parent[inner] = outer
+    return bool((parent[inner] == outer).all())

@@ -1,0 +1,65 @@
+"""How a fitted model draws new data, and fits them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..penalties import Penalty
+from .design import Design
+from .estimate import Estimate
+from .estimators import Estimator
+from .linalg import Array
+from .screening import fit_each
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A model with true coefficients `beta`. `tau2` is the variance that scenarios vary."""
+
+    exog: Array
+    beta: Array
+    tau2: float
+    # Whether profile limits are so slow that coverage should come from tests.
+    costly: ClassVar[bool] = False
+
+    @property
+    def between(self) -> float:
+        """The variance of a new study's true effect."""
+        return self.tau2
+
+    def draw(self, rng: np.random.Generator, n: int) -> Any:
+        """The data of n meta-analyses."""
+        raise NotImplementedError
+
+    def fits(self, estimator: Estimator, sample: Any) -> Iterable[tuple[Array, Estimate]]:
+        """The positions of those that can be fitted, with their estimates."""
+        raise NotImplementedError
+
+    @staticmethod
+    def penalty_of(estimator: Estimator) -> Penalty:
+        """For a model that has only penalised likelihoods."""
+        if (penalty := estimator.as_penalty()) is None:
+            raise DataError(f"This model cannot be fitted by {estimator.label}. Name a penalty.")
+        return penalty
+
+
+@dataclass(frozen=True)
+class NormalSampler(Sampler):
+    """The main model, with these sampling variances."""
+
+    var: Array
+
+    def draw(self, rng: np.random.Generator, n: int) -> Array:
+        noise = np.sqrt(self.var + self.tau2)[:, None] * rng.standard_normal((len(self.var), n))
+        return (self.exog @ self.beta)[:, None] + noise
+
+    def fits(self, estimator: Estimator, sample: Array) -> Iterable[tuple[Array, Estimate]]:
+        var = np.repeat(self.var[:, None], sample.shape[1], axis=1)
+        return fit_each(
+            Design(self.exog), sample, var, estimator, np.zeros(var.shape[1], dtype=np.int8)
+        )

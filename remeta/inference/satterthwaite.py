@@ -1,0 +1,44 @@
+"""Student's t on the degrees of freedom that the estimated variances leave a standard error."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..core.estimate import Estimate, Hypothesis
+from ..core.linalg import Array, project
+from . import wald
+from .base import Draws, TestResult, quantile, tail_probability
+
+
+def degrees(estimate: Estimate, rows: Array) -> Array:
+    """The (m, n) degrees of freedom; for a cluster-robust fit, its own."""
+    df = wald.degrees(estimate, rows)
+    return estimate.satterthwaite_df(rows) if df is None else df
+
+
+def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, draws: Draws) -> TestResult:
+    """The t test, or for several constraints the F test of Fai and Cornelius (1996)."""
+    m, rows = hypothesis.df, hypothesis.rows
+    if estimate.clusters is not None:
+        return wald.test(estimate, hypothesis, alternative, draws)
+    if m == 1:
+        (value,), (se,) = estimate.contrast(rows)
+        t, (df,) = (value - hypothesis.values[0]) / se, degrees(estimate, rows)
+        return TestResult(t, tail_probability(t, alternative, df), "t", (df,))
+    # F is the mean of m squared t statistics for uncorrelated contrasts. Match its expectation.
+    cov = project(rows @ estimate.design.transform, estimate.cov).transpose(2, 0, 1)
+    each = np.array(
+        [degrees(estimate, v.T @ rows)[:, j] for j, v in enumerate(np.linalg.eigh(cov)[1])]
+    )
+    with np.errstate(divide="ignore"):
+        df = np.where(each.min(axis=1) > 2, 2 + m / (1 / (each - 2)).sum(axis=1), each.min(axis=1))
+    f = estimate.distance(hypothesis) / m
+    return TestResult(f, special.fdtrc(m, np.minimum(df, 1e12), f), "F", (m, df))
+
+
+def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
+    """The limits."""
+    value, se = estimate.contrast(rows)
+    half = quantile(tail, degrees(estimate, rows)) * se
+    return np.array([value - half, value + half])

@@ -1,0 +1,147 @@
+"""Random terms as users write them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.multilevel.terms import STRUCTURES
+from ..exceptions import DataError, choose, listing
+from .columns import labelled
+
+
+@dataclass(frozen=True, eq=False)
+class Random:
+    """A random term of `MultilevelMetaRegression`.
+
+    Parameters
+    ----------
+    group : str
+        The column of the groups. ``"a/b"`` is a term for ``a`` and one for ``b`` within it.
+    by : str, optional
+        A column whose levels, such as outcomes, arms or times, each get an effect in every group.
+        They are taken in sorted order, or in that of a categorical.
+    structure : str, optional
+        How those effects covary. ``"un"`` (the default) and ``"diag"`` have a variance for each
+        level, with any correlations or none. ``"cs"`` has one variance and one correlation,
+        ``"ar"`` a correlation that falls with the lag, and ``"car"`` with the distance between
+        numeric levels. ``"hcs"`` and ``"har"`` are ``"cs"`` and ``"ar"`` with a variance for each
+        level.
+    correlation : DataFrame, optional
+        A known correlation between the groups, such as a phylogeny's, labelled by them.
+    variance, rho : float or list, optional
+        Values to hold fixed: one for all, or one for each, with None where it is free. The
+        correlations of ``"un"`` run over the pairs (1, 2), (1, 3), ..., (2, 3), ...
+    """
+
+    group: str
+    by: str | None = None
+    structure: str | None = None
+    correlation: pd.DataFrame | None = None
+    variance: Any = None
+    rho: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.group, str) or not isinstance(self.by, str | None):
+            raise DataError(
+                "group and by must be names of columns, as in Random('trial', by='outcome')."
+            )
+        if self.by is not None:
+            object.__setattr__(
+                self, "structure", choose("structure", self.structure or "un", STRUCTURES)
+            )
+        elif self.structure is not None or self.rho is not None:
+            raise DataError(
+                "structure and rho describe the levels within a group. Name them with by=."
+            )
+        if self.correlation is not None:
+            object.__setattr__(
+                self, "correlation", _checked(labelled(self.correlation), self.group)
+            )
+
+
+def _checked(matrix: Any, group: str) -> pd.DataFrame:
+    what = f"The correlation of {group!r}"
+    if not isinstance(matrix, pd.DataFrame):
+        raise DataError(f"{what} must be a DataFrame with the groups as its index and its columns.")
+    if not matrix.index.is_unique or sorted(map(str, matrix.columns)) != sorted(
+        map(str, matrix.index)
+    ):
+        raise DataError(f"{what} needs each group once in its index, and once in its columns.")
+    matrix = matrix.rename(columns=str)[list(map(str, matrix.index))]
+    values = matrix.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if (bad := ~(np.abs(values - values.T) <= 1e-8).all(axis=1)).any():
+        raise DataError(
+            f"{what} is not symmetric, or not a number, for {listing(matrix.index[bad])}. Correct "
+            "it."
+        )
+    if (bad := np.abs(values.diagonal() - 1) > 1e-8).any():
+        raise DataError(
+            f"{what} is not 1 on the diagonal for {listing(matrix.index[bad])}. Divide a "
+            "covariance "
+            "by the standard deviations of its row and column."
+        )
+    if np.linalg.eigvalsh(values)[0] < -1e-8:
+        raise DataError(f"{what} is not positive semi-definite. Check it, and any rounding of it.")
+    return pd.DataFrame((values + values.T) / 2, matrix.index, matrix.index)
+
+
+def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...], Random]]:
+    """A term for each level of nesting, with the columns whose combinations are its groups."""
+    listed = [random] if isinstance(random, str | Random) else random
+    if not isinstance(listed, list | tuple) or not listed:
+        raise DataError(
+            "random must be a term such as 'district/school', a Random, or a list of them, not "
+            f"{random!r}."
+        )
+    found: list[tuple[tuple[str, ...], Random]] = []
+    for term in (item if isinstance(item, Random) else Random(item) for item in listed):
+        if term.group not in columns and "|" in term.group:
+            raise DataError(
+                f"For {term.group!r}, write the group alone, or Random('trial', by='outcome')."
+            )
+        path = (
+            [term.group]
+            if term.group in columns
+            else [part.strip() for part in term.group.split("/")]
+        )
+        if len(path) > 1 and (term.by is not None or term.correlation is not None):
+            raise DataError(
+                f"With by or correlation, a term has one group. List the levels of {term.group!r} "
+                "apart."
+            )
+        held = (
+            [term.variance]
+            if len(path) == 1
+            else fixed_values(term.variance, path, f"variance of {term.group!r}")
+        )
+        for depth, variance in enumerate(held, 1):
+            found.append(
+                (
+                    tuple(path[:depth]),
+                    replace(term, group="/".join(path[:depth]), variance=variance),
+                )
+            )
+    return found
+
+
+def fixed_values(given: Any, names: list[Any], what: str) -> list[float]:
+    """One value for each name, NaN where it is free."""
+    if isinstance(given, pd.Series | dict):
+        given = dict(given.items())
+        if unknown := [key for key in given if key not in names]:
+            raise DataError(
+                f"The {what} is given for {listing(unknown)}, but has {listing(names)}."
+            )
+        given = [given.get(name) for name in names]
+    try:
+        return np.broadcast_to(np.array(given, dtype=float), len(names)).tolist()
+    except (TypeError, ValueError):
+        raise DataError(
+            f"The {what} must be one number, or {len(names)} with None for a free one, not "
+            f"{given!r}."
+        ) from None

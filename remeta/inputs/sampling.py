@@ -1,0 +1,92 @@
+"""A user's sampling covariance, as a checked sparse matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.multilevel.blocks import by_size, connected, gather
+from ..core.multilevel.layout import too_large
+from ..exceptions import DataError, listing, name_rows
+from .columns import labelled, refuse
+
+# The asymmetry that rounding explains, and the least eigenvalue, on the scale of correlations.
+_ROUNDING, _SINGULAR = 1e-8, 1e-10
+
+
+def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
+    """A matrix with a row and a column for each row of the data, in their order."""
+    if isinstance(cov, str):
+        raise DataError("cov must be a matrix. For a column of variances, use var=.")
+    try:
+        if isinstance(cov, list | tuple) and (any(np.ndim(b) == 2 for b in cov)):
+            blocks = [np.atleast_2d(np.asarray(labelled(block), dtype=float)) for block in cov]
+            if odd := [j for j, b in enumerate(blocks) if b.shape != (len(b), len(b))]:
+                raise DataError(f"The blocks of cov at positions {listing(odd)} are not square.")
+            cov = sparse.block_diag(blocks)
+        elif not sparse.issparse(cov):
+            cov = np.asarray(_by_label(labelled(cov), index), dtype=float)
+    except DataError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise DataError(f"cov must be a matrix of numbers, or a list of them: {error}") from error
+    if cov.shape != (total, total):
+        raise DataError(
+            f"cov has the wrong size: {cov.shape} for {total} rows of data. Give a row and a "
+            "column "
+            "for each, also for those that subset leaves out."
+            + " For variances, use var=."
+            * (cov.ndim == 1)
+        )
+    matrix = sparse.csr_matrix(cov, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _by_label(cov: Any, index: pd.Index | None) -> Any:
+    if not isinstance(cov, pd.DataFrame) or cov.shape[0] != cov.shape[1]:
+        return cov
+    if cov.columns.is_unique and cov.index.is_unique and cov.columns.isin(cov.index).all():
+        cov = cov[cov.index]
+    if index is None or cov.index.equals(index):
+        return cov
+    if not cov.index.is_unique or not index.isin(cov.index).all():
+        if len(cov) != len(index):
+            return cov
+        raise DataError(
+            "The index of cov does not match that of the data. Give them the same index, or pass "
+            "cov with .to_numpy() to match by position."
+        )
+    places = cov.index.get_indexer(index)
+    return cov.iloc[places, places]
+
+
+def check(cov: sparse.csr_matrix, names: Any, max_block: int) -> sparse.csr_matrix | None:
+    """The matrix made exactly symmetric, or None if it is diagonal. Its diagonal is positive."""
+    cells, k = cov.tocoo(), cov.shape[0]
+    bad = np.isin(np.arange(k), cells.row[~np.isfinite(cells.data)])
+    refuse(bad, names, "cov is missing or infinite", "Fill in those covariances.")
+    if cov.nnz == k:
+        return None
+    scale = sparse.diags(cov.diagonal() ** -0.5)
+    correlation = (scale @ cov @ scale).tocsr()
+    gaps = abs(correlation - correlation.T).tocoo()
+    bad = np.isin(np.arange(k), gaps.row[gaps.data > _ROUNDING])
+    refuse(
+        bad, names, "cov is not symmetric", "Give each covariance on both sides of the diagonal."
+    )
+    stacks = by_size(connected(k, [], cov))
+    if stacks[-1].shape[1] > max_block:
+        raise too_large(stacks[-1].shape[1], max_block)
+    for rows in stacks:
+        if len(singular := rows[np.linalg.eigvalsh(gather(correlation, rows))[:, 0] < _SINGULAR]):
+            raise DataError(
+                f"cov is not positive definite in the block of {name_rows(names[singular[0]])}. "
+                "Its correlations are too strong or contradict each other: check them, or remove "
+                "an effect that is a combination of the others."
+            )
+    return ((cov + cov.T) / 2).tocsr()

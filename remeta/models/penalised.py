@@ -1,0 +1,84 @@
+"""What the models with penalties share."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ..core import moments
+from ..core.estimators import Estimator, Likelihood
+from ..exceptions import DataError, choose
+from ..inputs.columns import refuse
+from ..inputs.studies import Clusters
+from ..penalties import Penalty, as_penalty
+from ..results.wrapper import ResultsWrapper
+from .base import MetaRegression
+from .optimizers import wants_optimizer
+
+Model = TypeVar("Model", bound="PenalisedRegression")
+
+
+class _Default:
+    def __repr__(self) -> str:
+        return "<the model's>"
+
+
+MODELS_OWN: Any = _Default()
+
+
+class PenalisedRegression(MetaRegression):
+    """A model with a `penalty`, which subclasses fit in `_fit_by`."""
+
+    penalty: Penalty
+
+    def with_penalty(self: Model, penalty: str | Penalty | None) -> Model:
+        """Return a copy that shares the data and has another penalty.
+
+        Parameters
+        ----------
+        penalty : str, Penalty or None
+            As for the model.
+        """
+        twin = copy.copy(self)
+        twin.penalty = as_penalty(penalty)
+        return twin
+
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+        raise NotImplementedError
+
+    def _likelihood_of(self, penalty: Any, method: str) -> Likelihood:
+        """Read the arguments of `fit`, for a model that has only its own search."""
+        if wants_optimizer(method):
+            raise DataError("This model has its own search. Use method='auto'.")
+        if isinstance(penalty, str) and penalty.lower() in ("ridge", *moments.LABELS):
+            raise DataError(
+                f"{penalty!r} is for independent normal effects. Use 'ml', 'reml' or 'median'."
+            )
+        return Likelihood(self.penalty if penalty is MODELS_OWN else as_penalty(penalty))
+
+    @classmethod
+    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+        estimator, groups = options.pop("estimator"), options.pop("cluster", None)
+        model = cls.from_formula(formula, data, **options)
+        robust = (
+            None if groups is None else model._clusters("cluster", {"groups": groups.to_numpy()})
+        )
+        return model._fit_by(estimator, robust)
+
+    def _clusters(self, cov_type: str, cov_kwds: Any) -> Clusters | None:
+        """Read statsmodels' arguments for a robust covariance."""
+        if choose("cov_type", cov_type, ("nonrobust", "cluster")) == "nonrobust":
+            if cov_kwds:
+                raise DataError("cov_kwds has no effect without cov_type='cluster'.")
+            return None
+        if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
+            raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
+        codes, names = pd.factorize(self._column(cov_kwds["groups"], "groups"))
+        refuse(codes < 0, self._studies.names, "groups is missing", "Filled studies have none.")
+        if codes.max() < 1:
+            raise DataError("All studies are in one cluster. groups needs at least two.")
+        return Clusters(
+            codes, [n if isinstance(n, int | float) else str(n) for n in names.tolist()]
+        )
