@@ -191,6 +191,37 @@ def multilevel():
     )
 
 
+def counts():
+    def exact(data, measure="or", **columns):
+        return (
+            remeta.CountMetaRegression.from_formula("~ 1", data, measure=measure, **columns)
+            .fit("ml")
+            .bse
+        )
+
+    catheters = remeta.datasets.load("catheters")
+    faster(
+        'Odds ratios, against `rma.glmm(model="CM.EL")`', partial(exact, catheters), "odds", 100, 3
+    )
+    proportions = partial(exact, catheters, "logit", events="events2", n="n2")
+    faster("Proportions, against `rma.glmm`", proportions, "proportions", 2)
+    rng = np.random.default_rng(0)
+    large = catheters.assign(
+        events1=rng.poisson(rng.lognormal(8, 0.3, 18)),
+        events2=rng.poisson(4000, 18),
+        n1=500_000,
+        n2=500_000,
+    )
+    costs(
+        "18 trials of a million participants, against `catheters`",
+        partial(exact, large),
+        partial(exact, catheters),
+        10,
+    )
+    many, few = (partial(exact, pd.concat([catheters] * n)) for n in (500, 50))
+    costs("9,000 trials, against 900", many, few, 12, 2)
+
+
 def calibration():
     res = meat()
     a, b = race(partial(remeta.calibrate, res, seed=1, progress=False), "fit", 4)
@@ -211,6 +242,7 @@ if __name__ == "__main__":
         million_outcomes,
         calibration,
         multilevel,
+        counts,
     ):
         if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):
             benchmark()

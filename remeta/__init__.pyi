@@ -32,6 +32,10 @@ from .graphics import plot_ridge_path as plot_ridge_path
 from .inputs.random import Random as Random
 from .models.bivariate import BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression
 from .models.bivariate import BivariateResults as BivariateResults
+from .models.counts.mantel_haenszel import mantel_haenszel as mantel_haenszel
+from .models.counts.mh_results import MantelHaenszelResults as MantelHaenszelResults
+from .models.counts.model import CountMetaRegression as CountMetaRegression
+from .models.counts.results import CountResults as CountResults
 from .models.entry import from_formula as from_formula
 from .models.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression
 from .models.multilevel.results import MultilevelResults as MultilevelResults

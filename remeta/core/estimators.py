@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from .. import penalties
-from ..exceptions import choose
+from ..exceptions import DataError, choose
 from ..penalties import NoPenalty, Penalty, RidgePenalty
 from . import contrasts, moments, ridge
 from .estimate import Estimate, Hypothesis, ProfileLimits
@@ -74,6 +74,14 @@ class WeightedEstimate(Estimate):
         """The penalised log-likelihood."""
         with np.errstate(divide="ignore"):
             return self.profile.height(self.fit)
+
+    @property
+    def weights(self) -> Array:
+        """The (K, n) weights of the coefficients."""
+        return self.fit.weights
+
+    def tau2_variance(self) -> Array:
+        return self.estimator.tau2_variance(self.fit)
 
     def under(self, hypothesis: Hypothesis) -> WeightedFit:
         """The constrained maximum. The penalty keeps the full design."""
@@ -236,6 +244,27 @@ class Moments(Estimator):
 
 
 @dataclass(frozen=True)
+class GeneralisedQ(Estimator):
+    """The moment estimator from the Q of a user's weights, which `core.weights` supplies."""
+
+    saved: ClassVar[str] = "genq"
+
+    @property
+    def label(self) -> str:
+        return "generalised Q"
+
+    @property
+    def source(self) -> str:
+        return "DerSimonian and Kacker 2007"
+
+    def call(self) -> tuple[str, list[str]]:
+        return "fit_moments", ["'genq'"]
+
+    def fit(self, problem: Problem) -> WeightedEstimate:
+        raise DataError("The generalised Q estimator needs weights=, in a single fit.")
+
+
+@dataclass(frozen=True)
 class Fixed(Estimator):
     """A given tau2."""
 
@@ -307,6 +336,7 @@ class TunedRidge(Estimator):
 NAMED: dict[str, Estimator] = {
     **{name: Likelihood(penalty) for name, penalty in penalties.NAMED.items()},
     **{name: Moments(name) for name in moments.LABELS},
+    "genq": GeneralisedQ(),
     "fixed": Fixed(),
     "ridge": TunedRidge("lambda"),
     "ridge-tau": TunedRidge("tau"),

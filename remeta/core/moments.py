@@ -68,6 +68,12 @@ def _hedges(problem: Problem) -> _Equation:
     return _Equation(fit, expected, problem.df_resid)
 
 
+def _generalised_q(problem: Problem, weights: Array) -> _Equation:
+    fit = LeastSquares(problem, weights)
+    expected = dot(weights, problem.var) - trace(fit.inverse, fit.spread(problem.var))
+    return _Equation(fit, expected, fit.residual_trace())
+
+
 def _sidik_jonkman(problem: Problem) -> _Equation:
     effects = problem.masked(problem.effects)
     centred = problem.masked(effects - effects.sum(axis=0) / problem.count)
@@ -98,23 +104,32 @@ SOURCES = {
 }
 
 
-def estimate(problem: Problem, name: str) -> Array:
-    """A moment estimate of tau2, by a name in `LABELS`."""
+def _equation(problem: Problem, name: str, weights: Array | None) -> _Equation:
+    return _EQUATIONS[name](problem) if weights is None else _generalised_q(problem, weights)
+
+
+def estimate(problem: Problem, name: str, weights: Array | None = None) -> Array:
+    """A moment estimate of tau2, by a name in `LABELS`; or with `weights` from their own Q."""
     if name == "pm":
         return solve_q(problem, problem.df_resid)
-    fit, expected, divisor = _EQUATIONS[name](problem)
+    fit, expected, divisor = _equation(problem, name, weights)
     return np.maximum((fit.rss() - expected) / divisor, 0)
 
 
-def variance(problem: Problem, name: str, tau2: Array) -> Array:
+def variance(problem: Problem, name: str, tau2: Array, weights: Array | None = None) -> Array:
     """The sampling variance of that estimate, before it is cut off at 0."""
     if name == "pm":
         mean_weight = WeightedFit(problem, tau2).weight_sum() / problem.count
         return 2 / (problem.df_resid * mean_weight**2)
     # A quadratic form y'Py has variance 2 tr(P S P S), where S is the covariance of y.
-    fit, _, divisor = _EQUATIONS[name](problem)
+    fit, _, divisor = _equation(problem, name, weights)
     total = problem.masked(problem.var + tau2)
     scaled = fit.weights * total
     ratio = product(fit.inverse, fit.spread(total))
     mixed = trace(fit.inverse, fit.spread(scaled * total))
     return 2 * np.maximum(dot(scaled, scaled) - 2 * mixed + trace(ratio, ratio), 0) / divisor**2
+
+
+def q_based_i2(q: float, df: float) -> float:
+    """The share of Q that exceeds its expectation under homogeneity."""
+    return (q - df) / q if q > df else 0.0

@@ -20,6 +20,8 @@ _NEAR_BOUND = 1e-3
 _FLAT, _OFF_SADDLE = 1e-7, 0.3
 # Done when a step promises less than this. If no step gains, a larger promise is rounding too.
 _LAST_GAIN, _ROUNDING_GAIN = 1e-10, 1e-5
+# The error that a height may have.
+_NOISE = 1e-8
 _MOST_STEPS = 200
 
 
@@ -62,7 +64,9 @@ def maximize(
                 curvature[stale] = _expand(objective, x[stale], stale, upper)[2]
         else:
             new_height, new_gradient, new_curvature = _expand(objective, trial, at, upper)
-        better = new_height >= height[at] - 1e-14 * (np.abs(height[at]) + 1)
+        # Next to a peak the gradient knows better than the heights.
+        slack = np.where(gain[~done & ~stuck] < _NOISE, _NOISE, 0) + 1e-14 * np.abs(height[at])
+        better = new_height >= height[at] - slack
         better &= np.isfinite(new_gradient).all(axis=1)
         reach[at] = np.where(better, np.minimum(2 * reach[at], 1), reach[at] / 4)
         moved = at[better]

@@ -3,60 +3,106 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
+from ..exceptions import warn
 from .linalg import Array
+from .newton import Peaks
 
-# constrained(at, distance, start, thorough): the deviance of searches `at` that far out, and the
-# other parameters there. It climbs from `start`, and if `thorough` from many other points too.
-Constrained = Callable[[Array, Array, Array, bool], tuple[Array, Array]]
 
+class Search(Protocol):
+    """Maximises n constrained likelihoods, each over M parameters."""
+
+    def climb(self, starts: Array) -> Peaks:
+        """From (n, s, M) starts to the n * s peaks above them."""
+
+    def best(self, single: bool, known: Array | None = None) -> Peaks:
+        """The highest peaks, from the (n, M) `known` points and many others."""
+
+
+# null(at, place): the search for limits `at`, with the parameter held at those places.
+Null = Callable[[Array, Array], Search]
+
+# In asinh(standard errors). A limit beyond it is infinite.
+_FARTHEST = 17.0
 _TOLERANCE, _MOST_STEPS, _MOST_PEAKS = 1e-7, 80, 4
+
+
+def drop_to(height: Array, null: Peaks, single: bool) -> Array:
+    """The likelihood-ratio statistic against a constrained peak."""
+    if single and not (null.converged | np.isinf(null.height)).all():
+        warn("A fit under the null hypothesis did not converge, so its p-value may be too small.")
+    return np.maximum(2 * (height - null.height), 0)
+
+
+def contrast_limits(
+    null: Null, centre: Array, se: Array, start: Array, floor: Array, level: Array, single: bool
+) -> Array:
+    """The (2, n) limits of a contrast. Each argument has the n lower limits, then the n upper."""
+    side = np.repeat([-1.0, 1.0], len(centre) // 2)
+
+    def value(at: Array, distance: Array) -> Array:
+        return centre[at] + side[at] * se[at] * np.sinh(distance)
+
+    guess, farthest = np.arcsinh(level**0.5), np.full(len(side), _FARTHEST)
+    found = distances(
+        lambda at, d: null(at, value(at, d)), start, guess, farthest, floor, level, single
+    )
+    return value(np.arange(len(side)), np.where(found < farthest, found, np.inf)).reshape(2, -1)
 
 
 @np.errstate(all="ignore")
 def distances(
-    constrained: Constrained, start: Array, guess: Array, farthest: Array, level: Array
+    null: Null,
+    start: Array,
+    guess: Array,
+    farthest: Array,
+    floor: Array,
+    level: Array,
+    single: bool,
 ) -> Array:
-    """How far out each deviance reaches its `level`; `farthest` if it never does.
+    """How far out each height falls to `floor`, `level` / 2 below its peak; or else `farthest`.
 
     The secant method runs on the root of the deviance, which is nearly a straight line. It follows
-    one peak, so each limit is then checked for a higher one.
+    one peak from `start`, so each limit is then checked for a higher one.
     """
-    target, start = np.sqrt(level), start.copy()
+    start, inner = start.copy(), np.zeros(len(start))
     found, at = np.minimum(guess, farthest), np.flatnonzero(farthest > 0)
-    inner = np.zeros(len(start))
+
+    def deviance(at: Array, distance: Array, thorough: bool = False) -> Array:
+        search = null(at, distance)
+        peaks = search.best(single, start[at]) if thorough else search.climb(start[at, None])
+        if not thorough and np.isinf(peaks.height).any():
+            peaks = search.best(single, start[at])
+        start[at] = np.where(np.isfinite(peaks.height)[:, None], peaks.x, start[at])
+        return level[at] + 2 * (floor[at] - peaks.height)
+
     for _ in range(_MOST_PEAKS):
-        _follow(constrained, start, found, inner, farthest, target, at)
-        if not len(at := at[found[at] < farthest[at]]):
-            break
-        deviance, start[at] = constrained(at, found[at], start[at], True)
-        if not len(at := at[deviance < level[at] - 1e-5]):
-            break
+        _follow(deviance, found, inner, farthest, np.sqrt(level), at)
+        if len(at := at[found[at] < farthest[at]]):
+            at = at[deviance(at, found[at], thorough=True) < level[at] - 1e-5]
         inner[at] = found[at]
     return found
 
 
 def _follow(
-    constrained: Constrained,
-    start: Array,
+    deviance: Callable[[Array, Array], Array],
     x: Array,
     inner: Array,
     farthest: Array,
     target: Array,
     at: Array,
 ) -> None:
-    """Move x, and `start` with it, to the crossing beyond `inner`."""
+    """Move x to the crossing beyond `inner`."""
     low, high = inner.copy(), np.full(len(x), np.inf)
     last, last_excess = np.zeros(len(x)), -target
     for count in range(_MOST_STEPS):
         if not len(at):
             return
         here = x[at]
-        deviance, others = constrained(at, here, start[at], False)
-        start[at] = np.where(np.isfinite(deviance)[:, None], others, start[at])
-        excess = np.sqrt(np.maximum(deviance, 0)) - target[at]
+        excess = np.sqrt(np.maximum(deviance(at, here), 0)) - target[at]
         low[at], high[at] = np.where(excess < 0, [here, high[at]], [low[at], here])
         secant = here - excess * (here - last[at]) / (excess - last_excess[at])
         ceiling = np.minimum(np.minimum(high[at], 3 * here + 0.1), farthest[at])

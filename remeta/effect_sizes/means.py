@@ -189,3 +189,61 @@ def log_ratio_of_means(
     )
     var1, var2 = (sd1 / mean1) ** 2 / n1, (sd2 / mean2) ** 2 / n2
     return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)
+
+
+def single_mean(mean: Any, sd: Any, n: Any) -> pd.DataFrame:
+    """Return one group's mean as ``effect``, with ``var`` and ``df``."""
+    given = Inputs(mean=mean, sd=sd, n=n)
+    given.positive("sd")
+    given.at_least(2, "n")
+    mean, sd, n = given
+    return given.result(mean, sd**2 / n, df=n - 1)
+
+
+def _change(given: Inputs, arm: str) -> tuple[Array, Array]:
+    given.positive(f"sd{arm}")
+    given.at_least(3, f"n{arm}")
+    given.correlation(f"r{arm}")
+    before, after, sd, r, n = (
+        given.columns[name + arm] for name in ("before", "after", "sd", "r", "n")
+    )
+    effect = hedges_correction(n - 1) * (after - before) / sd
+    return effect, (2 * (1 - r) + effect**2 / 2) / n
+
+
+def standardized_change(before: Any, after: Any, sd: Any, r: Any, n: Any) -> pd.DataFrame:
+    """Return the change in one group over its baseline standard deviation, corrected for bias.
+
+    Parameters
+    ----------
+    before, after : array_like
+        The two means.
+    sd, r, n : array_like
+        The standard deviation before, the correlation of the two measurements, and the size.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``.
+    """
+    given = Inputs(before=before, after=after, sd=sd, r=r, n=n)
+    return given.result(*_change(given, ""))
+
+
+def change_difference(
+    before1: Any,
+    after1: Any,
+    sd1: Any,
+    r1: Any,
+    n1: Any,
+    before2: Any,
+    after2: Any,
+    sd2: Any,
+    r2: Any,
+    n2: Any,
+) -> pd.DataFrame:
+    """Return the `standardized_change` of group 1 less that of group 2."""
+    first = {"before1": before1, "after1": after1, "sd1": sd1, "r1": r1, "n1": n1}
+    given = Inputs(**first, before2=before2, after2=after2, sd2=sd2, r2=r2, n2=n2)
+    (effect1, var1), (effect2, var2) = _change(given, "1"), _change(given, "2")
+    return given.result(effect1 - effect2, var1 + var2)

@@ -18,26 +18,6 @@ _RATIOS = "With ratio=True, give the ratio itself and not its logarithm."
 _OFF_CENTRE = 0.1
 
 
-def fisher_z(r: Any, n: Any) -> pd.DataFrame:
-    """Return Fisher's z of a correlation. `inverse_fisher_z` turns it back.
-
-    Parameters
-    ----------
-    r, n : array_like
-        The correlation, and the size of the study (4 or more).
-
-    Returns
-    -------
-    DataFrame
-        ``effect`` and ``var``.
-    """
-    given = Inputs(r=r, n=n)
-    given.correlation("r")
-    given.at_least(4, "n")
-    r, n = given
-    return given.result(np.arctanh(r), 1 / (n - 3))
-
-
 def _quantile(given: Inputs, tail: Any) -> tuple[Array, dict[str, Array]]:
     """The normal or t value with `tail` above it, and the column of df if there is one."""
     if "df" not in given.columns:

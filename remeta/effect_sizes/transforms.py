@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
+
+from ..exceptions import DataError, check_variance, choose
+from .measures import MEASURES, Measure
 
 
 def inverse_logit(effect: Any) -> Any:
@@ -21,3 +25,98 @@ def inverse_arcsine(effect: Any) -> Any:
 def inverse_fisher_z(effect: Any) -> Any:
     """Return the correlation with this Fisher's z."""
     return np.tanh(effect)
+
+
+def inverse_bonett(effect: Any) -> Any:
+    """Return Cronbach's alpha from ``-log(1 - alpha)``."""
+    return -np.expm1(np.negative(effect))
+
+
+def inverse_freeman_tukey(effect: Any, n: float) -> Any:
+    """Return the proportion for `freeman_tukey` in a sample of n, usually the harmonic mean."""
+    edge = np.arcsin(np.sqrt(1 / (n + 1))) / 2
+    double = 2 * np.clip(effect, edge, np.pi / 2 - edge)
+    sine = np.sin(double)
+    found = (
+        1
+        - np.sign(np.cos(double)) * np.sqrt(np.maximum(1 - (sine + (sine - 1 / sine) / n) ** 2, 0))
+    ) / 2
+    return np.clip(found, 0, 1)
+
+
+@dataclass(frozen=True, repr=False)
+class NaturalScale:
+    """A measure's way back to the scale that readers know, for ``transform=``.
+
+    Plots and reports also take their labels from it.
+
+    Parameters
+    ----------
+    measure : str
+        A name that ``--measure`` takes, such as ``"rr"`` or ``"logit"``.
+    per : float
+        For proportions, rates and their differences: 100 or 1000, say.
+    n : float or array_like, optional
+        For ``"ft"``: the studies' sizes, whose harmonic mean is used.
+
+    Examples
+    --------
+    >>> float(NaturalScale("logit", per=100)(0.0))
+    50.0
+    """
+
+    measure: str
+    per: float = 1
+    n: Any = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "measure", choose("measure", self.measure, MEASURES))
+        if not check_variance("per", self.per) or (self.per != 1 and not self._row.countable):
+            raise DataError(
+                f"per must be positive, and is for proportions and rates, not the {self._row.name}."
+            )
+        if self._row.back == "inverse_freeman_tukey":
+            if self.n is None:
+                raise DataError("The way back from Freeman-Tukey needs n, the studies' sizes.")
+            object.__setattr__(
+                self, "n", float(1 / np.nanmean(1 / np.asarray(self.n, dtype=float)))
+            )
+
+    @property
+    def _row(self) -> Measure:
+        return MEASURES[self.measure]
+
+    @property
+    def label(self) -> str:
+        """What the values are."""
+        return self._row.name + f" per {self.per:,.10g}" * (self.per != 1)
+
+    @property
+    def has_null(self) -> bool:
+        """Whether an effect of 0 means no effect."""
+        return self._row.compares
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether it is a ratio of two arms, which plots give a log axis."""
+        return self._row.back == "exp" and self.has_null
+
+    def __call__(self, effect: Any) -> Any:
+        """Return the effects on this scale."""
+        if self._row.back == "inverse_freeman_tukey":
+            return self.per * inverse_freeman_tukey(effect, self.n)
+        return self.per * _BACK[self._row.back](effect)
+
+    def __repr__(self) -> str:
+        return f"NaturalScale({self.measure!r}, per={self.per!r}, n={self.n!r})"
+
+
+_BACK: dict[str, Any] = {"": np.asarray, "exp": np.exp}
+_BACK |= {f.__name__: f for f in (inverse_logit, inverse_arcsine, inverse_fisher_z, inverse_bonett)}
+
+
+def natural_fits(transform: Any, exog: Any) -> bool:
+    """Whether the coefficients of this design mean something under a transform."""
+    if not isinstance(transform, NaturalScale) or transform.is_ratio or not transform._row.back:
+        return True
+    return bool(np.isin(exog, (0, 1)).all() and (np.sum(exog, axis=1) == 1).all())

@@ -73,16 +73,14 @@ class Formula:
         for name in data:
             if bare & _spellings(name):
                 _warn_if_numbers(data[name], name, labels)
-            if description.lhs_termlist[0].name() in _spellings(name):
+            if any(term.name() in _spellings(name) for term in description.lhs_termlist):
                 as_numbers(data[name], f"The response {name!r}", labels)
         try:
             names = {
                 k: v.load() if isinstance(v, Reference) else v for k, v in self.namespace.items()
             }
             with np.errstate(all="ignore"):
-                y, exog = patsy.dmatrices(
-                    description, data, patsy.EvalEnvironment([names]), KEEP_NAN
-                )
+                y, exog = _matrices(description, data, names, len(frame))
         except (
             patsy.PatsyError,
             ImportError,
@@ -99,6 +97,19 @@ class Formula:
             factor.levels_known = True
         self.terms = {k: (s.start, s.stop) for k, s in self.info.term_name_slices.items()}
         return y, exog
+
+
+def _matrices(
+    description: patsy.ModelDesc, data: dict[str, Any], names: dict[str, Any], rows: int
+) -> Any:
+    """A formula without a response gets zeros, which also tell patsy the number of rows."""
+    if not description.lhs_termlist:
+        zeros = patsy.Term([patsy.LookupFactor("(none)")])
+        description, data = (
+            patsy.ModelDesc([zeros], description.rhs_termlist),
+            {**data, "(none)": np.zeros(rows)},
+        )
+    return patsy.dmatrices(description, data, patsy.EvalEnvironment([names]), KEEP_NAN)
 
 
 def _spellings(name: str) -> set[str]:

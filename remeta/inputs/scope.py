@@ -19,11 +19,13 @@ from .formula import Formula
 
 
 def parse(
-    text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment
+    text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment, response: bool
 ) -> tuple[Formula, dict[str, Any]]:
     """Read a formula. Also returns the caller's arrays that act as columns of `frame`."""
     description = factors.describe(text, {})
-    if len(description.lhs_termlist) != 1:
+    if description.lhs_termlist and not response:
+        raise DataError(f"The counts are the response, so write {text!r} without one, as in '~ 1'.")
+    if len(description.lhs_termlist) != response:
         raise DataError(f"The formula {text!r} needs one response, as in 'effect ~ 1'.")
     scope, trees = _Scope(Formula(text, [], {}, []), frame, environment), []
     for side in (description.lhs_termlist, description.rhs_termlist):

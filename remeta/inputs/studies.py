@@ -176,9 +176,13 @@ class Studies:
         )
 
 
+class TooFewError(DataError):
+    """There are too few studies for the model."""
+
+
 def too_few(k: int, p: int, spare: int) -> DataError:
     """The error for a model with too many coefficients."""
-    return DataError(
+    return TooFewError(
         f"Too few studies: {k} for {p} coefficient(s), where this fit needs at least {p + spare}. "
         "Remove moderators or add studies."
         + (" The common-effect model, fit_fixed(), needs fewer." if k >= p else "")
@@ -222,6 +226,22 @@ def from_arrays(
     return _finite(Studies(y, matrix, values, str(yname), xnames, labels, rows, total, index))
 
 
+def from_columns(columns: dict[str, Any], exog: Any, labels: Any, missing: str) -> Studies:
+    """The same for a model without a response, which fills in `y` itself."""
+    for name, values in columns.items():
+        if isinstance(values, str) or np.ndim(values) == 0:
+            raise DataError(f"Give {name} as one number for each study.")
+    first = labelled(next(iter(columns.values())))
+    zeros = np.zeros(len(first))
+    return from_arrays(
+        pd.Series(zeros, first.index) if isinstance(first, pd.Series) else zeros,
+        exog,
+        columns,
+        labels,
+        missing,
+    )
+
+
 class Clusters(NamedTuple):
     """Each row's cluster as a code, and the clusters' names."""
 
@@ -254,13 +274,14 @@ def from_formula(
     columns: dict[str, Any],
     chosen: Rows,
     any_effect: bool = False,
+    response: bool = True,
 ) -> Studies:
     """Studies from a formula. Rows go by position throughout, so labels may repeat.
 
     With `any_effect`, the caller deals with effects that are not finite.
     """
     source, (labels, subset, missing, environment) = as_frame(data), chosen
-    formula, borrowed = scope.parse(text, source, environment)
+    formula, borrowed = scope.parse(text, source, environment, response)
     rows = _subset(subset, source)
     names = source.index if labels is None else pd.Index(resolve(labels, source, "labels"))
     names = names[rows]

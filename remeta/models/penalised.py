@@ -62,10 +62,10 @@ class PenalisedRegression(MetaRegression):
     def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
         estimator, groups = options.pop("estimator"), options.pop("cluster", None)
         model = cls.from_formula(formula, data, **options)
-        robust = (
-            None if groups is None else model._clusters("cluster", {"groups": groups.to_numpy()})
-        )
-        return model._fit_by(estimator, robust)
+        return model._fit_by(estimator, model._command_clusters(groups))
+
+    def _command_clusters(self, groups: pd.Series | None) -> Clusters | None:
+        return None if groups is None else self._clusters("cluster", {"groups": groups.to_numpy()})
 
     def _clusters(self, cov_type: str, cov_kwds: Any) -> Clusters | None:
         """Read statsmodels' arguments for a robust covariance."""

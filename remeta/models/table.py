@@ -17,6 +17,8 @@ class ModelRow(NamedTuple):
     options: tuple[str, ...] = ()
     # The values of --measure that it accepts, if not all.
     measures: tuple[str, ...] = ()
+    # Whether it takes the measure's own columns, and no effects.
+    raw: bool = False
 
     def load(self) -> Any:
         """The model's class."""
@@ -33,7 +35,7 @@ MODELS = {
     "random": ModelRow(
         "random-effects",
         "random_effects.model.RandomEffectsMetaRegression",
-        ("var", "se", "cluster"),
+        ("var", "se", "cluster", "weights"),
         options=("penalty", "lam", "tau2"),
     ),
     "multilevel": ModelRow(
@@ -41,6 +43,21 @@ MODELS = {
         "multilevel.model.MultilevelMetaRegression",
         ("var", "se", "cluster"),
         options=("penalty", "random", "structure", "rho", "max_block"),
+    ),
+    "exact": ModelRow(
+        "counts",
+        "counts.model.CountMetaRegression",
+        (),
+        options=("penalty", "tau2"),
+        measures=("or", "irr", "logit", "log-rate"),
+        raw=True,
+    ),
+    "mh": ModelRow(
+        "mantel-haenszel",
+        "counts.mantel_haenszel.MantelHaenszel",
+        (),
+        measures=("or", "rr", "rd", "irr"),
+        raw=True,
     ),
     "bivariate": ModelRow(
         "bivariate",

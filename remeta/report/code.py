@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import effect_sizes
+from ..effect_sizes.transforms import NaturalScale
 from ..graphics.style import one_line
 from ..inference.base import Draws
 from ..results.view import View
@@ -29,14 +30,22 @@ def script(
     else:
         table = dict(zip(studies.xnames, studies.exog.T, strict=True))
     inputs = {
-        **({} if portable else {"effects": studies.y}),
+        **({} if portable or not recipe.has_response else {"effects": studies.y}),
         **recipe.columns,
         "labels": [one_line(n) for n in studies.names],
     }
     arguments = [*recipe.model_arguments, "labels=labels"]
     build = f"remeta.{type(model).__name__}"
-    build += f".from_formula(\n    {model.formula!r}, data" if portable else "(\n    effects, data"
+    build += (
+        f".from_formula(\n    {model.formula!r}, data"
+        if portable
+        else f"(\n    {'effects, ' * recipe.has_response}data"
+    )
 
+    fitting = [
+        f"model = {build}, {', '.join(arguments)}\n)",
+        f"res = model.{recipe.fit_method}({', '.join(recipe.fit_arguments)})",
+    ]
     options = [
         f"method={method!r}",
         f"alpha={alpha!r}",
@@ -57,8 +66,7 @@ def script(
     lines += ["})", *(f"{name} = {_literal(values, 4)}" for name, values in inputs.items()), ""]
     lines += [
         *recipe.before,
-        f"model = {build}, {', '.join(arguments)}\n)",
-        f"res = model.{recipe.fit_method}({', '.join(recipe.fit_arguments)})",
+        *([f"res = {recipe.whole_call}"] if recipe.whole_call else fitting),
         f"print(res.summary({', '.join(options)}))",
     ]
     lines += [
@@ -68,6 +76,8 @@ def script(
 
 
 def _function(transform: Any) -> str | None:
+    if isinstance(transform, NaturalScale):
+        return f"remeta.effect_sizes.{transform!r}"
     name = getattr(transform, "__name__", "")
     homes = {"np": np, "remeta.effect_sizes": effect_sizes}
     return next(

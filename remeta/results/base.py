@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ..core.estimate import Hypothesis
 from ..core.linalg import Array
+from ..effect_sizes.transforms import natural_fits
 from ..exceptions import DataError
 from ..inference import table
 from ..inference.base import Draws, as_alternative
@@ -307,6 +308,10 @@ class MetaRegressionResults(StatsmodelsResults):
             and, for resampling, ``mc_error``. ``attrs["method"]`` names the method.
         """
         chosen = self._method(method)
+        if not natural_fits(transform, self.exog):
+            raise DataError(
+                "Slopes have no meaning on this scale. Give the transform to get_prediction."
+            )
         frame = tables.coefficients(self, chosen, alpha, Draws(reps, seed))[0]
         if transform is None:
             for j, name in enumerate(self.model.exog_names[self._p :]):

@@ -19,7 +19,7 @@ from ..core.linalg import Array
 from ..core.sampler import Sampler
 from ..exceptions import DataError, choose
 from ..inference import table
-from ..inputs.studies import Clusters, Studies
+from ..inputs.studies import Clusters, Studies, TooFewError
 from ..penalties import Penalty, as_penalty
 from . import hypotheses, text
 from .influence import ClusterInfluence
@@ -44,6 +44,9 @@ class Recipe:
     model_arguments: list[str] = field(default_factory=list)
     fit_method: str = "fit"
     fit_arguments: list[str] = field(default_factory=list)
+    has_response: bool = True
+    # For a function that builds and fits in one.
+    whole_call: str = ""
 
 
 class View:
@@ -79,6 +82,9 @@ class View:
         # The clusters of dependent rows, if there are any.
         self.clusters: Clusters | None = results._clusters
         self.cluster_column = "Cluster"
+        # The name in `effect_sizes.measures` and the raw columns, if the model knows them.
+        self.measure: str | None = None
+        self.raw: dict[str, Array] = {}
 
     @property
     def estimator(self) -> Estimator:
@@ -89,6 +95,11 @@ class View:
     def between(self) -> float:
         """The variance of the true effects about the fitted values."""
         return float(self.estimate.between[0])
+
+    @property
+    def shown(self) -> Array:
+        """Which studies have an effect of their own to draw."""
+        return np.ones(len(self.studies.y), dtype=bool)
 
     def method(self, name: str | None) -> table.Method:
         """A method by name; by default the fit's own."""
@@ -219,11 +230,13 @@ class View:
                 Design(self.studies.exog[inside])
                 part = self.like(self.studies.take(inside), inside, common)
             except (AliasedError, DataError) as error:
-                status[j] = (
-                    screening.ALIASED if isinstance(error, AliasedError) else screening.NO_FIT
-                )
+                causes = {AliasedError: screening.ALIASED, TooFewError: screening.TOO_FEW}
+                status[j] = causes.get(type(error), screening.NO_FIT)
             else:
                 own = part.results
+                if own.df_resid < spare:
+                    status[j] = screening.TOO_FEW
+                    continue
                 yield (
                     np.array([j]),
                     part.estimate,
@@ -245,7 +258,9 @@ class View:
 
     def spread(self) -> list[str]:
         """The heterogeneity, in the lines of a forest plot."""
-        raise NotImplementedError
+        res = self.results
+        tau2 = f"τ² = {res.tau2:.3g}, " if self.estimates_tau2 or res.tau2 else ""
+        return [f"{tau2}I² = {res.i2:.0%}", text.chi2("Q", res.q, res.df_resid, res.q_pvalue)]
 
     def record(self) -> dict[str, Any]:
         """The model's own entries in the command line's JSON."""

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...exceptions import DataError, warn
+from ...exceptions import DataError
 from ...penalties import NoPenalty, Penalty
 from .. import profiling
 from ..cluster import Robust, Sandwich
 from ..estimate import Estimate, Hypothesis, ProfileLimits
 from ..estimators import Estimator, Likelihood
 from ..linalg import Array
-from ..newton import Peaks
 from ..sampler import Sampler
 from .coordinates import FARTHEST
 from .likelihood import Fit, Problem, scaled_inverse
@@ -101,15 +99,11 @@ class MultilevelEstimate(Estimate):
                 raise DataError("The model holds that parameter fixed. Free it to test it.")
             held[:, hypothesis.component] = hypothesis.tau2
         problem = self.problem.constrained(hypothesis.rows, hypothesis.values)
-        return self.drop_to(Search(problem, self.penalty, held).best(self.single, self.theta))
-
-    def drop_to(self, null: Peaks) -> Array:
-        """The likelihood-ratio statistic against a constrained peak."""
-        if self.single and not (null.converged | np.isinf(null.height)).all():
-            warn(
-                "A fit under the null hypothesis did not converge, so its p-value may be too small."
-            )
-        return np.maximum(2 * (self.height - null.height), 0)
+        return profiling.drop_to(
+            self.height,
+            Search(problem, self.penalty, held).best(self.single, self.theta),
+            self.single,
+        )
 
     def _accepted(self, level: float) -> MultilevelEstimate:
         """A single fit at each of its peaks with a deviance below `level`, as outcomes."""
@@ -123,28 +117,6 @@ class MultilevelEstimate(Estimate):
             self.problem.take(np.zeros(len(theta), dtype=int)), self.penalty, theta
         )
 
-    def _distances(
-        self,
-        null: Callable[[Array, Array], Search],
-        start: Array,
-        guess: Array,
-        farthest: Array,
-        level: Array,
-    ) -> Array:
-        """`profiling.distances` for lower limits and then upper ones; `null` sets up a search."""
-        height = np.tile(self.height, 2)
-
-        def constrained(
-            at: Array, distance: Array, theta: Array, thorough: bool
-        ) -> tuple[Array, Array]:
-            search = null(at, distance)
-            found = search.best(self.single, theta) if thorough else search.climb(theta[:, None])
-            if not thorough and np.isinf(found.height).any():
-                found = search.best(self.single, theta)
-            return 2 * (height[at] - found.height), found.x
-
-        return profiling.distances(constrained, start, guess, farthest, level)
-
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
         alone = self.single and len(self.theta) == 1
         peaks = self._accepted(level.max()) if alone else self
@@ -157,21 +129,17 @@ class MultilevelEstimate(Estimate):
         self, row: Array, level: Array, peaks: MultilevelEstimate, alone: bool
     ) -> Array:
         n, ((centre,), (se,)) = len(self.theta), peaks.contrast(row[None])
-        outcome, side = np.tile(np.arange(n), 2), np.repeat([-1.0, 1.0], n)
-        origin = np.array([centre.argmin(), centre.argmax()]) if alone else outcome
+        outcome = np.tile(np.arange(n), 2)
+        at = np.array([centre.argmin(), centre.argmax()]) if alone else outcome
 
-        def value(at: Array, distance: Array) -> Array:
-            return centre[origin[at]] + side[at] * se[origin[at]] * np.sinh(distance)
+        def null(limits: Array, values: Array) -> Search:
+            problem = self.problem.take(outcome[limits]).constrained(row[None], values[None])
+            return Search(problem, self.penalty, np.tile(problem.held, (len(limits), 1)))
 
-        def null(at: Array, distance: Array) -> Search:
-            problem = self.problem.take(outcome[at]).constrained(
-                row[None], value(at, distance)[None]
-            )
-            return Search(problem, self.penalty, np.tile(problem.held, (len(at), 1)))
-
-        level, farthest = level[outcome], np.full(2 * n, FARTHEST / 4)
-        found = self._distances(null, peaks.theta[origin], np.arcsinh(level**0.5), farthest, level)
-        return value(np.arange(2 * n), np.where(found < farthest, found, np.inf)).reshape(2, n)
+        floor = (self.height - level / 2)[outcome]
+        return profiling.contrast_limits(
+            null, centre[at], se[at], peaks.theta[at], floor, level[outcome], self.single
+        )
 
     def tau2_limits(self, level: float, component: int = 0) -> Array:
         """The limits of one variance or correlation of a single fit."""
@@ -203,7 +171,15 @@ class MultilevelEstimate(Estimate):
             np.abs(ends - centre),
             np.full(2, min(np.sqrt(2 * level / term.count), 0.5)),
         )
-        found = self._distances(null, start, guess, farthest, np.full(2, level))
+        found = profiling.distances(
+            null,
+            start,
+            guess,
+            farthest,
+            np.tile(self.height - level / 2, 2),
+            np.full(2, level),
+            True,
+        )
         unbounded = layout.is_variance[j] & (side > 0) & (found >= farthest)
         return np.where(unbounded, np.inf, value(np.arange(2), found))[:, None]
 

@@ -11,6 +11,7 @@ from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Problem
 from ...core.multilevel.search import Search
 from ...core.multilevel.terms import Term, is_within
+from ...core.profiling import drop_to
 from ...exceptions import DataError
 from ...inference.table import METHODS
 from ...penalties import MeanBiasPenalty, NoPenalty
@@ -63,7 +64,7 @@ def ratio_test(full: View, restricted: View) -> tuple[float, float, int]:
     else:
         raise DataError("This penalty differs between these structures. Compare their 'reml' fits.")
     search = Search(null.constrained(rows, np.zeros((len(rows), 1))), estimate.penalty, own[None])
-    statistic = float(estimate.drop_to(search.best(True))[0])
+    statistic = float(drop_to(estimate.height, search.best(True), True)[0])
     pvalue = special.chdtrc(df, statistic)
     if (
         null is problem

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core import moments
 from ...core.cluster import ClusteredEstimate
-from ...core.estimators import Estimator, Fixed, Likelihood, Moments, TunedRidge, WeightedEstimate
+from ...core.estimators import (
+    NAMED,
+    Estimator,
+    Fixed,
+    Likelihood,
+    TunedRidge,
+    WeightedEstimate,
+)
 from ...core.likelihood import normal_loglike
 from ...core.linalg import Array
 from ...core.problem import Problem, WeightedFit
 from ...core.ridge import essential_studies
+from ...core.weights import UserWeighted, fit_tau2
 from ...exceptions import DataError, check_variance, choose, warn
 from ...inputs import studies as inputs
-from ...inputs.columns import checked_variances, refuse, rows_at, variance_column
+from ...inputs.columns import (
+    as_numbers,
+    checked_variances,
+    is_number,
+    refuse,
+    rows_at,
+    variance_column,
+)
 from ...inputs.studies import Clusters, Rows, capture
 from ...penalties import NoPenalty, Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
@@ -156,6 +172,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         start_params: Any = None,
         maxiter: int = 5000,
         disp: bool = False,
+        weights: Any = None,
     ) -> ResultsWrapper:
         """Maximise the penalised likelihood. The model itself is not changed.
 
@@ -172,28 +189,33 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             For clusters, ``{"groups": column name or array}``.
         start_params, maxiter, disp
             For a statsmodels optimiser. The global search needs none of them.
+        weights : str or array_like, optional
+            Positive weights for the coefficients, in place of ``1 / (var + tau2)``; 1 for an
+            unweighted analysis. The covariance allows for them, and inference is Wald's or ``"t"``.
 
         Returns
         -------
         RandomEffectsResults
         """
-        general = wants_optimizer(method)
+        general, model = wants_optimizer(method), self._with_weights(weights)
+        if weights is not None and general:
+            raise DataError("weights go with method='auto'.")
         name = penalty.lower() if isinstance(penalty, str) else None
-        if name in moments.LABELS:
+        if name in (*moments.LABELS, "genq"):
             raise DataError(f"{penalty!r} is not a penalty. Call fit_moments({name!r}).")
         if name == "ridge":
             if general:
                 raise DataError("The ridge is tuned by the global search. Use method='auto'.")
-            return self.fit_ridge(cov_type=cov_type, cov_kwds=cov_kwds)
+            return model._fit_by(TunedRidge(), self._clusters(cov_type, cov_kwds))
         chosen = self.penalty if penalty is MODELS_OWN else as_penalty(penalty)
-        estimate, retvals = self._estimate(Likelihood(chosen)), None
+        estimate, retvals = model._estimate(Likelihood(chosen)), None
         if general:
-            best, guess = self._results(estimate)._results, self.fit_moments()._results.params
+            best, guess = model._results(estimate)._results, self.fit_moments()._results.params
             params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
             estimate = WeightedEstimate(
                 estimate.problem, estimate.estimator, params[-1:], estimate.penalty, False
             )
-        return self._results(estimate, self._clusters(cov_type, cov_kwds), retvals)
+        return model._results(estimate, self._clusters(cov_type, cov_kwds), retvals)
 
     @explains_keywords
     def fit_moments(
@@ -202,6 +224,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         *,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
+        weights: Any = None,
     ) -> ResultsWrapper:
         """Estimate tau2 by a method of moments.
 
@@ -211,13 +234,16 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             DerSimonian-Laird, Paule-Mandel, Hedges, Sidik-Jonkman or Hunter-Schmidt.
         cov_type, cov_kwds
             As in `fit`.
+        weights : str or array_like, optional
+            As in `fit`. ``"dl"`` with ``1 / var`` is the inverse-variance heterogeneity model.
+            ``estimator="genq"`` estimates tau2 from the Q of these weights.
 
         Returns
         -------
         RandomEffectsResults
         """
-        name = choose("moment estimator", estimator, moments.LABELS)
-        return self._fit_by(Moments(name), self._clusters(cov_type, cov_kwds))
+        name = choose("moment estimator", estimator, [*moments.LABELS, "genq"])
+        return self._with_weights(weights)._fit_by(NAMED[name], self._clusters(cov_type, cov_kwds))
 
     @explains_keywords
     def fit_fixed(
@@ -226,6 +252,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         *,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
+        weights: Any = None,
     ) -> ResultsWrapper:
         """Fit with tau2 held at a value: by default 0, the common-effect model.
 
@@ -235,12 +262,16 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             The between-study variance.
         cov_type, cov_kwds
             As in `fit`.
+        weights : str or array_like, optional
+            As in `fit`.
 
         Returns
         -------
         RandomEffectsResults
         """
-        return self._fit_by(Fixed(check_variance("tau2", tau2)), self._clusters(cov_type, cov_kwds))
+        return self._with_weights(weights)._fit_by(
+            Fixed(check_variance("tau2", tau2)), self._clusters(cov_type, cov_kwds)
+        )
 
     @explains_keywords
     def fit_ridge(
@@ -273,7 +304,43 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             if np.ndim(grid) != 1 or not len(grid):
                 raise DataError("grid must be a list of candidate values.")
             grid = tuple(check_variance("Each value in grid", value) for value in grid)
-        return self._fit_by(TunedRidge(by, grid), self._clusters(cov_type, cov_kwds))
+        return self._with_weights(None)._fit_by(
+            TunedRidge(by, grid), self._clusters(cov_type, cov_kwds)
+        )
+
+    @property
+    def _weights(self) -> Array | None:
+        own = self._studies.columns.get("weights")
+        return None if own is None else own[:, None]
+
+    def _with_weights(self, weights: Any) -> RandomEffectsMetaRegression:
+        """The model for one fit. Its studies carry the weights, and so do its refits."""
+        if weights is None and self._weights is None:
+            return self
+        studies = self._studies
+        columns = {name: c for name, c in studies.columns.items() if name != "weights"}
+        if weights is not None:
+            weights = np.full(len(self.var), weights) if is_number(weights) else weights
+            own = columns["weights"] = as_numbers(
+                self._column(weights, "weights"), "weights", studies.names
+            )
+            refuse(
+                ~((own > 0) & (own < np.inf)),
+                studies.names,
+                "weights is not positive and finite",
+                "Leave out a study with subset=.",
+            )
+        return self._from_studies(replace(studies, columns=columns), **self._options())
+
+    @classmethod
+    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+        estimator, groups, weights = (
+            options.pop(name, None) for name in ("estimator", "cluster", "weights")
+        )
+        model = cls.from_formula(formula, data, **options)._with_weights(
+            None if weights is None else weights.to_numpy()
+        )
+        return model._fit_by(estimator, model._command_clusters(groups))
 
     def _estimate(self, estimator: Estimator) -> WeightedEstimate:
         self._need_spare(estimator.spare)
@@ -284,13 +351,16 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 "The ridge is tuned by leaving out each study, but a coefficient rests on the one",
                 "Merge its category with another, or use RidgePenalty(lam).",
             )
-        estimate = estimator.fit(self._problem)
+        own = self._weights
+        estimate = (
+            estimator.fit(self._problem) if own is None else fit_tau2(self._problem, estimator, own)
+        )
         if np.isnan(estimate.tau2[0]):
             raise DataError(
                 f"The {estimator.label} has no finite maximum. Check that the penalty is never NaN "
                 "or +inf, and does not grow with tau2 faster than the likelihood falls."
             )
-        return estimate
+        return estimate if own is None else UserWeighted(estimate, own)
 
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
         return self._results(self._estimate(estimator), clusters)
@@ -302,6 +372,10 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         retvals: dict[str, Any] | None = None,
     ) -> ResultsWrapper:
         if clusters is not None:
+            if self._weights is not None:
+                raise DataError(
+                    "The cluster-robust covariance is for the usual weights. Leave out weights=."
+                )
             estimate = ClusteredEstimate(estimate, clusters.codes)
         results = RandomEffectsResults(
             self.with_penalty(estimate.penalty or NoPenalty()), estimate, retvals
@@ -310,7 +384,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         return ResultsWrapper(results)
 
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
-        results = RandomEffectsResults(self, load_estimate(self, state), state["retvals"])
+        estimate = load_estimate(self, state)
+        estimate = estimate if self._weights is None else UserWeighted(estimate, self._weights)
+        results = RandomEffectsResults(self, estimate, state["retvals"])
         results.n_filled = state["n_filled"]
         if (codes := results._estimate.clusters) is not None:
             results._clusters = Clusters(

@@ -18,7 +18,7 @@ from ...exceptions import DataError, check_alpha, check_count, choose
 from ...inference import profile, table
 from ...results.base import MetaRegressionResults
 from ...results.summary import Section
-from ...results.tables import ZERO_NOTE
+from ...results.tables import ZERO_NOTE, heterogeneity_section
 from ..storage import dump_estimate
 from . import heterogeneity
 from .posterior import Posterior
@@ -83,7 +83,7 @@ class RandomEffectsResults(MetaRegressionResults):
             self.tuning = RidgeTuning(by, *paths, float(found.chosen(found.candidates)[0]))
 
     def _extra_variances(self) -> list[float]:
-        return self._estimate.estimator.tau2_variance(self._estimate.fit).tolist()
+        return self._estimate.tau2_variance().tolist()
 
     @property
     def estimator(self) -> str:
@@ -100,13 +100,13 @@ class RandomEffectsResults(MetaRegressionResults):
 
     @property
     def weights(self) -> Array:
-        """The weight of each study, ``1 / (var + tau2)``."""
-        return self._estimate.fit.weights[:, 0].copy()
+        """The weight of each study, ``1 / (var + tau2)``, unless the fit was given its own."""
+        return self._estimate.weights[:, 0].copy()
 
     @property
     def random_effects(self) -> Array:
         """The best linear prediction of each study's true effect, less its fitted value."""
-        return self.tau2 * self.weights * self.resid
+        return self.tau2 * self._estimate.fit.weights[:, 0] * self.resid
 
     @cached_property
     def q(self) -> float:
@@ -126,7 +126,7 @@ class RandomEffectsResults(MetaRegressionResults):
         if not self.df_resid:
             return np.nan
         if self._is_common_effect:
-            return heterogeneity.q_based_i2(self.q, self.df_resid)
+            return moments.q_based_i2(self.q, self.df_resid)
         return self.tau2 / (self.tau2 + float(moments.typical_variance(self._estimate.problem)[0]))
 
     @property
@@ -267,6 +267,10 @@ class RandomEffectsResults(MetaRegressionResults):
         notes, kind = [], f"{self._tau2_method.replace('q-', 'Q-')} limits"
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)
+        if self.model._weights is not None:
+            notes.append(
+                "The coefficients use the given weights, and their covariance allows for that."
+            )
         if self.n_filled:
             notes.append(
                 f"Trim and fill added {self.n_filled} of these studies, which count as real."
@@ -286,7 +290,7 @@ class RandomEffectsResults(MetaRegressionResults):
             notes.append("tau2, I2 and Q treat the effects as independent, so they have no limits.")
             if not (np.asarray(self._estimate.wald_df(np.eye(self._p))) >= 4).all():
                 notes.append("Robust tests on fewer than 4 degrees of freedom are unreliable.")
-        return [heterogeneity.section(self.heterogeneity(alpha), kind, alpha)], notes
+        return [heterogeneity_section(self.heterogeneity(alpha), kind, alpha)], notes
 
     def _state(self) -> dict[str, Any]:
         return {**super()._state(), **dump_estimate(self._estimate), "n_filled": self.n_filled}

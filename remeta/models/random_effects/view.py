@@ -14,9 +14,9 @@ from ...core.estimate import Estimate
 from ...core.estimators import Estimator, Fixed, WeightedEstimate
 from ...core.linalg import Array
 from ...core.sampler import NormalSampler, Sampler
+from ...exceptions import DataError
 from ...inference.analyses import USUAL
-from ...results import text
-from ...results.view import Spread, View, cite, penalised_profiles
+from ...results.view import Recipe, Spread, View, cite, penalised_profiles
 from .influence import Influence
 
 _EVERY = {
@@ -53,12 +53,21 @@ class RandomEffectsView(View):
         return self.estimate.estimator
 
     def weighted(self, what: str) -> WeightedEstimate:
+        if not self.estimate.known_variances:
+            raise DataError(f"{what} is for the usual weights. Refit without weights=.")
         return self.estimate
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the batched engine can repeat this fit."""
+        return self.clusters is None and self.estimate.known_variances
+
     def main_analyses(self) -> list[Any] | None:
-        return [*USUAL, "integrated"] if self.estimate.clusters is None else None
+        return [*USUAL, "integrated"] if self._is_plain else None
 
     def analyses(self) -> list[Any]:
+        if not self.estimate.known_variances:
+            return ["wald", "t"]
         pairs = [(name, method) for name, methods in _EVERY.items() for method in methods]
         return [*pairs, "wald", self.estimate.default_method, "integrated"]
 
@@ -69,12 +78,13 @@ class RandomEffectsView(View):
         return fit if clusters is None else ClusteredEstimate(fit, clusters)
 
     def profiles(self, penalties: Any) -> dict[str, Estimate]:
+        self.weighted("plot_profile")
         return penalised_profiles(self, penalties)
 
     def subsets(
         self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
     ) -> Iterator[tuple[Array, Estimate, Spread]]:
-        if self.clusters is not None:
+        if not self._is_plain:
             yield from super().subsets(what, keep, status, spare, common)
             return
         whole = self.estimate
@@ -89,11 +99,12 @@ class RandomEffectsView(View):
             yield at, refit, Spread(refit.tau2, q * (df > 0), i2, refit.problem.count)
 
     def influence(self, what: str, cluster: Any = None) -> Any:
-        if cluster is None and self.clusters is None:
+        if cluster is None and self._is_plain:
             return Influence(self)
         return super().influence(what, cluster)
 
     def variance_range(self, what: str, alpha: float) -> tuple[float, float, float]:
+        self.weighted(what)
         self.need_independence("Simulating from a fit")
         lower, upper = self.results.tau2_conf_int(alpha)
         return lower, self.between, upper
@@ -108,11 +119,6 @@ class RandomEffectsView(View):
         refit = model._fit_by(self.estimator)
         refit._results.n_filled = len(effects)
         return refit
-
-    def spread(self) -> list[str]:
-        res = self.results
-        tau2 = "" if res._is_common_effect else f"τ² = {res.tau2:.3g}, "
-        return [f"{tau2}I² = {res.i2:.0%}", text.chi2("Q", res.q, res.df_resid, res.q_pvalue)]
 
     @property
     def _tau2_method(self) -> str | None:
@@ -138,12 +144,23 @@ class RandomEffectsView(View):
         sentences = [f"The between-study variance τ² was {how}."]
         if res.cov_type == "sandwich":
             sentences.append("Standard errors are from the sandwich covariance.")
+        if not self.estimate.known_variances:
+            sentences.append(
+                "Studies had prespecified weights, which the standard errors allow for."
+            )
         if self.n_filled:
             sentences.append(
                 f"Of the studies, {self.n_filled} were imputed by trim and fill (Duval and "
                 "Tweedie 2000)."
             )
         return sentences
+
+    def recipe(self) -> Recipe:
+        recipe = super().recipe()
+        if "weights" in recipe.columns:
+            recipe.model_arguments.remove("weights=weights")
+            recipe.fit_arguments.append("weights=weights")
+        return recipe
 
     def variance_limits(self) -> str:
         if self._tau2_method == "q-profile":

@@ -1,0 +1,216 @@
+"""The law of a study's count given its true effect theta, and the table of measures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy import special
+
+from ...exceptions import DataError
+from ..linalg import Array
+
+AnyLaw = TypeVar("AnyLaw", bound="Law")
+# A sum over the support takes this many terms, at a stride of at most a standard deviation over
+# the second number. Either leaves an error near 1e-10.
+_TERMS, _SD_PER_STRIDE = 48, 1.8
+_LARGEST_TABLE = 50_000_000
+
+
+class Terms(NamedTuple):
+    """The log-likelihood, its slope (count less mean), and minus its curvature (the variance)."""
+
+    loglike: Array
+    slope: Array
+    variance: Array
+
+
+@dataclass(frozen=True)
+class Law:
+    """(n, K, 1) counts, which lie from `least` to `most`."""
+
+    count: Array
+    least: Array
+    most: Array
+
+    def at(self, theta: Array) -> Terms:
+        """The terms at (n, K, nodes) effects."""
+        raise NotImplementedError
+
+    def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
+        """Each study's effect and its variance, with something added to every cell."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, theta: Array) -> Array:
+        """New counts with the margins of the one data set, for (n, K, 1) effects."""
+        raise NotImplementedError
+
+    @property
+    def informative(self) -> Array:
+        """Whether the margins leave the count free, (n, K)."""
+        return (self.least < self.most)[:, :, 0]
+
+    def take(self: AnyLaw, index: Array | tuple[slice, slice]) -> AnyLaw:
+        own = (field.name for field in fields(self) if field.name != "table")
+        return replace(self, **{name: getattr(self, name)[index] for name in own})
+
+
+@dataclass(frozen=True)
+class Binomial(Law):
+    """Out of `most`, with log odds theta + `offset`."""
+
+    offset: Array
+
+    def at(self, theta: Array) -> Terms:
+        a, b, logit = self.count, self.most - self.count, theta + self.offset
+        shared = np.log1p(np.exp(-np.abs(logit)))
+        log_p, log_q = np.minimum(logit, 0) - shared, np.minimum(-logit, 0) - shared
+        p, q = np.exp(log_p), np.exp(log_q)
+        ways = -np.log1p(a + b) - special.betaln(a + 1, b + 1)
+        return Terms(a * log_p + b * log_q + ways, a * q - b * p, self.most * p * q)
+
+    def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
+        a, b = self.count + added, self.most - self.count + added
+        return np.log(a / b) - self.offset, 1 / a + 1 / b
+
+    def draw(self, rng: np.random.Generator, theta: Array) -> Array:
+        return rng.binomial(self.most.astype(int), special.expit(theta + self.offset))
+
+
+@dataclass(frozen=True)
+class Poisson(Law):
+    """With mean exp(theta + `offset`)."""
+
+    offset: Array
+
+    def at(self, theta: Array) -> Terms:
+        log_mean = np.minimum(theta + self.offset, 200)
+        mean = np.exp(log_mean)
+        return Terms(
+            self.count * log_mean - mean - special.gammaln(self.count + 1), self.count - mean, mean
+        )
+
+    def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
+        return np.log(self.count + added) - self.offset, 1 / (self.count + added)
+
+    def draw(self, rng: np.random.Generator, theta: Array) -> Array:
+        return rng.poisson(np.exp(np.minimum(theta + self.offset, 30)))
+
+
+def expected_cell(n1: Array, n2: Array, events: Array, theta: Array | float) -> tuple[Array, Array]:
+    """The first cell of the table with these margins and log odds ratio, and its rough variance."""
+    ratio = np.exp(np.clip(theta, -60, 60))
+    a, b, c = 1 - ratio, n2 - events + ratio * (n1 + events), ratio * n1 * events
+    root = np.sqrt(np.maximum(b * b + 4 * a * c, 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        x = np.where(b > 0, 2 * c / (b + root), (root - b) / (2 * a))
+        return x, 1 / (1 / np.abs([x, n1 - x, events - x, n2 - events + x])).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Hypergeometric(Law):
+    """Fisher's noncentral law. ``table[origin + x]`` is the log number of ways to get a count x."""
+
+    n1: Array
+    n2: Array
+    events: Array
+    origin: Array
+    table: Array
+
+    @classmethod
+    def of(cls, events1: Array, n1: Array, events2: Array, n2: Array) -> Hypergeometric:
+        events = events1 + events2
+        least, most = np.maximum(events - n2, 0), np.minimum(events, n1)
+        if (most - least).sum() > _LARGEST_TABLE:
+            raise DataError(
+                "These counts are too large for the exact model. The normal one is accurate for "
+                "them: use log_odds_ratio."
+            )
+        parts = []
+        for size1, size2, total, low, high in zip(
+            *(a.ravel() for a in (n1, n2, events, least, most)), strict=True
+        ):
+            # Ratios of neighbours keep digits that differences of log factorials would lose.
+            x = np.arange(low, high)
+            ratios = (size1 - x) * (total - x) / ((x + 1) * (size2 - total + x + 1))
+            parts.append(np.concatenate([[0], np.log(ratios).cumsum(), [-np.inf]]))
+        starts = np.cumsum([0, *map(len, parts[:-1])]).reshape(least.shape)
+        return cls(events1, least, most, n1, n2, events, starts - least, np.concatenate(parts))
+
+    def _window(self, theta: Array) -> tuple[Array, Array, Array]:
+        """The counts that matter less the observed one, their log weights, and their stride."""
+        width = int(min((self.most - self.least).max() + 1, _TERMS))
+        first, stride = self.least, np.ones(1)
+        if width == _TERMS:
+            mean, variance = expected_cell(self.n1, self.n2, self.events, theta)
+            stride = np.maximum(np.floor(np.sqrt(np.nan_to_num(variance)) / _SD_PER_STRIDE), 1)
+            centred = np.round(np.nan_to_num(mean)) - stride * (_TERMS // 2)
+            first = np.maximum(np.minimum(centred, self.most - stride * (_TERMS - 1)), self.least)
+        # One step past the support, the table holds -inf.
+        x = np.minimum(first + stride * np.arange(width)[:, None, None, None], self.most + 1)
+        ways = (
+            self.table[(self.origin + x).astype(np.intp)]
+            - self.table[(self.origin + self.count).astype(np.intp)]
+        )
+        gap = x - self.count
+        return gap, ways + gap * theta, stride
+
+    def at(self, theta: Array) -> Terms:
+        gap, weights, stride = self._window(theta)
+        top = weights.max(axis=0)
+        weights = np.exp(np.subtract(weights, top, out=weights), out=weights)
+        total = weights.sum(axis=0)
+        mean = np.multiply(weights, gap, out=weights).sum(axis=0) / total
+        square = np.multiply(weights, gap, out=weights).sum(axis=0) / total
+        return Terms(-top - np.log(total * stride), -mean, np.maximum(square - mean**2, 0))
+
+    def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
+        a, c = self.count, self.events - self.count
+        a, b, c, d = (cell + added for cell in (a, self.n1 - a, c, self.n2 - c))
+        return np.log(a * d / (b * c)), 1 / a + 1 / b + 1 / c + 1 / d
+
+    def draw(self, rng: np.random.Generator, theta: Array) -> Array:
+        from scipy import stats
+
+        found = np.repeat(self.count, len(theta), axis=0)
+        for j in np.flatnonzero(self.informative[0]):
+            n1, n2, events = (int(a[0, j, 0]) for a in (self.n1, self.n2, self.events))
+            odds = np.exp(theta[:, j].clip(-40, 40))
+            found[:, j] = stats.nchypergeom_fisher.rvs(n1 + n2, n1, events, odds, random_state=rng)
+        return found
+
+
+class CountMeasure(NamedTuple):
+    """What a measure is, its columns, and the law that they give."""
+
+    label: str
+    columns: tuple[str, ...]
+    law: Callable[..., Law]
+    likelihood: str
+
+
+MEASURES = {
+    "or": CountMeasure(
+        "log odds ratio",
+        ("events1", "n1", "events2", "n2"),
+        Hypergeometric.of,
+        "noncentral hypergeometric",
+    ),
+    "irr": CountMeasure(
+        "log rate ratio",
+        ("events1", "time1", "events2", "time2"),
+        lambda a, time1, c, time2: Binomial(a, 0 * a, a + c, np.log(time1 / time2)),
+        "conditional binomial",
+    ),
+    "logit": CountMeasure(
+        "log odds", ("events", "n"), lambda a, n: Binomial(a, 0 * a, n, 0 * a), "binomial"
+    ),
+    "log-rate": CountMeasure(
+        "log rate",
+        ("events", "time"),
+        lambda a, time: Poisson(a, 0 * a, a + np.inf, np.log(time)),
+        "Poisson",
+    ),
+}

@@ -1,0 +1,90 @@
+"""Integrate each study's true effect out of its likelihood.
+
+With z the standardised effect, the log integrand is concave. A study without events makes it a
+half bell with a cliff at one side, which Gauss-Hermite nodes miss. So the rule is trapezoidal in
+asinh(z - centre): fine at the peak or the cliff, and ever coarser in the bell's tail.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg import Array
+from .laws import Law
+
+# The nodes reach to where the log integrand has fallen this far.
+_DEPTH = 27.0
+# The finest step: in standard deviations of the peak, and in theta, where a cliff is 1 wide.
+_STEP_AT_PEAK, _STEP_AT_CLIFF = 0.55, 0.35
+# The step in the asinh.
+_GROWTH = 0.11
+_MOST_STEPS, _MOST_NODES = 60, 400
+
+
+class Marginal(NamedTuple):
+    """Each study's log-likelihood, and its slopes in its mean and in tau2."""
+
+    loglike: Array
+    by_mean: Array
+    by_tau2: Array
+
+
+@np.errstate(all="ignore")
+def marginal(law: Law, mean: Array, tau2: Array) -> Marginal:
+    """For (n, K) means and (n,) variances; each field is (n, K)."""
+    mean, sd = mean[:, :, None], np.sqrt(tau2)[:, None, None]
+    if not tau2.any():
+        loglike, slope, variance = (a[:, :, 0] for a in law.at(mean))
+        return Marginal(loglike, slope, (slope**2 - variance) / 2)
+    z, log_step, width = _nodes(law, mean, sd)
+    terms = law.at(mean + sd * z)
+    height = terms.loglike - z * z / 2 + log_step
+    top = height.max(axis=2, keepdims=True)
+    weights = np.exp(height - top)
+    total = weights.sum(axis=2, keepdims=True)
+    # The slopes are moments of the count's score or of z. Each form cancels where the other holds.
+    narrow, scale = width < 0.7, np.where(sd > 0, sd, 1)
+    first = np.where(narrow, z / scale, terms.slope)
+    second = first**2 - np.where(narrow, scale**-2.0, terms.variance)
+    by_mean, by_tau2 = (np.einsum("nkq,nkq->nk", weights / total, a) for a in (first, second))
+    return Marginal((top + np.log(total / np.sqrt(2 * np.pi)))[:, :, 0], by_mean, by_tau2 / 2)
+
+
+def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
+    """A z near the peak, the height there, and the standard deviation that its curvature gives."""
+    effect, var = law.rough()
+    z = sd * (effect - mean) / (var + sd**2)
+    low, high = np.full((2, *z.shape), np.reshape([-np.inf, np.inf], (2, 1, 1, 1)))
+    for _ in range(_MOST_STEPS):
+        terms = law.at(mean + sd * z)
+        slope, width = sd * terms.slope - z, (1 + sd**2 * terms.variance) ** -0.5
+        if not (far := np.abs(slope) * width > 0.05).any():
+            break
+        # The prior alone would put the peak at z + slope, and the count only holds it back.
+        low, high = np.where(
+            slope > 0, [z, np.minimum(high, z + slope)], [np.maximum(low, z + slope), z]
+        )
+        newton = z + slope * width**2
+        z = np.where(far, np.where((newton >= low) & (newton <= high), newton, (low + high) / 2), z)
+    return z, terms.loglike - z * z / 2, width
+
+
+def _nodes(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
+    """The nodes, the logarithms of their weights, and the width of the peak."""
+    peak, top, width = _peak(law, mean, sd)
+    reach = np.sqrt(2 * _DEPTH) * np.array([-1, 1])
+    ends = peak + width * reach
+    # A tangent lies above a concave curve, so this step lands beyond the true end.
+    terms = law.at(mean + sd * ends)
+    ends = ends - (terms.loglike - ends**2 / 2 - top + _DEPTH) / (sd * terms.slope - ends)
+    ends = np.clip(ends, peak + reach[0], peak + reach[1])
+    step = np.minimum(_STEP_AT_PEAK * width, _STEP_AT_CLIFF / sd)
+    cliff = np.clip((law.rough()[0] - mean) / sd, peak - 2 * width, peak + 2 * width)
+    centre, scale = np.where(step < _STEP_AT_PEAK * width, cliff, peak), step / _GROWTH
+    ends = np.arcsinh((ends - centre) / scale)
+    span = ends[:, :, 1:] - ends[:, :, :1]
+    count = int(min(np.nan_to_num(span).max() / _GROWTH, _MOST_NODES)) + 2
+    x = ends[:, :, :1] + span * np.linspace(0, 1, count)
+    return centre + scale * np.sinh(x), np.log(np.cosh(x) * scale * span / (count - 1)), width

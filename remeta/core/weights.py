@@ -1,0 +1,43 @@
+"""Coefficients from a user's weights A, with covariance (X'AX)⁻¹ X'A diag(v + tau2) AX (X'AX)⁻¹."""
+
+from __future__ import annotations
+
+from ..exceptions import DataError
+from . import moments
+from .estimators import Estimator, GeneralisedQ, WeightedEstimate
+from .linalg import Array
+from .problem import LeastSquares, Problem
+
+
+def fit_tau2(problem: Problem, estimator: Estimator, weights: Array) -> WeightedEstimate:
+    """The estimate of tau2. Only the generalised Q looks at the weights."""
+    if estimator.is_ridge:
+        raise DataError("The ridge chooses its own weights. Leave out weights=.")
+    if estimator == GeneralisedQ():
+        return WeightedEstimate(
+            problem, estimator, moments.estimate(problem, "genq", weights / weights.max())
+        )
+    return estimator.fit(problem)
+
+
+class UserWeighted(WeightedEstimate):
+    """A single fit's tau2, with the coefficients from (K, 1) `weights`."""
+
+    known_variances = has_satterthwaite = False
+
+    def __init__(self, fit: WeightedEstimate, weights: Array) -> None:
+        super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak)
+        self._weights, own = weights, LeastSquares(fit.problem, weights / weights.max())
+        self.coef, self.cov = own.coef, own.sandwich(fit.problem.var + fit.tau2)
+        self.default_method, self.no_likelihood = "wald", "this fit has weights of its own"
+
+    @property
+    def weights(self) -> Array:
+        return self._weights
+
+    def tau2_variance(self) -> Array:
+        if self.estimator == GeneralisedQ():
+            return moments.variance(
+                self.problem, "genq", self.tau2, self._weights / self._weights.max()
+            )
+        return super().tau2_variance()

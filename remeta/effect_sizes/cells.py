@@ -1,0 +1,95 @@
+"""Zero cells and sparse counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.linalg import Array
+from ..exceptions import DataWarning, check_variance, choose, warn
+from ..inputs.columns import rows_at
+from .inputs import Inputs
+
+# From the corrected cells to the effect and its variance.
+Formula = Callable[..., tuple[Array, Array]]
+# Counts are sparse if half the studies have a cell below this. In fewer studies than the second
+# number, it takes a zero cell or a median cell below the third.
+_SMALL_CELL, _FEW_STUDIES, _TINY_CELL = 5, 5, 2.5
+
+
+def of_arms(given: Inputs, *arms: str) -> list[Array]:
+    """Those with and without an event, for each arm."""
+    cells = []
+    for arm in arms:
+        events, n = given.columns[f"events{arm}"], given.columns[f"n{arm}"]
+        given.at_least(0, f"events{arm}")
+        given.refuse(n < 1, f"The arm is empty (n{arm} is below 1)")
+        given.refuse(events > n, f"events{arm} exceeds n{arm}", "Check for swapped columns.")
+        cells += [events, n - events]
+    return cells
+
+
+def drops(double_zero: str) -> bool:
+    """Read that argument."""
+    return choose("value for double_zero", double_zero, ("keep", "drop")) == "drop"
+
+
+def _sparse(smallest: Array, corrected: bool) -> str:
+    """A sentence on the normal approximation, if these smallest cells call for one."""
+    if len(smallest) < 3 or np.mean(smallest < _SMALL_CELL) < 0.5:
+        return ""
+    if len(smallest) < _FEW_STUDIES and not corrected and np.median(smallest) > _TINY_CELL:
+        return ""
+    return (
+        f"The counts are sparse: {np.sum(smallest < _SMALL_CELL)} of {len(smallest)} studies have "
+        "a "
+        f"cell below {_SMALL_CELL}, so a normal model of these effects is biased. Use the exact "
+        "model, CountMetaRegression."
+    )
+
+
+def corrected(
+    given: Inputs,
+    cells: list[Array],
+    formula: Formula,
+    correction: float,
+    add_to: str,
+    dropped: Any = False,
+) -> pd.DataFrame:
+    """Apply a formula after a continuity correction, and say where one was made."""
+    correction = check_variance("correction", correction)
+    everywhere = choose("value for add_to", add_to, ("zero", "all")) == "all"
+    complete, smallest = ~np.isnan(sum(given)), np.min(cells, axis=0)
+    dropped = complete & dropped
+    used = complete & ~dropped
+    fixed = used & ((smallest == 0) | everywhere) & (correction > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        effect, var = formula(*(cell + correction * fixed for cell in cells))
+    given.refuse(
+        used & ~(np.isfinite(effect) & np.isfinite(var) & (var > 0)),
+        "A zero cell leaves the effect or its variance undefined",
+        "Give a correction above 0, or leave those studies out (see double_zero).",
+    )
+    words = [_sparse(smallest[complete], fixed.any())]
+    if fixed.any() and not everywhere:
+        words.insert(
+            0,
+            f"Added {correction:g} to every cell of {rows_at(fixed, given.index)}, for a zero "
+            "cell.",
+        )
+    if any(words):
+        warn(" ".join(words).strip(), DataWarning)
+    if dropped.any():
+        rows = rows_at(dropped, given.index)
+        warn(f"Set {rows} to missing: both arms have no events, or only events.", DataWarning)
+    frame = given.result(np.where(dropped, np.nan, effect), var)
+    frame.attrs.update(
+        correction=correction,
+        add_to="all" if everywhere else "zero",
+        corrected=given.index[fixed].tolist(),
+        dropped=given.index[dropped].tolist(),
+    )
+    return frame

@@ -1,0 +1,39 @@
+"""Effects and variances from cells: a and b with and without the event in arm 1; c, d in arm 2."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.linalg import Array
+
+
+def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """The log odds ratio."""
+    return np.log(a * d / (b * c)), 1 / a + 1 / b + 1 / c + 1 / d
+
+
+def log_risk_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """The log risk ratio."""
+    return np.log(a * (c + d) / (c * (a + b))), b / (a * (a + b)) + d / (c * (c + d))
+
+
+def risk_difference(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """The risk difference."""
+    return a / (a + b) - c / (c + d), a * b / (a + b) ** 3 + c * d / (c + d) ** 3
+
+
+def peto(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
+    """Peto's log odds ratio."""
+    n = a + b + c + d
+    information = (a + b) * (c + d) * (a + c) * (b + d) / (n**2 * (n - 1))
+    return (a * d - b * c) / (n * information), 1 / information
+
+
+def log_rate_ratio(a: Array, c: Array, time1: Array, time2: Array) -> tuple[Array, Array]:
+    """The log rate ratio."""
+    return np.log(a * time2 / (c * time1)), 1 / a + 1 / c
+
+
+def rate_difference(a: Array, c: Array, time1: Array, time2: Array) -> tuple[Array, Array]:
+    """The rate difference."""
+    return a / time1 - c / time2, a / time1**2 + c / time2**2

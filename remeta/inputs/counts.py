@@ -1,0 +1,54 @@
+"""Check counts of events with their sizes or times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.linalg import Array
+from .columns import refuse
+
+
+def check(columns: dict[str, Array], names: Any) -> None:
+    """Refuse impossible rows. `columns` holds each arm's events, then its size or time."""
+    for name, values in columns.items():
+        refuse(~np.isfinite(values), names, f"{name} is infinite", "Correct those studies.")
+        refuse(values < 0, names, f"{name} is negative", "Correct those studies.")
+        if not name.startswith("events"):
+            refuse(values == 0, names, f"{name} is zero", "Remove studies with an empty arm.")
+        if not name.startswith("time"):
+            remedy = "This model needs the counts themselves, without a correction or adjustment."
+            refuse(values != np.round(values), names, f"{name} is not a whole number", remedy)
+    keys = list(columns)
+    for events, size in zip(keys[::2], keys[1::2], strict=True):
+        if size.startswith("n"):
+            refuse(
+                columns[events] > columns[size],
+                names,
+                f"{events} exceeds {size}",
+                "Check for swapped columns.",
+            )
+
+
+def no_estimate(columns: dict[str, Array], moderated: bool = False) -> str:
+    """Why these counts have no finite estimate, and what to use instead."""
+    totals = [values.sum() for name, values in columns.items() if name.startswith("events")]
+    if not any(totals):
+        cause = "there are no events"
+    elif not all(totals):
+        cause = "all events fall in one arm"
+    elif moderated:
+        return (
+            "No finite estimate exists: for some level or range of the moderators, the counts are "
+            "all at one extreme. Merge that level with another, or remove the moderator."
+        )
+    else:
+        cause = "every count is at the same extreme of its range"
+    if len(totals) == 1:
+        instead = (
+            "report the totals with an exact one-sided limit, or use the Freeman-Tukey proportion"
+        )
+    else:
+        instead = "pool a risk or rate difference, as by mantel_haenszel with measure='rd'"
+    return f"No finite estimate exists, because {cause}. Instead, {instead}."

@@ -1,0 +1,115 @@
+"""The Mantel-Haenszel estimate of a common effect."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.design import Design
+from ...core.estimate import Estimate
+from ...core.estimators import Estimator
+from ...exceptions import DataError, choose
+from ...inputs import counts
+from ...inputs import studies as inputs
+from ...inputs.studies import Clusters, Rows, Studies
+from ...results.wrapper import ResultsWrapper
+from ..base import MetaRegression
+from .mh_formulas import MEASURES
+from .mh_results import MantelHaenszelResults
+
+
+def mantel_haenszel(
+    events1: Any, n1: Any, events2: Any, n2: Any, *, measure: str = "or", labels: Any = None
+) -> Any:
+    """Pool two-arm counts by the method of Mantel and Haenszel, which assumes a common effect.
+
+    It needs no continuity correction. Q, I² and the studies' own effects in plots add 0.5 to a
+    study with a zero cell, and leave out those with no events, or only events, in both arms.
+
+    Parameters
+    ----------
+    events1, n1, events2, n2 : array_like
+        The events and the size of each arm; for ``"irr"``, its time at risk.
+    measure : {"or", "rr", "rd", "irr"}
+        Ratios are estimated on the log scale.
+    labels : array_like, optional
+        Names of the studies.
+
+    Returns
+    -------
+    MantelHaenszelResults
+
+    Examples
+    --------
+    >>> round(mantel_haenszel([3, 1], [40, 25], [8, 4], [42, 24]).params.item(), 3)
+    -1.218
+    """
+    size = MEASURES[choose("measure", measure, MEASURES)].size
+    columns = {"events1": events1, f"{size}1": n1, "events2": events2, f"{size}2": n2}
+    studies = inputs.from_columns(columns, None, labels, "drop")
+    return MantelHaenszel._from_studies(studies, measure=measure.lower()).fit()
+
+
+class _Estimate(Estimate):
+    holds_tau2, default_method = True, "wald"
+
+    def __init__(self, design: Design, value: float, variance: float) -> None:
+        self.design, self.tau2, self.df_resid = design, np.zeros(1), np.array([design.k - 1])
+        self.coef, self.cov = value / design.transform, (variance / design.transform**2)[:, :, None]
+
+
+class MantelHaenszel(MetaRegression):
+    """The model behind `mantel_haenszel`. It has no likelihood."""
+
+    _kind = "mantel-haenszel"
+
+    def _setup(self, studies: Studies, measure: str) -> None:
+        self.measure, row = measure, MEASURES[measure]
+        counts.check(studies.columns, studies.names)
+        a, n1, c, n2 = studies.columns.values()
+        cells = np.array([a, c] if row.size == "time" else [a, n1 - a, c, n2 - c])
+        self._informative = (a + c > 0) & ((a + c < n1 + n2) | (row.size == "time"))
+        cells = cells + 0.5 * (cells == 0).any(axis=0)
+        effect, self.var = row.single(*cells, *[n1, n2] * (row.size == "time"))
+        self._attach(replace(studies, y=effect, yname=row.label), studies.design())
+
+    def _options(self) -> dict[str, Any]:
+        return {"measure": self.measure}
+
+    @classmethod
+    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+        rows = Rows(
+            options.pop("labels", None), options.pop("subset"), "drop", options.pop("eval_env")
+        )
+        measure = options.pop("measure")
+        studies = inputs.from_formula(formula, data, options, rows, response=False)
+        if studies.xnames != ["Intercept"]:
+            raise DataError("Mantel-Haenszel has no moderators. Use --by, or --model exact.")
+        return cls._from_studies(studies, measure=measure).fit()
+
+    def loglike(self, params: Any) -> float:
+        """Return NaN."""
+        return np.nan
+
+    def fit(self) -> ResultsWrapper:
+        """Pool the studies."""
+        with np.errstate(all="ignore"):
+            value, variance, weights = MEASURES[self.measure].pool(*self._studies.columns.values())
+        if self.measure == "rd" and not variance > 0:
+            raise DataError(
+                "No finite estimate of precision exists, because no arm has both outcomes. Report "
+                "the totals, with an exact limit for each arm."
+            )
+        if not (np.isfinite(value) and 0 < variance < np.inf):
+            raise DataError(counts.no_estimate(self._studies.columns))
+        return ResultsWrapper(
+            MantelHaenszelResults(self, _Estimate(self._design, value, variance), weights)
+        )
+
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+        return self.fit()
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        return self.fit()

@@ -1,0 +1,71 @@
+"""The Mantel-Haenszel estimators, with their variances and weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from statsmodels.stats.contingency_tables import StratifiedTable
+
+from ...core.linalg import Array
+from ...effect_sizes import formulas
+
+# The estimate, its variance and the weights, from events and sizes (or times) of two arms.
+Pooled = tuple[float, float, Array]
+
+
+def stratified(a: Array, n1: Array, c: Array, n2: Array) -> StratifiedTable:
+    """The studies as statsmodels' tables."""
+    return StratifiedTable(np.array([[a, n1 - a], [c, n2 - c]]))
+
+
+def _odds_ratio(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
+    tables = stratified(a, n1, c, n2)
+    return tables.logodds_pooled, tables.logodds_pooled_se**2, (n1 - a) * c / (n1 + n2)
+
+
+def _risk_ratio(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
+    n = n1 + n2
+    above, weights = np.sum(a * n2 / n), c * n1 / n
+    spread = np.sum((n1 * n2 * (a + c) - a * c * n) / n**2)
+    return np.log(above / weights.sum()), spread / (above * weights.sum()), weights
+
+
+def _risk_difference(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
+    n, weights = n1 + n2, n1 * n2 / (n1 + n2)
+    estimate = np.average(a / n1 - c / n2, weights=weights)
+    slope = np.sum((n1**2 * c - n2**2 * a + n1 * n2 * (n2 - n1) / 2) / n**2)
+    base = np.sum((a * (n2 - c) + c * (n1 - a)) / (2 * n))
+    return estimate, (estimate * slope + base) / weights.sum() ** 2, weights
+
+
+def _rate_ratio(a: Array, time1: Array, c: Array, time2: Array) -> Pooled:
+    time = time1 + time2
+    above, weights = np.sum(a * time2 / time), c * time1 / time
+    spread = np.sum(time1 * time2 * (a + c) / time**2)
+    return np.log(above / weights.sum()), spread / (above * weights.sum()), weights
+
+
+class _Measure(NamedTuple):
+    label: str
+    pool: Callable[..., Pooled]
+    # A study's own effect and variance, from its cells.
+    single: Callable[..., tuple[Array, Array]]
+    # Where the variance of the pooled estimate is from.
+    source: str
+    size: str = "n"
+
+
+MEASURES = {
+    "or": _Measure("log odds ratio", _odds_ratio, formulas.log_odds_ratio, "Robins et al. 1986"),
+    "rr": _Measure(
+        "log risk ratio", _risk_ratio, formulas.log_risk_ratio, "Greenland and Robins 1985"
+    ),
+    "rd": _Measure(
+        "risk difference", _risk_difference, formulas.risk_difference, "Sato et al. 1989"
+    ),
+    "irr": _Measure(
+        "log rate ratio", _rate_ratio, formulas.log_rate_ratio, "Greenland and Robins 1985", "time"
+    ),
+}

@@ -1,0 +1,219 @@
+"""The exact-likelihood model for counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ...core.counts.estimate import CountEstimate
+from ...core.counts.laws import MEASURES
+from ...core.counts.likelihood import CountProblem, has_estimate
+from ...core.estimators import Estimator, Fixed, Likelihood
+from ...core.linalg import Array
+from ...exceptions import DataError, check_variance, choose, listing, warn
+from ...inputs import counts
+from ...inputs import studies as inputs
+from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
+from ...penalties import Penalty, as_penalty
+from ...results.wrapper import ResultsWrapper
+from ..penalised import MODELS_OWN, PenalisedRegression
+from ..spelling import explains_keywords
+from .results import CountResults
+
+
+def _columns(measure: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The measure's columns in order. One that is not given goes by its own name."""
+    needed = MEASURES[choose("measure", measure, MEASURES)].columns
+    if spare := [name for name, value in given.items() if value is not None and name not in needed]:
+        raise DataError(f"Measure {measure!r} takes {listing(needed)}, not {listing(spare)}.")
+    return {name: name if given[name] is None else given[name] for name in needed}
+
+
+class CountMetaRegression(PenalisedRegression):
+    r"""Random-effects meta-regression on the exact likelihood of counts.
+
+    Study i has a true effect :math:`\theta_i \sim N(x_i'\beta, \tau^2)`, which is integrated out.
+    There is no normal approximation and no continuity correction.
+
+    Parameters
+    ----------
+    exog : array_like, optional
+        The design; by default an intercept.
+    measure : {"or", "irr", "logit", "log-rate"}
+        The log odds ratio, given both margins; the log rate ratio, given the total of events; the
+        log odds of a proportion; or the log rate.
+    events1, n1, events2, n2, time1, time2, events, n, time : array_like
+        ``"or"`` takes the first four, and ``"irr"`` times for the sizes. ``"logit"`` takes `events`
+        and `n`, and ``"log-rate"`` `events` and `time`.
+    labels, missing, penalty
+        As in `RandomEffectsMetaRegression`.
+
+    Attributes
+    ----------
+    endog, var : ndarray
+        Each study's own effect and variance, with 0.5 added if it has a zero cell. They serve only
+        plots and residuals.
+
+    Examples
+    --------
+    >>> import remeta
+    >>> catheters = remeta.datasets.load("catheters")
+    >>> model = remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or")
+    >>> model.fit("ml").params.round(3).tolist()
+    [-1.353, 0.693]
+    """
+
+    _kind = "counts"
+    _extra_names = ("tau2",)
+
+    def __init__(
+        self,
+        exog: Any = None,
+        *,
+        measure: str,
+        events1: Any = None,
+        n1: Any = None,
+        events2: Any = None,
+        n2: Any = None,
+        time1: Any = None,
+        time2: Any = None,
+        events: Any = None,
+        n: Any = None,
+        time: Any = None,
+        labels: Any = None,
+        missing: str = "drop",
+        penalty: str | Penalty | None = "reml",
+    ) -> None:
+        given = {"events1": events1, "n1": n1, "events2": events2, "n2": n2, "time1": time1}
+        columns = _columns(
+            measure, given | {"time2": time2, "events": events, "n": n, "time": time}
+        )
+        self._setup(inputs.from_columns(columns, exog, labels, missing), measure, penalty)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        measure: str,
+        events1: Any = None,
+        n1: Any = None,
+        events2: Any = None,
+        n2: Any = None,
+        time1: Any = None,
+        time2: Any = None,
+        events: Any = None,
+        n: Any = None,
+        time: Any = None,
+        labels: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        penalty: str | Penalty | None = "reml",
+        eval_env: Any = 0,
+    ) -> CountMetaRegression:
+        """Build the model from a formula without a response, such as ``"~ 1"`` or ``"~ year"``.
+
+        Each count is a column's name or its values, and by default the column of its own name.
+        The other arguments are those of `remeta.from_formula`.
+        """
+        given = {"events1": events1, "n1": n1, "events2": events2, "n2": n2, "time1": time1}
+        columns = _columns(
+            measure, given | {"time2": time2, "events": events, "n": n, "time": time}
+        )
+        rows = Rows(labels, subset, missing, capture(eval_env))
+        studies = inputs.from_formula(formula, data, columns, rows, response=False)
+        return cls._from_studies(studies, measure=measure, penalty=penalty)
+
+    def _setup(self, studies: Studies, measure: str, penalty: Any) -> None:
+        self.measure, self.penalty = measure.lower(), as_penalty(penalty)
+        row = MEASURES[self.measure]
+        counts.check(studies.columns, studies.names)
+        law = row.law(*(values[None, :, None] for values in studies.columns.values()))
+        on_edge = (law.count == law.least) | (law.count == law.most)
+        effect, self.var = (a.ravel() for a in law.rough(0.5 * on_edge))
+        self._attach(replace(studies, y=effect, yname=row.label), studies.design())
+        if not has_estimate(self._design, law)[0]:
+            raise DataError(counts.no_estimate(studies.columns, self._design.has_moderators))
+        self._problem = CountProblem.of(self._design, law)
+
+    def _options(self) -> dict[str, Any]:
+        return {"measure": self.measure, "penalty": self.penalty}
+
+    def _same_data(self, other: Any) -> bool:
+        if getattr(other, "measure", None) != self.measure or other._kind != self._kind:
+            return False
+        return all(
+            np.array_equal(a, other._studies.columns[name])
+            for name, a in self._studies.columns.items()
+        )
+
+    def _x(self, params: Any) -> Array:
+        mean, tau2 = self._split(params)
+        return np.append(self._design.basis.T @ mean, tau2)[None]
+
+    @property
+    def _to_basis(self) -> Array:
+        return linalg.block_diag(self._design.basis.T @ self.exog, 1)
+
+    def loglike(self, params: Any) -> float:
+        """Return the penalised log-likelihood at (coefficients..., tau2)."""
+        x = self._x(params)
+        return float(self._problem.height(x, self.penalty)[0][0]) if x[0, -1] >= 0 else -np.inf
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        return self._problem.height(self._x(params), self.penalty)[1][0] @ self._to_basis
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        information = self._problem.information(self._x(params), self.penalty)[0]
+        return -self._to_basis.T @ information @ self._to_basis
+
+    @explains_keywords
+    def fit(
+        self, penalty: str | Penalty | None = MODELS_OWN, method: str = "auto"
+    ) -> ResultsWrapper:
+        """Maximise the penalised likelihood.
+
+        Parameters
+        ----------
+        penalty : {"reml", "ml", "median"} or Penalty
+            By default the model's. On counts, the two bias-reducing penalties are remeta's own
+            extension: they use the counts' variances under the common-effect fit.
+        method : {"auto"}
+
+        Returns
+        -------
+        CountResults
+        """
+        return self._fit_by(self._likelihood_of(penalty, method))
+
+    @explains_keywords
+    def fit_fixed(self, tau2: float = 0.0) -> ResultsWrapper:
+        """Fit with tau2 held at a value: by default 0, the common-effect model."""
+        return self._fit_by(Fixed(check_variance("tau2", tau2)))
+
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+        if (k := int(self._problem.working.count[0])) < self._design.p + estimator.spare:
+            raise too_few(k, self._design.p, estimator.spare)
+        x, finite, converged = CountEstimate.search(self._problem, estimator, single=True)
+        if not finite[0]:
+            raise DataError(
+                "No finite estimate of tau2 exists under this penalty, because too few studies "
+                "have events in every cell. Use fit('ml'), fit_fixed() or mantel_haenszel."
+            )
+        if not converged[0]:
+            warn("The fit did not converge, so do not rely on it. Try fewer moderators.")
+        return self._results(estimator, x, {"optimizer": "auto", "converged": bool(converged[0])})
+
+    def _results(self, estimator: Estimator, x: Array, retvals: dict[str, Any]) -> ResultsWrapper:
+        estimate = CountEstimate(self._problem, estimator, x)
+        return ResultsWrapper(CountResults(self.with_penalty(estimate.penalty), estimate, retvals))
+
+    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+        estimator = Fixed(state["params"][-1]) if state["holds_tau2"] else Likelihood(self.penalty)
+        return self._results(estimator, self._x(state["params"]), state["retvals"])
