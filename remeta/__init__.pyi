@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import effect_sizes as effect_sizes
+from . import limits as limits
 from . import simulation as simulation
 from ._version import __version__ as __version__
 from .batch import BatchResults as BatchResults
@@ -49,6 +50,7 @@ from .penalties import MedianBiasPenalty as MedianBiasPenalty
 from .penalties import NoPenalty as NoPenalty
 from .penalties import Penalty as Penalty
 from .penalties import RidgePenalty as RidgePenalty
+from .reading.combined import split_cells as split_cells
 from .reading.read import read_table as read_table
 from .report.page import write_report as write_report
 from .results.files import load as load

@@ -1,6 +1,10 @@
-"""The default limits on size. Each has an argument and a flag that raise it."""
+"""The limits on size. The first two are defaults of arguments; assign to the others."""
 
 # A file that is read, also once unzipped.
 MAX_MB = 256
 # The rows of a dense block of a multilevel model, or the groups of its crossed terms.
 MAX_BLOCK = 4000
+# The columns of a design. Time grows with their cube, and is minutes here.
+MAX_COEFFICIENTS = 1000
+# The studies times those columns, in millions, at 8 MB for each million and copy.
+MAX_DESIGN_MILLIONS = 300

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..effect_sizes.measures import COLUMNS, MEASURES
 from ..exceptions import DataError
-from ..limits import MAX_BLOCK, MAX_MB
+from ..limits import MAX_BLOCK, MAX_COEFFICIENTS, MAX_MB
 from ..models.table import MODELS
 from . import priors
 
@@ -97,15 +97,36 @@ def parse(argv: list[str]) -> argparse.Namespace:
         choices=["integrated", "textbook"],
         help="the interval in --forest and --report",
     )
-    inference.add_argument("--by", metavar="COLUMN", help="one fit for each group")
+    inference.add_argument(
+        "--by", metavar="COLUMN", help="one fit for each group, and the test between them"
+    )
     simulated.add_argument("--coefficient", metavar="NAME", help="by default the last")
     simulated.add_argument("--jobs", type=int, default=1, metavar="N", help="worker processes")
     for group in (output, compare_output):
         group.add_argument(
             "--exp", action="store_true", help="show ratios: exponentiate estimates and limits"
         )
+        group.add_argument(
+            "--natural",
+            action="store_true",
+            help="show --measure on its natural scale, such as a proportion",
+        )
+        group.add_argument("--per", type=float, metavar="N", help="the same, per 100 or 1000")
     output.add_argument("--forest", metavar="FILE", help="write a forest plot (png, pdf or svg)")
     output.add_argument("--report", metavar="FILE.html", help="write a self-contained report")
+    output.add_argument(
+        "--arms", nargs=2, metavar="NAME", help="the arms' headings in a forest plot"
+    )
+    output.add_argument(
+        "--favours", nargs=2, metavar=("LEFT", "RIGHT"), help="whom each side of it favours"
+    )
+    output.add_argument(
+        "--leave-one-out", metavar="FILE", help="plot the estimate without each study"
+    )
+    output.add_argument(
+        "--cumulative", metavar="FILE", help="plot the estimate as studies are added"
+    )
+    output.add_argument("--order", metavar="COLUMN", help="the order of studies in those plots")
     command("datasets", "list the bundled tables, or print one as CSV").add_argument(
         "name", nargs="?"
     )
@@ -121,7 +142,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 def _analysis(parser: argparse.ArgumentParser) -> tuple[Any, Any, Any]:
     """Add what the three analyses share. Returns the groups that they extend."""
-    parser.add_argument("file", help="CSV, TSV, text, xlsx, xls or ods")
+    parser.add_argument("file", help="text, a workbook, or a Stata, SPSS or R file")
     parser.add_argument(
         "formula", nargs="?", help='such as "y ~ 1"; with --measure, "effect ~ 1" by default'
     )
@@ -149,6 +170,10 @@ def _analysis(parser: argparse.ArgumentParser) -> tuple[Any, Any, Any]:
         "--rho", type=float, help="assumed sampling correlation within the first term's groups"
     )
     model.add_argument("--max-block", type=int, metavar="ROWS", help=f"by default {MAX_BLOCK}")
+    model.add_argument("--weights", **column, help="your own weights for the studies")
+    model.add_argument(
+        "--max-coefficients", type=int, metavar="N", help=f"by default {MAX_COEFFICIENTS}"
+    )
     model.add_argument("--df", **column, help="degrees of freedom of the variances")
     model.add_argument("--eta", **column, help="bivariate: the variances up to a factor")
     model.add_argument(
@@ -170,11 +195,26 @@ def _analysis(parser: argparse.ArgumentParser) -> tuple[Any, Any, Any]:
     )
     for name in COLUMNS:
         raw.add_argument(f"--{name}", **column)
+    for arm in ("1", "2", ""):
+        raw.add_argument(f"--nonevents{arm}", **column, help=f"in the place of --n{arm}")
+    raw.add_argument(
+        "--add-to", choices=["zero", "all"], help="the studies that get the correction"
+    )
     raw.add_argument("--correction", type=float, help="for studies with a zero cell")
     raw.add_argument("--double-zero", choices=["keep", "drop"], help="by default keep")
     raw.add_argument("--ci-alpha", type=float, help="one minus the level of reported intervals")
 
     reading = parser.add_argument_group("reading the file")
+    reading.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; may be repeated",
+    )
+    reading.add_argument(
+        "--totals", choices=["drop", "keep"], default="drop", help="rows that sum others"
+    )
     reading.add_argument("--sheet", metavar="NAME")
     reading.add_argument("--sep", metavar="CHARACTER")
     reading.add_argument("--encoding", metavar="NAME")

@@ -7,30 +7,32 @@ import shlex
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import datasets as bundled
-from ..diagnostics import compare_methods
+from ..diagnostics import compare_methods, cumulative, leave_one_out
 from ..effect_sizes.measures import MEASURES
-from ..exceptions import DataError, choose, warn
-from ..graphics import plot_forest
+from ..effect_sizes.transforms import natural_fits
+from ..exceptions import DataError, choose
+from ..graphics import forest_arms, plot_forest
 from ..graphics.managed import unmanaged
 from ..inference.table import lookup
-from ..inputs.columns import refuse
-from ..report import sections
+from ..report import answer, sections
 from ..report.page import render
-from ..results import text
 from ..results.summary import Summary
 from ..results.view import view
 from ..simulation import calibrate as simulate
-from . import formats, priors
-from .analysis import Analysis
+from . import formats, printing, priors
+from .analysis import Analysis, settle
+from .sheet import Sheet
+from .wording import for_command_line
 
+_PLOTS = ("forest", "leave_one_out", "cumulative")
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
 
@@ -47,39 +49,80 @@ def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
     """``remeta fit``."""
     _check_fit(args)
     args.tau_prior = None if args.tau_prior is None else priors.parse(args.tau_prior)
-    analysis = Analysis.read(args)
-    res = analysis.fit() if args.by is None or args.forest else None
+    sheet, wants_files = _read(args), any(getattr(args, name) for name in (*_PLOTS, "report"))
+    analysis: Analysis | str
     if args.by is None:
-        found = _present(res, args)
-        printed = formats.as_csv(found) if args.format == "csv" else found
+        analysis = Analysis.of(args, sheet)
+        found = printing.one_fit(analysis, args)
     else:
-        printed = _by_group(analysis)
-    if args.format == "json":
-        printed = formats.as_json(printed)
+        found, analysis = printing.by_group(sheet, args)
+    write = {"json": formats.as_json, "csv": formats.as_csv, "text": str}[args.format]
+    if isinstance(analysis, str):
+        if wants_files:
+            raise DataError(f"There is no overall fit to draw. {analysis}")
+        return Output(write(found))
+    return Output(write(found), _files(analysis, args, caught) if wants_files else {})
 
-    files, transform, measure = {}, np.exp if args.exp else None, MEASURES.get(args.measure)
-    xlabel = measure and text.sentence(measure.label.removeprefix("log " * args.exp))
+
+def _read(args: Namespace) -> Sheet:
+    settle(args)
+    return Sheet.read(args)
+
+
+def _look(analysis: Analysis, args: Namespace) -> dict[str, Any]:
+    """The arguments of `plot_forest` that the report takes too."""
+    columns, captions = analysis.sheet.columns, analysis.sheet.captions
+    names = args.arms or [captions.get("arm1") or "Arm 1", captions.get("arm2") or "Arm 2"]
+    inputs = MEASURES[args.measure].columns if args.measure else []
+    arms = forest_arms.of_inputs(
+        {name: columns[name].to_numpy() for name in inputs}, (names[0], names[1])
+    )
+    if args.arms and len(arms) != 2:
+        raise DataError(
+            "--arms heads the events or the means of two arms, so it needs such a --measure and "
+            "two different names."
+        )
+    sides = [captions.get(side) for side in ("left", "right")]
+    values = {
+        name: columns[name].to_numpy() if name in columns else None for name in ("by", "order")
+    }
+    look = {**values, "arms": arms, "favours": args.favours or (sides if all(sides) else None)}
+    return look | ({"null": None} if args.measure and not MEASURES[args.measure].compares else {})
+
+
+def _files(
+    analysis: Analysis, args: Namespace, caught: list[warnings.WarningMessage]
+) -> dict[str, bytes]:
+    res, transform, look, files = analysis.results, analysis.transform, _look(analysis, args), {}
+    fit, effect = view(res, "remeta fit"), MEASURES[args.measure].label if args.measure else None
+    measure, method = answer.measure_name(fit, effect, transform), fit.method(args.method)
+    name, prediction = (method if method.limits else fit.method(None)).name, args.prediction or True
     if args.forest:
-        method = args.method if args.method and lookup(args.method).limits else None
-        by = None if args.by is None else analysis.columns["by"].to_numpy()
         figure = plot_forest(
             res,
-            method=method,
+            method=name,
             alpha=args.alpha,
             transform=transform,
-            by=by,
-            xlabel=xlabel,
-            prediction=args.prediction or True,
+            measure=measure,
+            prediction=prediction,
             reps=args.reps,
             seed=args.seed,
+            **look,
         )
-        picture = io.BytesIO()
-        figure.savefig(
-            picture,
-            format=Path(args.forest).suffix[1:].lower(),
-            dpi=min(200, 30_000 / figure.get_figheight()),
-        )
-        files[args.forest] = picture.getvalue()
+        files[args.forest] = _picture(figure, args.forest)
+    for target, refits in (
+        (args.leave_one_out, leave_one_out),
+        (args.cumulative, partial(cumulative, order=look["order"])),
+    ):
+        if target:
+            frame = refits(res, method=name, alpha=args.alpha, seed=args.seed)
+            pooled = (
+                {"measure": measure, "favours": look["favours"], "null": look.get("null", 0.0)}
+                if not fit.has_moderators
+                else {}
+            )
+            shown = transform if natural_fits(transform, fit.studies.exog) else None
+            files[target] = _picture(plot_forest(frame, transform=shown, **pooled), target)
     if args.report:
         files[args.report] = render(
             res,
@@ -87,16 +130,24 @@ def fit(args: Namespace, caught: list[warnings.WarningMessage]) -> Output:
             alpha=args.alpha,
             transform=transform,
             title=f"Meta-analysis of {Path(args.file).name}",
-            effect=measure.label if measure else None,
-            prediction=args.prediction or True,
-            tau_prior=args.tau_prior,
+            effect=effect,
             preparation=analysis.preparation,
+            prediction=prediction,
+            tau_prior=args.tau_prior,
+            look=look,
+            reword=for_command_line,
             reps=args.reps,
             seed=args.seed,
             notes=[str(warning.message) for warning in caught],
             command=shlex.join(["remeta", *args.argv]),
         ).encode()
-    return Output(printed, files)
+    return files
+
+
+def _picture(figure: Any, name: str) -> bytes:
+    picture, dpi = io.BytesIO(), min(200, 30_000 / figure.get_figheight())
+    figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=dpi)
+    return picture.getvalue()
 
 
 def _check_fit(args: Namespace) -> None:
@@ -106,85 +157,21 @@ def _check_fit(args: Namespace) -> None:
         raise DataError("--alternative goes with --test.")
     if args.prediction and not (args.forest or args.report):
         raise DataError("--prediction goes with --forest or --report.")
-    if args.by is not None and args.report:
-        raise DataError("--report describes one fit. Leave out --by, or make it a moderator.")
-    if args.forest:
-        choose("file type for --forest", Path(args.forest).suffix[1:], _PICTURES)
+    plots = {name: getattr(args, name) for name in _PLOTS if getattr(args, name)}
+    if not (plots or args.report) and (args.arms or args.favours or args.order):
+        raise DataError("--arms, --favours and --order go with a plot or --report.")
+    if len(set(plots.values())) < len(plots):
+        raise DataError("Give each plot a file of its own.")
+    for name, target in plots.items():
+        choose(f"file type for --{name.replace('_', '-')}", Path(target).suffix[1:], _PICTURES)
     if args.report and Path(args.report).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"--report needs a name that ends in .html, not {args.report!r}.")
     source = Path(args.file).expanduser()
-    for target in (Path(name).expanduser() for name in (args.forest, args.report) if name):
+    for target in (Path(name).expanduser() for name in (*plots.values(), args.report) if name):
         if target.exists() and target.samefile(source):
             raise DataError(f"{target} is the input file. Choose another name for the output.")
         if target.is_dir() or not target.parent.is_dir():
             raise DataError(f"{target} cannot be written: name a file in a folder that exists.")
-
-
-def _present(res: Any, args: Namespace) -> Any:
-    """One fit: text, a record for JSON, or a frame for CSV."""
-    draws, transform = {"reps": args.reps, "seed": args.seed}, np.exp if args.exp else None
-    test = (
-        None if args.test is None else res.test(args.test, args.method, args.alternative, **draws)
-    )
-    posterior = None
-    if args.tau_prior is not None:
-        view(res, "--tau-prior").weighted("--tau-prior")
-        posterior = res.posterior(args.tau_prior)
-    if args.format == "text":
-        summary = res.summary(args.method, args.alpha, transform=transform, **draws)
-        more = posterior and posterior.summary(args.alpha, transform)
-        return "\n".join(f"{part}\n" for part in (summary, test, more) if part is not None)
-    if args.format == "json":
-        record = formats.fit_record(
-            res, res.summary_frame(args.alpha, args.method, **draws), args.alpha, args.exp
-        )
-        if posterior is not None:
-            record["posterior"] = formats.posterior_record(posterior, res, args.alpha)
-        return record if test is None else {**record, "test": asdict(test)}
-    frame = res.summary_frame(args.alpha, args.method, transform, **draws)
-    method = frame.attrs["method"]
-    if test is not None:
-        frame.loc[f"test of {test.hypothesis} ({test.alternative})", ["statistic", "pvalue"]] = (
-            test.statistic,
-            test.pvalue,
-        )
-    frame = frame.assign(estimator=view(res, "The command line").name, method=method)
-    if posterior is not None:
-        more = posterior.summary_frame(args.alpha, transform)
-        frame = pd.concat([frame, more.assign(estimator="posterior", method=posterior.prior_name)])
-    return frame.rename_axis("term").reset_index()
-
-
-def _by_group(analysis: Analysis) -> Any:
-    """One fit for each group. A group that cannot be fitted gets its reason."""
-    args, by = analysis.args, analysis.columns["by"]
-    refuse(
-        by.isna().to_numpy(), by.index, f"{by.name!r} (for --by) is missing", "Fill in those cells."
-    )
-    found, failures = {}, {}
-    for level in by.unique():
-        try:
-            found[level] = _present(analysis.fit((by == level).to_numpy()), args)
-        except DataError as error:
-            failures[level] = str(error)
-            warn(f"There is no fit for {by.name} = {level}. {error}")
-    if not found:
-        raise DataError(f"No group of {by.name!r} can be fitted. {next(iter(failures.values()))}")
-    status = {level: failures.get(level, "ok") for level in by.unique()}
-    if args.format == "json":
-        return {
-            "by": by.name,
-            "groups": {k: {"status": s, **found.get(k, {})} for k, s in status.items()},
-        }
-    if args.format == "text":
-        return "\n".join(
-            f"{by.name} = {k}\n\n{found.get(k, s + chr(10))}" for k, s in status.items()
-        )
-    frames = [
-        found.get(k, pd.DataFrame(index=[0])).assign(group=k, status=s) for k, s in status.items()
-    ]
-    whole = pd.concat(frames)
-    return formats.as_csv(whole[["group", *next(iter(found.values())).columns, "status"]])
 
 
 def _table(frame: pd.DataFrame, args: Namespace, summary: Summary) -> Output:
@@ -198,16 +185,23 @@ def _table(frame: pd.DataFrame, args: Namespace, summary: Summary) -> Output:
 def compare(args: Namespace, _: Any) -> Output:
     """``remeta compare``."""
     options = {name: getattr(args, name) for name in ("alpha", "alternative", "reps", "seed")}
-    frame = compare_methods(
-        Analysis.read(args).fit(), args.test, transform=np.exp if args.exp else None, **options
+    analysis = Analysis.of(args, _read(args))
+    transform = (
+        analysis.transform if natural_fits(analysis.transform, analysis.results.exog) else None
     )
+    frame = compare_methods(analysis.results, args.test, transform=transform, **options)
     notes = ["Estimates and limits are exponentiated."] * args.exp
+    if args.natural:
+        notes.append(
+            "Estimates and limits are on the scale of the "
+            f"{transform.label if transform else 'model'}."
+        )
     return _table(frame, args, Summary([sections.comparison_section(frame, args.alpha)], notes))
 
 
 def calibrate(args: Namespace, _: Any) -> Output:
     """``remeta calibrate``."""
-    res, reps = Analysis.read(args).fit(), 10_000 if args.reps is None else args.reps
+    res, reps = Analysis.of(args, _read(args)).results, 10_000 if args.reps is None else args.reps
     frame = simulate(
         res,
         reps,

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import json
 import math
+from argparse import Namespace
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..effect_sizes.transforms import NaturalScale, natural_fits
+from ..inference.base import Draws
 from ..results import text
-from ..results.view import view
+from ..results.prediction import back_transform
+from ..results.tables import fitted_values
+from ..results.view import View, view
 
 
 def _plain(value: Any) -> Any:
@@ -77,3 +82,24 @@ def posterior_record(posterior: Any, res: Any, alpha: float) -> dict[str, Any]:
     if not view(res, "--tau-prior").has_moderators:
         record["prediction_interval"] = posterior.get_prediction().conf_int(alpha, obs=True)[0]
     return record
+
+
+def fitted(fit: View, scale: NaturalScale, args: Namespace) -> pd.DataFrame:
+    """Fitted values on the natural scale, where slopes have none."""
+    return fitted_values(
+        fit.results, fit.method(args.method), args.alpha, scale, Draws(args.reps, args.seed)
+    )
+
+
+def natural_record(
+    fit: View, frame: pd.DataFrame, scale: NaturalScale, args: Namespace
+) -> dict[str, Any]:
+    """The coefficients of a `summary_frame`, or else fitted values, on the natural scale."""
+    direct = natural_fits(scale, fit.studies.exog)
+    shown = back_transform(frame.iloc[: fit.p], scale) if direct else fitted(fit, scale, args)
+    record = {
+        "name": scale.label,
+        "per": scale.per,
+        "params" if direct else "fitted": shown["estimate"].to_dict(),
+    }
+    return record | {"conf_int": _limits(shown)}

@@ -8,14 +8,17 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .. import limits
 from ..exceptions import DataError, RemetaWarning
 from ..files import write_whole
 from . import arguments
+from .wording import for_command_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0, or 2 after a user's mistake."""
     argv = list(sys.argv[1:] if argv is None else argv)
+    most_coefficients = limits.MAX_COEFFICIENTS
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -27,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from . import commands
 
             output = getattr(commands, args.command)(args, caught)
-        remarks = [f"warning: {warning.message}" for warning in caught]
+        remarks = [f"warning: {for_command_line(str(warning.message))}" for warning in caught]
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)
@@ -38,11 +41,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has had enough, as head does. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DataError, ImportError, OSError) as error:
-        message = str(error)
+        message = for_command_line(str(error))
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}."
         print(f"remeta: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
+    finally:
+        limits.MAX_COEFFICIENTS = most_coefficients
     return 0

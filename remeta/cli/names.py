@@ -12,6 +12,7 @@ from collections.abc import Collection
 import patsy
 
 from ..exceptions import DataError, listing, suggest
+from ..reading.table import NoColumnError
 
 _TOKEN = re.compile(
     r"""`(?P<ticked>[^`]+)`|\bQ\((?P<q>['"])(?P<quoted>.*?)(?P=q)\)|'[^']*'|"[^"]*"
@@ -44,9 +45,10 @@ def find(name: str, headers: Collection[str]) -> str | None:
 def require(name: str, headers: Collection[str], what: str) -> str:
     """The same, or an error."""
     if (header := find(name, headers)) is None:
-        raise DataError(
+        raise NoColumnError(
             f"There is no column {name!r} (for {what}).{suggest(name, headers)} "
-            f"The columns are {listing(headers, 20)}."
+            f"The columns are {listing(headers, 20)}.",
+            name,
         )
     return header
 

@@ -12,6 +12,7 @@ from ..core import screening
 from ..core.deletion import Membership
 from ..core.estimate import Estimate
 from ..core.linalg import Array
+from ..effect_sizes.transforms import is_ratio
 from ..exceptions import DataError, DataWarning, warn
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
@@ -21,6 +22,7 @@ from ..results.hypotheses import HypothesisTest
 from ..results.prediction import Transform, back_transform
 from ..results.view import Spread, View, view
 
+_HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
 
 
@@ -58,12 +60,27 @@ def _refits(
     reasons = words[status]
     reasons[few] = np.where(second == screening.OK, NO_TAU2, words[second])
     frame["status"] = reasons
-    frame.attrs.update(coefficient=name, method=chosen.name)
+    whole = findings(fit.estimate, chosen, contrast.rows, alpha, draws)._asdict()
+    overall = {key: value.item() for key, value in whole.items()} | {
+        "tau2": fit.results.tau2,
+        "i2": fit.results.i2,
+    }
+    frame.attrs.update(
+        coefficient=name, method=chosen.name, alpha=alpha, overall=overall, heading=_HEADINGS[what]
+    )
+    frame.attrs.update(
+        wording=fit.wording(chosen), response=name if fit.has_moderators else fit.studies.yname
+    )
     return frame
 
 
 def _finished(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
-    return back_transform(frame.drop(columns="wald_se"), transform)
+    overall = back_transform(pd.DataFrame([frame.attrs["overall"]]), transform).iloc[0].to_dict()
+    frame = back_transform(frame.drop(columns="wald_se"), transform)
+    frame.attrs.update(
+        overall=overall, scale=transform and ("ratio" if is_ratio(transform) else "other")
+    )
+    return frame
 
 
 def leave_one_out(

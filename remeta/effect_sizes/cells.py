@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.linalg import Array
 from ..exceptions import DataWarning, check_variance, choose, warn
 from ..inputs.columns import rows_at
+from .formulas import peto
 from .inputs import Inputs
 
 # From the corrected cells to the effect and its variance.
@@ -73,7 +74,8 @@ def corrected(
         "A zero cell leaves the effect or its variance undefined",
         "Give a correction above 0, or leave those studies out (see double_zero).",
     )
-    words = [_sparse(smallest[complete], fixed.any())]
+    # Peto's method is meant for rare events.
+    words = [] if formula is peto else [_sparse(smallest[complete], fixed.any())]
     if fixed.any() and not everywhere:
         words.insert(
             0,

@@ -120,3 +120,8 @@ def natural_fits(transform: Any, exog: Any) -> bool:
     if not isinstance(transform, NaturalScale) or transform.is_ratio or not transform._row.back:
         return True
     return bool(np.isin(exog, (0, 1)).all() and (np.sum(exog, axis=1) == 1).all())
+
+
+def is_ratio(transform: Any) -> bool:
+    """Whether a transform gives ratios."""
+    return transform is np.exp or (isinstance(transform, NaturalScale) and transform.is_ratio)

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..core.linalg import Array
-from ..effect_sizes import inverse_arcsine, inverse_logit
-from ..exceptions import DataError, check_alpha, check_count
+from ..effect_sizes.measures import MEASURES
+from ..effect_sizes.transforms import NaturalScale
+from ..exceptions import DataError, check_alpha
 from ..inference.base import Draws
 from ..results import text
 from ..results.prediction import Transform
-from ..results.view import view
-from . import forest_rows, style
+from ..results.view import View, view
+from . import forest_arms, forest_rows, style
+from .forest_page import Heading, Page
 from .forest_rows import Row
-from .style import BLUE, GREY, INK, PALE, PLAIN, RED, Scale
+from .style import Scale
 
-# In points.
-_FONT, _ROW, _GAP, _PANEL, _MARGIN, _BELOW = 9.0, 15.5, 14.0, 250.0, 8.0, 40.0
-_BOLD = ("heading", "pooled")
+# How to draw a table that was transformed when it was made.
+_SHOWN_AS: dict[Any, Any] = {"ratio": np.exp}
 
 
 def plot_forest(
@@ -44,12 +45,17 @@ def plot_forest(
     seed: Any = None,
     ax: Any = None,
     aggregate: bool | None = None,
+    arms: Any = None,
+    measure: str | None = None,
+    favours: Any = None,
+    test: bool = True,
 ) -> Any:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
 
     Parameters
     ----------
-    res : results
+    res : results or DataFrame
+        A fit, or the table of `leave_one_out`, `cumulative` or `subgroups`.
     method : str, optional
         For the diamonds; by default the small-sample method of ``summary``.
     alpha : float
@@ -85,236 +91,87 @@ def plot_forest(
     aggregate : bool, optional
         For dependent effects: one row for each cluster, with the pooled effect of its rows. By
         default a multilevel model gets that from 100 rows up.
+    arms : dict or False, optional
+        Each arm's name with its columns or values: ``(events, total)``, ``(mean, sd, total)``, or a
+        dict by their headings. Events and totals are summed. A model of counts shows its own.
+    measure : str, optional
+        The heading of the estimates, such as "Risk ratio".
+    favours : pair of str, optional
+        Whom the left and the right of the axis favour.
+    test : bool
+        Whether to give the test of the overall effect.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    from .figure import text_width
-
-    fit, scale, alpha = view(res, "plot_forest"), Scale(transform), check_alpha(alpha)
-    studies, draws = fit.studies, Draws(reps, seed).frozen()
-    if not isinstance(columns, dict):
-        columns = {
-            name: name for name in ([columns] if isinstance(columns, str) else columns or ())
-        }
-    extra = [studies.column(spec, "columns") for spec in columns.values()]
-    rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws, aggregate)
-    if methods:
-        rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
-    if null == 0 and transform in (inverse_logit, inverse_arcsine):
-        null = None
-    low, high = _range(rows, scale, null, xlim)
-
-    if any(row.kind == "study" and len(row.cells) > len(columns) for row in rows):
-        columns = {"Effects": None, **columns}
-    left = [["Study", *(row.label for row in rows)]]
-    for j, heading in enumerate(columns):
-        left.append([style.one_line(heading), *(row.cells[j] if row.cells else "" for row in rows)])
-    right = _numbers(rows, scale, alpha, digits, weights)
-    bold = [True, *(row.kind in _BOLD for row in rows)]
-    table = [
-        [text_width(c, _FONT, b) for c, b in zip(column, bold, strict=True)]
-        for column in left + right
-    ]
-    widths = _widths(np.array(table), rows, len(left))
-    edges = np.cumsum([0, *(np.insert(widths, len(left), _PANEL) + _GAP)])
-    width, height = edges[-1] - _GAP, _ROW * (len(rows) + 1.7)
-
-    ax, shrink = _canvas(ax, width, height)
-    start = edges[len(left)]
-    per_point = (high - low) / _PANEL
-    ax.set(xscale="log" if scale.log else "linear", ylim=(len(rows) + 0.7, -0.7), yticks=[])
-    ax.set_xlim(scale.uneven([low - start * per_point, low + (width - start) * per_point]))
-    places = [*edges[: len(left)], *(edges[len(left) + 2 :] - _GAP)]
-    font = {
-        "fontsize": _FONT * shrink,
-        "va": "center",
-        "transform": ax.get_yaxis_transform(),
-        **PLAIN,
-    }
-    for j, (place, column) in enumerate(zip(places, left + right, strict=True)):
-        for y, words in enumerate(column):
-            if words:
-                ha, weight = "left" if j < len(left) else "right", "bold" if bold[y] else "normal"
-                ax.text(place / width, y, words, ha=ha, fontweight=weight, color=INK, **font)
-    ax.axhline(0.5, color=INK, linewidth=0.8)
-
-    panel = _Panel(ax, scale, low, high, shrink)
-    heaviest = max(row.weight or 0 for row in rows if row.kind in ("study", "filled"))
-    for y, row in enumerate(rows, 1):
-        panel.draw(row, y, heaviest)
-        if y % 2 == 0 and row.kind in ("study", "filled"):
-            ax.axhspan(y - 0.5, y + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
-    if null is not None and low <= scale.even(scale(null)) <= high:
-        ax.plot(
-            scale([null, null]),
-            [0.5, len(rows) + 0.7],
-            color=GREY,
-            linewidth=0.8,
-            linestyle=":",
-            zorder=1,
-        )
-    ends = scale.uneven([low, high])
-    ax.spines[["top", "left", "right"]].set_visible(False)
-    ax.spines["bottom"].set_bounds(*ends)
-    ax.set_xticks(*scale.ticks(*ends), fontsize=_FONT * shrink)
-    ax.set_xticks([], minor=True)
-    ax.grid(False)
-    label = scale.label(studies.yname) if xlabel is None else xlabel
-    ax.set_xlabel(label, x=(start + _PANEL / 2) / width, fontsize=_FONT * shrink, **PLAIN)
-    return style.whole(ax)
-
-
-def _canvas(ax: Any, width: float, height: float) -> tuple[Any, float]:
-    """The axes, and the factor by which everything must shrink to fit them."""
-    from .figure import new_figure
-
-    if ax is not None:
-        box = ax.get_window_extent()
-        return ax, min(
-            1, *(72 / ax.figure.dpi * np.array([box.width / width, box.height / height]))
-        )
-    size = np.array([width + 2 * _MARGIN, height + _MARGIN + _BELOW])
-    figure = new_figure((size[0] / 72, size[1] / 72), None)
-    figure.set_layout_engine("none")
-    left, bottom, wide, tall = np.array([_MARGIN, _BELOW, width, height]) / np.tile(size, 2)
-    return figure.add_axes((left, bottom, wide, tall)), 1.0
-
-
-def _widths(table: Array, rows: list[Row], count: int) -> Array:
-    """The width of each column. A label may run on under the `count` left columns, if empty."""
-    widths = table.max(axis=1)
-    if count > 1:
-        own = table[0, [True, *(bool(row.cells) for row in rows)]].max()
-        widths[0] = max(own, widths[0] - (widths[1:count] + _GAP).sum())
-    return widths
-
-
-def _numbers(
-    rows: list[Row], scale: Scale, alpha: float, digits: int | None, weights: bool
-) -> list[list[str]]:
-    """The columns on the right, each with its heading."""
-    if digits is None:
-        with np.errstate(invalid="ignore"):
-            typical = np.median(
-                [
-                    np.ptp(scale(row.values[1:]))
-                    for row in rows
-                    if row.kind == "study" and row.values is not None
-                ]
+    if isinstance(res, pd.DataFrame):
+        if any(
+            option is not None for option in (method, columns, by, order, methods, arms, aggregate)
+        ):
+            raise DataError(
+                "A table is drawn as it is. Give method and the like to the function that made it."
             )
-        digits = int(np.clip(1 - np.floor(np.log10(typical)), 2, 12)) if 0 < typical < np.inf else 2
-    check_count("digits", digits, 0)
-
-    def number(value: float) -> str:
-        if scale.log and value < 0.5 * 10.0**-digits:
-            return f"<{10.0**-digits:.{digits}f}"
-        return style.minus(f"{value:.{digits}f}" if abs(value) < 1e9 else f"{value:.3g}")
-
-    def interval(values: Array | None) -> str:
-        if values is None:
-            return ""
-        centre, limits = scale(values[0]), np.sort(scale(values[1:]))
-        parts = [] if np.isnan(centre) else [number(float(centre))]
-        return " ".join(
-            parts
-            + ([] if np.isnan(limits).any() else [f"[{number(limits[0])}, {number(limits[1])}]"])
+        scale, alpha = (
+            Scale(transform or _SHOWN_AS.get(res.attrs.get("scale"))),
+            res.attrs.get("alpha", alpha),
         )
-
-    columns = [[f"Estimate [{text.level(alpha)} CI]", *(interval(row.values) for row in rows)]]
-    if any(row.fitted is not None for row in rows):
-        columns.append(
-            [f"Fitted [{text.level(alpha)} CI]", *(interval(row.fitted) for row in rows)]
+        rows, headings = (
+            forest_rows.of_table(res, transform),
+            [Heading(res.attrs.get("heading", ""))],
         )
-    if weights:
-        columns.append(
-            ["Weight", *("" if row.weight is None else f"{row.weight:.1%}" for row in rows)]
+        headings += [Heading(name, "", "right") for name in ("τ²", "I²", "p")]
+        name = res.attrs.get("response", "")
+        null = None if res.attrs.get("scale") == "other" and null == 0 else null
+    else:
+        fit, scale, alpha = view(res, "plot_forest"), Scale(transform), check_alpha(alpha)
+        studies, draws, name = fit.studies, Draws(reps, seed).frozen(), fit.studies.yname
+        if not isinstance(columns, dict):
+            columns = {c: c for c in ([columns] if isinstance(columns, str) else columns or ())}
+        extra = [studies.column(spec, "columns") for spec in columns.values()]
+        rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws, aggregate)
+        if test and not fit.has_moderators and (scale.has_null if null == 0 else null is not None):
+            rows.append(forest_rows.overall_test(fit, method, null or 0.0, draws))
+        if methods:
+            rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
+        headings = [Heading("Study"), *(Heading(style.one_line(c)) for c in columns)]
+        if any(len(row.cells) > len(columns) for row in rows):
+            headings.insert(1, Heading("Effects", "", "right"))
+        headings = _with_arms(rows, headings, forest_arms.read(fit, arms), fit)
+        if measure is None and fit.measure and (transform is None or scale.log):
+            measure = MEASURES[fit.measure].name if scale.log else name
+        null = None if null == 0 and fit.measure and not MEASURES[fit.measure].compares else null
+    if measure is None and isinstance(transform, NaturalScale):
+        measure = transform.label
+    measure = text.sentence(style.one_line(measure or ""))
+    if favours is not None:
+        if isinstance(favours, str) or len(favours) != 2:
+            raise DataError("favours takes two names: whom the left side favours, and the right.")
+        favours = tuple(
+            w if re.match("favou?rs", w, re.IGNORECASE) else f"Favours {w}"
+            for w in map(style.one_line, favours)
         )
-    return columns
-
-
-def _range(rows: list[Row], scale: Scale, null: float | None, xlim: Any) -> tuple[float, float]:
-    """The ends of the axis on its even scale. A few very wide intervals do not squeeze the rest."""
-    if xlim is not None:
-        if np.shape(xlim) != (2,) or not (0 if scale.log else -np.inf) < xlim[0] < xlim[1] < np.inf:
-            raise DataError(f"xlim must be (low, high), and positive on a log axis, not {xlim!r}.")
-        return float(scale.even(xlim[0])), float(scale.even(xlim[1]))
-    values = np.array([v for row in rows for v in (row.values, row.fitted) if v is not None])
-    values = values if scale.log else scale(values)
-    centres = np.append(values[:, 0], [] if null is None else scale.even(scale(null)))
-    studies = values[: sum(row.kind == "study" for row in rows)]
-    reach = max(
-        np.nanmax(centres) - np.nanmin(centres),
-        2 * np.nanmedian(np.abs(studies[:, 2] - studies[:, 1])),
+    null = None if null == 0 and not scale.has_null else null
+    xlabel = (measure or scale.label(name)) if xlabel is None else xlabel
+    return Page(headings, scale, alpha, measure, xlabel, null, xlim, digits, weights, favours).draw(
+        rows, ax
     )
-    everything = np.append(values, centres).clip(
-        np.nanmin(centres) - reach, np.nanmax(centres) + reach
-    )
-    low, high = np.nanmin(everything), np.nanmax(everything)
-    if scale.log and max(-low, high) > 40:
-        raise DataError(
-            "These effects are too large to be logarithms of ratios. Leave out transform."
-        )
-    return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
-@dataclass(frozen=True)
-class _Panel:
-    """The middle of the plot, from `low` to `high` on the even scale."""
-
-    ax: Any
-    scale: Scale
-    low: float
-    high: float
-    shrink: float
-
-    def draw(self, row: Row, y: int, heaviest: float) -> None:
-        if row.fitted is not None:
-            self._diamond(
-                row.fitted, y, 0.3, facecolor=PALE, edgecolor=GREY, zorder=1.5, gid="fitted"
-            )
-        if row.values is None:
-            return
-        if row.kind in ("pooled", "group"):
-            face = BLUE if row.kind == "pooled" else "white"
-            self._diamond(
-                row.values, y, 0.36, facecolor=face, edgecolor=BLUE, zorder=3, gid=row.kind
-            )
-            return
-        colour, thickness = {"prediction": (RED, 3.0), "method": (BLUE, 1.2)}.get(
-            row.kind, (INK, 1.0)
-        )
-        centre, *limits = self._clipped(row.values, y, colour)
-        self.ax.plot(
-            limits, [y, y], color=colour, linewidth=thickness * self.shrink, solid_capstyle="butt"
-        )
-        if centre == self.scale(row.values[0]):
-            size = (
-                4.5
-                if row.weight is None
-                else max(9.5 * np.sqrt(max(row.weight, 0) / heaviest), 2.0)
-            )
-            face, marker = (
-                "white" if row.kind == "filled" else colour,
-                "o" if row.weight is None else "s",
-            )
-            self.ax.plot(
-                centre, y, marker, color=colour, markerfacecolor=face, markersize=size * self.shrink
-            )
-
-    def _clipped(self, values: Array, y: int, colour: str) -> Array:
-        """Shown values within the axis, with an arrow at each end that they pass."""
-        shown, (low, high) = self.scale(values), self.scale.uneven([self.low, self.high])
-        for end, marker, beyond in ((low, "<", shown < low), (high, ">", shown > high)):
-            if beyond.any():
-                self.ax.plot(
-                    end, y, marker, color=colour, markersize=5 * self.shrink, zorder=4, gid="arrow"
+def _with_arms(
+    rows: list[Row], headings: list[Heading], arms: list[forest_arms.Column], fit: View
+) -> list[Heading]:
+    """Add each arm's numbers to the rows, and their sums to the rows that pool."""
+    for row in list(rows) if arms else ():
+        if row.members is not None:
+            single = row.kind in ("study", "filled") and len(row.members) == 1
+            # Dependent effects may count a participant twice.
+            sums = [c.total(row.members) if fit.clusters is None else "" for c in arms]
+            cells = [c.cell(c.values[row.members[0]]) for c in arms] if single else sums
+            row.cells = (row.cells or [""] * (len(headings) - 1)) + cells
+            if row.kind == "pooled":
+                rows.insert(
+                    rows.index(row) + 1, Row("note", row.label.removeprefix("Pooled (")[:-1])
                 )
-        return shown.clip(low, high)
-
-    def _diamond(self, values: Array, y: int, half: float, **look: Any) -> None:
-        centre, lower, upper = self._clipped(values, y, look["edgecolor"])
-        self.ax.fill(
-            [lower, centre, upper, centre], [y, y - half, y, y + half], linewidth=0.8, **look
-        )
+                row.label = "Pooled"
+    return headings + [column.heading for column in arms]

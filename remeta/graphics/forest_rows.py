@@ -21,7 +21,7 @@ from .style import minus, one_line
 _MOST_ROWS = 100
 
 
-@dataclass
+@dataclass(eq=False)
 class Row:
     """One line. `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
 
@@ -34,6 +34,8 @@ class Row:
     cells: list[str] = field(default_factory=list)
     weight: float | None = None
     fitted: Array | None = None
+    # The studies that it shows or pools.
+    members: Array | None = None
 
 
 def build(
@@ -73,7 +75,10 @@ def build(
             : 1 + (not aggregate)
         ]
     else:
-        rows += [Row("note"), Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0)]
+        rows += [
+            Row("note"),
+            Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0, members=sequence),
+        ]
         if found := fit.prediction_method(prediction, chosen):
             new = results.get_prediction(method=found[0].name, **vars(draws))
             limits = np.append(np.nan, new.conf_int(alpha, obs=True)[0])
@@ -95,15 +100,17 @@ def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | 
         results.weights / results.weights.sum(),
         results.nobs - fit.n_filled,
     )
+    shown = fit.shown
     cells = [[_cell(value) for value in column] for column in columns]
     return [
         Row(
             "study" if i < real else "filled",
             label,
-            values[i],
+            values[i] if shown[i] else None,
             [c[i] for c in cells],
             weights[i],
             None if fitted is None else fitted[i],
+            np.array([i]),
         )
         for i, label in enumerate(map(one_line, studies.names))
     ]
@@ -135,7 +142,7 @@ def _aggregated(fit: View, studies: list[Row], sequence: Array, alpha: float) ->
         columns = zip(*(studies[i].cells for i in members), strict=True)
         cells = [str(len(members)), *(c[0] if len(set(c)) == 1 else "various" for c in columns)]
         weight = sum(studies[i].weight or 0 for i in members)
-        rows.append(Row("study", _cluster_name(fit, j), values[j], cells, weight))
+        rows.append(Row("study", _cluster_name(fit, j), values[j], cells, weight, members=members))
     return rows
 
 
@@ -173,12 +180,13 @@ def _grouped(
         if pools:
             found = own.iloc[j]
             values = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
-            about = (
-                "common effect, Wald" if found["status"] == NO_TAU2 else f"τ² = {found['tau2']:.3g}"
-            )
-            rows.append(Row("group", f"Subgroup ({about})", values, weight=weight))
+            values = None if np.isnan(values[0]) else values
+            rows.append(Row("group", "Subtotal", values, weight=weight, members=members))
+            rows.append(Row("note", _spread_of(fit, found)))
         elif moderated and (results.exog[members] == results.exog[members[0]]).all():
-            rows.append(Row("group", "Fitted value", fitted[members[0]], weight=weight))
+            rows.append(
+                Row("group", "Fitted value", fitted[members[0]], weight=weight, members=members)
+            )
             for i in members:
                 studies[i].fitted = None
     if filled := [studies[i] for i in sequence if codes[i] < 0]:
@@ -188,6 +196,50 @@ def _grouped(
         words = text.chi2("Q", test.statistic, test.df, test.pvalue)
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
     return rows
+
+
+def _spread_of(fit: View, subgroup: pd.Series) -> str:
+    if subgroup["status"] == NO_TAU2:
+        return "Common effect, Wald: too few studies for τ²"
+    if subgroup["status"] != "ok":
+        return text.sentence(subgroup["status"])
+    parts = [f"τ² = {subgroup['tau2']:.3g}"] * fit.estimates_tau2
+    return ", ".join(parts + [f"I² = {subgroup['i2']:.0%}"] * bool(pd.notna(subgroup["i2"])))
+
+
+def overall_test(fit: View, method: str | None, null: float, draws: Draws) -> Row:
+    """The test that goes with the diamond."""
+    test = fit.results.test((fit.studies.exog[:1], null), method, **vars(draws))
+    words = f"{test.distribution.replace('chi2', 'χ²')} = {minus(text.fixed(test.statistic, 2))}"
+    words += "" if test.df is None else f", {test.df:.3g} df"
+    return Row("note", f"Test of the overall effect: {words}, p {text.equals_pvalue(test.pvalue)}")
+
+
+def of_table(frame: pd.DataFrame, transform: Any) -> list[Row]:
+    """A row for each refit in a table of `leave_one_out`, `cumulative` or `subgroups`."""
+    if "overall" not in frame.attrs:
+        raise DataError(
+            "plot_forest needs a fit, or the table of leave_one_out, cumulative or subgroups."
+        )
+    if frame.attrs["scale"] and transform is not None:
+        raise DataError("This table is transformed already. Leave out transform.")
+
+    def row(kind: str, label: Any, found: Any) -> Row:
+        values = np.array(
+            [found[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
+        )
+        cells = [f"{found['tau2']:.3g}", f"{found['i2']:.0%}", text.pvalue(found["pvalue"])]
+        values = np.log(values) if frame.attrs["scale"] == "ratio" else values
+        cells = ["" if "nan" in cell else cell for cell in cells]
+        return Row(kind, one_line(label), None if np.isnan(values[0]) else values, cells)
+
+    rows = [row("refit", label, found) for label, found in frame.iterrows()]
+    return [
+        *rows,
+        Row("note"),
+        row("pooled", "All studies", frame.attrs["overall"]),
+        Row("note", frame.attrs["wording"]),
+    ]
 
 
 def method_rows(fit: View, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:

@@ -49,9 +49,10 @@ def plot_profile(
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
     fits = own.profiles(penalties)
+    label = wording.rsplit(" = ", 1)[0].replace("tau2", "τ²", null.tau2 is not None)
     ax = style.axes(
         ax,
-        wording.rsplit(" = ", 1)[0].replace("tau2", "τ²", null.tau2 is not None),
+        label if null.tau2 is not None or own.has_moderators else "Pooled effect",
         "Likelihood-ratio statistic",
     )
     top = 1.45 * cut
@@ -62,16 +63,31 @@ def plot_profile(
         # The curve is steep near 0 and flat far out.
         unit = min(model.var.min(), ends.max())
         grid = unit * np.expm1(np.linspace(0, np.log1p(ends.max() / unit), _POINTS))
-        if ends.max() > 40 * (
-            knee := np.median(model.var) + max(fit.tau2[0] for fit in fits.values())
-        ):
-            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(knee)))
+        knee = np.median(model.var) + max(fit.tau2[0] for fit in fits.values())
+        if ends.max() > 15 * knee:
+            _squeeze(ax, knee / 3, grid[0], grid[-1])
     for j, (name, fit) in enumerate(fits.items()):
         ax.plot(grid, _deviances(fit, null, grid), label=text.estimator(name), **style.line(j))
     ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, top))
     style.legend(ax, 4 if len(fits) < 4 else 2)
     return style.whole(ax)
+
+
+def _squeeze(ax: Any, width: float, low: float, high: float) -> None:
+    """An axis that is linear near 0 and logarithmic far out, with no corner in between."""
+    ax.set_xscale("asinh", linear_width=width)
+    powers = 10.0 ** np.arange(np.floor(np.log10(width)), np.log10(high))
+    ticks: list[float] = []
+    gap = (np.arcsinh(high / width) - np.arcsinh(low / width)) / 10
+    for tick in (0, *powers, *3 * powers):
+        if (
+            low <= tick <= high
+            and (np.abs(np.arcsinh(np.divide(ticks, width)) - np.arcsinh(tick / width)) > gap).all()
+        ):
+            ticks.append(tick)
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
 
 
 def _span(fit: Estimate, null: Hypothesis, level: float) -> Array:

@@ -57,7 +57,7 @@ def plot_funnel(
         fit.studies.yname,
         np.sqrt(results.model.var),
     )
-    scale = Scale(None if moderated and transform is not np.exp else transform)
+    scale = Scale(None if moderated and not Scale(transform).log else transform)
     y, centre = (results.resid, 0.0) if moderated else (results.endog, results.fittedvalues[0])
     ax = style.axes(
         ax, xlabel or scale.label(f"residual of {name}" if moderated else name), "Standard error"
@@ -97,7 +97,7 @@ def plot_funnel(
             linewidth=0.9,
             label=label,
         )
-    if contours and not moderated:
+    if contours and not moderated and scale.has_null:
         for (level, colour), label in zip(
             _CONTOURS.items(), ("0.01 < p < 0.05", "0.05 < p < 0.1", None), strict=True
         ):

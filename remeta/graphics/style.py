@@ -8,8 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..core.linalg import Array
+from ..effect_sizes.transforms import (
+    NaturalScale,
+    inverse_arcsine,
+    inverse_bonett,
+    inverse_logit,
+    is_ratio,
+)
 from ..exceptions import DataError
 from ..results.prediction import Transform
+from ..results.text import sentence
 
 # Okabe and Ito's colours. Every series also has its own line and marker, for greyscale.
 BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#1A1A1A", "#6B6B6B", "#D9D9D9"
@@ -82,7 +90,14 @@ class Scale:
     @property
     def log(self) -> bool:
         """Whether the axis is logarithmic."""
-        return self.transform is np.exp
+        return is_ratio(self.transform)
+
+    @property
+    def has_null(self) -> bool:
+        """Whether an effect of 0 means no effect, as it does not for a proportion."""
+        if isinstance(self.transform, NaturalScale):
+            return self.transform.has_null
+        return self.transform not in (inverse_logit, inverse_arcsine, inverse_bonett)
 
     def __call__(self, effects: Any) -> Array:
         """Effects as they are shown."""
@@ -103,6 +118,8 @@ class Scale:
         """The default label of the axis."""
         if self.transform is None:
             return name
+        if isinstance(self.transform, NaturalScale):
+            return sentence(self.transform.label)
         return f"exp({name}), log scale" if self.log else f"{name}, back-transformed"
 
     def ticks(self, low: float, high: float) -> tuple[Array, list[str]]:

@@ -34,7 +34,7 @@ def known_variances(estimate: Estimate) -> str | None:
     """Only the main model qualifies."""
     if estimate.known_variances:
         return None
-    return "it is for independent normal effects with known variances and the usual weights"
+    return "it needs independent effects, the usual weights and known within-study variances"
 
 
 def _normal_effects(estimate: Estimate) -> str | None:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import ast
 import keyword
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import patsy
 
+from .. import limits
 from ..exceptions import DataError
 
 _Coded = type(patsy.builtins.C([]))
@@ -26,6 +29,8 @@ class Factor(patsy.EvalFactor):
     def __init__(self, factor: patsy.EvalFactor, code: str) -> None:
         super().__init__(code, factor.origin if code == factor.code else None)
         self.wording, self.levels_known = factor.name(), False
+        # Told how many columns the factor needs at least, before patsy builds them.
+        self.on_size: Callable[[Factor, int], None] | None = None
 
     def name(self) -> str:
         """The factor as the user wrote it."""
@@ -34,6 +39,8 @@ class Factor(patsy.EvalFactor):
     def eval(self, memorize_state: Any, data: Any) -> Any:
         """Its values."""
         value = super().eval(memorize_state, data)
+        if self.on_size is not None and not self.levels_known:
+            self.on_size(self, _width(value))
         if isinstance(value, _Coded):
             return _Coded(self._used(value.data, value.levels), value.contrast, value.levels)
         return self._used(value, None)
@@ -44,6 +51,47 @@ class Factor(patsy.EvalFactor):
         if self.levels_known or levels is not None:
             return pd.Series(values).astype(object)
         return pd.Series(values).cat.remove_unused_categories()
+
+
+def _width(value: Any) -> int:
+    cells = value.data if isinstance(value, _Coded) else value
+    if np.ndim(cells) != 1:
+        return np.shape(cells)[1] if np.ndim(cells) == 2 else 1
+    if not isinstance(value, _Coded) and pd.api.types.is_numeric_dtype(
+        getattr(cells, "dtype", object)
+    ):
+        return 1
+    return max(pd.Series(cells).nunique() - 1, 1)
+
+
+def check_size(rows: int, columns: int, cause: str) -> None:
+    """Refuse a design beyond `limits`."""
+    if columns > limits.MAX_COEFFICIENTS:
+        raise DataError(
+            f"The design would have at least {columns:,} coefficients{cause}, beyond the limit of "
+            f"{limits.MAX_COEFFICIENTS:,}. A column that names the studies is no moderator: give "
+            "it as labels= or random=. If the design is right, raise "
+            "remeta.limits.MAX_COEFFICIENTS."
+        )
+    if rows * columns > 1e6 * limits.MAX_DESIGN_MILLIONS:
+        raise DataError(
+            f"The design of {rows:,} by {columns:,}{cause} would take {8e-9 * rows * columns:.1f} "
+            "GB. "
+            "Simplify it, or if there is room raise remeta.limits.MAX_DESIGN_MILLIONS."
+        )
+
+
+def guard_size(terms: list[patsy.Term], rows: int) -> None:
+    """Have the factors call `check_size` as soon as their levels are known."""
+    widths: dict[Factor, int] = {}
+
+    def record(factor: Factor, width: int) -> None:
+        widths[factor] = width
+        sizes = {term.name(): math.prod(widths.get(f, 1) for f in term.factors) for term in terms}
+        check_size(rows, sum(sizes.values()), f", most for {max(sizes, key=sizes.__getitem__)!r}")
+
+    for factor in factors_of(terms):
+        factor.on_size = record
 
 
 def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:

@@ -69,6 +69,8 @@ class Formula:
         """The response and design matrices of a frame without missing values."""
         data = {name: plain_column(frame[name]) for name in self.variables}
         description = factors.describe(self.text, self.codes)
+        if not self.terms:
+            factors.guard_size(description.rhs_termlist, len(frame))
         bare = {factor.code for term in description.rhs_termlist for factor in term.factors}
         for name in data:
             if bare & _spellings(name):
@@ -81,6 +83,8 @@ class Formula:
             }
             with np.errstate(all="ignore"):
                 y, exog = _matrices(description, data, names, len(frame))
+        except DataError:
+            raise
         except (
             patsy.PatsyError,
             ImportError,

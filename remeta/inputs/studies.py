@@ -17,6 +17,7 @@ from ..exceptions import DataError, DataWarning, choose, listing, warn
 from . import formula as formulas
 from . import scope
 from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
+from .factors import check_size
 
 
 @dataclass(frozen=True)
@@ -343,6 +344,7 @@ def _design_matrix(exog: Any, index: Any, total: int, labels: Any) -> tuple[Arra
         constant = next((j for j, part in enumerate(parts) if (part == 1).all()), None)
         if constant is not None:
             names = [*names[:constant], "const", *names[constant:-1]]
+    check_size(total, len(names), "")
     matrix = np.empty((total, len(names)), order="F")
     for j, part in enumerate(parts):
         part = part.astype(float) if part.dtype == bool else part

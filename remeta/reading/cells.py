@@ -12,7 +12,7 @@ Cell = str | float
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014\u2015\ufe63\uff0d"
-_SIGNS = str.maketrans(
+SIGNS = str.maketrans(
     {**dict.fromkeys(_DASHES, "-"), "\u2019": "'", "\xb7": ".", "\uff0e": ".", "\uff0c": ","}
 )
 _MISSING = re.compile(rf"|n[./]?[ar]\.?|#n/a|nan|\.|[-{_DASHES}]+", re.IGNORECASE)
@@ -31,8 +31,21 @@ def _number(mark: str, group: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
 
 
+class Uncalculated(str):
+    """A formula whose value a workbook does not hold."""
+
+
+def is_clean(lines: str) -> bool:
+    """Whether `clean` would leave each of these lines as it is."""
+    if any(gap in f"\n{lines}\n" for gap in ("  ", " \n", "\n ")):
+        return False
+    return lines.replace("\n", "").isprintable() and unicodedata.is_normalized("NFC", lines)
+
+
 def clean(value: Any) -> Cell:
     """A cell without stray or invisible spaces."""
+    if isinstance(value, Uncalculated):
+        return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", str(value))).split())
@@ -54,7 +67,7 @@ def readings(cell: Cell) -> dict[str, float]:
     if not isinstance(cell, str):
         return dict.fromkeys(_NUMBERS, cell)
     # Spreadsheets mark a number that is stored as text with '1.5 or ="1.5".
-    plain = re.sub(r"""^'|^="(.*)"$""", r"\1", cell.translate(_SIGNS))
+    plain = re.sub(r"""^'|^="(.*)"$""", r"\1", cell.translate(SIGNS))
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", plain).replace(",", "."))
         for mark, pattern in _NUMBERS.items()

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from ..exceptions import DataError
@@ -17,9 +17,17 @@ _DELIMITERS = "\t;|, "
 _SAMPLE_ROWS = 200
 
 
-def split(text: str, sep: str | None) -> tuple[list[list[str]], str]:
-    """The rows, and the delimiter: as given, as Excel's ``sep=`` line says, or as detected."""
-    text = re.sub("\r*\n|[\r\x85\u2028]", "\n", text)
+def prepare(text: str, sep: str | None) -> tuple[str, str]:
+    """Tidied text, and its delimiter: as given, as Excel's ``sep=`` line says, or as detected."""
+    if "\r" in text:
+        text = (
+            re.sub("\r*\n|\r", "\n", text)
+            if "\r\r" in text
+            else text.replace("\r\n", "\n").replace("\r", "\n")
+        )
+    elif "\n" not in text.rstrip("\n"):
+        # Beside ordinary line ends, these are signs within a cell.
+        text = re.sub("[\x85\u2028]", "\n", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         text, sep = text[declared.end() :], sep or declared[1]
     if sep is None:
@@ -28,34 +36,48 @@ def split(text: str, sep: str | None) -> tuple[list[list[str]], str]:
     sep = "\t" if sep in ("\\t", "tab") else sep
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
         raise DataError(f"sep must be one character, as in {option('sep', ';')}, not {sep!r}.")
-    rows: list[list[str]] = []
+    return _tidy(text, sep), sep
+
+
+def rows(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
+    """The rows of tidied text."""
+    count = 0
     try:
-        for row in _rows(text, sep, strict=True):
-            rows.append(row)
+        for row in _reader(lines, sep, strict=True):
+            count += 1
+            yield row
     except csv.Error as error:
         raise DataError(
-            f"Row {len(rows) + 1} cannot be split at {sep!r} ({error}). Close its quotation mark, "
+            f"Row {count + 1} cannot be split at {sep!r} ({error}). Close its quotation mark, "
             f"or name the delimiter, as in {option('sep', ';')}."
         ) from error
-    return rows, sep
 
 
-def _rows(text: str, sep: str, strict: bool) -> Iterator[list[str]]:
+def _tidy(text: str, sep: str) -> str:
     if sep == " ":
-        text = "\n".join(line.strip(" ") for line in text.split("\n"))
-    else:
-        # Stray spaces outside the quotes of a cell.
-        edge = re.escape(sep)
-        text = re.sub(rf'"[ \xa0]+(?={edge}|$)', '"', text, flags=re.MULTILINE)
-        text = re.sub(rf'(^|{edge})[ \xa0]+(?=")', r"\1", text, flags=re.MULTILINE)
-    return csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=sep == " ", strict=strict)
+        return re.sub(r"^ +| +$", "", text, flags=re.MULTILINE)
+    if '"' not in text or not any(stray in text for stray in (' "', '" ', '\xa0"', '"\xa0')):
+        return text
+    # Stray spaces outside the quotes of a cell. Whole cells are matched, so that none inside is.
+    edge = re.escape(sep)
+    return re.sub(
+        rf'(?<![^{edge}\n])[ \xa0]*("[^"]*(?:""[^"]*)*")[ \xa0]*(?![^{edge}\n])', r"\1", text
+    )
+
+
+def _reader(lines: Iterable[str], sep: str, strict: bool) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=sep, skipinitialspace=sep == " ", strict=strict)
 
 
 def _merit(sample: str, sep: str) -> tuple[int, int]:
     """How many digits end up in numbers, and how many rows have the usual width."""
     try:
         rows = [
-            row for row in islice(_rows(sample, sep, strict=False), _SAMPLE_ROWS) if len(row) > 1
+            row
+            for row in islice(
+                _reader(io.StringIO(_tidy(sample, sep)), sep, strict=False), _SAMPLE_ROWS
+            )
+            if len(row) > 1
         ]
     except csv.Error:
         return -1, 0

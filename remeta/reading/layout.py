@@ -2,49 +2,58 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
 
+import numpy as np
+
+from ..core.linalg import Array
 from ..exceptions import DataError, DataWarning, check_count, listing, name_rows, warn
 from .cells import Cell, as_text, is_missing, looks_numeric, option, readings
-from .sources import Grid
+from .grid import Grid
+from .table import Table
 
 _NOTE = re.compile(r"[#*†‡]\s*\D|(notes?|sources?|abbreviations?)\b", re.IGNORECASE)
-_TOTAL = re.compile(
-    r"((grand |sub)?totals?|sum|overall|mean|average|pooled|gesamt|summe|totale?|totaal|suma|"
-    r"итого|合计|合計)( \(.*\))?:?",
-    re.IGNORECASE,
-)
 _SAMPLE_ROWS = 1000
 
 Rows = dict[int, list[Cell]]
 
 
-@dataclass(frozen=True)
-class Table:
-    """The cells of each named column, and the number of each row."""
-
-    columns: dict[str, list[Cell]]
-    rows: list[int]
-    sep: str | None
-
-
-def find_table(grid: Grid, header: int | None, last_row: int | None, number_repeats: bool) -> Table:
+def find_table(
+    grid: Grid,
+    header: int | None,
+    last_row: int | None,
+    number_repeats: bool,
+    decimal: str | None = None,
+) -> Table:
     """Cut the table out of the grid, and say what else there was."""
+    if grid.typed is not None:
+        if header is not None:
+            raise DataError("This file names its columns itself. Leave out header.")
+        table = Table(grid.typed, np.arange(len(next(iter(grid.typed.values())))) + 1, None)
+        return (
+            table
+            if last_row is None
+            else table.take(table.rows <= check_count("last_row", last_row))
+        )
     top = _header_row(grid.rows) if header is None else check_count("header", header)
     if top not in grid.rows:
         raise DataError(f"Row {top} is empty, so it cannot be the header. Rows are counted from 1.")
-    names = grid.rows[top]
+    names, first = grid.rows[top], top
+    if header is None and not number_repeats:
+        names, first, top = _joined(grid.rows, top)
     body = {number: row for number, row in grid.rows.items() if number > top}
     end = _last_row(body, len(names)) if last_row is None else check_count("last_row", last_row)
     body = {number: row for number, row in body.items() if number <= end}
     if not body:
         raise DataError(f"There are no rows of data below the header in row {top}.")
     if grid.sep is not None:
-        _check_widths(body, names, grid.sep)
+        _check_widths(
+            body, names, grid.sep, None if grid.bulk is None else grid.bulk.widths[:end], top
+        )
     guessed = [
-        n for n in grid.rows if (n < top and header is None) or (n > end and last_row is None)
+        n for n in grid.rows if (n < first and header is None) or (n > end and last_row is None)
     ]
     if guessed:
         starts = (next(as_text(c) for c in grid.rows[n] if c != "")[:40] for n in guessed)
@@ -54,12 +63,57 @@ def find_table(grid: Grid, header: int | None, last_row: int | None, number_repe
             f"use {option('header', top)} and {option('last_row', end)}.",
             DataWarning,
         )
-    columns: dict[str, list[Cell]] = {}
-    for j, name in enumerate(_names(names, top, number_repeats)):
-        cells = [row[j] if j < len(row) else "" for row in body.values()]
-        if names[j] != "" or any(cell != "" for cell in cells):
-            columns[name] = cells
-    return Table(columns, list(body), grid.sep)
+    if grid.bulk is None:
+        rows = np.array(list(body))
+        cells = [
+            np.array([row[j] if j < len(row) else "" for row in body.values()], dtype=object)
+            for j in range(len(names))
+        ]
+    else:
+        end = min(end, len(grid.bulk.widths))
+        rows = np.flatnonzero(grid.bulk.widths[top:end]) + top + 1
+        cells = grid.bulk.columns(top, end, list(body.values()), len(names), decimal)
+    distinct, repeated = _names(names, top)
+    columns = {
+        name: own
+        for name, given, own in zip(distinct, names, cells, strict=True)
+        if given != "" or (own != "").any()
+    }
+    return Table(columns, rows, grid.sep, {} if number_repeats else repeated)
+
+
+def _joined(rows: Rows, top: int) -> tuple[list[Cell], int, int]:
+    """The names, with their first and last rows. Two rows are joined if neither names all alone."""
+
+    def lacking(row: list[Cell], other: list[Cell]) -> bool:
+        words = [cell for cell in row if cell != ""]
+        return len(set(words)) < len(words) or bool(_filled(other) - _filled(row))
+
+    for first in (top - 1, top):
+        upper, lower = rows.get(first), rows.get(first + 1)
+        if upper is None or lower is None or any(map(looks_numeric, lower if first == top else [])):
+            continue
+        if (
+            not lacking(rows[top], lower if first == top else upper)
+            or max(_filled(upper)) == 0
+            or len(_filled(lower)) < 2
+        ):
+            continue
+        if first == top and (
+            any(map(is_missing, filter(None, lower)))
+            or not any(map(readings, rows.get(top + 2, [])))
+        ):
+            continue
+        names: list[Cell] = []
+        above = ""
+        for own, below in itertools.zip_longest(
+            map(as_text, upper), map(as_text, lower), fillvalue=""
+        ):
+            # A heading spans the columns after it whose own names repeat.
+            above = own or (above if below and lower.count(below) > 1 else "")
+            names.append(" ".join(dict.fromkeys(filter(None, (above, below)))))
+        return names, first, first + 1
+    return rows[top], top, top
 
 
 def _filled(row: list[Cell]) -> set[int]:
@@ -119,19 +173,25 @@ def _last_row(body: Rows, width: int) -> int:
             or (not valued and (sparse or n - 1 not in body))
         ):
             break
-    if end and _TOTAL.fullmatch(first):
-        raise DataError(
-            f"Row {end} ({first!r}) looks like a total, not a study. Leave it out with "
-            f"{option('last_row', end - 1)}, or keep it with {option('last_row', end)}."
-        )
     return end
 
 
-def _check_widths(body: Rows, names: list[Cell], sep: str) -> None:
+def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None, top: int) -> None:
     """A row with too many or too few delimiters has its cells in the wrong columns."""
     named = max(_filled(names)) + 1
     long = [n for n, row in body.items() if max(_filled(row)) >= len(names)]
     short = [n for n, row in body.items() if len(row) < named and any(map(readings, row))]
+    if widths is not None:
+        # Beyond the sample only the widths are known. Empty cells at the end are the sample's.
+        most = max(len(names), *(len(row) for n, row in body.items() if n not in long), 0)
+        odd = (
+            np.flatnonzero(bad[top:]) + top + 1
+            for bad in (widths > most, (widths > 0) & (widths < named))
+        )
+        long, short = (
+            sorted({*own, *(n for n in more.tolist() if n not in body)})
+            for own, more in zip((long, short), odd, strict=True)
+        )
     if long or (short and sep == " "):
         raise DataError(
             f"The header has {len(names)} cells, but {name_rows(long or short)} split into "
@@ -146,18 +206,20 @@ def _check_widths(body: Rows, names: list[Cell], sep: str) -> None:
         )
 
 
-def _names(cells: list[Cell], row: int, number_repeats: bool) -> list[str]:
+def _names(cells: list[Cell], row: int) -> tuple[list[str], dict[str, str]]:
+    """Distinct names, and the error for each that repeats."""
     given = [as_text(cell) or f"column_{j + 1}" for j, cell in enumerate(cells)]
     names: list[str] = []
+    repeated: dict[str, str] = {}
     for j, name in enumerate(given):
-        if name in names and not number_repeats:
-            raise DataError(
-                f"The header {name!r} in row {row} repeats, in columns {given.index(name) + 1} and "
-                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read "
-                f"{name + '_2'!r}."
-            )
         if name in names:
             others = (f"{name}_{count}" for count in range(2, len(given) + 2))
-            name = next(other for other in others if other not in names and other not in given)
+            other = next(other for other in others if other not in names and other not in given)
+            repeated[other] = repeated.setdefault(
+                name,
+                f"The header {name!r} in row {row} repeats, in columns {given.index(name) + 1} and "
+                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read {other!r}.",
+            )
+            name = other
         names.append(name)
-    return names
+    return names, repeated

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ..exceptions import choose
 from ..limits import MAX_MB
+from . import revman
+from .grid import Grid
 from .layout import find_table
 from .sources import read_grid
+from .table import Table, naming_sheets
+from .totals import without_totals
 from .values import Conversion
 
 
@@ -27,8 +33,10 @@ def read_table(
     categories: str = "check",
     number_repeats: bool = False,
     max_mb: float = MAX_MB,
+    where: dict[str, Any] | None = None,
+    totals: str = "drop",
 ) -> pd.DataFrame:
-    """Read a table of studies from a text file or a workbook (xlsx, xls, ods).
+    """Read a table of studies from text, a workbook, or a Stata, SPSS or R file.
 
     What a file shows is detected. What it leaves open is refused, in a message that names the row,
     the column and the option. Rows are counted from 1, as a spreadsheet shows them.
@@ -37,7 +45,7 @@ def read_table(
     ----------
     path : path
     sheet : str or int, optional
-        A sheet's name, or its position from 0. By default the first that is not empty.
+        A sheet's name, or its position from 0. By default the first visible one that is not empty.
     sep, encoding : str, optional
         The delimiter and the encoding of a text file.
     decimal : {".", ","}, optional
@@ -57,13 +65,44 @@ def read_table(
         Whether to accept repeated headers, as ``n``, ``n_2``, ``n_3``.
     max_mb : float
         The largest file to open, also once unzipped, in megabytes.
+    where : dict, optional
+        Keep the rows whose cell under each header equals its value, or one of a list of values.
+    totals : {"drop", "keep"}
+        Rows that are labelled as totals, or sum their neighbours, are left out with a warning.
 
     Returns
     -------
     DataFrame
     """
     conversion = Conversion.of(decimal, text, na_values, categories)
-    table = find_table(
-        read_grid(path, sheet, sep, encoding, max_mb), header, last_row, number_repeats
-    )
-    return conversion.apply(table, columns).reset_index(drop=True)
+    grid = read_grid(path, sheet, sep, encoding, max_mb)
+    with naming_sheets(grid.other_sheets):
+        table = studies_in(grid, header, last_row, number_repeats, conversion.decimal, totals)
+        for name in [
+            *(where or ()),
+            *([columns] if isinstance(columns, str) else () if columns is None else columns),
+        ]:
+            table.column(name)
+    del grid
+    for name, values in (where or {}).items():
+        table = table.where(
+            name, list(values) if isinstance(values, list | tuple | set) else [values]
+        )
+    frame = conversion.apply(table, columns)
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
+
+
+def studies_in(
+    grid: Grid,
+    header: int | None,
+    last_row: int | None,
+    number_repeats: bool,
+    decimal: str | None,
+    totals: str,
+) -> Table:
+    """The table in a grid, less the rows that are no studies."""
+    table = find_table(grid, header, last_row, number_repeats, decimal)
+    if choose("value for totals", totals, ("drop", "keep")) == "keep":
+        return replace(table, known=revman.known_columns(table))
+    return without_totals(revman.recognise(table))

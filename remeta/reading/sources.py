@@ -1,123 +1,108 @@
-"""From a file to its grid of cells."""
+"""From a file to its grid of cells. The kind of file goes by its content, not its name."""
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import io
+import lzma
 import numbers
 import re
 import zipfile
-from dataclasses import dataclass
+import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..exceptions import DataError, DataWarning, listing, require, suggest, warn
-from . import delimited
-from .cells import Cell, clean, option
+from ..exceptions import DataError, listing
+from . import datafiles, delimited, workbooks
+from .bulk import HEAD, Bulk, is_tidy
 from .encodings import decode
+from .grid import Grid, check_size, filled
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_BYTES_PER_CELL = 32
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The rows that are not empty, by their numbers. `sep` is None for a workbook."""
-
-    rows: dict[int, list[Cell]]
-    sep: str | None
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 
 
 def read_grid(path: Any, sheet: Any, sep: str | None, encoding: str | None, max_mb: float) -> Grid:
-    """Read a file, whose kind goes by its content and not by its name."""
+    """Read a file."""
     if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
         raise DataError(f"max_mb must be a positive number, not {max_mb!r}.")
     file = Path(path).expanduser()
-    _check_size(file.stat().st_size, max_mb, file.name)
-    content = bytearray()
-    with file.open("rb") as stream:
-        # A pipe does not know its size.
-        while chunk := stream.read(2**20):
-            content += chunk
-            _check_size(len(content), max_mb, file.name)
-    if content.startswith((_ZIP, _OLD_EXCEL)):
+    check_size(file.stat().st_size, max_mb, file.name)
+    if sheet is None and encoding is None and (grid := _in_place(file, sep)):
+        return grid
+    content, name = _content(file, max_mb), file.name
+    datafiles.refuse_unread(content, name)
+    if content.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         if sep is not None or encoding is not None:
-            raise DataError(f"{file.name} is a workbook, so it takes no sep or encoding.")
-        rows = _workbook(bytes(content), sheet, max_mb, file.name)
-    elif sheet is not None:
-        raise DataError(f"{file.name} is a text file, so it has no sheets. Leave out sheet.")
-    else:
-        rows, sep = delimited.split(decode(bytes(content), encoding, file.name), sep)
-    cleaned = ([clean(cell) for cell in row] for row in rows)
-    filled = {
-        number: row for number, row in enumerate(cleaned, 1) if any(cell != "" for cell in row)
-    }
-    if not filled:
-        raise DataError(f"{file.name} is empty. It needs a header and a row for each study.")
-    return Grid(filled, sep)
+            raise DataError(f"{name} is a workbook, so it takes no sep or encoding.")
+        _refuse_other_archives(content, name)
+        return workbooks.read(content, sheet, max_mb, name)
+    if grid := datafiles.read(content, sheet, name):
+        return grid
+    if sheet is not None:
+        raise DataError(f"{name} is a text file, so it has no sheets. Leave out sheet.")
+    # Each form of a large text replaces the last.
+    text, content = decode(content, encoding, name), b""
+    text, sep = delimited.prepare(text, sep)
+    if text.count("\n") > 3 * HEAD and sep.isascii():
+        content, text = text.encode(errors="replace"), ""
+        bulk, sample = Bulk.scan(partial(io.BytesIO, content), sep)
+        if len(bulk.widths) > 2 * HEAD:
+            return Grid(filled(sample, name), sep, bulk)
+        text = content.decode()
+    return Grid(filled(dict(enumerate(delimited.rows(io.StringIO(text), sep), 1)), name), sep)
 
 
-def _check_size(size: float, max_mb: float, what: str) -> None:
-    if size > max_mb * 2**20:
-        raise DataError(
-            f"{what} takes more than the limit of {max_mb:g} MB. If that is as it should be, "
-            f"raise the limit: {option('max_mb', int(size / 2**20) + 1)}."
-        )
+def _in_place(file: Path, sep: str | None) -> Grid | None:
+    """A large and tidy text file, which is read from the disk as it is."""
+    if not file.is_file() or file.stat().st_size < 2**20 or not is_tidy(lambda: file.open("rb")):
+        return None
+    with file.open(encoding="utf-8-sig") as stream:
+        start = stream.read(100_000)
+    datafiles.refuse_unread(start.encode(), file.name)
+    prepared, sep = delimited.prepare(start, sep)
+    if prepared != start or sep == " " or not sep.isascii():
+        return None
+    bulk, sample = Bulk.scan(lambda: file.open("rb"), sep)
+    return Grid(filled(sample, file.name), sep, bulk) if len(bulk.widths) > 2 * HEAD else None
 
 
-def _check_archive(content: bytes, max_mb: float, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(part.file_size for part in archive.infolist()), max_mb, f"Unzipped, {name}")
-        for part in archive.infolist():
-            # Reading a part proves its stated size. A far-off cell makes a whole sheet that large.
-            with archive.open(part) as stream:
-                places = re.findall(
-                    rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]+)(\d+)[^<>]*(?<!/)>""",
-                    stream.read(part.file_size + 1),
-                )
-            if places:
-                letters = max((column for column, _ in places), key=lambda c: (len(c), c))
-                width = sum((letter - 64) * 26**j for j, letter in enumerate(reversed(letters)))
-                height = max(int(row) for _, row in places)
-                _check_size(
-                    width * height * _BYTES_PER_CELL,
-                    max_mb,
-                    f"With cells out to {letters.decode()}{height}, {name}",
-                )
+def _content(file: Path, max_mb: float) -> bytes:
+    with file.open("rb") as stream:
+        content = _all(stream, max_mb, file.name)
+    for pattern, opener in _COMPRESSED.items():
+        if re.match(pattern, content):
+            try:
+                return _all(opener(io.BytesIO(content)), max_mb, f"Unzipped, {file.name}")
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise DataError(
+                    f"{file.name} is compressed, but damaged ({error}). Fetch it again."
+                ) from error
+    return content
 
 
-def _workbook(content: bytes, sheet: Any, max_mb: float, name: str) -> list[list[Any]]:
-    calamine = require("python_calamine", "excel")
+def _all(stream: Any, max_mb: float, what: str) -> bytes:
+    # A pipe does not know its size, and an archive may lie about it.
+    content = io.BytesIO()
+    while chunk := stream.read(2**20):
+        content.write(chunk)
+        check_size(content.tell(), max_mb, what)
+    return content.getvalue()
+
+
+def _refuse_other_archives(content: bytes, name: str) -> None:
     try:
-        if content.startswith(_ZIP):
-            _check_archive(content, max_mb, name)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = book.sheet_names
-        if sheet is None:
-            filled = [title for title in names if book.get_sheet_by_name(title).height] or names
-            sheet = filled[0]
-            if len(filled) > 1:
-                warn(
-                    f"{name} has the sheets {listing(filled)}, and the first was read. "
-                    f"To choose, use {option('sheet', filled[1])}.",
-                    DataWarning,
-                )
-        return book.get_sheet_by_name(_sheet_name(sheet, names)).to_python(skip_empty_area=False)
-    except (DataError, KeyboardInterrupt, Warning):
-        raise
-    except BaseException as error:
-        # Damage shows as many kinds of error, among them a panic in calamine's compiled code.
+        parts = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return
+    if "word/document.xml" in parts:
+        raise DataError(f"{name} is a Word document. Paste its table into a workbook.")
+    if parts and not any(part.startswith("xl/") or part == "content.xml" for part in parts):
         raise DataError(
-            f"{name} cannot be opened as a workbook ({error}). If it is damaged or has a password, "
-            "save it again as xlsx or CSV."
-        ) from error
-
-
-def _sheet_name(sheet: Any, names: list[str]) -> str:
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        return names[sheet]
-    for name in names:
-        if name.strip().casefold() == str(sheet).strip().casefold():
-            return name
-    raise DataError(
-        f"There is no sheet {sheet!r}.{suggest(sheet, names)} The sheets are {listing(names)}."
-    )
+            f"{name} is a zip archive of {listing(parts, 3)}, not a workbook. Unzip it first."
+        )

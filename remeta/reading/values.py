@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
@@ -10,12 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError, DataWarning, choose, listing, name_rows, suggest, warn
-from .cells import Cell, as_text, clean, is_missing, looks_numeric, option, readings
-from .layout import Table
+from ..core.linalg import Array
+from ..exceptions import DataError, DataWarning, choose, listing, name_rows, warn
+from .cells import Cell, Uncalculated, as_text, clean, is_missing, looks_numeric, option, readings
+from .table import Table
 
 # The cells of a column that are not empty, by their row numbers.
 Column = dict[int, Cell]
+# A column of more rows is converted by its distinct cells.
+_LONG = 2000
 
 
 def _several(values: Any) -> list[Any]:
@@ -57,34 +62,70 @@ class Conversion:
         """The wanted columns, indexed by their row numbers in the file."""
         wanted = list(table.columns) if wanted is None else _several(wanted)
         for name in wanted + self.text:
-            if name not in table.columns:
-                raise DataError(
-                    f"There is no column {name!r}.{suggest(name, table.columns)} "
-                    f"The columns are {listing(table.columns, 20)}."
-                )
-        columns = {
-            name: {
-                n: cell
-                for n, cell in zip(table.rows, cells, strict=True)
-                if cell not in self.na_values
-            }
-            for name, cells in table.columns.items()
+            table.column(name)
+        marks: set[str] = set()
+        for name, cells in table.columns.items():
+            if (
+                cells.dtype == object
+                and name not in self.text
+                and _is_numeric(some := self._filled(table.rows[:_LONG], cells[:_LONG]))
+            ):
+                marks |= _marks(some)
+        found = {name: self._convert(name, table, marks) for name in wanted}
+        return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
+
+    def _filled(self, rows: Array, cells: Array) -> Column:
+        return {
+            n: cell
+            for n, cell in zip(rows.tolist(), cells, strict=True)
+            if cell not in self.na_values
         }
-        numeric = {name for name in columns if name not in self.text and _is_numeric(columns[name])}
-        marks = set().union(*(_marks(columns[name]) for name in numeric))
-        found = {}
-        for name in wanted:
-            if name in numeric:
-                values = np.array(
-                    [*map(self._numbers(name, columns[name], marks, table.sep).get, table.rows)],
-                    float,
-                )
-                whole = ((values == values.round()) & (np.abs(values) < 2**53)).all()
-                found[name] = values.astype(np.int64) if whole else values
-            else:
-                words = self._words(name, columns[name])
-                found[name] = [words.get(n, np.nan) for n in table.rows]  # type: ignore[assignment]
-        return pd.DataFrame(found, index=pd.Index(table.rows, name="row"))
+
+    def _convert(self, name: str, table: Table, marks: set[str]) -> Array:
+        cells, rows = table.columns[name], table.rows
+        codes: Any = slice(None)
+        if cells.dtype != object and name in self.text:
+            cells = table.words(name)
+        if cells.dtype != object:
+            missing = [cell for cell in self.na_values if isinstance(cell, float)]
+            return _narrowed(np.where(np.isin(cells, missing), np.nan, cells) if missing else cells)
+        counts = np.ones(len(cells), dtype=int)
+        if len(cells) > _LONG:
+            # Each distinct cell is looked at once, and messages name the first row that has it.
+            codes, distinct = pd.factorize(cells)
+            if len(self.na_values) == 1 and _is_plain_text(distinct):
+                return np.where(cells == "", np.nan, cells) if "" in distinct else cells
+            rows = rows[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+            cells, counts = distinct, np.bincount(codes)
+        column = self._filled(rows, cells)
+        if formulas := [n for n, cell in column.items() if isinstance(cell, Uncalculated)]:
+            raise DataError(
+                f"Column {name!r} has formulas that were never calculated, in "
+                f"{name_rows(formulas)}: the "
+                "program that wrote the workbook stored no values. Open it in a spreadsheet "
+                "program, "
+                "recalculate and save it, or write the values themselves."
+            )
+        weights = dict(zip(rows.tolist(), counts.tolist(), strict=True))
+        if name not in self.text and _is_numeric(bare := _without_percent(column), weights):
+            numbers = self._numbers(name, bare, marks, table.sep)
+            return _narrowed(np.array([*map(numbers.get, weights)], float))[codes]
+        words = self._words(name, column, weights)
+        return np.array([words.get(n, np.nan) for n in weights], dtype=object)[codes]
+
+    def together(
+        self, name: str, parts: list[dict[int, str]], labels: list[Any]
+    ) -> list[dict[int, float]]:
+        """Read the parts of combined cells, which share their decimal mark."""
+        columns: list[Column] = [dict(part) for part in parts]
+        marks = set().union(*map(_marks, columns))
+        try:
+            return [self._numbers(name, column, marks, ",") for column in columns]
+        except DataError:
+            # Again, for the message, with the rows under their own names.
+            for column in columns:
+                self._numbers(name, {labels[i]: cell for i, cell in column.items()}, marks, ",")
+            raise
 
     def _numbers(
         self, name: str, column: Column, file_marks: set[str], sep: str | None
@@ -108,7 +149,7 @@ class Conversion:
             for n, cell in column.items()
         }
 
-    def _words(self, name: str, column: Column) -> dict[int, str]:
+    def _words(self, name: str, column: Column, weights: dict[int, int]) -> dict[int, str]:
         words = {n: as_text(cell) for n, cell in column.items()}
         if name in self.text:
             return words
@@ -116,7 +157,8 @@ class Conversion:
         if any(map(readings, numberlike.values())) or len(numberlike) > len(words) / 2:
             warn(
                 f"{_quote(name, numberlike)}, but was read as text. If it should be numbers, leave "
-                f"only the number in each cell. If not, say so with {option('text', [name])}.",
+                "only the number in each cell, or see split_cells. If not, say so with "
+                f"{option('text', [name])}.",
                 DataWarning,
             )
         if markers := {n: cell for n, cell in column.items() if is_missing(cell)}:
@@ -129,7 +171,10 @@ class Conversion:
         if self.categories == "keep":
             return words
         usual: dict[str, str] = {}
-        for word, _ in Counter(words.values()).most_common():
+        counts: Counter[str] = Counter()
+        for n, word in words.items():
+            counts[word] += weights[n]
+        for word, _ in counts.most_common():
             usual.setdefault(_folded(word), word)
         odd: Column = {n: word for n, word in words.items() if word != usual[_folded(word)]}
         if odd and self.categories == "check":
@@ -142,18 +187,51 @@ class Conversion:
         return {n: usual[_folded(word)] for n, word in words.items()}
 
 
+def _narrowed(values: Array) -> Array:
+    if values.dtype.kind in "iu":
+        return values
+    whole = (
+        not (values[:100] % 1).any()
+        and ((values == values.round()) & (np.abs(values) < 2**53)).all()
+    )
+    return values.astype(np.int64) if whole else values
+
+
+def _without_percent(column: Column) -> Column:
+    """The cells less their per-cent signs, if all have one. Among bare numbers, 40% is in doubt."""
+    if all(is_missing(cell) or as_text(cell).endswith(("%", "％")) for cell in column.values()):
+        return {n: as_text(cell).rstrip("%％ ") for n, cell in column.items()}
+    return column
+
+
+def _is_plain_text(distinct: Array) -> bool:
+    """Whether these cells are words that call for no message, by a few passes over all of them."""
+    try:
+        lines = "\n" + "\n".join(distinct) + "\n"
+    except TypeError:
+        return False
+    if re.search(r"\n(?:[^\w\n]|\d|[nN][./]?[aArR][.nN]?\n)", lines):
+        return False
+    folded = re.sub(r"\.+\n", "\n", _folded(lines))
+    hashes = np.fromiter(map(hash, io.BytesIO(folded[1:].encode())), np.int64)
+    return len(pd.unique(hashes)) == len(distinct)
+
+
 def _folded(word: str) -> str:
     return unicodedata.normalize("NFKC", word).casefold().replace(" ", "").rstrip(".")
 
 
-def _is_numeric(column: Column) -> bool:
+def _is_numeric(column: Column, weights: dict[int, int] | None = None) -> bool:
     cells = [cell for cell in column.values() if not is_missing(cell)]
     if any(isinstance(cell, str) and cell.isdigit() and len(cell) > 15 for cell in cells):
         # Identifiers that a float would round into each other.
         return False
-    return not cells or (
-        any(map(readings, cells)) and sum(map(looks_numeric, cells)) >= len(cells) / 2
+    votes = (
+        (1 if looks_numeric(cell) else -1) * (weights[n] if weights else 1)
+        for n, cell in column.items()
+        if not is_missing(cell)
     )
+    return not cells or (any(map(readings, cells)) and sum(votes) >= 0)
 
 
 def _marks(column: Column) -> set[str]:

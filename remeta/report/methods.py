@@ -27,7 +27,7 @@ def describe(
     moderators = [term for term in terms if term not in ("Intercept", "const")]
     kind = fit.title.lower() if moderators else fit.title.lower().replace("regression", "analysis")
     model = f" with the moderators {', '.join(moderators)}" if moderators else ""
-    outcome = f"the {effect}" if effect else studies.yname
+    outcome = f"the {effect or studies.yname}" if effect or fit.measure else studies.yname
     sentences = [
         f"We analysed {outcome} from {fit.size()} by {kind}{model}.",
         preparation,

@@ -16,12 +16,13 @@ from ..files import write_whole
 from ..graphics.managed import unmanaged
 from ..inference.base import Draws
 from ..inputs.studies import Studies
-from ..results import tables
 from ..results.prediction import Transform
 from ..results.view import view
+from . import answer
+from .checks import Checks
 from .code import script
 from .methods import describe
-from .parts import Content, Part
+from .parts import Part
 
 _SIGNATURE = b'<meta name="generator" content="remeta'
 
@@ -41,6 +42,9 @@ def write_report(
     overwrite: bool = False,
     prediction: bool | str = True,
     tau_prior: Any = None,
+    by: Any = None,
+    arms: Any = None,
+    favours: Any = None,
 ) -> Path:
     """Write one self-contained HTML file with the results, checks, plots, methods and code.
 
@@ -67,6 +71,8 @@ def write_report(
         As in `plot_forest`.
     tau_prior : frozen scipy.stats distribution, optional
         Add the posterior under this prior for tau.
+    by, arms, favours
+        As in `plot_forest`. `by` also adds the table of subgroups.
 
     Returns
     -------
@@ -92,6 +98,7 @@ def write_report(
         seed=seed,
         prediction=prediction,
         tau_prior=tau_prior,
+        look={"by": by, "arms": arms, "favours": favours},
     )
     write_whole(target, page.encode())
     return target
@@ -111,6 +118,8 @@ def render(
     coverage_reps: int = 2000,
     prediction: bool | str = True,
     tau_prior: Any = None,
+    look: dict[str, Any] | None = None,
+    reword: Callable[[str], str] = str,
     notes: Iterable[str] = (),
     preparation: str = "",
     command: str | None = None,
@@ -119,7 +128,7 @@ def render(
     jinja2 = require("jinja2", "report")
     require("matplotlib", "report")
     fit, draws = view(res, "write_report"), Draws(reps, seed).frozen()
-    content = Content(
+    content = Checks(
         fit,
         fit.method(method).name,
         alpha,
@@ -128,21 +137,29 @@ def render(
         draws,
         check_count("coverage_reps", coverage_reps, 2),
         prediction,
+        look or {},
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RemetaWarning)
-        sections, remarks, _ = tables.sections(fit.results, method, alpha, transform, draws)
-        parts = [Part("Results", sections, remarks=remarks)]
+        chosen = fit.method(method)
+        tests = answer.term_tests(fit, chosen, draws) if fit.has_moderators else None
+        name = answer.measure_name(fit, effect, transform)
+        lead = answer.sentences(fit, chosen, alpha, transform, name, prediction, draws, tests)
+        parts = [content.estimates(tests)]
         if tau_prior is not None:
             parts.append(content.posterior(tau_prior))
-        parts += [
-            _attempt("Forest plot", content.forest),
-            _attempt("Comparison of methods", content.comparison),
-            _attempt("Coverage on this design", content.coverage),
-            _attempt("Profile likelihood", content.profile),
-            _attempt("Funnel plot", content.funnel),
-            _attempt("Influence", content.influence),
-        ]
+        fillers = {
+            "Forest plot": content.forest,
+            "Moderators": content.moderators if fit.has_moderators else None,
+            "Subgroups": None if content.look.get("by") is None else content.subgroups,
+            "Leave-one-out": content.leave_one_out,
+            "Comparison of methods": content.comparison,
+            "Coverage on this design": content.coverage,
+            "Profile likelihood": content.profile,
+            "Funnel plot": content.funnel,
+            "Influence": content.influence,
+        }
+        parts += [_attempt(heading, fill) for heading, fill in fillers.items() if fill]
     notes = [
         *notes,
         *_unused(fit.studies),
@@ -158,7 +175,8 @@ def render(
         .render(
             title=title,
             version=__version__,
-            notes=list(dict.fromkeys(notes)),
+            lead=lead,
+            notes=list(dict.fromkeys(map(reword, notes))),
             parts=parts,
             paragraph=paragraph,
             references=references,

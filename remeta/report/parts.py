@@ -1,52 +1,57 @@
-"""The checks and plots of a report."""
+"""The findings of a report: its tables and plots."""
 
 from __future__ import annotations
 
 import base64
 import io
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import graphics
-from ..diagnostics import compare_methods, egger_test
+from ..diagnostics import subgroups
+from ..effect_sizes.transforms import natural_fits
 from ..exceptions import DataError
-from ..graphics.style import one_line
-from ..inference.analyses import USUAL
+from ..graphics.style import PLAIN, one_line
 from ..inference.base import Draws
-from ..results import text
+from ..results import tables, text
 from ..results.prediction import Transform
 from ..results.summary import Section
 from ..results.view import View
-from ..simulation import calibrate
-from . import sections
+from . import answer
 
 _MOST_STUDIES = 300
-# For a model whose every fit is a numerical search.
-_COSTLY_REPS = 500
+
+
+def call(name: str, options: dict[str, Any]) -> str:
+    """The code of a check."""
+    return f"{name}(res, {', '.join(f'{key}={value!r}' for key, value in options.items())})"
 
 
 @dataclass
 class Part:
-    """A heading with its tables, figures (description, width in points, SVG) and remarks."""
+    """A heading with its tables, figures (description, width in points, SVG, wide) and remarks."""
 
     heading: str
     tables: list[Section] = field(default_factory=list)
-    figures: list[tuple[str, float, str]] = field(default_factory=list)
+    figures: list[tuple[str, float, str, bool]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
-    def show(self, description: str, figure: Any) -> None:
-        """Add a figure. As an image, its SVG can hold no script."""
+    def show(self, description: str, figure: Any, wide: bool = False) -> None:
+        """Add a figure. As an image, its SVG can hold no script. A `wide` one scrolls."""
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         self.figures.append(
-            (description, 72 * figure.get_figwidth(), base64.b64encode(svg.getvalue()).decode())
+            (
+                description,
+                72 * figure.get_figwidth(),
+                base64.b64encode(svg.getvalue()).decode(),
+                wide,
+            )
         )
-
-
-def _call(name: str, options: dict[str, Any]) -> str:
-    return f"{name}(res, {', '.join(f'{key}={value!r}' for key, value in options.items())})"
 
 
 @dataclass
@@ -61,6 +66,8 @@ class Content:
     draws: Draws
     coverage_reps: int
     prediction: bool | str = True
+    # Further arguments of `plot_forest`.
+    look: dict[str, Any] = field(default_factory=dict)
     code: list[str] = field(default_factory=list)
     said: list[str] = field(default_factory=list)
 
@@ -77,12 +84,105 @@ class Content:
         if (count or self.results.nobs) > _MOST_STUDIES:
             raise DataError(f"the report has this for up to {_MOST_STUDIES} studies.")
 
-    def _xlabel(self) -> str | None:
-        if self.effect is None or self.transform not in (None, np.exp):
-            return None
-        if self.transform is None:
-            return text.sentence(self.effect)
-        return text.sentence(self.effect[4:]) if self.effect.lower().startswith("log ") else None
+    @property
+    def measure(self) -> str | None:
+        """What the estimates are, as they are shown."""
+        name = answer.measure_name(self.fit, self.effect, self.transform)
+        return name and text.sentence(name)
+
+    @property
+    def of_coefficients(self) -> Transform | None:
+        """The transform, if the coefficients mean something under it."""
+        return self.transform if natural_fits(self.transform, self.fit.studies.exog) else None
+
+    @property
+    def _with_limits(self) -> str:
+        return self.method if self.fit.method(self.method).limits else self.fit.method(None).name
+
+    def _renamed(self, section: Section) -> Section:
+        """A model without moderators has a pooled effect, not an intercept."""
+        if self.fit.has_moderators:
+            return section
+        own = self.fit.studies.xnames[0]
+        rows = [["Pooled effect" if row[0] == own else row[0], *row[1:]] for row in section.rows]
+        title = re.sub(rf"\b(of|for) {re.escape(own)}\b", r"\1 the pooled effect", section.title)
+        return Section(title.replace("meta-regression", "meta-analysis"), section.header, rows)
+
+    def estimates(self, tests: Section | None) -> Part:
+        """The summary, with the table to report before Wald's."""
+        found, remarks, frames = tables.sections(
+            self.results, self.method, self.alpha, self.transform, self.draws
+        )
+        if len(frames) > 2:
+            found[1:3] = (
+                replace(found[2], title=f"{found[2].title}: report this"),
+                replace(found[1], title=f"{found[1].title}: for comparison"),
+            )
+        if tests is not None:
+            found.insert(2, tests)
+        return Part("Results", [self._renamed(section) for section in found], remarks=remarks)
+
+    def moderators(self, part: Part) -> None:
+        """A bubble plot for each moderator."""
+        studies = self.fit.studies
+        names = (
+            studies.formula.moderators
+            if studies.formula
+            else [n for n, c in zip(studies.xnames, studies.exog.T, strict=True) if np.ptp(c)]
+        )
+        # A band of profile limits takes 120 searches, which are slow where fits are.
+        options: dict[str, Any] = {
+            "method": "wald"
+            if self.fit.costly and len(studies.y) > _MOST_STUDIES
+            else self._with_limits
+        }
+        options |= {"alpha": self.alpha, "transform": self.transform, "prediction": self.prediction}
+        for name in names:
+            figure = graphics.plot_bubble(self.results, name, seed=self.draws.seed, **options)
+            if self.measure:
+                figure.axes[0].set_ylabel(self.measure, **PLAIN)
+            part.show(f"Bubble plot for {name}", figure)
+
+    def _refits(self, part: Part, title: str, frame: pd.DataFrame) -> None:
+        header = ["", "studies", "estimate", "lower", "upper", "p", "tau2", "I2"]
+        rows = [
+            [
+                one_line(r.Index),
+                "" if pd.isna(r.nobs) else str(r.nobs),
+                *(
+                    text.number(v, r.ci_upper - r.estimate)
+                    for v in (r.estimate, r.ci_lower, r.ci_upper)
+                ),
+                text.pvalue(r.pvalue),
+                text.number(r.tau2),
+                "" if pd.isna(r.i2) else f"{r.i2:.0%}",
+            ]
+            for r in frame.itertuples()
+        ]
+        about = f" for {frame.attrs['coefficient']}" * self.fit.has_moderators
+        part.tables.append(Section(f"{title}{about} ({frame.attrs['wording']})", header, rows))
+        part.remarks += [
+            f"{one_line(k)}: {status}." for k, status in frame["status"].items() if status != "ok"
+        ]
+
+    def subgroups(self, part: Part) -> None:
+        """Each subgroup's own fit, and the test between them."""
+        options: dict[str, Any] = {
+            "method": self._with_limits,
+            "alpha": self.alpha,
+            "seed": self.draws.seed,
+        }
+        frame = subgroups(self.results, self.look["by"], transform=self.of_coefficients, **options)
+        self._refits(part, "Subgroups", frame)
+        test = frame.attrs["test"]
+        part.remarks.append(
+            f"Between subgroups: {text.chi2('Q', test.statistic, test.df, test.pvalue)}."
+        )
+        by = [one_line(value) for value in self.fit.studies.column(self.look["by"], "by")]
+        self._ran(
+            call("subgroups", {"by": by, **options}),
+            "Subgroups were fitted apart and compared by a Wald test.",
+        )
 
     def forest(self, part: Part) -> None:
         """The forest plot."""
@@ -98,8 +198,9 @@ class Content:
         part.show(
             "Forest plot",
             graphics.plot_forest(
-                self.results, transform=self.transform, xlabel=self._xlabel(), **options
+                self.results, transform=self.transform, measure=self.measure, **options, **self.look
             ),
+            wide=True,
         )
         found = self.fit.prediction_method(self.prediction, self.fit.method(method))
         if found and not self.fit.has_moderators:
@@ -115,8 +216,8 @@ class Content:
         """The posterior under a user's prior."""
         self.fit.weighted("tau_prior")
         posterior = self.results.posterior(tau_prior)
-        summary = posterior.summary(self.alpha, self.transform)
-        part = Part("Posterior", summary.sections, remarks=summary.notes)
+        summary = posterior.summary(self.alpha, self.of_coefficients)
+        part = Part("Posterior", [*map(self._renamed, summary.sections)], remarks=summary.notes)
         part.show(
             "Prior and posterior of tau", graphics.plot_posterior(posterior, alpha=self.alpha)
         )
@@ -126,110 +227,3 @@ class Content:
             "and the coefficients a flat one.",
         )
         return part
-
-    def comparison(self, part: Part) -> None:
-        """The table of methods."""
-        options: dict[str, Any] = {
-            "alpha": self.alpha,
-            "reps": self.draws.reps,
-            "seed": self.draws.seed,
-        }
-        frame = compare_methods(self.results, transform=self.transform, **options)
-        part.tables.append(sections.comparison_section(frame, self.alpha))
-        part.remarks.append(
-            "Choose a method before seeing this table. It shows how much the conclusion rests "
-            "on that choice."
-        )
-        if self.transform is not None:
-            part.remarks.append("Estimates and limits are transformed, as in the results.")
-        self._ran(
-            _call("compare_methods", options),
-            "Other estimators and methods were compared as a sensitivity analysis.",
-        )
-
-    def coverage(self, part: Part) -> None:
-        """The simulated coverage."""
-        self._need_few()
-        options: dict[str, Any] = {
-            "reps": min(self.coverage_reps, _COSTLY_REPS)
-            if self.fit.costly
-            else self.coverage_reps,
-            "seed": self.draws.seed,
-            "alpha": self.alpha,
-        }
-        if self.fit.estimator.cross_validates:
-            options["methods"] = USUAL
-            part.remarks.append(
-                "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
-            )
-        frame = calibrate(self.results, progress=False, **options)
-        part.tables += sections.coverage_sections(frame)
-        part.show("Coverage of each method", graphics.plot_coverage(frame))
-        part.remarks.append(sections.coverage_note(frame))
-        self._ran(
-            _call("calibrate", options),
-            "The coverage of their intervals was simulated from the fitted model.",
-        )
-
-    def profile(self, part: Part) -> None:
-        """The profile curves."""
-        if self.fit.costly:
-            self._need_few()
-        extra = self.results.model.exog_names[self.fit.p :][:1]
-        for name in (None, *extra):
-            part.show(
-                f"Profile of {name or 'the last coefficient'}",
-                graphics.plot_profile(self.results, name, alpha=self.alpha),
-            )
-
-    def funnel(self, part: Part) -> None:
-        """The funnel plot and Egger's test."""
-        label = None if self.fit.has_moderators else self._xlabel()
-        part.show(
-            "Funnel plot",
-            graphics.plot_funnel(
-                self.results, alpha=self.alpha, transform=self.transform, xlabel=label
-            ),
-        )
-        if len(self.fit.units().names) < 10:
-            unit = "clusters" if self.fit.clusters else "studies"
-            part.remarks.append(f"With fewer than ten {unit}, asymmetry is not tested.")
-        elif self.fit.estimate.has_satterthwaite:
-            test = egger_test(self.results)
-            part.remarks.append(
-                f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
-                f"{text.equals_pvalue(test.pvalue)}."
-            )
-            self._ran(
-                "egger_test(res)",
-                "Funnel asymmetry was tested by weighted regression (Egger et al. 1997).",
-            )
-
-    def influence(self, part: Part) -> None:
-        """The deletion diagnostics."""
-        self._need_few()
-        frame = self.fit.influence("Influence").summary_frame()
-        columns = {
-            "student_resid": "residual",
-            "hat_diag": "leverage",
-            "cooks_d": "Cook's D",
-            "tau2_deleted": "tau2 without it",
-        }
-        columns = {key: heading for key, heading in columns.items() if key in frame}
-        rows = [
-            [
-                one_line(name),
-                *(text.number(row[c]) for c in columns),
-                "outlier" if row.get("outlier") else row["status"].removeprefix("ok"),
-            ]
-            for name, row in frame.iterrows()
-        ]
-        title = f"Leaving out each {'cluster' if self.fit.clusters else 'study'}"
-        part.tables.append(Section(title, ["", *columns.values(), ""], rows))
-        if "outlier" in frame:
-            part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
-            said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
-        else:
-            part.show("Cook's distances", graphics.plot_influence(self.results))
-            said = f"Influence was measured by Cook's distance, {title.lower()}"
-        self._ran("res.get_influence().summary_frame()", f"{said} (Viechtbauer and Cheung 2010).")

@@ -13,7 +13,10 @@ def comparison_section(frame: pd.DataFrame, alpha: float) -> Section:
     rows = [
         [
             text.analysis(r.estimator, r.method),
-            *map(text.number, (r.estimate, r.ci_lower, r.ci_upper)),
+            *(
+                text.number(v, r.ci_upper - r.estimate)
+                for v in (r.estimate, r.ci_lower, r.ci_upper)
+            ),
             text.pvalue(r.pvalue),
             text.number(r.tau2),
         ]
@@ -29,11 +32,20 @@ def comparison_section(frame: pd.DataFrame, alpha: float) -> Section:
 def coverage_sections(frame: pd.DataFrame) -> list[Section]:
     """The tables of `calibrate`, with a column for each scenario."""
     about, level = frame.attrs, text.level(frame.attrs["alpha"])
-    header = ["", *(f"tau2 = {t:.3g}" for t in frame.drop_duplicates("scenario")["tau2"]), "worst"]
+    header = [
+        "",
+        *(
+            f"tau2 = {text.significant(t) if t else 0}"
+            for t in frame.drop_duplicates("scenario")["tau2"]
+        ),
+        "worst",
+    ]
     coefficient, new_study = [], []
     for pair, part in frame.groupby(["estimator", "method"], sort=False):
         name, first = text.analysis(*pair), part.iloc[0]
-        cells = (f"{r.coverage:.1%} ({r.median_width:#.3g})" for r in part.itertuples())
+        cells = (
+            f"{r.coverage:.1%} ({text.significant(r.median_width)})" for r in part.itertuples()
+        )
         coefficient.append([name, *cells, f"{first['worst_coverage']:.1%}"])
         shares = [*part["prediction_coverage"], first["worst_prediction_coverage"]]
         if pd.notna(shares).all():

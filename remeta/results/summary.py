@@ -95,7 +95,15 @@ def coefficient_section(title: str, frame: pd.DataFrame, symbol: str, alpha: flo
         "ci_upper": (f"{1 - alpha / 2:.10g}]", text.number),
     }
     shown = [name for name in formats if name in frame and frame[name].notna().any()]
-    rows = [[str(key), *(formats[c][1](row[c]) for c in shown)] for key, row in frame.iterrows()]
+    rows = []
+    for key, row in frame.iterrows():
+        # Digits follow the precision of each row.
+        margin = min(row["estimate"] - row["ci_lower"], row["ci_upper"] - row["estimate"])
+        scaled = ("estimate", "se", "ci_lower", "ci_upper")
+        cells = (
+            text.number(row[c], margin) if c in scaled else formats[c][1](row[c]) for c in shown
+        )
+        rows.append([str(key), *cells])
     return Section(title, ["", *(formats[name][0] for name in shown)], rows)
 
 

@@ -23,13 +23,38 @@ _LATEX = {
 }
 
 
-def number(value: float) -> str:
-    """Four decimals, or three significant digits where those would show too little or too much."""
+def number(value: float, margin: float = math.nan) -> str:
+    """Four decimals, or three significant digits where those would show too little or too much.
+
+    A `margin` of error of 10 or more, or failing that a large value, takes decimals away.
+    """
     if math.isnan(value):
         return ""
     if value == 0:
         return "0"
-    return f"{value:.4f}" if 0.01 <= abs(value) < 1e7 else f"{value:#.3g}"
+    if not 0.01 <= abs(value) < 1e7:
+        return significant(value)
+    scale = margin if 0 < margin < math.inf else abs(value) / 10
+    decimals = 4 if scale < 10 else max(3 - math.floor(math.log10(scale)), 0)
+    return fixed(value, decimals)
+
+
+def fixed(value: float, decimals: int) -> str:
+    """So many decimals, and no minus on a zero."""
+    shown = f"{value:.{decimals}f}"
+    return shown.removeprefix("-") if float(shown) == 0 else shown
+
+
+def significant(value: float) -> str:
+    """Three significant digits, with no bare point, and no exponent below ten million."""
+    return f"{value:.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}"
+
+
+def decimals_for(width: float) -> int:
+    """Enough decimals to show an interval of this width to two digits; at least two below 10."""
+    if not 0 < width < math.inf:
+        return 2
+    return min(max(1 - math.floor(math.log10(width)), 2 if width < 10 else 0), 12)
 
 
 def pvalue(value: float) -> str:

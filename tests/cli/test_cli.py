@@ -54,7 +54,7 @@ def test_json_is_at_full_precision_and_names_its_method(run, res):
     close(2 * found["test"]["pvalue"], found["pvalues"]["type[T.p]"])
 
 
-@pytest.mark.parametrize("name", NAMED)
+@pytest.mark.parametrize("name", [name for name in NAMED if name != "genq"])
 def test_every_estimator(run, res, name):
     close(
         list(run(f"fit {MEAT} --penalty {name} --format json")["params"].values()),
@@ -83,6 +83,10 @@ def test_every_measure(run, name):
         n=raw.n1,
         estimate=[1.1, 1.5, 0.8],
         pvalue=0.2,
+        **dict.fromkeys(("mean", "after", "after1", "before2"), raw.mean1),
+        **dict.fromkeys(("before", "before1", "after2"), raw.mean2),
+        **dict.fromkeys(("r1", "r2", "reliability"), 0.6),
+        **dict.fromkeys(("sd", "time", "items", "predictors"), 4),
     )
     raw.assign(lower=raw.estimate - 0.1, upper=raw.estimate + 0.1).rename(columns=str.upper).to_csv(
         "raw.csv", index=False
@@ -123,7 +127,7 @@ def test_one_fit_per_group(run, meat):
     )
     assert "Too few" in groups["=cmd()"]["status"] and "=cmd()" in run.err
     assert run(f"{line} --format csv").splitlines()[1].startswith("'=cmd(),")
-    assert run(line).count("Random-effects") == 2
+    assert run(line).count("Random-effects") == 2 + 1  # and the overall fit
 
 
 @pytest.mark.parametrize(

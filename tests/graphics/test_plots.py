@@ -222,3 +222,41 @@ def test_a_filled_fit_keeps_its_table(bcg):
         t.get_text() for t in figure.axes[0].texts
     }
     close(remeta.subgroups(filled, "alloc").estimate, remeta.subgroups(res, "alloc").estimate)
+
+
+def test_a_forest_plot_for_a_journal(bcg):
+    res = remeta.from_formula("effect ~ 1", bcg, var="var").fit()
+    arms = {"Vaccine": ("tpos", bcg.tpos + bcg.tneg), "Control": ("cpos", bcg.cpos + bcg.cneg)}
+    options = {
+        "arms": arms,
+        "measure": "risk ratio",
+        "favours": ("vaccine", "Favours control"),
+        "by": "alloc",
+    }
+    shown = texts(remeta.plot_forest(res, transform=np.exp, **options))
+    sums = {str(bcg.tpos.sum()), str(bcg.query("alloc == 'random'").cpos.sum())}
+    assert sums | {"Vaccine", "Risk ratio [95% CI]", "Favours vaccine", "Favours control"} <= set(
+        shown
+    )
+    test, group = res.test("Intercept"), remeta.subgroups(res, "alloc").loc["random"]
+    assert (
+        f"Test of the overall effect: χ² = {test.statistic:.2f}, 1 df, p = {test.pvalue:.4f}"
+        in shown
+    )
+    assert f"τ² = {group.tau2:.3g}, I² = {group.i2:.0%}" in shown
+
+
+def test_no_negative_zero():
+    res = remeta.RandomEffectsMetaRegression([-0.001, 1, 2], var=[1, 1, 1]).fit()
+    assert "0.00 [−1.96, 1.96]" in texts(remeta.plot_forest(res))
+
+
+@pytest.mark.parametrize("refits", [remeta.leave_one_out, remeta.cumulative])
+def test_refits_draw_as_forest_plots(refits, bcg):
+    res = remeta.from_formula("effect ~ 1", bcg, var="var").fit()
+    table = refits(res, transform=np.exp)
+    for figure in (remeta.plot_forest(table), remeta.plot_forest(refits(res), transform=np.exp)):
+        assert "{:.2f} [{:.2f}, {:.2f}]".format(
+            *table[["estimate", "ci_lower", "ci_upper"]].iloc[3]
+        ) in texts(figure)
+        close(diamonds(figure, "pooled")[0][1], np.exp(res.params.iloc[0]))

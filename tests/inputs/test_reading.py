@@ -175,7 +175,6 @@ def test_workbooks(tmp_path, kind):
             ["drug"] * 3,
         ),
         ("a,n\n1,a b\n2,ab\n", "'ab' in row 3.*'keep'", {"categories": "keep"}, ["a b", "ab"]),
-        ("a,n\nx,1\ny,2\nTotal,3\n", "Row 4.*last_row=3", {"last_row": 3}, [1, 2]),
     ],
 )
 def test_what_is_open_is_refused_and_the_option_settles_it(read, content, message, options, values):
@@ -194,7 +193,7 @@ def test_what_is_open_is_refused_and_the_option_settles_it(read, content, messag
         ('"a","b"\n"1",0.5,2\n"2",0.7,3\n', "split into more|no row of column names"),
         ('a,b\n"x,1\ny,2\n', "Row 2.*quotation"),
         ("a,b\nx,1\na,b\ny,2\n", "'b' in row 3"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not valid|neither text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "an image"),
         (b"PK\x03\x04 cut short", "cannot be opened"),
     ],
 )
@@ -206,7 +205,7 @@ def test_files_that_cannot_be_read(read, content, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("y,dose\n1,10%\n2,20%\n", "read as text"),
+        ("y,dose\n1,10 mg\n2,20 mg\n", "read as text"),
         ("y,dose\n1,5\n2,unclear\n3,high\n", "'5' in row 2.*read as text"),
         ("y,id\n1,90071992547409921\n2,90071992547409922\n", "read as text"),
         ("y,dose\n1,low\n2,NR\n", "stays a category"),

@@ -244,7 +244,7 @@ def test_forest_plots():
 def test_the_command_line_and_the_reports_script(
     data, options, expected, tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("remeta.report.parts._COSTLY_REPS", 20)
+    monkeypatch.setattr("remeta.report.checks._COSTLY_REPS", 20)
     data.to_csv(path := tmp_path / "a.csv")
     report = tmp_path / "a.html"
     assert (

@@ -37,7 +37,7 @@ def test_the_report_is_whole_and_text_stays_text(meat, tmp_path):
     assert "<script" not in page and "{{ 7*7 }}" in page and "Not shown" not in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     pictures = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
-    assert len(pictures) == 6
+    assert len(pictures) == 8
     for picture in pictures:
         assert not [node for node in ElementTree.fromstring(picture).iter() if "script" in node.tag]
     for words in (

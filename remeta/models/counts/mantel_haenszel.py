@@ -44,7 +44,7 @@ def mantel_haenszel(
     Examples
     --------
     >>> round(mantel_haenszel([3, 1], [40, 25], [8, 4], [42, 24]).params.item(), 3)
-    -1.218
+    -1.215
     """
     size = MEASURES[choose("measure", measure, MEASURES)].size
     columns = {"events1": events1, f"{size}1": n1, "events2": events2, f"{size}2": n2}

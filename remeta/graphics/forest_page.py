@@ -1,0 +1,247 @@
+"""Lay out a forest plot: columns of text on both sides of the panel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.linalg import Array
+from ..exceptions import check_count
+from ..results import text
+from . import style
+from .forest_panel import Panel, axis_range
+from .forest_rows import Row
+from .style import GREY, INK, PLAIN, Scale
+
+# In points.
+_FONT, _ROW, _GAP, _PANEL, _MARGIN, _BELOW = 9.0, 15.5, 14.0, 230.0, 8.0, 40.0
+_BOLD = ("heading", "pooled")
+
+
+class Heading(NamedTuple):
+    """A column's heading, the heading that it shares with its neighbours, and its alignment."""
+
+    name: str
+    above: str = ""
+    align: str = "left"
+
+
+@dataclass(frozen=True)
+class Page:
+    """Everything about a forest plot but its rows. `headings` are for their labels and cells."""
+
+    headings: list[Heading]
+    scale: Scale
+    alpha: float
+    measure: str
+    xlabel: str
+    null: float | None
+    xlim: Any
+    digits: int | None
+    weights: bool
+    favours: tuple[str, str] | None
+
+    def draw(self, rows: list[Row], ax: Any) -> Any:
+        """Return the figure."""
+        low, high = axis_range(rows, self.scale, self.null, self.xlim)
+        columns = [(self.headings[0], [row.label for row in rows])]
+        columns += [
+            (h, [row.cells[j] if row.cells else "" for row in rows])
+            for j, h in enumerate(self.headings[1:])
+        ]
+        count, columns = len(columns), columns + self._numbers(rows)
+        widths = np.insert(_widths(columns, rows, count), count, _PANEL)
+        edges = np.cumsum([0, *(widths + _GAP)])
+        top = -0.7 - any(heading.above for heading, _ in columns)
+        width, start, bottom = edges[-1] - _GAP, edges[count], len(rows) + 0.7
+        ax, shrink = _canvas(
+            ax, width, _ROW * (bottom - top + 0.3), _BELOW + _ROW * bool(self.favours)
+        )
+        ax.set(xscale="log" if self.scale.log else "linear", ylim=(bottom, top), yticks=[])
+        ax.set_xlim(
+            self.scale.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
+        )
+        spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0)
+        _write(ax, columns, spans / width, rows, _FONT * shrink)
+        self._panel(ax, rows, low, high, shrink)
+        self._axis(ax, low, high, _FONT * shrink, (start + _PANEL / 2) / width)
+        return style.whole(ax)
+
+    def _numbers(self, rows: list[Row]) -> list[tuple[Heading, list[str]]]:
+        scale, digits = self.scale, self.digits
+        if digits is None:
+            own = [
+                row.values[1:]
+                for row in rows
+                if row.kind in ("study", "refit") and row.values is not None
+            ]
+            with np.errstate(invalid="ignore"):
+                digits = text.decimals_for(np.nanmedian(np.ptp(scale(own), axis=1)))
+        check_count("digits", digits, 0)
+
+        def number(value: float) -> str:
+            if scale.log and value < 0.5 * 10.0**-digits:
+                return f"<{10.0**-digits:.{digits}f}"
+            return style.minus(text.fixed(value, digits) if abs(value) < 1e9 else f"{value:.3g}")
+
+        def interval(values: Array | None, otherwise: str = "") -> str:
+            if values is None:
+                return otherwise
+            centre, limits = scale(values[0]), np.sort(scale(values[1:]))
+            parts = [] if np.isnan(centre) else [number(float(centre))]
+            return " ".join(
+                parts
+                + (
+                    []
+                    if np.isnan(limits).any()
+                    else [f"[{number(limits[0])}, {number(limits[1])}]"]
+                )
+            )
+
+        level, name = f"[{text.level(self.alpha)} CI]", self.measure or "Estimate"
+        first = (
+            Heading(f"{name} {level}", "", "right")
+            if len(name) < 18
+            else Heading(level, name, "right")
+        )
+        columns = [
+            (
+                first,
+                [
+                    interval(r.values, "Not estimable" * (r.kind in ("study", "refit")))
+                    for r in rows
+                ],
+            )
+        ]
+        if any(row.fitted is not None for row in rows):
+            columns.append(
+                (Heading(f"Fitted {level}", "", "right"), [interval(row.fitted) for row in rows])
+            )
+        if self.weights and any(row.weight is not None for row in rows):
+            shares = [
+                "" if r.weight is None else style.minus(text.fixed(100 * r.weight, 1)) + "%"
+                for r in rows
+            ]
+            columns.append((Heading("Weight", "", "right"), shares))
+        return columns
+
+    def _panel(self, ax: Any, rows: list[Row], low: float, high: float, shrink: float) -> None:
+        ax.axhline(0.5, color=INK, linewidth=0.8)
+        panel, single = Panel(ax, self.scale, low, high, shrink), ("study", "filled", "refit")
+        heaviest = max(row.weight or 0 for row in rows if row.kind in single)
+        for y, row in enumerate(rows, 1):
+            panel.draw(row, y, heaviest)
+            if y % 2 == 0 and row.kind in single:
+                ax.axhspan(y - 0.5, y + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
+        if self.null is not None and low <= self.scale.even(self.scale(self.null)) <= high:
+            look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
+            ax.plot(self.scale([self.null] * 2), [0.5, len(rows) + 0.7], **look)
+
+    def _axis(self, ax: Any, low: float, high: float, size: float, middle: float) -> None:
+        ends = self.scale.uneven([low, high])
+        ax.spines[["top", "left", "right"]].set_visible(False)
+        ax.spines["bottom"].set_bounds(*ends)
+        ax.set_xticks(*self.scale.ticks(*ends), fontsize=size)
+        ax.set_xticks([], minor=True)
+        ax.grid(False)
+        ax.set_xlabel(
+            self.xlabel,
+            x=middle,
+            fontsize=size,
+            labelpad=4 + 1.7 * size * bool(self.favours),
+            **PLAIN,
+        )
+        if self.favours:
+            place = float(np.clip(self.scale(self.null or 0.0), *ends))
+            for words, side, align in zip(self.favours, (-1, 1), ("right", "left"), strict=True):
+                ax.annotate(
+                    words,
+                    (place, 0),
+                    (0.6 * size * side, -3.1 * size),
+                    xycoords=ax.get_xaxis_transform(),
+                    textcoords="offset points",
+                    ha=align,
+                    fontsize=size,
+                    color=INK,
+                    annotation_clip=False,
+                    **PLAIN,
+                )
+
+
+def _widths(columns: list[tuple[Heading, list[str]]], rows: list[Row], count: int) -> Array:
+    """A label without cells, such as a note, may run on under the next columns."""
+    from .figure import text_width
+
+    bold = [True, *(row.kind in _BOLD for row in rows)]
+    table = np.array(
+        [
+            [text_width(c, _FONT, b) for c, b in zip([h.name, *cells], bold, strict=True)]
+            for h, cells in columns
+        ]
+    )
+    widths = table.max(axis=1)
+    for above, own in _shared(columns).items():
+        lack = text_width(above, _FONT, True) - (widths[own] + _GAP).sum() + _GAP
+        widths[own] += max(lack, 0) / len(own)
+    own_width = table[0, [True, *(bool(row.cells) for row in rows)]].max()
+    widths[0] = max(own_width, widths[0] - (widths[1:count] + _GAP).sum())
+    return widths
+
+
+def _shared(columns: list[tuple[Heading, list[str]]]) -> dict[str, list[int]]:
+    names = [heading.above for heading, _ in columns]
+    return {name: [j for j, other in enumerate(names) if other == name] for name in names if name}
+
+
+def _write(
+    ax: Any, columns: list[tuple[Heading, list[str]]], spans: Array, rows: list[Row], size: float
+) -> None:
+    font = {
+        "fontsize": size,
+        "va": "center",
+        "transform": ax.get_yaxis_transform(),
+        "color": INK,
+        **PLAIN,
+    }
+    weights = ["bold", *("bold" if row.kind in _BOLD else "normal" for row in rows)]
+    for (heading, cells), span in zip(columns, spans, strict=True):
+        for y, words in enumerate([heading.name, *cells]):
+            if words:
+                ax.text(
+                    span[int(heading.align == "right")],
+                    y,
+                    words,
+                    ha=heading.align,
+                    fontweight=weights[y],
+                    **font,
+                )
+    for above, own in _shared(columns).items():
+        left, right = spans[own[0], 0], spans[own[-1], 1]
+        ax.text(
+            right if len(own) == 1 else (left + right) / 2,
+            -1,
+            above,
+            ha="right" if len(own) == 1 else "center",
+            fontweight="bold",
+            **font,
+        )
+        if len(own) > 1:
+            ax.axhline(-0.5, left, right, color=GREY, linewidth=0.5)
+
+
+def _canvas(ax: Any, width: float, height: float, below: float) -> tuple[Any, float]:
+    """The axes, and the factor by which everything must shrink to fit them."""
+    from .figure import new_figure
+
+    if ax is not None:
+        box = ax.get_window_extent()
+        return ax, min(
+            1, *(72 / ax.figure.dpi * np.array([box.width / width, box.height / height]))
+        )
+    size = np.array([width + 2 * _MARGIN, height + _MARGIN + below])
+    figure = new_figure((size[0] / 72, size[1] / 72), None)
+    figure.set_layout_engine("none")
+    left, bottom, wide, tall = np.array([_MARGIN, below, width, height]) / np.tile(size, 2)
+    return figure.add_axes((left, bottom, wide, tall)), 1.0

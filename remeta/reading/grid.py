@@ -1,0 +1,45 @@
+"""What a file holds, before the table is found in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.linalg import Array
+from ..exceptions import DataError
+from .bulk import Bulk
+from .cells import Cell, clean, option
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty, by their numbers. `sep` is None for a workbook.
+
+    A long text file has only its first and last rows here, and the rest in `bulk`. A file with
+    typed columns has those instead of rows. `other_sheets` gives the cells at the top of each other
+    sheet.
+    """
+
+    rows: dict[int, list[Cell]]
+    sep: str | None = None
+    bulk: Bulk | None = None
+    typed: dict[str, Array] | None = None
+    other_sheets: Callable[[], dict[str, list[str]]] = dict
+
+
+def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:
+    """The rows that hold something, cleaned."""
+    cleaned = {number: [clean(cell) for cell in row] for number, row in rows.items()}
+    if not (found := {n: row for n, row in cleaned.items() if any(cell != "" for cell in row)}):
+        raise DataError(f"{name} is empty. It needs a header and a row for each study.")
+    return found
+
+
+def check_size(size: float, max_mb: float, what: str) -> None:
+    """Refuse more bytes than the limit."""
+    if size > max_mb * 2**20:
+        raise DataError(
+            f"{what} takes more than the limit of {max_mb:g} MB. If that is as it should be, "
+            f"raise the limit: {option('max_mb', int(size / 2**20) + 1)}."
+        )
