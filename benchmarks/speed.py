@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
-from timing import costs, duration, faster, memory, peer, race, row, seconds
+from timing import costs, duration, faster, memory, peak, peer, race, row, seconds
 
 import remeta
 from remeta import RandomEffectsMetaRegression as Model
@@ -222,6 +222,55 @@ def counts():
     costs("9,000 trials, against 900", many, few, 12, 2)
 
 
+def reading():
+    rng, k = np.random.default_rng(0), 1_000_000
+    numbers = pd.DataFrame(
+        {
+            "y": rng.normal(size=k).round(4),
+            "se": rng.uniform(0.1, 1, k).round(4),
+            "n": rng.integers(20, 500, k),
+        }
+    )
+    tables = {
+        "numbers": numbers,
+        "labelled": numbers.assign(
+            study=[f"Study {i}" for i in range(k)], arm=rng.choice(["drug", "none"], k)
+        ),
+    }
+    path = peer().folder / "long.csv"
+    for name, table in tables.items():
+        table.to_csv(path, index=False)
+        ours, theirs = partial(remeta.read_table, path), partial(pd.read_csv, path)
+        costs(f"`read_table`, a million {name} rows, against `read_csv`", ours, theirs, 5, 4)
+        a, b = peak(ours), peak(theirs)
+        row(
+            "The same, in memory",
+            f"{a:.0f} MB",
+            f"{b:.0f} MB",
+            f"costs {a / b:.2f}×",
+            "≤ 3",
+            a <= 3 * b,
+        )
+    # Line ends and quotes that need tidying keep the whole text in memory.
+    with path.open("w", newline="") as file:
+        file.write("study,y,se,n,arm\r")
+        for start in range(0, 6_600_000, 100_000):
+            file.writelines(
+                f'"Study {i}" ,{i % 9973 / 1e4},0.{i % 991}1,{20 + i % 479},drug\r'
+                for i in range(start, start + 100_000)
+            )
+    code = f"import remeta, resource; remeta.read_table({str(path)!r}); print(resource.getrusage(0).ru_maxrss)"
+    used = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
+    row(
+        f"An untidy file of {path.stat().st_size / 2**20:.0f} MB, the whole process",
+        f"{used:.0f} MB",
+        "",
+        "",
+        "< 4000 MB",
+        used < 4000,
+    )
+
+
 def calibration():
     res = meat()
     a, b = race(partial(remeta.calibrate, res, seed=1, progress=False), "fit", 4)
@@ -243,6 +292,7 @@ if __name__ == "__main__":
         calibration,
         multilevel,
         counts,
+        reading,
     ):
         if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):
             benchmark()

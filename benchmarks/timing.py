@@ -75,9 +75,15 @@ def costs(name, ours, unit, target, rounds=7):
     row(name, duration(a), duration(b), f"costs {a / b:.2f}×", f"≤ {target}", a / b <= target)
 
 
-def memory(name, function, target, output=lambda result: 0):
+def peak(function, output=lambda result: 0):
+    """The most megabytes that a call holds, beyond its `output`."""
     tracemalloc.start()
     result = function()
     used = (tracemalloc.get_traced_memory()[1] - output(result)) / 1e6
     tracemalloc.stop()
+    return used
+
+
+def memory(name, function, target, output=lambda result: 0):
+    used = peak(function, output)
     row(name, f"{used:.0f} MB", "", "", f"< {target} MB", used < target)

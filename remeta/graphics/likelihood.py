@@ -52,7 +52,9 @@ def plot_profile(
     label = wording.rsplit(" = ", 1)[0].replace("tau2", "τ²", null.tau2 is not None)
     ax = style.axes(
         ax,
-        label if null.tau2 is not None or own.has_moderators else "Pooled effect",
+        label
+        if null.tau2 is not None or own.has_moderators
+        else "Pooled effect, on the scale of the model",
         "Likelihood-ratio statistic",
     )
     top = 1.45 * cut

@@ -129,6 +129,6 @@ def _moderator(
     limits = method.interval(fit.estimate, null.rows, alpha, draws=draws).ravel()
     ratio = transform if is_ratio(transform) else None
     estimate, lower, upper = _shown(np.append(null.rows @ fit.results.fe_params, limits), ratio)
-    kind = "multiplies it by" if ratio else "has a coefficient of"
+    kind = "has a ratio per unit of" if ratio else "has a coefficient of"
     name = wording.rsplit(" = ", 1)[0]
     return f"{name} {kind} {estimate} ({text.level(alpha)} CI {lower} to {upper}), {pvalue}"

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import graphics
 from ..diagnostics import subgroups
-from ..effect_sizes.transforms import natural_fits
+from ..effect_sizes.transforms import is_ratio, natural_fits
 from ..exceptions import DataError
 from ..graphics.style import PLAIN, one_line
 from ..inference.base import Draws
@@ -106,6 +106,9 @@ class Content:
         own = self.fit.studies.xnames[0]
         rows = [["Pooled effect" if row[0] == own else row[0], *row[1:]] for row in section.rows]
         title = re.sub(rf"\b(of|for) {re.escape(own)}\b", r"\1 the pooled effect", section.title)
+        title = title.replace(
+            "effect = 0", "effect = 1" if is_ratio(self.transform) else "effect = 0"
+        )
         return Section(title.replace("meta-regression", "meta-analysis"), section.header, rows)
 
     def estimates(self, tests: Section | None) -> Part:
@@ -144,7 +147,16 @@ class Content:
             part.show(f"Bubble plot for {name}", figure)
 
     def _refits(self, part: Part, title: str, frame: pd.DataFrame) -> None:
-        header = ["", "studies", "estimate", "lower", "upper", "p", "tau2", "I2"]
+        header = [
+            "",
+            "rows" if self.fit.clusters else "studies",
+            "estimate",
+            "lower",
+            "upper",
+            "p",
+            "tau2",
+            "I2",
+        ]
         rows = [
             [
                 one_line(r.Index),

@@ -6,8 +6,6 @@ Given the levels inside it, a group's weighted mean has a precision s, and its o
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..linalg import Array
@@ -70,18 +68,14 @@ class _NestedSolver(Solver):
 
     def traces(self, order: int) -> list[Array]:
         """They are the derivatives of the log determinant, carried along by the chain rule."""
-        places, found = self.nested.places, blank_traces(self.shape, order)
+        places, n = self.nested.places, len(self.var)
+        totals = [np.zeros((*[len(places)] * k, n)) for k in range(order + 1)]
 
         def add_log(series: list[Array]) -> None:
-            x = 1 / series[0]
-            logs = _compose(
-                series,
-                [np.log(series[0]), x, *(c * x**k for k, c in ((2, -1), (3, 2))[: order - 1])],
-            )
-            for k, (part, factor) in enumerate(zip(logs, (1, 1, -1, 0.5), strict=False)):
-                own = places[: len(series[1])]
-                where: Any = (slice(None), *np.ix_(*[own] * k))
-                found[k][where] += factor * np.moveaxis(part.sum(-1), -1, 0)
+            x, own = 1 / series[0], slice(len(series[1]))
+            higher = (c * x**k for k, c in ((2, -1), (3, 2))[: order - 1])
+            for k, part in enumerate(_compose(series, [np.log(series[0]), x, *higher])):
+                totals[k][(own,) * k] += part.sum(axis=-1)
 
         variance = [self.var, *(np.zeros((*[0] * k, *self.var.shape)) for k in range(1, order + 1))]
         variance = _with_own(variance, 0.0) if self.of_rows else variance
@@ -92,6 +86,9 @@ class _NestedSolver(Solver):
             variance = _with_own(_reciprocal(precision), self.theta[:, level, None])
             add_log(precision)
             add_log(variance)
+        found = blank_traces(self.shape, order)
+        for k, (total, factor) in enumerate(zip(totals, (1, 1, -1, 0.5), strict=False)):
+            found[k].T[np.ix_(*[places] * k)] = factor * total
         return found
 
 

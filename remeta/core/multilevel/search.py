@@ -14,10 +14,12 @@ from ..problem import blocks
 from .coordinates import Coordinates
 from .likelihood import Fit, Problem
 
-# In units of `Layout.work`: what is evaluated at a time, and what all starts together may cost.
+# In units of `Layout.work`: what is evaluated at a time, and what the starts for two
+# variances may cost.
 # Second peaks belong to few groups, which are cheap.
-_BATCH, _BUDGET = 40_000, 12_000
-_STARTS_PER_PARAMETER, _MOST_STARTS, _STARTS_IN_SIMULATION = 6, 30, 2
+_BATCH, _BUDGET = 40_000, 5_000
+_STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION = 4, 12
+_MOST_STARTS, _STARTS_IN_SIMULATION = 30, 2
 
 
 def height_and_slope(fit: Fit, penalty: Penalty) -> tuple[Array, Array]:
@@ -70,8 +72,11 @@ class Search:
     def starts(self, single: bool, known: Array | None = None) -> Array:
         """(n, s, M) starts: the (n, M) `known` ones, an even share of the spread, and a scatter."""
         problem, space = self.problem, self.coordinates
-        layout, m = problem.layout, int(space.free.sum())
-        count = min(_STARTS_PER_PARAMETER * m, _MOST_STARTS, int(_BUDGET / layout.work))
+        layout = problem.layout
+        count = (
+            np.where(layout.is_variance, _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION) @ space.free
+        )
+        count = min(count, _MOST_STARTS, int(_BUDGET * max(count, 8) / 8 / layout.work))
         count = count if single else min(count, _STARTS_IN_SIMULATION)
         count = max(count, 3 if (space.free & ~layout.is_variance).any() else 1)
         y = problem.y
