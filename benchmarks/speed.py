@@ -259,7 +259,8 @@ def reading():
                 f'"Study {i}" ,{i % 9973 / 1e4},0.{i % 991}1,{20 + i % 479},drug\r'
                 for i in range(start, start + 100_000)
             )
-    code = f"import remeta, resource; remeta.read_table({str(path)!r}); print(resource.getrusage(0).ru_maxrss)"
+    code = f"import remeta, resource; remeta.read_table({str(path)!r})"
+    code += "; print(resource.getrusage(0).ru_maxrss)"
     used = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
     row(
         f"An untidy file of {path.stat().st_size / 2**20:.0f} MB, the whole process",

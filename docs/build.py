@@ -4,19 +4,29 @@ import inspect
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 import remeta
 from remeta.diagnostics import EggerTest
+from remeta.models.penalised import PenalisedRegression
 from remeta.models.random_effects.influence import Influence
+from remeta.models.random_effects.posterior import PosteriorPrediction
 from remeta.models.random_effects.results import RidgeTuning
 from remeta.penalties import CandidateFit
 from remeta.results.base import MetaRegressionResults
+from remeta.results.influence import ClusterInfluence
 from remeta.results.interop import StatsmodelsResults
 from remeta.results.prediction import Prediction
 
 HERE = Path(__file__).parent
-RETURNED = [MetaRegressionResults, Prediction, Influence, RidgeTuning, EggerTest, CandidateFit]
+RETURNED = [
+    MetaRegressionResults,
+    Prediction,
+    PosteriorPrediction,
+    Influence,
+    ClusterInfluence,
+    RidgeTuning,
+    EggerTest,
+    CandidateFit,
+]
 
 
 def signature(function):
@@ -35,12 +45,13 @@ def describe(name, thing):
     if not inspect.isclass(thing):
         return entry(3, name, thing, signature(thing))
     made_by_remeta = thing in RETURNED or name.endswith(
-        ("Results", "Test", "Error", "Warning", "Sample")
+        ("Results", "Test", "Error", "Warning", "Sample", "Posterior")
     )
     lines = entry(3, name, thing, "" if made_by_remeta else signature(thing))
     if name.startswith("simulation.") and thing is not remeta.simulation.Design:
         return lines
-    owners = [thing, StatsmodelsResults] if thing is MetaRegressionResults else [thing]
+    shared = StatsmodelsResults, PenalisedRegression
+    owners = [thing, *(base for base in thing.__bases__ if base in shared)]
     for owner in owners:
         for key, member in vars(owner).items():
             if key.startswith("_"):
@@ -76,9 +87,12 @@ def forest():
     arms = bcg.tpos, bcg.tpos + bcg.tneg, bcg.cpos, bcg.cpos + bcg.cneg
     data = bcg.assign(**remeta.effect_sizes.log_risk_ratio(*arms))
     res = remeta.from_formula("effect ~ 1", data, var="var", labels="author").fit(penalty="median")
-    columns = {"Year": "year", "Latitude": "ablat"}
     return remeta.plot_forest(
-        res, transform=np.exp, columns=columns, order="ablat", xlabel="Risk ratio"
+        res,
+        transform=remeta.effect_sizes.NaturalScale("rr"),
+        arms={"Vaccine": arms[:2], "Control": arms[2:]},
+        favours=("vaccine", "control"),
+        order="year",
     )
 
 

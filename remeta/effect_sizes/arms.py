@@ -34,7 +34,7 @@ def from_median(
     ----------
     The mean: Luo et al. (2018), Statistical Methods in Medical Research 27, 1785-1805. The standard
     deviation: Wan et al. (2014), BMC Medical Research Methodology 14, 135; and from both, Shi et
-    al. (2020), Research Synthesis Methods 11, 641-654.
+    al. (2020), Research Synthesis Methods.
     """
     if (
         (q1 is None) != (q3 is None)

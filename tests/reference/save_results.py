@@ -24,6 +24,7 @@ def fits():
     stroke = remeta.effect_sizes.mean_difference(
         *(stroke[f"{n}{arm}"] for arm in "12" for n in ("mean", "sd", "n"))
     )
+    teeth, catheters = map(remeta.datasets.load, ("periodontal", "catheters"))
     model = remeta.from_formula("logRR ~ type", meat, var="sigma2")
     return {
         "median": model.fit("median"),
@@ -43,6 +44,15 @@ def fits():
         "stabilized": remeta.VarianceStabilizedMetaRegression.from_formula(
             "d ~ grade", pupils, n1="n1", n2="n2"
         ).fit(),
+        "weights": model.fit_moments("genq", weights=1),
+        "multilevel": remeta.from_formula(
+            "effect ~ 0 + outcome",
+            teeth,
+            cov=remeta.effect_sizes.covariance(teeth["var"], teeth.trial, 0.4),
+            random=remeta.Random("trial", by="outcome"),
+        ).fit(),
+        "counts": remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or").fit(),
+        "mantel-haenszel": remeta.mantel_haenszel(**catheters.iloc[:, 2:]),
     }
 
 

@@ -73,9 +73,8 @@ class Search:
         """(n, s, M) starts: the (n, M) `known` ones, an even share of the spread, and a scatter."""
         problem, space = self.problem, self.coordinates
         layout = problem.layout
-        count = (
-            np.where(layout.is_variance, _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION) @ space.free
-        )
+        each = np.where(layout.is_variance, _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION)
+        count = int(each @ space.free)
         count = min(count, _MOST_STARTS, int(_BUDGET * max(count, 8) / 8 / layout.work))
         count = count if single else min(count, _STARTS_IN_SIMULATION)
         count = max(count, 3 if (space.free & ~layout.is_variance).any() else 1)

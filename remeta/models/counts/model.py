@@ -204,7 +204,7 @@ class CountMetaRegression(PenalisedRegression):
         if not finite[0]:
             raise DataError(
                 "No finite estimate of tau2 exists under this penalty, because too few studies "
-                "have events in every cell. Use fit('ml'), fit_fixed() or mantel_haenszel."
+                "have events in every cell. Use a weaker one, fit_fixed() or mantel_haenszel."
             )
         if not converged[0]:
             warn("The fit did not converge, so do not rely on it. Try fewer moderators.")

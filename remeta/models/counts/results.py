@@ -11,17 +11,16 @@ from scipy import linalg, special
 
 from ...core import moments
 from ...core.counts.estimate import CountEstimate
-from ...core.estimators import short_name
 from ...core.linalg import Array
 from ...exceptions import check_alpha
 from ...inference import profile, table
-from ...results.base import MetaRegressionResults
+from ...results.penalised import PenalisedResults
 from ...results.summary import Section
 from ...results.tables import ZERO_NOTE, heterogeneity_frame, heterogeneity_section
 from .view import CountView
 
 
-class CountResults(MetaRegressionResults):
+class CountResults(PenalisedResults):
     """Results of `CountMetaRegression`.
 
     Attributes
@@ -41,19 +40,6 @@ class CountResults(MetaRegressionResults):
         super().__init__(model, estimate, [self.tau2], retvals)
         self._estimates_tau2, self.df_resid = estimate.held is None, float(estimate.df_resid[0])
         self.n_uninformative = int((~estimate.problem.law.informative).sum())
-
-    @property
-    def estimator(self) -> str:
-        """How the model was fitted, in words."""
-        return self._estimate.estimator.label
-
-    @property
-    def _short_name(self) -> str:
-        return short_name(self._estimate.estimator)
-
-    @cached_property
-    def _unpenalised(self) -> float:
-        return self.model.with_penalty(None).loglike(self.params)
 
     @cached_property
     def normalized_cov_params(self) -> Array:

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import special
 
 from ...core import moments
-from ...core.estimators import short_name
 from ...core.linalg import Array
 from ...core.multilevel import effects
 from ...core.multilevel.estimate import MultilevelEstimate
@@ -21,7 +20,7 @@ from ...inference import profile
 from ...inputs.new_data import column_of
 from ...inputs.studies import Clusters
 from ...results import text
-from ...results.base import MetaRegressionResults
+from ...results.penalised import PenalisedResults
 from ...results.summary import Section
 from ...results.tables import heterogeneity_frame
 from ...results.view import view
@@ -29,7 +28,7 @@ from . import comparison
 from .view import MultilevelView
 
 
-class MultilevelResults(MetaRegressionResults):
+class MultilevelResults(PenalisedResults):
     """Results of `MultilevelMetaRegression`.
 
     Attributes
@@ -61,24 +60,6 @@ class MultilevelResults(MetaRegressionResults):
             self.cov_type, self._use_t = "cluster", True
         elif estimate.is_ridge:
             self.cov_type = "sandwich"
-
-    @property
-    def estimator(self) -> str:
-        """How the model was fitted, in words."""
-        return self._estimate.estimator.label
-
-    @property
-    def _short_name(self) -> str:
-        return short_name(self._estimate.estimator)
-
-    @property
-    def _unpenalised(self) -> float:
-        return float(self._estimate.fit.loglike()[0])
-
-    @cached_property
-    def llf(self) -> float:
-        """The log-likelihood, with the penalty."""
-        return float(self._estimate.height[0])
 
     @property
     def df_modelwc(self) -> int:

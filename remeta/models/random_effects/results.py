@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import special
 
 from ...core import moments
-from ...core.estimators import WeightedEstimate, short_name
+from ...core.estimators import WeightedEstimate
 from ...core.linalg import Array, quadratic
 from ...core.problem import WeightedFit
 from ...exceptions import DataError, check_alpha, check_count, choose
 from ...inference import profile, table
-from ...results.base import MetaRegressionResults
+from ...results.penalised import PenalisedResults
 from ...results.summary import Section
 from ...results.tables import ZERO_NOTE, heterogeneity_section
 from ..storage import dump_estimate
@@ -45,7 +45,7 @@ class RidgeTuning:
     choice: float
 
 
-class RandomEffectsResults(MetaRegressionResults):
+class RandomEffectsResults(PenalisedResults):
     """Results of `RandomEffectsMetaRegression`.
 
     Attributes
@@ -84,19 +84,6 @@ class RandomEffectsResults(MetaRegressionResults):
 
     def _extra_variances(self) -> list[float]:
         return self._estimate.tau2_variance().tolist()
-
-    @property
-    def estimator(self) -> str:
-        """How the model was fitted, in words."""
-        return self._estimate.estimator.label
-
-    @property
-    def _short_name(self) -> str:
-        return short_name(self._estimate.estimator)
-
-    @cached_property
-    def _unpenalised(self) -> float:
-        return self.model.with_penalty(None).loglike(self.params)
 
     @property
     def weights(self) -> Array:
