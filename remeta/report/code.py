@@ -63,7 +63,11 @@ def script(
         "data = pd.DataFrame({",
     ]
     lines += [f"    {name!r}: {_literal(values, 8)}," for name, values in table.items()]
-    lines += ["})", *(f"{name} = {_literal(values, 4)}" for name, values in inputs.items()), ""]
+    lines += [
+        "})" if table else f"}}, index=range({len(studies.y)}))",
+        *(f"{name} = {_literal(values, 4)}" for name, values in inputs.items()),
+        "",
+    ]
     lines += [
         *recipe.before,
         *([f"res = {recipe.whole_call}"] if recipe.whole_call else fitting),

@@ -205,7 +205,7 @@ def test_files_that_cannot_be_read(read, content, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("y,dose\n1,10 mg\n2,20 mg\n", "read as text"),
+        ("y,dose\n1,10mg\n2,20mg\n", "read as text"),
         ("y,dose\n1,5\n2,unclear\n3,high\n", "'5' in row 2.*read as text"),
         ("y,id\n1,90071992547409921\n2,90071992547409922\n", "read as text"),
         ("y,dose\n1,low\n2,NR\n", "stays a category"),
