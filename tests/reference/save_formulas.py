@@ -18,7 +18,10 @@ FORMULAS = {
     "levels-poly": "C(alloc, Poly, levels=order)",
     "knots": "bs(ablat, knots=knots, degree=1)",
 }
-folder = Path(__file__).with_name("formulas-format-1")
-folder.mkdir()
-for name, terms in FORMULAS.items():
-    remeta.from_formula(f"effect ~ {terms}", bcg, var="var").fit().save(folder / f"{name}.pickle")
+if __name__ == "__main__":
+    folder = Path(__file__).with_name("formulas-format-1")
+    folder.mkdir()
+    for name, terms in FORMULAS.items():
+        remeta.from_formula(f"effect ~ {terms}", bcg, var="var").fit().save(
+            folder / f"{name}.pickle"
+        )
