@@ -91,9 +91,13 @@ class Conversion:
             return _narrowed(np.where(np.isin(cells, missing), np.nan, cells) if missing else cells)
         counts = np.ones(len(cells), dtype=int)
         if len(cells) > _LONG:
+            only_blanks = len(self.na_values) == 1
+            # Labels seldom repeat, so it would be a waste to look for the distinct ones first.
+            if only_blanks and len(set(cells[:_LONG])) == _LONG and _is_plain_text(cells):
+                return np.where(cells == "", np.nan, cells)
             # Each distinct cell is looked at once, and messages name the first row that has it.
             codes, distinct = pd.factorize(cells)
-            if len(self.na_values) == 1 and _is_plain_text(distinct):
+            if only_blanks and _is_plain_text(distinct):
                 return np.where(cells == "", np.nan, cells) if "" in distinct else cells
             rows = rows[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
             cells, counts = distinct, np.bincount(codes)
@@ -205,14 +209,15 @@ def _without_percent(column: Column) -> Column:
 
 
 def _is_plain_text(distinct: Array) -> bool:
-    """Whether these cells are words that call for no message, by a few passes over all of them."""
+    """Whether these are distinct words that call for no message, by a few passes over them all."""
     try:
         lines = "\n" + "\n".join(distinct) + "\n"
     except TypeError:
         return False
     if re.search(r"\n(?:[^\w\n]|\d|[nN][./]?[aArR][.nN]?\n)", lines):
         return False
-    folded = re.sub(r"\.+\n", "\n", _folded(lines))
+    if ".\n" in (folded := _folded(lines)):
+        folded = re.sub(r"\.+\n", "\n", folded)
     hashes = np.fromiter(map(hash, io.BytesIO(folded[1:].encode())), np.int64)
     return len(pd.unique(hashes)) == len(distinct)
 
