@@ -13,7 +13,7 @@ import patsy
 from .. import limits
 from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
 from ..effect_sizes.measures import COLUMNS, MEASURES
-from ..effect_sizes.transforms import NaturalScale
+from ..effect_sizes.transforms import NaturalScale, Transform
 from ..exceptions import (
     DataError,
     DataWarning,
@@ -25,6 +25,7 @@ from ..exceptions import (
 )
 from ..models.table import MODELS
 from ..penalties import RidgePenalty
+from ..results.view import Results
 from . import dependence
 from .sheet import NONEVENTS, Sheet
 
@@ -42,8 +43,10 @@ class Analysis:
     """A fit to some rows of a sheet, how to show it, and what was done to the data, in words."""
 
     sheet: Sheet
-    results: Any
-    transform: Any
+    results: Results
+    transform: Transform | None
+    # The same transform, if it is the measure's own.
+    natural: NaturalScale | None
     preparation: str
 
     @classmethod
@@ -78,11 +81,12 @@ class Analysis:
         results = model.fit(
             formula, data, subset=None, eval_env=patsy.EvalEnvironment([{}]), **options
         )
-        transform: Any = np.exp if getattr(args, "exp", False) else None
+        natural = None
         if getattr(args, "natural", False):
             sizes = columns["n"] if args.measure == "ft" else None
-            transform = NaturalScale(args.measure, args.per or 1, sizes)
-        return cls(sheet, results, transform, " ".join(filter(None, words)))
+            natural = NaturalScale(args.measure, args.per or 1, sizes)
+        transform = natural or (np.exp if getattr(args, "exp", False) else None)
+        return cls(sheet, results, transform, natural, " ".join(filter(None, words)))
 
 
 def _effects(args: Namespace, columns: dict[str, pd.Series]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from argparse import Namespace
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -31,6 +31,9 @@ from . import formats, printing, priors
 from .analysis import Analysis, settle
 from .sheet import Sheet
 from .wording import for_command_line
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PLOTS = ("forest", "leave_one_out", "cumulative")
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
@@ -144,7 +147,7 @@ def _files(
     return files
 
 
-def _picture(figure: Any, name: str) -> bytes:
+def _picture(figure: Figure, name: str) -> bytes:
     picture, dpi = io.BytesIO(), min(200, 30_000 / figure.get_figheight())
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=dpi)
     return picture.getvalue()
@@ -191,11 +194,9 @@ def compare(args: Namespace, _: Any) -> Output:
     )
     frame = compare_methods(analysis.results, args.test, transform=transform, **options)
     notes = ["Estimates and limits are exponentiated."] * args.exp
-    if args.natural:
-        notes.append(
-            "Estimates and limits are on the scale of the "
-            f"{transform.label if transform else 'model'}."
-        )
+    if analysis.natural:
+        scale = analysis.natural.label if transform else "model"
+        notes.append(f"Estimates and limits are on the scale of the {scale}.")
     return _table(frame, args, Summary([sections.comparison_section(frame, args.alpha)], notes))
 
 

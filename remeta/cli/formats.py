@@ -16,7 +16,7 @@ from ..inference.base import Draws
 from ..results import text
 from ..results.prediction import back_transform
 from ..results.tables import fitted_values
-from ..results.view import View, view
+from ..results.view import Results, View, view
 
 
 def _plain(value: Any) -> Any:
@@ -43,7 +43,7 @@ def _limits(table: pd.DataFrame) -> dict[Hashable, Any]:
     return dict(zip(table.index, table[["ci_lower", "ci_upper"]].to_numpy(), strict=True))
 
 
-def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[str, Any]:
+def fit_record(res: Results, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[str, Any]:
     """A fit and its `summary_frame`, for JSON."""
     fit = view(res, "The command line")
     method, coefficients = frame.attrs["method"], frame.iloc[: len(res.fe_params)]
@@ -70,7 +70,7 @@ def fit_record(res: Any, frame: pd.DataFrame, alpha: float, exp: bool) -> dict[s
     return record | fit.record() | {"llf": res.llf, "aic": res.aic, "bic": res.bic}
 
 
-def posterior_record(posterior: Any, res: Any, alpha: float) -> dict[str, Any]:
+def posterior_record(posterior: Any, res: Results, alpha: float) -> dict[str, Any]:
     """A posterior, for JSON."""
     frame = posterior.summary_frame(alpha)
     record = {

@@ -42,16 +42,16 @@ def one_fit(analysis: Analysis, args: Namespace) -> Any:
     if args.format == "json":
         frame = res.summary_frame(args.alpha, args.method, **draws)
         record = formats.fit_record(res, frame, args.alpha, args.exp)
-        if args.natural:
-            record["natural"] = formats.natural_record(fit, frame, analysis.transform, args)
+        if analysis.natural:
+            record["natural"] = formats.natural_record(fit, frame, analysis.natural, args)
         if posterior is not None:
             record["posterior"] = formats.posterior_record(posterior, res, args.alpha)
         return record if test is None else {**record, "test": asdict(test)}
     frame = res.summary_frame(args.alpha, args.method, transform, **draws)
     method = frame.attrs["method"]
-    if args.natural and transform is None:
-        fitted = formats.fitted(fit, analysis.transform, args)
-        frame = pd.concat([frame, fitted.rename(f"{analysis.transform.label} at {{}}".format)])
+    if analysis.natural and transform is None:
+        fitted = formats.fitted(fit, analysis.natural, args)
+        frame = pd.concat([frame, fitted.rename(f"{analysis.natural.label} at {{}}".format)])
     if test is not None:
         frame.loc[f"test of {test.hypothesis} ({test.alternative})", ["statistic", "pvalue"]] = (
             test.statistic,

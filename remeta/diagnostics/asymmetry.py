@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ..inference.table import METHODS
 from ..inputs.studies import too_few
 from ..results import hypotheses
 from ..results.hypotheses import HypothesisTest
-from ..results.view import View, view
+from ..results.view import Results, View, view
 
 _NULL = "the funnel is symmetric"
 _FEW = 10
@@ -43,7 +42,7 @@ class EggerTest(HypothesisTest):
     limit: float = np.nan
 
 
-def _checked(res: Any, what: str, moderators: bool = False) -> View:
+def _checked(res: Results, what: str, moderators: bool = False) -> View:
     fit = view(res, what)
     results = fit.results
     fit.weighted(what)
@@ -73,7 +72,7 @@ def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> Weighted
     return estimator.fit(Problem.of(design, studies.y[:, None], var[:, None]))
 
 
-def egger_test(res: Any, model: str = "classical") -> EggerTest:
+def egger_test(res: Results, model: str = "classical") -> EggerTest:
     """Test whether effects depend on their standard errors (Egger et al. 1997).
 
     A cluster-robust fit is tested with its robust covariance. A multilevel model keeps its random
@@ -128,7 +127,7 @@ def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
     return EggerTest(**asdict(test), slope=float(estimate.params[-1, 0]), limit=float(limit))
 
 
-def rank_test(res: Any) -> HypothesisTest:
+def rank_test(res: Results) -> HypothesisTest:
     """Test the rank correlation of standardised effects and variances (Begg and Mazumdar 1994).
 
     Parameters
@@ -157,7 +156,7 @@ def rank_test(res: Any) -> HypothesisTest:
     )
 
 
-def trim_and_fill(res: Any, side: str | None = None, estimator: str = "L0") -> Any:
+def trim_and_fill(res: Results, side: str | None = None, estimator: str = "L0") -> Results:
     """Mirror the most extreme studies to make the funnel symmetric (Duval and Tweedie 2000).
 
     This is a sensitivity check. Its intervals treat the filled studies as real.

@@ -10,19 +10,20 @@ import pandas as pd
 
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference import permutation, table
 from ..inference.analyses import Analysis, as_analyses
-from ..inference.base import Draws, as_alternative
-from ..results.prediction import Transform, back_transform
-from ..results.view import View, view
+from ..inference.base import Draws, Seed, as_alternative
+from ..results.prediction import back_transform
+from ..results.view import Results, View, view
 
 # With more studies, resampling and tuning take minutes and change nothing.
 _MANY_STUDIES = 500
 
 
 def compare_methods(
-    res: Any,
+    res: Results,
     hypothesis: Any = None,
     *,
     methods: Any = None,
@@ -30,7 +31,7 @@ def compare_methods(
     alternative: str = "two-sided",
     transform: Transform | None = None,
     reps: int | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Test one hypothesis with each estimator and method.
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, listing
 from ..inference.base import quantile, tail_probability
 from ..inference.table import METHODS, lookup
 from ..results import text
-from ..results.prediction import Transform, back_transform
+from ..results.prediction import back_transform
 from ..results.summary import Section, Summary, coefficient_section
 from ..results.view import view
 

@@ -12,15 +12,15 @@ from ..core import screening
 from ..core.deletion import Membership
 from ..core.estimate import Estimate
 from ..core.linalg import Array
-from ..effect_sizes.transforms import is_ratio
+from ..effect_sizes.transforms import Transform, is_ratio
 from ..exceptions import DataError, DataWarning, warn
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
 from ..inference.table import METHODS, Method, lookup
 from ..inputs.columns import rows_at
 from ..results.hypotheses import HypothesisTest
-from ..results.prediction import Transform, back_transform
-from ..results.view import Spread, View, view
+from ..results.prediction import back_transform
+from ..results.view import Results, Spread, View, view
 
 _HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
@@ -84,13 +84,13 @@ def _finished(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
 
 
 def leave_one_out(
-    res: Any,
+    res: Results,
     coefficient: Any = None,
     *,
     method: str = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
-    seed: Any = None,
+    seed: Seed = None,
     cluster: Any = None,
 ) -> pd.DataFrame:
     """Refit without each study in turn, by the fit's own estimator.
@@ -129,14 +129,14 @@ def leave_one_out(
 
 
 def cumulative(
-    res: Any,
+    res: Results,
     order: Any = None,
     coefficient: Any = None,
     *,
     method: str = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Add the studies one at a time, refitting by the fit's own estimator.
 
@@ -176,14 +176,14 @@ def grouping(fit: View, by: Any) -> tuple[Array, pd.Index]:
 
 
 def subgroups(
-    res: Any,
+    res: Results,
     by: Any,
     coefficient: Any = None,
     *,
     method: str = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Fit each subgroup by itself, with its own tau2, and test whether they differ.
 

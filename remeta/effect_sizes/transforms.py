@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ from scipy import special
 
 from ..exceptions import DataError, check_variance, choose
 from .measures import MEASURES, Measure
+
+Transform = Callable[[Any], Any]
 
 
 def inverse_logit(effect: Any) -> Any:
@@ -115,13 +118,13 @@ _BACK: dict[str, Any] = {"": np.asarray, "exp": np.exp}
 _BACK |= {f.__name__: f for f in (inverse_logit, inverse_arcsine, inverse_fisher_z, inverse_bonett)}
 
 
-def natural_fits(transform: Any, exog: Any) -> bool:
+def natural_fits(transform: Transform | None, exog: Any) -> bool:
     """Whether the coefficients of this design mean something under a transform."""
     if not isinstance(transform, NaturalScale) or transform.is_ratio or not transform._row.back:
         return True
     return bool(np.isin(exog, (0, 1)).all() and (np.sum(exog, axis=1) == 1).all())
 
 
-def is_ratio(transform: Any) -> bool:
+def is_ratio(transform: Transform | None) -> bool:
     """Whether a transform gives ratios."""
     return transform is np.exp or (isinstance(transform, NaturalScale) and transform.is_ratio)

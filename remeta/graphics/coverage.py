@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,6 +11,10 @@ from ..inputs.columns import named
 from ..results import text
 from . import style
 from .style import GREY, PALE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _SCENARIOS = {"lower": "lower limit", "estimate": "estimate", "upper": "upper limit"}
 
@@ -21,8 +25,8 @@ def plot_coverage(
     *,
     alpha: float | None = None,
     legend: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """Draw how often each method covers the truth, against the nominal level.
 
     Parameters
@@ -52,7 +56,7 @@ def plot_coverage(
     return style.whole(ax)
 
 
-def _scenarios(table: pd.DataFrame, nominal: float, ax: Any) -> Any:
+def _scenarios(table: pd.DataFrame, nominal: float, ax: Axes | None) -> Axes:
     codes, names = pd.factorize(table["analysis"])
     ax = style.axes(ax, "Coverage (%)", "", (7.2, 1.6 + 0.42 * len(names)))
     for j, (scenario, part) in enumerate(table.assign(row=codes).groupby("scenario", sort=False)):
@@ -73,7 +77,7 @@ def _scenarios(table: pd.DataFrame, nominal: float, ax: Any) -> Any:
     return ax
 
 
-def _curves(table: pd.DataFrame, x: str | None, nominal: float, ax: Any) -> Any:
+def _curves(table: pd.DataFrame, x: str | None, nominal: float, ax: Axes | None) -> Axes:
     settings = list(table.columns[: table.columns.get_loc("estimator")])
     varying = [name for name in settings if table[name].nunique() > 1]
     x = x or next(iter(varying), "tau2")

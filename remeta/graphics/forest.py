@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..effect_sizes.measures import MEASURES
-from ..effect_sizes.transforms import NaturalScale
+from ..effect_sizes.transforms import NaturalScale, Transform
 from ..exceptions import DataError, check_alpha
-from ..inference.base import Draws
+from ..inference.base import Draws, Seed
 from ..results import text
-from ..results.prediction import Transform
-from ..results.view import View, view
+from ..results.view import Results, View, view
 from . import forest_arms, forest_rows, style
 from .forest_page import Heading, Page
 from .forest_rows import Row
 from .style import Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # How to draw a table that was transformed when it was made.
 _SHOWN_AS: dict[Any, Any] = {"ratio": np.exp}
 
 
 def plot_forest(
-    res: Any,
+    res: Results,
     *,
     method: str | None = None,
     alpha: float = 0.05,
@@ -42,14 +45,14 @@ def plot_forest(
     xlabel: str | None = None,
     digits: int | None = None,
     reps: int | None = None,
-    seed: Any = None,
-    ax: Any = None,
+    seed: Seed = None,
+    ax: Axes | None = None,
     aggregate: bool | None = None,
     arms: Any = None,
     measure: str | None = None,
     favours: Any = None,
     test: bool = True,
-) -> Any:
+) -> Figure:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
 
     Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from . import style
 from .forest_panel import Panel, axis_range
 from .forest_rows import Row
 from .style import GREY, INK, PLAIN, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # In points.
 _FONT, _ROW, _GAP, _PANEL, _MARGIN, _BELOW = 9.0, 15.5, 14.0, 230.0, 8.0, 40.0
@@ -43,7 +47,7 @@ class Page:
     weights: bool
     favours: tuple[str, str] | None
 
-    def draw(self, rows: list[Row], ax: Any) -> Any:
+    def draw(self, rows: list[Row], ax: Axes | None) -> Figure:
         """Return the figure."""
         low, high = axis_range(rows, self.scale, self.null, self.xlim)
         columns = [(self.headings[0], [row.label for row in rows])]
@@ -61,7 +65,7 @@ class Page:
         )
         ax.set(xscale="log" if self.scale.log else "linear", ylim=(bottom, top), yticks=[])
         ax.set_xlim(
-            self.scale.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
+            *self.scale.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
         )
         spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0)
         _write(ax, columns, spans / width, rows, _FONT * shrink)
@@ -127,7 +131,7 @@ class Page:
             columns.append((Heading("Weight", "", "right"), shares))
         return columns
 
-    def _panel(self, ax: Any, rows: list[Row], low: float, high: float, shrink: float) -> None:
+    def _panel(self, ax: Axes, rows: list[Row], low: float, high: float, shrink: float) -> None:
         ax.axhline(0.5, color=INK, linewidth=0.8)
         panel, single = Panel(ax, self.scale, low, high, shrink), ("study", "filled", "refit")
         heaviest = max(row.weight or 0 for row in rows if row.kind in single)
@@ -139,7 +143,7 @@ class Page:
             look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
             ax.plot(self.scale([self.null] * 2), [0.5, len(rows) + 0.7], **look)
 
-    def _axis(self, ax: Any, low: float, high: float, size: float, middle: float) -> None:
+    def _axis(self, ax: Axes, low: float, high: float, size: float, middle: float) -> None:
         ends = self.scale.uneven([low, high])
         ax.spines[["top", "left", "right"]].set_visible(False)
         ax.spines["bottom"].set_bounds(*ends)
@@ -196,7 +200,7 @@ def _shared(columns: list[tuple[Heading, list[str]]]) -> dict[str, list[int]]:
 
 
 def _write(
-    ax: Any, columns: list[tuple[Heading, list[str]]], spans: Array, rows: list[Row], size: float
+    ax: Axes, columns: list[tuple[Heading, list[str]]], spans: Array, rows: list[Row], size: float
 ) -> None:
     font = {
         "fontsize": size,
@@ -231,7 +235,7 @@ def _write(
             ax.axhline(-0.5, left, right, color=GREY, linewidth=0.5)
 
 
-def _canvas(ax: Any, width: float, height: float, below: float) -> tuple[Any, float]:
+def _canvas(ax: Axes | None, width: float, height: float, below: float) -> tuple[Axes, float]:
     """The axes, and the factor by which everything must shrink to fit them."""
     from .figure import new_figure
 

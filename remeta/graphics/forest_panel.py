@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..core.linalg import Array
 from ..exceptions import DataError
 from .forest_rows import Row
 from .style import BLUE, GREY, INK, PALE, RED, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def axis_range(rows: list[Row], scale: Scale, null: float | None, xlim: Any) -> tuple[float, float]:
@@ -45,7 +48,7 @@ def axis_range(rows: list[Row], scale: Scale, null: float | None, xlim: Any) -> 
 class Panel:
     """The middle of the plot, from `low` to `high` on the even scale."""
 
-    ax: Any
+    ax: Axes
     scale: Scale
     low: float
     high: float

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference.base import Draws, quantile
 from ..results import text
@@ -215,7 +216,7 @@ def overall_test(fit: View, method: str | None, null: float, draws: Draws) -> Ro
     return Row("note", f"Test of the overall effect: {words}, p {text.equals_pvalue(test.pvalue)}")
 
 
-def of_table(frame: pd.DataFrame, transform: Any) -> list[Row]:
+def of_table(frame: pd.DataFrame, transform: Transform | None) -> list[Row]:
     """A row for each refit in a table of `leave_one_out`, `cumulative` or `subgroups`."""
     if "overall" not in frame.attrs:
         raise DataError(

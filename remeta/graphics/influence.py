@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from ..core.deletion import OUTLIER_LIMIT
 from ..core.linalg import Array
 from ..exceptions import choose
 from ..inputs.columns import named
-from ..results.view import view
+from ..results.view import Results, view
 from . import style
 from .style import BLUE, GREY, PALE, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_NAMES = 200
 _MEASURES = {
@@ -25,7 +29,7 @@ _MEASURES = {
 }
 
 
-def _study_axes(labels: Any, xlabel: str, ax: Any) -> Any:
+def _study_axes(labels: Any, xlabel: str, ax: Axes | None) -> Axes:
     from .figure import text_width
 
     names = [style.one_line(name) for name in labels]
@@ -42,8 +46,8 @@ def _study_axes(labels: Any, xlabel: str, ax: Any) -> Any:
     return ax
 
 
-def _mark_failures(ax: Any, values: Array) -> None:
-    for y in np.flatnonzero(np.isnan(values)):
+def _mark_failures(ax: Axes, values: Array) -> None:
+    for y in np.flatnonzero(np.isnan(values)).tolist():
         ax.text(
             0.99,
             y,
@@ -56,7 +60,7 @@ def _mark_failures(ax: Any, values: Array) -> None:
         )
 
 
-def plot_residuals(res: Any, *, common_effect: bool = True, ax: Any = None) -> Any:
+def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None = None) -> Figure:
     """Draw the deleted studentised residuals. Those beyond 3 mark outliers.
 
     Parameters
@@ -97,7 +101,7 @@ def plot_residuals(res: Any, *, common_effect: bool = True, ax: Any = None) -> A
     return style.whole(ax)
 
 
-def plot_influence(res: Any, measure: str = "cooks_d", *, ax: Any = None) -> Any:
+def plot_influence(res: Results, measure: str = "cooks_d", *, ax: Axes | None = None) -> Figure:
     """Draw one measure of each study's influence, and mark the outliers.
 
     Parameters

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -15,16 +15,25 @@ from ..exceptions import DataError, check_alpha
 from ..inference import profile
 from ..inference.base import Draws
 from ..results import text
-from ..results.view import View, view
+from ..results.view import Results, View, view
 from . import style
 from .style import BLUE, GREY, INK, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _POINTS = 121
 
 
 def plot_profile(
-    res: Any, parameter: Any = None, *, penalties: Any = None, alpha: float = 0.05, ax: Any = None
-) -> Any:
+    res: Results,
+    parameter: Any = None,
+    *,
+    penalties: Any = None,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw the likelihood-ratio statistic against a parameter. The interval is where it is low.
 
     Parameters
@@ -76,7 +85,7 @@ def plot_profile(
     return style.whole(ax)
 
 
-def _squeeze(ax: Any, width: float, low: float, high: float) -> None:
+def _squeeze(ax: Axes, width: float, low: float, high: float) -> None:
     """An axis that is linear near 0 and logarithmic far out, with no corner in between."""
     ax.set_xscale("asinh", linear_width=width)
     powers = 10.0 ** np.arange(np.floor(np.log10(width)), np.log10(high))
@@ -111,7 +120,7 @@ def _deviances(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
     )
 
 
-def plot_joint_region(res: Any, *, alpha: Any = (0.5, 0.05), ax: Any = None) -> Any:
+def plot_joint_region(res: Results, *, alpha: Any = (0.5, 0.05), ax: Axes | None = None) -> Figure:
     """Draw ``res.joint_region``, the confidence region for the mean effect and tau2.
 
     Parameters
@@ -146,7 +155,7 @@ def plot_joint_region(res: Any, *, alpha: Any = (0.5, 0.05), ax: Any = None) -> 
     return style.whole(ax)
 
 
-def _tuning_axes(res: Any, what: str, ylabel: str, ax: Any) -> tuple[View, Array, Any]:
+def _tuning_axes(res: Results, what: str, ylabel: str, ax: Axes | None) -> tuple[View, Array, Axes]:
     """The fit, the places of the candidates, and axes with the choice marked."""
     fit = view(res, what)
     if fit.weighted(what).tuning is None:
@@ -156,11 +165,11 @@ def _tuning_axes(res: Any, what: str, ylabel: str, ax: Any) -> tuple[View, Array
     place = np.log1p if by_lambda else np.asarray
     ax = style.axes(ax, "log(1 + λ)" if by_lambda else "τ", ylabel)
     label = f"Chosen: {'λ' if by_lambda else 'τ'} = {tuning.choice:.3g}"
-    ax.axvline(place(tuning.choice), color=RED, linestyle="--", linewidth=1, label=label)
+    ax.axvline(float(place(tuning.choice)), color=RED, linestyle="--", linewidth=1, label=label)
     return fit, place(tuning.candidates), ax
 
 
-def plot_ridge_loss(res: Any, *, ax: Any = None) -> Any:
+def plot_ridge_loss(res: Results, *, ax: Axes | None = None) -> Figure:
     """Draw the leave-one-out loss of each candidate of a tuned ridge.
 
     Parameters
@@ -180,7 +189,7 @@ def plot_ridge_loss(res: Any, *, ax: Any = None) -> Any:
     return style.whole(ax)
 
 
-def plot_ridge_path(res: Any, parameter: Any = None, *, ax: Any = None) -> Any:
+def plot_ridge_path(res: Results, parameter: Any = None, *, ax: Axes | None = None) -> Figure:
     """Draw an estimate under each candidate of a tuned ridge.
 
     Parameters

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +12,12 @@ from ..results import text
 from . import style
 from .style import BLUE, GREY
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Any = None) -> Any:
+
+def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
     """Draw the prior and posterior densities of tau. Where they agree, the data say little.
 
     Parameters

@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.linalg import Array
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, listing, suggest
-from ..inference.base import quantile
+from ..inference.base import Seed, quantile
 from ..inputs.new_data import design_rows
 from ..inputs.studies import Studies
 from ..results import text
-from ..results.prediction import Transform
-from ..results.view import view
+from ..results.view import Results, view
 from . import style
 from .style import BLUE, GREY, INK, RED, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _CONTOURS = {0.01: "#E9E9E9", 0.05: "#C9C9C9", 0.1: "white"}
 
 
 def plot_funnel(
-    res: Any,
+    res: Results,
     *,
     contours: bool = True,
     alpha: float = 0.05,
     transform: Transform | None = None,
     xlabel: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Figure:
     """Draw effects against their standard errors. With moderators, it draws the residuals.
 
     Parameters
@@ -86,7 +90,10 @@ def plot_funnel(
             zorder=3,
         )
     ax.axvline(
-        scale(centre), color=INK, linewidth=0.9, label="Fitted value" if moderated else "Estimate"
+        float(scale(centre)),
+        color=INK,
+        linewidth=0.9,
+        label="Fitted value" if moderated else "Estimate",
     )
     for side, label in ((-z, None), (z, f"{text.level(alpha)} sampling limits")):
         ax.plot(
@@ -114,16 +121,16 @@ def plot_funnel(
 
 
 def plot_bubble(
-    res: Any,
+    res: Results,
     moderator: str | None = None,
     *,
     method: str | None = None,
     alpha: float = 0.05,
     transform: Transform | None = None,
     prediction: bool | str = True,
-    seed: Any = None,
-    ax: Any = None,
-) -> Any:
+    seed: Seed = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw effects against a moderator, with the fit and its confidence and prediction bands.
 
     A bubble's area follows its weight. The fit is averaged over the studies' other moderators.
@@ -184,7 +191,8 @@ def plot_bubble(
                 zorder=3 - j,
             )
         names = [style.one_line(level) for level in levels]
-        tilt = {"rotation": 30, "ha": "right"} if len(names) * max(map(len, names)) > 55 else {}
+        crowded = len(names) * max(map(len, names)) > 55
+        tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(levels)), names, **tilt, **style.PLAIN)
         ax.set_xlim(-0.6, len(levels) - 0.4)
     area = np.maximum(min(260, 6000 / results.nobs) * results.weights / results.weights.max(), 6)

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.linalg import Array
 from ..effect_sizes.transforms import (
     NaturalScale,
+    Transform,
     inverse_arcsine,
     inverse_bonett,
     inverse_logit,
     is_ratio,
 )
 from ..exceptions import DataError
-from ..results.prediction import Transform
 from ..results.text import sentence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours. Every series also has its own line and marker, for greyscale.
 BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#1A1A1A", "#6B6B6B", "#D9D9D9"
@@ -44,7 +48,7 @@ def one_line(label: Any) -> str:
     return " ".join(", ".join(map(str, parts)).split())
 
 
-def axes(ax: Any, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+def axes(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
     """The user's axes or new ones, labelled."""
     if ax is None:
         from .figure import new_figure
@@ -56,12 +60,12 @@ def axes(ax: Any, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.
     return ax
 
 
-def whole(ax: Any) -> Any:
+def whole(ax: Axes) -> Figure:
     """The Figure that holds these axes, also from within a subfigure."""
     return ax.figure.figure
 
 
-def legend(ax: Any, columns: int = 3) -> None:
+def legend(ax: Axes, columns: int = 3) -> None:
     """A legend above the axes, where it hides nothing."""
     found = ax.legend(
         loc="lower left",
@@ -136,7 +140,7 @@ class Scale:
         ticks = ticks[(ticks >= low - 1e-9 * abs(low)) & (ticks <= high + 1e-9 * abs(high))]
         return ticks, [minus(f"{tick + 0:.10g}") for tick in ticks]
 
-    def apply(self, ax: Any, which: str) -> None:
+    def apply(self, ax: Axes, which: str) -> None:
         """Give the "x" or "y" axis of a finished plot its scale and ticks."""
         if self.log:
             ax.set(**{f"{which}scale": "log"})

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.linalg import Array
 from ..effect_sizes.measures import MEASURES
-from ..effect_sizes.transforms import NaturalScale, is_ratio
+from ..effect_sizes.transforms import NaturalScale, Transform, is_ratio
 from ..inference.base import Draws
 from ..inference.table import METHODS, Method
 from ..results import text
@@ -16,7 +14,7 @@ from ..results.summary import Section
 from ..results.view import View
 
 
-def measure_name(fit: View, effect: str | None, transform: Any) -> str | None:
+def measure_name(fit: View, effect: str | None, transform: Transform | None) -> str | None:
     """What the estimates are on the scale where they are shown, if that is known."""
     if isinstance(transform, NaturalScale):
         return transform.label
@@ -26,7 +24,7 @@ def measure_name(fit: View, effect: str | None, transform: Any) -> str | None:
     return effect[4:] if transform is np.exp and effect.lower().startswith("log ") else None
 
 
-def _shown(values: Array, transform: Any) -> list[str]:
+def _shown(values: Array, transform: Transform | None) -> list[str]:
     """An estimate and pairs of limits, to the digits that the first pair warrants."""
     with np.errstate(over="ignore"):
         values = np.array(values if transform is None else transform(values), dtype=float)
@@ -72,7 +70,7 @@ def sentences(
     fit: View,
     method: Method,
     alpha: float,
-    transform: Any,
+    transform: Transform | None,
     name: str | None,
     prediction: bool | str,
     draws: Draws,
@@ -117,7 +115,12 @@ def sentences(
 
 
 def _moderator(
-    fit: View, test: list[str], method: Method, alpha: float, transform: Any, draws: Draws
+    fit: View,
+    test: list[str],
+    method: Method,
+    alpha: float,
+    transform: Transform | None,
+    draws: Draws,
 ) -> str:
     term, pvalue = (
         test[0],

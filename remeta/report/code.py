@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import effect_sizes
-from ..effect_sizes.transforms import NaturalScale
+from ..effect_sizes.transforms import NaturalScale, Transform
 from ..graphics.style import one_line
 from ..inference.base import Draws
 from ..results.view import View
@@ -18,7 +18,12 @@ _WIDTH = 88
 
 
 def script(
-    fit: View, method: str, alpha: float, transform: Any, draws: Draws, checks: list[str]
+    fit: View,
+    method: str,
+    alpha: float,
+    transform: Transform | None,
+    draws: Draws,
+    checks: list[str],
 ) -> str:
     """The data, the fit, the summary and the `checks`, which are expressions."""
     model, studies, recipe = fit.model, fit.studies, fit.recipe()
@@ -79,7 +84,7 @@ def script(
     return "\n".join(lines) + "\n"
 
 
-def _function(transform: Any) -> str | None:
+def _function(transform: Transform | None) -> str | None:
     if isinstance(transform, NaturalScale):
         return f"remeta.effect_sizes.{transform!r}"
     name = getattr(transform, "__name__", "")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, RemetaWarning, check_count, listing, require
 from ..files import write_whole
 from ..graphics.managed import unmanaged
-from ..inference.base import Draws
+from ..inference.base import Draws, Seed
 from ..inputs.studies import Studies
-from ..results.prediction import Transform
-from ..results.view import view
+from ..results.view import Results, view
 from . import answer
 from .checks import Checks
 from .code import script
@@ -28,7 +28,7 @@ _SIGNATURE = b'<meta name="generator" content="remeta'
 
 
 def write_report(
-    res: Any,
+    res: Results,
     path: Any,
     *,
     method: str | None = None,
@@ -38,7 +38,7 @@ def write_report(
     effect: str | None = None,
     reps: int | None = None,
     coverage_reps: int = 2000,
-    seed: Any = 0,
+    seed: Seed = 0,
     overwrite: bool = False,
     prediction: bool | str = True,
     tau_prior: Any = None,
@@ -106,7 +106,7 @@ def write_report(
 
 @unmanaged()
 def render(
-    res: Any,
+    res: Results,
     *,
     method: str | None,
     alpha: float,
@@ -114,7 +114,7 @@ def render(
     title: str,
     effect: str | None,
     reps: int | None,
-    seed: Any,
+    seed: Seed,
     coverage_reps: int = 2000,
     prediction: bool | str = True,
     tau_prior: Any = None,

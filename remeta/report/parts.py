@@ -6,22 +6,24 @@ import base64
 import io
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .. import graphics
 from ..diagnostics import subgroups
-from ..effect_sizes.transforms import is_ratio, natural_fits
+from ..effect_sizes.transforms import Transform, is_ratio, natural_fits
 from ..exceptions import DataError
 from ..graphics.style import PLAIN, one_line
 from ..inference.base import Draws
 from ..results import tables, text
-from ..results.prediction import Transform
 from ..results.summary import Section
 from ..results.view import View
 from . import answer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_STUDIES = 300
 
@@ -40,7 +42,7 @@ class Part:
     figures: list[tuple[str, float, str, bool]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
-    def show(self, description: str, figure: Any, wide: bool = False) -> None:
+    def show(self, description: str, figure: Figure, wide: bool = False) -> None:
         """Add a figure. As an image, its SVG can hold no script. A `wide` one scrolls."""
         svg = io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})

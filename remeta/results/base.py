@@ -13,16 +13,16 @@ from scipy import linalg
 
 from ..core.estimate import Hypothesis
 from ..core.linalg import Array
-from ..effect_sizes.transforms import natural_fits
+from ..effect_sizes.transforms import Transform, natural_fits
 from ..exceptions import DataError
 from ..inference import table
-from ..inference.base import Draws, as_alternative
+from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.new_data import design_rows
 from ..inputs.studies import Clusters
 from . import files, hypotheses, tables
 from .hypotheses import HypothesisTest
 from .interop import StatsmodelsResults
-from .prediction import Prediction, Transform, back_transform
+from .prediction import Prediction, back_transform
 from .summary import Section, Summary, Summary2
 from .view import View
 
@@ -110,7 +110,7 @@ class MetaRegressionResults(StatsmodelsResults):
         alternative: str = "two-sided",
         *,
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Array:
         """Return confidence intervals.
 
@@ -156,7 +156,7 @@ class MetaRegressionResults(StatsmodelsResults):
         alternative: str = "two-sided",
         *,
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> HypothesisTest:
         """Test a hypothesis.
 
@@ -256,7 +256,7 @@ class MetaRegressionResults(StatsmodelsResults):
         method: str = "wald",
         distribution: str = "t",
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Prediction:
         """Return mean effects with confidence and prediction intervals.
 
@@ -287,7 +287,7 @@ class MetaRegressionResults(StatsmodelsResults):
         transform: Transform | None = None,
         *,
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Return one method's table.
 
@@ -357,7 +357,7 @@ class MetaRegressionResults(StatsmodelsResults):
         transform: Transform | None = None,
         title: str | None = None,
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Summary:
         """Return the estimator, the Wald table, a small-sample table and the heterogeneity.
 
@@ -386,7 +386,7 @@ class MetaRegressionResults(StatsmodelsResults):
         alpha: float = 0.05,
         *,
         reps: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Summary2:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, whose tables are frames."""
         return Summary2(*tables.sections(self, method, alpha, None, Draws(reps, seed)))

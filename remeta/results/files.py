@@ -10,9 +10,10 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from ..exceptions import DataError
 from ..files import write_whole
+from .view import Results
 
 
-def save(results: Any, fname: Any) -> None:
+def save(results: Results, fname: Any) -> None:
     """Write results to a path or a binary file."""
     try:
         content = pickle.dumps(results.model._saved(results, for_file=True), protocol=4)

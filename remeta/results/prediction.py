@@ -11,12 +11,11 @@ import pandas as pd
 from ..core.estimate import Estimate
 from ..core.linalg import Array
 from ..core.problem import blocks
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, choose, warn
 from ..inference.base import Draws
 from ..inference.table import METHODS, lookup
 from ..inputs.columns import rows_at
-
-Transform = Callable[[Any], Any]
 
 
 @np.errstate(over="ignore")

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.estimate import Hypothesis
-from ..effect_sizes.transforms import NaturalScale, natural_fits
+from ..effect_sizes.transforms import NaturalScale, Transform, natural_fits
 from ..inference import table
 from ..inference.base import Draws
 from . import hypotheses, text
-from .prediction import Transform, back_transform
+from .prediction import back_transform
 from .summary import Section, coefficient_section
+from .view import Results
 
 HETEROGENEITY = ["estimate", "ci_lower", "ci_upper", "df", "pvalue"]
 ZERO_NOTE = (
@@ -23,7 +24,7 @@ ZERO_NOTE = (
 
 
 def coefficients(
-    results: Any, method: table.Method, alpha: float, draws: Draws
+    results: Results, method: table.Method, alpha: float, draws: Draws
 ) -> tuple[pd.DataFrame, str]:
     """A table of the coefficients, and the symbol of its statistic."""
     table.tail_of(alpha, "two-sided")
@@ -48,7 +49,7 @@ def coefficients(
 
 
 def fitted_values(
-    results: Any, method: table.Method, alpha: float, transform: Transform, draws: Draws
+    results: Results, method: table.Method, alpha: float, transform: Transform, draws: Draws
 ) -> pd.DataFrame:
     """The fit at up to a dozen of the studies' distinct moderators, spread over its range."""
     studies = results.model._studies
@@ -75,7 +76,7 @@ def fitted_values(
 
 
 def sections(
-    results: Any, method: str | None, alpha: float, transform: Transform | None, draws: Draws
+    results: Results, method: str | None, alpha: float, transform: Transform | None, draws: Draws
 ) -> tuple[list[Section], list[str], list[pd.DataFrame]]:
     """The tables of a summary as text, its notes, and the first tables as frames."""
     studies, chosen = results.model._studies, results._method(method)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.base.wrapper import ResultsWrapper
 
 from ..core import screening
@@ -23,6 +24,9 @@ from ..inputs.studies import Clusters, Studies, TooFewError
 from ..penalties import Penalty, as_penalty
 from . import hypotheses, text
 from .influence import ClusterInfluence
+
+# What `fit` returns, with or without its labels.
+Results: TypeAlias = ResultsWrapper | GenericLikelihoodModelResults
 
 
 class Spread(NamedTuple):
@@ -69,7 +73,7 @@ class View:
     # Whether a forest plot heads the rows by their clusters.
     shows_clusters: ClassVar[bool] = False
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results) -> None:
         self.results, self.model = results, results.model
         self.estimate: Estimate = results._estimate
         self.studies: Studies = self.model._studies
@@ -313,7 +317,7 @@ def cite(source: str) -> str:
     return f" ({source})" if source else ""
 
 
-def view(res: Any, what: str) -> View:
+def view(res: Results, what: str) -> View:
     """The view of what ``fit`` returned, for the function called `what`."""
     results = res._results if isinstance(res, ResultsWrapper) else res
     make = getattr(results, "_view", None)

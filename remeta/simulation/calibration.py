@@ -10,14 +10,15 @@ from scipy import special
 
 from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
-from ..results.view import View, view
+from ..inference.base import Seed
+from ..results.view import Results, View, view
 from .runner import Plan, summarize
 
 
 def calibrate(
-    res: Any,
+    res: Results,
     reps: int = 10_000,
-    seed: Any = None,
+    seed: Seed = None,
     *,
     coefficient: Any = None,
     methods: Any = None,

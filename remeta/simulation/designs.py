@@ -13,7 +13,7 @@ from ..core.linalg import Array
 from ..effect_sizes import hedges_correction
 from ..exceptions import DataError, check_count, check_variance
 from ..models.random_effects.model import RandomEffectsMetaRegression
-from ..results.view import view
+from ..results.view import Results, view
 
 
 class Sample(NamedTuple):
@@ -124,7 +124,7 @@ class FittedModel(NormalModel):
         By default the fit's estimate; for a ridge, the ML estimate.
     """
 
-    def __init__(self, res: Any, tau2: float | None = None) -> None:
+    def __init__(self, res: Results, tau2: float | None = None) -> None:
         fit = view(res, "Simulating from a fit")
         fit.weighted("Simulating from a fit")
         fit.need_independence("Simulating from a fit")

@@ -21,7 +21,7 @@ from ..core.screening import fit_each
 from ..core.stabilized import StabilizedEstimate, StabilizedLoss
 from ..exceptions import DataError, check_count, warn
 from ..inference.analyses import USUAL, as_analysis, check_batched
-from ..inference.base import Draws, as_alternative
+from ..inference.base import Draws, Seed, as_alternative
 from ..inference.table import METHODS, lookup, tail_of
 from .designs import Design, Sample
 
@@ -76,7 +76,7 @@ class Plan:
             )
         return np.eye(p)[self.row]
 
-    def apply(self, design: Design | Sampler, n: int, seed: Any) -> Array:
+    def apply(self, design: Design | Sampler, n: int, seed: Seed) -> Array:
         """Draw n samples and analyse them: (pairs, columns, n)."""
         rng = np.random.default_rng(seed)
         sample, row = design.draw(rng, n), self.contrast(design)
@@ -118,7 +118,7 @@ class Plan:
         self,
         designs: Sequence[Design | Sampler],
         reps: int,
-        seed: Any,
+        seed: Seed,
         n_jobs: int | None,
         progress: bool | None,
     ) -> Iterator[tuple[Any, list[tuple[dict[str, Any], pd.DataFrame]]]]:
@@ -232,7 +232,7 @@ def run(
     methods: Any = USUAL,
     *,
     reps: int = 10_000,
-    seed: Any = None,
+    seed: Seed = None,
     coefficient: int = -1,
     null: float = 0.0,
     alpha: float = 0.05,
@@ -293,7 +293,7 @@ def replicates(
     methods: Any = USUAL,
     *,
     reps: int = 10_000,
-    seed: Any = None,
+    seed: Seed = None,
     coefficient: int = -1,
     null: float = 0.0,
     alpha: float = 0.05,

@@ -10,7 +10,7 @@ from ...core.estimate import Estimate
 from ...core.estimators import Estimator
 from ...core.linalg import Array
 from ...core.sampler import Sampler
-from ...results.view import Recipe, View, cite, penalised_profiles
+from ...results.view import Recipe, Results, View, cite, penalised_profiles
 
 _PENALTIES = ("ml", "reml", "median")
 
@@ -20,7 +20,7 @@ class RawCountsView(View):
 
     can_refit = True
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results) -> None:
         super().__init__(results)
         self.measure, self.raw = self.model.measure, self.studies.columns
 

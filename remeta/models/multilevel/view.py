@@ -16,7 +16,7 @@ from ...core.sampler import Sampler
 from ...exceptions import DataError
 from ...inputs.dependence import Component
 from ...results import text
-from ...results.view import Recipe, View, cite, penalised_profiles
+from ...results.view import Recipe, Results, View, cite, penalised_profiles
 
 
 class MultilevelView(View):
@@ -26,7 +26,7 @@ class MultilevelView(View):
     can_refit = costly = shows_clusters = True
     textbook = "Satterthwaite"
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results) -> None:
         super().__init__(results)
         self.clusters = self.clusters or self.model._outermost()
         self._layout, self._free = (

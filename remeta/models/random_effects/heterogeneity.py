@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,6 +12,7 @@ from ...core.linalg import Array
 from ...core.problem import Problem
 from ...inference.table import independence
 from ...results.tables import heterogeneity_frame
+from ...results.view import Results
 
 
 def explained(estimate: WeightedEstimate) -> float:
@@ -31,7 +30,7 @@ def explained(estimate: WeightedEstimate) -> float:
     return max(1 - estimate.tau2[0] / before, 0.0) if before > 0 else np.nan
 
 
-def table(results: Any, limits: Array, tail: float) -> pd.DataFrame:
+def table(results: Results, limits: Array, tail: float) -> pd.DataFrame:
     """All the measures, given the limits of tau2."""
     estimate, q, df = results._estimate, results.q, results.df_resid
     typical = moments.typical_variance(estimate.problem)[0]

@@ -13,10 +13,11 @@ from ...core.linalg import Array, quadratic
 from ...core.mixture import Mixture
 from ...core.posterior import TauPosterior
 from ...core.problem import block_width, blocks
+from ...effect_sizes.transforms import Transform
 from ...exceptions import DataError, check_alpha
 from ...inputs.new_data import design_rows
 from ...results import hypotheses, text
-from ...results.prediction import Transform, back_transform
+from ...results.prediction import back_transform
 from ...results.summary import Section, Summary, coefficient_section
 from ...results.view import View
 

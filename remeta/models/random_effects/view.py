@@ -16,7 +16,7 @@ from ...core.linalg import Array
 from ...core.sampler import NormalSampler, Sampler
 from ...exceptions import DataError
 from ...inference.analyses import USUAL
-from ...results.view import Recipe, Spread, View, cite, penalised_profiles
+from ...results.view import Recipe, Results, Spread, View, cite, penalised_profiles
 from .influence import Influence
 
 _EVERY = {
@@ -44,7 +44,7 @@ class RandomEffectsView(View):
     estimate: WeightedEstimate
     can_refit = True
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results) -> None:
         super().__init__(results)
         self.n_filled = results.n_filled
 
