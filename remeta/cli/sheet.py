@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from argparse import Namespace
 from dataclasses import dataclass
+from os.path import commonprefix
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Sheet:
     data: pd.DataFrame
     columns: dict[str, pd.Series]
     beside: pd.DataFrame
-    # What an export says of its arms and of the sides of its plot.
+    # What the file calls its arms and the sides of its plot.
     captions: dict[str, str]
 
     @classmethod
@@ -86,7 +87,7 @@ class Sheet:
             {*used.values(), *(h for o, h in headers.items() if o.startswith("random "))},
             headers,
         )
-        captions: dict[str, str] = {
+        captions = _arm_names(headers) | {
             key: table.words(table.known[key])[0]
             for key in ("arm1", "arm2", "left", "right")
             if key in table.known
@@ -189,6 +190,15 @@ def _headers(args: Namespace, table: Table) -> tuple[dict[str, str], list[str]]:
     if "labels" in table.known:
         headers.setdefault("labels", table.known["labels"])
     return headers | dependence.headers(args, table.columns), split
+
+
+def _arm_names(headers: dict[str, str]) -> dict[str, str]:
+    """The words with which all headers of an arm begin, as in "Control Events", "Control N"."""
+    found = {}
+    for arm in "12":
+        own = [headers[o].split() for o in COLUMNS if o.endswith(arm) and o in headers]
+        found[f"arm{arm}"] = " ".join(commonprefix(own)) if len(own) > 1 else ""
+    return found if all(found.values()) and found["arm1"] != found["arm2"] else {}
 
 
 def _complete(columns: dict[str, pd.Series], split: list[str], decimal: str | None) -> None:

@@ -16,6 +16,7 @@ _PHRASES = {
     r"\bfit\((?:penalty=)?'(\w+)'\)": r"--penalty \1",
     r"\bfit_fixed\(\)": "--penalty fixed",
     r"\bfit_ridge\(\)": "--penalty ridge",
+    r"Fit it with remeta\.from_formula, .*": "Leave out --model, --random and --rho.",
     r"RidgePenalty\(lam\)": "--lam",
     r"(refit with|Use) fit\(\)": r"\1 --penalty reml",
     r"\b(method|penalty|alternative|measure)='([\w-]+)'": r"--\1 \2",

@@ -30,6 +30,11 @@ def _shown(values: Array, transform: Transform | None) -> list[str]:
         values = np.array(values if transform is None else transform(values), dtype=float)
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
     decimals = text.decimals_for(values[2] - values[1])
+    # A limit that rounds to no effect would hide on which side of it the interval ends.
+    gaps = values[1:3] - (1 if is_ratio(transform) else 0)
+    if not gaps.round(decimals).all():
+        finer = range(decimals + 1, decimals + 3)
+        decimals = next((d for d in finer if gaps.round(d).all()), decimals)
 
     def number(value: float) -> str:
         if abs(value) >= 1e7 or (is_ratio(transform) and 0 < value < 0.5 * 10.0**-decimals):

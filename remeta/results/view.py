@@ -143,7 +143,10 @@ class View:
 
     def refuse(self, what: str) -> NoReturn:
         """Say that this model cannot do it."""
-        raise DataError(f"{what} is for the random-effects model. Fit it with remeta.from_formula.")
+        raise DataError(
+            f"{what} is for the random-effects model of independent effects with known variances. "
+            "Fit it with remeta.from_formula, without random= or a covariance matrix."
+        )
 
     def need_independence(self, what: str) -> None:
         """Refuse a cluster-robust fit."""

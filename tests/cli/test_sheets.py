@@ -208,3 +208,18 @@ def test_a_report_answers_first_and_its_script_runs(command, opening, headings, 
     assert ("Test of each term" in text) == ("~" in command)
     exec(re.findall('<pre id="script">(.*?)</pre>', text, re.DOTALL)[0], space := {})
     close(space["res"].params, list(record.get("overall", record)["params"].values()))
+
+
+def test_a_quoted_limit_does_not_round_to_no_effect(run, tmp_path):
+    remeta.datasets.load("schools").to_csv("schools.csv", index=False)
+    run('schools.csv "effect ~ 1" --var var --random district/school --report a.html')
+    assert "0.185 (95% CI 0.002 to 0.369;" in page(tmp_path / "a.html")
+
+
+def test_the_arms_take_their_names_from_the_headers(run, tmp_path):
+    run(
+        'two_row_header.csv --measure or --events1 "Treatment Events" --n1 "Treatment Total" '
+        '--events2 "Control Events" --n2 "Control Total" --forest a.svg'
+    )
+    picture = (tmp_path / "a.svg").read_text(encoding="utf-8")
+    assert "Treatment" in picture and "Control" in picture and "Arm 1" not in picture
