@@ -1,10 +1,10 @@
-"""Speed and memory against PyMARE and metafor, side by side, on one thread.
+"""Speed and memory against metafor, glmmTMB, PyMARE and pandas, side by side, on one thread.
 
     pip install ".[bench]" && python benchmarks/speed.py [WORD ...]
 
-It needs R with metafor. Words select the benchmarks whose names contain them. The two sides of
-each ratio take turns, and the best round of each counts. Memory is the peak that tracemalloc
-sees, which includes NumPy's arrays.
+It needs R with metafor, lme4, BiasedUrn and glmmTMB. Words select the benchmarks whose names
+contain them. The two sides of each ratio take turns, and the best round of each counts. Memory is
+the peak that tracemalloc sees, which includes NumPy's arrays.
 """
 
 import os
@@ -232,8 +232,8 @@ def reading():
         }
     )
     tables = {
-        "numbers": numbers,
-        "labelled": numbers.assign(
+        "of numbers": numbers,
+        "with labels": numbers.assign(
             study=[f"Study {i}" for i in range(k)], arm=rng.choice(["drug", "none"], k)
         ),
     }
@@ -241,7 +241,7 @@ def reading():
     for name, table in tables.items():
         table.to_csv(path, index=False)
         ours, theirs = partial(remeta.read_table, path), partial(pd.read_csv, path)
-        costs(f"`read_table`, a million {name} rows, against `read_csv`", ours, theirs, 5, 4)
+        costs(f"`read_table`, a million rows {name}, against `read_csv`", ours, theirs, 5, 4)
         a, b = peak(ours), peak(theirs)
         row(
             "The same, in memory",
