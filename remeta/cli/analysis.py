@@ -13,7 +13,7 @@ import patsy
 from .. import limits
 from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
 from ..effect_sizes.measures import COLUMNS, MEASURES
-from ..effect_sizes.transforms import NaturalScale, Transform
+from ..effect_sizes.transforms import NaturalScale, Transform, natural_fits
 from ..exceptions import (
     DataError,
     DataWarning,
@@ -45,9 +45,17 @@ class Analysis:
     sheet: Sheet
     results: Results
     transform: Transform | None
-    # The same transform, if it is the measure's own.
-    natural: NaturalScale | None
     preparation: str
+
+    @property
+    def natural(self) -> NaturalScale | None:
+        """The transform, if it is the measure's own."""
+        return self.transform if isinstance(self.transform, NaturalScale) else None
+
+    @property
+    def coefficient_transform(self) -> Transform | None:
+        """The transform, if the coefficients mean something under it."""
+        return self.transform if natural_fits(self.transform, self.results.exog) else None
 
     @classmethod
     def of(cls, args: Namespace, sheet: Sheet) -> Analysis:
@@ -81,12 +89,11 @@ class Analysis:
         results = model.fit(
             formula, data, subset=None, eval_env=patsy.EvalEnvironment([{}]), **options
         )
-        natural = None
+        transform: Transform | None = np.exp if getattr(args, "exp", False) else None
         if getattr(args, "natural", False):
             sizes = columns["n"] if args.measure == "ft" else None
-            natural = NaturalScale(args.measure, args.per or 1, sizes)
-        transform = natural or (np.exp if getattr(args, "exp", False) else None)
-        return cls(sheet, results, transform, natural, " ".join(filter(None, words)))
+            transform = NaturalScale(args.measure, args.per or 1, sizes)
+        return cls(sheet, results, transform, " ".join(filter(None, words)))
 
 
 def _effects(args: Namespace, columns: dict[str, pd.Series]) -> pd.DataFrame:

@@ -17,7 +17,6 @@ import pandas as pd
 from .. import datasets as bundled
 from ..diagnostics import compare_methods, cumulative, leave_one_out
 from ..effect_sizes.measures import MEASURES
-from ..effect_sizes.transforms import natural_fits
 from ..exceptions import DataError, choose
 from ..graphics import forest_arms, plot_forest
 from ..graphics.managed import unmanaged
@@ -124,7 +123,7 @@ def _files(
                 if not fit.has_moderators
                 else {}
             )
-            shown = transform if natural_fits(transform, fit.studies.exog) else None
+            shown = analysis.coefficient_transform
             files[target] = _picture(plot_forest(frame, transform=shown, **pooled), target)
     if args.report:
         files[args.report] = render(
@@ -189,9 +188,7 @@ def compare(args: Namespace, _: Any) -> Output:
     """``remeta compare``."""
     options = {name: getattr(args, name) for name in ("alpha", "alternative", "reps", "seed")}
     analysis = Analysis.of(args, _read(args))
-    transform = (
-        analysis.transform if natural_fits(analysis.transform, analysis.results.exog) else None
-    )
+    transform = analysis.coefficient_transform
     frame = compare_methods(analysis.results, args.test, transform=transform, **options)
     notes = ["Estimates and limits are exponentiated."] * args.exp
     if analysis.natural:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..effect_sizes.transforms import NaturalScale, natural_fits
 from ..inference.base import Draws
+from ..models.random_effects.posterior import Posterior
 from ..results import text
 from ..results.prediction import back_transform
 from ..results.tables import fitted_values
@@ -70,7 +71,7 @@ def fit_record(res: Results, frame: pd.DataFrame, alpha: float, exp: bool) -> di
     return record | fit.record() | {"llf": res.llf, "aic": res.aic, "bic": res.bic}
 
 
-def posterior_record(posterior: Any, res: Results, alpha: float) -> dict[str, Any]:
+def posterior_record(posterior: Posterior, res: Results, alpha: float) -> dict[str, Any]:
     """A posterior, for JSON."""
     frame = posterior.summary_frame(alpha)
     record = {

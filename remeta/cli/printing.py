@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from ..diagnostics import subgroups
-from ..effect_sizes.transforms import natural_fits
 from ..exceptions import DataError, warn
 from ..inputs.columns import refuse
 from ..results.hypotheses import HypothesisTest
@@ -27,7 +26,7 @@ def one_fit(analysis: Analysis, args: Namespace) -> Any:
         {"reps": args.reps, "seed": args.seed},
         view(analysis.results, "--tau-prior"),
     )
-    transform = analysis.transform if natural_fits(analysis.transform, res.exog) else None
+    transform = analysis.coefficient_transform
     test = (
         None if args.test is None else res.test(args.test, args.method, args.alternative, **draws)
     )

@@ -28,7 +28,7 @@ _SHOWN_AS: dict[Any, Any] = {"ratio": np.exp}
 
 
 def plot_forest(
-    res: Results,
+    res: Results | pd.DataFrame,
     *,
     method: str | None = None,
     alpha: float = 0.05,

@@ -19,7 +19,7 @@ from ..graphics.style import PLAIN, one_line
 from ..inference.base import Draws
 from ..results import tables, text
 from ..results.summary import Section
-from ..results.view import View
+from ..results.view import Results, View
 from . import answer
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Content:
         self.said.append(sentence)
 
     @property
-    def results(self) -> Any:
+    def results(self) -> Results:
         """What the checks take."""
         return self.fit.results
 

@@ -76,7 +76,7 @@ class Plan:
             )
         return np.eye(p)[self.row]
 
-    def apply(self, design: Design | Sampler, n: int, seed: Seed) -> Array:
+    def apply(self, design: Design | Sampler, n: int, seed: tuple[int, int]) -> Array:
         """Draw n samples and analyse them: (pairs, columns, n)."""
         rng = np.random.default_rng(seed)
         sample, row = design.draw(rng, n), self.contrast(design)
