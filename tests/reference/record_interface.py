@@ -1,9 +1,10 @@
 """Describe the public interface: names, arguments, flags, JSON keys and table columns.
 
-Run against a release, this writes the record that tests/test_interface.py holds later code to:
+Run against a release, this writes the record that tests/project/test_interface.py holds later
+code to. Release 0.1 is commit fe13fce, and 0.2 is 6940ce7.
 
-    git worktree add ../released fe13fce
-    PYTHONPATH=../released python tests/reference/record_interface.py interface-0.1.json
+    git worktree add ../released 6940ce7
+    PYTHONPATH=../released python tests/reference/record_interface.py interface-0.2.json
 """
 
 import argparse
@@ -27,7 +28,7 @@ from remeta.cli.main import main
 MODULES = ("remeta", "remeta.effect_sizes", "remeta.simulation", "remeta.datasets")
 # What the docs tell users to import, what saved files name, and the installed command.
 OTHERS = {
-    "remeta.inference.base": ("Verdict", "quantile", "tail_probability"),
+    "remeta.inference.base": ("Verdict", "TestResult", "quantile", "tail_probability"),
     "remeta.inference.table": ("METHODS", "Method"),
     "remeta.models.storage": ("restore",),
     "remeta.models.hypotheses": ("HypothesisTest",),
@@ -44,6 +45,11 @@ COMMANDS = (
     "fit bcg.csv --measure or --events1 tpos --n1 tneg --events2 cpos --n2 cneg --cluster author",
     "fit stroke.csv --measure md --model bivariate",
     "fit stroke.csv --measure d --model stabilized",
+    "fit catheters.csv --measure or --model exact --natural",
+    "fit catheters.csv --measure or --model mh",
+    "fit catheters.csv '~ year' --measure logit --events events2 --n n2 --per 100",
+    "fit schools.csv 'effect ~ 1' --var var --random district/school",
+    "fit meat.csv 'logRR ~ 1' --var sigma2 --tau-prior half-normal:0.5",
     f"compare {MEAT} --reps 20",
     f"calibrate {MEAT} --reps 20",
 )
@@ -58,7 +64,7 @@ def arguments(function):
     return {
         p.name: [
             None if p.kind is p.KEYWORD_ONLY else j,
-            None if p.default is p.empty else repr(p.default),
+            None if p.default is p.empty else repr(p.default).partition(" at 0x")[0],
         ]
         for j, p in enumerate(parameters)
         if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
@@ -95,7 +101,22 @@ def returned():
     meat = remeta.datasets.load("meat")
     res = remeta.from_formula("logRR ~ 1", meat, var="sigma2").fit()
     sizes, batch = np.arange(10, 26), remeta.fit_many(meat[["logRR"]], meat.sigma2)
+    catheters = remeta.datasets.load("catheters")
+    schools = remeta.datasets.load("schools")
+    multilevel = remeta.from_formula("effect ~ 1", schools, var="var", random="district").fit()
+    counts = remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or").fit()
+    pooled = remeta.mantel_haenszel(**catheters.iloc[:, 2:])
+    posterior = res.posterior()
     objects = {
+        "multilevel model": multilevel.model,
+        "multilevel": multilevel._results,
+        "count model": counts.model,
+        "counts": counts._results,
+        "mantel-haenszel": pooled._results,
+        "posterior": posterior,
+        "posterior prediction": posterior.get_prediction(),
+        "cluster influence": multilevel.get_influence(),
+        "summary": res.summary(),
         "model": res.model,
         "results": res._results,
         "bivariate": remeta.BivariateLikelihoodMetaRegression(meat.logRR, var=meat.sigma2, df=sizes)
@@ -112,6 +133,11 @@ def returned():
     }
     design = remeta.simulation.TwoArm(4)
     tables = {
+        "multilevel heterogeneity": multilevel.heterogeneity().T,
+        "counts heterogeneity": counts.heterogeneity().T,
+        "mantel-haenszel heterogeneity": pooled.heterogeneity().T,
+        "posterior": posterior.summary_frame(),
+        "cluster influence": multilevel.get_influence().summary_frame(),
         "summary_frame": res.summary_frame(),
         "heterogeneity": res.heterogeneity().T,
         "prediction": res.get_prediction().summary_frame(),
