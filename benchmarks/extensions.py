@@ -15,9 +15,9 @@ from scipy import special
 import remeta
 from remeta.core.counts.estimate import fit_each
 from remeta.core.counts.laws import Hypergeometric
-from remeta.core.design import Design
 from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
+from remeta.core.numerics.design import Design
 from remeta.inference.table import METHODS
 from remeta.results.view import view
 

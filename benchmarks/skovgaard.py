@@ -8,10 +8,10 @@ of magnitude) and tests a fine grid of values beyond each limit. It takes about 
 
 import numpy as np
 
-from remeta.core.design import Design
 from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
-from remeta.core.problem import Problem
+from remeta.core.normal.problem import Problem
+from remeta.core.numerics.design import Design
 from remeta.inference import skovgaard
 from remeta.inference.base import Draws, quantile
 

@@ -213,7 +213,7 @@ class BuiltIn(NamedTuple):
     # Formatted with the penalty's fields.
     label: str
     source: str
-    # Whether `core.search.ceiling` is proved to lie beyond the last peak.
+    # Whether `core.normal.search.ceiling` is proved to lie beyond the last peak.
     bounded: bool = False
 
 

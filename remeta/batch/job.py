@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core import screening
-from ..core.design import AliasedError, Design
 from ..core.estimators import Estimator, as_estimator
-from ..core.linalg import Array
-from ..core.problem import block_width
+from ..core.normal import screening
+from ..core.numerics.batches import block_width
+from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha
 from ..inference import knapp_hartung
 from ..inference.analyses import check_batched, findings

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
-from ..core.problem import blocks
+from ..core.numerics.batches import blocks
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
 from ..inputs.columns import align, as_numbers, labelled

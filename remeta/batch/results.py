@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels.stats import multitest
 
 from ..core.estimators import short_name
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import choose
 from .job import STATUS, Fitted, Job, blank
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .design import Design
-from .linalg import Array, apply, dot, invert, left, project, quadratic
+from .numerics.design import Design
+from .numerics.linalg import Array, apply, dot, invert, left, project, quadratic
 
 
 @dataclass(frozen=True)

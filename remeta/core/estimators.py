@@ -11,11 +11,11 @@ import numpy as np
 from .. import penalties
 from ..exceptions import DataError, choose
 from ..penalties import NoPenalty, Penalty, RidgePenalty
-from . import contrasts, moments, ridge
 from .estimate import Estimate, Hypothesis, ProfileLimits
-from .likelihood import Profile
-from .linalg import Array, quadratic
-from .problem import Problem, WeightedFit
+from .normal import contrasts, moments, ridge
+from .normal.likelihood import Profile
+from .normal.problem import Problem, WeightedFit
+from .numerics.linalg import Array, quadratic
 
 
 class WeightedEstimate(Estimate):
@@ -245,7 +245,7 @@ class Moments(Estimator):
 
 @dataclass(frozen=True)
 class GeneralisedQ(Estimator):
-    """The moment estimator from the Q of a user's weights, which `core.weights` supplies."""
+    """The moment estimator from the Q of a user's weights, which `core.normal.weights` supplies."""
 
     saved: ClassVar[str] = "genq"
 

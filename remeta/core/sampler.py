@@ -10,11 +10,11 @@ import numpy as np
 
 from ..exceptions import DataError
 from ..penalties import Penalty
-from .design import Design
 from .estimate import Estimate
 from .estimators import Estimator
-from .linalg import Array
-from .screening import fit_each
+from .normal.screening import fit_each
+from .numerics.design import Design
+from .numerics.linalg import Array
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ..core import moments
-from ..core.design import AliasedError, Design
 from ..core.estimate import Hypothesis
 from ..core.estimators import Estimator, Fixed, WeightedEstimate
-from ..core.linalg import Array
-from ..core.problem import Problem
+from ..core.normal import moments
+from ..core.normal.problem import Problem
+from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, choose, warn
 from ..inference.table import METHODS
 from ..inputs.studies import too_few

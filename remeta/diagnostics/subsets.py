@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core import screening
-from ..core.deletion import Membership
 from ..core.estimate import Estimate
-from ..core.linalg import Array
+from ..core.normal import screening
+from ..core.normal.deletion import Membership
+from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform, is_ratio
 from ..exceptions import DataError, DataWarning, warn
 from ..inference.analyses import Findings, check_batched, findings

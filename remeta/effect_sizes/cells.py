@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning, check_variance, choose, warn
 from ..inputs.columns import rows_at
 from .formulas import peto

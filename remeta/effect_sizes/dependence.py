@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
 from ..inputs.columns import align, is_number
 from .inputs import Inputs

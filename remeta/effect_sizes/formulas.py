@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 
 
 def log_odds_ratio(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning, check_alpha, warn
 from ..inputs.columns import rows_at
 from .inputs import Inputs

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import check_count
 from ..results import text
 from . import style

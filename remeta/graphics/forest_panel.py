@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from .forest_rows import Row
 from .style import BLUE, GREY, INK, PALE, RED, Scale

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
 from ..effect_sizes.transforms import Transform

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.deletion import OUTLIER_LIMIT
-from ..core.linalg import Array
+from ..core.normal.deletion import OUTLIER_LIMIT
+from ..core.numerics.linalg import Array
 from ..exceptions import choose
 from ..inputs.columns import named
 from ..results.view import Results, view

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis
-from ..core.linalg import Array
-from ..core.problem import block_width, blocks
+from ..core.numerics.batches import block_width, blocks
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha
 from ..inference import profile
 from ..inference.base import Draws

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, listing, suggest
 from ..inference.base import Seed, quantile

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, as_estimator
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from .base import Draws
 from .table import Method, lookup, tail_of

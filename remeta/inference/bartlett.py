@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array, product, restricted, trace
+from ..core.numerics.linalg import Array, product, restricted, trace
 from . import profile
 from .base import Draws, Screening, TestResult
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_count, choose
 
 Seed = int | np.random.Generator | None

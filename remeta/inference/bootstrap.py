@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import Likelihood, WeightedEstimate
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 from .resampling import samples
 

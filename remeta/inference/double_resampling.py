@@ -12,7 +12,7 @@ import scipy
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import Moments, WeightedEstimate
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from .base import Draws, TestResult, quantile, tail_probability
 from .resampling import samples
 

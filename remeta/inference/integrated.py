@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..core import integration
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array
+from ..core.normal import integration
+from ..core.numerics.linalg import Array
 from .base import Draws, Screening, TestResult
 
 # A smaller tail would feel where the common nodes end.

@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from ..core.estimate import Estimate, Hypothesis
-from ..core.linalg import Array
-from ..core.problem import WeightedFit, block_width, blocks
-from ..core.roots import find_roots
+from ..core.normal.problem import WeightedFit
+from ..core.numerics.batches import block_width, blocks
+from ..core.numerics.linalg import Array
+from ..core.numerics.roots import find_roots
 
 # The scan starts just inside the Wald limit, where most statistics still accept.
 _START = 0.9

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import warn
 from . import wald
 from .base import Draws, TestResult

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from .base import Draws, TestResult, quantile
 from .inversion import Signed, invert, null_fit_state
 from .profile import ratio_test

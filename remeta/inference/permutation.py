@@ -12,12 +12,12 @@ from itertools import combinations
 
 import numpy as np
 
-from ..core.design import Design
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array
-from ..core.problem import block_width, blocks
-from ..core.screening import fit_each
+from ..core.normal.screening import fit_each
+from ..core.numerics.batches import block_width, blocks
+from ..core.numerics.design import Design
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, warn
 from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 

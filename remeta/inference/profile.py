@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis, ProfileLimits
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, warn
 from .base import Draws, Screening, TestResult, quantile, tail_probability
 from .inversion import Signed, invert

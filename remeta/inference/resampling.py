@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.problem import Problem, WeightedFit, block_width, blocks
+from ..core.normal.problem import Problem, WeightedFit
+from ..core.numerics.batches import block_width, blocks
 
 
 def samples(fit: WeightedFit, j: int, reps: int, rng: np.random.Generator) -> Iterator[Problem]:

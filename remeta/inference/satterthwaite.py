@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis
-from ..core.linalg import Array, project
+from ..core.numerics.linalg import Array, project
 from . import wald
 from .base import Draws, TestResult, quantile, tail_probability
 

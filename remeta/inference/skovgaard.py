@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
-from ..core.linalg import Array, apply, dot, quadratic
-from ..core.problem import WeightedFit
+from ..core.normal.problem import WeightedFit
+from ..core.numerics.linalg import Array, apply, dot, quadratic
 from ..exceptions import warn
 from .base import Draws, TestResult, quantile, tail_probability
 from .inversion import Signed, invert, null_fit_state

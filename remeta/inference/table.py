@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..core.estimate import Estimate, Hypothesis
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha, choose
 from . import (
     bartlett,

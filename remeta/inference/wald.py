@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import warn
 from .base import Draws, TestResult, quantile, tail_probability
 

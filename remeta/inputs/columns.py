@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
-from ..core.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
+from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows, suggest
 
 

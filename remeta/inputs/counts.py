@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from .columns import refuse
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.linalg import Array
 from ..core.multilevel.terms import STRUCTURES, Term
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
 from . import sampling
 from .columns import align, named, variance_column

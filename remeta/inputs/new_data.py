@@ -10,7 +10,7 @@ import pandas as pd
 import patsy
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, listing, warn
 from .columns import as_frame, as_numbers, labelled, named, refuse, rows_at
 from .formula import KEEP_NAN, plain_column

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..core.design import AliasedError, Design
-from ..core.linalg import Array
-from ..core.screening import LARGEST_EFFECT
+from ..core.normal.screening import LARGEST_EFFECT
+from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, choose, listing, warn
 from . import formula as formulas
 from . import scope

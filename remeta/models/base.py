@@ -10,8 +10,8 @@ import pandas as pd
 import statsmodels
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..core.design import Design
-from ..core.linalg import Array
+from ..core.numerics.design import Design
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
 from ..inputs.columns import by_name

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ..core.bivariate import BivariateEstimate, JointLikelihood
-from ..core.likelihood import normal_loglike
-from ..core.linalg import Array
+from ..core.bivariate.estimate import BivariateEstimate
+from ..core.bivariate.likelihood import JointLikelihood
+from ..core.normal.likelihood import normal_loglike
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..inference import profile, table
 from ..inference.base import quantile

@@ -10,7 +10,7 @@ from scipy import linalg
 from statsmodels.base.model import LikelihoodModel
 
 from ..core.estimators import NAMED
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_count, choose, warn
 from ..inputs.columns import by_name
 from .base import MetaRegression

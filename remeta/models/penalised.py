@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..core import moments
 from ..core.estimators import Estimator, Likelihood
+from ..core.normal import moments
 from ..exceptions import DataError, choose
 from ..inputs.columns import refuse
 from ..inputs.studies import Clusters

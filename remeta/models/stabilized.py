@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..core.linalg import Array
-from ..core.stabilized import StabilizedEstimate, StabilizedLoss
+from ..core.numerics.linalg import Array
+from ..core.stabilized.estimate import StabilizedEstimate
+from ..core.stabilized.loss import StabilizedLoss
 from ..exceptions import DataError
 from ..inputs import studies as inputs
 from ..inputs.columns import refuse

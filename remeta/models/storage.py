@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from .. import penalties
-from ..core import estimators, ridge
-from ..core.cluster import ClusteredEstimate
+from ..core import estimators
+from ..core.normal import ridge
+from ..core.normal.cluster import ClusteredEstimate
 from ..exceptions import DataError
 from ..inputs import lost_levels
 from ..inputs.plain import dump_studies, load_studies

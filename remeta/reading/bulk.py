@@ -14,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from . import delimited
 from .cells import Cell, as_text, clean, is_clean, is_missing, readings
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, check_count, listing, name_rows, warn
 from .cells import Cell, as_text, is_missing, looks_numeric, option, readings
 from .grid import Grid

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, suggest
 from .cells import Cell, as_text, clean, option, readings
 

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, listing, name_rows, warn
 from .cells import as_text, option, readings
 from .table import Table

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, choose, listing, name_rows, warn
 from .cells import Cell, Uncalculated, as_text, clean, is_missing, looks_numeric, option, readings
 from .table import Table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..effect_sizes.measures import MEASURES
 from ..effect_sizes.transforms import NaturalScale, Transform, is_ratio
 from ..inference.base import Draws

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import linalg
 
 from ..core.estimate import Hypothesis
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform, natural_fits
 from ..exceptions import DataError
 from ..inference import table

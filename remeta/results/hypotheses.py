@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 
 from ..core.estimate import Hypothesis
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, suggest
 from ..inference.base import TestResult
 from ..inputs.columns import align, by_name

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import special
 
 from ..core.estimate import Estimate
-from ..core.linalg import Array
-from ..core.screening import OK, STATUS
+from ..core.normal.screening import OK, STATUS
+from ..core.numerics.linalg import Array
 from ..exceptions import warn
 from ..inputs.columns import rows_at
 from ..inputs.studies import Clusters

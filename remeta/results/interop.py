@@ -13,7 +13,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats import contrast
 
 from ..core.estimate import Estimate
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha, listing, suggest
 from ..inference import wald
 from ..inference.base import tail_probability

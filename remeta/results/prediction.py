@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.estimate import Estimate
-from ..core.linalg import Array
-from ..core.problem import blocks
+from ..core.numerics.batches import blocks
+from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, choose, warn
 from ..inference.base import Draws

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from ..core.moments import LABELS
+from ..core.normal.moments import LABELS
 from ..inference.table import METHODS
 
 _LATEX = {

@@ -11,12 +11,12 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.base.wrapper import ResultsWrapper
 
-from ..core import screening
-from ..core.deletion import Membership
-from ..core.design import AliasedError, Design
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, Fixed, Likelihood, OwnFit, WeightedEstimate, short_name
-from ..core.linalg import Array
+from ..core.normal import screening
+from ..core.normal.deletion import Membership
+from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.linalg import Array
 from ..core.sampler import Sampler
 from ..exceptions import DataError, choose
 from ..inference import table

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .. import datasets
-from ..core.linalg import Array
+from ..core.numerics.linalg import Array
 from ..effect_sizes import hedges_correction
 from ..exceptions import DataError, check_count, check_variance
 from ..models.random_effects.model import RandomEffectsMetaRegression

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..batch.parallel import run_tasks
-from ..core import design as engine
-from ..core.bivariate import BivariateEstimate, JointLikelihood
+from ..core.bivariate.estimate import BivariateEstimate
+from ..core.bivariate.likelihood import JointLikelihood
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
-from ..core.linalg import Array
-from ..core.problem import blocks
+from ..core.normal.screening import fit_each
+from ..core.numerics import design as engine
+from ..core.numerics.batches import blocks
+from ..core.numerics.linalg import Array
 from ..core.sampler import Sampler
-from ..core.screening import fit_each
-from ..core.stabilized import StabilizedEstimate, StabilizedLoss
+from ..core.stabilized.estimate import StabilizedEstimate
+from ..core.stabilized.loss import StabilizedLoss
 from ..exceptions import DataError, check_count, warn
 from ..inference.analyses import USUAL, as_analysis, check_batched
 from ..inference.base import Draws, Seed, as_alternative

@@ -93,7 +93,7 @@ def test_bad_input(call, message):
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr("remeta.core.newton._MOST_STEPS", 1)
+    monkeypatch.setattr("remeta.core.numerics.newton._MOST_STEPS", 1)
     with pytest.warns(remeta.InferenceWarning, match="did not converge"):
         assert not schools().fit().mle_retvals["converged"]
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...exceptions import DataError
 from ...penalties import NoPenalty
-from .. import profiling
-from ..design import Design
 from ..estimate import Estimate, Hypothesis, ProfileLimits
 from ..estimators import Estimator, Fixed
-from ..linalg import Array
+from ..numerics import profiling
+from ..numerics.design import Design
+from ..numerics.linalg import Array
 from ..sampler import Sampler
 from .laws import Law
 from .likelihood import LARGEST_TAU2, CountProblem, Search, has_estimate

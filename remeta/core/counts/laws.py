@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ...exceptions import DataError
-from ..linalg import Array
+from ..numerics.linalg import Array
 
 AnyLaw = TypeVar("AnyLaw", bound="Law")
 # A sum over the support takes this many terms, at a stride of at most a standard deviation over

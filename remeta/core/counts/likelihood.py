@@ -12,12 +12,13 @@ import numpy as np
 from scipy import linalg
 
 from ...penalties import NoPenalty, Penalty
-from .. import newton
-from ..design import Design
 from ..estimate import Hypothesis
-from ..linalg import Array
-from ..newton import Peaks
-from ..problem import Problem, WeightedFit, blocks
+from ..normal.problem import Problem, WeightedFit
+from ..numerics import newton
+from ..numerics.batches import blocks
+from ..numerics.design import Design
+from ..numerics.linalg import Array
+from ..numerics.newton import Peaks
 from .laws import Law
 from .quadrature import Marginal, marginal
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .laws import Law
 
 # The nodes reach to where the log integrand has fallen this far.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .solver import Solver, blank_traces
 from .terms import Term
 

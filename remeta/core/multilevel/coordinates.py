@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .layout import Layout
 from .terms import Term
 

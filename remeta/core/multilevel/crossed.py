@@ -11,7 +11,7 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .blocks import Blocks
 from .nested import Nested
 from .solver import Solver, flip, second_trace_change

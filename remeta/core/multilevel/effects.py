@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Array
-from ..problem import block_width, blocks
+from ..numerics.batches import block_width, blocks
+from ..numerics.linalg import Array
 from .likelihood import Fit
 from .terms import Term
 

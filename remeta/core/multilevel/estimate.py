@@ -9,11 +9,11 @@ import numpy as np
 
 from ...exceptions import DataError
 from ...penalties import NoPenalty, Penalty
-from .. import profiling
-from ..cluster import Robust, Sandwich
 from ..estimate import Estimate, Hypothesis, ProfileLimits
 from ..estimators import Estimator, Likelihood
-from ..linalg import Array
+from ..normal.cluster import Robust, Sandwich
+from ..numerics import profiling
+from ..numerics.linalg import Array
 from ..sampler import Sampler
 from .coordinates import FARTHEST
 from .likelihood import Fit, Problem, scaled_inverse

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...exceptions import DataError
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .blocks import Blocks, by_size, connected, gather
 from .crossed import Crossed
 from .nested import Nested

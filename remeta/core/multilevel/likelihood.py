@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ...exceptions import DataError
-from ..design import Design
-from ..linalg import Array
+from ..numerics.design import Design
+from ..numerics.linalg import Array
 from .layout import Layout
 from .solver import flip, second_trace_change
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ...penalties import Penalty
-from .. import newton
-from ..linalg import Array
-from ..newton import Peaks
-from ..problem import blocks
+from ..numerics import newton
+from ..numerics.batches import blocks
+from ..numerics.linalg import Array
+from ..numerics.newton import Peaks
 from .coordinates import Coordinates
 from .likelihood import Fit, Problem
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 
 
 class Solver:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..linalg import Array
+from ..numerics.linalg import Array
 
 
 class Structure(NamedTuple):

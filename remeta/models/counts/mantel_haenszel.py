@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.design import Design
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
+from ...core.numerics.design import Design
 from ...exceptions import DataError, choose
 from ...inputs import counts
 from ...inputs import studies as inputs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from statsmodels.stats.contingency_tables import StratifiedTable
 
-from ...core.linalg import Array
+from ...core.numerics.linalg import Array
 from ...effect_sizes import formulas
 
 # The estimate, its variance and the weights, from events and sizes (or times) of two arms.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core import moments
 from ...core.counts.laws import expected_cell
 from ...core.estimate import Estimate
-from ...core.linalg import Array
+from ...core.normal import moments
+from ...core.numerics.linalg import Array
 from ...exceptions import DataError
 from ...results import text
 from ...results.base import MetaRegressionResults

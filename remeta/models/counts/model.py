@@ -12,7 +12,7 @@ from ...core.counts.estimate import CountEstimate
 from ...core.counts.laws import MEASURES
 from ...core.counts.likelihood import CountProblem, has_estimate
 from ...core.estimators import Estimator, Fixed, Likelihood
-from ...core.linalg import Array
+from ...core.numerics.linalg import Array
 from ...exceptions import DataError, check_variance, choose, listing, warn
 from ...inputs import counts
 from ...inputs import studies as inputs

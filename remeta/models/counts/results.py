@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from ...core import moments
 from ...core.counts.estimate import CountEstimate
-from ...core.linalg import Array
+from ...core.normal import moments
+from ...core.numerics.linalg import Array
 from ...exceptions import check_alpha
 from ...inference import profile, table
 from ...results.penalised import PenalisedResults

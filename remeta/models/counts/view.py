@@ -8,7 +8,7 @@ from ...core.counts.estimate import CountEstimate, CountSampler
 from ...core.counts.laws import MEASURES
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
-from ...core.linalg import Array
+from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
 from ...results.view import Recipe, Results, View, cite, penalised_profiles
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.linalg import Array
 from ...core.multilevel.coordinates import Coordinates
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Fit, Problem
+from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing
 from ...penalties import MeanBiasPenalty, MedianBiasPenalty, NoPenalty, Penalty
 

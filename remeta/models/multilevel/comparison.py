@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg, sparse, special
 
-from ...core.linalg import Array
 from ...core.multilevel.estimate import MultilevelEstimate
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Problem
 from ...core.multilevel.search import Search
 from ...core.multilevel.terms import Term, is_within
-from ...core.profiling import drop_to
+from ...core.numerics.linalg import Array
+from ...core.numerics.profiling import drop_to
 from ...exceptions import DataError
 from ...inference.table import METHODS
 from ...penalties import MeanBiasPenalty, NoPenalty

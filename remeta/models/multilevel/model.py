@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ...core.estimators import Estimator
-from ...core.linalg import Array
 from ...core.multilevel.blocks import connected
 from ...core.multilevel.estimate import ClusteredMultilevel, MultilevelEstimate
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Fit, Problem
 from ...core.multilevel.search import height_and_slope
 from ...core.multilevel.terms import is_within
+from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
 from ...exceptions import DataError, check_count, warn
 from ...inputs import sampling

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core import moments
-from ...core.linalg import Array
 from ...core.multilevel import effects
 from ...core.multilevel.estimate import MultilevelEstimate
 from ...core.multilevel.likelihood import Fit, scaled_inverse
-from ...core.problem import Problem
+from ...core.normal import moments
+from ...core.normal.problem import Problem
+from ...core.numerics.linalg import Array
 from ...exceptions import check_alpha
 from ...inference import profile
 from ...inputs.new_data import column_of

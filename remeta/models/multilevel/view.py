@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
-from ...core.linalg import Array
 from ...core.multilevel.estimate import MultilevelEstimate, MultilevelSampler
 from ...core.multilevel.likelihood import Fit
 from ...core.multilevel.terms import STRUCTURES, is_within
+from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
 from ...exceptions import DataError
 from ...inputs.dependence import Component

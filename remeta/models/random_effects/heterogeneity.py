@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...core import moments
-from ...core.design import Design
 from ...core.estimators import GeneralisedQ, WeightedEstimate
-from ...core.linalg import Array
-from ...core.problem import Problem
+from ...core.normal import moments
+from ...core.normal.problem import Problem
+from ...core.numerics.design import Design
+from ...core.numerics.linalg import Array
 from ...inference.table import independence
 from ...results.tables import heterogeneity_frame
 from ...results.view import Results

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core.deletion import OUTLIER_LIMIT, delete_each
-from ...core.screening import OK, STATUS
+from ...core.normal.deletion import OUTLIER_LIMIT, delete_each
+from ...core.normal.screening import OK, STATUS
 from ...exceptions import warn
 from ...inputs.columns import rows_at
 from ...results.view import View

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...core import moments
-from ...core.cluster import ClusteredEstimate
 from ...core.estimators import (
     NAMED,
     Estimator,
@@ -17,11 +15,13 @@ from ...core.estimators import (
     TunedRidge,
     WeightedEstimate,
 )
-from ...core.likelihood import normal_loglike
-from ...core.linalg import Array
-from ...core.problem import Problem, WeightedFit
-from ...core.ridge import essential_studies
-from ...core.weights import UserWeighted, fit_tau2
+from ...core.normal import moments
+from ...core.normal.cluster import ClusteredEstimate
+from ...core.normal.likelihood import normal_loglike
+from ...core.normal.problem import Problem, WeightedFit
+from ...core.normal.ridge import essential_studies
+from ...core.normal.weights import UserWeighted, fit_tau2
+from ...core.numerics.linalg import Array
 from ...exceptions import DataError, check_variance, choose, warn
 from ...inputs import studies as inputs
 from ...inputs.columns import (

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.linalg import Array, quadratic
-from ...core.mixture import Mixture
-from ...core.posterior import TauPosterior
-from ...core.problem import block_width, blocks
+from ...core.normal.posterior import TauPosterior
+from ...core.numerics.batches import block_width, blocks
+from ...core.numerics.linalg import Array, quadratic
+from ...core.numerics.mixture import Mixture
 from ...effect_sizes.transforms import Transform
 from ...exceptions import DataError, check_alpha
 from ...inputs.new_data import design_rows

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...core import moments
 from ...core.estimators import WeightedEstimate
-from ...core.linalg import Array, quadratic
-from ...core.problem import WeightedFit
+from ...core.normal import moments
+from ...core.normal.problem import WeightedFit
+from ...core.numerics.linalg import Array, quadratic
 from ...exceptions import DataError, check_alpha, check_count, choose
 from ...inference import profile, table
 from ...results.penalised import PenalisedResults

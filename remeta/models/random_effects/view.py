@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core import moments
-from ...core.cluster import ClusteredEstimate
-from ...core.deletion import Membership, refit_subsets
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator, Fixed, WeightedEstimate
-from ...core.linalg import Array
+from ...core.normal import moments
+from ...core.normal.cluster import ClusteredEstimate
+from ...core.normal.deletion import Membership, refit_subsets
+from ...core.numerics.linalg import Array
 from ...core.sampler import NormalSampler, Sampler
 from ...exceptions import DataError
 from ...inference.analyses import USUAL

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .batches import block_width, blocks
 from .linalg import Array, dot
-from .problem import block_width, blocks
 
 # Halley's method triples the correct digits, so a step this short leaves under 1e-8.
 _LAST_STEP = 2e-3

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..penalties import Penalty, describe
-from .linalg import Array
+from ...penalties import Penalty, describe
+from ..numerics.linalg import Array
 from .problem import Problem, WeightedFit
 from .search import Search, ceiling
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..penalties import NoPenalty
+from ...penalties import NoPenalty
+from ..numerics.batches import block_width, blocks
+from ..numerics.linalg import Array, apply, dot, invert, quadratic
 from .likelihood import Profile
-from .linalg import Array, apply, dot, invert, quadratic
-from .problem import Problem, WeightedFit, block_width, blocks
+from .problem import Problem, WeightedFit
 from .search import Search, ceiling
 
 CANDIDATES = 100

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.linalg import Array, apply, dot, left
 from .likelihood import Profile
-from .linalg import Array, apply, dot, left
 from .problem import WeightedFit
 
 # What is sought is stationary in tau2, so a rough tau2 gives it in full.

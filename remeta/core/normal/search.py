@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import Array, dot
-from .problem import Problem, WeightedFit, block_width, blocks
-from .roots import Point, find_roots
+from ..numerics.batches import block_width, blocks
+from ..numerics.linalg import Array, dot
+from ..numerics.roots import Point, find_roots
+from .problem import Problem, WeightedFit
 
 # curve(fit, target, outcome). Several targets can share an outcome's scan: `target` is then a
 # column that broadcasts against `outcome`; otherwise the two have one entry per column of `fit`.

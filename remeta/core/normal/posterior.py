@@ -12,9 +12,10 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize, special
 
+from ..numerics.batches import block_width, blocks
+from ..numerics.linalg import Array
 from .integration import restricted_loglike
-from .linalg import Array
-from .problem import Problem, WeightedFit, block_width, blocks
+from .problem import Problem, WeightedFit
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 # In log tau: how far the range reaches below the smallest standard error, and above the data.

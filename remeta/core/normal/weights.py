@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..exceptions import DataError
+from ...exceptions import DataError
+from ..estimators import Estimator, GeneralisedQ, WeightedEstimate
+from ..numerics.linalg import Array
 from . import moments
-from .estimators import Estimator, GeneralisedQ, WeightedEstimate
-from .linalg import Array
 from .problem import LeastSquares, Problem
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .design import Design
-from .estimate import Estimate, Hypothesis
-from .linalg import Array, apply, dot, invert, restricted
-from .problem import LeastSquares, Problem, block_width, blocks
+from ..normal.problem import LeastSquares, Problem
+from ..numerics.batches import block_width, blocks
+from ..numerics.design import Design
+from ..numerics.linalg import Array, apply, dot, invert, restricted
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
@@ -104,33 +104,3 @@ class StabilizedLoss:
                 return coef, rss
         rss[active] = coef[:, active] = np.nan
         return coef, rss
-
-
-class StabilizedEstimate(Estimate):
-    """The loss at given coefficients, with the covariance from its observed Hessian."""
-
-    def __init__(self, loss: StabilizedLoss, coef: Array) -> None:
-        self.loss, self.design, self.coef = loss, loss.design, coef
-        self.df_resid = np.full(coef.shape[1], self.design.k - self.design.p)
-        self.tau2 = np.zeros(coef.shape[1])
-        mean = self.design.basis @ coef
-        self.rss = loss.rss(mean)
-        self.cov = invert(self.design.gram(loss.derivatives(mean)[2]))[0]
-
-    @classmethod
-    def best(cls, loss: StabilizedLoss) -> StabilizedEstimate:
-        return cls(loss, loss.minimize()[0])
-
-    @property
-    def peak(self) -> StabilizedEstimate:
-        return self.best(self.loss)
-
-    def take(self, index: Array) -> StabilizedEstimate:
-        return StabilizedEstimate(self.loss.take(index), self.coef[:, index])
-
-    def prediction_df(self, rows: Array) -> None:
-        return None
-
-    def deviance(self, hypothesis: Hypothesis) -> Array:
-        constraint = self.design.constraint(hypothesis.rows, hypothesis.values)
-        return np.maximum(self.loss.minimize(constraint)[1] - self.rss, 0)

@@ -6,21 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .design import Design
-from .linalg import Array, apply, dot, invert, product, restricted, trace
-
-# Arrays of this many numbers keep a weighted fit inside the processor's cache.
-BLOCK = 65_536
-
-
-def block_width(studies: int) -> int:
-    """How many outcomes to work on at a time."""
-    return max(1, BLOCK // studies)
-
-
-def blocks(total: int, width: int) -> list[slice]:
-    """Cut ``range(total)`` into slices of at most `width`."""
-    return [slice(start, min(start + width, total)) for start in range(0, total, width)]
+from ..numerics.design import Design
+from ..numerics.linalg import Array, apply, dot, invert, product, restricted, trace
 
 
 @dataclass(frozen=True)

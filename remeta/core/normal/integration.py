@@ -17,12 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..penalties import MeanBiasPenalty
-from .estimate import Hypothesis
+from ...penalties import MeanBiasPenalty
+from ..estimate import Hypothesis
+from ..numerics.batches import block_width
+from ..numerics.linalg import Array, quadratic
+from ..numerics.mixture import Mixture
 from .likelihood import Profile
-from .linalg import Array, quadratic
-from .mixture import Mixture
-from .problem import Problem, WeightedFit, block_width
+from .problem import Problem, WeightedFit
 
 # The step in x. The rule's error falls like exp(-10 / step).
 _STEP = 0.65

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimators import WeightedEstimate
-from .linalg import Array, apply, dot, quadratic
-from .problem import WeightedFit, block_width, blocks
+from ..estimators import WeightedEstimate
+from ..numerics.batches import block_width, blocks
+from ..numerics.linalg import Array, apply, dot, quadratic
+from .problem import WeightedFit
 from .screening import fit_each
 
 # A deleted studentised residual beyond this marks an outlier.

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .design import AliasedError, Design
-from .estimators import Estimator, WeightedEstimate
-from .linalg import Array, invert
+from ..estimators import Estimator, WeightedEstimate
+from ..numerics.design import AliasedError, Design
+from ..numerics.linalg import Array, invert
 from .problem import Problem
 
 # Outside this range the third power of a weight is no longer a floating-point number.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .linalg import Array, dot, product, trace
+from ..numerics.linalg import Array, dot, product, trace
 from .problem import LeastSquares, Problem, WeightedFit
 from .search import Search
 

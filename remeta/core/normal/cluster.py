@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .design import Design
-from .estimate import Estimate
-from .estimators import WeightedEstimate
-from .linalg import Array
+from ..estimate import Estimate
+from ..estimators import WeightedEstimate
+from ..numerics.design import Design
+from ..numerics.linalg import Array
 
 
 class Sandwich:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..exceptions import warn
+from ...exceptions import warn
 from .linalg import Array
 from .newton import Peaks
 

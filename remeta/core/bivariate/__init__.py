@@ -1,0 +1,1 @@
+"""The model in which the reported variances are themselves estimates."""

@@ -1,0 +1,1 @@
+"""The variance-stabilised regression of standardised differences."""
