@@ -7,6 +7,10 @@
 [-0.048, 0.271]
 """
 
-from ._lazy import attach
+import lazy_loader
 
-__getattr__, __dir__, __all__ = attach(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+# These resolve as attributes, but ``import *`` must not take such common words from a program.
+_LAYERS = {"diagnostics", "exceptions", "inference", "models", "penalties"}
+__all__ = [name for name in __all__ if name not in _LAYERS]

@@ -1,6 +1,11 @@
 from . import datasets as datasets
+from . import diagnostics as diagnostics
 from . import effect_sizes as effect_sizes
+from . import exceptions as exceptions
+from . import inference as inference
 from . import limits as limits
+from . import models as models
+from . import penalties as penalties
 from . import simulation as simulation
 from ._version import __version__ as __version__
 from .batch import BatchResults as BatchResults

@@ -6,6 +6,6 @@ by their index, which the result keeps. A missing input gives a missing result. 
 always compared as group 1 against group 2.
 """
 
-from .._lazy import attach
+import lazy_loader
 
-__getattr__, __dir__, __all__ = attach(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

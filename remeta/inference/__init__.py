@@ -1,5 +1,5 @@
 """Tests and intervals on the engine's arrays: one file per method, and the table of methods."""
 
-from .._lazy import attach
+import lazy_loader
 
-__getattr__, __dir__, __all__ = attach(__name__, __file__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
