@@ -8,18 +8,34 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType, ModuleType
-from typing import Any
+from typing import cast
+
+from .messages import Message, Option, Words
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-class DataError(ValueError):
+class _Spoken(Exception):
+    """Keeps its `Message`, whose text is the exception's."""
+
+    def __init__(self, *words: Words) -> None:
+        self.message = Message(*words)
+        super().__init__(str(self.message))
+
+    @property
+    def options(self) -> list[Option]:
+        """The options that the message mentions, each with a ``name`` and perhaps a ``value``."""
+        return self.message.options
+
+
+class DataError(_Spoken, ValueError):
     """The data or an argument cannot be used. The message names the remedy."""
 
 
-class RemetaWarning(UserWarning):
+class RemetaWarning(_Spoken, UserWarning):
     """Base class of every warning that remeta gives."""
 
 
@@ -31,36 +47,53 @@ class InferenceWarning(RemetaWarning):
     """A result was computed, but should not be taken at face value."""
 
 
-def warn(message: str, category: type[RemetaWarning] = InferenceWarning) -> None:
+def warn(message: Words, category: type[RemetaWarning] = InferenceWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)
 
 
-def listing(items: Iterable[Any], most: int = 10) -> str:
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Hold back the warnings of a block. The list is filled when the block ends."""
+    collected: list[Warning] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RemetaWarning)
+        try:
+            yield collected
+        finally:
+            collected.extend(cast(Warning, item.message) for item in caught)
+
+
+def message_of(problem: Exception) -> Message:
+    """What an error or a warning says, also if it is another library's."""
+    return problem.message if isinstance(problem, _Spoken) else Message(str(problem))
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
     """Join items for a message, quoting text and cutting a long list short."""
     items = list(items)
     shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(i) for i in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def name_rows(labels: Iterable[Any]) -> str:
+def name_rows(labels: Iterable[object]) -> str:
     """Word a list of row labels."""
     labels = list(labels)
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
-def suggest(name: Any, known: Iterable[Any]) -> str:
+def suggest(name: object, known: Iterable[object]) -> str:
     """Word the nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def choose(what: str, value: Any, choices: Collection[str]) -> str:
+def choose(what: str, value: object, choices: Collection[str]) -> str:
     """Return the choice that `value` names, whatever its case, or refuse it."""
     if isinstance(value, str) and value.lower() in choices:
         return value.lower()
@@ -69,27 +102,28 @@ def choose(what: str, value: Any, choices: Collection[str]) -> str:
     )
 
 
-def check_alpha(alpha: Any) -> float:
+def check_alpha(alpha: object) -> float:
     """Return `alpha` if it is a significance level."""
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
         raise DataError(
-            f"alpha must lie strictly between 0 and 1, not {alpha!r}. "
-            "For a 95% interval use alpha=0.05."
+            f"alpha must lie strictly between 0 and 1, not {alpha!r}. For a 95% interval use ",
+            Option("alpha", 0.05),
+            ".",
         )
     return float(alpha)
 
 
-def check_count(what: str, value: Any, least: int = 1) -> int:
+def check_count(what: Words, value: object, least: int = 1) -> int:
     """Return `value` if it is a whole number, `least` or more."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise DataError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+        raise DataError(what, f" must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def check_variance(what: str, value: Any) -> float:
+def check_variance(what: Words, value: object) -> float:
     """Return `value` if it is a finite number, zero or more."""
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < float("inf"):
-        raise DataError(f"{what} must be a finite number, zero or more, not {value!r}.")
+        raise DataError(what, f" must be a finite number, zero or more, not {value!r}.")
     return float(value)
 
 

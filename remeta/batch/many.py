@@ -89,8 +89,8 @@ def fit_many(
         if not var.columns.is_unique or not outcomes.isin(var.columns).all():
             raise DataError(
                 f"var lacks the columns {listing(outcomes.difference(var.columns))} of y, or "
-                "repeats "
-                "one. Give both the same columns, or pass var.to_numpy() to match by position."
+                "repeats one. Give both the same columns, or pass var.to_numpy() to match by "
+                "position."
             )
         var = var[outcomes]
     effects, variances = _matrix(y, index, k, "y"), _matrix(var, index, k, "var")

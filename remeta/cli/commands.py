@@ -17,7 +17,7 @@ import pandas as pd
 from .. import datasets as bundled
 from ..diagnostics import compare_methods, cumulative, leave_one_out
 from ..effect_sizes.measures import MEASURES
-from ..exceptions import DataError, choose
+from ..exceptions import DataError, choose, message_of
 from ..graphics import forest_arms, plot_forest
 from ..graphics.managed import unmanaged
 from ..inference.table import lookup
@@ -28,8 +28,8 @@ from ..results.view import view
 from ..simulation import calibrate as simulate
 from . import formats, printing, priors
 from .analysis import Analysis, settle
+from .flags import as_flags
 from .sheet import Sheet
-from .wording import for_command_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,10 +137,9 @@ def _files(
             prediction=prediction,
             tau_prior=args.tau_prior,
             look=look,
-            reword=for_command_line,
             reps=args.reps,
             seed=args.seed,
-            notes=[str(warning.message) for warning in caught],
+            notes=[as_flags(message_of(warning.message)) for warning in caught],
             command=shlex.join(["remeta", *args.argv]),
         ).encode()
     return files

@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 
 from .. import limits
-from ..exceptions import DataError, RemetaWarning
+from ..exceptions import DataError, RemetaWarning, message_of
 from ..files import write_whole
 from . import arguments
-from .wording import for_command_line
+from .flags import as_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from . import commands
 
             output = getattr(commands, args.command)(args, caught)
-        remarks = [f"warning: {for_command_line(str(warning.message))}" for warning in caught]
+        remarks = [f"warning: {as_flags(message_of(warning.message))}" for warning in caught]
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has had enough, as head does. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DataError, ImportError, OSError) as error:
-        message = for_command_line(str(error))
+        message = as_flags(message_of(error))
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}."
         print(f"remeta: error: {message}", file=sys.stderr)

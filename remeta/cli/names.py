@@ -11,7 +11,8 @@ from collections.abc import Collection
 
 import patsy
 
-from ..exceptions import DataError, listing, suggest
+from ..exceptions import DataError, listing
+from ..messages import Words
 from ..reading.table import NoColumnError
 
 _TOKEN = re.compile(
@@ -42,14 +43,10 @@ def find(name: str, headers: Collection[str]) -> str | None:
     return None
 
 
-def require(name: str, headers: Collection[str], what: str) -> str:
+def require(name: str, headers: Collection[str], what: Words) -> str:
     """The same, or an error."""
     if (header := find(name, headers)) is None:
-        raise NoColumnError(
-            f"There is no column {name!r} (for {what}).{suggest(name, headers)} "
-            f"The columns are {listing(headers, 20)}.",
-            name,
-        )
+        raise NoColumnError(name, headers, what)
     return header
 
 

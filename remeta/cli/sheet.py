@@ -123,8 +123,8 @@ class Sheet:
             if len(repeats := labels[labels.duplicated() & (labels != "")].unique()):
                 warn(
                     f"The labels {listing(repeats, 4)} repeat, but each row counts as an "
-                    "independent "
-                    "study. If they share participants, use --where, --cluster or --random.",
+                    "independent study. If they share participants, use --where, --cluster or "
+                    "--random.",
                     DataWarning,
                 )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import penalties
 from ..exceptions import DataError, choose
+from ..messages import Option
 from ..penalties import NoPenalty, Penalty, RidgePenalty
 from .estimate import Estimate, Hypothesis, ProfileLimits
 from .normal import contrasts, moments, ridge
@@ -261,7 +262,9 @@ class GeneralisedQ(Estimator):
         return "fit_moments", ["'genq'"]
 
     def fit(self, problem: Problem) -> WeightedEstimate:
-        raise DataError("The generalised Q estimator needs weights=, in a single fit.")
+        raise DataError(
+            "The generalised Q estimator needs ", Option("weights"), ", in a single fit."
+        )
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning, check_variance, choose, warn
 from ..inputs.columns import rows_at
+from ..messages import EXACT_MODEL, Message, Option, Words, joined
 from .formulas import peto
 from .inputs import Inputs
 
@@ -38,17 +39,18 @@ def drops(double_zero: str) -> bool:
     return choose("value for double_zero", double_zero, ("keep", "drop")) == "drop"
 
 
-def _sparse(smallest: Array, corrected: bool) -> str:
+def _sparse(smallest: Array, corrected: bool) -> Words:
     """A sentence on the normal approximation, if these smallest cells call for one."""
     if len(smallest) < 3 or np.mean(smallest < _SMALL_CELL) < 0.5:
         return ""
     if len(smallest) < _FEW_STUDIES and not corrected and np.median(smallest) > _TINY_CELL:
         return ""
-    return (
+    return Message(
         f"The counts are sparse: {np.sum(smallest < _SMALL_CELL)} of {len(smallest)} studies have "
-        "a "
-        f"cell below {_SMALL_CELL}, so a normal model of these effects is biased. Use the exact "
-        "model, CountMetaRegression."
+        f"a cell below {_SMALL_CELL}, so a normal model of these effects is biased. Use the exact "
+        "model, ",
+        EXACT_MODEL,
+        ".",
     )
 
 
@@ -72,10 +74,14 @@ def corrected(
     given.refuse(
         used & ~(np.isfinite(effect) & np.isfinite(var) & (var > 0)),
         "A zero cell leaves the effect or its variance undefined",
-        "Give a correction above 0, or leave those studies out (see double_zero).",
+        Message(
+            "Give a correction above 0, or leave those studies out with ",
+            Option("double_zero", "drop"),
+            ".",
+        ),
     )
     # Peto's method is meant for rare events.
-    words = [] if formula is peto else [_sparse(smallest[complete], fixed.any())]
+    words: list[Words] = [] if formula is peto else [_sparse(smallest[complete], fixed.any())]
     if fixed.any() and not everywhere:
         words.insert(
             0,
@@ -83,7 +89,7 @@ def corrected(
             "cell.",
         )
     if any(words):
-        warn(" ".join(words).strip(), DataWarning)
+        warn(joined(words), DataWarning)
     if dropped.any():
         rows = rows_at(dropped, given.index)
         warn(f"Set {rows} to missing: both arms have no events, or only events.", DataWarning)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..inputs.columns import align, as_numbers, labelled, refuse
+from ..messages import Words
 
 _CORRECT = "Correct or remove those studies."
 
@@ -39,7 +40,7 @@ class Inputs:
     def __iter__(self) -> Iterator[Array]:
         return iter(self.columns.values())
 
-    def refuse(self, bad: Array, problem: str, remedy: str = _CORRECT) -> None:
+    def refuse(self, bad: Array, problem: str, remedy: Words = _CORRECT) -> None:
         """Raise if any row is `bad`."""
         refuse(bad, self.index, problem, remedy)
 
@@ -49,7 +50,7 @@ class Inputs:
             problem = "is negative" if least == 0 else f"is too small (below {least:g})"
             self.refuse(self.columns[name] < least, f"{name} {problem}")
 
-    def positive(self, *names: str, remedy: str = _CORRECT) -> None:
+    def positive(self, *names: str, remedy: Words = _CORRECT) -> None:
         """Refuse values of zero or less in these columns."""
         for name in names:
             self.refuse(self.columns[name] <= 0, f"{name} is zero or negative", remedy)

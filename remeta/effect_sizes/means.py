@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ..core.numerics.linalg import Array
+from ..messages import ForModels, Message, Option
 from .inputs import Inputs
 
 
@@ -185,7 +186,13 @@ def log_ratio_of_means(
     given.refuse(
         np.sign(mean1) * np.sign(mean2) <= 0,
         "The means are zero or differ in sign",
-        "A ratio of means has no logarithm there: use mean_difference or hedges_g.",
+        Message(
+            "A ratio of means has no logarithm there: use ",
+            ForModels("mean_difference", Option("measure", "md")),
+            " or ",
+            ForModels("hedges_g", Option("measure", "smd")),
+            ".",
+        ),
     )
     var1, var2 = (sd1 / mean1) ** 2 / n1, (sd2 / mean2) ** 2 / n2
     return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)

@@ -11,9 +11,13 @@ from scipy import special
 from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning, check_alpha, warn
 from ..inputs.columns import rows_at
+from ..messages import ForModels, Message, Option
 from .inputs import Inputs
 
-_RATIOS = "With ratio=True, give the ratio itself and not its logarithm."
+_RATIOS = "Give the ratio itself, and not its logarithm."
+_FOR_RATIOS = Message(
+    ", and use ", ForModels("ratio=True", Option("measure", "ratio-ci")), " for ratios"
+)
 # Rounding to two digits rarely moves an estimate this share of the width off centre.
 _OFF_CENTRE = 0.1
 
@@ -70,9 +74,12 @@ def from_interval(
     lopsided = np.abs(estimate - (lower + upper) / 2) > _OFF_CENTRE * (upper - lower)
     if lopsided.any():
         warn(
-            "The estimate is far from the middle of its interval in "
-            f"{rows_at(lopsided, given.index)}. "
-            f"Check for a typo{'' if ratio else ', and use ratio=True for ratios'}.",
+            Message(
+                "The estimate is far from the middle of its interval in "
+                f"{rows_at(lopsided, given.index)}. Check for a typo",
+                "" if ratio else _FOR_RATIOS,
+                ".",
+            ),
             DataWarning,
         )
     quantile, more = _quantile(given, check_alpha(alpha) / 2)
@@ -98,7 +105,9 @@ def from_pvalue(estimate: Any, pvalue: Any, *, ratio: bool = False, df: Any = No
     if ratio:
         given.positive("estimate", remedy=_RATIOS)
     estimate, pvalue = list(given)[:2]
-    effect, remedy = np.log(estimate) if ratio else estimate, "Use from_interval for those studies."
+    effect = np.log(estimate) if ratio else estimate
+    by_interval = Option("measure", "ratio-ci" if ratio else "ci")
+    remedy = Message("Use ", ForModels("from_interval", by_interval), " for those studies.")
     given.refuse((pvalue <= 0) | (pvalue >= 1), "pvalue is not strictly between 0 and 1", remedy)
     given.refuse(
         effect == 0, "There is no effect, so the p-value says nothing of its variance,", remedy

@@ -10,6 +10,7 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, as_estimator
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
+from ..messages import RIDGE_STRENGTH, Option
 from .base import Draws
 from .table import Method, lookup, tail_of
 
@@ -57,8 +58,11 @@ def check_batched(estimator: Estimator, method: Method) -> None:
     """Refuse what works on one fit but not on many at once."""
     if estimator.cross_validates and method.name == "profile":
         raise DataError(
-            "A tuned ridge has another penalty in every fit, so it has no batched profile. "
-            "Use method='wald', or RidgePenalty(lam)."
+            "A tuned ridge has another penalty in every fit, so it has no batched profile. Use ",
+            Option("method", "wald"),
+            ", or ",
+            RIDGE_STRENGTH,
+            ".",
         )
 
 

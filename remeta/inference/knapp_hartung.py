@@ -8,6 +8,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.numerics.linalg import Array
 from ..exceptions import warn
+from ..messages import Message, Option
 from . import wald
 from .base import Draws, TestResult
 
@@ -24,8 +25,12 @@ def scale(estimate: WeightedEstimate, truncated: bool = False) -> Array:
         return np.maximum(factor, 1)
     if fits_exactly(estimate).any():
         warn(
-            "The model fits the effects exactly, so the Knapp-Hartung interval has zero width "
-            "and its p-value means nothing. Use method='knapp-hartung-truncated'."
+            Message(
+                "The model fits the effects exactly, so the Knapp-Hartung interval has zero width "
+                "and its p-value means nothing. Use ",
+                Option("method", "knapp-hartung-truncated"),
+                ".",
+            )
         )
     return factor
 

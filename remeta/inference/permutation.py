@@ -19,6 +19,7 @@ from ..core.numerics.batches import block_width, blocks
 from ..core.numerics.design import Design
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, warn
+from ..messages import Message, Option
 from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 
 REPS = 9_999
@@ -29,13 +30,19 @@ def test(
 ) -> TestResult:
     """The share of rearrangements as extreme as the data; of all of them if there are few."""
     if estimate.problem.present is not None:
-        raise DataError("A permutation test needs every study. Use method='bootstrap'.")
+        raise DataError(
+            "A permutation test needs every study. Use ", Option("method", "bootstrap"), "."
+        )
     design, reps, rng = estimate.design, draws.count(REPS), draws.generator()
     shuffle = design.has_moderators
     if tests_level(design, hypothesis):
         warn(
-            "Shuffling the moderators leaves the overall level in place, so it cannot test an "
-            "intercept, and that p-value means little. Use method='bootstrap' for it."
+            Message(
+                "Shuffling the moderators leaves the overall level in place, so it cannot test an "
+                "intercept, and that p-value means little. Use ",
+                Option("method", "bootstrap"),
+                " for it.",
+            )
         )
     groups = np.unique(design.exog, axis=0, return_inverse=True)[1].ravel()
     total = _arrangements(groups, reps) if shuffle else 2 ** min(design.k, 64)

@@ -8,6 +8,7 @@ from scipy import special
 from ..core.estimate import Estimate, Hypothesis, ProfileLimits
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, warn
+from ..messages import Message, Option
 from .base import Draws, Screening, TestResult, quantile, tail_probability
 from .inversion import Signed, invert
 
@@ -15,8 +16,12 @@ from .inversion import Signed, invert
 def _peak(estimate: Estimate) -> Estimate:
     if estimate.is_ridge:
         warn(
-            "Profile inference under a ridge penalty tends to under-cover, because the penalty "
-            "pulls tau2 down. The sandwich interval, method='wald', allows for that."
+            Message(
+                "Profile inference under a ridge penalty tends to under-cover, because the penalty "
+                "pulls tau2 down. The sandwich interval, ",
+                Option("method", "wald"),
+                ", allows for that.",
+            )
         )
     return estimate.peak
 
@@ -33,7 +38,9 @@ def ratio_test(
         if alternative == outward:
             name = "tau2" if hypothesis.bounds[1] == np.inf else "That correlation"
             raise DataError(
-                f"{name} cannot be {outward} than {hypothesis.tau2:g}. Use alternative={inward!r}."
+                f"{name} cannot be {outward} than {hypothesis.tau2:g}. Use ",
+                Option("alternative", inward),
+                ".",
             )
         # Half of the time the estimate of tau2 is on the boundary and adds nothing.
         rest = special.chdtrc(m - 1, statistic) if m > 1 else statistic < 1e-12

@@ -9,6 +9,7 @@ from ..core.estimators import WeightedEstimate
 from ..core.normal.problem import WeightedFit
 from ..core.numerics.linalg import Array, apply, dot, quadratic
 from ..exceptions import warn
+from ..messages import Message, Option
 from .base import Draws, TestResult, quantile, tail_probability
 from .inversion import Signed, invert, null_fit_state
 
@@ -23,9 +24,13 @@ def test(
     statistic, root, *_where = corrected_root(estimate.ml, hypothesis)
     if len(root) == 1 and abs(statistic - root)[0] > max(1, abs(root[0])):
         warn(
-            f"Skovgaard's correction moves the signed root from {root[0]:.3g} to "
-            f"{statistic[0]:.3g}, too far to trust: tau2 is next to 0 or the likelihood has "
-            "two peaks. Compare with method='profile'."
+            Message(
+                f"Skovgaard's correction moves the signed root from {root[0]:.3g} to "
+                f"{statistic[0]:.3g}, too far to trust: tau2 is next to 0 or the likelihood has "
+                "two peaks. Compare with ",
+                Option("method", "profile"),
+                ".",
+            )
         )
     return TestResult(statistic, tail_probability(statistic, alternative), "r*")
 

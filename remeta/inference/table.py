@@ -11,6 +11,7 @@ import numpy as np
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha, choose
+from ..messages import FIT, Message, Option
 from . import (
     bartlett,
     bootstrap,
@@ -132,8 +133,8 @@ class Method:
             return
         usual = (METHODS[name] for name in ("profile", "knapp-hartung", "wald"))
         other = next((m for m in usual if not m.obstacle(estimate, hypothesis, interval)), None)
-        remedy = f"Use method={other.name!r}." if other else "Use q_pvalue, or refit with fit()."
-        raise DataError(f"Method {self.name!r} does not apply: {reason}. {remedy}")
+        remedy = Option("method", other.name) if other else Message("q_pvalue, or refit with ", FIT)
+        raise DataError(f"Method {self.name!r} does not apply: {reason}. Use ", remedy, ".")
 
     def test(
         self,
@@ -146,7 +147,9 @@ class Method:
         alternative = as_alternative(alternative)
         self.check(estimate, hypothesis)
         if hypothesis.df > 1 and alternative != "two-sided":
-            raise DataError("A joint test has no direction. Use alternative='two-sided'.")
+            raise DataError(
+                "A joint test has no direction. Use ", Option("alternative", "two-sided"), "."
+            )
         return self.tester(estimate, hypothesis, alternative, draws or Draws())
 
     def interval(

@@ -13,12 +13,13 @@ import pandas as pd
 from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows, suggest
+from ..messages import ForModels, Message, Words
 
 
-def refuse(bad: Array, labels: Any, problem: str, remedy: str) -> None:
+def refuse(bad: Array, labels: Any, problem: Words, remedy: Words) -> None:
     """Raise if any row is `bad`. `labels` may be None for rows that are counted from 0."""
     if bad.any():
-        raise DataError(f"{problem} in {rows_at(bad, labels)}. {remedy}")
+        raise DataError(problem, f" in {rows_at(bad, labels)}. ", remedy)
 
 
 def rows_at(mask: Array, labels: Any) -> str:
@@ -129,12 +130,12 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
 
 
-def as_numbers(values: Any, what: str, labels: Any) -> Array:
+def as_numbers(values: Any, what: Words, labels: Any) -> Array:
     """A new one-dimensional float array, with NaN for missing values. Text is refused."""
     if values.ndim == 2 and values.shape[1] == 1:
         values = np.asarray(values)[:, 0]
     if values.ndim != 1:
-        raise DataError(f"{what} must be one column, but its shape is {values.shape}.")
+        raise DataError(what, f" must be one column, but its shape is {values.shape}.")
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiu":
         return np.array(values, dtype=float)
     cells = np.asarray(values, dtype=object)
@@ -147,8 +148,12 @@ def as_numbers(values: Any, what: str, labels: Any) -> Array:
         refuse(
             bad,
             labels,
-            f"{what} must be numbers, but holds {kind} ({listing(cells[bad], 3)})",
-            "Correct those cells, or convert the column with pandas.to_numeric.",
+            Message(what, f" must be numbers, but holds {kind} ({listing(cells[bad], 3)})"),
+            Message(
+                "Correct those cells",
+                ForModels(", or convert the column with pandas.to_numeric"),
+                ".",
+            ),
         )
     return np.where(missing, np.nan, cells).astype(float)
 

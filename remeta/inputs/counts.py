@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.numerics.linalg import Array
+from ..messages import MANTEL_HAENSZEL, Message, Option, Words
 from .columns import refuse
 
 
@@ -31,7 +32,7 @@ def check(columns: dict[str, Array], names: Any) -> None:
             )
 
 
-def no_estimate(columns: dict[str, Array], moderated: bool = False) -> str:
+def no_estimate(columns: dict[str, Array], moderated: bool = False) -> Words:
     """Why these counts have no finite estimate, and what to use instead."""
     totals = [values.sum() for name, values in columns.items() if name.startswith("events")]
     if not any(totals):
@@ -46,9 +47,14 @@ def no_estimate(columns: dict[str, Array], moderated: bool = False) -> str:
     else:
         cause = "every count is at the same extreme of its range"
     if len(totals) == 1:
-        instead = (
+        instead: Words = (
             "report the totals with an exact one-sided limit, or use the Freeman-Tukey proportion"
         )
     else:
-        instead = "pool a risk or rate difference, as by mantel_haenszel with measure='rd'"
-    return f"No finite estimate exists, because {cause}. Instead, {instead}."
+        instead = Message(
+            "pool a risk or rate difference, as by ",
+            MANTEL_HAENSZEL,
+            " with ",
+            Option("measure", "rd"),
+        )
+    return Message(f"No finite estimate exists, because {cause}. Instead, ", instead, ".")

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..core.multilevel.terms import STRUCTURES, Term
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
+from ..messages import ForModels, Option
 from . import sampling
 from .columns import align, named, variance_column
 from .plain import dump_index, load_index
@@ -72,8 +73,13 @@ class Dependence:
             )
         if random is None and cov is None:
             raise DataError(
-                "Give random=, such as 'district/school', or cov=. For independent effects use "
-                "remeta.from_formula."
+                "Give the random terms, as in ",
+                Option("random", "district/school"),
+                ", or ",
+                ForModels("cov=", Option("rho")),
+                ". For independent effects use ",
+                ForModels("remeta.from_formula", Option("model", "random")),
+                ".",
             )
         matrix = None if cov is None else sampling.read(cov, index, total)
         columns = variance_column(var, se) if matrix is None else {"var": matrix.diagonal()}
@@ -293,5 +299,9 @@ def _check(part: Component, variances: Array, rho: Array) -> None:
             pairs = listing((part.levels[a[j]], part.levels[b[j]]) for j in never)
             raise DataError(
                 f"The levels {pairs} of {spec.by!r} never meet in one {spec.group!r}, so their "
-                "correlation cannot be estimated. Hold it with rho=, or use a simpler structure."
+                "correlation cannot be estimated. ",
+                ForModels("Hold it with rho=, or use", "Use"),
+                " a simpler structure, such as ",
+                Option("structure", "cs"),
+                ".",
             )

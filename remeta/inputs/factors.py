@@ -15,6 +15,7 @@ import patsy
 
 from .. import limits
 from ..exceptions import DataError
+from ..messages import ForModels, Option
 
 _Coded = type(patsy.builtins.C([]))
 
@@ -70,14 +71,18 @@ def check_size(rows: int, columns: int, cause: str) -> None:
         raise DataError(
             f"The design would have at least {columns:,} coefficients{cause}, beyond the limit of "
             f"{limits.MAX_COEFFICIENTS:,}. A column that names the studies is no moderator: give "
-            "it as labels= or random=. If the design is right, raise "
-            "remeta.limits.MAX_COEFFICIENTS."
+            "it as ",
+            Option("labels"),
+            " or ",
+            Option("random"),
+            ". If the design is right, raise ",
+            ForModels("remeta.limits.MAX_COEFFICIENTS", Option("max_coefficients")),
+            ".",
         )
     if rows * columns > 1e6 * limits.MAX_DESIGN_MILLIONS:
         raise DataError(
             f"The design of {rows:,} by {columns:,}{cause} would take {8e-9 * rows * columns:.1f} "
-            "GB. "
-            "Simplify it, or if there is room raise remeta.limits.MAX_DESIGN_MILLIONS."
+            "GB. Simplify it, or if there is room raise remeta.limits.MAX_DESIGN_MILLIONS."
         )
 
 

@@ -12,6 +12,7 @@ import patsy
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
 from ..exceptions import DataError, DataWarning, listing, warn
+from ..messages import ForModels, Message
 from . import factors
 from .columns import as_numbers, is_number, rows_at
 
@@ -129,8 +130,11 @@ def _warn_if_numbers(column: pd.Series, name: str, labels: Any) -> None:
         if text.any():
             cause = f"of {listing(column[text].unique(), 3)} in {rows_at(text, labels)}"
         warn(
-            f"Column {name!r} looks numeric but is treated as categories, because {cause}. "
-            f"Convert it with pandas.to_numeric, or write C({name}) if categories are meant.",
+            Message(
+                f"Column {name!r} looks numeric but is treated as categories, because {cause}. ",
+                ForModels("Convert it with pandas.to_numeric", "Correct it"),
+                f", or write C({name}) if categories are meant.",
+            ),
             DataWarning,
         )
 

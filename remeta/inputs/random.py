@@ -82,8 +82,7 @@ def _checked(matrix: Any, group: str) -> pd.DataFrame:
     if (bad := np.abs(values.diagonal() - 1) > 1e-8).any():
         raise DataError(
             f"{what} is not 1 on the diagonal for {listing(matrix.index[bad])}. Divide a "
-            "covariance "
-            "by the standard deviations of its row and column."
+            "covariance by the standard deviations of its row and column."
         )
     if np.linalg.eigvalsh(values)[0] < -1e-8:
         raise DataError(f"{what} is not positive semi-definite. Check it, and any rounding of it.")

@@ -36,8 +36,7 @@ def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
     if cov.shape != (total, total):
         raise DataError(
             f"cov has the wrong size: {cov.shape} for {total} rows of data. Give a row and a "
-            "column "
-            "for each, also for those that subset leaves out."
+            "column for each, also for those that subset leaves out."
             + " For variances, use var=."
             * (cov.ndim == 1)
         )

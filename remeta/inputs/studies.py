@@ -14,6 +14,7 @@ from ..core.normal.screening import LARGEST_EFFECT
 from ..core.numerics.design import AliasedError, Design
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, choose, listing, warn
+from ..messages import FIT_FIXED, Message
 from . import formula as formulas
 from . import scope
 from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
@@ -185,8 +186,8 @@ def too_few(k: int, p: int, spare: int) -> DataError:
     """The error for a model with too many coefficients."""
     return TooFewError(
         f"Too few studies: {k} for {p} coefficient(s), where this fit needs at least {p + spare}. "
-        "Remove moderators or add studies."
-        + (" The common-effect model, fit_fixed(), needs fewer." if k >= p else "")
+        "Remove moderators or add studies.",
+        Message(" The common-effect model, ", FIT_FIXED, ", needs fewer.") if k >= p else "",
     )
 
 

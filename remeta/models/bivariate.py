@@ -19,6 +19,7 @@ from ..inference.base import quantile
 from ..inputs import studies as inputs
 from ..inputs.columns import checked_variances, refuse, variance_column
 from ..inputs.studies import Rows, capture
+from ..messages import Message, Option
 from ..results.base import MetaRegressionResults
 from ..results.summary import Section, coefficient_section
 from ..results.tables import ZERO_NOTE
@@ -120,7 +121,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
             (self.df <= 2) & (not self.jacobian),
             studies.names,
             "The published likelihood needs more than 2 degrees of freedom, but df is 2 or less",
-            "Use jacobian=True, or remove those studies.",
+            Message("Use ", Option("jacobian", True), ", or remove those studies."),
         )
         self._attach(studies, studies.design(self.eta))
         y, var, df, eta = (a[:, None] for a in (studies.y, self.var, self.df, self.eta))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import unicodedata
 from functools import lru_cache
 from typing import Any
@@ -78,11 +77,3 @@ def readings(cell: Cell) -> dict[str, float]:
 def looks_numeric(cell: Cell) -> bool:
     """Whether a cell is a number, or was probably meant as one."""
     return bool(readings(cell)) or _DECORATED.fullmatch(as_text(cell)) is not None
-
-
-def option(name: str, value: Any) -> str:
-    """Word an option for both Python and the command line."""
-    flag = "--" + name.replace("_", "-")
-    if value is not True:
-        flag += " " + shlex.quote(str(value[0] if isinstance(value, list) else value))
-    return f"{name}={value!r} ({flag})"

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, require
-from .cells import clean, option
+from ..messages import Option
+from .cells import clean
 from .grid import Grid
 
 _UNREAD = {
@@ -69,8 +70,9 @@ def _r(content: bytes, sheet: Any) -> pd.DataFrame:
         return next(iter(frames.values()))
     if sheet not in frames:
         raise DataError(
-            f"This R file holds the data frames {listing(frames)}. Choose one, as in "
-            f"{option('sheet', next(iter(frames)))}."
+            f"This R file holds the data frames {listing(frames)}. Choose one, as in ",
+            Option("sheet", next(iter(frames))),
+            ".",
         )
     return frames[sheet]
 

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from ..exceptions import DataError
-from .cells import clean, option, readings
+from ..messages import Option
+from .cells import clean, readings
 
 # In order of preference.
 _DELIMITERS = "\t;|, "
@@ -35,7 +36,7 @@ def prepare(text: str, sep: str | None) -> tuple[str, str]:
         sep = max(_DELIMITERS, key=lambda candidate: _merit(sample, candidate))
     sep = "\t" if sep in ("\\t", "tab") else sep
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
-        raise DataError(f"sep must be one character, as in {option('sep', ';')}, not {sep!r}.")
+        raise DataError("sep must be one character, as in ", Option("sep", ";"), f", not {sep!r}.")
     return _tidy(text, sep), sep
 
 
@@ -49,7 +50,9 @@ def rows(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
     except csv.Error as error:
         raise DataError(
             f"Row {count + 1} cannot be split at {sep!r} ({error}). Close its quotation mark, "
-            f"or name the delimiter, as in {option('sep', ';')}."
+            f"or name the delimiter, as in ",
+            Option("sep", ";"),
+            ".",
         ) from error
 
 

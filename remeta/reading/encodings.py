@@ -6,7 +6,7 @@ import codecs
 import re
 
 from ..exceptions import DataError, DataWarning, listing, warn
-from .cells import option
+from ..messages import Message, Option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,7 +37,9 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         line = content[: error.start].count(b"\n") + 1
         raise DataError(
             f"Line {line} of {name} is not valid {error.encoding}. Save the file as UTF-8, "
-            f"or name its encoding, as in {option('encoding', 'cp1252')}."
+            f"or name its encoding, as in ",
+            Option("encoding", "cp1252"),
+            ".",
         ) from error
     if "\0" in text.rstrip("\0"):
         raise DataError(f"{name} is neither text nor a workbook. Save it as CSV or xlsx.")
@@ -60,9 +62,13 @@ def _unmarked(content: bytes, name: str) -> str:
         return "utf-8"
     guess = _code_page(content, b" ".join(words))
     warn(
-        f"{name} is not Unicode and was read as {guess}, which gives "
-        f"{listing([word.decode(guess, 'replace') for word in words], 3)}. "
-        f"If that is wrong, name the code page, as in {option('encoding', 'cp1250')}.",
+        Message(
+            f"{name} is not Unicode and was read as {guess}, which gives "
+            f"{listing([word.decode(guess, 'replace') for word in words], 3)}. "
+            f"If that is wrong, name the code page, as in ",
+            Option("encoding", "cp1250"),
+            ".",
+        ),
         DataWarning,
     )
     return guess

@@ -8,8 +8,9 @@ from typing import Any
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
+from ..messages import Option
 from .bulk import Bulk
-from .cells import Cell, clean, option
+from .cells import Cell, clean
 
 
 @dataclass(frozen=True)
@@ -41,5 +42,7 @@ def check_size(size: float, max_mb: float, what: str) -> None:
     if size > max_mb * 2**20:
         raise DataError(
             f"{what} takes more than the limit of {max_mb:g} MB. If that is as it should be, "
-            f"raise the limit: {option('max_mb', int(size / 2**20) + 1)}."
+            f"raise the limit: ",
+            Option("max_mb", int(size / 2**20) + 1),
+            ".",
         )

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, check_count, listing, name_rows, warn
-from .cells import Cell, as_text, is_missing, looks_numeric, option, readings
+from ..messages import Message, Option
+from .cells import Cell, as_text, is_missing, looks_numeric, readings
 from .grid import Grid
 from .table import Table
 
@@ -30,7 +31,7 @@ def find_table(
     """Cut the table out of the grid, and say what else there was."""
     if grid.typed is not None:
         if header is not None:
-            raise DataError("This file names its columns itself. Leave out header.")
+            raise DataError("This file names its columns itself. Leave out ", Option("header"), ".")
         table = Table(grid.typed, np.arange(len(next(iter(grid.typed.values())))) + 1, None)
         return (
             table
@@ -58,9 +59,14 @@ def find_table(
     if guessed:
         starts = (next(as_text(c) for c in grid.rows[n] if c != "")[:40] for n in guessed)
         warn(
-            f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
-            "settle it, "
-            f"use {option('header', top)} and {option('last_row', end)}.",
+            Message(
+                f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
+                "settle it, use ",
+                Option("header", top),
+                " and ",
+                Option("last_row", end),
+                ".",
+            ),
             DataWarning,
         )
     if grid.bulk is None:
@@ -150,10 +156,12 @@ def _header_row(rows: Rows) -> int:
             break
     if found is None:
         raise DataError(
-            f"There is no row of column names above the data in row {data[0]}. Add one, or "
-            "point to "
-            f"it, as in {option('header', 1)}. If cells are split wrongly, use "
-            f"{option('sep', ';')}."
+            f"There is no row of column names above the data in row {data[0]}. Add one, or point "
+            "to it, as in ",
+            Option("header", 1),
+            ". If cells are split wrongly, use ",
+            Option("sep", ";"),
+            ".",
         )
     return found
 
@@ -196,7 +204,9 @@ def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None,
         raise DataError(
             f"The header has {len(names)} cells, but {name_rows(long or short)} split into "
             f"{'more' if long else 'fewer'} at {sep!r}. Name every column, put quotes around cells "
-            f"that hold {sep!r}, or name the delimiter, as in {option('sep', ';')}."
+            f"that hold {sep!r}, or name the delimiter, as in ",
+            Option("sep", ";"),
+            ".",
         )
     if short:
         warn(
@@ -206,19 +216,23 @@ def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None,
         )
 
 
-def _names(cells: list[Cell], row: int) -> tuple[list[str], dict[str, str]]:
+def _names(cells: list[Cell], row: int) -> tuple[list[str], dict[str, Message]]:
     """Distinct names, and the error for each that repeats."""
     given = [as_text(cell) or f"column_{j + 1}" for j, cell in enumerate(cells)]
     names: list[str] = []
-    repeated: dict[str, str] = {}
+    repeated: dict[str, Message] = {}
     for j, name in enumerate(given):
         if name in names:
             others = (f"{name}_{count}" for count in range(2, len(given) + 2))
             other = next(other for other in others if other not in names and other not in given)
             repeated[other] = repeated.setdefault(
                 name,
-                f"The header {name!r} in row {row} repeats, in columns {given.index(name) + 1} and "
-                f"{j + 1}. Rename one, or use {option('number_repeats', True)} to read {other!r}.",
+                Message(
+                    f"The header {name!r} in row {row} repeats, in columns "
+                    f"{given.index(name) + 1} and {j + 1}. Rename one, or use ",
+                    Option("number_repeats", True),
+                    f" to read {other!r}.",
+                ),
             )
             name = other
         names.append(name)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..exceptions import DataError, listing
+from ..messages import Option
 from . import datafiles, delimited, workbooks
 from .bulk import HEAD, Bulk, is_tidy
 from .encodings import decode
@@ -39,13 +40,21 @@ def read_grid(path: Any, sheet: Any, sep: str | None, encoding: str | None, max_
     datafiles.refuse_unread(content, name)
     if content.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         if sep is not None or encoding is not None:
-            raise DataError(f"{name} is a workbook, so it takes no sep or encoding.")
+            raise DataError(
+                f"{name} is a workbook, so it takes no ",
+                Option("sep"),
+                " or ",
+                Option("encoding"),
+                ".",
+            )
         _refuse_other_archives(content, name)
         return workbooks.read(content, sheet, max_mb, name)
     if grid := datafiles.read(content, sheet, name):
         return grid
     if sheet is not None:
-        raise DataError(f"{name} is a text file, so it has no sheets. Leave out sheet.")
+        raise DataError(
+            f"{name} is a text file, so it has no sheets. Leave out ", Option("sheet"), "."
+        )
     # Each form of a large text replaces the last.
     text, content = decode(content, encoding, name), b""
     text, sep = delimited.prepare(text, sep)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,15 +12,23 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, suggest
-from .cells import Cell, as_text, clean, option, readings
+from ..messages import Message, Option, Words
+from .cells import Cell, as_text, clean, readings
 
 
 class NoColumnError(DataError):
-    """The table lacks the column `name`."""
+    """The table lacks the column `name`, which `purpose` asked for."""
 
-    def __init__(self, message: str, name: str = "") -> None:
-        super().__init__(message)
+    def __init__(self, name: str, headers: Collection[str] = (), purpose: Words = "") -> None:
         self.name = name
+        wanted_for = Message(" (for ", purpose, ")") if purpose else ""
+        self.problem = Message(f"There is no column {name!r}", wanted_for, ".")
+        super().__init__(
+            self.problem, f"{suggest(name, headers)} The columns are {listing(headers, 20)}."
+        )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return DataError, (self.message,)
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Table:
     rows: Array
     sep: str | None
     # For a header that repeats, the error that using it gives.
-    repeated: dict[str, str] = field(default_factory=dict)
+    repeated: dict[str, Message] = field(default_factory=dict)
     # For an export that is recognised: the header behind each input, such as events1.
     known: dict[str, str] = field(default_factory=dict)
 
@@ -40,11 +48,7 @@ class Table:
         if name in self.repeated:
             raise DataError(self.repeated[name])
         if name not in self.columns:
-            message = (
-                f"There is no column {name!r}.{suggest(name, self.columns)} "
-                f"The columns are {listing(self.columns, 20)}."
-            )
-            raise NoColumnError(message, name)
+            raise NoColumnError(name, self.columns)
         return self.columns[name]
 
     def words(self, name: str) -> Array:
@@ -87,6 +91,10 @@ def _equal(a: Cell, b: Cell) -> bool:
     return len(first) == 1 and first == second
 
 
+def _plain(header: str) -> str:
+    return header.strip().casefold().replace("_", " ")
+
+
 @contextmanager
 def naming_sheets(others: Callable[[], dict[str, list[str]]]) -> Iterator[None]:
     """Add to an error on a table or its columns which other sheet to try."""
@@ -95,18 +103,18 @@ def naming_sheets(others: Callable[[], dict[str, list[str]]]) -> Iterator[None]:
     except DataError as error:
         if not (sheets := others()):
             raise
-        name = getattr(error, "name", "").casefold().replace("_", " ")
-        having = [
-            t
-            for t, cells in sheets.items()
-            if name in (c.strip().casefold().replace("_", " ") for c in cells if c)
-        ]
-        if having:
-            lead = str(error).partition(" Did you mean")[0].partition(" The columns are")[0]
-            raise DataError(
-                f"{lead} It is on the sheet {having[0]!r}: use {option('sheet', having[0])}."
-            ) from None
+        if isinstance(error, NoColumnError):
+            for title, cells in sheets.items():
+                if _plain(error.name) in map(_plain, cells):
+                    raise DataError(
+                        error.problem,
+                        f" It is on the sheet {title!r}: use ",
+                        Option("sheet", title),
+                        ".",
+                    ) from None
         raise DataError(
-            f"{error} The workbook also has {listing(sheets)}: see "
-            f"{option('sheet', next(iter(sheets)))}."
+            error.message,
+            f" The workbook also has {listing(sheets)}: see ",
+            Option("sheet", next(iter(sheets))),
+            ".",
         ) from None

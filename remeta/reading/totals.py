@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, listing, name_rows, warn
-from .cells import as_text, option, readings
+from ..messages import Message, Option
+from .cells import as_text, readings
 from .table import Table
 
 _TOTAL = "tota(?:l|ls|le|li|al|les|ux|lt|is)"
@@ -55,14 +56,18 @@ def without_totals(table: Table) -> Table:
         return table
     if total.all():
         raise DataError(
-            "Every row is labelled as a total. If they are studies, use "
-            f"{option('totals', 'keep')}."
+            "Every row is labelled as a total. If they are studies, use ",
+            Option("totals", "keep"),
+            ".",
         )
     names = "" if label is None else f" ({listing(map(as_text, table.columns[label][total]), 3)})"
     warn(
-        f"Left out {name_rows(table.rows[total].tolist())}{names} as a total, not a study: such a "
-        "row is "
-        f"labelled so, or sums the rows beside it. To keep it, use {option('totals', 'keep')}.",
+        Message(
+            f"Left out {name_rows(table.rows[total].tolist())}{names} as a total, not a study: "
+            "such a row is labelled so, or sums the rows beside it. To keep it, use ",
+            Option("totals", "keep"),
+            ".",
+        ),
         DataWarning,
     )
     return table.take(~total)

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, choose, listing, name_rows, warn
-from .cells import Cell, Uncalculated, as_text, clean, is_missing, looks_numeric, option, readings
+from ..messages import ForModels, Message, Option
+from .cells import Cell, Uncalculated, as_text, clean, is_missing, looks_numeric, readings
 from .table import Table
 
 # The cells of a column that are not empty, by their row numbers.
@@ -105,10 +106,9 @@ class Conversion:
         if formulas := [n for n, cell in column.items() if isinstance(cell, Uncalculated)]:
             raise DataError(
                 f"Column {name!r} has formulas that were never calculated, in "
-                f"{name_rows(formulas)}: the "
-                "program that wrote the workbook stored no values. Open it in a spreadsheet "
-                "program, "
-                "recalculate and save it, or write the values themselves."
+                f"{name_rows(formulas)}: the program that wrote the workbook stored no values. "
+                "Open it in a spreadsheet program, recalculate and save it, or write the values "
+                "themselves."
             )
         weights = dict(zip(rows.tolist(), counts.tolist(), strict=True))
         if name not in self.text and _is_numeric(bare := _without_percent(column), weights):
@@ -138,15 +138,18 @@ class Conversion:
         if bad := {n: cell for n, cell in column.items() if not readings(cell)}:
             raise DataError(
                 f"{_quote(name, bad)}, where a number is expected. Correct it, or read it as "
-                "missing "
-                f"with {option('na_values', [next(iter(bad.values()))])}. If the column is not "
-                f"numbers, use {option('text', [name])}."
+                "missing with ",
+                Option("na_values", [next(iter(bad.values()))]),
+                ". If the column is not numbers, use ",
+                Option("text", [name]),
+                ".",
             )
         mark = self.decimal or _decide(name, column, file_marks, sep)
         if self.decimal and (bad := {n: c for n, c in column.items() if mark not in readings(c)}):
             raise DataError(
-                f"{_quote(name, bad)}, which is no number with {option('decimal', mark)}. "
-                "Correct it."
+                f"{_quote(name, bad)}, which is no number with ",
+                Option("decimal", mark),
+                ". Correct it.",
             )
         return {
             n: readings(cell).get(mark, next(iter(readings(cell).values())))
@@ -160,16 +163,24 @@ class Conversion:
         numberlike: Column = {n: word for n, word in words.items() if looks_numeric(word)}
         if any(map(readings, numberlike.values())) or len(numberlike) > len(words) / 2:
             warn(
-                f"{_quote(name, numberlike)}, but was read as text. If it should be numbers, leave "
-                "only the number in each cell, or see split_cells. If not, say so with "
-                f"{option('text', [name])}.",
+                Message(
+                    f"{_quote(name, numberlike)}, but was read as text. If it should be numbers, "
+                    "leave only the number in each cell",
+                    ForModels(", or see split_cells"),
+                    ". If not, say so with ",
+                    Option("text", [name]),
+                    ".",
+                ),
                 DataWarning,
             )
         if markers := {n: cell for n, cell in column.items() if is_missing(cell)}:
             warn(
-                f"{_quote(name, markers)}, which stays a category in a column of text. To read "
-                "it as "
-                f"missing, use {option('na_values', [next(iter(markers.values()))])}.",
+                Message(
+                    f"{_quote(name, markers)}, which stays a category in a column of text. To "
+                    "read it as missing, use ",
+                    Option("na_values", [next(iter(markers.values()))]),
+                    ".",
+                ),
                 DataWarning,
             )
         if self.categories == "keep":
@@ -184,9 +195,12 @@ class Conversion:
         if odd and self.categories == "check":
             like = listing(dict.fromkeys(usual[_folded(words[n])] for n in odd), 3)
             raise DataError(
-                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a "
-                "full stop. Correct it, "
-                f"or use {option('categories', 'merge')} or {option('categories', 'keep')}."
+                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a full "
+                "stop. Correct it, or use ",
+                Option("categories", "merge"),
+                " or ",
+                Option("categories", "keep"),
+                ".",
             )
         return {n: usual[_folded(word)] for n, word in words.items()}
 
@@ -278,6 +292,9 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
                 )
             return mark
     raise DataError(
-        f"{_quote(name, doubtful)}, which may be a decimal or thousands. Name the decimal mark: "
-        f"{option('decimal', '.')} or {option('decimal', ',')}."
+        f"{_quote(name, doubtful)}, which may be a decimal or thousands. Name the decimal mark: ",
+        Option("decimal", "."),
+        " or ",
+        Option("decimal", ","),
+        ".",
     )

@@ -9,7 +9,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..exceptions import DataError, DataWarning, listing, require, suggest, warn
-from .cells import Uncalculated, option
+from ..messages import Message, Option
+from .cells import Uncalculated
 from .grid import Grid, check_size, filled
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -58,9 +59,13 @@ def _first(book: Any, name: str) -> str:
     first, *rest = sorted(titles, key=hidden.__contains__)
     if rest:
         warn(
-            f"{name} has the sheets {listing(titles)}, and the "
-            f"first{' visible one' * bool(hidden)} was read. "
-            f"To choose, use {option('sheet', rest[0])}.",
+            Message(
+                f"{name} has the sheets {listing(titles)}, and the "
+                f"first{' visible one' * bool(hidden)} was read. "
+                f"To choose, use ",
+                Option("sheet", rest[0]),
+                ".",
+            ),
             DataWarning,
         )
     return first

@@ -16,6 +16,11 @@ from ..exceptions import DataError, check_alpha, choose, warn
 from ..inference.base import Draws
 from ..inference.table import METHODS, lookup
 from ..inputs.columns import rows_at
+from ..messages import ForModels, Message, Option
+
+_INTEGRATE = Message(
+    " Use ", ForModels("method='integrated'", Option("prediction", "integrated")), "."
+)
 
 
 @np.errstate(over="ignore")
@@ -116,8 +121,11 @@ class Prediction:
         limits = self._by_row(usable, interval, 2, np.column_stack([self._rows, self._between]))
         if np.isnan(limits[usable]).any():
             warn(
-                "A prediction interval on Student's t needs two more studies than coefficients, "
-                "so it is NaN. distribution='normal' gives one, but it will be too narrow."
+                Message(
+                    "A prediction interval on Student's t needs two more studies than "
+                    "coefficients, so it is NaN.",
+                    ForModels(" distribution='normal' gives one, but it will be too narrow."),
+                )
             )
         elif self._method.prediction is None:
             inner = self._confidence(alpha) if confidence is None else confidence
@@ -125,10 +133,11 @@ class Prediction:
             if (shortfall > 1e-9 * self._se).any():
                 applies = not METHODS["integrated"].obstacle(self._estimate)
                 warn(
-                    "The prediction interval does not contain the confidence interval, because it "
-                    "takes tau2 as known, so it is too narrow."
-                    + " Use method='integrated'."
-                    * applies
+                    Message(
+                        "The prediction interval does not contain the confidence interval, because "
+                        "it takes tau2 as known, so it is too narrow.",
+                        _INTEGRATE if applies else "",
+                    )
                 )
         return limits
 

@@ -21,6 +21,7 @@ from ..core.sampler import Sampler
 from ..exceptions import DataError, choose
 from ..inference import table
 from ..inputs.studies import Clusters, Studies, TooFewError
+from ..messages import ForModels, Message, Option
 from ..penalties import Penalty, as_penalty
 from . import hypotheses, text
 from .influence import ClusterInfluence
@@ -144,8 +145,19 @@ class View:
     def refuse(self, what: str) -> NoReturn:
         """Say that this model cannot do it."""
         raise DataError(
-            f"{what} is for the random-effects model of independent effects with known variances. "
-            "Fit it with remeta.from_formula, without random= or a covariance matrix."
+            f"{what} is for the random-effects model of independent effects with known variances. ",
+            ForModels(
+                "Fit it with remeta.from_formula, without random= or a covariance matrix.",
+                Message(
+                    "Leave out ",
+                    Option("model"),
+                    ", ",
+                    Option("random"),
+                    " and ",
+                    Option("rho"),
+                    ".",
+                ),
+            ),
         )
 
     def need_independence(self, what: str) -> None:

@@ -147,7 +147,7 @@ def test_workbooks(tmp_path, kind):
     [
         (
             'a,n\nx,"1,234"\ny,56\n',
-            "'n' has '1,234' in row 2.*decimal='.'.*--decimal",
+            "'n' has '1,234' in row 2.*decimal='.' or decimal=','",
             {"decimal": "."},
             [1234, 56],
         ),

@@ -11,7 +11,7 @@ from helpers import ROOT
 import remeta
 
 # fmt: off
-LAYERS = ["_version", "limits", "exceptions", "files", "penalties", "core", "inference",
+LAYERS = ["_version", "limits", "messages", "exceptions", "files", "penalties", "core", "inference",
           "inputs", "effect_sizes", "datasets", "reading", "results", "models", "batch",
           "diagnostics", "simulation", "graphics", "report", "cli", "__main__"]
 # fmt: on

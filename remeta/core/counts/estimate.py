@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...exceptions import DataError
+from ...messages import FIT
 from ...penalties import NoPenalty
 from ..estimate import Estimate, Hypothesis, ProfileLimits
 from ..estimators import Estimator, Fixed
@@ -72,7 +73,7 @@ class CountEstimate(Estimate):
 
     def deviance(self, hypothesis: Hypothesis) -> Array:
         if hypothesis.tau2 is not None and self.held is not None:
-            raise DataError("This fit holds tau2 fixed. Use fit() to test it.")
+            raise DataError("This fit holds tau2 fixed. Use ", FIT, " to test it.")
         null = Search(self.problem, self.penalty, hypothesis, self.held).best(self.single, self.x)
         return profiling.drop_to(self.height, null, self.single)
 

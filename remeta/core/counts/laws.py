@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ...exceptions import DataError
+from ...messages import ForModels, Option
 from ..numerics.linalg import Array
 
 AnyLaw = TypeVar("AnyLaw", bound="Law")
@@ -126,7 +127,9 @@ class Hypergeometric(Law):
         if (most - least).sum() > _LARGEST_TABLE:
             raise DataError(
                 "These counts are too large for the exact model. The normal one is accurate for "
-                "them: use log_odds_ratio."
+                "them: use ",
+                ForModels("log_odds_ratio", Option("model", "random")),
+                ".",
             )
         parts = []
         for size1, size2, total, low, high in zip(

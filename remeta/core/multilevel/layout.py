@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...exceptions import DataError
+from ...messages import Option
 from ..numerics.linalg import Array
 from .blocks import Blocks, by_size, connected, gather
 from .crossed import Crossed
@@ -23,9 +24,12 @@ _BLAS_SPEED = 30
 def too_large(size: int, limit: int) -> DataError:
     """The error for a dense block beyond the limit."""
     return DataError(
-        f"This needs a dense matrix of about {size:,} by {size:,}, beyond max_block={limit:,}. "
-        f"Each copy takes {8 * size**2 / 1e9:.2g} GB, and a fit holds several for each variance. "
-        "Raise max_block (--max-block) if there is room, or simplify the dependence."
+        f"This needs a dense matrix of about {size:,} by {size:,}, beyond ",
+        Option("max_block", limit),
+        f". Each copy takes {8 * size**2 / 1e9:.2g} GB, and a fit holds several for each variance. "
+        "Raise ",
+        Option("max_block"),
+        " if there is room, or simplify the dependence.",
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...exceptions import DataError
+from ...messages import Option
 from ..estimators import Estimator, GeneralisedQ, WeightedEstimate
 from ..numerics.linalg import Array
 from . import moments
@@ -12,7 +13,7 @@ from .problem import LeastSquares, Problem
 def fit_tau2(problem: Problem, estimator: Estimator, weights: Array) -> WeightedEstimate:
     """The estimate of tau2. Only the generalised Q looks at the weights."""
     if estimator.is_ridge:
-        raise DataError("The ridge chooses its own weights. Leave out weights=.")
+        raise DataError("The ridge chooses its own weights. Leave out ", Option("weights"), ".")
     if estimator == GeneralisedQ():
         return WeightedEstimate(
             problem, estimator, moments.estimate(problem, "genq", weights / weights.max())

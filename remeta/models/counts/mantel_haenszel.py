@@ -14,6 +14,7 @@ from ...exceptions import DataError, choose
 from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies
+from ...messages import EXACT_MODEL, Option
 from ...results.wrapper import ResultsWrapper
 from ..base import MetaRegression
 from .mh_formulas import MEASURES
@@ -86,7 +87,9 @@ class MantelHaenszel(MetaRegression):
         measure = options.pop("measure")
         studies = inputs.from_formula(formula, data, options, rows, response=False)
         if studies.xnames != ["Intercept"]:
-            raise DataError("Mantel-Haenszel has no moderators. Use --by, or --model exact.")
+            raise DataError(
+                "Mantel-Haenszel has no moderators. Use ", Option("by"), ", or ", EXACT_MODEL, "."
+            )
         return cls._from_studies(studies, measure=measure).fit()
 
     def loglike(self, params: Any) -> float:

@@ -14,6 +14,7 @@ from ...core.estimate import Estimate
 from ...core.normal import moments
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError
+from ...messages import EXACT_MODEL
 from ...results import text
 from ...results.base import MetaRegressionResults
 from ...results.hypotheses import HypothesisTest
@@ -33,7 +34,7 @@ class _View(RawCountsView):
         return ["wald"]
 
     def profiles(self, penalties: Any) -> dict[str, Estimate]:
-        raise DataError("Mantel-Haenszel has no likelihood to profile. Use CountMetaRegression.")
+        raise DataError("Mantel-Haenszel has no likelihood to profile. Use ", EXACT_MODEL, ".")
 
     def record(self) -> dict[str, Any]:
         tests = {name: vars(test) for name, test in self.results._tests().items()}

@@ -17,6 +17,7 @@ from ...exceptions import DataError, check_variance, choose, listing, warn
 from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
+from ...messages import FIT_FIXED, MANTEL_HAENSZEL
 from ...penalties import Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
 from ..penalised import MODELS_OWN, PenalisedRegression
@@ -204,7 +205,11 @@ class CountMetaRegression(PenalisedRegression):
         if not finite[0]:
             raise DataError(
                 "No finite estimate of tau2 exists under this penalty, because too few studies "
-                "have events in every cell. Use a weaker one, fit_fixed() or mantel_haenszel."
+                "have events in every cell. Use a weaker one, ",
+                FIT_FIXED,
+                " or ",
+                MANTEL_HAENSZEL,
+                ".",
             )
         if not converged[0]:
             warn("The fit did not converge, so do not rely on it. Try fewer moderators.")

@@ -91,8 +91,7 @@ class CountView(RawCountsView):
         how = f"estimated by {self.results.estimator}{cite(self.estimator.source)}"
         return [
             f"The counts entered by their {MEASURES[self.model.measure].likelihood} likelihood "
-            "(Stijnen "
-            "et al. 2010), without a continuity correction.",
+            "(Stijnen et al. 2010), without a continuity correction.",
             "The between-study variance τ² was "
             f"{how if self.estimates_tau2 else f'fixed at {self.between:.4g}'}.",
             *self.cautions(),

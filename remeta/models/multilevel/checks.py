@@ -9,6 +9,7 @@ from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Fit, Problem
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing
+from ...messages import ForModels, Option
 from ...penalties import MeanBiasPenalty, MedianBiasPenalty, NoPenalty, Penalty
 
 # The least share of its information that a combination of parameters must keep.
@@ -74,6 +75,8 @@ def applies(penalty: Penalty, problem: Problem) -> None:
         )
     if (free & ~is_variance).any():
         raise DataError(
-            "The median penalty over-corrects when a correlation is free. Use penalty='reml', "
-            "or hold the correlations with rho=."
+            "The median penalty over-corrects when a correlation is free. Use ",
+            Option("penalty", "reml"),
+            ForModels(", or hold the correlations with rho="),
+            ".",
         )

@@ -25,6 +25,7 @@ from ...inputs.columns import as_frame, by_name, checked_variances
 from ...inputs.dependence import Dependence
 from ...inputs.studies import Clusters, Rows, Studies, capture
 from ...limits import MAX_BLOCK
+from ...messages import ForModels, Option
 from ...penalties import Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
 from ..penalised import MODELS_OWN, PenalisedRegression
@@ -267,7 +268,9 @@ class MultilevelMetaRegression(PenalisedRegression):
         if clusters is not None and not is_within(self._linked, clusters.codes):
             raise DataError(
                 "A random term or cov ties rows of different clusters together. Choose groups that "
-                "contain every term's, or leave out cov_type."
+                "contain every term's, or leave out ",
+                ForModels("cov_type", Option("cluster")),
+                ".",
             )
         estimate = MultilevelEstimate.best(self._problem, penalty)
         if not (converged := bool(estimate.converged[0])):

@@ -249,9 +249,8 @@ class MultilevelResults(PenalisedResults):
         if not any(len(np.unique(term.cells)) == self.nobs for term in terms):
             notes.append(
                 "Some groups have several rows, but there is no component for the rows, so the "
-                "model "
-                "takes their true effects as identical. To allow for differences, nest a column "
-                "that numbers the rows, as in random='study/row'."
+                "model takes their true effects as identical. To allow for differences, nest a "
+                "column that numbers the rows, as in random='study/row'."
             )
         edges = np.array(
             [value in ends for value, ends in zip(theta, self.model._testable(), strict=True)]

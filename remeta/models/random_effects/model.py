@@ -33,6 +33,7 @@ from ...inputs.columns import (
     variance_column,
 )
 from ...inputs.studies import Clusters, Rows, capture
+from ...messages import RIDGE_STRENGTH, ForModels, Message, Option
 from ...penalties import NoPenalty, Penalty, as_penalty
 from ...results.wrapper import ResultsWrapper
 from ..optimizers import optimize, wants_optimizer
@@ -328,7 +329,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 ~((own > 0) & (own < np.inf)),
                 studies.names,
                 "weights is not positive and finite",
-                "Leave out a study with subset=.",
+                Message("Leave out a study with ", ForModels("subset=", Option("where")), "."),
             )
         return self._from_studies(replace(studies, columns=columns), **self._options())
 
@@ -349,7 +350,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 essential_studies(self._problem)[:, 0],
                 self._studies.names,
                 "The ridge is tuned by leaving out each study, but a coefficient rests on the one",
-                "Merge its category with another, or use RidgePenalty(lam).",
+                Message("Merge its category with another, or use ", RIDGE_STRENGTH, "."),
             )
         own = self._weights
         estimate = (
@@ -374,7 +375,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         if clusters is not None:
             if self._weights is not None:
                 raise DataError(
-                    "The cluster-robust covariance is for the usual weights. Leave out weights=."
+                    "The cluster-robust covariance is for the usual weights. Leave out ",
+                    Option("weights"),
+                    ".",
                 )
             estimate = ClusteredEstimate(estimate, clusters.codes)
         results = RandomEffectsResults(

@@ -16,6 +16,7 @@ from ...core.normal.problem import WeightedFit
 from ...core.numerics.linalg import Array, quadratic
 from ...exceptions import DataError, check_alpha, check_count, choose
 from ...inference import profile, table
+from ...messages import FIT
 from ...results.penalised import PenalisedResults
 from ...results.summary import Section
 from ...results.tables import ZERO_NOTE, heterogeneity_section
@@ -245,7 +246,7 @@ class RandomEffectsResults(PenalisedResults):
         Posterior
         """
         if reason := table.METHODS["integrated"].obstacle(self._estimate):
-            raise DataError(f"There is no posterior: {reason}. Use fit() without clusters.")
+            raise DataError(f"There is no posterior: {reason}. Use ", FIT, " without clusters.")
         return Posterior(self._view(self), tau_prior)
 
     def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:

@@ -16,6 +16,7 @@ from ...core.numerics.linalg import Array
 from ...core.sampler import NormalSampler, Sampler
 from ...exceptions import DataError
 from ...inference.analyses import USUAL
+from ...messages import Option
 from ...results.view import Recipe, Results, Spread, View, cite, penalised_profiles
 from .influence import Influence
 
@@ -54,7 +55,9 @@ class RandomEffectsView(View):
 
     def weighted(self, what: str) -> WeightedEstimate:
         if not self.estimate.known_variances:
-            raise DataError(f"{what} is for the usual weights. Refit without weights=.")
+            raise DataError(
+                f"{what} is for the usual weights. Refit without ", Option("weights"), "."
+            )
         return self.estimate
 
     @property

@@ -1,0 +1,94 @@
+"""Messages that hold the options they mention as data, so that each front end can spell them.
+
+>>> advice = Message("Use ", Option("double_zero", "drop"), ".")
+>>> str(advice)
+"Use double_zero='drop'."
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option under its name in `remeta.fit_file`, and perhaps a value for it."""
+
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        return f"{self.name}=" if self.value is None else f"{self.name}={self.value!r}"
+
+
+@dataclass(frozen=True)
+class ForModels:
+    """Words for those who build models in Python, and what to say to those who give options."""
+
+    words: str
+    otherwise: Words = ""
+
+    def __str__(self) -> str:
+        return self.words
+
+
+@dataclass(frozen=True, init=False)
+class Message:
+    """Text and options in a row. As a string it speaks to those who build models in Python."""
+
+    parts: tuple[str | Option | ForModels, ...]
+
+    def __init__(self, *words: Words) -> None:
+        parts: list[str | Option | ForModels] = []
+        for item in words:
+            parts.extend(item.parts if isinstance(item, Message) else [item])
+        object.__setattr__(self, "parts", tuple(part for part in parts if part != ""))
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.parts))
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+    def for_options(self) -> Message:
+        """Return the same for someone who gave options, and built no model."""
+        return Message(
+            *(
+                Message(part.otherwise).for_options() if isinstance(part, ForModels) else part
+                for part in self.parts
+            )
+        )
+
+    @property
+    def options(self) -> list[Option]:
+        """The options that it mentions."""
+        return [part for part in self.for_options().parts if isinstance(part, Option)]
+
+
+Words: TypeAlias = str | Option | ForModels | Message
+
+
+def joined(items: Iterable[Words], separator: str = " ") -> Message:
+    """Join those of the items that are not empty."""
+    parts = [part for item in items if item for part in (separator, item)]
+    return Message(*parts[1:])
+
+
+def in_python(words: Words) -> str:
+    """Spell a message for those who build models."""
+    return str(words)
+
+
+def as_keywords(words: Words) -> str:
+    """Spell a message for a caller of `remeta.fit_file`."""
+    return str(Message(words).for_options())
+
+
+# Advice that many messages give.
+FIT = ForModels("fit()", Option("penalty", "reml"))
+FIT_FIXED = ForModels("fit_fixed()", Option("penalty", "fixed"))
+EXACT_MODEL = ForModels("CountMetaRegression", Option("model", "exact"))
+MANTEL_HAENSZEL = ForModels("mantel_haenszel", Option("model", "mh"))
+RIDGE_STRENGTH = ForModels("RidgePenalty(lam)", Option("lam"))
