@@ -1,4 +1,4 @@
-"""The penalised likelihood of counts, and the search for its peak.
+"""The penalised likelihood of counts.
 
 Parameters are (n, p + 1): the coefficients of the design's basis, then tau2. A penalty sees the
 main model with working variances: one over those of the counts under the common-effect fit.
@@ -7,18 +7,17 @@ main model with working variances: one over those of the counts under the common
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ...penalties import NoPenalty, Penalty
-from ..estimate import Hypothesis
 from ..normal.problem import Problem, WeightedFit
-from ..numerics import newton
 from ..numerics.batches import blocks
 from ..numerics.design import Design
 from ..numerics.linalg import Array
-from ..numerics.newton import Peaks
+from ..numerics.maximiser import FullLogLikelihood, FullSurface
+from ..numerics.parameters import Parameter
 from .laws import Law
 from .quadrature import Marginal, marginal
 
@@ -43,9 +42,9 @@ class CountProblem:
         effect, var = (a[:, :, 0].T for a in law.rough())
         rough = Problem.of(design, effect, np.where(law.informative.T, var, np.inf))
         start = WeightedFit(rough, np.zeros(rough.n)).coef.T
-        null = Hypothesis(np.empty((0, design.p)), np.empty((0, 1)), 0.0)
-        search = Search(cls(design, law, start, rough), NoPenalty(), null)
-        common = search.climb(np.pad(start, ((0, 0), (0, 1)))[:, None]).x[:, :-1]
+        likelihood = CountLikelihood(cls(design, law, start, rough), NoPenalty(), tau2=0.0)
+        surface = likelihood.surface(likelihood.own_restriction())
+        common = surface.climb(np.pad(start, ((0, 0), (0, 1)))[:, None]).x[:, :-1]
         variance = law.at((common @ design.basis.T)[:, :, None]).variance[:, :, 0].T
         working = np.where(law.informative.T, 1 / np.maximum(variance, 1e-50), np.inf)
         return cls(design, law, common, Problem.of(design, effect, working))
@@ -77,25 +76,6 @@ class CountProblem:
                 )
         return Marginal(*found)
 
-    def height(self, params: Array, penalty: Penalty) -> tuple[Array, Array]:
-        """The penalised log-likelihood, and its gradient."""
-        each, fit = self.studies(params), WeightedFit(self.working, params[:, -1])
-        with np.errstate(divide="ignore"):
-            by_tau2 = each.by_tau2.sum(axis=1) + penalty.derivative(fit)
-            height = each.loglike.sum(axis=1) + penalty.value(fit)
-        return height, np.column_stack([each.by_mean @ self.design.basis, by_tau2])
-
-    def information(self, params: Array, penalty: Penalty) -> Array:
-        """Minus its second derivatives, (n, p + 1, p + 1)."""
-        each, basis, size = self.studies(params), self.design.basis, params.shape[1]
-        found = np.empty((len(params), size, size))
-        # A normal mixture solves the heat equation, which gives the second derivative in the mean.
-        found[:, :-1, :-1] = basis.T * (each.by_mean**2 - 2 * each.by_tau2)[:, None] @ basis
-        step = 1e-4 * (params[:, -1:] + self.unit[:, None])
-        a, b, c = (self.height(params + k * step * np.eye(size)[-1], penalty)[1] for k in range(3))
-        found[:, -1] = found[:, :, -1] = (3 * a - 4 * b + c) / (2 * step)
-        return found
-
 
 def has_estimate(design: Design, law: Law) -> Array:
     """Whether each data set has finite estimates of all the coefficients.
@@ -120,71 +100,55 @@ def has_estimate(design: Design, law: Law) -> Array:
     return found
 
 
-class Search:
-    """Maximises under a hypothesis, whose `tau2` may differ between the data sets.
+class CountLikelihood(FullLogLikelihood):
+    """The likelihood with a penalty, and perhaps with `tau2` held."""
 
-    It moves the free combinations of the coefficients, and log(1 + tau2 / unit).
-    """
+    has_rival_peaks = False
 
-    def __init__(
-        self,
-        problem: CountProblem,
-        penalty: Penalty,
-        null: Hypothesis | None = None,
-        tau2: Array | None = None,
-    ) -> None:
-        self.problem, self.penalty, self.unit = problem, penalty, problem.unit
-        design, n = problem.design, len(problem.common)
-        self.origin, self.free = np.zeros((n, design.p)), np.eye(design.p)
-        if null is not None and len(null.rows):
-            rows, values = design.constraint(null.rows, null.values)
-            self.origin, self.free = self.origin + values.T @ rows, linalg.null_space(rows).T
-        self.tau2 = tau2 if null is None or null.tau2 is None else np.full(n, null.tau2)
-        # A move of 1 then changes a typical study's effect by 1.
-        self.scale = np.sqrt(design.k)
+    def __init__(self, problem: CountProblem, penalty: Penalty, tau2: float | None = None) -> None:
+        self.problem = problem
+        self.penalty = penalty
+        self.tau2 = tau2
+        self.design = problem.design
+        self.n = len(problem.common)
 
-    def _params(self, x: Array, at: Array) -> Array:
-        coef = self.origin[at] + self.scale * x[:, : len(self.free)] @ self.free
-        return np.column_stack(
-            [coef, self.unit[at] * np.expm1(x[:, -1]) if self.tau2 is None else self.tau2[at]]
-        )
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return [Parameter.variance("tau2", self.problem.unit, LARGEST_TAU2, self.tau2)]
 
-    def climb(self, starts: Array) -> Peaks:
-        n, count, size = starts.shape
-        outcomes, starts, m = (
-            np.repeat(np.arange(n), count),
-            starts.reshape(-1, size),
-            len(self.free),
-        )
+    def take(self, index: Array) -> CountLikelihood:
+        return CountLikelihood(self.problem.take(index), self.penalty, self.tau2)
 
-        def objective(x: Array, at: Array) -> tuple[Array, Array]:
-            params = self._params(x, outcomes[at])
-            height, slope = self.problem.take(outcomes[at]).height(params, self.penalty)
-            by_tau2 = slope[:, -1] * (params[:, -1] + self.unit[outcomes[at]])
-            return height, np.column_stack([self.scale * slope[:, :-1] @ self.free.T, by_tau2])[
-                :, : x.shape[1]
-            ]
+    def evaluate(self, params: Array) -> tuple[Array, Array]:
+        studies = self.problem.studies(params)
+        working = WeightedFit(self.problem.working, params[:, -1])
+        with np.errstate(divide="ignore"):
+            by_tau2 = studies.by_tau2.sum(axis=1) + self.penalty.derivative(working)
+            loglike = studies.loglike.sum(axis=1) + self.penalty.value(working)
+        return loglike, np.column_stack([studies.by_mean @ self.design.basis, by_tau2])
 
-        x = np.column_stack(
-            [
-                starts[:, :-1] @ self.free.T / self.scale,
-                np.log1p(starts[:, -1] / self.unit[outcomes]),
-            ]
-        )
-        lower, upper = np.array(
-            [[-np.inf, np.inf]] * m + [[0, np.log1p(10 * LARGEST_TAU2 / self.unit.min())]]
-        ).T
-        own = slice(m + (self.tau2 is None))
-        found = newton.maximize(objective, x[:, own], lower[own], upper[own])
-        return found._replace(x=self._params(found.x, outcomes))
+    def information(self, params: Array) -> Array:
+        studies = self.problem.studies(params)
+        basis = self.design.basis
+        size = params.shape[1]
+        information = np.empty((len(params), size, size))
+        # A normal mixture solves the heat equation, which gives the second derivative in the mean.
+        curvature = studies.by_mean**2 - 2 * studies.by_tau2
+        information[:, :-1, :-1] = basis.T * curvature[:, None] @ basis
+        step = 1e-4 * (params[:, -1:] + self.problem.unit[:, None])
+        here, near, far = (self.evaluate(params + k * step * np.eye(size)[-1])[1] for k in range(3))
+        information[:, -1] = information[:, :, -1] = (3 * here - 4 * near + far) / (2 * step)
+        return information
 
-    def best(self, single: bool, known: Array | None = None) -> Peaks:
-        """Climb from the studies' spread; for a single fit also from tau2 = 0 and far above."""
-        problem = self.problem
-        shift = problem.common @ self.free.T @ self.free + self.origin - problem.working.origin.T
-        resid = problem.working.masked(problem.working.y - problem.design.basis @ shift.T)
-        spread = (resid**2).sum(axis=0) / problem.working.count
-        factors = [0.5, 0, 4][: 3 if single and self.tau2 is None else 1]
-        starts = [np.column_stack([problem.common, factor * spread]) for factor in factors]
-        starts += [] if known is None else [known]
-        return newton.highest(self.climb(np.stack(starts, axis=1)), len(starts))
+    def guess(self) -> Array:
+        return np.pad(self.problem.common, ((0, 0), (0, 1)))
+
+    def starts(self, surface: FullSurface, thorough: bool) -> Array:
+        """Half the studies' spread; if `thorough`, also tau2 = 0 and far above."""
+        common = self.problem.common
+        working = self.problem.working
+        shift = surface.nearest(common) - working.origin.T
+        resid = working.masked(working.y - self.design.basis @ shift.T)
+        spread = (resid**2).sum(axis=0) / working.count
+        factors = [0.5, 0, 4] if thorough and surface.free else [0.5]
+        return np.stack([np.column_stack([common, factor * spread]) for factor in factors], axis=1)

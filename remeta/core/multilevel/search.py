@@ -1,17 +1,19 @@
-"""The highest peak of the penalised likelihood, from many starts."""
+"""The penalised likelihood of the variances and correlations, as the maximiser sees it."""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...penalties import Penalty
-from ..numerics import newton
 from ..numerics.batches import blocks
 from ..numerics.linalg import Array
-from ..numerics.newton import Peaks
-from .coordinates import Coordinates
+from ..numerics.maximiser import LogLikelihood, Restriction, Surface
+from ..numerics.parameters import Linear, Parameter, Power
+from .coordinates import FARTHEST, Coordinates
+from .layout import Layout
 from .likelihood import Fit, Problem
 
 # In units of `Layout.work`: what is evaluated at a time, and what the starts for two
@@ -22,61 +24,105 @@ _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION = 4, 12
 _MOST_STARTS, _STARTS_IN_SIMULATION = 30, 2
 
 
-def height_and_slope(fit: Fit, penalty: Penalty) -> tuple[Array, Array]:
+def loglike_and_score(fit: Fit, penalty: Penalty) -> tuple[Array, Array]:
     """The penalised log-likelihood, and its (M, n) derivatives."""
-    slope = penalty.derivative(fit) + fit.score()
-    return fit.loglike() + penalty.value(fit), slope
+    score = penalty.derivative(fit) + fit.score()
+    return fit.loglike() + penalty.value(fit), score
 
 
-class Search:
-    """Maximises over the parameters that are NaN in the (n, M) `held`, alike in every row."""
+class MultilevelLikelihood(LogLikelihood):
+    """A function of theta alone, because the coefficients have a closed form at each theta."""
+
+    def __init__(self, problem: Problem, penalty: Penalty) -> None:
+        self.problem = problem
+        self.penalty = penalty
+        self.design = problem.design
+        self.n = len(problem.y)
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return parameters_of(self.problem.layout, self.problem.held)
+
+    def take(self, index: Array) -> MultilevelLikelihood:
+        return MultilevelLikelihood(self.problem.take(index), self.penalty)
+
+    def own_restriction(self) -> Restriction:
+        held = np.tile(self.problem.held, (self.n, 1))
+        return Restriction(np.empty((0, self.design.p)), np.empty((0, 1)), held)
+
+    def surface(self, restriction: Restriction) -> ThetaSurface:
+        problem = self.problem.constrained(restriction.rows, restriction.values)
+        return ThetaSurface(problem, self.penalty, restriction.held)
+
+    def first_step(self, component: int, level: float) -> float:
+        term = next(term for term in self.problem.layout.terms if component in term.places)
+        return min(np.sqrt(2 * level / term.count), 0.5)
+
+
+def parameters_of(layout: Layout, held: Array) -> list[Parameter]:
+    """The rows of the table for theta, under general names."""
+    rows: dict[int, Parameter] = {}
+    for term in layout.terms:
+        for j in term.variances:
+            unit = layout.units[j]
+            rows[j] = Parameter.variance("that variance", unit, unit * np.expm1(FARTHEST / 2))
+        scale = Linear()
+        if term.form.correlation == "time":
+            scale = Power(np.ptp(term.times) / (term.size - 1))
+        for j in term.correlations:
+            bounds = term.lowest_correlation, 1.0
+            rows[j] = Parameter("that correlation", "correlation", bounds, scale)
+    return [
+        replace(rows[j], held=None if np.isnan(value) else value) for j, value in enumerate(held)
+    ]
+
+
+class ThetaSurface(Surface):
+    """Moves the parameters that are NaN in the (n, M) `held`, alike in every row."""
 
     def __init__(self, problem: Problem, penalty: Penalty, held: Array) -> None:
-        self.problem, self.penalty, self.held = problem, penalty, held
+        self.problem = problem
+        self.penalty = penalty
+        self.held = held
         self.coordinates = Coordinates(problem.layout, held[0])
+        self.lower = self.coordinates.lower
+        self.upper = self.coordinates.upper
+        self.costly = problem.layout.work > _BATCH
 
-    def _objective(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
+    def point(self, params: Array, outcomes: Array) -> Array:
+        return self.coordinates.point(params)
+
+    def params(self, x: Array, outcomes: Array) -> Array:
+        return self.coordinates.theta(x, self.held[outcomes])[0]
+
+    def evaluate(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
         theta, jacobian = self.coordinates.theta(x, self.held[outcomes])
-        height, slope = np.full(len(x), -np.inf), np.zeros(theta.shape)
+        loglike, score = np.full(len(x), -np.inf), np.zeros(theta.shape)
         valid = np.flatnonzero(np.isfinite(theta).all(axis=1))
         for part in blocks(len(valid), max(int(_BATCH / self.problem.layout.work), 1)):
-            self._evaluate(valid[part], outcomes, theta, height, slope)
-        return height, np.einsum("nj,njm->nm", slope, jacobian)
+            self._evaluate(valid[part], outcomes, theta, loglike, score)
+        return loglike, np.einsum("nj,njm->nm", score, jacobian)
 
     def _evaluate(
-        self, at: Array, outcomes: Array, theta: Array, height: Array, slope: Array
+        self, at: Array, outcomes: Array, theta: Array, loglike: Array, score: Array
     ) -> None:
         try:
-            height[at], slope.T[:, at] = height_and_slope(
+            loglike[at], score.T[:, at] = loglike_and_score(
                 Fit(self.problem.take(outcomes[at]), theta[at]), self.penalty
             )
         except np.linalg.LinAlgError:
             # A huge variance can make one candidate singular in floating point.
             for half in np.array_split(at, 2) if len(at) > 1 else ():
-                self._evaluate(half, outcomes, theta, height, slope)
+                self._evaluate(half, outcomes, theta, loglike, score)
 
-    def climb(self, starts: Array) -> Peaks:
-        """From (n, s, M) values of theta to the n * s peaks above them, with theta as their x."""
-        n, count, size = starts.shape
-        outcomes, space = np.repeat(np.arange(n), count), self.coordinates
-        with np.errstate(all="ignore"):
-            found = newton.maximize(
-                lambda x, at: self._objective(x, outcomes[at]),
-                space.point(starts.reshape(-1, size)),
-                space.lower,
-                space.upper,
-                costly=self.problem.layout.work > _BATCH,
-            )
-            return found._replace(x=space.theta(found.x, self.held[outcomes])[0])
-
-    def starts(self, single: bool, known: Array | None = None) -> Array:
-        """(n, s, M) starts: the (n, M) `known` ones, an even share of the spread, and a scatter."""
+    def starts(self, thorough: bool) -> Array:
+        """(n, s, M) starts: an even share of the spread, and a scatter."""
         problem, space = self.problem, self.coordinates
         layout = problem.layout
         each = np.where(layout.is_variance, _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION)
         count = int(each @ space.free)
         count = min(count, _MOST_STARTS, int(_BUDGET * max(count, 8) / 8 / layout.work))
-        count = count if single else min(count, _STARTS_IN_SIMULATION)
+        count = count if thorough else min(count, _STARTS_IN_SIMULATION)
         count = max(count, 3 if (space.free & ~layout.is_variance).any() else 1)
         y = problem.y
         if problem.rows is not None and problem.values is not None:
@@ -98,13 +144,7 @@ class Search:
             correlations[:, own] = low + (1 - low) * correlations[:, own]
             if term.form.correlation == "time":
                 correlations[:, own] **= (term.size - 1) / np.ptp(term.times)
-        found = np.where(layout.is_variance, variances, correlations)
-        return found if known is None else np.concatenate([known[:, None], found], axis=1)
-
-    def best(self, single: bool, known: Array | None = None) -> Peaks:
-        """The highest peak of each outcome."""
-        starts = self.starts(single, known)
-        return newton.highest(self.climb(starts), starts.shape[1])
+        return np.where(layout.is_variance, variances, correlations)
 
 
 @lru_cache

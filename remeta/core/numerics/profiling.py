@@ -1,29 +1,18 @@
-"""Profile limits for likelihoods that are maximised numerically."""
+"""Follow a profile likelihood out to where it crosses a level."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from ...exceptions import warn
 from .linalg import Array
+from .maximiser import Surface
 from .newton import Peaks
 
-
-class Search(Protocol):
-    """Maximises n constrained likelihoods, each over M parameters."""
-
-    def climb(self, starts: Array) -> Peaks:
-        """From (n, s, M) starts to the n * s peaks above them."""
-
-    def best(self, single: bool, known: Array | None = None) -> Peaks:
-        """The highest peaks, from the (n, M) `known` points and many others."""
-
-
-# null(at, place): the search for limits `at`, with the parameter held at those places.
-Null = Callable[[Array, Array], Search]
+# null(at, place): the surface for limits `at`, with the parameter held at those places.
+Null = Callable[[Array, Array], Surface]
 
 # In asinh(standard errors). A limit beyond it is infinite.
 _FARTHEST = 17.0
@@ -72,10 +61,10 @@ def distances(
     found, at = np.minimum(guess, farthest), np.flatnonzero(farthest > 0)
 
     def deviance(at: Array, distance: Array, thorough: bool = False) -> Array:
-        search = null(at, distance)
-        peaks = search.best(single, start[at]) if thorough else search.climb(start[at, None])
+        surface = null(at, distance)
+        peaks = surface.maximum(single, start[at]) if thorough else surface.climb(start[at, None])
         if not thorough and np.isinf(peaks.height).any():
-            peaks = search.best(single, start[at])
+            peaks = surface.maximum(single, start[at])
         start[at] = np.where(np.isfinite(peaks.height)[:, None], peaks.x, start[at])
         return level[at] + 2 * (floor[at] - peaks.height)
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ...core.counts.estimate import CountEstimate
+from ...core.counts.estimate import CountEstimate, is_finite, likelihood_for
 from ...core.counts.laws import MEASURES
-from ...core.counts.likelihood import CountProblem, has_estimate
+from ...core.counts.likelihood import CountLikelihood, CountProblem, has_estimate
 from ...core.estimators import Estimator, Fixed, Likelihood
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError, check_variance, choose, listing, warn
@@ -160,18 +160,22 @@ class CountMetaRegression(PenalisedRegression):
     def _to_basis(self) -> Array:
         return linalg.block_diag(self._design.basis.T @ self.exog, 1)
 
+    @property
+    def _likelihood(self) -> CountLikelihood:
+        return CountLikelihood(self._problem, self.penalty)
+
     def loglike(self, params: Any) -> float:
         """Return the penalised log-likelihood at (coefficients..., tau2)."""
         x = self._x(params)
-        return float(self._problem.height(x, self.penalty)[0][0]) if x[0, -1] >= 0 else -np.inf
+        return float(self._likelihood.evaluate(x)[0][0]) if x[0, -1] >= 0 else -np.inf
 
     def score(self, params: Any) -> Array:
         """Return the gradient of `loglike`."""
-        return self._problem.height(self._x(params), self.penalty)[1][0] @ self._to_basis
+        return self._likelihood.evaluate(self._x(params))[1][0] @ self._to_basis
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
-        information = self._problem.information(self._x(params), self.penalty)[0]
+        information = self._likelihood.information(self._x(params))[0]
         return -self._to_basis.T @ information @ self._to_basis
 
     @explains_keywords
@@ -201,8 +205,9 @@ class CountMetaRegression(PenalisedRegression):
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
         if (k := int(self._problem.working.count[0])) < self._design.p + estimator.spare:
             raise too_few(k, self._design.p, estimator.spare)
-        x, finite, converged = CountEstimate.search(self._problem, estimator, single=True)
-        if not finite[0]:
+        peak = likelihood_for(self._problem, estimator).maximum()
+        converged = bool(peak.converged[0])
+        if not is_finite(peak)[0]:
             raise DataError(
                 "No finite estimate of tau2 exists under this penalty, because too few studies "
                 "have events in every cell. Use a weaker one, ",
@@ -211,12 +216,12 @@ class CountMetaRegression(PenalisedRegression):
                 MANTEL_HAENSZEL,
                 ".",
             )
-        if not converged[0]:
+        if not converged:
             warn("The fit did not converge, so do not rely on it. Try fewer moderators.")
-        return self._results(estimator, x, {"optimizer": "auto", "converged": bool(converged[0])})
+        return self._results(estimator, peak.x, {"optimizer": "auto", "converged": converged})
 
     def _results(self, estimator: Estimator, x: Array, retvals: dict[str, Any]) -> ResultsWrapper:
-        estimate = CountEstimate(self._problem, estimator, x)
+        estimate = CountEstimate(likelihood_for(self._problem, estimator), x)
         return ResultsWrapper(CountResults(self.with_penalty(estimate.penalty), estimate, retvals))
 
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:

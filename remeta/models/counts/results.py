@@ -38,7 +38,10 @@ class CountResults(PenalisedResults):
     def __init__(self, model: Any, estimate: CountEstimate, retvals: Any) -> None:
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [self.tau2], retvals)
-        self._estimates_tau2, self.df_resid = estimate.held is None, float(estimate.df_resid[0])
+        self._estimates_tau2, self.df_resid = (
+            not estimate.estimator.holds_tau2,
+            float(estimate.df_resid[0]),
+        )
         self.n_uninformative = int((~estimate.problem.law.informative).sum())
 
     @cached_property
@@ -55,7 +58,7 @@ class CountResults(PenalisedResults):
     @property
     def random_effects(self) -> Array:
         """The expected true effect of each study given its counts, less its fitted value."""
-        return self.tau2 * self._estimate.problem.studies(self._estimate.x).by_mean[0]
+        return self.tau2 * self._estimate.problem.studies(self._estimate.peaks).by_mean[0]
 
     @cached_property
     def q(self) -> float:

@@ -8,9 +8,10 @@ from scipy import linalg, sparse, special
 from ...core.multilevel.estimate import MultilevelEstimate
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Problem
-from ...core.multilevel.search import Search
+from ...core.multilevel.search import MultilevelLikelihood
 from ...core.multilevel.terms import Term, is_within
 from ...core.numerics.linalg import Array
+from ...core.numerics.maximiser import Restriction
 from ...core.numerics.profiling import drop_to
 from ...exceptions import DataError
 from ...inference.table import METHODS
@@ -63,8 +64,9 @@ def ratio_test(full: View, restricted: View) -> tuple[float, float, int]:
         null, own = Problem.of(design, smaller, held, full.studies.y[:, None]), held
     else:
         raise DataError("This penalty differs between these structures. Compare their 'reml' fits.")
-    search = Search(null.constrained(rows, np.zeros((len(rows), 1))), estimate.penalty, own[None])
-    statistic = float(drop_to(estimate.height, search.best(True), True)[0])
+    restriction = Restriction(rows, np.zeros((len(rows), 1)), own[None])
+    peak = MultilevelLikelihood(null, estimate.penalty).surface(restriction).maximum(thorough=True)
+    statistic = float(drop_to(estimate.loglike, peak, single=True)[0])
     pvalue = special.chdtrc(df, statistic)
     if (
         null is problem

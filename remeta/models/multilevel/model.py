@@ -14,7 +14,7 @@ from ...core.multilevel.blocks import connected
 from ...core.multilevel.estimate import ClusteredMultilevel, MultilevelEstimate
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Fit, Problem
-from ...core.multilevel.search import height_and_slope
+from ...core.multilevel.search import MultilevelLikelihood, loglike_and_score
 from ...core.multilevel.terms import is_within
 from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
@@ -197,7 +197,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         """Return the gradient of `loglike`, with 0 for what the model holds fixed."""
         checks.applies(self.penalty, self._problem)
         fit = self._at(params)
-        slope = height_and_slope(fit, self.penalty)[1][:, 0] * np.isnan(self._problem.held)
+        slope = loglike_and_score(fit, self.penalty)[1][:, 0] * np.isnan(self._problem.held)
         return np.append(fit.weighted[0, -1] @ self.exog[self._layout.order], slope)
 
     def hessian(self, params: Any) -> Array:
@@ -291,7 +291,8 @@ class MultilevelMetaRegression(PenalisedRegression):
 
     def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
         estimate = MultilevelEstimate(
-            self._problem, self.penalty, np.array(state["params"])[None, self._design.p :]
+            MultilevelLikelihood(self._problem, self.penalty),
+            np.array(state["params"])[None, self._design.p :],
         )
         clusters = state["groups"] and Clusters(np.array(state["groups"]), state["cluster_names"])
         return self._results(estimate, clusters, state["retvals"])
