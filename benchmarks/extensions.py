@@ -19,7 +19,8 @@ from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
 from remeta.core.numerics.design import Design
 from remeta.inference.table import METHODS
-from remeta.results.view import view
+from remeta.results.views.refits import Refits
+from remeta.results.views.view import view
 
 PENALTIES = ("ml", "reml", "median")
 
@@ -35,9 +36,8 @@ def multilevel(reps=4000):
         cluster = np.repeat(np.arange(clusters), rng.integers(2, 7, clusters))
         data = pd.DataFrame({"a": cluster, "b": range(len(cluster)), "y": 0.0})
         data["v"] = rng.uniform(0.02, 0.2, len(data))
-        sampler = view(remeta.from_formula("y ~ 1", data, var="v", random="a/b").fit(), "").sampler(
-            0.1
-        )
+        res = remeta.from_formula("y ~ 1", data, var="v", random="a/b").fit()
+        sampler = Refits.of(view(res, "The simulation")).sampler(0.1)
         sampler.theta[1] = 0.05
         sample = sampler.draw(rng, reps)
         for penalty in PENALTIES:

@@ -7,13 +7,12 @@ from pathlib import Path
 import remeta
 from remeta.diagnostics import EggerTest
 from remeta.models.penalised import PenalisedRegression
-from remeta.models.random_effects.influence import Influence
-from remeta.models.random_effects.posterior import PosteriorPrediction
 from remeta.models.random_effects.results import RidgeTuning
 from remeta.penalties import CandidateFit
 from remeta.results.base import MetaRegressionResults
-from remeta.results.influence import ClusterInfluence
+from remeta.results.influence import ClusterInfluence, Influence
 from remeta.results.interop import StatsmodelsResults
+from remeta.results.posterior import PosteriorPrediction
 from remeta.results.prediction import Prediction
 
 HERE = Path(__file__).parent

@@ -8,6 +8,8 @@ from . import models as models
 from . import penalties as penalties
 from . import simulation as simulation
 from ._version import __version__ as __version__
+from .analysis.finished import Analysis as Analysis
+from .api import fit_file as fit_file
 from .batch import BatchResults as BatchResults
 from .batch import fit_groups as fit_groups
 from .batch import fit_many as fit_many
@@ -46,7 +48,6 @@ from .models.entry import from_formula as from_formula
 from .models.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression
 from .models.multilevel.results import MultilevelResults as MultilevelResults
 from .models.random_effects.model import RandomEffectsMetaRegression as RandomEffectsMetaRegression
-from .models.random_effects.posterior import Posterior as Posterior
 from .models.random_effects.results import RandomEffectsResults as RandomEffectsResults
 from .models.stabilized import VarianceStabilizedMetaRegression as VarianceStabilizedMetaRegression
 from .models.stabilized import VarianceStabilizedResults as VarianceStabilizedResults
@@ -57,7 +58,9 @@ from .penalties import Penalty as Penalty
 from .penalties import RidgePenalty as RidgePenalty
 from .reading.combined import split_cells as split_cells
 from .reading.read import read_table as read_table
-from .report.page import write_report as write_report
-from .results.files import load as load
+from .report.write import write_report as write_report
+from .results.base import MetaRegressionResults as MetaRegressionResults
+from .results.base import load as load
 from .results.hypotheses import HypothesisTest as HypothesisTest
+from .results.posterior import Posterior as Posterior
 from .simulation import calibrate as calibrate

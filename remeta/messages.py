@@ -7,7 +7,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -68,6 +68,8 @@ class Message:
 
 
 Words: TypeAlias = str | Option | ForModels | Message
+# How a front end writes them.
+Spelling: TypeAlias = Callable[[Words], str]
 
 
 def joined(items: Iterable[Words], separator: str = " ") -> Message:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .choices import PenaltyName
 from .exceptions import DataError, check_variance, choose
 
 Array = NDArray[Any]
@@ -100,6 +101,10 @@ class Penalty:
 
     def _curvature(self, fit: CandidateFit) -> Array:
         return _differentiate(self.derivative, fit)
+
+
+PenaltyChoice: TypeAlias = PenaltyName | Penalty | None
+Penalties: TypeAlias = PenaltyName | Penalty | Sequence[PenaltyChoice]
 
 
 def _differentiate(function: Callable[[CandidateFit], Array], fit: CandidateFit) -> Array:
@@ -239,7 +244,7 @@ def describe(penalty: Penalty) -> BuiltIn:
     return row._replace(label=row.label.format(**vars(penalty)))
 
 
-def as_penalty(penalty: Any) -> Penalty:
+def as_penalty(penalty: object) -> Penalty:
     """Turn a name into its penalty."""
     if isinstance(penalty, Penalty):
         return penalty

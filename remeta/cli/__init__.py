@@ -1,1 +1,1 @@
-"""Reading files, the command line and the report."""
+"""The command line: it parses its arguments into a request, and prints."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 
 from ..messages import Message, Option, Words
@@ -22,4 +23,11 @@ def _typed(option: Option) -> str:
     if option.value is None or option.value is True:
         return flag(option.name)
     values = option.value if isinstance(option.value, list | tuple) else [option.value]
-    return shlex.join([flag(option.name), *map(str, values)])
+    return " ".join([flag(option.name), *(_quoted(str(value)) for value in values)])
+
+
+def _quoted(value: str) -> str:
+    """In double quotes where a shell leaves those alone, because Windows knows no others."""
+    if shlex.quote(value) == value or re.search(r"""[$`"\\]|!(?!=)""", value):
+        return shlex.quote(value)
+    return f'"{value}"'

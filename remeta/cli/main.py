@@ -5,11 +5,9 @@ from __future__ import annotations
 import io
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
-from .. import limits
-from ..exceptions import DataError, RemetaWarning, message_of
+from ..exceptions import DataError, collected_warnings, message_of
 from ..files import write_whole
 from . import arguments
 from .flags import as_flags
@@ -18,19 +16,16 @@ from .flags import as_flags
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0, or 2 after a user's mistake."""
     argv = list(sys.argv[1:] if argv is None else argv)
-    most_coefficients = limits.MAX_COEFFICIENTS
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RemetaWarning)
-            args = arguments.parse(argv)
-            args.argv = argv
+        command = arguments.parse(argv)
+        with collected_warnings() as caught:
             # Only now, so that --help and a mistyped flag need no numerical library.
             from . import commands
 
-            output = getattr(commands, args.command)(args, caught)
-        remarks = [f"warning: {as_flags(message_of(warning.message))}" for warning in caught]
+            output = getattr(commands, command.name)(command)
+        remarks = [f"warning: {as_flags(message_of(w))}" for w in (*output.warnings, *caught)]
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)
@@ -48,6 +43,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    finally:
-        limits.MAX_COEFFICIENTS = most_coefficients
     return 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..choices import MethodName
 from .numerics.design import Design
 from .numerics.linalg import Array, apply, dot, invert, left, project, quadratic
 
@@ -56,7 +57,7 @@ class Estimate:
     no_likelihood: str | None = None
     # For a cluster-robust covariance, each study's cluster, coded 0, 1, ...
     clusters: Array | None = None
-    default_method = "profile"
+    default_method: MethodName = "profile"
 
     design: Design
     coef: Array

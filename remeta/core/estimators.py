@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from .. import penalties
+from ..choices import MethodName
 from ..exceptions import DataError, choose
 from ..messages import Option
 from ..penalties import NoPenalty, Penalty, RidgePenalty
@@ -149,7 +150,7 @@ class Estimator:
         return False
 
     @property
-    def default_method(self) -> str:
+    def default_method(self) -> MethodName:
         return "wald"
 
     def as_penalty(self) -> Penalty | None:
@@ -197,7 +198,7 @@ class Likelihood(Estimator):
         return isinstance(self.penalty, RidgePenalty)
 
     @property
-    def default_method(self) -> str:
+    def default_method(self) -> MethodName:
         return "wald" if self.is_ridge else "profile"
 
     def as_penalty(self) -> Penalty:
@@ -231,7 +232,7 @@ class Moments(Estimator):
         return moments.SOURCES[self.name]
 
     @property
-    def default_method(self) -> str:
+    def default_method(self) -> MethodName:
         return "knapp-hartung"
 
     def call(self) -> tuple[str, list[str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
+from typing import Literal, cast
 
 import numpy as np
 
@@ -15,9 +16,12 @@ from ..core.numerics.linalg import Array
 from ..exceptions import DataError, choose, warn
 from ..inference.table import METHODS
 from ..inputs.studies import too_few
+from ..models.random_effects.results import RandomEffectsResults
 from ..results import hypotheses
+from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
-from ..results.view import Results, View, view
+from ..results.views.subsets import Subsets
+from ..results.views.view import View, view
 
 _NULL = "the funnel is symmetric"
 _FEW = 10
@@ -72,7 +76,7 @@ def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> Weighted
     return estimator.fit(Problem.of(design, studies.y[:, None], var[:, None]))
 
 
-def egger_test(res: Results, model: str = "classical") -> EggerTest:
+def egger_test(res: Results, model: Literal["classical", "random"] = "classical") -> EggerTest:
     """Test whether effects depend on their standard errors (Egger et al. 1997).
 
     A cluster-robust fit is tested with its robust covariance. A multilevel model keeps its random
@@ -119,7 +123,11 @@ def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
     rows = np.ones(len(exog), dtype=bool)
     wider = replace(studies.take(rows), exog=exog, xnames=[*studies.xnames, "(standard error)"])
     # Only a working model of independence has a common-effect form.
-    estimate = fit.like(wider, rows, common=classical and fit.estimate.known_variances).estimate
+    estimate = (
+        Subsets.of(fit)
+        .like(wider, rows, common=classical and fit.estimate.known_variances)
+        .estimate
+    )
     result = METHODS["satterthwaite"].test(estimate, Hypothesis.single(np.eye(fit.p + 1)[-1]))
     name = "multilevel" if estimate.clusters is None else "cluster-robust"
     test = hypotheses.report(result, _NULL, f"Egger's regression ({name})", "two-sided")
@@ -156,7 +164,11 @@ def rank_test(res: Results) -> HypothesisTest:
     )
 
 
-def trim_and_fill(res: Results, side: str | None = None, estimator: str = "L0") -> Results:
+def trim_and_fill(
+    res: Results,
+    side: Literal["left", "right"] | None = None,
+    estimator: Literal["L0", "R0"] = "L0",
+) -> RandomEffectsResults:
     """Mirror the most extreme studies to make the funnel symmetric (Duval and Tweedie 2000).
 
     This is a sensitivity check. Its intervals treat the filled studies as real.
@@ -197,7 +209,8 @@ def trim_and_fill(res: Results, side: str | None = None, estimator: str = "L0") 
     else:
         raise DataError("Trim and fill does not settle on these studies. Try the other estimator.")
 
-    return fit.filled(sign * (2 * centre - y[kept:]), var[kept:])
+    filled = Subsets.of(fit).filled(sign * (2 * centre - y[kept:]), var[kept:])
+    return cast(RandomEffectsResults, filled)
 
 
 def _missing(centred: Array, by_run: bool) -> int:

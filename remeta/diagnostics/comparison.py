@@ -15,8 +15,10 @@ from ..exceptions import DataError
 from ..inference import permutation, table
 from ..inference.analyses import Analysis, as_analyses
 from ..inference.base import Draws, Seed, as_alternative
+from ..results.fitted import Results
 from ..results.prediction import back_transform
-from ..results.view import Results, View, view
+from ..results.views.refits import Refits
+from ..results.views.view import View, view
 
 # With more studies, resampling and tuning take minutes and change nothing.
 _MANY_STUDIES = 500
@@ -97,7 +99,12 @@ def compare_methods(
         "tau2",
     ]
     frame = back_transform(pd.DataFrame(rows, columns=columns), transform)
-    frame.attrs.update(hypothesis=wording, alternative=as_alternative(alternative), skipped=skipped)
+    frame.attrs.update(
+        hypothesis=wording,
+        subject=fit.subject(null),
+        alternative=as_alternative(alternative),
+        skipped=skipped,
+    )
     return frame
 
 
@@ -105,15 +112,16 @@ def _fits(
     fit: View, null: Hypothesis, methods: Any, skipped: dict[str, str]
 ) -> Iterator[tuple[str, Estimate, table.Method]]:
     """The fits to compare. Pairs that the user names must apply; the usual ones may be skipped."""
+    refits = Refits.of(fit)
     estimates: dict[int, Estimate] = {}
-    for analysis in as_analyses(fit.analyses() if methods is None else methods, fit.estimator):
+    for analysis in as_analyses(refits.analyses() if methods is None else methods, fit.estimator):
         estimator, method = analysis
         if method.refits and table.known_variances(fit.estimate):
             method.check(fit.estimate)
         reason = _too_slow(analysis, fit) if methods is None else None
         try:
             if reason is None and id(estimator) not in estimates:
-                estimates[id(estimator)] = fit.refit(estimator)
+                estimates[id(estimator)] = refits.by(estimator)
         except DataError as error:
             if methods is not None:
                 raise

@@ -13,9 +13,11 @@ from ..exceptions import DataError, check_alpha, listing
 from ..inference.base import quantile, tail_probability
 from ..inference.table import METHODS, lookup
 from ..results import text
+from ..results.coefficients import coefficient_table
 from ..results.prediction import back_transform
-from ..results.summary import Section, Summary, coefficient_section
-from ..results.view import view
+from ..results.summary import Summary
+from ..results.table import Table
+from ..results.views.view import view
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,9 +81,9 @@ class PooledResults:
         """Return that table as text."""
         title = f"Pooled over {self.n_imputations} imputations (Barnard-Rubin)"
         frame = back_transform(self.summary_frame(alpha)[self.bse.notna()], transform)
-        sections = [coefficient_section(title, frame, "t", alpha)]
+        sections = [coefficient_table(title, frame, "t", alpha)]
         if rows := [[str(k), text.number(v)] for k, v in self.params[self.bse.isna()].items()]:
-            sections.append(Section("Mean over the imputations", ["", "estimate"], rows))
+            sections.append(Table("Mean over the imputations", ["", "estimate"], rows))
         return Summary(sections, [])
 
     def __repr__(self) -> str:

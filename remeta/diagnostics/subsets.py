@@ -12,15 +12,20 @@ from ..core.estimate import Estimate
 from ..core.normal import screening
 from ..core.normal.deletion import Membership
 from ..core.numerics.linalg import Array
+from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import Transform, is_ratio
 from ..exceptions import DataError, DataWarning, warn
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
 from ..inference.table import METHODS, Method, lookup
 from ..inputs.columns import rows_at
+from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
+from ..results.influence import Spread
 from ..results.prediction import back_transform
-from ..results.view import Results, Spread, View, view
+from ..results.views.prose import Prose
+from ..results.views.subsets import Subsets
+from ..results.views.view import View, view
 
 _HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
@@ -48,12 +53,13 @@ def _refits(
         found = findings(refit, how, contrast.rows, alpha, draws)
         return np.vstack([*found, *spread, refit.contrast(contrast.rows)[1]])
 
+    subsets = Subsets.of(fit)
     status = np.zeros(len(index), dtype=np.int8)
-    for at, refit, spread in fit.subsets(what, keep, status, spare=chosen.name != "wald"):
+    for at, refit, spread in subsets.each(what, keep, status, spare=chosen.name != "wald"):
         values[:, at] = column(refit, spread, chosen)
     few = np.flatnonzero(status == screening.TOO_FEW)
     second = np.zeros(len(few), dtype=np.int8)
-    for at, refit, spread in fit.subsets(what, lambda i, j: keep(i, few[j]), second, common=True):
+    for at, refit, spread in subsets.each(what, lambda i, j: keep(i, few[j]), second, common=True):
         values[:, few[at]] = column(refit, spread, METHODS["wald"])
     frame = pd.DataFrame(values.T, index=index, columns=names).astype({"nobs": "Int64"})
     words = np.array(screening.STATUS, dtype=object)
@@ -68,17 +74,21 @@ def _refits(
     frame.attrs.update(
         coefficient=name, method=chosen.name, alpha=alpha, overall=overall, heading=_HEADINGS[what]
     )
-    frame.attrs.update(
-        wording=fit.wording(chosen), response=name if fit.has_moderators else fit.studies.yname
-    )
+    frame.attrs.update(wording=Prose.of(fit).analysis(chosen))
     return frame
 
 
-def _finished(frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
+def _finished(fit: View, frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
     overall = back_transform(pd.DataFrame([frame.attrs["overall"]]), transform).iloc[0].to_dict()
     frame = back_transform(frame.drop(columns="wald_se"), transform)
+    # A plot of the table follows the fit's own plots. A slope has no name and no sides.
+    scale = fit.scale.for_coefficients(fit.studies.exog).under(transform)
     frame.attrs.update(
-        overall=overall, scale=transform and ("ratio" if is_ratio(transform) else "other")
+        overall=overall,
+        scale=transform and ("ratio" if is_ratio(transform) else "other"),
+        effect_scale=(Scale(transform=scale.transform) if fit.has_moderators else scale).to_dict(),
+        response=frame.attrs["coefficient"] if fit.has_moderators else fit.studies.yname,
+        favours=None if fit.has_moderators else fit.presentation.favours,
     )
     return frame
 
@@ -125,7 +135,7 @@ def leave_one_out(
         warn(
             f"There is no fit without {rows_at(failed, index)}: {frame['status'][failed].iloc[0]}."
         )
-    return _finished(frame, transform)
+    return _finished(fit, frame, transform)
 
 
 def cumulative(
@@ -160,6 +170,7 @@ def cumulative(
     sequence = pd.unique(codes if order is None else codes[fit.studies.order(order)])
     step, index = np.argsort(sequence)[codes], pd.Index(names)[sequence]
     return _finished(
+        fit,
         _refits(
             fit, "cumulative", lambda i, j: step[i] <= j, index, coefficient, method, alpha, seed
         ),
@@ -206,7 +217,7 @@ def subgroups(
     """
     fit = view(res, "subgroups")
     codes, levels = grouping(fit, by)
-    if not fit.separates(codes):
+    if not Subsets.of(fit).separates(codes):
         raise DataError(
             "subgroups needs independent subgroups, but these effects are in clusters that a "
             "comparison must allow for. Make by a moderator, and test that."
@@ -236,4 +247,4 @@ def subgroups(
     )
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
     frame.attrs["test"] = test
-    return _finished(frame, transform)
+    return _finished(fit, frame, transform)

@@ -33,6 +33,7 @@ from .one_arm import proportion as proportion
 from .one_arm import rate as rate
 from .reported import from_interval as from_interval
 from .reported import from_pvalue as from_pvalue
+from .scale import Scale as Scale
 from .transforms import NaturalScale as NaturalScale
 from .transforms import inverse_arcsine as inverse_arcsine
 from .transforms import inverse_bonett as inverse_bonett

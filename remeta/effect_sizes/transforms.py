@@ -128,3 +128,10 @@ def natural_fits(transform: Transform | None, exog: Any) -> bool:
 def is_ratio(transform: Transform | None) -> bool:
     """Whether a transform gives ratios."""
     return transform is np.exp or (isinstance(transform, NaturalScale) and transform.is_ratio)
+
+
+def has_null(transform: Transform) -> bool:
+    """Whether an effect of 0 means no effect under a transform, as it does not for a proportion."""
+    if isinstance(transform, NaturalScale):
+        return transform.has_null
+    return transform not in (inverse_logit, inverse_arcsine, inverse_bonett)

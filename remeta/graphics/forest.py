@@ -3,44 +3,47 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..effect_sizes.measures import MEASURES
-from ..effect_sizes.transforms import NaturalScale, Transform
+from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha
+from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, Seed
+from ..inputs.types import Column
 from ..results import text
-from ..results.view import Results, View, view
+from ..results.fitted import Results
+from ..results.presentation import ALPHA, NULL, Default
+from ..results.views.view import View, view
 from . import forest_arms, forest_rows, style
+from .forest_arms import ArmsChoice
 from .forest_page import Heading, Page
 from .forest_rows import Row
-from .style import Scale
+from .style import Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-# How to draw a table that was transformed when it was made.
-_SHOWN_AS: dict[Any, Any] = {"ratio": np.exp}
 
 
 def plot_forest(
     res: Results | pd.DataFrame,
     *,
     method: str | None = None,
-    alpha: float = 0.05,
-    transform: Transform | None = None,
-    columns: Any = None,
-    by: Any = None,
-    order: Any = None,
-    methods: Any = None,
+    alpha: float = ALPHA,
+    transform: TransformChoice = None,
+    columns: str | Sequence[str] | Mapping[str, Column] | None = None,
+    by: Column | Literal[False] | None = None,
+    order: Column | None = None,
+    methods: bool | AnalysisChoices | None = None,
     coefficient: Any = None,
     weights: bool = True,
     prediction: bool | str = True,
-    null: float | None = 0.0,
+    null: float | None = NULL,
     xlim: tuple[float, float] | None = None,
     xlabel: str | None = None,
     digits: int | None = None,
@@ -48,12 +51,14 @@ def plot_forest(
     seed: Seed = None,
     ax: Axes | None = None,
     aggregate: bool | None = None,
-    arms: Any = None,
+    arms: ArmsChoice = None,
     measure: str | None = None,
-    favours: Any = None,
+    favours: Sequence[str] | None = None,
     test: bool = True,
 ) -> Figure:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
+
+    A fit from `fit_file` brings its own scale, arms, subgroups and other options as defaults.
 
     Parameters
     ----------
@@ -63,11 +68,11 @@ def plot_forest(
         For the diamonds; by default the small-sample method of ``summary``.
     alpha : float
         One minus the confidence level.
-    transform : callable, optional
-        A back-transform. ``numpy.exp`` gives a log axis.
+    transform : callable or False, optional
+        A back-transform; ``numpy.exp`` gives a log axis. False shows the scale of the model.
     columns : list or dict, optional
         More columns of text: their names, or headings with a name or values for each.
-    by : str or array_like, optional
+    by : str, array_like or False, optional
         Subgroups, each with its own diamond.
     order : str or array_like, optional
         A column, or values, to sort the studies by.
@@ -96,7 +101,7 @@ def plot_forest(
         default a multilevel model gets that from 100 rows up.
     arms : dict or False, optional
         Each arm's name with its columns or values: ``(events, total)``, ``(mean, sd, total)``, or a
-        dict by their headings. Events and totals are summed. A model of counts shows its own.
+        dict by their headings. Events and totals are summed. By default the fit's own.
     measure : str, optional
         The heading of the estimates, such as "Risk ratio".
     favours : pair of str, optional
@@ -109,72 +114,109 @@ def plot_forest(
     matplotlib.figure.Figure
     """
     if isinstance(res, pd.DataFrame):
-        if any(
-            option is not None for option in (method, columns, by, order, methods, arms, aggregate)
-        ):
+        of_a_fit = (method, columns, by, order, methods, arms, aggregate)
+        if any(option is not None for option in of_a_fit):
             raise DataError(
                 "A table is drawn as it is. Give method and the like to the function that made it."
             )
-        scale, alpha = (
-            Scale(transform or _SHOWN_AS.get(res.attrs.get("scale"))),
-            res.attrs.get("alpha", alpha),
-        )
-        rows, headings = (
-            forest_rows.of_table(res, transform),
-            [Heading(res.attrs.get("heading", ""))],
-        )
+        rows = forest_rows.of_table(res, transform)
+        scale = _with_null(_scale_of_table(res, transform), null)
+        alpha = res.attrs.get("alpha", alpha)
+        response = res.attrs.get("response", "")
+        headings = [Heading(res.attrs.get("heading", ""))]
         headings += [Heading(name, "", "right") for name in ("τ²", "I²", "p")]
-        name = res.attrs.get("response", "")
-        null = None if res.attrs.get("scale") == "other" and null == 0 else null
+        favours = res.attrs.get("favours") if favours is None else favours
     else:
-        fit, scale, alpha = view(res, "plot_forest"), Scale(transform), check_alpha(alpha)
-        studies, draws, name = fit.studies, Draws(reps, seed).frozen(), fit.studies.yname
-        if not isinstance(columns, dict):
+        fit = view(res, "plot_forest")
+        own = fit.presentation
+        scale = _with_null(fit.scale.under(transform), null)
+        alpha = check_alpha(own.level(alpha))
+        response = fit.studies.yname
+        draws = Draws(reps, seed).frozen()
+        chosen = fit.interval_method(None) if method is None else fit.method(method)
+        if not isinstance(columns, Mapping):
             columns = {c: c for c in ([columns] if isinstance(columns, str) else columns or ())}
-        extra = [studies.column(spec, "columns") for spec in columns.values()]
-        rows = forest_rows.build(fit, method, alpha, extra, by, order, prediction, draws, aggregate)
-        if test and not fit.has_moderators and (scale.has_null if null == 0 else null is not None):
-            rows.append(forest_rows.overall_test(fit, method, null or 0.0, draws))
+        rows = forest_rows.build(
+            fit,
+            chosen,
+            alpha,
+            columns=[fit.studies.column(spec, "columns") for spec in columns.values()],
+            by=None if by is False else own.by if by is None else by,
+            order=own.order if order is None else order,
+            prediction=prediction,
+            draws=draws,
+            aggregate=aggregate,
+        )
+        if test and not fit.has_moderators and scale.null is not None:
+            rows.append(forest_rows.overall_test(fit, chosen, scale.null, draws))
         if methods:
             rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
-        headings = [Heading("Study"), *(Heading(style.one_line(c)) for c in columns)]
+        headings = [Heading("Study"), *(Heading(style.one_line(name)) for name in columns)]
         if any(len(row.cells) > len(columns) for row in rows):
             headings.insert(1, Heading("Effects", "", "right"))
         headings = _with_arms(rows, headings, forest_arms.read(fit, arms), fit)
-        if measure is None and fit.measure and (transform is None or scale.log):
-            measure = MEASURES[fit.measure].name if scale.log else name
-        null = None if null == 0 and fit.measure and not MEASURES[fit.measure].compares else null
-    if measure is None and isinstance(transform, NaturalScale):
-        measure = transform.label
-    measure = text.sentence(style.one_line(measure or ""))
-    if favours is not None:
-        if isinstance(favours, str) or len(favours) != 2:
-            raise DataError("favours takes two names: whom the left side favours, and the right.")
-        favours = tuple(
-            w if re.match("favou?rs", w, re.IGNORECASE) else f"Favours {w}"
-            for w in map(style.one_line, favours)
-        )
-    null = None if null == 0 and not scale.has_null else null
-    xlabel = (measure or scale.label(name)) if xlabel is None else xlabel
-    return Page(headings, scale, alpha, measure, xlabel, null, xlim, digits, weights, favours).draw(
-        rows, ax
+        favours = own.favours if favours is None else favours
+    axis = Axis(scale)
+    measure = text.sentence(style.one_line((scale.name if measure is None else measure) or ""))
+    page = Page(
+        headings=headings,
+        axis=axis,
+        alpha=alpha,
+        measure=measure,
+        xlabel=(measure or axis.label(response)) if xlabel is None else xlabel,
+        null=scale.null,
+        xlim=xlim,
+        digits=digits,
+        weights=weights,
+        favours=None if favours is None else _captions(favours),
     )
+    return page.draw(rows, ax)
+
+
+def _with_null(scale: Scale, null: float | None) -> Scale:
+    if isinstance(null, Default) or (null == 0 and scale.null is None):
+        return scale
+    return replace(scale, null=null)
+
+
+def _scale_of_table(frame: pd.DataFrame, transform: TransformChoice) -> Scale:
+    """The scale of the fit behind a table, unless the table was transformed when it was made."""
+    own = Scale.from_dict(frame.attrs["effect_scale"]) if "effect_scale" in frame.attrs else Scale()
+    if frame.attrs["scale"] == "other":
+        return Scale(null=None, effect=own.name if own.natural else None)
+    if frame.attrs["scale"] == "ratio":
+        return own if own.is_ratio else own.under(np.exp)
+    return own.under(transform)
+
+
+def _captions(favours: Sequence[str]) -> tuple[str, str]:
+    if isinstance(favours, str) or len(favours) != 2:
+        raise DataError("favours takes two names: whom the left side favours, and the right.")
+    left, right = (
+        name if re.match("favou?rs", name, re.IGNORECASE) else f"Favours {name}"
+        for name in map(style.one_line, favours)
+    )
+    return left, right
 
 
 def _with_arms(
-    rows: list[Row], headings: list[Heading], arms: list[forest_arms.Column], fit: View
+    rows: list[Row], headings: list[Heading], arms: list[forest_arms.ArmColumn], fit: View
 ) -> list[Heading]:
     """Add each arm's numbers to the rows, and their sums to the rows that pool."""
-    for row in list(rows) if arms else ():
-        if row.members is not None:
-            single = row.kind in ("study", "filled") and len(row.members) == 1
+    for row in rows if arms else ():
+        if row.members is None:
+            continue
+        if row.kind in ("study", "filled") and len(row.members) == 1:
+            cells = [column.cell(column.values[row.members[0]]) for column in arms]
+        else:
             # Dependent effects may count a participant twice.
-            sums = [c.total(row.members) if fit.clusters is None else "" for c in arms]
-            cells = [c.cell(c.values[row.members[0]]) for c in arms] if single else sums
-            row.cells = (row.cells or [""] * (len(headings) - 1)) + cells
-            if row.kind == "pooled":
-                rows.insert(
-                    rows.index(row) + 1, Row("note", row.label.removeprefix("Pooled (")[:-1])
-                )
-                row.label = "Pooled"
+            cells = [column.total(row.members) if fit.clusters is None else "" for column in arms]
+        row.cells = (row.cells or [""] * (len(headings) - 1)) + cells
+    for j, row in enumerate(rows):
+        # The method follows the label where there is room, and else has its own line.
+        if row.kind == "pooled" and row.remark:
+            if arms:
+                rows.insert(j + 1, Row("note", row.remark))
+            else:
+                row.label += f" ({row.remark})"
     return headings + [column.heading for column in arms]

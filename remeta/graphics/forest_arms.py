@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,28 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..inputs.columns import as_numbers
+from ..inputs.types import Column
 from ..results import text
-from ..results.view import View
+from ..results.presentation import Arms
+from ..results.views.view import View
 from .forest_page import Heading
 from .style import minus, one_line
 
+# Each arm's name with its columns; None for the fit's own arms, and False for none.
+ArmsChoice: TypeAlias = (
+    Mapping[str, Sequence[Column] | Mapping[str, Column]] | Literal[False] | None
+)
 # By the number of an arm's columns.
 _USUAL = {2: ("Events", "Total"), 3: ("Mean", "SD", "Total")}
 _ADDS_UP = ("Events", "Total", "Time")
-_NAMES = {"events": "Events", "n": "Total", "time": "Time", "mean": "Mean", "sd": "SD"}
+
+_ADVICE = (
+    "arms maps each arm's name to its (events, total) or (mean, sd, total), as in "
+    "{'Treated': ('events1', 'n1'), 'Control': ('events2', 'n2')}."
+)
 
 
-class Column(NamedTuple):
+class ArmColumn(NamedTuple):
     """A column of numbers with common decimals."""
 
     heading: Heading
@@ -37,40 +48,34 @@ class Column(NamedTuple):
         return self.cell(np.nansum(self.values[rows])) if self.heading.name in _ADDS_UP else ""
 
 
-def of_inputs(
-    columns: dict[str, Any], names: tuple[str, str] = ("Arm 1", "Arm 2")
-) -> dict[str, dict[str, Any]]:
-    """The ``arms`` for inputs such as events1 and n1; none if they are of another kind."""
-    arms: dict[str, dict[str, Any]] = {}
-    for key, values in columns.items():
-        if (stem := key.rstrip("12")) not in _NAMES:
-            return {}
-        arms.setdefault(dict(zip("12", names, strict=True)).get(key[-1], ""), {})[_NAMES[stem]] = (
-            values
-        )
-    return arms
-
-
-def read(fit: View, arms: Any) -> list[Column]:
-    """A user's ``arms``; by default those that the model holds."""
-    arms = of_inputs(fit.raw) if arms is None else arms or {}
-    found = []
-    for arm, specs in arms.items() if isinstance(arms, dict) else [(None, None)]:
+def resolve(fit: View, arms: ArmsChoice) -> Arms:
+    """The values behind a user's ``arms``; by default those that the fit carries."""
+    if arms is None:
+        return fit.presentation.arms
+    if not isinstance(arms or {}, Mapping):
+        raise DataError(_ADVICE)
+    resolved: Arms = {}
+    for arm, specs in (arms or {}).items():
         if isinstance(specs, list | tuple) and len(specs) in _USUAL:
             specs = dict(zip(_USUAL[len(specs)], specs, strict=True))
-        if not isinstance(specs, dict):
-            raise DataError(
-                "arms maps each arm's name to its (events, total) or (mean, sd, total), as in "
-                "{'Treated': ('events1', 'n1'), 'Control': ('events2', 'n2')}."
-            )
-        for name, spec in specs.items():
-            values = as_numbers(
+        if not isinstance(specs, Mapping):
+            raise DataError(_ADVICE)
+        resolved[arm] = {
+            name: as_numbers(
                 fit.studies.column(spec, "arms"), f"{name} of {arm}", fit.studies.names
             )
-            found.append(
-                Column(Heading(one_line(name), one_line(arm), "right"), values, _decimals(values))
-            )
-    return found
+            for name, spec in specs.items()
+        }
+    return resolved
+
+
+def read(fit: View, arms: ArmsChoice) -> list[ArmColumn]:
+    """Those values as columns."""
+    return [
+        ArmColumn(Heading(one_line(name), one_line(arm), "right"), values, _decimals(values))
+        for arm, columns in resolve(fit, arms).items()
+        for name, values in columns.items()
+    ]
 
 
 def _decimals(values: Array) -> int:

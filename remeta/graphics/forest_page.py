@@ -13,7 +13,7 @@ from ..results import text
 from . import style
 from .forest_panel import Panel, axis_range
 from .forest_rows import Row
-from .style import GREY, INK, PLAIN, Scale
+from .style import GREY, INK, PLAIN, Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ class Page:
     """Everything about a forest plot but its rows. `headings` are for their labels and cells."""
 
     headings: list[Heading]
-    scale: Scale
+    axis: Axis
     alpha: float
     measure: str
     xlabel: str
@@ -49,7 +49,7 @@ class Page:
 
     def draw(self, rows: list[Row], ax: Axes | None) -> Figure:
         """Return the figure."""
-        low, high = axis_range(rows, self.scale, self.null, self.xlim)
+        low, high = axis_range(rows, self.axis, self.null, self.xlim)
         columns = [(self.headings[0], [row.label for row in rows])]
         columns += [
             (h, [row.cells[j] if row.cells else "" for row in rows])
@@ -63,9 +63,9 @@ class Page:
         ax, shrink = _canvas(
             ax, width, _ROW * (bottom - top + 0.3), _BELOW + _ROW * bool(self.favours)
         )
-        ax.set(xscale="log" if self.scale.log else "linear", ylim=(bottom, top), yticks=[])
+        ax.set(xscale="log" if self.axis.log else "linear", ylim=(bottom, top), yticks=[])
         ax.set_xlim(
-            *self.scale.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
+            *self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
         )
         spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0)
         _write(ax, columns, spans / width, rows, _FONT * shrink)
@@ -74,7 +74,7 @@ class Page:
         return style.whole(ax)
 
     def _numbers(self, rows: list[Row]) -> list[tuple[Heading, list[str]]]:
-        scale, digits = self.scale, self.digits
+        axis, digits = self.axis, self.digits
         if digits is None:
             own = [
                 row.values[1:]
@@ -82,18 +82,18 @@ class Page:
                 if row.kind in ("study", "refit") and row.values is not None
             ]
             with np.errstate(invalid="ignore"):
-                digits = text.decimals_for(np.nanmedian(np.ptp(scale(own), axis=1)))
+                digits = text.decimals_for(np.nanmedian(np.ptp(axis(own), axis=1)))
         check_count("digits", digits, 0)
 
         def number(value: float) -> str:
-            if scale.log and value < 0.5 * 10.0**-digits:
+            if axis.log and value < 0.5 * 10.0**-digits:
                 return f"<{10.0**-digits:.{digits}f}"
             return style.minus(text.fixed(value, digits) if abs(value) < 1e9 else f"{value:.3g}")
 
         def interval(values: Array | None, otherwise: str = "") -> str:
             if values is None:
                 return otherwise
-            centre, limits = scale(values[0]), np.sort(scale(values[1:]))
+            centre, limits = axis(values[0]), np.sort(axis(values[1:]))
             parts = [] if np.isnan(centre) else [number(float(centre))]
             return " ".join(
                 parts
@@ -133,21 +133,21 @@ class Page:
 
     def _panel(self, ax: Axes, rows: list[Row], low: float, high: float, shrink: float) -> None:
         ax.axhline(0.5, color=INK, linewidth=0.8)
-        panel, single = Panel(ax, self.scale, low, high, shrink), ("study", "filled", "refit")
+        panel, single = Panel(ax, self.axis, low, high, shrink), ("study", "filled", "refit")
         heaviest = max(row.weight or 0 for row in rows if row.kind in single)
         for y, row in enumerate(rows, 1):
             panel.draw(row, y, heaviest)
             if y % 2 == 0 and row.kind in single:
                 ax.axhspan(y - 0.5, y + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
-        if self.null is not None and low <= self.scale.even(self.scale(self.null)) <= high:
+        if self.null is not None and low <= self.axis.even(self.axis(self.null)) <= high:
             look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
-            ax.plot(self.scale([self.null] * 2), [0.5, len(rows) + 0.7], **look)
+            ax.plot(self.axis([self.null] * 2), [0.5, len(rows) + 0.7], **look)
 
     def _axis(self, ax: Axes, low: float, high: float, size: float, middle: float) -> None:
-        ends = self.scale.uneven([low, high])
+        ends = self.axis.uneven([low, high])
         ax.spines[["top", "left", "right"]].set_visible(False)
         ax.spines["bottom"].set_bounds(*ends)
-        ax.set_xticks(*self.scale.ticks(*ends), fontsize=size)
+        ax.set_xticks(*self.axis.ticks(*ends), fontsize=size)
         ax.set_xticks([], minor=True)
         ax.grid(False)
         ax.set_xlabel(
@@ -158,7 +158,7 @@ class Page:
             **PLAIN,
         )
         if self.favours:
-            place = float(np.clip(self.scale(self.null or 0.0), *ends))
+            place = float(np.clip(self.axis(self.null or 0.0), *ends))
             for words, side, align in zip(self.favours, (-1, 1), ("right", "left"), strict=True):
                 ax.annotate(
                     words,

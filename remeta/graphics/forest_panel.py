@@ -10,25 +10,25 @@ import numpy as np
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from .forest_rows import Row
-from .style import BLUE, GREY, INK, PALE, RED, Scale
+from .style import BLUE, GREY, INK, PALE, RED, Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def axis_range(rows: list[Row], scale: Scale, null: float | None, xlim: Any) -> tuple[float, float]:
+def axis_range(rows: list[Row], axis: Axis, null: float | None, xlim: Any) -> tuple[float, float]:
     """The ends of the axis on its even scale. A few very wide intervals do not squeeze the rest."""
     if xlim is not None:
-        if np.shape(xlim) != (2,) or not (0 if scale.log else -np.inf) < xlim[0] < xlim[1] < np.inf:
+        if np.shape(xlim) != (2,) or not (0 if axis.log else -np.inf) < xlim[0] < xlim[1] < np.inf:
             raise DataError(f"xlim must be (low, high), and positive on a log axis, not {xlim!r}.")
-        return float(scale.even(xlim[0])), float(scale.even(xlim[1]))
+        return float(axis.even(xlim[0])), float(axis.even(xlim[1]))
     values = np.array([v for row in rows for v in (row.values, row.fitted) if v is not None])
-    values = values if scale.log else scale(values)
-    centres = np.append(values[:, 0], [] if null is None else scale.even(scale(null)))
+    values = values if axis.log else axis(values)
+    centres = np.append(values[:, 0], [] if null is None else axis.even(axis(null)))
     studies = np.array(
         [row.values for row in rows if row.kind in ("study", "refit") and row.values is not None]
     )
-    studies = studies if scale.log else scale(studies)
+    studies = studies if axis.log else axis(studies)
     reach = max(
         np.nanmax(centres) - np.nanmin(centres),
         2 * np.nanmedian(np.abs(studies[:, 2] - studies[:, 1])),
@@ -37,7 +37,7 @@ def axis_range(rows: list[Row], scale: Scale, null: float | None, xlim: Any) -> 
         np.nanmin(centres) - reach, np.nanmax(centres) + reach
     )
     low, high = np.nanmin(everything), np.nanmax(everything)
-    if scale.log and max(-low, high) > 40:
+    if axis.log and max(-low, high) > 40:
         raise DataError(
             "These effects are too large to be logarithms of ratios. Leave out transform."
         )
@@ -49,7 +49,7 @@ class Panel:
     """The middle of the plot, from `low` to `high` on the even scale."""
 
     ax: Axes
-    scale: Scale
+    axis: Axis
     low: float
     high: float
     shrink: float
@@ -77,7 +77,7 @@ class Panel:
         self.ax.plot(
             limits, [y, y], color=colour, linewidth=thickness * self.shrink, solid_capstyle="butt"
         )
-        if centre == self.scale(row.values[0]):
+        if centre == self.axis(row.values[0]):
             size = (
                 4.5
                 if row.weight is None
@@ -93,7 +93,7 @@ class Panel:
 
     def _clipped(self, values: Array, y: int, colour: str) -> Array:
         """Shown values within the axis, with an arrow at each end that they pass."""
-        shown, (low, high) = self.scale(values), self.scale.uneven([self.low, self.high])
+        shown, (low, high) = self.axis(values), self.axis.uneven([self.low, self.high])
         for end, marker, beyond in ((low, "<", shown < low), (high, ">", shown > high)):
             if beyond.any():
                 self.ax.plot(

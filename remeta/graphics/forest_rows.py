@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..choices import MethodName
 from ..core.numerics.linalg import Array
 from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
-from ..effect_sizes.transforms import Transform
+from ..effect_sizes.scale import TransformChoice
 from ..exceptions import DataError
 from ..inference.base import Draws, quantile
+from ..inference.table import Method
+from ..inputs.types import Column
 from ..results import text
-from ..results.view import View
+from ..results.views.prose import Prose
+from ..results.views.refits import Refits
+from ..results.views.subsets import Subsets
+from ..results.views.view import View
 from .style import minus, one_line
 
 # A multilevel model with this many rows is drawn by its clusters.
@@ -37,25 +43,29 @@ class Row:
     fitted: Array | None = None
     # The studies that it shows or pools.
     members: Array | None = None
+    # How it was pooled.
+    remark: str = ""
 
 
 def build(
     fit: View,
-    method: str | None,
+    chosen: Method,
     alpha: float,
     columns: list[pd.Series],
-    by: Any,
-    order: Any,
+    by: Column | None,
+    order: Column | None,
     prediction: bool | str,
     draws: Draws,
     aggregate: bool | None,
 ) -> list[Row]:
     """The studies and what pools them."""
-    results, studies, chosen = fit.results, fit.studies, fit.method(method)
+    results = fit.results
+    studies = fit.studies
+    prose = Prose.of(fit)
     moderated = fit.has_moderators
     predicted = results.get_prediction(method=chosen.name, **vars(draws))
     fitted = np.column_stack([predicted.predicted_mean, predicted.conf_int(alpha)])
-    name = fit.wording(chosen)
+    name = prose.analysis(chosen)
 
     rows = _studies(fit, alpha, columns, fitted if moderated else None)
     sequence = np.arange(len(rows)) if order is None else studies.order(order)
@@ -72,20 +82,20 @@ def build(
     else:
         rows = _grouped(fit, rows, sequence, by, fitted, chosen.name, alpha, draws)
     if moderated:
-        rows += [Row("note"), Row("note", f"Diamonds: fitted values ({name})")][
-            : 1 + (not aggregate)
-        ]
+        rows.append(Row("note"))
+        if not aggregate:
+            rows.append(Row("note", f"Diamonds: fitted values ({name})"))
     else:
         rows += [
             Row("note"),
-            Row("pooled", f"Pooled ({name})", fitted[0], weight=1.0, members=sequence),
+            Row("pooled", "Pooled", fitted[0], weight=1.0, members=sequence, remark=name),
         ]
         if found := fit.prediction_method(prediction, chosen):
             new = results.get_prediction(method=found[0].name, **vars(draws))
             limits = np.append(np.nan, new.conf_int(alpha, obs=True)[0])
             rows.append(Row("prediction", f"Prediction interval ({found[1]})", limits))
     if results.df_resid:
-        first, *more = fit.spread()
+        first, *more = prose.spread()
         heading = "Residual heterogeneity" if moderated else "Heterogeneity"
         rows += [Row("note", words) for words in (f"{heading}: {first}", *more)]
     if studies.total > results.nobs:
@@ -98,8 +108,8 @@ def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | 
     half = quantile(alpha / 2) * np.sqrt(results.model.var)
     values = results.endog[:, None] + np.outer(half, [0, -1, 1])
     weights, real = (
-        results.weights / results.weights.sum(),
-        results.nobs - fit.n_filled,
+        fit.weights / fit.weights.sum(),
+        results.nobs - studies.n_filled,
     )
     shown = fit.shown
     cells = [[_cell(value) for value in column] for column in columns]
@@ -157,15 +167,15 @@ def _grouped(
     fit: View,
     studies: list[Row],
     sequence: Array,
-    by: Any,
+    by: Column | None,
     fitted: Array,
-    method: str,
+    method: MethodName,
     alpha: float,
     draws: Draws,
 ) -> list[Row]:
     results, (codes, levels) = fit.results, grouping(fit, by)
     moderated = fit.has_moderators
-    pools = not moderated and fit.separates(codes)
+    pools = not moderated and Subsets.of(fit).separates(codes)
     if pools:
         own = subgroups(
             results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=draws.seed
@@ -208,21 +218,21 @@ def _spread_of(fit: View, subgroup: pd.Series) -> str:
     return ", ".join(parts + [f"I² = {subgroup['i2']:.0%}"] * bool(pd.notna(subgroup["i2"])))
 
 
-def overall_test(fit: View, method: str | None, null: float, draws: Draws) -> Row:
+def overall_test(fit: View, method: Method, null: float, draws: Draws) -> Row:
     """The test that goes with the diamond."""
-    test = fit.results.test((fit.studies.exog[:1], null), method, **vars(draws))
+    test = fit.results.test((fit.studies.exog[:1], null), method.name, **vars(draws))
     words = f"{test.distribution.replace('chi2', 'χ²')} = {minus(text.fixed(test.statistic, 2))}"
     words += "" if test.df is None else f", {test.df:.3g} df"
     return Row("note", f"Test of the overall effect: {words}, p {text.equals_pvalue(test.pvalue)}")
 
 
-def of_table(frame: pd.DataFrame, transform: Transform | None) -> list[Row]:
+def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
     """A row for each refit in a table of `leave_one_out`, `cumulative` or `subgroups`."""
     if "overall" not in frame.attrs:
         raise DataError(
             "plot_forest needs a fit, or the table of leave_one_out, cumulative or subgroups."
         )
-    if frame.attrs["scale"] and transform is not None:
+    if frame.attrs["scale"] and transform:
         raise DataError("This table is transformed already. Leave out transform.")
 
     def row(kind: str, label: Any, found: Any) -> Row:
@@ -246,20 +256,20 @@ def of_table(frame: pd.DataFrame, transform: Transform | None) -> list[Row]:
 def method_rows(fit: View, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
     """One interval for each estimator and method."""
     if methods is True:
-        methods = fit.main_analyses()
+        methods = Refits.of(fit).main_analyses()
     found = compare_methods(fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws))
-    name = found.attrs["hypothesis"].rsplit(" = ", 1)[0]
+    name = found.attrs["subject"]
     heading = f"{name}, by method" if fit.p > 1 else "By method"
     rows = [
         Row("note"),
-        Row("heading", heading + ", cluster-robust" * (fit.estimate.clusters is not None)),
+        Row("heading", Prose.of(fit).robustly(heading)),
     ]
-    for r in found.itertuples():
+    for r in found.to_dict("records"):
         rows.append(
             Row(
                 "method",
-                text.analysis(r.estimator, r.method),
-                np.array([r.estimate, r.ci_lower, r.ci_upper]),
+                text.analysis(r["estimator"], r["method"]),
+                np.array([r["estimate"], r["ci_lower"], r["ci_upper"]]),
             )
         )
     return rows

@@ -10,7 +10,10 @@ from ..core.normal.deletion import OUTLIER_LIMIT
 from ..core.numerics.linalg import Array
 from ..exceptions import choose
 from ..inputs.columns import named
-from ..results.view import Results, view
+from ..results.fitted import Results
+from ..results.influence import Influence
+from ..results.views.subsets import Subsets
+from ..results.views.view import view
 from . import style
 from .style import BLUE, GREY, PALE, RED
 
@@ -77,7 +80,7 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
     fit = view(res, "plot_residuals")
     fit.weighted("plot_residuals")
     fit.need_independence("plot_residuals")
-    own = fit.influence("plot_residuals").resid_studentized_external
+    own = Influence(fit).resid_studentized_external
     rows = np.arange(len(own))
     ax = _study_axes(fit.studies.names, "Deleted studentised residual", ax)
     ax.axvline(0, color=PALE, linewidth=0.8)
@@ -120,7 +123,7 @@ def plot_influence(res: Results, measure: str = "cooks_d", *, ax: Axes | None = 
         view(res, "plot_influence"),
         choose("measure", measure, _MEASURES),
     )
-    frame = fit.influence("plot_influence").summary_frame()
+    frame = Subsets.of(fit).influence("plot_influence").summary_frame()
     results, rows = fit.results, np.arange(len(frame))
     values, outlier = (
         named(frame, measure, "measure").to_numpy(),

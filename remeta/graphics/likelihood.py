@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,11 @@ from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha
 from ..inference import profile
 from ..inference.base import Draws
+from ..penalties import Penalties
 from ..results import text
-from ..results.view import Results, View, view
+from ..results.fitted import Results
+from ..results.views.refits import Refits
+from ..results.views.view import View, view
 from . import style
 from .style import BLUE, GREY, INK, RED
 
@@ -28,9 +32,9 @@ _POINTS = 121
 
 def plot_profile(
     res: Results,
-    parameter: Any = None,
+    parameter: str | None = None,
     *,
-    penalties: Any = None,
+    penalties: Penalties | None = None,
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Figure:
@@ -57,8 +61,8 @@ def plot_profile(
     null, wording = own.hypothesis(parameter)
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
-    fits = own.profiles(penalties)
-    label = wording.rsplit(" = ", 1)[0].replace("tau2", "τ²", null.tau2 is not None)
+    fits = Refits.of(own).profiles(penalties)
+    label = own.subject(null).replace("tau2", "τ²", null.tau2 is not None)
     ax = style.axes(
         ax,
         label
@@ -120,7 +124,9 @@ def _deviances(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
     )
 
 
-def plot_joint_region(res: Results, *, alpha: Any = (0.5, 0.05), ax: Axes | None = None) -> Figure:
+def plot_joint_region(
+    res: Results, *, alpha: float | Sequence[float] = (0.5, 0.05), ax: Axes | None = None
+) -> Figure:
     """Draw ``res.joint_region``, the confidence region for the mean effect and tau2.
 
     Parameters
@@ -189,7 +195,9 @@ def plot_ridge_loss(res: Results, *, ax: Axes | None = None) -> Figure:
     return style.whole(ax)
 
 
-def plot_ridge_path(res: Results, parameter: Any = None, *, ax: Axes | None = None) -> Figure:
+def plot_ridge_path(
+    res: Results, parameter: str | None = None, *, ax: Axes | None = None
+) -> Figure:
     """Draw an estimate under each candidate of a tuned ridge.
 
     Parameters

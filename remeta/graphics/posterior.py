@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..exceptions import DataError
-from ..models.random_effects.posterior import Posterior
 from ..results import text
+from ..results.posterior import Posterior
 from . import style
 from .style import BLUE, GREY
 

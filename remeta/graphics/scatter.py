@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..effect_sizes.transforms import Transform
+from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha, listing, suggest
 from ..inference.base import Seed, quantile
 from ..inputs.new_data import design_rows
 from ..inputs.studies import Studies
 from ..results import text
-from ..results.view import Results, view
+from ..results.fitted import Results
+from ..results.presentation import ALPHA
+from ..results.views.prose import Prose
+from ..results.views.view import view
 from . import style
-from .style import BLUE, GREY, INK, RED, Scale
+from .style import BLUE, GREY, INK, RED, Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,8 +32,8 @@ def plot_funnel(
     res: Results,
     *,
     contours: bool = True,
-    alpha: float = 0.05,
-    transform: Transform | None = None,
+    alpha: float = ALPHA,
+    transform: TransformChoice = None,
     xlabel: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
@@ -45,8 +48,8 @@ def plot_funnel(
         Residuals get no contours.
     alpha : float
         For the funnel around the estimate, which shows sampling error alone.
-    transform : callable, optional
-        A back-transform. ``numpy.exp`` gives a log axis.
+    transform : callable or False, optional
+        As in `plot_forest`.
     xlabel : str, optional
     ax : matplotlib.axes.Axes, optional
 
@@ -54,23 +57,29 @@ def plot_funnel(
     -------
     matplotlib.figure.Figure
     """
-    fit, z = view(res, "plot_funnel"), quantile(check_alpha(alpha) / 2)
+    fit = view(res, "plot_funnel")
+    alpha = check_alpha(fit.presentation.level(alpha))
+    z = quantile(alpha / 2)
     results = fit.results
     moderated, name, se = (
         fit.has_moderators,
         fit.studies.yname,
         np.sqrt(results.model.var),
     )
-    scale = Scale(None if moderated and not Scale(transform).log else transform)
+    shown = fit.scale.under(transform)
+    if moderated:
+        # Of residuals, only ratios mean something on another axis.
+        shown = Scale(transform=np.exp if shown.is_ratio else None)
+    axis = Axis(shown)
     y, centre = (results.resid, 0.0) if moderated else (results.endog, results.fittedvalues[0])
     ax = style.axes(
-        ax, xlabel or scale.label(f"residual of {name}" if moderated else name), "Standard error"
+        ax, xlabel or axis.label(f"residual of {name}" if moderated else name), "Standard error"
     )
     depth = np.linspace(0, 1.06 * se.max(), 50)
     reach = np.array([min(y.min(), centre - z * depth[-1]), max(y.max(), centre + z * depth[-1])])
-    real = results.nobs - fit.n_filled
+    real = results.nobs - fit.studies.n_filled
     ax.plot(
-        scale(y[:real]),
+        axis(y[:real]),
         se[:real],
         "o",
         color=BLUE,
@@ -81,7 +90,7 @@ def plot_funnel(
     )
     if real < results.nobs:
         ax.plot(
-            scale(y[real:]),
+            axis(y[real:]),
             se[real:],
             "s",
             color=RED,
@@ -90,32 +99,30 @@ def plot_funnel(
             zorder=3,
         )
     ax.axvline(
-        float(scale(centre)),
+        float(axis(centre)),
         color=INK,
         linewidth=0.9,
         label="Fitted value" if moderated else "Estimate",
     )
     for side, label in ((-z, None), (z, f"{text.level(alpha)} sampling limits")):
         ax.plot(
-            scale(centre + side * depth),
+            axis(centre + side * depth),
             depth,
             color=INK,
             linestyle="--",
             linewidth=0.9,
             label=label,
         )
-    if contours and not moderated and scale.has_null:
+    if contours and not moderated and shown.null == 0:
         for (level, colour), label in zip(
             _CONTOURS.items(), ("0.01 < p < 0.05", "0.05 < p < 0.1", None), strict=True
         ):
             half = quantile(level / 2) * depth
             ax.fill_betweenx(
-                depth, scale(-half), scale(half), color=colour, linewidth=0, label=label, zorder=0
+                depth, axis(-half), axis(half), color=colour, linewidth=0, label=label, zorder=0
             )
-    ax.set(
-        xlim=np.sort(scale(reach + np.ptp(reach) * np.array([-0.05, 0.05]))), ylim=(depth[-1], 0)
-    )
-    scale.apply(ax, "x")
+    ax.set(xlim=np.sort(axis(reach + np.ptp(reach) * np.array([-0.05, 0.05]))), ylim=(depth[-1], 0))
+    axis.apply(ax, "x")
     style.legend(ax)
     return style.whole(ax)
 
@@ -125,8 +132,8 @@ def plot_bubble(
     moderator: str | None = None,
     *,
     method: str | None = None,
-    alpha: float = 0.05,
-    transform: Transform | None = None,
+    alpha: float = ALPHA,
+    transform: TransformChoice = None,
     prediction: bool | str = True,
     seed: Seed = None,
     ax: Axes | None = None,
@@ -148,8 +155,12 @@ def plot_bubble(
     -------
     matplotlib.figure.Figure
     """
-    fit, scale = view(res, "plot_bubble"), Scale(transform)
-    results, studies, chosen = fit.results, fit.studies, fit.method(method)
+    fit = view(res, "plot_bubble")
+    axis = Axis(fit.scale.under(transform))
+    alpha = fit.presentation.level(alpha)
+    results = fit.results
+    studies = fit.studies
+    chosen = fit.interval_method(None) if method is None else fit.method(method)
     name, column = _moderator(studies, moderator)
     numeric = (
         pd.api.types.is_numeric_dtype(column)
@@ -160,12 +171,12 @@ def plot_bubble(
     values = np.linspace(column.min(), column.max(), 60) if numeric else list(levels)
     rows = _rows(studies, name, values)
     predicted = results.get_prediction(rows, False, method=chosen.name, seed=seed)
-    how = chosen.label + ", cluster-robust" * (fit.estimate.clusters is not None)
-    bands = {f"{text.level(alpha)} CI ({how})": scale(predicted.conf_int(alpha))}
+    how = Prose.of(fit).robustly(chosen.label)
+    bands = {f"{text.level(alpha)} CI ({how})": axis(predicted.conf_int(alpha))}
     if found := fit.prediction_method(prediction, chosen):
         new = results.get_prediction(rows, False, method=found[0].name, seed=seed)
-        bands[f"Prediction interval ({found[1]})"] = scale(new.conf_int(alpha, obs=True))
-    ax, mean = style.axes(ax, name, scale.label(studies.yname)), scale(predicted.predicted_mean)
+        bands[f"Prediction interval ({found[1]})"] = axis(new.conf_int(alpha, obs=True))
+    ax, mean = style.axes(ax, name, axis.label(studies.yname)), axis(predicted.predicted_mean)
     if numeric:
         x = column.to_numpy(float)
         ax.plot(values, mean, color=INK, label="Fit")
@@ -195,17 +206,17 @@ def plot_bubble(
         tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(levels)), names, **tilt, **style.PLAIN)
         ax.set_xlim(-0.6, len(levels) - 0.4)
-    area = np.maximum(min(260, 6000 / results.nobs) * results.weights / results.weights.max(), 6)
+    area = np.maximum(min(260, 6000 / results.nobs) * fit.weights / fit.weights.max(), 6)
     ax.scatter(
         x,
-        scale(results.endog),
+        axis(results.endog),
         area,
         facecolor=(1, 1, 1, 0.6),
         edgecolor=INK,
         linewidth=0.8,
         zorder=3,
     )
-    scale.apply(ax, "y")
+    axis.apply(ax, "y")
     style.legend(ax, 2)
     return style.whole(ax)
 

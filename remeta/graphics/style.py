@@ -6,17 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.numerics.linalg import Array
-from ..effect_sizes.transforms import (
-    NaturalScale,
-    Transform,
-    inverse_arcsine,
-    inverse_bonett,
-    inverse_logit,
-    is_ratio,
-)
-from ..exceptions import DataError
+from ..effect_sizes.scale import Scale
 from ..results.text import sentence
 
 if TYPE_CHECKING:
@@ -42,7 +35,7 @@ def line(j: int) -> dict[str, Any]:
     return {**series(j), "marker": ""}
 
 
-def one_line(label: Any) -> str:
+def one_line(label: object) -> str:
     """A user's label as text on one line."""
     parts = label if isinstance(label, tuple) else (label,)
     return " ".join(", ".join(map(str, parts)).split())
@@ -80,51 +73,36 @@ def legend(ax: Axes, columns: int = 3) -> None:
 
 
 @dataclass(frozen=True)
-class Scale:
-    """How effects are shown. Ratios, from ``numpy.exp``, get a log axis."""
+class Axis:
+    """An axis of effects, on a fit's scale. Ratios get a logarithmic one."""
 
-    transform: Transform | None
-
-    def __post_init__(self) -> None:
-        if self.transform is not None and not callable(self.transform):
-            raise DataError(
-                f"transform must be a function, such as numpy.exp, not {self.transform!r}."
-            )
+    scale: Scale
 
     @property
     def log(self) -> bool:
         """Whether the axis is logarithmic."""
-        return is_ratio(self.transform)
+        return self.scale.is_ratio
 
-    @property
-    def has_null(self) -> bool:
-        """Whether an effect of 0 means no effect, as it does not for a proportion."""
-        if isinstance(self.transform, NaturalScale):
-            return self.transform.has_null
-        return self.transform not in (inverse_logit, inverse_arcsine, inverse_bonett)
-
-    def __call__(self, effects: Any) -> Array:
+    def __call__(self, effects: ArrayLike) -> Array:
         """Effects as they are shown."""
-        values = np.asarray(effects, dtype=float)
-        with np.errstate(over="ignore"):
-            return values if self.transform is None else np.asarray(self.transform(values))
+        return self.scale(effects)
 
-    def even(self, shown: Any) -> Array:
+    def even(self, shown: ArrayLike) -> Array:
         """Shown values, on the scale where the axis is evenly spaced."""
         with np.errstate(divide="ignore"):
             return np.log(shown) if self.log else np.asarray(shown, dtype=float)
 
-    def uneven(self, places: Any) -> Array:
+    def uneven(self, places: ArrayLike) -> Array:
         """The reverse of `even`."""
         return np.exp(places) if self.log else np.asarray(places, dtype=float)
 
-    def label(self, name: str) -> str:
-        """The default label of the axis."""
-        if self.transform is None:
-            return name
-        if isinstance(self.transform, NaturalScale):
-            return sentence(self.transform.label)
-        return f"exp({name}), log scale" if self.log else f"{name}, back-transformed"
+    def label(self, response: str) -> str:
+        """The name of the scale, or failing that one made from the response's."""
+        if self.scale.name:
+            return sentence(one_line(self.scale.name))
+        if self.scale.transform is None:
+            return response
+        return f"exp({response}), log scale" if self.log else f"{response}, back-transformed"
 
     def ticks(self, low: float, high: float) -> tuple[Array, list[str]]:
         """At most seven round values between two shown values, and their labels."""

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..choices import EstimatorName, MethodName
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, as_estimator
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..messages import RIDGE_STRENGTH, Option
+from ..penalties import Penalty
 from .base import Draws
 from .table import Method, lookup, tail_of
 
+# A method for the fit's own estimator, or an estimator with a method.
+AnalysisChoice: TypeAlias = MethodName | tuple[EstimatorName | Penalty | None, MethodName]
+AnalysisChoices: TypeAlias = MethodName | Sequence[AnalysisChoice]
+
 # The usual intervals, and the remedies for few studies that need no resampling.
-USUAL = (
+USUAL: tuple[AnalysisChoice, ...] = (
     ("dl", "wald"),
     ("reml", "wald"),
     ("reml", "knapp-hartung"),
@@ -34,19 +41,19 @@ class Analysis(NamedTuple):
     method: Method
 
 
-def as_analysis(spec: Any, own: Estimator | str) -> Analysis:
+def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> Analysis:
     """Read (estimator, method), or a method alone, which then goes with the `own` estimator."""
-    if isinstance(spec, str):
-        spec = own, spec
-    if not isinstance(spec, tuple | list) or len(spec) != 2:
+    pair = (own, spec) if isinstance(spec, str) else spec
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise DataError(
             f"Give a method's name, or a pair such as ('reml', 'profile'), not {spec!r}."
         )
-    method = spec[1] if isinstance(spec[1], Method) else lookup(spec[1])
-    return Analysis(as_estimator(method.refits or spec[0]), method)
+    estimator, name = pair
+    method = name if isinstance(name, Method) else lookup(name)
+    return Analysis(as_estimator(method.refits or estimator), method)
 
 
-def as_analyses(specs: Any, own: Estimator | str) -> list[Analysis]:
+def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[Analysis]:
     """The same for a list, without repeats."""
     found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
     if not found:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..choices import MethodName
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha, choose
@@ -86,7 +87,7 @@ class Method:
     beyond it; it is None for a method that only tests.
     """
 
-    name: str
+    name: MethodName
     label: str
     tester: Callable[..., TestResult]
     limits: Callable[..., Array] | None

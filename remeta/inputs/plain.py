@@ -38,7 +38,7 @@ def dump_studies(studies: Studies, whole_table: bool = False) -> dict[str, Any]:
         if whole_table:
             unique = frame.columns[~frame.columns.duplicated(keep=False)]
             names = [name for name in unique if name in names or _pickles(frame[name])]
-        state["frame"] = {name: _dump_column(frame[name]) for name in names}
+        state["frame"] = {name: dump_column(frame[name]) for name in names}
     if formula is not None:
         state["formula"] = {
             "text": formula.text,
@@ -55,7 +55,7 @@ def load_studies(state: dict[str, Any]) -> Studies:
     """The reverse of `dump_studies`."""
     frame = formula = None
     if state["frame"] is not None:
-        columns = {name: _load_column(column) for name, column in state["frame"].items()}
+        columns = {name: load_column(column) for name, column in state["frame"].items()}
         frame = pd.DataFrame(columns, index=pd.RangeIndex(len(state["y"])))
     if state["formula"] is not None:
         names = {name: _load_name(*value) for name, value in state["formula"]["namespace"].items()}
@@ -117,7 +117,7 @@ def _dump_name(value: Any) -> tuple[str, Any]:
     if isinstance(value, np.ndarray | np.generic):
         return "array", value.tolist()
     if isinstance(value, pd.Series):
-        return "series", (_dump_column(value), dump_index(value.index))
+        return "series", (dump_column(value), dump_index(value.index))
     if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
         return "index", dump_index(pd.Index(value))
     if type(value).__module__ == "patsy.contrasts":
@@ -138,7 +138,7 @@ def _load_name(kind: str, value: Any) -> Any:
     if kind == "reference":
         return Reference(*value)
     if kind == "series":
-        return pd.Series(_load_column(value[0]).array, load_index(value[1]))
+        return pd.Series(load_column(value[0]).array, load_index(value[1]))
     if kind == "index":
         return load_index(value)
     if kind == "contrast":
@@ -148,13 +148,14 @@ def _load_name(kind: str, value: Any) -> Any:
     return np.array(value)[()] if kind == "array" else value
 
 
-def _dump_column(column: Any) -> dict[str, Any]:
+def dump_column(column: Any) -> dict[str, Any]:
+    """A column as plain data."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = column.array
-        levels = _dump_column(values.categories)
+        levels = dump_column(values.categories)
         return {"categories": levels, "codes": values.codes.tolist(), "ordered": values.ordered}
     if isinstance(column.dtype, pd.IntervalDtype):
-        ends = {"left": _dump_column(column.array.left), "right": _dump_column(column.array.right)}
+        ends = {"left": dump_column(column.array.left), "right": dump_column(column.array.right)}
         return {**ends, "closed": column.array.closed}
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return {"dtype": str(column.dtype), "values": [str(value) for value in column]}
@@ -162,12 +163,13 @@ def _dump_column(column: Any) -> dict[str, Any]:
     return {"dtype": None, "values": [None if cell is pd.NA else cell for cell in cells]}
 
 
-def _load_column(state: dict[str, Any]) -> pd.Series:
+def load_column(state: dict[str, Any]) -> pd.Series:
+    """The reverse of `dump_column`."""
     if "categories" in state:
-        levels = pd.Index(_load_column(state["categories"]))
+        levels = pd.Index(load_column(state["categories"]))
         return pd.Series(pd.Categorical.from_codes(state["codes"], levels, state["ordered"]))
     if "closed" in state:
-        ends = _load_column(state["left"]), _load_column(state["right"])
+        ends = load_column(state["left"]), load_column(state["right"])
         return pd.Series(pd.arrays.IntervalArray.from_arrays(*ends, state["closed"]))
     return pd.Series(state["values"], dtype=state["dtype"])
 
@@ -176,12 +178,12 @@ def dump_index(index: pd.Index | None) -> list[tuple[Any, dict[str, Any]]] | Non
     """Each level of an index, with its name."""
     if index is None:
         return None
-    return [(name, _dump_column(index.get_level_values(j))) for j, name in enumerate(index.names)]
+    return [(name, dump_column(index.get_level_values(j))) for j, name in enumerate(index.names)]
 
 
 def load_index(levels: list[tuple[Any, dict[str, Any]]] | None) -> pd.Index | None:
     """The reverse of `dump_index`."""
     if levels is None:
         return None
-    parts = [pd.Index(_load_column(values), name=name) for name, values in levels]
+    parts = [pd.Index(load_column(values), name=name) for name, values in levels]
     return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)

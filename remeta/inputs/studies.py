@@ -64,6 +64,12 @@ class Studies:
         assert self.frame is not None and self.formula is not None
         return self.frame[self.formula.moderators]
 
+    @property
+    def moderator_terms(self) -> list[str]:
+        """The terms of the formula, or else the columns of the design, less the intercept."""
+        terms = self.formula.terms if self.formula else self.xnames
+        return [term for term in terms if term not in ("Intercept", "const")]
+
     def column(self, spec: Any, what: str) -> pd.Series:
         """A further column, by name or by values for all rows or for the rows that were kept."""
         if isinstance(spec, str):

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
+import patsy
 import statsmodels
 from statsmodels.base.model import GenericLikelihoodModel
 
 from ..core.numerics.design import Design
 from ..core.numerics.linalg import Array
+from ..core.numerics.parameters import Parameter
 from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
 from ..inputs.columns import by_name
 from ..inputs.new_data import design_rows
 from ..inputs.plain import check_restorable
 from ..inputs.studies import Studies, too_few
-from ..results.wrapper import ResultsWrapper
+from ..results.base import MetaRegressionResults
+from ..results.presentation import Presentation
 from . import storage
 
 Model = TypeVar("Model", bound="MetaRegression")
+_OF_THE_FIT = ("estimator", "cluster", "weights")
 _DESIGN_ATTRIBUTE = "design_info" if statsmodels.__version__.startswith("0.14") else "model_spec"
 
 
@@ -29,9 +35,10 @@ class MetaRegression(GenericLikelihoodModel):
     """Base of all models. Subclasses set themselves up from `Studies` in `_setup`."""
 
     _kind: ClassVar[str]
-    _extra_names: tuple[str, ...] = ()
+    _presentation = Presentation()
 
-    def _attach(self, studies: Studies, design: Design) -> None:
+    def _attach(self, studies: Studies, design: Design, others: Sequence[Parameter] = ()) -> None:
+        """Take the studies, and the parameters that follow the coefficients."""
         self._studies, self._design = studies, design
         endog: Any = studies.y
         exog: Any = studies.exog
@@ -47,16 +54,18 @@ class MetaRegression(GenericLikelihoodModel):
         self.df_resid = float(design.k - design.p)
 
         names = list(studies.xnames)
-        for name in self._extra_names:
+        self._parameters = [Parameter(name) for name in names]
+        for row in others:
+            name = row.name
             while name in names:
                 name += "_"
             names.append(name)
-        self.k_extra, self.nparams = len(self._extra_names), len(names)
-        self.data.xnames, self.data.ynames, self.data.fe_names = (
-            names,
-            studies.yname,
-            studies.xnames,
-        )
+            self._parameters.append(row if name == row.name else replace(row, name=name))
+        self.k_extra = len(others)
+        self.nparams = len(names)
+        self.data.xnames = names
+        self.data.ynames = studies.yname
+        self.data.fe_names = studies.xnames
         if studies.formula is not None:
             self.formula = self.data.formula = studies.formula.text
             self.data.frame = studies.frame
@@ -87,11 +96,20 @@ class MetaRegression(GenericLikelihoodModel):
         return cls._from_studies(inputs.from_formula(formula, data, columns, rows), **options)
 
     @classmethod
-    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
+    def _fit_table(
+        cls, formula: str, data: pd.DataFrame, presentation: Presentation, options: dict[str, Any]
+    ) -> MetaRegressionResults:
         """Fit with the columns and options that the model's row of `table.MODELS` lists."""
-        return cls.from_formula(formula, data, **options).fit()
+        how = {name: value for name, value in options.items() if name in _OF_THE_FIT}
+        what = {name: value for name, value in options.items() if name not in how}
+        model = cls.from_formula(formula, data, eval_env=patsy.EvalEnvironment([{}]), **what)
+        model._presentation = presentation.take(model._studies.rows)
+        return model._fit_with(**how)
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _fit_with(self, **how: Any) -> MetaRegressionResults:
+        return self.fit()
+
+    def _restore(self, state: dict[str, Any]) -> MetaRegressionResults:
         """The results whose ``_state`` this is."""
         raise NotImplementedError
 
@@ -99,17 +117,21 @@ class MetaRegression(GenericLikelihoodModel):
         """A further column without gaps, by name or by values."""
         return self._studies.complete_column(spec, what)
 
+    def _rebuilt(
+        self: Model, studies: Studies, presentation: Presentation, **options: Any
+    ) -> Model:
+        """The same model on other studies."""
+        model = self._from_studies(studies, **{**self._options(), **options})
+        model._presentation = presentation
+        return model
+
     def _like(self: Model, studies: Studies, keep: Array) -> Model:
-        """The same model on other `studies`, which are the rows in the mask `keep`."""
-        return self._from_studies(studies, **self._options())
+        """The same model on `studies`, which are the rows in the mask `keep`."""
+        return self._rebuilt(studies, self._presentation.take(keep))
 
     def _stored_options(self) -> dict[str, Any]:
         """`_options`, with what storage does not know made plain. `_setup` must read that too."""
         return self._options()
-
-    def _testable(self) -> list[tuple[float, float]]:
-        """The range of each parameter after the coefficients that a hypothesis may name."""
-        return [(0.0, np.inf)][: len(self._extra_names)]
 
     def _least_squares(self) -> Array:
         return np.linalg.lstsq(self.exog, self.endog, rcond=None)[0]
@@ -171,7 +193,7 @@ class MetaRegression(GenericLikelihoodModel):
         return twin
 
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
-        return self._from_studies(copy.deepcopy(self._studies, memo), **self._options())
+        return self._rebuilt(*copy.deepcopy((self._studies, self._presentation), memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._saved().__reduce__()

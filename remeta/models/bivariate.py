@@ -11,20 +11,25 @@ from scipy import linalg, special
 
 from ..core.bivariate.estimate import BivariateEstimate
 from ..core.bivariate.likelihood import JointLikelihood
+from ..core.normal import moments
 from ..core.normal.likelihood import normal_loglike
 from ..core.numerics.linalg import Array
+from ..core.numerics.parameters import Log, Parameter
 from ..exceptions import DataError
-from ..inference import profile, table
 from ..inference.base import quantile
 from ..inputs import studies as inputs
 from ..inputs.columns import checked_variances, refuse, variance_column
 from ..inputs.studies import Rows, capture
-from ..messages import Message, Option
+from ..messages import Message, Option, Words
 from ..results.base import MetaRegressionResults
-from ..results.summary import Section, coefficient_section
-from ..results.tables import ZERO_NOTE
-from ..results.view import Recipe, View
-from ..results.wrapper import ResultsWrapper
+from ..results.coefficients import coefficient_table
+from ..results.contents import ZERO_NOTE
+from ..results.table import Table
+from ..results.views.export import Export, Recipe
+from ..results.views.prose import Prose
+from ..results.views.subsets import NoSubsets
+from ..results.views.view import View
+from ..results.wrapper import wrap
 from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
 from .spelling import explains_keywords
@@ -65,7 +70,6 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     """
 
     _kind = "bivariate"
-    _extra_names = ("tau2", "sigma2")
 
     def __init__(
         self,
@@ -123,7 +127,9 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
             "The published likelihood needs more than 2 degrees of freedom, but df is 2 or less",
             Message("Use ", Option("jacobian", True), ", or remove those studies."),
         )
-        self._attach(studies, studies.design(self.eta))
+        tau2 = Parameter.variance("tau2", self.var.min())
+        sigma2 = Parameter("sigma2", "factor", (0.0, np.inf), Log(), testable=False)
+        self._attach(studies, studies.design(self.eta), [tau2, sigma2])
         y, var, df, eta = (a[:, None] for a in (studies.y, self.var, self.df, self.eta))
         self._likelihood = JointLikelihood.of(self._design, y, var, df, eta, self.jacobian)
 
@@ -168,7 +174,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         start_params: Any = None,
         maxiter: int = 5000,
         disp: bool = False,
-    ) -> ResultsWrapper:
+    ) -> BivariateResults:
         """Maximise the likelihood.
 
         Parameters
@@ -183,7 +189,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         self._need_spare(1)
         best = BivariateResults(self, BivariateEstimate.best(self._likelihood))
         if not wants_optimizer(method):
-            return ResultsWrapper(best)
+            return wrap(best)
         coef = self._least_squares()
         guess = np.append(
             coef, [np.var(self.endog - self.exog @ coef), np.mean(self.var / self.eta)]
@@ -193,24 +199,33 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         params[-2] *= best.tau2 > 0 or params[-2] > 1e-6 * best.bse[-2]
         return self._restore({"params": params, "retvals": retvals})
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> BivariateResults:
         estimate = BivariateEstimate(self._likelihood, *np.array(state["params"])[-2:, None])
-        return ResultsWrapper(BivariateResults(self, estimate, state["retvals"]))
+        return wrap(BivariateResults(self, estimate, state["retvals"]))
 
 
-class _View(View):
+class _Prose(Prose):
     source = "Almalik et al. 2021"
 
     def spread(self) -> list[str]:
-        return [f"τ² = {self.results.tau2:.3g}, σ² = {self.results.sigma2:.3g}"]
+        return [f"τ² = {self.fit.results.tau2:.3g}, σ² = {self.fit.results.sigma2:.3g}"]
 
-    def record(self) -> dict[str, Any]:
-        return self._attributes("tau2")
+    def quoted_i2(self) -> float:
+        return np.nan
+
+
+class _Export(Export):
+    attributes = ("tau2",)
 
     def recipe(self) -> Recipe:
         recipe = super().recipe()
-        recipe.model_arguments += ["jacobian=True"] * self.model.jacobian
+        if self.fit.model.jacobian:
+            recipe.model_arguments.append("jacobian=True")
         return recipe
+
+
+class _View(View):
+    jobs = (NoSubsets, _Prose, _Export)
 
 
 class BivariateResults(MetaRegressionResults):
@@ -218,7 +233,7 @@ class BivariateResults(MetaRegressionResults):
 
     Standard errors come from the observed information, and Wald inference uses Student's t on
     `df_resid`. In `conf_int`, tau2 has its profile interval and sigma2 a Wald interval on the
-    log scale.
+    log scale. Q, I² and the weights use the fitted variances, ``sigma2 * eta``.
 
     Attributes
     ----------
@@ -248,32 +263,25 @@ class BivariateResults(MetaRegressionResults):
         transform = linalg.block_diag(self.model._design.transform, np.eye(2))
         return transform @ self._estimate.full_cov[:, :, 0] @ transform.T
 
-    @property
-    def weights(self) -> Array:
-        """The weight of each study, ``1 / (sigma2 * eta + tau2)``."""
+    def _weights(self) -> Array:
         return self._estimate.fit.weights[:, 0] / self.sigma2
 
-    @property
-    def random_effects(self) -> Array:
-        """The best linear prediction of each study's true effect, less its fitted value."""
-        return self.tau2 * self.weights * self.resid
+    def _q(self) -> float:
+        return moments.common_effect(self._estimate.likelihood.problem).rss()[0] / self.sigma2
 
-    def tau2_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the profile interval for tau2, at confidence level ``1 - alpha``."""
-        lower, upper = self._variance_limits(0, table.tail_of(alpha, "two-sided"))[:, 0]
-        return float(lower), float(upper)
+    def _typical_variance(self) -> float:
+        return moments.typical_variance(self._estimate.likelihood.problem)[0] * self.sigma2
 
-    def _variance_limits(self, j: int, tail: float) -> Array:
+    def _free_limits(self, j: int, tail: float) -> Array:
         if j == 0:
-            return profile.tau2_interval(self._estimate, tail)
-        return self._estimate.sigma2_limits(float(quantile(tail)))
+            return super()._free_limits(j, tail)
+        return self._estimate.sigma2_limits(float(quantile(tail))).ravel()
 
-    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
         frame = pd.DataFrame(
-            np.column_stack([self.params[-2:], self.conf_int(alpha, [-2, -1])]),
+            self._variance_rows(alpha).values(),
             index=["tau2 (profile limits)", "sigma2 (log-Wald limits)"],
             columns=["estimate", "ci_lower", "ci_upper"],
         )
-        return [coefficient_section("Heterogeneity", frame, "", alpha)], [ZERO_NOTE] * (
-            self.tau2 == 0
-        )
+        table = coefficient_table("Heterogeneity", frame, "", alpha)
+        return [table], [ZERO_NOTE] if self.tau2 == 0 else []

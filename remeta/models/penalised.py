@@ -13,7 +13,7 @@ from ..exceptions import DataError, choose
 from ..inputs.columns import refuse
 from ..inputs.studies import Clusters
 from ..penalties import Penalty, as_penalty
-from ..results.wrapper import ResultsWrapper
+from ..results.base import MetaRegressionResults
 from .base import MetaRegression
 from .optimizers import wants_optimizer
 
@@ -45,7 +45,9 @@ class PenalisedRegression(MetaRegression):
         twin.penalty = as_penalty(penalty)
         return twin
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+    def _fit_by(
+        self, estimator: Estimator, clusters: Clusters | None = None
+    ) -> MetaRegressionResults:
         raise NotImplementedError
 
     def _likelihood_of(self, penalty: Any, method: str) -> Likelihood:
@@ -58,14 +60,11 @@ class PenalisedRegression(MetaRegression):
             )
         return Likelihood(self.penalty if penalty is MODELS_OWN else as_penalty(penalty))
 
-    @classmethod
-    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
-        estimator, groups = options.pop("estimator"), options.pop("cluster", None)
-        model = cls.from_formula(formula, data, **options)
-        return model._fit_by(estimator, model._command_clusters(groups))
-
-    def _command_clusters(self, groups: pd.Series | None) -> Clusters | None:
-        return None if groups is None else self._clusters("cluster", {"groups": groups.to_numpy()})
+    def _fit_with(self, **how: Any) -> MetaRegressionResults:
+        clusters = None
+        if "cluster" in how:
+            clusters = self._clusters("cluster", {"groups": how["cluster"].to_numpy()})
+        return self._fit_by(how["estimator"], clusters)
 
     def _clusters(self, cov_type: str, cov_kwds: Any) -> Clusters | None:
         """Read statsmodels' arguments for a robust covariance."""

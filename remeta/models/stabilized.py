@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..core.numerics.linalg import Array
 from ..core.stabilized.estimate import StabilizedEstimate
@@ -14,12 +13,16 @@ from ..exceptions import DataError
 from ..inputs import studies as inputs
 from ..inputs.columns import refuse
 from ..inputs.studies import Rows, capture
+from ..messages import Words
 from ..results import text
 from ..results.base import MetaRegressionResults
 from ..results.hypotheses import HypothesisTest
-from ..results.summary import Section
-from ..results.view import View
-from ..results.wrapper import ResultsWrapper
+from ..results.table import Table
+from ..results.views.export import Export
+from ..results.views.prose import Prose
+from ..results.views.subsets import NoSubsets
+from ..results.views.view import View
+from ..results.wrapper import wrap
 from .base import MetaRegression
 from .optimizers import optimize, wants_optimizer
 from .spelling import explains_keywords
@@ -129,7 +132,7 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         start_params: Any = None,
         maxiter: int = 5000,
         disp: bool = False,
-    ) -> ResultsWrapper:
+    ) -> VarianceStabilizedResults:
         """Minimise the residual sum of squares.
 
         Parameters
@@ -146,26 +149,33 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         if np.isnan(best.rss):
             raise DataError("The fit did not converge. Check that the response is Cohen's d.")
         if not wants_optimizer(method):
-            return ResultsWrapper(best)
+            return wrap(best)
         guess = self._least_squares()
         params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
         return self._restore({"params": params, "retvals": retvals})
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> VarianceStabilizedResults:
         coef = self._design.basis.T @ self.predict(state["params"])[:, None]
         estimate = StabilizedEstimate(self._loss, coef)
-        return ResultsWrapper(VarianceStabilizedResults(self, estimate, state["retvals"]))
+        return wrap(VarianceStabilizedResults(self, estimate, state["retvals"]))
 
 
-class _View(View):
+class _Prose(Prose):
     source = "Malloy et al. 2011"
 
     def spread(self) -> list[str]:
-        res = self.results
-        return [text.chi2("RSS", res.rss, res.df_resid, res.rss_pvalue)]
+        return [self._q_test("RSS")]
 
-    def record(self) -> dict[str, Any]:
-        return self._attributes("rss", "rss_pvalue")
+    def quoted_i2(self) -> float:
+        return np.nan
+
+
+class _Export(Export):
+    attributes = ("rss", "rss_pvalue")
+
+
+class _View(View):
+    jobs = (NoSubsets, _Prose, _Export)
 
 
 class VarianceStabilizedResults(MetaRegressionResults):
@@ -174,28 +184,33 @@ class VarianceStabilizedResults(MetaRegressionResults):
     Attributes
     ----------
     rss, rss_pvalue : float
-        The residual sum of squares on the stabilised scale, and its chi-square p-value.
+        The residual sum of squares on the stabilised scale, and its chi-square p-value. It is
+        this model's `q`.
+    weights : ndarray
+        The expected information that each study has on its fitted value.
     """
 
     _title = "Variance-stabilised meta-regression"
     _estimates_tau2 = False
     _estimate: StabilizedEstimate
     _view = _View
+    tau2 = 0.0
 
     def __init__(self, model: Any, estimate: StabilizedEstimate, retvals: Any = None) -> None:
         super().__init__(model, estimate, [], retvals)
         self.rss = float(estimate.rss[0])
-        self.rss_pvalue = float(special.chdtrc(self.df_resid, self.rss))
+        self.rss_pvalue = self.q_pvalue
 
     @property
     def estimator(self) -> str:
         """How the model was fitted, in words."""
         return "least squares on the stabilised scale"
 
-    @property
-    def weights(self) -> Array:
-        """The expected information that each study has on its fitted value."""
-        return 1 / self._estimate.loss.variance(self.fittedvalues[:, None])[:, 0]
+    def _weights(self) -> Array:
+        return 1 / self._estimate.loss.variance(np.asarray(self.fittedvalues)[:, None])[:, 0]
+
+    def _q(self) -> float:
+        return self.rss
 
     def residual_test(self) -> HypothesisTest:
         """Test whether the moderators explain all the variation between studies."""
@@ -205,12 +220,11 @@ class VarianceStabilizedResults(MetaRegressionResults):
             self.rss, self.rss_pvalue, df, "chi2", null, "residual sum of squares"
         )
 
-    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
         row = ["RSS", text.number(self.rss), f"{self.df_resid:.0f}", text.pvalue(self.rss_pvalue)]
         note = (
             "The residual test finds heterogeneity that this common-effect model leaves out, "
             "so its intervals may be too narrow."
         )
-        return [Section("Heterogeneity", ["", "chi2", "df", "p"], [row])], [note] * (
-            self.rss_pvalue < alpha
-        )
+        table = Table("Heterogeneity", ["", "chi2", "df", "p"], [row])
+        return [table], [note] if self.rss_pvalue < alpha else []

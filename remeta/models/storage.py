@@ -19,9 +19,10 @@ from ..exceptions import DataError
 from ..inputs import lost_levels
 from ..inputs.plain import dump_studies, load_studies
 from ..inputs.studies import Studies
+from ..results.presentation import Presentation
 from .table import by_kind
 
-FORMAT = 2
+FORMAT = 3
 _CLASSES: dict[str, Any] = {
     **{row.saved: kind for kind, row in penalties.BUILT_IN.items()},
     **{named.saved: type(named) for named in estimators.NAMED.values() if named.saved},
@@ -45,6 +46,7 @@ def dump(model: Any, results: Any = None, whole_table: bool = False) -> dict[str
         "model": model._kind,
         "options": {name: _dump_object(value) for name, value in model._stored_options().items()},
         "studies": dump_studies(model._studies, whole_table),
+        "presentation": model._presentation.to_dict(),
         "fit": None if results is None else results._state(),
     }
 
@@ -59,6 +61,9 @@ def restore(state: dict[str, Any]) -> Any:
     options = {name: _load_object(value) for name, value in state["options"].items()}
     studies = _from_format_1(state) if state["format"] == 1 else load_studies(state["studies"])
     model = by_kind(state["model"]).load()._from_studies(studies, **options)
+    # Before format 3 a fit carried only what its model sets up by itself.
+    if state["format"] >= 3:
+        model._presentation = Presentation.from_dict(state["presentation"])
     if state["fit"] is None:
         return model
     results = model._restore(state["fit"])

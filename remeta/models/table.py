@@ -25,9 +25,9 @@ class ModelRow(NamedTuple):
         module, _, name = self.home.rpartition(".")
         return getattr(importlib.import_module(f"{__package__}.{module}"), name)
 
-    def fit(self, formula: str, data: Any, **options: Any) -> Any:
-        """Fit the model for the command line."""
-        return self.load()._fit_command(formula, data, **options)
+    def fit(self, formula: str, data: Any, presentation: Any, options: dict[str, Any]) -> Any:
+        """Fit the model to a sheet, with the columns and options that this row lists."""
+        return self.load()._fit_table(formula, data, presentation, options)
 
 
 # By the value of --model.

@@ -6,6 +6,7 @@ import io
 import re
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, require
 from ..messages import Option
-from .cells import clean
+from .cells import as_text, clean
 from .grid import Grid
 
 _UNREAD = {
@@ -99,10 +100,24 @@ def read(content: bytes, sheet: Any, name: str) -> Grid | None:
                 raise DataError(
                     f"{name} cannot be opened as a {kind} file ({error}). Save it again, or as CSV."
                 ) from error
-            if frame.empty:
-                raise DataError(f"{name} has no rows of data.")
-            return Grid({}, typed={str(key): _cells(column) for key, column in frame.items()})
+            return replace(grid_of_frame(frame, name), levels={})
     return None
+
+
+def grid_of_frame(frame: pd.DataFrame, name: str) -> Grid:
+    """A table whose columns have types of their own."""
+    if frame.empty:
+        raise DataError(f"{name} has no rows of data.")
+    columns = {str(key): column for key, column in frame.items()}
+    if len(columns) < frame.shape[1]:
+        repeats = frame.columns[frame.columns.astype(str).duplicated()]
+        raise DataError(f"More than one column is called {listing(repeats)}. Rename them.")
+    levels = {
+        key: [as_text(clean(level)) for level in column.cat.categories.tolist()]
+        for key, column in columns.items()
+        if isinstance(column.dtype, pd.CategoricalDtype)
+    }
+    return Grid({}, typed={key: _cells(column) for key, column in columns.items()}, levels=levels)
 
 
 def _cells(column: pd.Series) -> Array:

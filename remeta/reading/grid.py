@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
@@ -18,8 +20,8 @@ class Grid:
     """The rows that are not empty, by their numbers. `sep` is None for a workbook.
 
     A long text file has only its first and last rows here, and the rest in `bulk`. A file with
-    typed columns has those instead of rows. `other_sheets` gives the cells at the top of each other
-    sheet.
+    typed columns has those instead of rows, and the `levels` of its factors in their order.
+    `other_sheets` gives the cells at the top of each other sheet.
     """
 
     rows: dict[int, list[Cell]]
@@ -27,6 +29,9 @@ class Grid:
     bulk: Bulk | None = None
     typed: dict[str, Array] | None = None
     other_sheets: Callable[[], dict[str, list[str]]] = dict
+    # For a table in memory, its own labels of the rows.
+    index: pd.Index | None = None
+    levels: dict[str, list[str]] = field(default_factory=dict)
 
 
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:

@@ -32,7 +32,12 @@ def find_table(
     if grid.typed is not None:
         if header is not None:
             raise DataError("This file names its columns itself. Leave out ", Option("header"), ".")
-        table = Table(grid.typed, np.arange(len(next(iter(grid.typed.values())))) + 1, None)
+        table = Table(
+            grid.typed,
+            np.arange(len(next(iter(grid.typed.values())))) + 1,
+            None,
+            levels=grid.levels,
+        )
         return (
             table
             if last_row is None

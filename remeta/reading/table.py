@@ -42,6 +42,8 @@ class Table:
     repeated: dict[str, Message] = field(default_factory=dict)
     # For an export that is recognised: the header behind each input, such as events1.
     known: dict[str, str] = field(default_factory=dict)
+    # For a factor of a typed table, its levels in their order.
+    levels: dict[str, list[str]] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
         """The cells under a header."""

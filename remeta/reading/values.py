@@ -72,7 +72,12 @@ class Conversion:
                 and _is_numeric(some := self._filled(table.rows[:_LONG], cells[:_LONG]))
             ):
                 marks |= _marks(some)
-        found = {name: self._convert(name, table, marks) for name in wanted}
+        found = {
+            name: self._factor(name, table)
+            if name in table.levels
+            else self._convert(name, table, marks)
+            for name in wanted
+        }
         return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
 
     def _filled(self, rows: Array, cells: Array) -> Column:
@@ -81,6 +86,12 @@ class Conversion:
             for n, cell in zip(rows.tolist(), cells, strict=True)
             if cell not in self.na_values
         }
+
+    def _factor(self, name: str, table: Table) -> pd.Categorical:
+        levels = pd.Index(
+            [level for level in dict.fromkeys(table.levels[name]) if level not in self.na_values]
+        )
+        return pd.Categorical.from_codes(levels.get_indexer(pd.Index(table.words(name))), levels)
 
     def _convert(self, name: str, table: Table, marks: set[str]) -> Array:
         cells, rows = table.columns[name], table.rows

@@ -1,1 +1,1 @@
-"""One self-contained HTML file that describes a fit."""
+"""A fit as a document of sections, tables and figures, and that document as HTML."""

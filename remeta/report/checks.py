@@ -4,146 +4,119 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import graphics
-from ..diagnostics import compare_methods, egger_test, leave_one_out
-from ..graphics.style import one_line
+from .. import diagnostics, graphics
 from ..inference.analyses import USUAL
 from ..results import text
-from ..results.summary import Section
+from ..results.views.prose import Sentence, cited
+from ..results.views.subsets import Subsets
 from ..simulation import calibrate
-from . import sections
-from .parts import Content, Part, call
+from . import tables
+from .document import Paragraph, Picture
+from .subject import Part, Ran, Subject, call
 
 # For a model whose every fit is a numerical search.
 _COSTLY_REPS = 500
+_FEW_FOR_A_FUNNEL = 10
 
 
-class Checks(Content):
-    """Fills the parts that follow the findings."""
+def leave_one_out(subject: Subject) -> Part:
+    """The estimate without each study or cluster."""
+    fit = subject.fit
+    subject.need_few()
+    method = subject.interval_method
+    slow = (
+        method.random
+        or fit.estimator.cross_validates
+        or (fit.costly and len(fit.units().names) > 40)
+    )
+    options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": subject.alpha}
+    frame = diagnostics.leave_one_out(fit.results, transform=subject.transform, **options)
+    yield tables.refits_table(fit, f"Without each {subject.unit}", frame)
+    if frame["estimate"].notna().any():
+        yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
+    yield from tables.failures(frame)
+    yield Ran(call("leave_one_out", options))
 
-    def comparison(self, part: Part) -> None:
-        """The table of methods."""
-        options: dict[str, Any] = {
-            "alpha": self.alpha,
-            "reps": self.draws.reps,
-            "seed": self.draws.seed,
-        }
-        frame = compare_methods(self.results, transform=self.of_coefficients, **options)
-        part.tables.append(self._renamed(sections.comparison_section(frame, self.alpha)))
-        part.remarks.append(
-            "Choose a method before seeing this table. It shows how much the conclusion rests "
-            "on that choice."
+
+def comparison(subject: Subject) -> Part:
+    """The table of methods."""
+    fit = subject.fit
+    options: dict[str, Any] = {"alpha": subject.alpha, **vars(subject.draws)}
+    frame = diagnostics.compare_methods(fit.results, transform=subject.transform, **options)
+    pooled = f"the pooled effect = {1 if fit.scale.is_ratio else 0}"
+    yield tables.comparison_table(frame, subject.alpha, None if fit.has_moderators else pooled)
+    yield Paragraph(
+        "Choose a method before seeing this table. It shows how much the conclusion rests on that "
+        "choice."
+    )
+    if subject.transform is not None:
+        yield Paragraph("Estimates and limits are transformed, as in the results.")
+    yield Ran(
+        call("compare_methods", options),
+        Sentence("Other estimators and methods were compared as a sensitivity analysis."),
+    )
+
+
+def coverage(subject: Subject) -> Part:
+    """The simulated coverage."""
+    fit = subject.fit
+    subject.need_few()
+    reps = min(subject.coverage_reps, _COSTLY_REPS) if fit.costly else subject.coverage_reps
+    options: dict[str, Any] = {"reps": reps, "seed": subject.draws.seed, "alpha": subject.alpha}
+    if fit.estimator.cross_validates:
+        options["methods"] = USUAL
+    frame = calibrate(fit.results, progress=False, **options)
+    yield from tables.coverage_tables(frame, None if fit.has_moderators else "the pooled effect")
+    yield Picture("Coverage of each method", graphics.plot_coverage(frame))
+    if fit.estimator.cross_validates:
+        yield Paragraph(
+            "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
         )
-        if self.of_coefficients is not None:
-            part.remarks.append("Estimates and limits are transformed, as in the results.")
-        self._ran(
-            call("compare_methods", options),
-            "Other estimators and methods were compared as a sensitivity analysis.",
+    yield Paragraph(tables.coverage_note(frame))
+    yield Ran(
+        call("calibrate", options),
+        Sentence("The coverage of their intervals was simulated from the fitted model."),
+    )
+
+
+def profile(subject: Subject) -> Part:
+    """The profiles of one coefficient and of the first variance."""
+    fit = subject.fit
+    if fit.costly:
+        subject.need_few()
+    coefficient = "the last coefficient" if fit.has_moderators else "the pooled effect"
+    for name in (None, *(row.name for row in fit.parameters[fit.p :][:1])):
+        figure = graphics.plot_profile(fit.results, name, alpha=subject.alpha)
+        yield Picture(f"Profile of {name or coefficient}", figure)
+
+
+def funnel(subject: Subject) -> Part:
+    """The funnel plot and Egger's test."""
+    fit = subject.fit
+    yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
+    if len(fit.units().names) < _FEW_FOR_A_FUNNEL:
+        units = "clusters" if fit.clusters else "studies"
+        yield Paragraph(f"With fewer than ten {units}, asymmetry is not tested.")
+    elif fit.estimate.has_satterthwaite:
+        test = diagnostics.egger_test(fit.results)
+        yield Paragraph(
+            f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
+            f"{text.equals_pvalue(test.pvalue)}."
         )
+        said = cited("Funnel asymmetry was tested by weighted regression", "Egger et al. 1997")
+        yield Ran(call("egger_test", {}), said)
 
-    def coverage(self, part: Part) -> None:
-        """The simulated coverage."""
-        self._need_few()
-        options: dict[str, Any] = {
-            "reps": min(self.coverage_reps, _COSTLY_REPS)
-            if self.fit.costly
-            else self.coverage_reps,
-            "seed": self.draws.seed,
-            "alpha": self.alpha,
-        }
-        if self.fit.estimator.cross_validates:
-            options["methods"] = USUAL
-            part.remarks.append(
-                "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
-            )
-        frame = calibrate(self.results, progress=False, **options)
-        part.tables += map(self._renamed, sections.coverage_sections(frame))
-        part.show("Coverage of each method", graphics.plot_coverage(frame))
-        part.remarks.append(sections.coverage_note(frame))
-        self._ran(
-            call("calibrate", options),
-            "The coverage of their intervals was simulated from the fitted model.",
-        )
 
-    def profile(self, part: Part) -> None:
-        """The profile curves."""
-        if self.fit.costly:
-            self._need_few()
-        first = "the last coefficient" if self.fit.has_moderators else "the pooled effect"
-        extra = self.results.model.exog_names[self.fit.p :][:1]
-        for name in (None, *extra):
-            part.show(
-                f"Profile of {name or first}",
-                graphics.plot_profile(self.results, name, alpha=self.alpha),
-            )
-
-    def funnel(self, part: Part) -> None:
-        """The funnel plot and Egger's test."""
-        label = None if self.fit.has_moderators else self.measure
-        part.show(
-            "Funnel plot",
-            graphics.plot_funnel(
-                self.results, alpha=self.alpha, transform=self.transform, xlabel=label
-            ),
-        )
-        if len(self.fit.units().names) < 10:
-            unit = "clusters" if self.fit.clusters else "studies"
-            part.remarks.append(f"With fewer than ten {unit}, asymmetry is not tested.")
-        elif self.fit.estimate.has_satterthwaite:
-            test = egger_test(self.results)
-            part.remarks.append(
-                f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
-                f"{text.equals_pvalue(test.pvalue)}."
-            )
-            self._ran(
-                "egger_test(res)",
-                "Funnel asymmetry was tested by weighted regression (Egger et al. 1997).",
-            )
-
-    def influence(self, part: Part) -> None:
-        """The deletion diagnostics."""
-        self._need_few()
-        frame = self.fit.influence("Influence").summary_frame()
-        columns = {
-            "student_resid": "residual",
-            "hat_diag": "leverage",
-            "cooks_d": "Cook's D",
-            "tau2_deleted": "tau2 without it",
-        }
-        columns = {key: heading for key, heading in columns.items() if key in frame}
-        rows = [
-            [
-                one_line(name),
-                *(text.number(row[c]) for c in columns),
-                "outlier" if row.get("outlier") else row["status"].removeprefix("ok"),
-            ]
-            for name, row in frame.iterrows()
-        ]
-        title = f"Leaving out each {'cluster' if self.fit.clusters else 'study'}"
-        part.tables.append(Section(title, ["", *columns.values(), ""], rows))
-        if "outlier" in frame:
-            part.show("Deleted studentised residuals", graphics.plot_residuals(self.results))
-            said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
-        else:
-            part.show("Cook's distances", graphics.plot_influence(self.results))
-            said = f"Influence was measured by Cook's distance, {title.lower()}"
-        self._ran("res.get_influence().summary_frame()", f"{said} (Viechtbauer and Cheung 2010).")
-
-    def leave_one_out(self, part: Part) -> None:
-        """The estimate without each study or cluster."""
-        self._need_few()
-        method = self.fit.method(self._with_limits)
-        slow = (
-            method.random
-            or self.fit.estimator.cross_validates
-            or (self.fit.costly and len(self.fit.units().names) > 40)
-        )
-        options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": self.alpha}
-        frame = leave_one_out(self.results, transform=self.of_coefficients, **options)
-        self._refits(part, f"Without each {'cluster' if self.fit.clusters else 'study'}", frame)
-        if frame["estimate"].notna().any():
-            measure = None if self.fit.has_moderators else self.measure
-            part.show(
-                "Leave-one-out estimates", graphics.plot_forest(frame, measure=measure), wide=True
-            )
-        self._ran(call("leave_one_out", options), "")
+def influence(subject: Subject) -> Part:
+    """The deletion diagnostics."""
+    results = subject.fit.results
+    subject.need_few()
+    frame = Subsets.of(subject.fit).influence("Influence").summary_frame()
+    yield tables.influence_table(f"Leaving out each {subject.unit}", frame)
+    if "outlier" in frame:
+        yield Picture("Deleted studentised residuals", graphics.plot_residuals(results))
+        said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
+    else:
+        yield Picture("Cook's distances", graphics.plot_influence(results))
+        said = f"Influence was measured by Cook's distance, leaving out each {subject.unit}"
+    yield Ran("res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010"))

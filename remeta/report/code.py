@@ -11,77 +11,82 @@ import pandas as pd
 from .. import effect_sizes
 from ..effect_sizes.transforms import NaturalScale, Transform
 from ..graphics.style import one_line
-from ..inference.base import Draws
-from ..results.view import View
+from ..results.views.export import Export
+from ..results.views.view import View
+from .document import Block, Listing, Paragraph, Section
+from .subject import Subject
 
 _WIDTH = 88
 
 
-def script(
-    fit: View,
-    method: str,
-    alpha: float,
-    transform: Transform | None,
-    draws: Draws,
-    checks: list[str],
-) -> str:
-    """The data, the fit, the summary and the `checks`, which are expressions."""
-    model, studies, recipe = fit.model, fit.studies, fit.recipe()
+def code_section(subject: Subject, checks: list[str], command: str | None) -> Section:
+    """The command, if there was one, and a script that ends by printing the `checks`."""
+    blocks: list[Block] = []
+    if command:
+        blocks += [Paragraph("This command made the report:"), Listing(command)]
+    blocks.append(Paragraph("This script holds the data, and repeats the fit and the checks:"))
+    lines = ["import numpy as np", "import pandas as pd", "import remeta"]
+    if subject.posterior is not None:
+        lines.append("from scipy import stats")
+    lines += [
+        "",
+        *_fitting(subject.fit),
+        *(f"print({code})" for code in (_summary(subject), *checks)),
+    ]
+    return Section("Code", [*blocks, Listing("\n".join(lines) + "\n", "script")], "code")
+
+
+def _fitting(fit: View) -> list[str]:
+    """The data and the fit."""
+    studies = fit.studies
     formula = studies.formula
+    recipe = Export.of(fit).recipe()
+    inputs = {**recipe.columns, "labels": [*map(one_line, studies.names)]}
+    builder = f"remeta.{type(fit.model).__name__}"
     # A formula with the caller's own names would not run elsewhere, but its design matrix does.
-    portable = formula is not None and set(formula.namespace) <= {"np"} and not formula.codes
-    if portable and formula is not None and studies.frame is not None:
+    if (
+        formula
+        and studies.frame is not None
+        and set(formula.namespace) <= {"np"}
+        and not formula.codes
+    ):
         table = {name: studies.frame[name] for name in formula.variables}
+        builder += ".from_formula"
+        arguments = [repr(formula.text), "data"]
     else:
         table = dict(zip(studies.xnames, studies.exog.T, strict=True))
-    inputs = {
-        **({} if portable or not recipe.has_response else {"effects": studies.y}),
-        **recipe.columns,
-        "labels": [one_line(n) for n in studies.names],
-    }
-    arguments = [*recipe.model_arguments, "labels=labels"]
-    build = f"remeta.{type(model).__name__}"
-    build += (
-        f".from_formula(\n    {model.formula!r}, data"
-        if portable
-        else f"(\n    {'effects, ' * recipe.has_response}data"
-    )
-
-    fitting = [
-        f"model = {build}, {', '.join(arguments)}\n)",
-        f"res = model.{recipe.fit_method}({', '.join(recipe.fit_arguments)})",
-    ]
-    options = [
-        f"method={method!r}",
-        f"alpha={alpha!r}",
-        f"reps={draws.reps!r}",
-        f"seed={draws.seed!r}",
-    ]
-    if transform is not None and (name := _function(transform)):
-        options.append(f"transform={name}")
+        arguments = ["data"]
+        if recipe.has_response:
+            inputs = {"effects": studies.y, **inputs}
+            arguments.insert(0, "effects")
+    arguments += [*recipe.model_arguments, "labels=labels"]
     lines = [
-        "import numpy as np",
-        "import pandas as pd",
-        "import remeta",
-        *["from scipy import stats"] * any("(stats." in check for check in checks),
-        "",
         "data = pd.DataFrame({",
-    ]
-    lines += [f"    {name!r}: {_literal(values, 8)}," for name, values in table.items()]
-    lines += [
+        *(f"    {name!r}: {_literal(values, 8)}," for name, values in table.items()),
         "})" if table else f"}}, index=range({len(studies.y)}))",
         *(f"{name} = {_literal(values, 4)}" for name, values in inputs.items()),
         "",
-    ]
-    lines += [
         *recipe.before,
-        *([f"res = {recipe.whole_call}"] if recipe.whole_call else fitting),
-        f"print(res.summary({', '.join(options)}))",
     ]
-    lines += [
-        f"print({check if check.startswith('res.') else 'remeta.' + check})" for check in checks
+    if recipe.whole_call:
+        return [*lines, f"res = {recipe.whole_call}"]
+    return [
+        *lines,
+        f"model = {builder}(\n    {', '.join(arguments)}\n)",
+        f"res = model.{recipe.fit_method}({', '.join(recipe.fit_arguments)})",
     ]
-    return "\n".join(lines) + "\n"
+
+
+def _summary(subject: Subject) -> str:
+    options = {
+        "method": subject.coefficients.method.name,
+        "alpha": subject.alpha,
+        **vars(subject.draws),
+    }
+    arguments = [f"{name}={value!r}" for name, value in options.items()]
+    if (transform := subject.fit.scale.transform) and (name := _function(transform)):
+        arguments.append(f"transform={name}")
+    return f"res.summary({', '.join(arguments)})"
 
 
 def _function(transform: Transform | None) -> str | None:

@@ -1,68 +1,82 @@
-"""The methods paragraph: what was run, with its sources."""
+"""The methods section: what was run, with its sources."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib import resources
 
 from .._version import __version__
-from ..inference.base import Draws
-from ..inference.table import METHODS
 from ..results import text
-from ..results.view import View, cite
+from ..results.views.prose import Prose, Sentence, cited
+from ..results.views.view import View
+from .document import Paragraph, References, Section
+from .subject import Subject
 
 
-def describe(
-    fit: View,
-    method: str,
-    alpha: float,
-    effect: str | None,
-    preparation: str,
-    draws: Draws,
-    checks: Collection[str],
-) -> tuple[str, list[str]]:
+def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
     """The paragraph, and the references that it cites."""
-    results, studies, chosen = fit.results, fit.studies, METHODS[method]
-    terms = list(studies.formula.terms) if studies.formula else studies.xnames
-    moderators = [term for term in terms if term not in ("Intercept", "const")]
-    kind = fit.title.lower() if moderators else fit.title.lower().replace("regression", "analysis")
-    model = f" with the moderators {', '.join(moderators)}" if moderators else ""
-    outcome = f"the {effect or studies.yname}" if effect or fit.measure else studies.yname
+    fit = subject.fit
+    prose = Prose.of(fit)
     sentences = [
-        f"We analysed {outcome} from {fit.size()} by {kind}{model}.",
-        preparation,
-        *fit.estimation(),
+        _model(subject),
+        Sentence(fit.presentation.preparation),
+        *prose.estimation(),
+        *_robustness(fit),
+        _inference(subject),
+        *prose.variance_limits(),
+        *checks,
+        Sentence(f"All computations used remeta {__version__}."),
     ]
-    if (clusters := fit.estimate.clusters) is not None:
-        sentences.append(
-            f"Standard errors are robust to dependence within {clusters.max() + 1} clusters, "
-            "by CR2 with Satterthwaite degrees of freedom (Bell and McCaffrey 2002)."
-        )
+    paragraph = " ".join(sentence.words for sentence in sentences if sentence.words)
+    sources = {source for sentence in sentences for source in sentence.sources}
+    return Section("Methods", [Paragraph(paragraph), references(sources)], "methods")
 
-    what = (
-        f"Two-sided tests and {text.level(alpha)} confidence intervals"
-        if chosen.limits
-        else "Two-sided tests"
-    )
-    how = f"{what} for the coefficients use the {chosen.label} method{cite(chosen.source)}"
-    if chosen.note:
-        how += ". " + chosen.note.rstrip(".").replace("tau2", "τ²")
-    elif chosen.refits:
-        how += f", based on the {chosen.refits.upper()} fit"
-    elif method in ("profile", "bootstrap") and fit.name in ("reml", "median"):
-        how += ", with the same penalty"
-    if chosen.random:
-        test = results.test(studies.xnames[-1], method, reps=draws.reps, seed=draws.seed)
-        exact = method == "permutation" and test.mc_error == 0
-        how += (
-            f", over all {test.reps:,} arrangements"
-            if exact
-            else f", from {test.reps:,} samples with seed {draws.seed}"
-        )
-    sentences.append(how + ".")
-    sentences.append(fit.variance_limits())
-    sentences += checks
-    paragraph = " ".join([*filter(None, sentences), f"All computations used remeta {__version__}."])
+
+def references(sources: Collection[str]) -> References:
+    """The full entries of these works, in alphabetical order."""
     known = (resources.files(__package__) / "references.txt").read_text(encoding="utf-8")
-    references = (line.split(" | ") for line in known.splitlines())
-    return paragraph, [full for short, full in references if short in paragraph]
+    entries = (line.split(" | ") for line in known.splitlines())
+    return References([entry for key, entry in entries if key in sources])
+
+
+def _model(subject: Subject) -> Sentence:
+    fit = subject.fit
+    outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
+    model = subject.title(fit.title.lower())
+    if fit.has_moderators:
+        model += f" with the moderators {', '.join(fit.studies.moderator_terms)}"
+    return Sentence(f"We analysed {outcome} from {Prose.of(fit).size()} by {model}.")
+
+
+def _robustness(fit: View) -> list[Sentence]:
+    if (clusters := fit.estimate.clusters) is None:
+        return []
+    words = (
+        f"Standard errors are robust to dependence within {clusters.max() + 1} clusters, by CR2 "
+        "with Satterthwaite degrees of freedom"
+    )
+    return [cited(words, "Bell and McCaffrey 2002")]
+
+
+def _inference(subject: Subject) -> Sentence:
+    fit = subject.fit
+    method = subject.coefficients.method
+    what = "Two-sided tests"
+    if method.limits:
+        what += f" and {text.level(subject.alpha)} confidence intervals"
+    how = ""
+    if method.note:
+        how = ". " + method.note.rstrip(".").replace("tau2", "τ²")
+    elif method.refits:
+        how = f", based on the {method.refits.upper()} fit"
+    elif method.name in ("profile", "bootstrap") and fit.name in ("reml", "median"):
+        how = ", with the same penalty"
+    if method.random:
+        test = fit.results.test(fit.studies.xnames[-1], method.name, **vars(subject.draws))
+        if method.name == "permutation" and test.mc_error == 0:
+            how += f", over all {test.reps:,} arrangements"
+        else:
+            how += f", from {test.reps:,} samples with seed {subject.draws.seed}"
+    return cited(
+        f"{what} for the coefficients use the {method.label} method", method.source, f"{how}."
+    )

@@ -12,9 +12,11 @@ import patsy
 
 from ..core.estimate import Hypothesis
 from ..core.numerics.linalg import Array
+from ..core.numerics.parameters import Parameter
 from ..exceptions import DataError, listing, suggest
 from ..inference.base import TestResult
 from ..inputs.columns import align, by_name
+from ..inputs.types import Constraints
 from . import text
 
 
@@ -38,7 +40,7 @@ class HypothesisTest:
 
     statistic: float
     pvalue: float
-    df: Any
+    df: float | tuple[float, ...] | None
     distribution: str
     hypothesis: str
     method: str
@@ -76,7 +78,7 @@ def report(result: TestResult, hypothesis: str, method: str, alternative: str) -
     )
 
 
-def constraints(spec: Any, model: Any) -> tuple[Array, Array]:
+def constraints(spec: Constraints, model: Any) -> tuple[Array, Array]:
     """Read a hypothesis as ``R @ params == q``."""
     formula = model._studies.formula
     return read(spec, model.exog_names, model._design.p, formula.terms if formula else {})
@@ -124,53 +126,49 @@ def read(
     return np.pad(matrix, ((0, 0), (0, len(names) - matrix.shape[1]))), value
 
 
-def parse(spec: Any, model: Any) -> tuple[Hypothesis, str]:
+def parse(spec: Constraints, model: Any) -> tuple[Hypothesis, str]:
     """A hypothesis for the engine, and its wording."""
-    return convert(*constraints(spec, model), model.exog_names, model._design.p, model._testable())
+    return convert(*constraints(spec, model), model._parameters)
 
 
-def convert(
-    matrix: Array, values: Array, names: list[str], p: int, testable: list[tuple[float, float]]
-) -> tuple[Hypothesis, str]:
-    """The same from ``R @ params == q``. `testable` has the ranges of the next parameters."""
-    wording = ", ".join(_word(row, value, names) for row, value in zip(matrix, values, strict=True))
+def convert(matrix: Array, values: Array, parameters: list[Parameter]) -> tuple[Hypothesis, str]:
+    """The same from ``R @ params == q``."""
+    names = [row.name for row in parameters]
+    p = sum(row.kind == "coefficient" for row in parameters)
+    wording = ", ".join(
+        f"{combination(row, names)} = {value + 0:.6g}"
+        for row, value in zip(matrix, values, strict=True)
+    )
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), 1e-300)
     if not len(matrix) or np.linalg.matrix_rank(scaled) < len(matrix):
         raise DataError(
             f"The constraints in {wording!r} repeat or contradict each other. Drop one."
         )
     on_variance = matrix[:, p:].any(axis=1)
-    named = np.flatnonzero(matrix[:, p:].any(axis=0))
-    if len(named) > 1 or (named >= len(testable)).any() or matrix[on_variance, :p].any():
+    null = Hypothesis(matrix[~on_variance, :p], values[~on_variance, None])
+    if not on_variance.any():
+        return null, wording
+    j, *others = np.flatnonzero(matrix[:, p:].any(axis=0)).tolist()
+    parameter = parameters[p + j]
+    if others or not parameter.testable or matrix[on_variance, :p].any():
+        several = sum(row.testable for row in parameters[p:]) > 1
+        subject = f"one parameter such as {names[p]}" if several else names[p]
         raise DataError(
             f"{wording!r} cannot be tested: a constraint is either on the coefficients or on "
-            f"{'one parameter such as ' * (len(testable) > 1)}{names[p]} alone, as in 'x = 0, "
-            f"{names[p]} = 0.1'."
+            f"{subject} alone, as in 'x = 0, {names[p]} = 0.1'."
         )
-    null = Hypothesis(matrix[~on_variance, :p], values[~on_variance, None])
-    if not len(named):
-        return null, wording
-    j = int(named[0])
-    value, (low, high) = float((values[on_variance] / matrix[on_variance, p + j])[0]), testable[j]
+    value = float((values[on_variance] / matrix[on_variance, p + j])[0])
+    low, high = parameter.bounds
     if not low <= value <= high:
-        rule = (
-            "A variance cannot be negative"
-            if high == np.inf
-            else f"It lies between {low:.4g} and 1, not outside"
-        )
+        rule = f"It lies between {low:.4g} and {high:.4g}, not outside"
+        if high == np.inf:
+            rule = f"A {parameter.kind} cannot be negative"
         raise DataError(f"{rule}, as in {wording!r}.")
-    return replace(null, tau2=value, component=j, bounds=(low, high)), wording
+    return replace(null, tau2=value, component=j, bounds=parameter.bounds), wording
 
 
-def single_contrast(spec: Any, model: Any) -> tuple[Hypothesis, str]:
-    """One constraint on the coefficients; by default, that the last of them is 0."""
-    hypothesis, wording = parse(model._studies.xnames[-1] if spec is None else spec, model)
-    if hypothesis.tau2 is not None or hypothesis.df > 1:
-        raise DataError(f"Name one coefficient, or one contrast of them, not {wording!r}.")
-    return hypothesis, wording
-
-
-def _word(row: Array, value: float, names: list[str]) -> str:
+def combination(row: Array, names: list[str]) -> str:
+    """A weighted sum of parameters, in words."""
     parts = [
         ("- " if weight < 0 else "+ ")
         + ("" if abs(weight) == 1 else f"{abs(weight):.6g} * ")
@@ -178,4 +176,4 @@ def _word(row: Array, value: float, names: list[str]) -> str:
         for weight, name in zip(row, names, strict=True)
         if weight
     ]
-    return f"{' '.join(parts).removeprefix('+ ') or 0} = {value + 0:.6g}"
+    return " ".join(parts).removeprefix("+ ") or "0"

@@ -8,6 +8,7 @@ import re
 from ..core.normal.moments import LABELS
 from ..inference.table import METHODS
 
+_LEAST_PVALUE = 1e-300
 _LATEX = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -23,15 +24,26 @@ _LATEX = {
 }
 
 
-def number(value: float, margin: float = math.nan) -> str:
+class Number(str):
+    """A number as it is shown, which still knows its `value`."""
+
+    value: float
+
+    def __new__(cls, shown: str, value: float = math.nan) -> Number:  # noqa: D102
+        number = super().__new__(cls, shown)
+        number.value = float(value)
+        return number
+
+
+def number(value: float, margin: float = math.nan) -> Number:
     """Four decimals, or three significant digits where those would show too little or too much.
 
     A `margin` of error of 10 or more, or failing that a large value, takes decimals away.
     """
     if math.isnan(value):
-        return ""
+        return Number("")
     if value == 0:
-        return "0"
+        return Number("0", 0)
     if not 0.01 <= abs(value) < 1e7:
         return significant(value)
     scale = margin if 0 < margin < math.inf else abs(value) / 10
@@ -39,15 +51,20 @@ def number(value: float, margin: float = math.nan) -> str:
     return fixed(value, decimals)
 
 
-def fixed(value: float, decimals: int) -> str:
+def fixed(value: float, decimals: int) -> Number:
     """So many decimals, and no minus on a zero."""
     shown = f"{value:.{decimals}f}"
-    return shown.removeprefix("-") if float(shown) == 0 else shown
+    return Number(shown.removeprefix("-") if float(shown) == 0 else shown, value)
 
 
-def significant(value: float) -> str:
+def formatted(value: float, spec: str) -> Number:
+    """By a format such as ``".1%"``; blank if it is missing."""
+    return Number("" if math.isnan(value) else format(value, spec), value)
+
+
+def significant(value: float) -> Number:
     """Three significant digits, with no bare point, and no exponent below ten million."""
-    return f"{value:.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:#.3g}"
+    return formatted(value, ".0f" if 99.95 <= abs(value) < 1e7 else "#.3g")
 
 
 def decimals_for(width: float) -> int:
@@ -57,24 +74,26 @@ def decimals_for(width: float) -> int:
     return min(max(1 - math.floor(math.log10(width)), 2 if width < 10 else 0), 12)
 
 
-def pvalue(value: float) -> str:
+def pvalue(value: float) -> Number:
     """A p-value, which never reads as 0."""
-    if math.isnan(value):
-        return ""
-    if value < 1e-300:
-        return "<1e-300"
-    return f"{value:.4f}" if value >= 0.001 else f"{value:.1e}"
+    if value < _LEAST_PVALUE:
+        return Number(f"<{_LEAST_PVALUE}", value)
+    return formatted(value, ".4f" if value >= 0.001 else ".1e")
 
 
 def equals_pvalue(value: float) -> str:
     """The same with its sign of equality, to follow "p "."""
-    shown = pvalue(value) or "nan"
-    return f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"
+    return f"< {_LEAST_PVALUE}" if value < _LEAST_PVALUE else f"= {pvalue(value) or 'nan'}"
 
 
 def level(alpha: float) -> str:
     """The confidence level, as a percentage."""
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def limit_headings(alpha: float) -> list[str]:
+    """The headings of the lower and the upper limit, as statsmodels writes them."""
+    return [f"[{alpha / 2:.6g}", f"{1 - alpha / 2:.10g}]"]
 
 
 def estimator(name: str) -> str:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import copy
 import functools
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from .base import MetaRegressionResults
+
+Own = TypeVar("Own", bound=MetaRegressionResults)
 
 
 class ResultsWrapper(LikelihoodResultsWrapper):
@@ -22,6 +24,11 @@ class ResultsWrapper(LikelihoodResultsWrapper):
         "random_effects": "rows",
     }
     _wrap_methods: dict[str, str] = {}
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        # So that isinstance agrees with the type that `wrap` promises.
+        return type(self._results)
 
     @functools.wraps(MetaRegressionResults.conf_int)
     def conf_int(self, alpha: float = 0.05, cols: Any = None, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
@@ -57,3 +64,8 @@ class ResultsWrapper(LikelihoodResultsWrapper):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._results.model._saved(self._results).__reduce__()
+
+
+def wrap(results: Own) -> Own:
+    """The results as users get them. The wrapper has all their attributes."""
+    return cast(Own, ResultsWrapper(results))

@@ -11,7 +11,9 @@ from scipy import special
 from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
 from ..inference.base import Seed
-from ..results.view import Results, View, view
+from ..results.fitted import Results
+from ..results.views.refits import Refits
+from ..results.views.view import View, view
 from .runner import Plan, summarize
 
 
@@ -63,7 +65,8 @@ def calibrate(
         ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
     """
     fit = view(res, "calibrate")
-    lower, estimate, upper = fit.variance_range("calibrate", alpha)
+    refits = Refits.of(fit)
+    lower, estimate, upper = refits.variance_range("calibrate", alpha)
     scenarios, (contrast, name) = (
         {"lower": lower, "estimate": estimate, "upper": upper},
         fit.contrast(coefficient),
@@ -74,11 +77,11 @@ def calibrate(
     grid = list(dict.fromkeys([*scenarios.values(), *_grid(tau2_grid, scenarios, fit)]))
     specs = methods
     if methods is None:
-        specs = [*(fit.main_analyses() or ()), fit.method(None).name]
+        specs = [*(refits.main_analyses() or ()), fit.usual_method.name]
     plan = Plan(
         Plan.read(specs, fit.estimator), contrast.rows[0], alpha, tests=False, predicts=True
     )
-    designs = [fit.sampler(tau2) for tau2 in grid]
+    designs = [refits.sampler(tau2) for tau2 in grid]
     table = pd.DataFrame(
         {"tau2": design.tau2, **names, **_measures(frame, design, plan)}
         for design, found in plan.execute(designs, reps, seed, n_jobs, progress)
@@ -100,10 +103,10 @@ def _grid(given: Any, scenarios: dict[str, float], fit: View) -> list[float]:
         return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]
     if fit.costly:
         return []
-    unit = float(fit.model.var.min())
-    ends = np.log1p(np.unique(list(scenarios.values())) / unit)
+    scale = fit.parameters[fit.p].scale
+    ends = scale.forward(np.unique(list(scenarios.values())))
     steps = np.linspace(ends[:-1], ends[1:], 3 if len(ends) > 2 else 5)[1:-1]
-    return (unit * np.expm1(steps.ravel())).tolist()
+    return scale.back(steps.ravel()).tolist()
 
 
 def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, float]:

@@ -13,7 +13,8 @@ from ..core.numerics.linalg import Array
 from ..effect_sizes import hedges_correction
 from ..exceptions import DataError, check_count, check_variance
 from ..models.random_effects.model import RandomEffectsMetaRegression
-from ..results.view import Results, view
+from ..results.fitted import Results
+from ..results.views.view import view
 
 
 class Sample(NamedTuple):

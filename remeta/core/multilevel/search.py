@@ -73,7 +73,8 @@ def parameters_of(layout: Layout, held: Array) -> list[Parameter]:
             bounds = term.lowest_correlation, 1.0
             rows[j] = Parameter("that correlation", "correlation", bounds, scale)
     return [
-        replace(rows[j], held=None if np.isnan(value) else value) for j, value in enumerate(held)
+        replace(rows[j], held=None if np.isnan(value) else float(value))
+        for j, value in enumerate(held)
     ]
 
 

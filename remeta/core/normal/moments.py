@@ -128,8 +128,3 @@ def variance(problem: Problem, name: str, tau2: Array, weights: Array | None = N
     ratio = product(fit.inverse, fit.spread(total))
     mixed = trace(fit.inverse, fit.spread(scaled * total))
     return 2 * np.maximum(dot(scaled, scaled) - 2 * mixed + trace(ratio, ratio), 0) / divisor**2
-
-
-def q_based_i2(q: float, df: float) -> float:
-    """The share of Q that exceeds its expectation under homogeneity."""
-    return (q - df) / q if q > df else 0.0

@@ -10,12 +10,15 @@ import numpy as np
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
 from ...core.numerics.design import Design
+from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, choose
 from ...inputs import counts
 from ...inputs import studies as inputs
-from ...inputs.studies import Clusters, Rows, Studies
+from ...inputs.studies import Clusters, Rows, Studies, capture
+from ...inputs.types import Column, Data, Environment
 from ...messages import EXACT_MODEL, Option
-from ...results.wrapper import ResultsWrapper
+from ...results.presentation import Presentation, arms_of
+from ...results.wrapper import wrap
 from ..base import MetaRegression
 from .mh_formulas import MEASURES
 from .mh_results import MantelHaenszelResults
@@ -23,7 +26,7 @@ from .mh_results import MantelHaenszelResults
 
 def mantel_haenszel(
     events1: Any, n1: Any, events2: Any, n2: Any, *, measure: str = "or", labels: Any = None
-) -> Any:
+) -> MantelHaenszelResults:
     """Pool two-arm counts by the method of Mantel and Haenszel, which assumes a common effect.
 
     It needs no continuity correction. Q, I² and the studies' own effects in plots add 0.5 to a
@@ -74,29 +77,30 @@ class MantelHaenszel(MetaRegression):
         self._informative = (a + c > 0) & ((a + c < n1 + n2) | (row.size == "time"))
         cells = cells + 0.5 * (cells == 0).any(axis=0)
         effect, self.var = row.single(*cells, *[n1, n2] * (row.size == "time"))
+        self._presentation = Presentation(Scale.of(measure), arms_of(studies.columns))
         self._attach(replace(studies, y=effect, yname=row.label), studies.design())
 
     def _options(self) -> dict[str, Any]:
         return {"measure": self.measure}
 
     @classmethod
-    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
-        rows = Rows(
-            options.pop("labels", None), options.pop("subset"), "drop", options.pop("eval_env")
-        )
-        measure = options.pop("measure")
-        studies = inputs.from_formula(formula, data, options, rows, response=False)
+    def from_formula(
+        cls, formula: str, data: Data, *, measure: str, eval_env: Environment = 0, **columns: Column
+    ) -> MantelHaenszel:
+        """Build the model from ``"~ 1"``, with each arm's events and then its size or time."""
+        rows = Rows(None, None, "drop", capture(eval_env))
+        studies = inputs.from_formula(formula, data, columns, rows, response=False)
         if studies.xnames != ["Intercept"]:
             raise DataError(
                 "Mantel-Haenszel has no moderators. Use ", Option("by"), ", or ", EXACT_MODEL, "."
             )
-        return cls._from_studies(studies, measure=measure).fit()
+        return cls._from_studies(studies, measure=measure)
 
     def loglike(self, params: Any) -> float:
         """Return NaN."""
         return np.nan
 
-    def fit(self) -> ResultsWrapper:
+    def fit(self) -> MantelHaenszelResults:
         """Pool the studies."""
         with np.errstate(all="ignore"):
             value, variance, weights = MEASURES[self.measure].pool(*self._studies.columns.values())
@@ -107,12 +111,12 @@ class MantelHaenszel(MetaRegression):
             )
         if not (np.isfinite(value) and 0 < variance < np.inf):
             raise DataError(counts.no_estimate(self._studies.columns))
-        return ResultsWrapper(
-            MantelHaenszelResults(self, _Estimate(self._design, value, variance), weights)
-        )
+        return wrap(MantelHaenszelResults(self, _Estimate(self._design, value, variance), weights))
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+    def _fit_by(
+        self, estimator: Estimator, clusters: Clusters | None = None
+    ) -> MantelHaenszelResults:
         return self.fit()
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> MantelHaenszelResults:
         return self.fit()

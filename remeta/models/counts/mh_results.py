@@ -2,56 +2,69 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from ...core.counts.laws import expected_cell
 from ...core.estimate import Estimate
-from ...core.normal import moments
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError
-from ...messages import EXACT_MODEL
+from ...inference.analyses import AnalysisChoice
+from ...messages import EXACT_MODEL, Words
+from ...penalties import Penalties
 from ...results import text
 from ...results.base import MetaRegressionResults
+from ...results.contents import heterogeneity_table
 from ...results.hypotheses import HypothesisTest
-from ...results.summary import Section
-from ...results.tables import heterogeneity_frame, heterogeneity_section
-from ...results.view import Recipe
+from ...results.table import Table
+from ...results.views.export import Recipe
+from ...results.views.prose import Sentence
+from ...results.views.refits import Refits
+from ...results.views.view import View
 from .mh_formulas import MEASURES, stratified
-from .view import RawCountsView
+from .view import RawCountsExport, RawCountsProse
 
 
-class _View(RawCountsView):
-    @property
-    def shown(self) -> Array:
-        return self.model._informative | (self.measure == "rd")
-
-    def analyses(self) -> list[Any]:
+class _Refits(Refits):
+    def analyses(self) -> list[AnalysisChoice]:
         return ["wald"]
 
-    def profiles(self, penalties: Any) -> dict[str, Estimate]:
+    def profiles(self, penalties: Penalties | None) -> dict[str, Estimate]:
         raise DataError("Mantel-Haenszel has no likelihood to profile. Use ", EXACT_MODEL, ".")
 
-    def record(self) -> dict[str, Any]:
-        tests = {name: vars(test) for name, test in self.results._tests().items()}
-        return super().record() | tests
 
-    def estimation(self) -> list[str]:
-        return [
-            "A common effect was estimated without a continuity correction (Mantel and Haenszel "
-            f"1959), and so was its variance ({MEASURES[self.model.measure].source}).",
-            *self.cautions(),
-        ]
+class _Prose(RawCountsProse):
+    def estimation(self) -> list[Sentence]:
+        sources = "Mantel and Haenszel 1959", MEASURES[self.fit.model.measure].source
+        words = (
+            f"A common effect was estimated without a continuity correction ({sources[0]}), and so "
+            f"was its variance ({sources[1]})."
+        )
+        return [Sentence(words, sources), *map(Sentence, self.cautions())]
+
+
+class _Export(RawCountsExport):
+    def entries(self) -> dict[str, object]:
+        tests = {name: vars(test) for name, test in self.fit.results._tests().items()}
+        return super().entries() | tests
 
     def recipe(self) -> Recipe:
         recipe = super().recipe()
-        arguments = f"{', '.join(self.raw)}, measure={self.measure!r}, labels=labels"
+        arguments = (
+            f"{', '.join(recipe.columns)}, measure={self.fit.model.measure!r}, labels=labels"
+        )
         recipe.whole_call = f"remeta.mantel_haenszel({arguments})"
         return recipe
+
+
+class _View(View):
+    jobs = (_Refits, _Prose, _Export)
+
+    @property
+    def shown(self) -> Array:
+        return self.model._informative | (self.model.measure == "rd")
 
 
 class MantelHaenszelResults(MetaRegressionResults):
@@ -61,6 +74,8 @@ class MantelHaenszelResults(MetaRegressionResults):
     ----------
     weights : ndarray
         The Mantel-Haenszel weights.
+    q : float
+        Cochran's Q about this estimate, with inverse-variance weights.
     n_uninformative : int
         The studies that add nothing to a ratio, having no events, or only events, in both arms.
     """
@@ -71,7 +86,8 @@ class MantelHaenszelResults(MetaRegressionResults):
 
     def __init__(self, model: Any, estimate: Estimate, weights: Array) -> None:
         super().__init__(model, estimate, [], None)
-        self.weights, self._used = weights, model._informative
+        self._own_weights = weights
+        self._used = model._informative
         self.df_resid = float(max(self._used.sum() - 1, 0))
         idle = ~self._used & (weights == 0)
         self.n_uninformative = int(idle.sum())
@@ -85,26 +101,11 @@ class MantelHaenszelResults(MetaRegressionResults):
     def _short_name(self) -> str:
         return "Mantel-Haenszel"
 
-    @cached_property
-    def q(self) -> float:
-        """Cochran's Q about this estimate, with inverse-variance weights."""
-        return float((self.resid**2 / self.model.var)[self._used].sum()) if self.df_resid else 0.0
+    def _weights(self) -> Array:
+        return self._own_weights
 
-    @property
-    def q_pvalue(self) -> float:
-        """The p-value of `q`, on `df_resid` degrees of freedom."""
-        return float(special.chdtrc(self.df_resid, self.q)) if self.df_resid else np.nan
-
-    @property
-    def i2(self) -> float:
-        """I² from Q, from 0 to 1."""
-        return moments.q_based_i2(self.q, self.df_resid) if self.df_resid else np.nan
-
-    def heterogeneity(self) -> pd.DataFrame:
-        """Return Q and I²."""
-        return heterogeneity_frame(
-            {"q": [self.q, np.nan, np.nan, self.df_resid, self.q_pvalue], "i2": [self.i2]}
-        )
+    def _q(self) -> float:
+        return (self.resid**2 / self.model.var)[self._used].sum()
 
     def _counts(self) -> list[Array]:
         return [values[self._used] for values in self.model._studies.columns.values()]
@@ -155,24 +156,22 @@ class MantelHaenszelResults(MetaRegressionResults):
             tests["breslow_day_test"] = self.breslow_day_test()
         return tests
 
-    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
         rows = [
-            [t.method, text.number(t.statistic), str(t.df), text.pvalue(t.pvalue)]
-            for t in self._tests().values()
+            [test.method, text.number(test.statistic), str(test.df), text.pvalue(test.pvalue)]
+            for test in self._tests().values()
         ]
-        sections, notes = (
-            [Section("Tests", ["", "chi2", "df", "p"], rows)],
-            self._view(self).cautions(),
-        )
+        tables = [Table("Tests", ["", "chi2", "df", "p"], rows)]
+        notes: list[Words] = [*_Prose(self._view(self)).cautions()]
         if self.df_resid:
-            whole = heterogeneity_section(self.heterogeneity(), "from Q", alpha)
-            sections.append(Section(whole.title, [], [row[:2] for row in whole.rows]))
+            whole = heterogeneity_table(self, "from Q", alpha)
+            tables.append(Table(whole.title, [], [row[:2] for row in whole.rows]))
         if self.q_pvalue < alpha:
             notes.append(
                 "The studies differ by more than chance, so this common-effect interval may be too "
                 "narrow."
             )
-        return sections, notes
+        return tables, notes
 
 
 def _chi2(statistic: float, df: int, null: str, method: str) -> HypothesisTest:

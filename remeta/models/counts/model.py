@@ -13,13 +13,15 @@ from ...core.counts.laws import MEASURES
 from ...core.counts.likelihood import CountLikelihood, CountProblem, has_estimate
 from ...core.estimators import Estimator, Fixed, Likelihood
 from ...core.numerics.linalg import Array
+from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, check_variance, choose, listing, warn
 from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
 from ...messages import FIT_FIXED, MANTEL_HAENSZEL
 from ...penalties import Penalty, as_penalty
-from ...results.wrapper import ResultsWrapper
+from ...results.presentation import Presentation, arms_of
+from ...results.wrapper import wrap
 from ..penalised import MODELS_OWN, PenalisedRegression
 from ..spelling import explains_keywords
 from .results import CountResults
@@ -68,7 +70,6 @@ class CountMetaRegression(PenalisedRegression):
     """
 
     _kind = "counts"
-    _extra_names = ("tau2",)
 
     def __init__(
         self,
@@ -136,10 +137,14 @@ class CountMetaRegression(PenalisedRegression):
         law = row.law(*(values[None, :, None] for values in studies.columns.values()))
         on_edge = (law.count == law.least) | (law.count == law.most)
         effect, self.var = (a.ravel() for a in law.rough(0.5 * on_edge))
-        self._attach(replace(studies, y=effect, yname=row.label), studies.design())
-        if not has_estimate(self._design, law)[0]:
-            raise DataError(counts.no_estimate(studies.columns, self._design.has_moderators))
-        self._problem = CountProblem.of(self._design, law)
+        design = studies.design()
+        if not has_estimate(design, law)[0]:
+            raise DataError(counts.no_estimate(studies.columns, design.has_moderators))
+        self._problem = CountProblem.of(design, law)
+        self._presentation = Presentation(Scale.of(self.measure), arms_of(studies.columns))
+        self._attach(
+            replace(studies, y=effect, yname=row.label), design, self._likelihood.parameters
+        )
 
     def _options(self) -> dict[str, Any]:
         return {"measure": self.measure, "penalty": self.penalty}
@@ -179,9 +184,7 @@ class CountMetaRegression(PenalisedRegression):
         return -self._to_basis.T @ information @ self._to_basis
 
     @explains_keywords
-    def fit(
-        self, penalty: str | Penalty | None = MODELS_OWN, method: str = "auto"
-    ) -> ResultsWrapper:
+    def fit(self, penalty: str | Penalty | None = MODELS_OWN, method: str = "auto") -> CountResults:
         """Maximise the penalised likelihood.
 
         Parameters
@@ -198,11 +201,11 @@ class CountMetaRegression(PenalisedRegression):
         return self._fit_by(self._likelihood_of(penalty, method))
 
     @explains_keywords
-    def fit_fixed(self, tau2: float = 0.0) -> ResultsWrapper:
+    def fit_fixed(self, tau2: float = 0.0) -> CountResults:
         """Fit with tau2 held at a value: by default 0, the common-effect model."""
         return self._fit_by(Fixed(check_variance("tau2", tau2)))
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> CountResults:
         if (k := int(self._problem.working.count[0])) < self._design.p + estimator.spare:
             raise too_few(k, self._design.p, estimator.spare)
         peak = likelihood_for(self._problem, estimator).maximum()
@@ -220,10 +223,10 @@ class CountMetaRegression(PenalisedRegression):
             warn("The fit did not converge, so do not rely on it. Try fewer moderators.")
         return self._results(estimator, peak.x, {"optimizer": "auto", "converged": converged})
 
-    def _results(self, estimator: Estimator, x: Array, retvals: dict[str, Any]) -> ResultsWrapper:
+    def _results(self, estimator: Estimator, x: Array, retvals: dict[str, Any]) -> CountResults:
         estimate = CountEstimate(likelihood_for(self._problem, estimator), x)
-        return ResultsWrapper(CountResults(self.with_penalty(estimate.penalty), estimate, retvals))
+        return wrap(CountResults(self.with_penalty(estimate.penalty), estimate, retvals))
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> CountResults:
         estimator = Fixed(state["params"][-1]) if state["holds_tau2"] else Likelihood(self.penalty)
         return self._results(estimator, self._x(state["params"]), state["retvals"])

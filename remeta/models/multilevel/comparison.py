@@ -16,7 +16,7 @@ from ...core.numerics.profiling import drop_to
 from ...exceptions import DataError
 from ...inference.table import METHODS
 from ...penalties import MeanBiasPenalty, NoPenalty
-from ...results.view import View
+from ...results.views.view import View
 
 _NOT_NESTED = "The fits are not nested. Call this on the larger, with the smaller."
 

@@ -14,7 +14,7 @@ from ...core.multilevel.blocks import connected
 from ...core.multilevel.estimate import ClusteredMultilevel, MultilevelEstimate
 from ...core.multilevel.layout import Layout
 from ...core.multilevel.likelihood import Fit, Problem
-from ...core.multilevel.search import MultilevelLikelihood, loglike_and_score
+from ...core.multilevel.search import MultilevelLikelihood, loglike_and_score, parameters_of
 from ...core.multilevel.terms import is_within
 from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
@@ -27,7 +27,7 @@ from ...inputs.studies import Clusters, Rows, Studies, capture
 from ...limits import MAX_BLOCK
 from ...messages import ForModels, Option
 from ...penalties import Penalty, as_penalty
-from ...results.wrapper import ResultsWrapper
+from ...results.wrapper import wrap
 from ..penalised import MODELS_OWN, PenalisedRegression
 from ..spelling import explains_keywords
 from . import checks
@@ -140,11 +140,14 @@ class MultilevelMetaRegression(PenalisedRegression):
         self.var, cov = checked_variances(studies.columns, studies.names), self._dependence.cov
         self.cov = None if cov is None else sampling.check(cov, studies.names, max_block)
         self._components = self._dependence.components(studies)
-        self._extra_names = tuple(self._components.names)
-        self._attach(studies, studies.design(self.var))
+        design = studies.design(self.var)
         self._layout = Layout(
             [part.term for part in self._components.parts], self.var, self.cov, max_block
         )
+        rows = zip(
+            parameters_of(self._layout, self._components.held), self._components.names, strict=True
+        )
+        self._attach(studies, design, [replace(row, name=name) for row, name in rows])
         self._problem = Problem.of(
             self._design, self._layout, self._components.held, studies.y[:, None]
         )
@@ -163,17 +166,12 @@ class MultilevelMetaRegression(PenalisedRegression):
 
     def _like(self, studies: Studies, keep: Array) -> MultilevelMetaRegression:
         dependence = self._dependence.take(np.flatnonzero(keep))
-        return self._from_studies(studies, **{**self._options(), "dependence": dependence})
+        return self._rebuilt(studies, self._presentation.take(keep), dependence=dependence)
 
     def _column(self, spec: Any, what: str) -> pd.Series:
         if isinstance(spec, str) and spec in self._dependence.levels:
             return self._dependence.column(self._studies, spec)
         return super()._column(spec, what)
-
-    def _testable(self) -> list[tuple[float, float]]:
-        terms = self._layout.terms
-        correlations = [(t.lowest_correlation, 1.0) for t in terms for _ in t.correlations]
-        return [(0.0, np.inf)] * int(self._layout.is_variance.sum()) + correlations
 
     @cached_property
     def _linked(self) -> Array:
@@ -228,7 +226,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         *,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
-    ) -> ResultsWrapper:
+    ) -> MultilevelResults:
         """Maximise the penalised likelihood, by Newton's method from many starts.
 
         Parameters
@@ -262,7 +260,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         codes = pd.factorize(self._linked)[0]
         return Clusters(codes, list(self._studies.names[np.unique(codes, return_index=True)[1]]))
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> MultilevelResults:
         penalty = Sampler.penalty_of(estimator)
         checks.applies(penalty, self._problem)
         if clusters is not None and not is_within(self._linked, clusters.codes):
@@ -282,14 +280,14 @@ class MultilevelMetaRegression(PenalisedRegression):
 
     def _results(
         self, estimate: MultilevelEstimate, clusters: Clusters | None, retvals: dict[str, Any]
-    ) -> ResultsWrapper:
+    ) -> MultilevelResults:
         if clusters is not None:
             estimate = ClusteredMultilevel(estimate, clusters.codes)
-        return ResultsWrapper(
+        return wrap(
             MultilevelResults(self.with_penalty(estimate.penalty), estimate, clusters, retvals)
         )
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> MultilevelResults:
         estimate = MultilevelEstimate(
             MultilevelLikelihood(self._problem, self.penalty),
             np.array(state["params"])[None, self._design.p :],

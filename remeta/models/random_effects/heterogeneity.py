@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...core.estimators import GeneralisedQ, WeightedEstimate
+from ...core.heterogeneity import i2_from_q, i2_from_tau2
 from ...core.normal import moments
 from ...core.normal.problem import Problem
 from ...core.numerics.design import Design
 from ...core.numerics.linalg import Array
 from ...inference.table import independence
-from ...results.tables import heterogeneity_frame
-from ...results.view import Results
+from ...results.fitted import Results
 
 
 def explained(estimate: WeightedEstimate) -> float:
@@ -30,25 +32,23 @@ def explained(estimate: WeightedEstimate) -> float:
     return max(1 - estimate.tau2[0] / before, 0.0) if before > 0 else np.nan
 
 
-def table(results: Results, limits: Array, tail: float) -> pd.DataFrame:
-    """All the measures, given the limits of tau2."""
-    estimate, q, df = results._estimate, results.q, results.df_resid
-    typical = moments.typical_variance(estimate.problem)[0]
+def measures(results: Results, limits: Array, tail: float) -> dict[str, ArrayLike]:
+    """Each measure with its limits, given those of tau2."""
+    estimate = cast(WeightedEstimate, results._estimate)
+    typical = results._typical_variance()
     tau2 = np.append(results.tau2, limits)
-    unknown = np.full(2, np.nan)
-    q_limits = (
-        unknown if independence(estimate) else moments.q_profile(estimate.problem, tail)[:, 0]
-    )
-    h2, q_h2 = 1 + tau2 / typical, 1 + q_limits / typical
+    q_limits = np.full(2, np.nan)
+    if not independence(estimate):
+        q_limits = moments.q_profile(estimate.problem, tail)[:, 0]
+    h2 = 1 + tau2 / typical
     if results._is_common_effect:
-        h2 = np.append(q / df, q_h2)
-    rows = {
-        "q": [q, *unknown, df, results.q_pvalue],
+        limits = q_limits
+        h2 = np.append(results.q / results.df_resid, 1 + limits / typical)
+    return {
         "tau2": tau2,
         "tau": np.sqrt(tau2),
-        "i2": [results.i2, *(1 - 1 / h2[1:])],
-        "i2_q": [moments.q_based_i2(q, df), *(1 - 1 / q_h2)],
+        "i2": np.append(results.i2, i2_from_tau2(limits, typical)),
+        "i2_q": np.append(i2_from_q(results.q, results.df_resid), i2_from_tau2(q_limits, typical)),
         "h2": h2,
-        "r2": [explained(estimate) if results._estimates_tau2 else np.nan],
+        "r2": explained(estimate) if results._estimates_tau2 else np.nan,
     }
-    return heterogeneity_frame(rows)

@@ -22,6 +22,7 @@ from ...core.normal.problem import Problem, WeightedFit
 from ...core.normal.ridge import essential_studies
 from ...core.normal.weights import UserWeighted, fit_tau2
 from ...core.numerics.linalg import Array
+from ...core.numerics.parameters import Parameter
 from ...exceptions import DataError, check_variance, choose, warn
 from ...inputs import studies as inputs
 from ...inputs.columns import (
@@ -35,7 +36,8 @@ from ...inputs.columns import (
 from ...inputs.studies import Clusters, Rows, capture
 from ...messages import RIDGE_STRENGTH, ForModels, Message, Option
 from ...penalties import NoPenalty, Penalty, as_penalty
-from ...results.wrapper import ResultsWrapper
+from ...results.base import MetaRegressionResults
+from ...results.wrapper import wrap
 from ..optimizers import optimize, wants_optimizer
 from ..penalised import MODELS_OWN, PenalisedRegression
 from ..spelling import explains_keywords
@@ -80,7 +82,6 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     """
 
     _kind = "random-effects"
-    _extra_names = ("tau2",)
 
     def __init__(
         self,
@@ -118,7 +119,8 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     def _setup(self, studies: inputs.Studies, penalty: Any) -> None:
         self.penalty = as_penalty(penalty)
         self.var = checked_variances(studies.columns, studies.names)
-        self._attach(studies, studies.design(self.var))
+        tau2 = Parameter.variance("tau2", self.var.min())
+        self._attach(studies, studies.design(self.var), [tau2])
         self._problem = Problem.of(self._design, studies.y[:, None], self.var[:, None])
         if self.var.max() > 1e11 * self.var.min() and self.df_resid > 0:
             dominant = self.var < 1e-11 * np.partition(self.var, self._design.p)[self._design.p]
@@ -174,7 +176,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         maxiter: int = 5000,
         disp: bool = False,
         weights: Any = None,
-    ) -> ResultsWrapper:
+    ) -> RandomEffectsResults:
         """Maximise the penalised likelihood. The model itself is not changed.
 
         Parameters
@@ -226,7 +228,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         weights: Any = None,
-    ) -> ResultsWrapper:
+    ) -> RandomEffectsResults:
         """Estimate tau2 by a method of moments.
 
         Parameters
@@ -254,7 +256,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
         weights: Any = None,
-    ) -> ResultsWrapper:
+    ) -> RandomEffectsResults:
         """Fit with tau2 held at a value: by default 0, the common-effect model.
 
         Parameters
@@ -282,7 +284,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         *,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
-    ) -> ResultsWrapper:
+    ) -> RandomEffectsResults:
         """Shrink tau2 as far as leave-one-out prediction favours (Wang et al. 2022).
 
         Parameters
@@ -331,17 +333,12 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 "weights is not positive and finite",
                 Message("Leave out a study with ", ForModels("subset=", Option("where")), "."),
             )
-        return self._from_studies(replace(studies, columns=columns), **self._options())
+        return self._rebuilt(replace(studies, columns=columns), self._presentation)
 
-    @classmethod
-    def _fit_command(cls, formula: str, data: Any, **options: Any) -> ResultsWrapper:
-        estimator, groups, weights = (
-            options.pop(name, None) for name in ("estimator", "cluster", "weights")
-        )
-        model = cls.from_formula(formula, data, **options)._with_weights(
-            None if weights is None else weights.to_numpy()
-        )
-        return model._fit_by(estimator, model._command_clusters(groups))
+    def _fit_with(self, **how: Any) -> MetaRegressionResults:
+        if "weights" in how:
+            return self._with_weights(how.pop("weights").to_numpy())._fit_with(**how)
+        return super()._fit_with(**how)
 
     def _estimate(self, estimator: Estimator) -> WeightedEstimate:
         self._need_spare(estimator.spare)
@@ -363,7 +360,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             )
         return estimate if own is None else UserWeighted(estimate, own)
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> ResultsWrapper:
+    def _fit_by(
+        self, estimator: Estimator, clusters: Clusters | None = None
+    ) -> RandomEffectsResults:
         return self._results(self._estimate(estimator), clusters)
 
     def _results(
@@ -371,7 +370,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         estimate: WeightedEstimate,
         clusters: Clusters | None = None,
         retvals: dict[str, Any] | None = None,
-    ) -> ResultsWrapper:
+    ) -> RandomEffectsResults:
         if clusters is not None:
             if self._weights is not None:
                 raise DataError(
@@ -384,9 +383,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             self.with_penalty(estimate.penalty or NoPenalty()), estimate, retvals
         )
         results._clusters = clusters
-        return ResultsWrapper(results)
+        return wrap(results)
 
-    def _restore(self, state: dict[str, Any]) -> ResultsWrapper:
+    def _restore(self, state: dict[str, Any]) -> RandomEffectsResults:
         estimate = load_estimate(self, state)
         estimate = estimate if self._weights is None else UserWeighted(estimate, self._weights)
         results = RandomEffectsResults(self, estimate, state["retvals"])
@@ -395,4 +394,4 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             results._clusters = Clusters(
                 codes, state.get("cluster_names") or list(range(codes.max() + 1))
             )
-        return ResultsWrapper(results)
+        return wrap(results)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,12 @@ from ...core.normal.problem import WeightedFit
 from ...core.numerics.linalg import Array, quadratic
 from ...exceptions import DataError, check_alpha, check_count, choose
 from ...inference import profile, table
-from ...messages import FIT
+from ...messages import Words
+from ...results.contents import FEW_DEGREES, ZERO_NOTE, heterogeneity_table
 from ...results.penalised import PenalisedResults
-from ...results.summary import Section
-from ...results.tables import ZERO_NOTE, heterogeneity_section
+from ...results.table import Table
 from ..storage import dump_estimate
 from . import heterogeneity
-from .posterior import Posterior
 from .view import RandomEffectsView
 
 
@@ -70,14 +68,13 @@ class RandomEffectsResults(PenalisedResults):
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [self.tau2], retvals)
         self._estimates_tau2 = not estimate.holds_tau2
-        self._is_common_effect = not self._estimates_tau2 and self.tau2 == 0
         if self._is_common_effect:
             self._title = "Common-effect meta-regression"
         if estimate.clusters is not None:
             self.cov_type, self._use_t = "cluster", True
         elif estimate.is_ridge:
             self.cov_type = "sandwich"
-        self.tuning = None
+        self.tuning: RidgeTuning | None = None
         if estimate.tuning is not None:
             found, by = estimate.tuning, vars(estimate.estimator)["by"]
             paths = found.candidates[:, 0], found.losses[:, 0], found.tau2[:, 0]
@@ -86,36 +83,18 @@ class RandomEffectsResults(PenalisedResults):
     def _extra_variances(self) -> list[float]:
         return self._estimate.tau2_variance().tolist()
 
-    @property
-    def weights(self) -> Array:
-        """The weight of each study, ``1 / (var + tau2)``, unless the fit was given its own."""
+    def _weights(self) -> Array:
         return self._estimate.weights[:, 0].copy()
 
-    @property
-    def random_effects(self) -> Array:
-        """The best linear prediction of each study's true effect, less its fitted value."""
+    def _random_effects(self) -> Array:
+        # By the usual weights, also if the fit was given its own.
         return self.tau2 * self._estimate.fit.weights[:, 0] * self.resid
 
-    @cached_property
-    def q(self) -> float:
-        """Cochran's Q for the heterogeneity that the moderators leave."""
-        return (
-            float(moments.common_effect(self._estimate.problem).rss()[0]) if self.df_resid else 0.0
-        )
+    def _q(self) -> float:
+        return moments.common_effect(self._estimate.problem).rss()[0]
 
-    @property
-    def q_pvalue(self) -> float:
-        """The p-value of `q`, on `df_resid` degrees of freedom."""
-        return float(special.chdtrc(self.df_resid, self.q)) if self.df_resid else np.nan
-
-    @property
-    def i2(self) -> float:
-        """I², from 0 to 1: tau2 as a share of the total variance. From Q for a common effect."""
-        if not self.df_resid:
-            return np.nan
-        if self._is_common_effect:
-            return moments.q_based_i2(self.q, self.df_resid)
-        return self.tau2 / (self.tau2 + float(moments.typical_variance(self._estimate.problem)[0]))
+    def _typical_variance(self) -> float:
+        return moments.typical_variance(self._estimate.problem)[0]
 
     @property
     def _tau2_method(self) -> str:
@@ -123,15 +102,16 @@ class RandomEffectsResults(PenalisedResults):
         by_likelihood = self._estimate.penalty is not None and not self._estimate.is_ridge
         return "profile" if by_likelihood else "q-profile"
 
-    def _variance_limits(self, j: int, tail: float) -> Array:
-        if not self._estimates_tau2:
-            return np.full(2, self.tau2)
+    def _free_limits(self, j: int, tail: float) -> Array:
         if table.independence(self._estimate):
             return np.full(2, np.nan)
         return np.array(self.tau2_conf_int(2 * tail))
 
     def tau2_conf_int(
-        self, alpha: float = 0.05, method: str | None = None, alternative: str = "two-sided"
+        self,
+        alpha: float = 0.05,
+        method: Literal["profile", "q-profile"] | None = None,
+        alternative: str = "two-sided",
     ) -> tuple[float, float]:
         """Return the confidence interval for tau2.
 
@@ -150,11 +130,11 @@ class RandomEffectsResults(PenalisedResults):
         lower, upper : float
         """
         tail, estimate = table.tail_of(alpha, alternative), self._estimate
-        method = choose("method for tau2", method or self._tau2_method, ("profile", "q-profile"))
+        chosen = choose("method for tau2", method or self._tau2_method, ("profile", "q-profile"))
         if reason := table.independence(estimate):
             raise DataError(f"There is no interval for tau2: {reason}. Refit without clusters.")
         self.model._need_spare(1)
-        if method == "q-profile":
+        if chosen == "q-profile":
             limits = moments.q_profile(estimate.problem, tail)
         elif estimate.penalty is None:
             raise DataError(f"A fit by {self.estimator} has no profile. Use method='q-profile'.")
@@ -163,7 +143,9 @@ class RandomEffectsResults(PenalisedResults):
         lower, upper = table.open_side(limits[:, 0], alternative, lowest=0.0)
         return float(lower), float(upper)
 
-    def heterogeneity(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+    def heterogeneity(
+        self, alpha: float = 0.05, method: Literal["profile", "q-profile"] | None = None
+    ) -> pd.DataFrame:
         """Return the measures of heterogeneity.
 
         Parameters
@@ -180,10 +162,8 @@ class RandomEffectsResults(PenalisedResults):
         """
         tail = check_alpha(alpha) / 2
         self.model._need_spare(1)
-        limits = (
-            self._variance_limits(0, tail) if method is None else self.tau2_conf_int(alpha, method)
-        )
-        return heterogeneity.table(self, np.asarray(limits), tail)
+        limits = self._limits(0, tail) if method is None else self.tau2_conf_int(alpha, method)
+        return self._heterogeneity_frame(heterogeneity.measures(self, np.asarray(limits), tail))
 
     def ml_tau2_bias(self) -> float:
         """Return the first-order bias of the ML estimate of tau2, evaluated at that estimate.
@@ -214,13 +194,12 @@ class RandomEffectsResults(PenalisedResults):
             raise DataError("The joint region is for models without moderators. Use conf_int.")
         table.METHODS["profile"].check(self._estimate)
         level, peak = special.chdtri(2, check_alpha(alpha)), self._estimate.peak
-        unit = peak.problem.min_var[0]
-        low, high = np.log1p(
-            profile.tau2_interval(self._estimate, special.ndtr(-(level**0.5)))[:, 0] / unit
-        )
+        scale = self._parameters[-1].scale
+        limits = profile.tau2_interval(self._estimate, special.ndtr(-(level**0.5)))
+        low, high = scale.forward(limits[:, 0])
         # Points crowd towards the ends, where the outline turns.
         share = (1 - np.cos(np.linspace(0, np.pi, check_count("points", points, 3)))) / 2
-        tau2 = unit * np.expm1(low + (high - low) * share)
+        tau2 = scale.back(low + (high - low) * share)
         fit = WeightedFit(peak.problem.take(np.zeros(points, dtype=int)), tau2)
         room = level - peak.drop_to(fit)
         row = peak.design.transform
@@ -230,29 +209,11 @@ class RandomEffectsResults(PenalisedResults):
         centre = (row @ fit.coef)[0]
         return pd.DataFrame({"tau2": tau2, "lower": centre - half, "upper": centre + half})
 
-    def posterior(self, tau_prior: Any = None) -> Posterior:
-        """Integrate over tau2, under the reference prior or one of yours.
-
-        The coefficients have a flat prior. The result does not depend on the fit's estimator.
-
-        Parameters
-        ----------
-        tau_prior : frozen scipy.stats distribution, optional
-            For tau, the standard deviation of the true effects, such as ``halfnorm(scale=0.5)``.
-            The default is the reference prior of ``method="integrated"``.
-
-        Returns
-        -------
-        Posterior
-        """
-        if reason := table.METHODS["integrated"].obstacle(self._estimate):
-            raise DataError(f"There is no posterior: {reason}. Use ", FIT, " without clusters.")
-        return Posterior(self._view(self), tau_prior)
-
-    def _closing(self, alpha: float) -> tuple[list[Section], list[str]]:
+    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
         if not self.df_resid:
             return [], ["There are too few studies to assess heterogeneity."]
-        notes, kind = [], f"{self._tau2_method.replace('q-', 'Q-')} limits"
+        notes: list[Words] = []
+        kind = f"{self._tau2_method.replace('q-', 'Q-')} limits"
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)
         if self.model._weights is not None:
@@ -277,8 +238,8 @@ class RandomEffectsResults(PenalisedResults):
             kind = "working model"
             notes.append("tau2, I2 and Q treat the effects as independent, so they have no limits.")
             if not (np.asarray(self._estimate.wald_df(np.eye(self._p))) >= 4).all():
-                notes.append("Robust tests on fewer than 4 degrees of freedom are unreliable.")
-        return [heterogeneity_section(self.heterogeneity(alpha), kind, alpha)], notes
+                notes.append(FEW_DEGREES)
+        return [heterogeneity_table(self, kind, alpha)], notes
 
     def _state(self) -> dict[str, Any]:
         return {**super()._state(), **dump_estimate(self._estimate), "n_filled": self.n_filled}

@@ -4,22 +4,32 @@ from __future__ import annotations
 
 import re
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ...core.normal.posterior import TauPosterior
-from ...core.numerics.batches import block_width, blocks
-from ...core.numerics.linalg import Array, quadratic
-from ...core.numerics.mixture import Mixture
-from ...effect_sizes.transforms import Transform
-from ...exceptions import DataError, check_alpha
-from ...inputs.new_data import design_rows
-from ...results import hypotheses, text
-from ...results.prediction import back_transform
-from ...results.summary import Section, Summary, coefficient_section
-from ...results.view import View
+from ..core.normal.posterior import TauPosterior
+from ..core.numerics.batches import block_width, blocks
+from ..core.numerics.linalg import Array, quadratic
+from ..core.numerics.mixture import Mixture
+from ..effect_sizes.transforms import Transform
+from ..exceptions import DataError, check_alpha
+from ..inputs.new_data import design_rows
+from . import hypotheses, text
+from .coefficients import coefficient_table
+from .prediction import back_transform
+from .summary import Summary
+from .table import Table
+from .views.view import View
+
+
+class TauPrior(Protocol):
+    """A frozen continuous distribution of ``scipy.stats``, such as ``halfnorm(scale=0.5)``."""
+
+    def logpdf(self, x: Any) -> Any:
+        """Return the logarithm of the density."""
+
 
 _LIMITS = ["estimate", "ci_lower", "ci_upper"]
 
@@ -56,7 +66,7 @@ class Posterior:
     prior_name : str
     """
 
-    def __init__(self, fit: View, tau_prior: Any) -> None:
+    def __init__(self, fit: View, tau_prior: TauPrior | None) -> None:
         self.tau_prior, self.prior_name, self._fit = tau_prior, _describe(tau_prior), fit
         self._tau = TauPosterior(fit.weighted("posterior").problem, tau_prior)
         if not np.isfinite(self._tau.weights).all():
@@ -133,17 +143,24 @@ class Posterior:
 
     def summary(self, alpha: float = 0.05, transform: Transform | None = None) -> Summary:
         """Return the prior, the coefficients, tau and, without moderators, a new study's effect."""
-        fit, frame = self._fit, self.summary_frame(alpha)
+        return Summary(*self._tables(alpha, transform, {}))
+
+    def _tables(
+        self, alpha: float, transform: Transform | None, names: dict[str, str]
+    ) -> tuple[list[Table], list[str]]:
+        """The summary's tables and notes. `names` gives coefficients other names."""
+        fit = self._fit
+        frame = self.summary_frame(alpha)
         facts = [["Studies", str(len(fit.studies.y))], ["Prior for tau", self.prior_name]]
-        effects = frame.iloc[: fit.p].copy()
+        effects = frame.iloc[: fit.p].rename(index=names)
         if not fit.has_moderators:
             effects.loc["New study", _LIMITS] = self._quantiles(fit.studies.exog[:1], alpha, True)[
                 0
             ]
-        sections = [
-            Section("Posterior of a random-effects meta-regression", [], facts),
-            coefficient_section("Coefficients", back_transform(effects, transform), "", alpha),
-            coefficient_section("Heterogeneity", frame.iloc[fit.p :], "", alpha),
+        tables = [
+            Table("Posterior of a random-effects meta-regression", [], facts),
+            coefficient_table("Coefficients", back_transform(effects, transform), "", alpha),
+            coefficient_table("Heterogeneity", frame.iloc[fit.p :], "", alpha),
         ]
         notes = [
             f"Estimates are medians, with equal-tailed {text.level(alpha)} intervals. The "
@@ -152,7 +169,7 @@ class Posterior:
         ]
         if transform is not None:
             notes.append("Coefficients and their limits are transformed; tau is not.")
-        return Summary(sections, notes)
+        return tables, notes
 
     def get_prediction(
         self, exog: Any = None, transform: bool | Transform = True

@@ -1,4 +1,4 @@
-"""Read ``--tau-prior``."""
+"""Priors for tau, written as text."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from ..exceptions import DataError, choose
+from ..messages import Option
 
 # For each name: its numbers, and the distribution from `scipy.stats` and them.
 _PRIORS: dict[str, tuple[str, Any]] = {
@@ -33,4 +34,6 @@ def parse(spec: str) -> Any:
             return make(stats, *numbers)
     except (ValueError, TypeError, OverflowError):
         pass
-    raise DataError(f"Write --tau-prior as {name}:{form}, the last number positive, not {spec!r}.")
+    raise DataError(
+        "Write ", Option("tau_prior"), f" as {name}:{form}, the last number positive, not {spec!r}."
+    )

@@ -1,0 +1,133 @@
+"""Refuse a request whose options contradict each other, or would have no effect."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from ..effect_sizes.measures import COLUMNS, MEASURES
+from ..exceptions import DataError, DataWarning, check_alpha, check_count, listing, warn
+from ..inference.table import lookup
+from ..messages import Message, Option, joined
+from ..models.table import MODELS
+from .columns import NONEVENTS
+from .fitting import MEASURE_OPTIONS, estimator_of, scale_of
+from .request import Request
+from .sheet import Source
+
+_PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+
+
+def check_request(request: Request) -> None:
+    """All that can be told before a file is read."""
+    check_alpha(request.alpha)
+    if request.method is not None:
+        lookup(request.method)
+    if request.max_coefficients is not None:
+        check_count(Option("max_coefficients"), request.max_coefficients)
+    _check_model(request)
+    estimator_of(request)
+    _check_scale(request)
+
+
+def _check_model(request: Request) -> None:
+    model = MODELS[request.model_name]
+    chosen = Option("model", request.model_name)
+    if model.measures and (request.measure or model.raw) and request.measure not in model.measures:
+        kind = MEASURES[model.measures[0]].label + (" and its like" if model.raw else "")
+        measures = joined((Option("measure", name) for name in model.measures), " or ")
+        raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
+    of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
+    usable = _usable(request)
+    for name in (*of_models, *COLUMNS, *NONEVENTS, *MEASURE_OPTIONS):
+        if request.gives(name) and name not in usable:
+            measure = Message("" if request.measure else "no ", Option("measure", request.measure))
+            raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
+    if (
+        "var" in model.columns
+        and not request.measure
+        and request.gives("var") == request.gives("se")
+    ):
+        raise DataError(
+            "Give exactly one of ",
+            Option("var"),
+            ", ",
+            Option("se"),
+            " and ",
+            Option("measure"),
+            ".",
+        )
+
+
+def _usable(request: Request) -> set[str]:
+    """The options that the model and the measure take."""
+    model = MODELS[request.model_name]
+    usable = {*model.columns, *model.options, "measure"}
+    if request.measure is None:
+        return usable
+    measure = MEASURES[request.measure]
+    usable = usable - {"var", "se"} | set(measure.columns)
+    usable |= {name for name, arm in NONEVENTS.items() if {f"events{arm}", f"n{arm}"} <= usable}
+    if not model.raw:
+        arguments = {"df": "df", **MEASURE_OPTIONS}
+        usable |= {name for name, argument in arguments.items() if measure.takes(argument)}
+    return usable
+
+
+def _check_scale(request: Request) -> None:
+    natural = Option("natural", True)
+    exp = Option("exp", True)
+    if (request.natural or request.per is not None) and (request.exp or not request.measure):
+        raise DataError(
+            natural,
+            " and ",
+            Option("per"),
+            " go with ",
+            Option("measure"),
+            ", and without ",
+            exp,
+            ".",
+        )
+    if not request.exp or request.measure is None:
+        return
+    measure = MEASURES[request.measure]
+    if not measure.log:
+        given = Option("measure", request.measure)
+        raise DataError(
+            exp, " is for logarithms, and ", given, f" gives a {measure.label}. Use ", natural, "."
+        )
+    if measure.back != "exp":
+        shown = scale_of(request).name
+        warn(
+            Message(exp, f" gives the {shown}. For the {measure.name}, use ", natural, "."),
+            DataWarning,
+        )
+
+
+def check_outputs(request: Request, source: Source) -> None:
+    """Refuse a file that cannot or must not be written, and a direction without its test."""
+    if request.alternative != "two-sided" and request.test is None:
+        raise DataError(Option("alternative"), " goes with ", Option("test"), ".")
+    if len(set(request.plots.values())) < len(request.plots):
+        raise DataError("Give each plot a file of its own.")
+    for name, target in request.plots.items():
+        if (suffix := Path(target).suffix[1:]).lower() not in _PICTURES:
+            raise DataError(
+                f"Unknown file type {suffix!r} for ",
+                Option(name),
+                f". Choose from {listing(_PICTURES)}.",
+            )
+    if request.report and Path(request.report).suffix.lower() not in (".html", ".htm"):
+        raise DataError(
+            Option("report"), f" needs a name that ends in .html, not {request.report!r}."
+        )
+    for file in filter(None, (*request.plots.values(), request.report)):
+        path = Path(file).expanduser()
+        if (
+            isinstance(source, str | os.PathLike)
+            and path.exists()
+            and path.samefile(Path(source).expanduser())
+        ):
+            raise DataError(f"{path} is the input file. Choose another name for the output.")
+        if path.is_dir() or not path.parent.is_dir():
+            raise DataError(f"{path} cannot be written: name a file in a folder that exists.")

@@ -1,0 +1,93 @@
+"""The options for dependent effects: ``random``, ``structure`` and ``rho``."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..effect_sizes.dependence import covariance
+from ..exceptions import DataError
+from ..inputs.columns import as_numbers
+from ..inputs.random import Random
+from ..messages import Option
+from . import names
+from .request import Request
+
+OPTIONS = ("random", "structure", "rho")
+
+
+class WrittenTerm(NamedTuple):
+    """The headers of ``outer/inner``, or of ``by | group``."""
+
+    path: list[str]
+    by: str | None
+
+    @property
+    def headers(self) -> list[str]:
+        """All that it names."""
+        return self.path if self.by is None else [*self.path, self.by]
+
+
+def terms_of(request: Request, headers: Collection[str]) -> list[WrittenTerm]:
+    """The request's random terms."""
+    return [_term(written, headers) for written in request.random or ()]
+
+
+def _term(written: str, headers: Collection[str]) -> WrittenTerm:
+    if (whole := names.find(written, headers)) is not None:
+        return WrittenTerm([whole], None)
+    by, _, path = written.rpartition("|")
+    by = by.strip("~ ")
+    groups = [names.require(name.strip(), headers, Option("random")) for name in path.split("/")]
+    return WrittenTerm(
+        groups, None if by in ("", "1") else names.require(by, headers, Option("random"))
+    )
+
+
+def arguments(request: Request, groups: pd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of the model: those `given`, with the terms and the sampling covariance."""
+    terms = terms_of(request, groups.columns)
+    if request.structure and not any(term.by for term in terms):
+        raise DataError(
+            Option("structure"),
+            " goes with a term such as ",
+            Option("random", "outcome | trial"),
+            ".",
+        )
+    arguments = {**given, "groups": groups}
+    if terms:
+        arguments["random"] = [
+            Random("/".join(term.path), term.by, request.structure if term.by else None)
+            for term in terms
+        ]
+    if request.rho is not None:
+        if not terms and request.cluster is None:
+            raise DataError(
+                Option("rho"),
+                " needs ",
+                Option("random"),
+                " or ",
+                Option("cluster"),
+                ", to say which effects share participants.",
+            )
+        cluster = groups[terms[0].path[0]] if terms else given["cluster"]
+        name = "var" if "var" in given else "se"
+        spread = pd.Series(
+            as_numbers(arguments.pop(name), Option(name), cluster.index), cluster.index
+        )
+        # The sign stays, so that a negative standard error is refused.
+        var = spread if name == "var" else spread * spread.abs()
+        arguments["cov"] = covariance(var, cluster, request.rho)
+    return arguments
+
+
+def assumption(request: Request, groups: pd.DataFrame) -> str:
+    """What ``rho`` assumes, for a report."""
+    if request.rho is None:
+        return ""
+    terms = terms_of(request, groups.columns)
+    group = terms[0].path[0] if terms else request.cluster
+    rho = request.rho
+    return f"Sampling errors within each {group} were assumed to have a correlation of {rho:g}."

@@ -1,0 +1,104 @@
+"""A finished analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+from typing import cast
+
+import pandas as pd
+
+from ..exceptions import DataError
+from ..messages import Message, Spelling, as_keywords
+from ..results.hypotheses import HypothesisTest
+from .finished_fit import FinishedFit
+from .request import Request
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The fits by the levels of a column. What could not be computed is a `Message` of why."""
+
+    column: str
+    fits: dict[Hashable, FinishedFit | Message]
+    test: HypothesisTest | Message
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """All that ``remeta fit`` computes. Printing it gives the command's text.
+
+    Attributes
+    ----------
+    request
+        The options, as attributes.
+    name : str
+        That of the file; empty for a table in memory.
+    overall
+        The fit to all rows, with ``results``, ``test`` and ``posterior``.
+    groups
+        With ``by``: the same for each level in ``fits``, and the ``test`` between them.
+    warnings : tuple of Warning
+    """
+
+    request: Request
+    name: str
+    overall: FinishedFit | Message
+    groups: Groups | None = None
+    warnings: tuple[Warning, ...] = ()
+
+    def fitted(self) -> FinishedFit:
+        """Return `overall`, or raise why the groups have no common fit."""
+        if isinstance(self.overall, Message):
+            raise DataError("There is no overall fit. ", self.overall)
+        return self.overall
+
+    def as_text(self, spell: Spelling = as_keywords) -> str:
+        """Return the summaries, as ``remeta fit`` prints them."""
+
+        def text(fit: FinishedFit | Message) -> str:
+            return f"{spell(fit)}\n" if isinstance(fit, Message) else fit.as_text(spell)
+
+        if (groups := self.groups) is None:
+            return text(self.overall)
+        test = spell(groups.test) if isinstance(groups.test, Message) else groups.test
+        parts = [f"{groups.column} = {level}\n\n{text(fit)}" for level, fit in groups.fits.items()]
+        return "\n".join(
+            [*parts, f"Overall\n\n{text(self.overall)}", f"Between groups\n\n{test}\n"]
+        )
+
+    def to_dict(self, spell: Spelling = as_keywords) -> dict[str, object]:
+        """Return what ``--format json`` prints."""
+
+        def entries(part: FinishedFit | HypothesisTest | Message) -> dict[str, object]:
+            if isinstance(part, Message):
+                return {"status": spell(part)}
+            return {
+                "status": "ok",
+                **(part.to_dict() if isinstance(part, FinishedFit) else asdict(part)),
+            }
+
+        if (groups := self.groups) is None:
+            return self.fitted().to_dict()
+        return {
+            "by": groups.column,
+            "groups": {level: entries(fit) for level, fit in groups.fits.items()},
+            "overall": entries(self.overall),
+            "between_groups": entries(groups.test),
+        }
+
+    def to_frame(self, spell: Spelling = as_keywords) -> pd.DataFrame:
+        """Return what ``--format csv`` prints."""
+        if self.groups is None:
+            return self.fitted().to_frame()
+        frames = [
+            pd.DataFrame({"group": [level], "status": spell(fit)})
+            if isinstance(fit, Message)
+            else fit.to_frame().assign(group=cast(str, level), status="ok")
+            for level, fit in self.groups.fits.items()
+        ]
+        whole = pd.concat(frames, ignore_index=True)
+        return whole[["group", *whole.columns.drop(["group", "status"]), "status"]]
+
+    def __repr__(self) -> str:
+        return self.as_text()

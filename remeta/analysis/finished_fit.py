@@ -1,0 +1,159 @@
+"""One fit with all that was asked of it, and its three printed forms."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..effect_sizes.transforms import NaturalScale, Transform
+from ..inference.base import Draws
+from ..messages import Spelling
+from ..results.base import MetaRegressionResults
+from ..results.coefficients import Coefficients
+from ..results.contents import Contents, fitted_values
+from ..results.hypotheses import HypothesisTest
+from ..results.posterior import Posterior
+from ..results.prediction import back_transform
+from ..results.views.export import Export
+from ..results.views.view import View, view
+from . import priors
+from .request import Request
+
+
+@dataclass(frozen=True)
+class FinishedFit:
+    """The results, their table by the chosen method, and any further test and posterior."""
+
+    results: MetaRegressionResults
+    coefficients: Coefficients
+    test: HypothesisTest | None
+    posterior: Posterior | None
+
+    @classmethod
+    def of(cls, results: MetaRegressionResults, request: Request) -> FinishedFit:
+        """Compute what the request asks."""
+        test = None
+        if request.test is not None:
+            test = results.test(
+                request.test, None, request.alternative, reps=request.reps, seed=request.seed
+            )
+        prior = request.tau_prior
+        if isinstance(prior, str):
+            prior = priors.parse(prior)
+        posterior = None if prior is None else results.posterior(prior)
+        draws = Draws(request.reps, request.seed)
+        return cls(
+            results,
+            view(results, "An analysis").coefficients(None, request.alpha, draws),
+            test,
+            posterior,
+        )
+
+    @cached_property
+    def _fit(self) -> View:
+        return view(self.results, "An analysis")
+
+    @property
+    def _transform(self) -> Transform | None:
+        """The scale's transform, if the coefficients mean something under it."""
+        return self._fit.scale.for_coefficients(self._fit.studies.exog).transform
+
+    def as_text(self, spell: Spelling) -> str:
+        """The summaries."""
+        parts: list[object] = [Contents.of(self._fit, self.coefficients).summary(spell=spell)]
+        if self.test is not None:
+            parts.append(self.test)
+        if self.posterior is not None:
+            parts.append(self.posterior.summary(self.coefficients.alpha, self._transform))
+        return "\n".join(f"{part}\n" for part in parts)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each term, on the scale that is shown."""
+        fit = self._fit
+        frame = fit.frame(self.coefficients, self._transform)
+        if fit.scale.natural and self._transform is None:
+            fitted = fitted_values(fit, self.coefficients, fit.scale)
+            frame = pd.concat([frame, fitted.rename(lambda at: f"{fit.scale.name} at {at}")])
+        if (test := self.test) is not None:
+            name = f"test of {test.hypothesis} ({test.alternative})"
+            frame.loc[name, ["statistic", "pvalue"]] = [test.statistic, test.pvalue]
+        frame = frame.assign(estimator=fit.name, method=self.coefficients.method.name)
+        if self.posterior is not None:
+            more = self.posterior.summary_frame(self.coefficients.alpha, self._transform)
+            frame = pd.concat(
+                [frame, more.assign(estimator="posterior", method=self.posterior.prior_name)]
+            )
+        return frame.rename_axis("term").reset_index()
+
+    def to_dict(self) -> dict[str, object]:
+        """The entries of the JSON, on the scale of the model unless their key says otherwise."""
+        fit = self._fit
+        results = self.results
+        frame = fit.frame(self.coefficients)
+        method = self.coefficients.method.name
+        entries: dict[str, object] = {
+            "model": fit.kind,
+            "formula": fit.model.formula,
+            "estimator": fit.name,
+            "method": method,
+            "bse_method": method if method.startswith("knapp-hartung") else "wald",
+            "cov_type": results.cov_type,
+            "alpha": self.coefficients.alpha,
+            "nobs": results.nobs,
+            "params": results.params.to_dict(),
+            "bse": frame["se"].fillna(results.bse).to_dict(),
+            "pvalues": frame["pvalue"].to_dict(),
+            "conf_int": _limits(frame),
+        }
+        if "mc_error" in frame:
+            entries["mc_error"] = self.coefficients.frame["mc_error"].to_dict()
+        if fit.scale.transform is np.exp:
+            ratios = back_transform(self.coefficients.frame, np.exp)
+            entries["exp"] = {"params": ratios["estimate"].to_dict(), "conf_int": _limits(ratios)}
+        entries |= Export.of(fit).entries()
+        entries |= {"llf": results.llf, "aic": results.aic, "bic": results.bic}
+        if fit.scale.natural:
+            entries["natural"] = self._natural(fit.scale.natural)
+        if self.posterior is not None:
+            entries["posterior"] = self._posterior(self.posterior)
+        if self.test is not None:
+            entries["test"] = asdict(self.test)
+        return entries
+
+    def _natural(self, natural: NaturalScale) -> dict[str, object]:
+        """The coefficients, or else fitted values, on the natural scale."""
+        if self._transform is None:
+            key = "fitted"
+            frame = fitted_values(self._fit, self.coefficients, self._fit.scale)
+        else:
+            key = "params"
+            frame = back_transform(self.coefficients.frame, natural)
+        return {
+            "name": natural.label,
+            "per": natural.per,
+            key: frame["estimate"].to_dict(),
+            "conf_int": _limits(frame),
+        }
+
+    def _posterior(self, posterior: Posterior) -> dict[str, object]:
+        alpha = self.coefficients.alpha
+        frame = posterior.summary_frame(alpha)
+        entries: dict[str, object] = {
+            "tau_prior": posterior.prior_name,
+            "params": frame["estimate"].to_dict(),
+            "pvalues": frame["pvalue"].to_dict(),
+            "conf_int": _limits(frame),
+        }
+        if not self._fit.has_moderators:
+            entries["prediction_interval"] = (
+                posterior.get_prediction().conf_int(alpha, obs=True)[0].tolist()
+            )
+        return entries
+
+
+def _limits(frame: pd.DataFrame) -> dict[Hashable, list[float]]:
+    return dict(zip(frame.index, frame[["ci_lower", "ci_upper"]].to_numpy().tolist(), strict=True))

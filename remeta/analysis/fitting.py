@@ -1,0 +1,195 @@
+"""From a sheet to the results of its model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
+from ..effect_sizes.measures import MEASURES, Measure
+from ..effect_sizes.scale import Scale
+from ..effect_sizes.transforms import NaturalScale
+from ..exceptions import DataError, check_variance, choose
+from ..inputs.columns import as_numbers
+from ..messages import Option
+from ..models.table import MODELS
+from ..penalties import RidgePenalty
+from ..results.base import MetaRegressionResults
+from ..results.presentation import Presentation, arms_of
+from . import dependence
+from .belonging import check_together
+from .columns import arm_names
+from .request import Request
+from .sheet import Sheet
+
+_ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
+# The options that go to a measure's function, with its names for them.
+MEASURE_OPTIONS = {
+    "correction": "correction",
+    "double_zero": "double_zero",
+    "add_to": "add_to",
+    "ci_alpha": "alpha",
+}
+
+
+def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
+    """Compute the effects of these rows, and fit the model."""
+    check_together(sheet, request)
+    model = MODELS[request.model_name]
+    preparation = []
+    if request.measure and not model.raw:
+        effects = _effects(sheet, request, MEASURES[request.measure])
+        sheet = _with_effects(sheet, effects)
+        preparation = _corrections(effects)
+    arguments = _arguments(sheet, request)
+    preparation.append(dependence.assumption(request, sheet.groups))
+    presentation = _presentation(sheet, request, " ".join(filter(None, preparation)))
+    with _most_coefficients(request.max_coefficients):
+        return model.fit(sheet.formula, sheet.data, presentation, arguments)
+
+
+def _effects(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
+    inputs = {
+        name: sheet.columns[name]
+        for name in (*measure.columns, "df")
+        if name in sheet.columns and measure.takes(name)
+    }
+    options = {
+        to: getattr(request, name) for name, to in MEASURE_OPTIONS.items() if request.gives(name)
+    }
+    effects = measure.compute(**inputs, **options)
+    events = [inputs[name] for name in ("events1", "events2") if name in inputs]
+    if events and measure.log and not any(column.any() for column in events):
+        raise DataError(
+            "There are no events in either arm, so there is no ratio to estimate. Check the "
+            "columns, or use ",
+            Option("measure", "rd"),
+            ".",
+        )
+    return effects
+
+
+def _with_effects(sheet: Sheet, effects: pd.DataFrame) -> Sheet:
+    if "effect" in sheet.data:
+        raise DataError(
+            "With ", Option("measure"), ", a moderator cannot be called effect. Write it as Effect."
+        )
+    computed = {name: effects[name] for name in effects.columns.drop("effect")}
+    return replace(
+        sheet,
+        formula=f"effect {sheet.formula}",
+        data=sheet.data.assign(effect=effects["effect"].to_numpy()),
+        columns=computed | sheet.columns,
+    )
+
+
+def _corrections(effects: pd.DataFrame) -> list[str]:
+    """What became of zero cells, in words for a report."""
+    done = effects.attrs
+    sentences = []
+    if done.get("add_to") == "all":
+        sentences.append(f"In every study, {done['correction']:g} was added to every cell.")
+    elif rows := done.get("corrected"):
+        sentences.append(
+            f"In studies with a zero cell ({len(rows)}), {done['correction']:g} was added to "
+            "every cell."
+        )
+    if rows := done.get("dropped"):
+        sentences.append(
+            f"Studies with no events, or only events, in both arms ({len(rows)}) were left out."
+        )
+    return sentences
+
+
+def _arguments(sheet: Sheet, request: Request) -> dict[str, Any]:
+    """The columns and options that the model's row of `MODELS` lists."""
+    model = MODELS[request.model_name]
+    taken = MEASURES[request.measure].columns if request.measure and model.raw else model.columns
+    arguments: dict[str, Any] = {
+        name: sheet.columns[name] for name in taken if name in sheet.columns
+    }
+    for name in model.options:
+        if request.gives(name) and name not in (*_ESTIMATOR_OPTIONS, *dependence.OPTIONS):
+            arguments[name] = getattr(request, name)
+    if "random" in model.options:
+        arguments = dependence.arguments(request, sheet.groups, arguments)
+    if "penalty" in model.options:
+        arguments["estimator"] = estimator_of(request)
+    return arguments
+
+
+def estimator_of(request: Request) -> Estimator:
+    """What ``penalty``, ``lam`` and ``tau2`` ask for."""
+    penalty = request.penalty or "reml"
+    name = choose("penalty", penalty, NAMED) if isinstance(penalty, str) else None
+    for option, needed in (("lam", "ridge"), ("tau2", "fixed")):
+        if request.gives(option) and name != needed:
+            raise DataError(Option(option), " goes with ", Option("penalty", needed), ".")
+    if request.lam is not None:
+        return Likelihood(RidgePenalty(request.lam))
+    if request.tau2 is not None:
+        return Fixed(check_variance(Option("tau2"), request.tau2))
+    return as_estimator(penalty)
+
+
+def scale_of(request: Request, sizes: pd.Series | None = None) -> Scale:
+    """What ``measure``, ``exp``, ``natural`` and ``per`` ask for."""
+    scale = Scale.of(request.measure)
+    if request.measure and (request.natural or request.per is not None):
+        per = 1 if request.per is None else request.per
+        return scale.under(
+            NaturalScale(request.measure, per, sizes if request.measure == "ft" else None)
+        )
+    return scale.under(np.exp) if request.exp else scale
+
+
+def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentation:
+    inputs = MEASURES[request.measure].columns if request.measure else []
+    names = (
+        request.arms
+        or sheet.caption("arm1", "arm2")
+        or arm_names(sheet.headers)
+        or ("Arm 1", "Arm 2")
+    )
+    values = {
+        name: as_numbers(sheet.columns[name], Option(name), sheet.data.index) for name in inputs
+    }
+    arms = arms_of(values, (names[0], names[1]))
+    if request.arms and len(arms) != 2:
+        raise DataError(
+            Option("arms"),
+            " heads the events or the means of two arms, so it needs such a ",
+            Option("measure"),
+            " and two different names.",
+        )
+    favours = request.favours or sheet.caption("left", "right")
+    by, order = (
+        sheet.columns[name].array if name in sheet.columns else None for name in ("by", "order")
+    )
+    return Presentation(
+        scale=scale_of(request, sheet.columns.get("n")),
+        arms=arms,
+        favours=(favours[0], favours[1]) if favours else None,
+        by=by,
+        order=order,
+        method=request.method,
+        alpha=request.alpha,
+        prediction=request.prediction,
+        preparation=preparation,
+    )
+
+
+@contextmanager
+def _most_coefficients(count: int | None) -> Iterator[None]:
+    usual = limits.MAX_COEFFICIENTS
+    limits.MAX_COEFFICIENTS = count or usual
+    try:
+        yield
+    finally:
+        limits.MAX_COEFFICIENTS = usual

@@ -1,0 +1,128 @@
+"""How an option is declared. Its flag, its keyword and its documentation derive from that.
+
+This imports no numerical library, so that --help is quick.
+"""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args
+
+from ..exceptions import DataError, choose
+from ..messages import Option
+
+Form = Literal["text", "path", "integer", "number", "switch", "several", "pair"]
+ANALYSES = ("fit", "compare", "calibrate")
+_TYPES: dict[Form, tuple[tuple[type, ...], str]] = {
+    "text": ((str,), "text"),
+    "path": ((str, os.PathLike), "the name of a file"),
+    "integer": ((numbers.Integral,), "a whole number"),
+    "number": ((numbers.Real,), "a number"),
+    "switch": ((bool,), "True or False"),
+    "several": ((tuple,), "text, or a list"),
+    "pair": ((tuple,), "two names"),
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """All about an option but its name, which is that of its field."""
+
+    help: str
+    form: Form = "text"
+    metavar: str | tuple[str, str] | None = None
+    choices: tuple[str, ...] = ()
+    # Whether Python may pass an object of another kind, or a name that is not among the choices.
+    open: bool = False
+    commands: tuple[str, ...] = ANALYSES
+    aliases: tuple[str, ...] = ()
+
+    def read(self, name: str, value: object) -> object:
+        """A value in its standard form, or an error."""
+        if self.form == "several" and isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, items in value.items() for item in _listed(items)]
+        if self.form in ("several", "pair"):
+            value = tuple(map(str, _listed(value)))
+        if self.open:
+            return value
+        if self.choices:
+            return choose(name.replace("_", " "), value, self.choices)
+        types, expected = _TYPES[self.form]
+        wrong_length = isinstance(value, tuple) and self.form == "pair" and len(value) != 2
+        if (
+            not isinstance(value, types)
+            or wrong_length
+            or (isinstance(value, bool) and bool not in types)
+        ):
+            raise DataError(Option(name), f" takes {expected}, not {value!r}.")
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def option(help: str, form: Form = "text", *, default: object = None, **more: Any) -> Any:
+    """The field of a dataclass for an option. `more` has further fields of its `Spec`."""
+    return field(default=default, metadata={"spec": Spec(help, form, **more)})
+
+
+def column(help: str, **more: Any) -> Any:
+    """An option that names a column."""
+    return option(help, metavar="COLUMN", **more)
+
+
+def choice(names: object, help: str, **more: Any) -> Any:
+    """An option that takes one of the `names` of a ``Literal``."""
+    return option(help, choices=get_args(names), **more)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A group of options, which checks their types. Its docstring heads them in the help."""
+
+    def __post_init__(self) -> None:
+        for row in declared(type(self)):
+            value = getattr(self, row.name)
+            object.__setattr__(
+                self, row.name, row.default if value is None else row.spec.read(row.name, value)
+            )
+
+
+@dataclass(frozen=True)
+class Declared:
+    """An option with its name, and the heading of its group."""
+
+    name: str
+    default: object
+    spec: Spec
+    group: str
+
+    @property
+    def description(self) -> str:
+        """Its help, with its choices and its default."""
+        parts = [self.spec.help]
+        if self.spec.choices:
+            parts.append("one of " + ", ".join(map(_visible, self.spec.choices)))
+        if self.default not in (None, ()) and self.spec.form != "switch":
+            parts.append(f"by default {self.default}")
+        if self.spec.form == "several":
+            parts.append("may be given several times")
+        return "; ".join(parts)
+
+
+def _visible(name: str) -> str:
+    return name if name[0].isalpha() else repr(name)
+
+
+def declared(options: type[Options]) -> Iterator[Declared]:
+    """The options of a class, group by group in the order of its bases."""
+    known = {own.name: own for own in fields(options) if "spec" in own.metadata}
+    for group in options.__mro__:
+        heading = (group.__doc__ or "").partition("\n")[0].rstrip(".")
+        for name in vars(group).get("__annotations__", ()):
+            if name in known:
+                yield Declared(name, known[name].default, known[name].metadata["spec"], heading)

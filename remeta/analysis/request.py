@@ -1,0 +1,238 @@
+"""The request: every option of an analysis, defined once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..choices import (
+    AddTo,
+    Alternative,
+    Categories,
+    DecimalMark,
+    EstimatorName,
+    KeepOrDrop,
+    MeasureName,
+    MethodName,
+    ModelName,
+    PredictionName,
+    StructureName,
+)
+from ..limits import MAX_BLOCK, MAX_COEFFICIENTS, MAX_MB
+from . import priors
+from .options import Options, choice, column, option
+
+if TYPE_CHECKING:
+    from ..penalties import Penalty
+    from ..results.posterior import TauPrior
+
+_FIT = ("fit",)
+_FIT_AND_COMPARE = ("fit", "compare")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Options):
+    """The model."""
+
+    var: str | None = column("the within-study variances")
+    se: str | None = column("the standard errors, in their place")
+    labels: str | None = column("the names of the studies")
+    model: ModelName = choice(ModelName, "the kind of model", default="random")
+    penalty: EstimatorName | Penalty | None = choice(
+        EstimatorName, "the estimator, if not reml", open=True, aliases=("estimator",)
+    )
+    lam: float | None = option(
+        "the strength of the penalty ridge, if it is not to be tuned", "number"
+    )
+    tau2: float | None = option("the value at which the penalty fixed holds tau2", "number")
+    cluster: str | None = column("groups of dependent effects, for a robust (CR2) covariance")
+    random: str | Sequence[str] | None = option(
+        'a multilevel term, "district/school" or "outcome | trial"', "several", metavar="TERM"
+    )
+    structure: StructureName | None = choice(
+        StructureName, "how a trial's outcomes covary, if not un"
+    )
+    rho: float | None = option(
+        "an assumed sampling correlation within the first term's groups, or within clusters",
+        "number",
+    )
+    weights: str | None = column("your own weights for the studies")
+    df: str | None = column("the degrees of freedom of the variances, or of reported statistics")
+    eta: str | None = column("for the bivariate model, the variances up to a factor")
+    jacobian: bool | None = option("for the bivariate model, use the true density", "switch")
+    max_block: int | None = option(
+        f"the largest dense block of a multilevel model, if not {MAX_BLOCK}",
+        "integer",
+        metavar="ROWS",
+    )
+    max_coefficients: int | None = option(
+        f"the largest design, if not {MAX_COEFFICIENTS} columns", "integer", metavar="N"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InferenceOptions(Options):
+    """Inference."""
+
+    method: MethodName | None = choice(
+        MethodName,
+        "for tests and limits, if not the fit's small-sample method",
+        open=True,
+        commands=_FIT,
+    )
+    alpha: float = option("one minus the confidence level", "number", default=0.05)
+    test: str | None = option(
+        'a further hypothesis: a term, or a constraint such as "x = 0.1"',
+        metavar="HYPOTHESIS",
+        commands=_FIT_AND_COMPARE,
+    )
+    alternative: Alternative = choice(
+        Alternative, "the side of that test", default="two-sided", commands=_FIT_AND_COMPARE
+    )
+    tau_prior: str | TauPrior | None = option(
+        f"add the posterior under this prior: {priors.FORMS}",
+        metavar="PRIOR",
+        open=True,
+        commands=_FIT,
+    )
+    by: str | None = column("fit each group too, and test between them", commands=_FIT)
+    reps: int | None = option("the samples to draw", "integer", metavar="N")
+    seed: int = option("for those samples", "integer", default=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RawDataOptions(Options):
+    """Raw data, each input by default from the column of its own name."""
+
+    measure: MeasureName | None = choice(MeasureName, "compute this effect from raw data")
+    mean1: str | None = column("the mean of arm 1, or cells such as 3.2 (1.1)")
+    sd1: str | None = column("its standard deviation")
+    n1: str | None = column("the size of arm 1")
+    mean2: str | None = column("the mean of arm 2")
+    sd2: str | None = column("its standard deviation")
+    n2: str | None = column("the size of arm 2")
+    events1: str | None = column("the events of arm 1, or cells such as 12/50")
+    nonevents1: str | None = column("those without an event, in the place of the arm's size")
+    time1: str | None = column("the time at risk of arm 1")
+    events2: str | None = column("the events of arm 2")
+    nonevents2: str | None = column("those without an event, in the place of the arm's size")
+    time2: str | None = column("the time at risk of arm 2")
+    mean: str | None = column("the mean of a single group")
+    sd: str | None = column("its standard deviation")
+    n: str | None = column("its size")
+    events: str | None = column("its events")
+    nonevents: str | None = column("those without an event, in the place of its size")
+    time: str | None = column("its time at risk")
+    before: str | None = column("its mean at baseline")
+    after: str | None = column("its mean at follow-up")
+    before1: str | None = column("the mean of arm 1 at baseline")
+    after1: str | None = column("the mean of arm 1 at follow-up")
+    r1: str | None = column("the correlation between the two")
+    before2: str | None = column("the mean of arm 2 at baseline")
+    after2: str | None = column("the mean of arm 2 at follow-up")
+    r2: str | None = column("the correlation between the two")
+    r: str | None = column("a correlation")
+    t: str | None = column("a t statistic")
+    predictors: str | None = column("the number of predictors in its regression")
+    reliability: str | None = column("Cronbach's alpha")
+    items: str | None = column("the number of items behind it")
+    estimate: str | None = column("a reported estimate, or cells such as 0.85 (0.70-1.02)")
+    lower: str | None = column("its lower limit")
+    upper: str | None = column("its upper limit")
+    pvalue: str | None = column("its two-sided p-value")
+    correction: float | None = option("what is added to the cells of a study with a zero", "number")
+    add_to: AddTo | None = choice(AddTo, "the studies that get it, if not those with a zero")
+    double_zero: KeepOrDrop | None = choice(KeepOrDrop, "for studies without events, if not keep")
+    ci_alpha: float | None = option("one minus the level of reported intervals", "number")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions(Options):
+    """Reading the file."""
+
+    where: str | Sequence[str] | Mapping[str, object] = option(
+        "keep only these rows", "several", default=(), metavar="COLUMN=VALUE"
+    )
+    totals: KeepOrDrop = choice(KeepOrDrop, "for rows that sum others", default="drop")
+    sheet: str | int | None = option(
+        "a workbook's sheet, or an R file's table", metavar="NAME", open=True
+    )
+    sep: str | None = option("the delimiter of a text file", metavar="CHARACTER")
+    encoding: str | None = option("its encoding", metavar="NAME")
+    decimal: DecimalMark | None = choice(DecimalMark, "the decimal mark")
+    header: int | None = option("the row of the column names", "integer", metavar="ROW")
+    last_row: int | None = option("the last row of data", "integer", metavar="ROW")
+    text: str | Sequence[str] = option("keep as text", "several", default=(), metavar="COLUMN")
+    na_values: str | Sequence[str] = option(
+        "read as missing", "several", default=(), metavar="CELL"
+    )
+    categories: Categories = choice(
+        Categories, "for categories that differ only by case or spaces", default="check"
+    )
+    number_repeats: bool = option("read repeated headers as n, n_2", "switch", default=False)
+    max_mb: float = option("the largest file to open", "number", default=MAX_MB, metavar="MB")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(Options):
+    """Output."""
+
+    natural: bool = option(
+        "show the measure on its natural scale, such as a ratio or a proportion",
+        "switch",
+        default=False,
+        commands=_FIT_AND_COMPARE,
+    )
+    per: float | None = option(
+        "the same, per 100 or 1000", "number", metavar="N", commands=_FIT_AND_COMPARE
+    )
+    exp: bool = option(
+        "exponentiate estimates and limits", "switch", default=False, commands=_FIT_AND_COMPARE
+    )
+    forest: str | os.PathLike[str] | None = option(
+        "write a forest plot (png, pdf or svg)", "path", commands=_FIT
+    )
+    leave_one_out: str | os.PathLike[str] | None = option(
+        "plot the estimate without each study", "path", commands=_FIT
+    )
+    cumulative: str | os.PathLike[str] | None = option(
+        "plot the estimate as studies are added", "path", commands=_FIT
+    )
+    report: str | os.PathLike[str] | None = option(
+        "write a self-contained HTML report", "path", commands=_FIT
+    )
+    arms: Sequence[str] | None = option(
+        "the arms' headings in plots", "pair", metavar="NAME", commands=_FIT
+    )
+    favours: Sequence[str] | None = option(
+        "whom each side of a plot favours", "pair", metavar=("LEFT", "RIGHT"), commands=_FIT
+    )
+    order: str | None = column("the order of the studies in plots", commands=_FIT)
+    prediction: PredictionName | None = choice(
+        PredictionName, "the prediction interval in plots and reports", commands=_FIT
+    )
+
+
+@dataclass(frozen=True)
+class Request(ModelOptions, InferenceOptions, RawDataOptions, ReadingOptions, OutputOptions):
+    """What to compute from a sheet. The groups of options are its bases."""
+
+    formula: str | None = None
+
+    @property
+    def model_name(self) -> ModelName:
+        """The model, which random terms or an assumed correlation make the multilevel one."""
+        dependent = bool(self.random) or self.rho is not None
+        return "multilevel" if self.model == "random" and dependent else self.model
+
+    @property
+    def plots(self) -> dict[str, str]:
+        """The file for each plot that is wanted, by its option."""
+        names = ("forest", "leave_one_out", "cumulative")
+        return {name: target for name in names if (target := getattr(self, name))}
+
+    def gives(self, name: str) -> bool:
+        """Whether an option without a default is in use."""
+        return (value := getattr(self, name)) is not None and value is not False

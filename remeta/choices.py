@@ -1,0 +1,37 @@
+"""The words that arguments take, for editors and type checkers. A test holds them to the tables."""
+
+from __future__ import annotations
+
+from typing import Literal, TypeAlias
+
+# fmt: off
+MethodName: TypeAlias = Literal[
+    "wald", "t", "satterthwaite", "knapp-hartung", "knapp-hartung-truncated", "profile",
+    "skovgaard", "bartlett", "noma", "integrated", "double-resampling", "bootstrap", "permutation",
+]
+PenaltyName: TypeAlias = Literal["ml", "none", "reml", "mean", "median"]
+MomentName: TypeAlias = Literal["dl", "pm", "he", "sj", "hs", "genq"]
+EstimatorName: TypeAlias = Literal[PenaltyName, MomentName, "fixed", "ridge", "ridge-tau"]
+OptimizerName: TypeAlias = Literal[
+    "auto", "newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize",
+]
+ModelName: TypeAlias = Literal["random", "multilevel", "exact", "mh", "bivariate", "stabilized"]
+MeasureName: TypeAlias = Literal[
+    "md", "smd", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc", "smcr",
+    "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird", "proportion",
+    "log-proportion", "logit", "arcsine", "ft", "rate", "log-rate", "cor", "zcor", "pcor", "rpb",
+    "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p",
+]
+# fmt: on
+CountMeasure: TypeAlias = Literal["or", "irr", "logit", "log-rate"]
+MantelHaenszelMeasure: TypeAlias = Literal["or", "rr", "rd", "irr"]
+StructureName: TypeAlias = Literal["un", "diag", "cs", "hcs", "ar", "har", "car"]
+Alternative: TypeAlias = Literal["two-sided", "larger", "smaller", "greater", "less"]
+PredictionName: TypeAlias = Literal["integrated", "textbook"]
+CovType: TypeAlias = Literal["nonrobust", "cluster"]
+Missing: TypeAlias = Literal["drop", "raise"]
+AddTo: TypeAlias = Literal["zero", "all"]
+KeepOrDrop: TypeAlias = Literal["keep", "drop"]
+Categories: TypeAlias = Literal["check", "merge", "keep"]
+CellKind: TypeAlias = Literal["fraction", "mean", "interval"]
+DecimalMark: TypeAlias = Literal[".", ","]

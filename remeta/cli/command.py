@@ -1,0 +1,35 @@
+"""What a command line asks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..analysis.options import Options, choice, option
+from ..analysis.request import Request
+
+Format = Literal["text", "json", "csv"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnOptions(Options):
+    """The command itself."""
+
+    format: Format = choice(Format, "of standard output", default="text")
+    coefficient: str | None = option(
+        "the one to follow, if not the last", metavar="NAME", commands=("calibrate",)
+    )
+    jobs: int = option(
+        "worker processes", "integer", default=1, metavar="N", commands=("calibrate",)
+    )
+
+
+@dataclass(frozen=True)
+class Command:
+    """`argument` is the file, or the name of a data set. `line` is all of it, as it was typed."""
+
+    name: str
+    argument: str
+    request: Request
+    own: OwnOptions
+    line: str

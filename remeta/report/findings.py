@@ -1,0 +1,108 @@
+"""The findings of a report: its tables and plots."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import diagnostics, graphics
+from ..graphics.style import one_line
+from ..results import text
+from ..results.contents import Contents
+from ..results.hypotheses import HypothesisTest
+from ..results.views.prose import Sentence
+from . import tables
+from .document import Paragraph, Picture
+from .subject import MOST_STUDIES, Part, Ran, Subject, call
+
+
+def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
+    """The summary, with the table to report before Wald's."""
+    contents = Contents.of(subject.fit, subject.coefficients, names=subject.names)
+    yield replace(contents.facts, title=subject.title(contents.facts.title))
+    chosen = contents.chosen
+    yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
+    if tests:
+        yield tables.tests_table(tests)
+    if chosen:
+        yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
+    yield from contents.others
+    yield from (Paragraph(subject.spell(note)) for note in contents.notes)
+
+
+def posterior(subject: Subject) -> Part:
+    """The posterior under a user's prior."""
+    if (own := subject.posterior) is None:
+        return
+    (facts, *others), notes = own._tables(subject.alpha, subject.transform, subject.names)
+    yield replace(facts, title=subject.title(facts.title))
+    yield from others
+    yield Picture("Prior and posterior of tau", graphics.plot_posterior(own, alpha=subject.alpha))
+    yield from map(Paragraph, notes)
+    yield Ran(
+        f"res.posterior(stats.{own.prior_name}).summary({subject.alpha!r})",
+        Sentence(
+            f"A Bayesian analysis gave τ the prior {own.prior_name}, in SciPy's notation, and the "
+            "coefficients a flat one."
+        ),
+    )
+
+
+def forest(subject: Subject) -> Part:
+    """The forest plot."""
+    fit = subject.fit
+    subject.need_few(len(fit.units().names) if fit.shows_clusters else None)
+    figure = graphics.plot_forest(fit.results, prediction=subject.prediction, **vars(subject.draws))
+    yield Picture("Forest plot", figure, wide=True)
+    prediction = fit.prediction_method(subject.prediction, subject.interval_method)
+    if prediction and not fit.has_moderators:
+        method, name = prediction
+        how = f"the {name} one, on Student's t"
+        if method.prediction:
+            how = "integrated over τ² under the reference prior"
+        yield Ran(
+            f"res.get_prediction(method={method.name!r}).conf_int({subject.alpha!r}, obs=True)[0]",
+            Sentence(f"The prediction interval is {how}."),
+        )
+
+
+def moderators(subject: Subject) -> Part:
+    """A bubble plot for each moderator."""
+    fit = subject.fit
+    studies = fit.studies
+    if not fit.has_moderators:
+        return
+    names = [name for name, x in zip(studies.xnames, studies.exog.T, strict=True) if np.ptp(x)]
+    # A band of profile limits takes 120 searches, which are slow where fits are.
+    slow = fit.costly and len(studies.y) > MOST_STUDIES
+    for name in studies.formula.moderators if studies.formula else names:
+        figure = graphics.plot_bubble(
+            fit.results,
+            name,
+            method="wald" if slow else None,
+            prediction=subject.prediction,
+            seed=subject.draws.seed,
+        )
+        yield Picture(f"Bubble plot for {name}", figure)
+
+
+def subgroups(subject: Subject) -> Part:
+    """Each subgroup's own fit, and the test between them."""
+    if (by := subject.fit.presentation.by) is None:
+        return
+    options: dict[str, Any] = {
+        "method": subject.interval_method.name,
+        "alpha": subject.alpha,
+        "seed": subject.draws.seed,
+    }
+    frame = diagnostics.subgroups(subject.fit.results, by, transform=subject.transform, **options)
+    yield tables.refits_table(subject.fit, "Subgroups", frame)
+    yield from tables.failures(frame)
+    test = frame.attrs["test"]
+    yield Paragraph(f"Between subgroups: {text.chi2('Q', test.statistic, test.df, test.pvalue)}.")
+    yield Ran(
+        call("subgroups", {"by": [*map(one_line, by)], **options}),
+        Sentence("Subgroups were fitted apart and compared by a Wald test."),
+    )

@@ -1,0 +1,85 @@
+"""What a report is about, and what its parts hand back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from ..effect_sizes.transforms import Transform
+from ..exceptions import DataError
+from ..inference.base import Draws
+from ..inference.table import Method
+from ..messages import Spelling, in_python
+from ..results.coefficients import Coefficients
+from ..results.posterior import Posterior
+from ..results.views.prose import Sentence
+from ..results.views.view import View
+from .document import Block
+
+MOST_STUDIES = 300
+
+
+class Ran(NamedTuple):
+    """Something that a part ran: an expression for the script, and a sentence for the methods."""
+
+    code: str
+    sentence: Sentence | None = None
+
+
+# A part yields what it shows and what it ran. A `DataError` ends it, and is shown as the reason.
+Part: TypeAlias = Iterator[Block | Ran]
+
+
+def call(name: str, options: Mapping[str, object]) -> str:
+    """The code that calls a function of remeta on the results."""
+    arguments = ["res", *(f"{key}={value!r}" for key, value in options.items())]
+    return f"remeta.{name}({', '.join(arguments)})"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A fit, which carries how it is to be shown, and the settings of its checks."""
+
+    fit: View
+    coefficients: Coefficients
+    draws: Draws
+    posterior: Posterior | None = None
+    prediction: bool = True
+    coverage_reps: int = 2000
+    # How the front end writes the options that a message mentions.
+    spell: Spelling = in_python
+
+    @property
+    def alpha(self) -> float:
+        """One minus the confidence level."""
+        return self.coefficients.alpha
+
+    @property
+    def interval_method(self) -> Method:
+        """The report's method, or the usual one if that gives no limits."""
+        return self.fit.interval_method(None)
+
+    @property
+    def transform(self) -> Transform | None:
+        """The fit's transform, if the coefficients mean something under it."""
+        return self.fit.scale.for_coefficients(self.fit.studies.exog).transform
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Other names for coefficients: without moderators there is a pooled effect."""
+        return {} if self.fit.has_moderators else {self.fit.studies.xnames[0]: "Pooled effect"}
+
+    @property
+    def unit(self) -> str:
+        """What is left out at a time."""
+        return "cluster" if self.fit.clusters else "study"
+
+    def title(self, model: str) -> str:
+        """The name of a kind of meta-regression, or without moderators of meta-analysis."""
+        return model if self.fit.has_moderators else model.replace("regression", "analysis")
+
+    def need_few(self, count: int | None = None) -> None:
+        """Refuse a part that is too long or too slow with so many studies."""
+        if (count or self.fit.results.nobs) > MOST_STUDIES:
+            raise DataError(f"the report has this for up to {MOST_STUDIES} studies.")

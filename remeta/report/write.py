@@ -1,0 +1,112 @@
+"""``remeta.write_report``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from ..choices import PredictionName
+from ..effect_sizes.scale import TransformChoice
+from ..exceptions import DataError, check_count, choose, collected_warnings
+from ..files import write_whole
+from ..graphics import forest_arms
+from ..graphics.forest_arms import ArmsChoice
+from ..inference.base import Draws, Seed
+from ..inputs.types import Column, FilePath
+from ..results.fitted import Results
+from ..results.posterior import TauPrior
+from ..results.presentation import ALPHA
+from ..results.views.view import view
+from .as_html import SIGNATURE, as_html
+from .compose import compose
+from .subject import Subject
+
+
+def write_report(
+    res: Results,
+    path: FilePath,
+    *,
+    method: str | None = None,
+    alpha: float = ALPHA,
+    transform: TransformChoice = None,
+    title: str = "Meta-analysis",
+    effect: str | None = None,
+    reps: int | None = None,
+    coverage_reps: int = 2000,
+    seed: Seed = 0,
+    overwrite: bool = False,
+    prediction: bool | str = True,
+    tau_prior: TauPrior | None = None,
+    by: Column | Literal[False] | None = None,
+    arms: ArmsChoice = None,
+    favours: Sequence[str] | None = None,
+) -> Path:
+    """Write one self-contained HTML file with the results, checks, plots, methods and code.
+
+    The code holds the columns that the model uses, so the report shares those data. A part that
+    does not apply to a fit says why. Above 300 studies, coverage, influence and the forest plot
+    are left out. A fit from `fit_file` brings its own scale, arms and other options as defaults.
+
+    Parameters
+    ----------
+    res : results
+    path : path
+    method, alpha, transform, reps
+        As in ``res.summary``.
+    title : str
+    effect : str, optional
+        What the effects are, such as ``"log risk ratio"``.
+    coverage_reps : int
+        Replicates in each scenario of `calibrate`.
+    seed : int, optional
+        For everything random in the report.
+    overwrite : bool
+        Whether to replace a file that is not an earlier report.
+    prediction : bool or {"integrated", "textbook"}
+        As in `plot_forest`.
+    tau_prior : frozen scipy.stats distribution, optional
+        Add the posterior under this prior for tau.
+    by, arms, favours
+        As in `plot_forest`. `by` also adds the table of subgroups.
+
+    Returns
+    -------
+    Path
+    """
+    target = Path(path).expanduser()
+    if target.is_file() and not overwrite:
+        with target.open("rb") as file:
+            if (start := file.read(1000)) and SIGNATURE not in start:
+                raise DataError(
+                    f"{target} exists and is no report. Choose another name, or pass "
+                    "overwrite=True."
+                )
+    fit = view(res, "write_report")
+    own = fit.presentation
+    scale = own.scale.under(transform)
+    changes: dict[str, Any] = {
+        "scale": replace(scale, effect=effect or scale.effect),
+        "method": fit.method(method).name,
+        "alpha": float(own.level(alpha)),
+        "arms": forest_arms.resolve(fit, arms),
+        "favours": own.favours if favours is None else favours,
+    }
+    if by is not None:
+        changes["by"] = None if by is False else fit.studies.column(by, "by").array
+    if isinstance(prediction, str):
+        changes["prediction"] = choose("prediction interval", prediction, get_args(PredictionName))
+    fit = fit.presenting(replace(own, **changes))
+    draws = Draws(reps, seed).frozen()
+    with collected_warnings() as caught:
+        subject = Subject(
+            fit,
+            fit.coefficients(None, alpha, draws),
+            draws,
+            posterior=None if tau_prior is None else fit.results.posterior(tau_prior),
+            prediction=bool(prediction),
+            coverage_reps=check_count("coverage_reps", coverage_reps, 2),
+        )
+    write_whole(target, as_html(compose(subject, title, caught)).encode())
+    return target

@@ -1,0 +1,83 @@
+"""One method's tests and limits for each coefficient."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.estimate import Estimate, Hypothesis
+from ..exceptions import check_alpha
+from ..inference.base import Draws
+from ..inference.table import Method
+from . import hypotheses, text
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """`frame` has the columns of ``summary_frame``, on the scale of the model."""
+
+    frame: pd.DataFrame
+    method: Method
+    alpha: float
+    draws: Draws
+    # What the statistic is, such as "t".
+    symbol: str
+
+    @classmethod
+    def of(
+        cls, estimate: Estimate, values: pd.Series, method: Method, alpha: float, draws: Draws
+    ) -> Coefficients:
+        """Test and bound each of the coefficients `values`."""
+        check_alpha(alpha)
+        draws = draws.frozen() if method.random else draws
+        rows = np.eye(len(values))
+        outcomes = [method.test(estimate, Hypothesis.single(row), draws=draws) for row in rows]
+        tests = [hypotheses.report(outcome, "", "", "") for outcome in outcomes]
+        limits = np.full((2, len(rows), 1), np.nan)
+        if method.limits is not None:
+            limits = method.interval(estimate, rows, alpha, draws=draws)
+        columns: dict[str, object] = {
+            "estimate": values.to_numpy(),
+            "se": method.reported(estimate, rows)[1][:, 0] if method.scale else np.nan,
+            "statistic": [test.statistic for test in tests],
+            "df": np.array([test.df for test in tests], dtype=float),
+            "pvalue": [test.pvalue for test in tests],
+            "ci_lower": limits[0, :, 0],
+            "ci_upper": limits[1, :, 0],
+        }
+        if method.random:
+            columns["mc_error"] = [test.mc_error for test in tests]
+        return cls(pd.DataFrame(columns, values.index), method, alpha, draws, tests[0].distribution)
+
+
+def coefficient_table(title: str, frame: pd.DataFrame, symbol: str, alpha: float) -> Table:
+    """A table from such a frame, without its empty columns."""
+    lower, upper = text.limit_headings(alpha)
+    headings = {
+        "estimate": "estimate",
+        "se": "std err",
+        "statistic": symbol,
+        "df": "df",
+        "pvalue": "p",
+        "mc_error": "MC error",
+        "ci_lower": lower,
+        "ci_upper": upper,
+    }
+    shown = [name for name in headings if name in frame and frame[name].notna().any()]
+    rows = [[str(key), *(_cell(row, name) for name in shown)] for key, row in frame.iterrows()]
+    return Table(title, ["", *(headings[name] for name in shown)], rows)
+
+
+def _cell(row: pd.Series, name: str) -> text.Number:
+    if name == "pvalue":
+        return text.pvalue(row[name])
+    if name == "mc_error":
+        return text.number(row[name])
+    if name in ("statistic", "df"):
+        return text.formatted(row[name], ".4g" if name == "df" else ".3f")
+    # Digits follow the precision of each row.
+    margin = min(row["estimate"] - row["ci_lower"], row["ci_upper"] - row["estimate"])
+    return text.number(row[name], margin)

@@ -1,0 +1,176 @@
+"""What a summary says. Text, LaTeX and the report all lay out these same tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..effect_sizes.scale import Scale, TransformChoice
+from ..inference.table import METHODS, Method
+from ..messages import Spelling, Words, in_python
+from . import text
+from .coefficients import Coefficients, coefficient_table
+from .fitted import Results
+from .prediction import back_transform
+from .summary import Summary, Summary2
+from .table import Table
+from .views.view import View
+
+ZERO_NOTE = (
+    "tau2 is estimated at 0, the edge of its range. That does not show that the effects are "
+    "equal: see its upper limit."
+)
+NOT_CONVERGED = "The fit did not converge. Do not rely on these numbers."
+FEW_DEGREES = "Robust tests on fewer than 4 degrees of freedom are unreliable."
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`chosen` is the small-sample table, if the method is not Wald's."""
+
+    facts: Table
+    wald: Table
+    chosen: Table | None
+    others: list[Table]
+    notes: list[Words]
+    # The coefficients of `wald` and `chosen`, on the scale that is shown.
+    frames: list[pd.DataFrame]
+
+    @classmethod
+    def of(
+        cls,
+        fit: View,
+        coefficients: Coefficients,
+        transform: TransformChoice = None,
+        names: Mapping[str, str] | None = None,
+    ) -> Contents:
+        """Gather the tables. `names` gives coefficients other names than their own."""
+        results = fit.results
+        method = coefficients.method
+        alpha = coefficients.alpha
+        scale = fit.scale.under(transform)
+        direct = scale.for_coefficients(fit.studies.exog)
+        shown = {results._wald_title(): coefficients}
+        if method.name != "wald":
+            wald = results._coefficients("wald", alpha, coefficients.draws)
+            shown = {results._wald_title(): wald, text.sentence(method.label): coefficients}
+        frames = [
+            back_transform(own.frame, direct.transform).rename(index=names or {})
+            for own in shown.values()
+        ]
+        wald_table, *chosen = (
+            coefficient_table(title, frame, own.symbol, alpha)
+            for (title, own), frame in zip(shown.items(), frames, strict=True)
+        )
+        others = []
+        if direct.transform is not scale.transform:
+            # A slope has no meaning on a scale such as a proportion's, so fitted values stand in.
+            frame = fitted_values(fit, coefficients, scale)
+            others.append(coefficient_table(f"Fitted values: {scale.name}", frame, "", alpha))
+        closing, remarks = results._closing(alpha)
+        notes = [_method_note(method), _scale_note(scale, direct), *remarks]
+        return cls(
+            facts=_facts(results),
+            wald=wald_table,
+            chosen=next(iter(chosen), None),
+            others=others + closing,
+            notes=[note for note in notes if note],
+            frames=frames,
+        )
+
+    @property
+    def tables(self) -> list[Table]:
+        """All of them, in the order of a summary."""
+        return [self.facts, self.wald, *filter(None, [self.chosen]), *self.others]
+
+    def summary(self, title: str | None = None, spell: Spelling = in_python) -> Summary:
+        """As ``summary()`` returns it."""
+        facts, *tables = self.tables
+        return Summary(
+            [replace(facts, title=title or facts.title), *tables], [*map(spell, self.notes)]
+        )
+
+    def summary2(self) -> Summary2:
+        """As ``summary2()`` returns it."""
+        frames = [pd.DataFrame(self.facts.rows), *self.frames]
+        return Summary2(self.tables, [*map(in_python, self.notes)], frames)
+
+
+def _facts(results: Results) -> Table:
+    studies = results.model._studies
+    count = f"{results.nobs}"
+    if studies.total > results.nobs:
+        count += f" of {studies.total} rows"
+    rows = [
+        ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],
+        ["Estimator", results.estimator],
+        [results._rows, count],
+    ]
+    if not np.isnan(results.llf):
+        penalised = "" if results.llf == results._unpenalised else " (penalised)"
+        rows.append([f"Log-likelihood{penalised}", text.formatted(results.llf, ".4f")])
+        rows.append(["AIC, BIC", f"{results.aic:.3f}, {results.bic:.3f}"])
+    return Table(results._title, [], rows)
+
+
+def _method_note(method: Method) -> str:
+    if method.note or not method.refits:
+        return method.note
+    return (
+        f"The {method.label} tests and limits come from the {method.refits.upper()} fit, "
+        "whichever estimator is named above."
+    )
+
+
+def _scale_note(scale: Scale, direct: Scale) -> str:
+    if scale.transform is None:
+        return ""
+    if direct.transform is None:
+        return "The coefficients stay on the scale of the model, where slopes add up."
+    how = f"transformed by {getattr(scale.transform, '__name__', 'a function')}"
+    if scale.natural:
+        how = f"on the scale of the {scale.name}"
+    return f"Coefficients and their limits are {how}; variances are not."
+
+
+def fitted_values(fit: View, coefficients: Coefficients, scale: Scale) -> pd.DataFrame:
+    """The fit at up to a dozen of the studies' distinct moderators, spread over its range."""
+    studies = fit.studies
+    fitted = np.asarray(fit.results.fittedvalues)
+    first = np.unique(studies.exog, axis=0, return_index=True)[1]
+    first = first[np.argsort(fitted[first], kind="stable")]
+    first = first[np.unique(np.linspace(0, len(first) - 1, 12).round().astype(int))]
+    moderators = (
+        studies.moderators
+        if studies.formula
+        else pd.DataFrame(studies.exog, columns=studies.xnames)
+    )
+    names = [
+        ", ".join(f"{name} = {value}" for name, value in row.items())
+        for row in moderators.iloc[first].to_dict("records")
+    ]
+    method = coefficients.method if coefficients.method.limits else METHODS["wald"]
+    lower, upper = method.interval(
+        fit.estimate, studies.exog[first], coefficients.alpha, draws=coefficients.draws
+    )[:, :, 0]
+    frame = pd.DataFrame({"estimate": fitted[first], "ci_lower": lower, "ci_upper": upper}, names)
+    return back_transform(frame, scale.transform)
+
+
+def q_label(results: Results) -> str:
+    """The name of Q's row in a table, with its test."""
+    return f"Q ({results.df_resid:.0f} df, p {text.equals_pvalue(results.q_pvalue)})"
+
+
+def heterogeneity_table(results: Results, kind: str, alpha: float) -> Table:
+    """A summary's table from ``heterogeneity()``."""
+    frame = results.heterogeneity(alpha)[["estimate", "ci_lower", "ci_upper"]].T
+    rows = [[name, *map(text.number, frame[name])] for name in ("tau2", "tau") if name in frame]
+    rows.append(["I2", *(text.formatted(value, ".1%") for value in frame["i2"])])
+    if "r2" in frame and frame["r2"].notna().any():
+        rows.append(["R2", *(text.formatted(value, ".1%") for value in frame["r2"])])
+    rows.append([q_label(results), text.number(results.q), "", ""])
+    return Table(f"Heterogeneity ({kind})", ["", "estimate", *text.limit_headings(alpha)], rows)

@@ -1,0 +1,317 @@
+"""Tests, intervals and predictions, by any row of the table of methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..core.estimate import Hypothesis
+from ..core.numerics.linalg import Array
+from ..core.numerics.parameters import Parameter
+from ..effect_sizes.transforms import Transform, natural_fits
+from ..exceptions import DataError, check_alpha
+from ..inference import profile, table
+from ..inference.base import Draws, Seed, as_alternative
+from ..inputs.new_data import design_rows
+from ..inputs.types import Matrix, Vector
+from . import hypotheses
+from .coefficients import Coefficients
+from .hypotheses import HypothesisTest
+from .interop import StatsmodelsResults
+from .prediction import Prediction, back_transform
+from .presentation import ALPHA, Presentation
+
+
+class InferenceResults(StatsmodelsResults):
+    """The part of the results that rests on `Estimate` and the table of parameters."""
+
+    tau2: float
+    _estimates_tau2 = True
+
+    @property
+    def fe_params(self) -> Vector:
+        """The coefficients, without variance parameters."""
+        return cast(Vector, self.params[: self._p])
+
+    @property
+    def _presentation(self) -> Presentation:
+        return self.model._presentation
+
+    @cached_property
+    def _parameters(self) -> list[Parameter]:
+        """The model's table, with tau2 held if this fit does not estimate it."""
+        rows = list(self.model._parameters)
+        if not self._estimates_tau2 and len(rows) > self._p:
+            rows[self._p] = replace(rows[self._p], held=self.tau2)
+        return rows
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """A row for each of `params`.
+
+        It has the ``kind``, the ``lower`` and ``upper`` bound, the ``scale`` on which limits are
+        sought, and whether it is ``held`` fixed.
+        """
+        rows = {
+            row.name: (row.kind, *row.bounds, row.scale.name, row.held is not None)
+            for row in self._parameters
+        }
+        columns = ["kind", "lower", "upper", "scale", "held"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def _limits(self, j: int, tail: float) -> Array:
+        """The limits of the j-th parameter after the coefficients."""
+        if (held := self._parameters[self._p + j].held) is not None:
+            return np.full(2, held)
+        return self._free_limits(j, tail)
+
+    def _free_limits(self, j: int, tail: float) -> Array:
+        return profile.tau2_interval(self._estimate, tail, j).ravel()
+
+    def _variance_rows(self, alpha: float) -> dict[str, Array]:
+        """The estimate and limits of each parameter after the coefficients."""
+        tail = check_alpha(alpha) / 2
+        return {
+            row.name: np.append(self.params[self._p + j], self._limits(j, tail))
+            for j, row in enumerate(self._parameters[self._p :])
+        }
+
+    def _method(self, name: str | None) -> table.Method:
+        name = self._presentation.method if name is None else name
+        return table.recommended(self._estimate) if name is None else table.lookup(name)
+
+    def _coefficients(self, method: str | None, alpha: float, draws: Draws) -> Coefficients:
+        values = pd.Series(self.fe_params, self.model._studies.xnames)
+        alpha = self._presentation.level(alpha)
+        return Coefficients.of(self._estimate, values, self._method(method), alpha, draws)
+
+    def _frame(self, coefficients: Coefficients, transform: Transform | None) -> pd.DataFrame:
+        frame = coefficients.frame.copy()
+        if transform is None:
+            for name, values in self._variance_rows(coefficients.alpha).items():
+                frame.loc[name, ["estimate", "ci_lower", "ci_upper"]] = values
+        frame = back_transform(frame, transform)
+        frame.attrs["method"] = coefficients.method.name
+        return frame
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: Any = None,
+        method: str = "wald",
+        alternative: str = "two-sided",
+        *,
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> Matrix:
+        """Return confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        cols : list of str or int, optional
+            The parameters; by default all.
+        method : str
+            The method for the coefficients: ``"wald"``, ``"t"``, ``"knapp-hartung"``,
+            ``"knapp-hartung-truncated"``, ``"profile"``, ``"skovgaard"``, ``"bartlett"``,
+            ``"noma"`` or ``"double-resampling"``. tau2 always gets its own interval.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` gives a lower limit only, and ``"smaller"`` an upper one.
+        reps, seed
+            The number of samples and their seed, for double resampling.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            A row for each parameter, with the lower and the upper limit.
+        """
+        chosen, tail = table.lookup(method), table.tail_of(alpha, alternative)
+        chosen.check(self._estimate, interval=True)
+        positions = np.array(self._positions(cols), dtype=int)
+        limits = np.empty((len(positions), 2))
+        fixed = positions < self._p
+        if fixed.any():
+            rows = np.eye(self._p)[positions[fixed]]
+            found = chosen.interval(self._estimate, rows, alpha, alternative, Draws(reps, seed))
+            limits[fixed] = found[:, :, 0].T
+        for row in np.flatnonzero(~fixed):
+            own = self._limits(positions[row] - self._p, tail)
+            limits[row] = table.open_side(
+                own, alternative, *self._parameters[positions[row]].bounds
+            )
+        return cast(Matrix, limits)
+
+    def test(
+        self,
+        hypothesis: Any,
+        method: str | None = None,
+        alternative: str = "two-sided",
+        *,
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> HypothesisTest:
+        """Test a hypothesis.
+
+        Parameters
+        ----------
+        hypothesis : str or tuple
+            The name of a coefficient; the name of a term, for a joint test; constraints such as
+            ``"a = b, c = 1"`` or ``"tau2 = 0"``; or ``(R, q)``.
+        method : str, optional
+            Any method of `conf_int`, ``"bootstrap"`` or ``"permutation"``. By default the
+            small-sample method of `summary`.
+        alternative : {"two-sided", "larger", "smaller"}
+            The side on which the true value may lie. ``"greater"`` and ``"less"`` work too.
+        reps, seed
+            The number of samples and their seed, for the resampling methods.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        chosen, alternative = self._method(method), as_alternative(alternative)
+        null, wording = hypotheses.parse(hypothesis, self.model)
+        result = chosen.test(self._estimate, null, alternative, Draws(reps, seed))
+        return hypotheses.report(result, wording, chosen.label, alternative)
+
+    def lr_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+        """Test by the penalised likelihood ratio: `test` with ``method="profile"``."""
+        return self.test(hypothesis, "profile", alternative)
+
+    def skovgaard_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+        """Test by Skovgaard's r*: `test` with ``method="skovgaard"``."""
+        return self.test(hypothesis, "skovgaard", alternative)
+
+    def bartlett_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+        """Test by the Bartlett-corrected ratio: `test` with ``method="bartlett"``."""
+        return self.test(hypothesis, "bartlett", alternative)
+
+    def compare_lr_test(self, restricted: InferenceResults) -> tuple[float, float, int]:
+        """Test a nested fit against this one by the penalised likelihood ratio.
+
+        The smaller model is refitted under this model's penalty, because the difference of two
+        REML log-likelihoods with different moderators is not a valid statistic.
+
+        Parameters
+        ----------
+        restricted : results
+            A fit of the same studies with fewer moderators, or with tau2 fixed.
+
+        Returns
+        -------
+        statistic, pvalue, df : float, float, int
+        """
+        ours, other = self.model, getattr(restricted, "model", None)
+        if other is None or not ours._same_data(other):
+            raise DataError(
+                "compare_lr_test needs two fits of one model to the same studies. "
+                "Check whether missing values dropped rows from only one of them."
+            )
+        design = ours._design
+        if not design.spans(other.exog):
+            raise DataError("The fits are not nested. Call this on the larger, with the smaller.")
+        outside = linalg.null_space(other._design.basis.T @ design.basis, rcond=1e-6)
+        held = self._estimates_tau2 and not restricted._estimates_tau2
+        tau2 = restricted.tau2 if held else None
+        rows = outside.T @ design.basis.T @ design.exog
+        null = Hypothesis(rows, np.zeros((len(rows), 1)), tau2)
+        if not null.df:
+            raise DataError("The two fits have the same moderators, so there is nothing to test.")
+        result = table.METHODS["profile"].test(self._estimate, null)
+        return float(result.statistic[0]), float(result.pvalue[0]), null.df
+
+    def predict(self, exog: Any = None, transform: bool | Transform = True) -> Vector:
+        """Return the mean effect for new studies.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            Their moderators; by default those of the fitted studies.
+        transform : bool or callable
+            False if `exog` is a design matrix although the model has a formula.
+            A function, such as ``numpy.exp``, is applied to the result.
+
+        Returns
+        -------
+        ndarray or Series
+        """
+        rows, index = design_rows(self.model._studies, exog, bool(transform))
+        mean = self.model.predict(self.params, rows)
+        mean = transform(mean) if callable(transform) else mean
+        return cast(Vector, mean if index is None else pd.Series(mean, index=index))
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        transform: bool | Transform = True,
+        *,
+        method: str = "wald",
+        distribution: str = "t",
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> Prediction:
+        """Return mean effects with confidence and prediction intervals.
+
+        Parameters
+        ----------
+        exog, transform
+            As in `predict`.
+        method, reps, seed
+            For the confidence interval, as in `conf_int`.
+        distribution : {"t", "normal"}
+            For the prediction interval. Student's t has ``df_resid - 1`` degrees of freedom.
+
+        Returns
+        -------
+        Prediction
+        """
+        rows, index = design_rows(self.model._studies, exog, bool(transform))
+        back: Callable[[Any], Any] | None = transform if callable(transform) else None
+        between = self._between(exog, len(rows))
+        return Prediction(
+            self._estimate, rows, between, index, method, distribution, back, Draws(reps, seed)
+        )
+
+    def summary_frame(
+        self,
+        alpha: float = ALPHA,
+        method: str | None = None,
+        transform: Transform | None = None,
+        *,
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Return one method's table, on the scale of the model unless you give a `transform`.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method, reps, seed
+            As in `test`.
+        transform : callable, optional
+            A monotone back-transform, such as ``numpy.exp``, for estimates and limits.
+            Standard errors and variance parameters are then left out.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``statistic``, ``df``, ``pvalue``, ``ci_lower``, ``ci_upper``
+            and, for resampling, ``mc_error``. ``attrs["method"]`` names the method.
+        """
+        if not natural_fits(transform, self.exog):
+            raise DataError(
+                "Slopes have no meaning on this scale. Give the transform to get_prediction."
+            )
+        return self._frame(self._coefficients(method, alpha, Draws(reps, seed)), transform)
+
+    def _between(self, exog: Any, count: int) -> Array:
+        """The variance of a new study's true effect, for each row of a user's new data."""
+        return np.full(count, self._estimate.between[0])

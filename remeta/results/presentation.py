@@ -1,0 +1,101 @@
+"""What a fit carries besides its estimates, for summaries, plots and reports."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..choices import MethodName, PredictionName
+from ..core.numerics.linalg import Array
+from ..effect_sizes.scale import Scale
+from ..inputs.plain import dump_column, load_column
+
+# By the name of each arm and then by heading, a value for each study.
+Arms: TypeAlias = dict[str, dict[str, Array]]
+Values: TypeAlias = pd.api.extensions.ExtensionArray
+_HEADINGS = {"events": "Events", "n": "Total", "time": "Time", "mean": "Mean", "sd": "SD"}
+
+
+class Default(float):
+    """The default of an argument, to which the fit's own value is preferred."""
+
+
+ALPHA = Default(0.05)
+NULL = Default(0.0)
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """`arms`, `by` and `order` have a value for each study. `preparation` is for a report."""
+
+    scale: Scale = field(default_factory=Scale)
+    arms: Arms = field(default_factory=dict)
+    favours: tuple[str, str] | None = None
+    by: Values | None = None
+    order: Values | None = None
+    method: MethodName | None = None
+    alpha: float = 0.05
+    prediction: PredictionName | None = None
+    preparation: str = ""
+
+    def level(self, alpha: float) -> float:
+        """A user's `alpha`, or the fit's own if they gave none."""
+        return self.alpha if isinstance(alpha, Default) else alpha
+
+    def take(self, rows: Array) -> Presentation:
+        """For some of the studies, by positions or a mask."""
+        arms = {
+            arm: {heading: values[rows] for heading, values in columns.items()}
+            for arm, columns in self.arms.items()
+        }
+        by, order = (None if own is None else own[rows] for own in (self.by, self.order))
+        return replace(self, arms=arms, by=by, order=order)
+
+    def filled(self, count: int) -> Presentation:
+        """With so many made-up studies at the end, which have no arms and are in no order."""
+        arms = {
+            arm: {
+                heading: np.append(values, [np.nan] * count) for heading, values in columns.items()
+            }
+            for arm, columns in self.arms.items()
+        }
+        return replace(self, arms=arms, by=None, order=None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain data, for a saved file."""
+        state = {**vars(self), "scale": self.scale.to_dict()}
+        state["arms"] = {
+            arm: {heading: values.tolist() for heading, values in columns.items()}
+            for arm, columns in self.arms.items()
+        }
+        for key, column in (("by", self.by), ("order", self.order)):
+            state[key] = None if column is None else dump_column(pd.Series(column))
+        return state
+
+    @classmethod
+    def from_dict(cls, state: dict[str, Any]) -> Presentation:
+        """The reverse of `to_dict`."""
+        fields = {**state, "scale": Scale.from_dict(state["scale"])}
+        fields["arms"] = {
+            arm: {heading: np.array(values) for heading, values in columns.items()}
+            for arm, columns in state["arms"].items()
+        }
+        for key in ("by", "order"):
+            if state[key] is not None:
+                fields[key] = load_column(state[key]).array
+        return cls(**fields)
+
+
+def arms_of(inputs: Mapping[str, Array], names: tuple[str, str] = ("Arm 1", "Arm 2")) -> Arms:
+    """The arms behind inputs such as events1 and n1; none if the inputs are of another kind."""
+    arms: Arms = {}
+    for key, values in inputs.items():
+        if (stem := key.rstrip("12")) not in _HEADINGS:
+            return {}
+        arm = {"1": names[0], "2": names[1]}.get(key[-1], "")
+        arms.setdefault(arm, {})[_HEADINGS[stem]] = values
+    return arms
