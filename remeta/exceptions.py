@@ -11,10 +11,11 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType, ModuleType
-from typing import cast
+from typing import TypeVar, cast
 
 from .messages import Message, Option, Words
 
+Name = TypeVar("Name", bound=str)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -93,10 +94,10 @@ def suggest(name: object, known: Iterable[object]) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def choose(what: str, value: object, choices: Collection[str]) -> str:
+def choose(what: str, value: object, choices: Collection[Name]) -> Name:
     """Return the choice that `value` names, whatever its case, or refuse it."""
     if isinstance(value, str) and value.lower() in choices:
-        return value.lower()
+        return cast(Name, value.lower())
     raise DataError(
         f"Unknown {what} {value!r}.{suggest(value, choices)} Choose from {listing(choices, 30)}."
     )

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..exceptions import DataError, choose
 from ..messages import Option
+
+if TYPE_CHECKING:
+    from ..results.posterior import TauPrior
 
 # For each name: its numbers, and the distribution from `scipy.stats` and them.
 _PRIORS: dict[str, tuple[str, Any]] = {
@@ -22,7 +25,7 @@ _PRIORS: dict[str, tuple[str, Any]] = {
 FORMS = ", ".join(f"{name}:{numbers}" for name, (numbers, _) in _PRIORS.items())
 
 
-def parse(spec: str) -> Any:
+def parse(spec: str) -> TauPrior:
     """The frozen distribution that a text such as ``half-normal:0.5`` names."""
     from scipy import stats
 

@@ -86,6 +86,7 @@ def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Gr
 
 def _between(results: MetaRegressionResults) -> HypothesisTest | Message:
     by = view(results, "subgroups").presentation.by
+    assert by is not None
     try:
         with warnings.catch_warnings():
             # A group without a fit has been reported.

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from ..choices import EstimatorName, MethodName, Missing
 from ..core.numerics.batches import blocks
 from ..core.numerics.linalg import Array
+from ..effect_sizes.measures import COLUMNS
 from ..exceptions import DataError
 from ..inputs import studies as inputs
 from ..inputs.columns import as_frame, refuse, resolve, variance_column
 from ..inputs.studies import Rows, capture
+from ..inputs.types import Column, Data, Environment
+from ..models.spelling import explaining
+from ..models.table import MODELS
 from ..penalties import Penalty
 from .job import Job, fit_cells, task_width
 from .parallel import run_tasks
@@ -22,23 +27,33 @@ from .results import assemble
 # Groups share a design while that has at most this many rows per study that a group has.
 _MOST_PADDING = 8
 _GROUPS_PER_TASK = 256
+_OF_OTHER_MODELS = {
+    *(name for row in MODELS.values() for name in (*row.columns, *row.options)),
+    *COLUMNS,
+    *("model", "cov", "groups", "cov_type", "cov_kwds"),
+} - {"var", "se", "penalty"}
+_ONE_BY_ONE = (
+    "It fits independent effects with known variances, in batches. For another model use "
+    "remeta.fit_file(data, formula, by=...), or remeta.subgroups(res, by)."
+)
 
 
+@explaining(dict.fromkeys(_OF_OTHER_MODELS, _ONE_BY_ONE))
 def fit_groups(
     formula: str,
-    data: Any,
-    by: Any = None,
+    data: Data,
+    by: Column | Sequence[str] | None = None,
     *,
-    var: Any = None,
-    se: Any = None,
-    penalty: str | Penalty | None = "reml",
-    method: str = "wald",
+    var: Column | None = None,
+    se: Column | None = None,
+    penalty: EstimatorName | Penalty | None = "reml",
+    method: MethodName = "wald",
     alpha: float = 0.05,
     adjust: str | None = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     n_jobs: int | None = 1,
     progress: bool | None = None,
-    eval_env: Any = 0,
+    eval_env: Environment = 0,
 ) -> pd.DataFrame:
     """Fit one meta-regression for each group of rows.
 
@@ -63,7 +78,10 @@ def fit_groups(
     """
     job, source = Job.of(penalty, method, alpha), as_frame(data)
     codes, groups = _groups(by, source)
-    columns, chosen = variance_column(var, se), Rows(None, None, missing, capture(eval_env))
+    columns, chosen = (
+        variance_column(var, se),
+        Rows(None, None, missing, capture(_past_decorator(eval_env))),
+    )
     studies = inputs.from_formula(formula, source, columns, chosen, any_effect=True)
     studies.design()
     (spread,) = studies.columns.values()
@@ -84,6 +102,10 @@ def fit_groups(
     return assemble(job, parts, studies.xnames, groups).to_frame(adjust)
 
 
+def _past_decorator(eval_env: Environment) -> Environment:
+    return eval_env + 1 if isinstance(eval_env, int) else eval_env
+
+
 def _groups(by: Any, source: pd.DataFrame) -> tuple[Array, pd.Index]:
     if by is None:
         raise DataError("Give by, the column that says which meta-analysis each row belongs to.")
@@ -93,7 +115,7 @@ def _groups(by: Any, source: pd.DataFrame) -> tuple[Array, pd.Index]:
         refuse(key.isna().to_numpy(), source.index, "by is missing", "Fill in or drop those rows.")
     index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else pd.Index(keys[0])
     codes, groups = index.factorize()
-    return codes, groups.set_names(index.names)
+    return codes, cast(pd.Index, groups).set_names(index.names)
 
 
 def _plan(codes: Array, exog: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..choices import EstimatorName, MethodName
 from ..core.numerics.batches import blocks
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
@@ -20,12 +22,12 @@ from .results import BatchResults, assemble
 
 
 def fit_many(
-    y: Any,
-    var: Any,
-    exog: Any = None,
+    y: ArrayLike,
+    var: ArrayLike,
+    exog: ArrayLike | None = None,
     *,
-    penalty: str | Penalty | None = "reml",
-    method: str = "wald",
+    penalty: EstimatorName | Penalty | None = "reml",
+    method: MethodName = "wald",
     alpha: float = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
@@ -80,7 +82,9 @@ def fit_many(
         ),
         None,
     )
-    outcomes = y.columns if isinstance(y, pd.DataFrame) else pd.RangeIndex(n, name="outcome")
+    outcomes: pd.Index = (
+        y.columns if isinstance(y, pd.DataFrame) else pd.RangeIndex(n, name="outcome")
+    )
     if (
         isinstance(var, pd.DataFrame)
         and isinstance(y, pd.DataFrame)

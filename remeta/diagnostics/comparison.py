@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..choices import Alternative
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference import permutation, table
-from ..inference.analyses import Analysis, as_analyses
+from ..inference.analyses import Analysis, AnalysisChoices, as_analyses
 from ..inference.base import Draws, Seed, as_alternative
+from ..inputs.types import Constraints
 from ..results.fitted import Results
 from ..results.prediction import back_transform
 from ..results.views.refits import Refits
@@ -26,11 +28,11 @@ _MANY_STUDIES = 500
 
 def compare_methods(
     res: Results,
-    hypothesis: Any = None,
+    hypothesis: Constraints | None = None,
     *,
-    methods: Any = None,
+    methods: AnalysisChoices | None = None,
     alpha: float = 0.05,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     transform: Transform | None = None,
     reps: int | None = None,
     seed: Seed = None,

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..choices import MethodName
+from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha, listing
 from ..inference.base import quantile, tail_probability
 from ..inference.table import METHODS, lookup
 from ..results import text
 from ..results.coefficients import coefficient_table
+from ..results.fitted import Results
 from ..results.prediction import back_transform
 from ..results.summary import Summary
 from ..results.table import Table
 from ..results.views.view import view
+
+if TYPE_CHECKING:
+    from statsmodels.imputation.mice import MICE, MICEResults
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,7 +97,9 @@ class PooledResults:
         return str(self.summary())
 
 
-def pool(results: Any, method: str = "wald") -> PooledResults:
+def pool(
+    results: Iterable[Results] | MICE | MICEResults, method: MethodName = "wald"
+) -> PooledResults:
     r"""Combine fits of one model to imputed tables, with small-sample degrees of freedom.
 
     Use it in place of statsmodels' ``MICE.fit`` table, which refers to the normal distribution.
@@ -145,7 +154,7 @@ def pool(results: Any, method: str = "wald") -> PooledResults:
     df = 1 / (share**2 / (m - 1) + (df0 + 3) / (df0 * (df0 + 1) * (1 - share)))
     index = fits[0].model.exog_names
 
-    def padded(values: Any) -> pd.Series:
+    def padded(values: Array) -> pd.Series:
         return pd.Series(values, index[: len(values)]).reindex(index)
 
     return PooledResults(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..choices import MethodName
 from ..core.estimate import Estimate
 from ..core.normal import screening
 from ..core.normal.deletion import Membership
@@ -19,6 +20,7 @@ from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
 from ..inference.table import METHODS, Method, lookup
 from ..inputs.columns import rows_at
+from ..inputs.types import Column, Constraints
 from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
 from ..results.influence import Spread
@@ -95,13 +97,13 @@ def _finished(fit: View, frame: pd.DataFrame, transform: Transform | None) -> pd
 
 def leave_one_out(
     res: Results,
-    coefficient: Any = None,
+    coefficient: Constraints | None = None,
     *,
-    method: str = "wald",
+    method: MethodName = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
     seed: Seed = None,
-    cluster: Any = None,
+    cluster: Column | None = None,
 ) -> pd.DataFrame:
     """Refit without each study in turn, by the fit's own estimator.
 
@@ -140,10 +142,10 @@ def leave_one_out(
 
 def cumulative(
     res: Results,
-    order: Any = None,
-    coefficient: Any = None,
+    order: Column | None = None,
+    coefficient: Constraints | None = None,
     *,
-    method: str = "wald",
+    method: MethodName = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
     seed: Seed = None,
@@ -178,7 +180,7 @@ def cumulative(
     )
 
 
-def grouping(fit: View, by: Any) -> tuple[Array, pd.Index]:
+def grouping(fit: View, by: Column) -> tuple[Array, pd.Index]:
     """Each study's subgroup as a code, and the subgroups: in order, for categories and numbers."""
     column = fit.studies.complete_column(by, "by")
     ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
@@ -188,10 +190,10 @@ def grouping(fit: View, by: Any) -> tuple[Array, pd.Index]:
 
 def subgroups(
     res: Results,
-    by: Any,
-    coefficient: Any = None,
+    by: Column,
+    coefficient: Constraints | None = None,
     *,
-    method: str = "wald",
+    method: MethodName = "wald",
     alpha: float = 0.05,
     transform: Transform | None = None,
     seed: Seed = None,

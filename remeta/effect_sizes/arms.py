@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..exceptions import DataError
@@ -13,7 +12,13 @@ from .inputs import Inputs
 
 
 def from_median(
-    median: Any, n: Any, *, q1: Any = None, q3: Any = None, minimum: Any = None, maximum: Any = None
+    median: ArrayLike,
+    n: ArrayLike,
+    *,
+    q1: ArrayLike | None = None,
+    q3: ArrayLike | None = None,
+    minimum: ArrayLike | None = None,
+    maximum: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Estimate a mean and standard deviation from a median with quartiles, a range, or both.
 
@@ -60,7 +65,9 @@ def from_median(
     return pd.DataFrame({"mean": median + shift, "sd": sd, "n": n}, index=given.index)
 
 
-def merge_arms(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+def merge_arms(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return the ``mean``, ``sd`` and ``n`` of two arms taken as one. For counts, add them."""
     given = Inputs(mean1=mean1, sd1=sd1, n1=n1, mean2=mean2, sd2=sd2, n2=n2)
     given.at_least(0, "sd1", "sd2")

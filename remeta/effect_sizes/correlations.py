@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..exceptions import choose
 from .inputs import Inputs
 from .means import cohens_d
 
 
-def fisher_z(r: Any, n: Any) -> pd.DataFrame:
+def fisher_z(r: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return Fisher's z of a correlation. `inverse_fisher_z` turns it back.
 
     Parameters
@@ -32,7 +31,7 @@ def fisher_z(r: Any, n: Any) -> pd.DataFrame:
     return given.result(np.arctanh(r), 1 / (n - 3))
 
 
-def correlation(r: Any, n: Any) -> pd.DataFrame:
+def correlation(r: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return the correlation itself. Its variance depends on it, so prefer `fisher_z`."""
     given = Inputs(r=r, n=n)
     given.correlation("r")
@@ -41,7 +40,7 @@ def correlation(r: Any, n: Any) -> pd.DataFrame:
     return given.result(r, (1 - r**2) ** 2 / (n - 1))
 
 
-def partial_correlation(t: Any, n: Any, predictors: Any) -> pd.DataFrame:
+def partial_correlation(t: ArrayLike, n: ArrayLike, predictors: ArrayLike) -> pd.DataFrame:
     """Return the partial correlation from the t statistic of a regression coefficient.
 
     Parameters
@@ -65,7 +64,9 @@ def partial_correlation(t: Any, n: Any, predictors: Any) -> pd.DataFrame:
     return given.result(r, (1 - r**2) ** 2 / df)
 
 
-def point_biserial(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+def point_biserial(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return the correlation of an outcome with being in group 1, for groups of fixed sizes."""
     d = cohens_d(mean1, sd1, n1, mean2, sd2, n2)
     *_, n1, _, _, n2 = Inputs(mean1=mean1, sd1=sd1, n1=n1, mean2=mean2, sd2=sd2, n2=n2)
@@ -74,7 +75,9 @@ def point_biserial(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any)
     return pd.DataFrame({"effect": d["effect"] / total**0.5, "var": h**2 / total**3 * d["var"]})
 
 
-def cronbach_alpha(reliability: Any, items: Any, n: Any, *, scale: str = "bonett") -> pd.DataFrame:
+def cronbach_alpha(
+    reliability: ArrayLike, items: ArrayLike, n: ArrayLike, *, scale: str = "bonett"
+) -> pd.DataFrame:
     """Return Cronbach's alpha on a scale for pooling.
 
     Parameters

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..choices import AddTo, KeepOrDrop
 from . import cells, formulas
 from .inputs import Inputs
 
@@ -34,14 +36,14 @@ def _two_rates(
 
 
 def log_odds_ratio(
-    events1: Any,
-    n1: Any,
-    events2: Any,
-    n2: Any,
+    events1: ArrayLike,
+    n1: ArrayLike,
+    events2: ArrayLike,
+    n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log odds ratio.
 
@@ -74,14 +76,14 @@ def log_odds_ratio(
 
 
 def log_risk_ratio(
-    events1: Any,
-    n1: Any,
-    events2: Any,
-    n2: Any,
+    events1: ArrayLike,
+    n1: ArrayLike,
+    events2: ArrayLike,
+    n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log risk ratio. The arguments and the result are those of `log_odds_ratio`."""
     return _two_by_two(
@@ -90,14 +92,14 @@ def log_risk_ratio(
 
 
 def risk_difference(
-    events1: Any,
-    n1: Any,
-    events2: Any,
-    n2: Any,
+    events1: ArrayLike,
+    n1: ArrayLike,
+    events2: ArrayLike,
+    n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the risk difference. The arguments and the result are those of `log_odds_ratio`."""
     return _two_by_two(
@@ -106,14 +108,14 @@ def risk_difference(
 
 
 def peto_log_odds_ratio(
-    events1: Any,
-    n1: Any,
-    events2: Any,
-    n2: Any,
+    events1: ArrayLike,
+    n1: ArrayLike,
+    events2: ArrayLike,
+    n2: ArrayLike,
     *,
     correction: float = 0.0,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return Peto's log odds ratio. The arguments and the result are those of `log_odds_ratio`.
 
@@ -124,14 +126,14 @@ def peto_log_odds_ratio(
 
 
 def log_rate_ratio(
-    events1: Any,
-    time1: Any,
-    events2: Any,
-    time2: Any,
+    events1: ArrayLike,
+    time1: ArrayLike,
+    events2: ArrayLike,
+    time2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log ratio of two incidence rates.
 
@@ -153,14 +155,14 @@ def log_rate_ratio(
 
 
 def rate_difference(
-    events1: Any,
-    time1: Any,
-    events2: Any,
-    time2: Any,
+    events1: ArrayLike,
+    time1: ArrayLike,
+    events2: ArrayLike,
+    time2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: str = "keep",
-    add_to: str = "zero",
+    double_zero: KeepOrDrop = "keep",
+    add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the difference of two incidence rates. The arguments are those of `log_rate_ratio`."""
     return _two_rates(
@@ -168,7 +170,9 @@ def rate_difference(
     )
 
 
-def arcsine_difference(events1: Any, n1: Any, events2: Any, n2: Any) -> pd.DataFrame:
+def arcsine_difference(
+    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return the difference of ``asin(sqrt(risk))``, which needs no continuity correction."""
     a, b, c, d = cells.of_arms(
         given := Inputs(events1=events1, n1=n1, events2=events2, n2=n2), "1", "2"

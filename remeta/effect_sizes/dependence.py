@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..core.numerics.linalg import Array
@@ -42,12 +43,12 @@ def _matrix(var: Array, a: Array, b: Array, values: Array) -> sparse.csr_matrix:
 
 
 def covariance(
-    var: Any,
-    cluster: Any,
-    rho: Any = None,
+    var: ArrayLike,
+    cluster: ArrayLike,
+    rho: float | pd.DataFrame | None = None,
     *,
-    outcome: Any = None,
-    time: Any = None,
+    outcome: ArrayLike | None = None,
+    time: ArrayLike | None = None,
     phi: float | None = None,
 ) -> sparse.csr_matrix:
     """Return the sampling covariance under an assumed correlation within each cluster.
@@ -125,7 +126,7 @@ def _between_outcomes(given: Inputs, rho: Any, outcome: Any, a: Array, b: Array)
     return rho.loc[list(names), list(names)].to_numpy(float)[codes[a], codes[b]]
 
 
-def shared_control(var: Any, cluster: Any, control_var: Any) -> sparse.csr_matrix:
+def shared_control(var: ArrayLike, cluster: ArrayLike, control_var: ArrayLike) -> sparse.csr_matrix:
     """Return the sampling covariance of comparisons that share a control arm.
 
     Two of them covary by the control arm's own part of their variance.

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core.numerics.linalg import Array
@@ -13,7 +12,7 @@ from ..messages import ForModels, Message, Option
 from .inputs import Inputs
 
 
-def hedges_correction(df: Any) -> Any:
+def hedges_correction(df: ArrayLike) -> Array:
     r"""Return the exact factor that makes a standardised difference unbiased.
 
     .. math:: J(m) = \Gamma(m / 2) \big/ \big(\sqrt{m / 2}\; \Gamma((m - 1) / 2)\big)
@@ -27,7 +26,9 @@ def hedges_correction(df: Any) -> Any:
     return special.poch(half - 0.5, 0.5) / np.sqrt(half)
 
 
-def _two_groups(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> Inputs:
+def _two_groups(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> Inputs:
     given = Inputs(mean1=mean1, sd1=sd1, n1=n1, mean2=mean2, sd2=sd2, n2=n2)
     given.at_least(0, "sd1", "sd2")
     given.at_least(2, "n1", "n2")
@@ -35,7 +36,9 @@ def _two_groups(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) ->
     return given
 
 
-def mean_difference(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+def mean_difference(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return the difference of two means, without assuming equal variances.
 
     Parameters
@@ -73,7 +76,9 @@ def _pooled(given: Inputs, correct: bool) -> pd.DataFrame:
     return _standardized(given, (mean1 - mean2) / np.sqrt(pooled), correct)
 
 
-def cohens_d(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+def cohens_d(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return the difference of two means over their pooled standard deviation.
 
     Parameters
@@ -89,7 +94,9 @@ def cohens_d(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd
     return _pooled(_two_groups(mean1, sd1, n1, mean2, sd2, n2), correct=False)
 
 
-def hedges_g(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd.DataFrame:
+def hedges_g(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
     """Return `cohens_d` times `hedges_correction`, which removes its bias.
 
     Parameters
@@ -105,7 +112,7 @@ def hedges_g(mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any) -> pd
     return _pooled(_two_groups(mean1, sd1, n1, mean2, sd2, n2), correct=True)
 
 
-def smd_from_t(t: Any, n1: Any, n2: Any, *, correct: bool = True) -> pd.DataFrame:
+def smd_from_t(t: ArrayLike, n1: ArrayLike, n2: ArrayLike, *, correct: bool = True) -> pd.DataFrame:
     """Return the standardised mean difference from a two-sample t statistic.
 
     Parameters
@@ -129,7 +136,14 @@ def smd_from_t(t: Any, n1: Any, n2: Any, *, correct: bool = True) -> pd.DataFram
 
 
 def paired_change(
-    mean1: Any, sd1: Any, mean2: Any, sd2: Any, r: Any, n: Any, *, standardize: bool = False
+    mean1: ArrayLike,
+    sd1: ArrayLike,
+    mean2: ArrayLike,
+    sd2: ArrayLike,
+    r: ArrayLike,
+    n: ArrayLike,
+    *,
+    standardize: bool = False,
 ) -> pd.DataFrame:
     """Return the mean change, ``mean1 - mean2``, in one group that was measured twice.
 
@@ -164,7 +178,14 @@ def paired_change(
 
 
 def log_ratio_of_means(
-    mean1: Any, sd1: Any, n1: Any, mean2: Any, sd2: Any, n2: Any, *, correct: bool = False
+    mean1: ArrayLike,
+    sd1: ArrayLike,
+    n1: ArrayLike,
+    mean2: ArrayLike,
+    sd2: ArrayLike,
+    n2: ArrayLike,
+    *,
+    correct: bool = False,
 ) -> pd.DataFrame:
     """Return the logarithm of ``mean1 / mean2``, the response ratio.
 
@@ -198,7 +219,7 @@ def log_ratio_of_means(
     return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)
 
 
-def single_mean(mean: Any, sd: Any, n: Any) -> pd.DataFrame:
+def single_mean(mean: ArrayLike, sd: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return one group's mean as ``effect``, with ``var`` and ``df``."""
     given = Inputs(mean=mean, sd=sd, n=n)
     given.positive("sd")
@@ -218,7 +239,9 @@ def _change(given: Inputs, arm: str) -> tuple[Array, Array]:
     return effect, (2 * (1 - r) + effect**2 / 2) / n
 
 
-def standardized_change(before: Any, after: Any, sd: Any, r: Any, n: Any) -> pd.DataFrame:
+def standardized_change(
+    before: ArrayLike, after: ArrayLike, sd: ArrayLike, r: ArrayLike, n: ArrayLike
+) -> pd.DataFrame:
     """Return the change in one group over its baseline standard deviation, corrected for bias.
 
     Parameters
@@ -238,16 +261,16 @@ def standardized_change(before: Any, after: Any, sd: Any, r: Any, n: Any) -> pd.
 
 
 def change_difference(
-    before1: Any,
-    after1: Any,
-    sd1: Any,
-    r1: Any,
-    n1: Any,
-    before2: Any,
-    after2: Any,
-    sd2: Any,
-    r2: Any,
-    n2: Any,
+    before1: ArrayLike,
+    after1: ArrayLike,
+    sd1: ArrayLike,
+    r1: ArrayLike,
+    n1: ArrayLike,
+    before2: ArrayLike,
+    after2: ArrayLike,
+    sd2: ArrayLike,
+    r2: ArrayLike,
+    n2: ArrayLike,
 ) -> pd.DataFrame:
     """Return the `standardized_change` of group 1 less that of group 2."""
     first = {"before1": before1, "after1": after1, "sd1": sd1, "r1": r1, "n1": n1}

@@ -6,32 +6,37 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..choices import AddTo
+from ..core.numerics.linalg import Array
 from . import cells
 from .inputs import Inputs
 
 
 def _of_proportion(
-    formula: cells.Formula, events: Any, n: Any, correction: float, add_to: str
+    formula: cells.Formula, events: ArrayLike, n: ArrayLike, correction: float, add_to: str
 ) -> pd.DataFrame:
     given = Inputs(events=events, n=n)
     return cells.corrected(given, cells.of_arms(given, ""), formula, correction, add_to)
 
 
-def _of_rate(log: bool, events: Any, time: Any, correction: float, add_to: str) -> pd.DataFrame:
+def _of_rate(
+    log: bool, events: ArrayLike, time: ArrayLike, correction: float, add_to: str
+) -> pd.DataFrame:
     given = Inputs(events=events, time=time)
     given.at_least(0, "events")
     given.positive("time")
     events, time = given
 
-    def formula(a: Any) -> tuple[Any, Any]:
+    def formula(a: Array) -> tuple[Any, Any]:
         return (np.log(a / time), 1 / a) if log else (a / time, a / time**2)
 
     return cells.corrected(given, [events], formula, correction, add_to)
 
 
 def logit_proportion(
-    events: Any, n: Any, *, correction: float = 0.5, add_to: str = "zero"
+    events: ArrayLike, n: ArrayLike, *, correction: float = 0.5, add_to: AddTo = "zero"
 ) -> pd.DataFrame:
     """Return the log odds of a proportion. `inverse_logit` turns it back.
 
@@ -54,7 +59,7 @@ def logit_proportion(
     )
 
 
-def arcsine_proportion(events: Any, n: Any) -> pd.DataFrame:
+def arcsine_proportion(events: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return ``asin(sqrt(events / n))``, which `inverse_arcsine` turns back.
 
     Parameters
@@ -73,7 +78,7 @@ def arcsine_proportion(events: Any, n: Any) -> pd.DataFrame:
 
 
 def proportion(
-    events: Any, n: Any, *, correction: float = 0.5, add_to: str = "zero"
+    events: ArrayLike, n: ArrayLike, *, correction: float = 0.5, add_to: AddTo = "zero"
 ) -> pd.DataFrame:
     """Return the proportion itself. The arguments are those of `logit_proportion`."""
     return _of_proportion(
@@ -82,7 +87,7 @@ def proportion(
 
 
 def log_proportion(
-    events: Any, n: Any, *, correction: float = 0.5, add_to: str = "zero"
+    events: ArrayLike, n: ArrayLike, *, correction: float = 0.5, add_to: AddTo = "zero"
 ) -> pd.DataFrame:
     """Return the logarithm of the proportion. The arguments are those of `logit_proportion`."""
     return _of_proportion(
@@ -90,7 +95,7 @@ def log_proportion(
     )
 
 
-def freeman_tukey(events: Any, n: Any) -> pd.DataFrame:
+def freeman_tukey(events: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return Freeman and Tukey's double arcsine of a proportion, halved.
 
     `inverse_freeman_tukey` turns it back, but needs one sample size, and so can mislead when the
@@ -101,13 +106,15 @@ def freeman_tukey(events: Any, n: Any) -> pd.DataFrame:
     return given.result(effect, 1 / (4 * (a + b) + 2))
 
 
-def rate(events: Any, time: Any, *, correction: float = 0.5, add_to: str = "zero") -> pd.DataFrame:
+def rate(
+    events: ArrayLike, time: ArrayLike, *, correction: float = 0.5, add_to: AddTo = "zero"
+) -> pd.DataFrame:
     """Return the events per unit of time at risk. `correction` is added where there are none."""
     return _of_rate(False, events, time, correction, add_to)
 
 
 def log_rate(
-    events: Any, time: Any, *, correction: float = 0.5, add_to: str = "zero"
+    events: ArrayLike, time: ArrayLike, *, correction: float = 0.5, add_to: AddTo = "zero"
 ) -> pd.DataFrame:
     """Return the logarithm of `rate`."""
     return _of_rate(True, events, time, correction, add_to)

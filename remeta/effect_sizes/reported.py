@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core.numerics.linalg import Array
@@ -22,7 +21,7 @@ _FOR_RATIOS = Message(
 _OFF_CENTRE = 0.1
 
 
-def _quantile(given: Inputs, tail: Any) -> tuple[Array, dict[str, Array]]:
+def _quantile(given: Inputs, tail: ArrayLike) -> tuple[Array, dict[str, Array]]:
     """The normal or t value with `tail` above it, and the column of df if there is one."""
     if "df" not in given.columns:
         return -special.ndtri(tail), {}
@@ -31,13 +30,13 @@ def _quantile(given: Inputs, tail: Any) -> tuple[Array, dict[str, Array]]:
 
 
 def from_interval(
-    estimate: Any,
-    lower: Any,
-    upper: Any,
+    estimate: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
     *,
     alpha: float = 0.05,
     ratio: bool = False,
-    df: Any = None,
+    df: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Return an effect and its variance from a reported confidence interval.
 
@@ -86,7 +85,9 @@ def from_interval(
     return given.result(estimate, ((upper - lower) / (2 * quantile)) ** 2, **more)
 
 
-def from_pvalue(estimate: Any, pvalue: Any, *, ratio: bool = False, df: Any = None) -> pd.DataFrame:
+def from_pvalue(
+    estimate: ArrayLike, pvalue: ArrayLike, *, ratio: bool = False, df: ArrayLike | None = None
+) -> pd.DataFrame:
     """Return an effect and its variance from the two-sided p-value for no effect.
 
     Parameters

@@ -4,38 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from ..choices import MeasureName
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_variance, choose
 from .measures import MEASURES, Measure
 
 Transform = Callable[[Any], Any]
 
 
-def inverse_logit(effect: Any) -> Any:
+def inverse_logit(effect: ArrayLike) -> Array:
     """Return the proportion with these log odds."""
     return special.expit(effect)
 
 
-def inverse_arcsine(effect: Any) -> Any:
+def inverse_arcsine(effect: ArrayLike) -> Array:
     """Return the proportion for `arcsine_proportion`. Values beyond its range give 0 or 1."""
     return np.sin(np.clip(effect, 0, np.pi / 2)) ** 2
 
 
-def inverse_fisher_z(effect: Any) -> Any:
+def inverse_fisher_z(effect: ArrayLike) -> Array:
     """Return the correlation with this Fisher's z."""
     return np.tanh(effect)
 
 
-def inverse_bonett(effect: Any) -> Any:
+def inverse_bonett(effect: ArrayLike) -> Array:
     """Return Cronbach's alpha from ``-log(1 - alpha)``."""
     return -np.expm1(np.negative(effect))
 
 
-def inverse_freeman_tukey(effect: Any, n: float) -> Any:
+def inverse_freeman_tukey(effect: ArrayLike, n: float) -> Array:
     """Return the proportion for `freeman_tukey` in a sample of n, usually the harmonic mean."""
     edge = np.arcsin(np.sqrt(1 / (n + 1))) / 2
     double = 2 * np.clip(effect, edge, np.pi / 2 - edge)
@@ -68,9 +71,9 @@ class NaturalScale:
     50.0
     """
 
-    measure: str
+    measure: MeasureName
     per: float = 1
-    n: Any = None
+    n: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measure", choose("measure", self.measure, MEASURES))
@@ -104,10 +107,10 @@ class NaturalScale:
         """Whether it is a ratio of two arms, which plots give a log axis."""
         return self._row.back == "exp" and self.has_null
 
-    def __call__(self, effect: Any) -> Any:
+    def __call__(self, effect: ArrayLike) -> Array:
         """Return the effects on this scale."""
         if self._row.back == "inverse_freeman_tukey":
-            return self.per * inverse_freeman_tukey(effect, self.n)
+            return self.per * inverse_freeman_tukey(effect, cast(float, self.n))
         return self.per * _BACK[self._row.back](effect)
 
     def __repr__(self) -> str:
@@ -118,7 +121,7 @@ _BACK: dict[str, Any] = {"": np.asarray, "exp": np.exp}
 _BACK |= {f.__name__: f for f in (inverse_logit, inverse_arcsine, inverse_fisher_z, inverse_bonett)}
 
 
-def natural_fits(transform: Transform | None, exog: Any) -> bool:
+def natural_fits(transform: Transform | None, exog: ArrayLike) -> bool:
     """Whether the coefficients of this design mean something under a transform."""
     if not isinstance(transform, NaturalScale) or transform.is_ratio or not transform._row.back:
         return True

@@ -60,7 +60,7 @@ def _scenarios(table: pd.DataFrame, nominal: float, ax: Axes | None) -> Axes:
     codes, names = pd.factorize(table["analysis"])
     ax = style.axes(ax, "Coverage (%)", "", (7.2, 1.6 + 0.42 * len(names)))
     for j, (scenario, part) in enumerate(table.assign(row=codes).groupby("scenario", sort=False)):
-        label = f"τ² = {part['tau2'].iloc[0]:.3g} ({_SCENARIOS.get(scenario, scenario)})"
+        label = f"τ² = {part['tau2'].iloc[0]:.3g} ({_SCENARIOS.get(str(scenario), str(scenario))})"
         look = {**style.series(j), "linestyle": "", "markersize": 4.5, "elinewidth": 1}
         ax.errorbar(
             part["coverage"],

@@ -5,16 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
+from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha
 from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, Seed
-from ..inputs.types import Column
+from ..inputs.types import Column, Constraints
 from ..results import text
 from ..results.fitted import Results
 from ..results.presentation import ALPHA, NULL, Default
@@ -33,16 +34,16 @@ if TYPE_CHECKING:
 def plot_forest(
     res: Results | pd.DataFrame,
     *,
-    method: str | None = None,
+    method: MethodName | None = None,
     alpha: float = ALPHA,
     transform: TransformChoice = None,
     columns: str | Sequence[str] | Mapping[str, Column] | None = None,
     by: Column | Literal[False] | None = None,
     order: Column | None = None,
     methods: bool | AnalysisChoices | None = None,
-    coefficient: Any = None,
+    coefficient: Constraints | None = None,
     weights: bool = True,
-    prediction: bool | str = True,
+    prediction: bool | PredictionName = True,
     null: float | None = NULL,
     xlim: tuple[float, float] | None = None,
     xlabel: str | None = None,

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def axis_range(rows: list[Row], axis: Axis, null: float | None, xlim: Any) -> tuple[float, float]:
+def axis_range(
+    rows: list[Row], axis: Axis, null: float | None, xlim: tuple[float, float] | None
+) -> tuple[float, float]:
     """The ends of the axis on its even scale. A few very wide intervals do not squeeze the rest."""
     if xlim is not None:
         if np.shape(xlim) != (2,) or not (0 if axis.log else -np.inf) < xlim[0] < xlim[1] < np.inf:

@@ -167,7 +167,7 @@ def _grouped(
     fit: View,
     studies: list[Row],
     sequence: Array,
-    by: Column | None,
+    by: Column,
     fitted: Array,
     method: MethodName,
     alpha: float,
@@ -191,8 +191,8 @@ def _grouped(
         if pools:
             found = own.iloc[j]
             values = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
-            values = None if np.isnan(values[0]) else values
-            rows.append(Row("group", "Subtotal", values, weight=weight, members=members))
+            subtotal = None if np.isnan(values[0]) else values
+            rows.append(Row("group", "Subtotal", subtotal, weight=weight, members=members))
             rows.append(Row("note", _spread_of(fit, found)))
         elif moderated and (results.exog[members] == results.exog[members[0]]).all():
             rows.append(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -21,8 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+InfluenceMeasure = Literal[
+    "cooks_d", "dffits", "hat_diag", "cov_ratio", "tau2_deleted", "q_deleted"
+]
 _MOST_NAMES = 200
-_MEASURES = {
+_MEASURES: dict[InfluenceMeasure, str] = {
     "cooks_d": "Cook's distance",
     "dffits": "DFFITS",
     "hat_diag": "Leverage",
@@ -32,7 +36,7 @@ _MEASURES = {
 }
 
 
-def _study_axes(labels: Any, xlabel: str, ax: Axes | None) -> Axes:
+def _study_axes(labels: Iterable[object], xlabel: str, ax: Axes | None) -> Axes:
     from .figure import text_width
 
     names = [style.one_line(name) for name in labels]
@@ -104,7 +108,9 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
     return style.whole(ax)
 
 
-def plot_influence(res: Results, measure: str = "cooks_d", *, ax: Axes | None = None) -> Figure:
+def plot_influence(
+    res: Results, measure: InfluenceMeasure = "cooks_d", *, ax: Axes | None = None
+) -> Figure:
     """Draw one measure of each study's influence, and mark the outliers.
 
     Parameters

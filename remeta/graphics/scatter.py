@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..choices import MethodName, PredictionName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha, listing, suggest
@@ -131,10 +132,10 @@ def plot_bubble(
     res: Results,
     moderator: str | None = None,
     *,
-    method: str | None = None,
+    method: MethodName | None = None,
     alpha: float = ALPHA,
     transform: TransformChoice = None,
-    prediction: bool | str = True,
+    prediction: bool | PredictionName = True,
     seed: Seed = None,
     ax: Axes | None = None,
 ) -> Figure:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..choices import Alternative
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_count, choose
 
 Seed = int | np.random.Generator | None
-_ALTERNATIVES = {
+_ALTERNATIVES: dict[str, Alternative] = {
     "two-sided": "two-sided",
     "larger": "larger",
     "smaller": "smaller",
@@ -69,7 +70,7 @@ class Draws:
         return Draws(self.reps, int(self.generator().integers(2**63)))
 
 
-def as_alternative(alternative: str) -> str:
+def as_alternative(alternative: str) -> Alternative:
     """The standard spelling of an alternative."""
     return _ALTERNATIVES[choose("alternative", alternative, _ALTERNATIVES)]
 

@@ -14,15 +14,16 @@ from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows, suggest
 from ..messages import ForModels, Message, Words
+from .types import Labels
 
 
-def refuse(bad: Array, labels: Any, problem: Words, remedy: Words) -> None:
+def refuse(bad: Array, labels: Labels, problem: Words, remedy: Words) -> None:
     """Raise if any row is `bad`. `labels` may be None for rows that are counted from 0."""
     if bad.any():
         raise DataError(problem, f" in {rows_at(bad, labels)}. ", remedy)
 
 
-def rows_at(mask: Array, labels: Any) -> str:
+def rows_at(mask: Array, labels: Labels) -> str:
     """Word the rows of a mask by their labels."""
     return name_rows(np.flatnonzero(mask) if labels is None else labels[mask])
 
@@ -130,7 +131,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
 
 
-def as_numbers(values: Any, what: Words, labels: Any) -> Array:
+def as_numbers(values: Any, what: Words, labels: Labels) -> Array:
     """A new one-dimensional float array, with NaN for missing values. Text is refused."""
     if values.ndim == 2 and values.shape[1] == 1:
         values = np.asarray(values)[:, 0]
@@ -168,7 +169,7 @@ def variance_column(var: Any, se: Any) -> dict[str, Any]:
     return {"var": var} if se is None else {"se": se}
 
 
-def checked_variances(columns: dict[str, Array], labels: Any) -> Array:
+def checked_variances(columns: dict[str, Array], labels: Labels) -> Array:
     """The variances from a "var" or an "se" column."""
     name = "var" if "var" in columns else "se"
     values = columns[name]

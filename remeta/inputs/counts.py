@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..messages import MANTEL_HAENSZEL, Message, Option, Words
 from .columns import refuse
+from .types import Labels
 
 
-def check(columns: dict[str, Array], names: Any) -> None:
+def check(columns: dict[str, Array], names: Labels) -> None:
     """Refuse impossible rows. `columns` holds each arm's events, then its size or time."""
     for name, values in columns.items():
         refuse(~np.isfinite(values), names, f"{name} is infinite", "Correct those studies.")

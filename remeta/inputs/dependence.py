@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -166,9 +166,9 @@ class Dependence:
         first = np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
         if len(path) == 1:
             return groups, self.levels[path[0]][codes[0][first]].rename(path[0])
-        levels = [self.levels[name] for name in path]
+        levels: list[Any] = [self.levels[name] for name in path]
         return groups, pd.MultiIndex(
-            levels, [own[first] for own in codes], names=path, verify_integrity=False
+            levels, cast(Any, [own[first] for own in codes]), names=path, verify_integrity=False
         )
 
     def _levels(self, studies: Studies, spec: Random) -> tuple[Array, Array, pd.Index | None]:

@@ -15,6 +15,7 @@ from ..exceptions import DataError, DataWarning, listing, warn
 from ..messages import ForModels, Message
 from . import factors
 from .columns import as_numbers, is_number, rows_at
+from .types import Labels
 
 # The name of a reference to an object that has none.
 UNNAMED = "<unnamed>"
@@ -66,7 +67,7 @@ class Formula:
         """The names that one factor mentions."""
         return {name for name, _ in factors.names(factors.syntax(code))}
 
-    def evaluate(self, frame: pd.DataFrame, labels: Any) -> tuple[Any, Any]:
+    def evaluate(self, frame: pd.DataFrame, labels: Labels) -> tuple[Any, Any]:
         """The response and design matrices of a frame without missing values."""
         data = {name: plain_column(frame[name]) for name in self.variables}
         description = factors.describe(self.text, self.codes)
@@ -121,7 +122,7 @@ def _spellings(name: str) -> set[str]:
     return {name, f"Q({name!r})", f'Q("{name}")'}
 
 
-def _warn_if_numbers(column: pd.Series, name: str, labels: Any) -> None:
+def _warn_if_numbers(column: pd.Series, name: str, labels: Labels) -> None:
     if column.dtype != object:
         return
     text = np.array([not _reads_as_number(cell) for cell in column.to_numpy()])

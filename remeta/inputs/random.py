@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..choices import StructureName
 from ..core.multilevel.terms import STRUCTURES
 from ..exceptions import DataError, choose, listing
 from .columns import labelled
+
+Held: TypeAlias = float | Sequence[float | None] | Mapping[Any, float | None] | pd.Series | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +43,10 @@ class Random:
 
     group: str
     by: str | None = None
-    structure: str | None = None
+    structure: StructureName | None = None
     correlation: pd.DataFrame | None = None
-    variance: Any = None
-    rho: Any = None
+    variance: Held = None
+    rho: Held = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.group, str) or not isinstance(self.by, str | None):
@@ -62,6 +65,9 @@ class Random:
             object.__setattr__(
                 self, "correlation", _checked(labelled(self.correlation), self.group)
             )
+
+
+Terms: TypeAlias = str | Random | Sequence[str | Random]
 
 
 def _checked(matrix: Any, group: str) -> pd.DataFrame:
@@ -128,7 +134,7 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
     return found
 
 
-def fixed_values(given: Any, names: list[Any], what: str) -> list[float]:
+def fixed_values(given: Held, names: list[Any], what: str) -> list[float]:
     """One value for each name, NaN where it is free."""
     if isinstance(given, pd.Series | dict):
         given = dict(given.items())

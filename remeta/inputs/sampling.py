@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..core.multilevel.blocks import by_size, connected, gather
 from ..core.multilevel.layout import too_large
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows
 from .columns import labelled, refuse
 
@@ -64,7 +65,9 @@ def _by_label(cov: Any, index: pd.Index | None) -> Any:
     return cov.iloc[places, places]
 
 
-def check(cov: sparse.csr_matrix, names: Any, max_block: int) -> sparse.csr_matrix | None:
+def check(
+    cov: sparse.csr_matrix, names: pd.Index | Array, max_block: int
+) -> sparse.csr_matrix | None:
     """The matrix made exactly symmetric, or None if it is diagonal. Its diagonal is positive."""
     cells, k = cov.tocoo(), cov.shape[0]
     bad = np.isin(np.arange(k), cells.row[~np.isfinite(cells.data)])

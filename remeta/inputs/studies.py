@@ -19,6 +19,7 @@ from . import formula as formulas
 from . import scope
 from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
 from .factors import check_size
+from .types import Labels
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class Studies:
 
     def design_info(self) -> Any:
         """The patsy design, which a loaded model rebuilds from its columns."""
-        assert self.formula is not None
+        assert self.formula is not None and self.frame is not None
         if self.formula.info is None:
             with warnings.catch_warnings():
                 # The user heard them when fitting.
@@ -332,7 +333,7 @@ def from_formula(
     )
 
 
-def _design_matrix(exog: Any, index: Any, total: int, labels: Any) -> tuple[Array, list[str]]:
+def _design_matrix(exog: Any, index: Any, total: int, labels: Labels) -> tuple[Array, list[str]]:
     if exog is None:
         return np.ones((total, 1)), ["const"]
     exog = align(exog, index, total, "exog")
@@ -377,7 +378,7 @@ def _subset(subset: Any, frame: pd.DataFrame) -> Array:
     return np.flatnonzero(frame.index.isin(wanted))
 
 
-def _complete(gaps: dict[str, Array], labels: Any, missing: str) -> Array:
+def _complete(gaps: dict[str, Array], labels: Labels, missing: str) -> Array:
     """The mask of rows to keep."""
     missing = choose("value for missing", missing, ("drop", "raise"))
     lacking = np.any(list(gaps.values()), axis=0)

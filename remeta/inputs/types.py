@@ -19,9 +19,16 @@ class OtherTable(Protocol):
         """Return its first rows."""
 
 
+class Sparse(Protocol):
+    """A sparse matrix or array of SciPy."""
+
+    def tocsr(self) -> object:
+        """Return it by compressed rows."""
+
+
 Data: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | OtherTable
 # The name of a column, or a value for each study.
-Column: TypeAlias = str | ArrayLike
+Column: TypeAlias = str | ArrayLike | pd.api.extensions.ExtensionArray
 # Moderators of new studies.
 NewData: TypeAlias = Data | ArrayLike
 # A name, constraints in words, or (R, q).
@@ -29,7 +36,9 @@ Constraints: TypeAlias = (
     str | Sequence[str] | Mapping[str, float] | tuple[ArrayLike, ArrayLike] | ArrayLike
 )
 # What messages call the rows; None if they are counted from 0.
-Labels: TypeAlias = "pd.Index[Any] | np.ndarray[Any, Any] | None"
+Labels: TypeAlias = pd.Index | np.ndarray | None
+# A matrix, dense or sparse, or its blocks along the diagonal.
+Covariance: TypeAlias = ArrayLike | Sequence[ArrayLike] | Sparse
 Environment: TypeAlias = int | patsy.EvalEnvironment
 FilePath: TypeAlias = str | os.PathLike[str]
 

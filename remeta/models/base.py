@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import statsmodels
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from ..core.numerics.design import Design
@@ -151,7 +152,7 @@ class MetaRegression(GenericLikelihoodModel):
         if self._design.k < self._design.p + spare:
             raise too_few(self._design.k, self._design.p, spare)
 
-    def _split(self, params: Any) -> tuple[Array, Array]:
+    def _split(self, params: ArrayLike) -> tuple[Array, Array]:
         """The mean of each study, and the parameters after the coefficients."""
         params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
         if params.shape != (self.nparams,):
@@ -161,7 +162,7 @@ class MetaRegression(GenericLikelihoodModel):
     def initialize(self) -> None:
         """Do nothing: the model is ready once it is built."""
 
-    def predict(self, params: Any, exog: Any = None) -> Array:
+    def predict(self, params: ArrayLike, exog: ArrayLike | None = None) -> Array:
         """Return the mean effect for rows of a design matrix.
 
         Parameters
@@ -174,11 +175,11 @@ class MetaRegression(GenericLikelihoodModel):
         params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
         return design_rows(self._studies, exog, use_formula=False)[0] @ params[: self._design.p]
 
-    def nloglike(self, params: Any) -> float:
+    def nloglike(self, params: ArrayLike) -> float:
         """Return minus `loglike`."""
         return -self.loglike(params)
 
-    def loglikeobs(self, params: Any) -> NoReturn:
+    def loglikeobs(self, params: ArrayLike) -> NoReturn:
         """Not available, because a penalty does not split into one term per study."""
         raise NotImplementedError(
             "Per-study likelihoods and scores are not offered, because a penalty does not split "

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg, special
 
+from ..choices import Missing, OptimizerName
 from ..core.bivariate.estimate import BivariateEstimate
 from ..core.bivariate.likelihood import JointLikelihood
 from ..core.normal import moments
@@ -20,6 +22,7 @@ from ..inference.base import quantile
 from ..inputs import studies as inputs
 from ..inputs.columns import checked_variances, refuse, variance_column
 from ..inputs.studies import Rows, capture
+from ..inputs.types import Column, Data, Environment
 from ..messages import Message, Option, Words
 from ..results.base import MetaRegressionResults
 from ..results.coefficients import coefficient_table
@@ -73,16 +76,16 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
         *,
-        var: Any = None,
-        se: Any = None,
-        df: Any = None,
-        eta: Any = None,
+        var: ArrayLike | None = None,
+        se: ArrayLike | None = None,
+        df: ArrayLike | None = None,
+        eta: ArrayLike | None = None,
         jacobian: bool = False,
-        labels: Any = None,
-        missing: str = "drop",
+        labels: ArrayLike | None = None,
+        missing: Missing = "drop",
     ) -> None:
         self._setup(
             inputs.from_arrays(endog, exog, _columns(var, se, df, eta), labels, missing), jacobian
@@ -92,17 +95,17 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        var: Any = None,
-        se: Any = None,
-        df: Any = None,
-        eta: Any = None,
+        var: Column | None = None,
+        se: Column | None = None,
+        df: Column | None = None,
+        eta: Column | None = None,
         jacobian: bool = False,
-        labels: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
-        eval_env: Any = 0,
+        labels: Column | None = None,
+        subset: ArrayLike | None = None,
+        missing: Missing = "drop",
+        eval_env: Environment = 0,
     ) -> BivariateLikelihoodMetaRegression:
         """Build the model from a formula, as `remeta.from_formula` does.
 
@@ -136,7 +139,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     def _options(self) -> dict[str, Any]:
         return {"jacobian": self.jacobian}
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the log-likelihood at (coefficients..., tau2, sigma2)."""
         mean, (tau2, sigma2) = self._split(params)
         if sigma2 <= 0 or tau2 <= -sigma2 * self.eta.min():
@@ -147,7 +150,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         variances = np.sum(density + self.jacobian * np.log(scale))
         return normal_loglike(self.endog - mean, 1 / (sigma2 * self.eta + tau2)) + float(variances)
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of `loglike`."""
         mean, (tau2, sigma2) = self._split(params)
         weights = 1 / (sigma2 * self.eta + tau2)
@@ -157,7 +160,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         own = 0.5 * (self._likelihood.squares[0] / sigma2 - power) / sigma2
         return np.append(weighted @ self.exog, [slope.sum(), slope @ self.eta + own])
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`."""
         mean, variances = self._split(params)
         information = self._likelihood.information(
@@ -169,9 +172,9 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
     @explains_keywords
     def fit(
         self,
-        method: str = "auto",
+        method: OptimizerName = "auto",
         *,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         maxiter: int = 5000,
         disp: bool = False,
     ) -> BivariateResults:
@@ -245,7 +248,9 @@ class BivariateResults(MetaRegressionResults):
     _estimate: BivariateEstimate
     _view = _View
 
-    def __init__(self, model: Any, estimate: BivariateEstimate, retvals: Any = None) -> None:
+    def __init__(
+        self, model: Any, estimate: BivariateEstimate, retvals: dict[str, Any] | None = None
+    ) -> None:
         self.tau2, self.sigma2 = float(estimate.tau2[0]), float(estimate.sigma2[0])
         super().__init__(model, estimate, [self.tau2, self.sigma2], retvals)
         self._use_t = True

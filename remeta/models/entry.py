@@ -2,30 +2,73 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
+from numpy.typing import ArrayLike
+
+from ..choices import Missing
+from ..inputs.random import Terms
 from ..inputs.studies import capture
+from ..inputs.types import Column, Covariance, Data, Environment
 from ..limits import MAX_BLOCK
-from ..penalties import Penalty
+from ..penalties import PenaltyChoice
 from .multilevel.model import MultilevelMetaRegression
 from .random_effects.model import RandomEffectsMetaRegression
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+
+class _Shared(TypedDict, total=False):
+    """The keywords that have no say in which model is built."""
+
+    var: Column | None
+    se: Column | None
+    labels: Column | None
+    subset: ArrayLike | None
+    missing: Missing
+    penalty: PenaltyChoice
+    eval_env: Environment
+    max_block: int
+
+
+@overload
+def from_formula(
+    formula: str, data: Data, *, random: None = None, cov: None = None, **shared: Unpack[_Shared]
+) -> RandomEffectsMetaRegression: ...
+@overload
 def from_formula(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    var: Any = None,
-    se: Any = None,
-    labels: Any = None,
-    subset: Any = None,
-    missing: str = "drop",
-    penalty: str | Penalty | None = "reml",
-    eval_env: Any = 0,
-    random: Any = None,
-    cov: Any = None,
+    random: Terms,
+    cov: Covariance | None = None,
+    **shared: Unpack[_Shared],
+) -> MultilevelMetaRegression: ...
+@overload
+def from_formula(
+    formula: str,
+    data: Data,
+    *,
+    random: Terms | None = None,
+    cov: Covariance,
+    **shared: Unpack[_Shared],
+) -> MultilevelMetaRegression: ...
+def from_formula(
+    formula: str,
+    data: Data,
+    *,
+    var: Column | None = None,
+    se: Column | None = None,
+    labels: Column | None = None,
+    subset: ArrayLike | None = None,
+    missing: Missing = "drop",
+    penalty: PenaltyChoice = "reml",
+    eval_env: Environment = 0,
+    random: Terms | None = None,
+    cov: Covariance | None = None,
     max_block: int = MAX_BLOCK,
-) -> Any:
+) -> RandomEffectsMetaRegression | MultilevelMetaRegression:
     """Build a model from a formula: the multilevel one if `random` or `cov` is given.
 
     Parameters
@@ -67,8 +110,9 @@ def from_formula(
         "labels": labels,
         "subset": subset,
         "missing": missing,
+        "penalty": penalty,
+        "eval_env": capture(eval_env),
     }
-    shared |= {"penalty": penalty, "eval_env": capture(eval_env)}
     if random is None and cov is None:
         return RandomEffectsMetaRegression.from_formula(formula, data, **shared)
     return MultilevelMetaRegression.from_formula(

@@ -12,7 +12,7 @@ from ..core.normal import moments
 from ..exceptions import DataError, choose
 from ..inputs.columns import refuse
 from ..inputs.studies import Clusters
-from ..penalties import Penalty, as_penalty
+from ..penalties import Penalty, PenaltyChoice, as_penalty
 from ..results.base import MetaRegressionResults
 from .base import MetaRegression
 from .optimizers import wants_optimizer
@@ -33,7 +33,7 @@ class PenalisedRegression(MetaRegression):
 
     penalty: Penalty
 
-    def with_penalty(self: Model, penalty: str | Penalty | None) -> Model:
+    def with_penalty(self: Model, penalty: PenaltyChoice) -> Model:
         """Return a copy that shares the data and has another penalty.
 
         Parameters

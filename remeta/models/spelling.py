@@ -1,9 +1,9 @@
-"""Answer the keywords of statsmodels and metafor with remeta's spelling."""
+"""Answer the keywords of statsmodels, metafor and other models with what to use instead."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ParamSpec, TypeVar
 
 from ..exceptions import DataError
@@ -24,13 +24,23 @@ class KeywordError(DataError, TypeError):
     """A keyword from another library."""
 
 
+def explaining(advice: Mapping[str, str]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """A decorator that refuses these keywords, each with its advice."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        @functools.wraps(function)
+        def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+            for name in advice.keys() & kwargs.keys():
+                raise KeywordError(
+                    f"{function.__name__}() has no argument {name!r}. {advice[name]}"
+                )
+            return function(*args, **kwargs)
+
+        return checked
+
+    return decorate
+
+
 def explains_keywords(fit: Callable[P, R]) -> Callable[P, R]:
     """Decorate a fitting method."""
-
-    @functools.wraps(fit)
-    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
-        for name in _ADVICE.keys() & kwargs.keys():
-            raise KeywordError(f"{fit.__name__}() has no argument {name!r}. {_ADVICE[name]}")
-        return fit(*args, **kwargs)
-
-    return checked
+    return explaining(_ADVICE)(fit)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..choices import Missing, OptimizerName
 from ..core.numerics.linalg import Array
 from ..core.stabilized.estimate import StabilizedEstimate
 from ..core.stabilized.loss import StabilizedLoss
@@ -13,6 +15,7 @@ from ..exceptions import DataError
 from ..inputs import studies as inputs
 from ..inputs.columns import refuse
 from ..inputs.studies import Rows, capture
+from ..inputs.types import Column, Data, Environment
 from ..messages import Words
 from ..results import text
 from ..results.base import MetaRegressionResults
@@ -67,13 +70,13 @@ class VarianceStabilizedMetaRegression(MetaRegression):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
         *,
-        n1: Any = None,
-        n2: Any = None,
-        labels: Any = None,
-        missing: str = "drop",
+        n1: ArrayLike | None = None,
+        n2: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        missing: Missing = "drop",
     ) -> None:
         self._setup(inputs.from_arrays(endog, exog, _columns(n1, n2), labels, missing))
 
@@ -81,14 +84,14 @@ class VarianceStabilizedMetaRegression(MetaRegression):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        n1: Any = None,
-        n2: Any = None,
-        labels: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
-        eval_env: Any = 0,
+        n1: Column | None = None,
+        n2: Column | None = None,
+        labels: Column | None = None,
+        subset: ArrayLike | None = None,
+        missing: Missing = "drop",
+        eval_env: Environment = 0,
     ) -> VarianceStabilizedMetaRegression:
         """Build the model from a formula, as `remeta.from_formula` does.
 
@@ -110,15 +113,15 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         self._loss = StabilizedLoss.of(self._design, studies.y[:, None], self.n1, self.n2)
         self.var = self._loss.variance(self._loss.d)[:, 0]
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the log-likelihood as the paper defines it, ``-RSS / 2``."""
         return -0.5 * float(self._loss.rss(self._split(params)[0][:, None])[0])
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of `loglike`."""
         return self._loss.derivatives(self._split(params)[0][:, None])[0][:, 0] @ self.exog
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`."""
         return -self.exog.T @ (
             self._loss.derivatives(self._split(params)[0][:, None])[2] * self.exog
@@ -127,9 +130,9 @@ class VarianceStabilizedMetaRegression(MetaRegression):
     @explains_keywords
     def fit(
         self,
-        method: str = "auto",
+        method: OptimizerName = "auto",
         *,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         maxiter: int = 5000,
         disp: bool = False,
     ) -> VarianceStabilizedResults:
@@ -196,7 +199,9 @@ class VarianceStabilizedResults(MetaRegressionResults):
     _view = _View
     tau2 = 0.0
 
-    def __init__(self, model: Any, estimate: StabilizedEstimate, retvals: Any = None) -> None:
+    def __init__(
+        self, model: Any, estimate: StabilizedEstimate, retvals: dict[str, Any] | None = None
+    ) -> None:
         super().__init__(model, estimate, [], retvals)
         self.rss = float(estimate.rss[0])
         self.rss_pvalue = self.q_pvalue

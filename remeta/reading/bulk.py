@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import pandas as pd
@@ -94,12 +94,12 @@ class Bulk:
                 decimal=mark,
                 dtype={j: object for j in range(width) if j not in plain},
                 keep_default_na=False,
-                na_values=dict.fromkeys(plain, _MISSING),
+                na_values=cast(Any, dict.fromkeys(plain, _MISSING)),
                 float_precision="round_trip" if long else None,
             )
         filled = self.widths[top:end] > 0
         keep = slice(None) if filled.all() else filled
-        return [_cells(frame.pop(j).to_numpy()[keep]) for j in range(width)]
+        return [_cells(frame.pop(cast(Any, j)).to_numpy()[keep]) for j in range(width)]
 
 
 def _chunks(open: Callable[[], BinaryIO]) -> Iterator[bytes]:

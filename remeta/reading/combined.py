@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..choices import CellKind, DecimalMark
 from ..exceptions import DataError, choose, listing
 from ..inputs.columns import labelled, refuse
 from .cells import SIGNS, Cell, as_text, clean, is_missing, readings
@@ -25,7 +27,7 @@ class Kind(NamedTuple):
     examples: str
 
 
-KINDS = {
+KINDS: dict[CellKind, Kind] = {
     "fraction": Kind(
         ("events", "n"),
         rf"({_NUMBER}) ?(?:/|of|out of) ?({_NUMBER})(?: ?[(\[]([\d.,]+) ?%?[)\]])?",
@@ -44,7 +46,7 @@ KINDS = {
 }
 
 
-def _pieces(cell: Cell, kind: str) -> tuple[str, ...] | None:
+def _pieces(cell: Cell, kind: CellKind) -> tuple[str, ...] | None:
     match = re.fullmatch(KINDS[kind].pattern, as_text(cell).translate(SIGNS), re.IGNORECASE)
     if (
         readings(cell)
@@ -55,12 +57,14 @@ def _pieces(cell: Cell, kind: str) -> tuple[str, ...] | None:
     return tuple((piece or "").strip() for piece in match.groups())
 
 
-def holds(cells: Any, kind: str) -> bool:
+def holds(cells: Any, kind: CellKind) -> bool:
     """Whether any of a column's first cells is of this kind."""
     return any(isinstance(cell, str) and _pieces(cell, kind) for cell in cells[:1000])
 
 
-def split_cells(values: Any, kind: str, *, decimal: str | None = None) -> pd.DataFrame:
+def split_cells(
+    values: ArrayLike, kind: CellKind, *, decimal: DecimalMark | None = None
+) -> pd.DataFrame:
     """Split cells that hold several numbers, as tables in papers do.
 
     Parameters
@@ -81,7 +85,8 @@ def split_cells(values: Any, kind: str, *, decimal: str | None = None) -> pd.Dat
     >>> split_cells(["12/50 (24%)", "3/40"], "fraction").values.tolist()
     [[12.0, 50.0], [3.0, 40.0]]
     """
-    kind, column = choose("kind of cell", kind, KINDS), pd.Series(labelled(values))
+    kind = choose("kind of cell", kind, KINDS)
+    column: pd.Series = pd.Series(labelled(values))
     name, row = "the cells" if column.name is None else str(column.name), KINDS[kind]
     if kind == "mean" and re.search(r"\b(SEM?|IQR|median)\b", name, re.IGNORECASE):
         raise DataError(

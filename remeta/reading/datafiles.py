@@ -56,7 +56,7 @@ def _spss(content: bytes, _: Any) -> pd.DataFrame:
         return reader.read_sav(str(path), apply_value_formats=True)[0]
 
 
-def _r(content: bytes, sheet: Any) -> pd.DataFrame:
+def _r(content: bytes, sheet: str | int | None) -> pd.DataFrame:
     reader, several = require("rdata", "stats"), content.startswith(b"RD")
     parsed = reader.parser.parse_data(content, extension=".rda" if several else ".rds")
     found = reader.conversion.convert(parsed)
@@ -85,7 +85,7 @@ _READ = {
 }
 
 
-def read(content: bytes, sheet: Any, name: str) -> Grid | None:
+def read(content: bytes, sheet: str | int | None, name: str) -> Grid | None:
     """The table of a Stata, SPSS or R file; None for anything else."""
     for pattern, (kind, reader) in _READ.items():
         if re.match(pattern, content):

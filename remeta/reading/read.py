@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ..choices import Categories, DecimalMark, KeepOrDrop
 from ..exceptions import choose
+from ..inputs.types import FilePath
 from ..limits import MAX_MB
 from . import revman
 from .grid import Grid
@@ -19,22 +22,22 @@ from .values import Conversion
 
 
 def read_table(
-    path: Any,
+    path: FilePath,
     *,
     sheet: str | int | None = None,
     sep: str | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     header: int | None = None,
     last_row: int | None = None,
-    columns: Any = None,
-    text: Any = (),
-    na_values: Any = (),
-    categories: str = "check",
+    columns: str | Sequence[str] | None = None,
+    text: str | Sequence[str] = (),
+    na_values: str | float | Sequence[str | float] = (),
+    categories: Categories = "check",
     number_repeats: bool = False,
     max_mb: float = MAX_MB,
     where: dict[str, Any] | None = None,
-    totals: str = "drop",
+    totals: KeepOrDrop = "drop",
 ) -> pd.DataFrame:
     """Read a table of studies from text, a workbook, or a Stata, SPSS or R file.
 

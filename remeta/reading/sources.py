@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..exceptions import DataError, listing
+from ..inputs.types import FilePath
 from ..messages import Option
 from . import datafiles, delimited, workbooks
 from .bulk import HEAD, Bulk, is_tidy
@@ -28,7 +29,9 @@ _COMPRESSED: dict[bytes, Any] = {
 }
 
 
-def read_grid(path: Any, sheet: Any, sep: str | None, encoding: str | None, max_mb: float) -> Grid:
+def read_grid(
+    path: FilePath, sheet: str | int | None, sep: str | None, encoding: str | None, max_mb: float
+) -> Grid:
     """Read a file."""
     if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
         raise DataError(f"max_mb must be a positive number, not {max_mb!r}.")

@@ -87,7 +87,7 @@ class Conversion:
             if cell not in self.na_values
         }
 
-    def _factor(self, name: str, table: Table) -> pd.Categorical:
+    def _factor(self, name: str, table: Table) -> pd.api.extensions.ExtensionArray:
         levels = pd.Index(
             [level for level in dict.fromkeys(table.levels[name]) if level not in self.na_values]
         )

@@ -22,7 +22,7 @@ _FORMULA = re.compile(
 )
 
 
-def read(content: bytes, sheet: Any, max_mb: float, name: str) -> Grid:
+def read(content: bytes, sheet: str | int | None, max_mb: float, name: str) -> Grid:
     """One sheet: by default the first visible one that is not empty."""
     calamine = require("python_calamine", "excel")
     try:
@@ -136,7 +136,7 @@ def _check_archive(content: bytes, max_mb: float, name: str) -> None:
                 )
 
 
-def _sheet_name(sheet: Any, names: list[str]) -> str:
+def _sheet_name(sheet: str | int | None, names: list[str]) -> str:
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         return names[sheet]
     for name in names:

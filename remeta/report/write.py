@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from ..choices import PredictionName
+from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import TransformChoice
 from ..exceptions import DataError, check_count, choose, collected_warnings
 from ..files import write_whole
@@ -28,7 +28,7 @@ def write_report(
     res: Results,
     path: FilePath,
     *,
-    method: str | None = None,
+    method: MethodName | None = None,
     alpha: float = ALPHA,
     transform: TransformChoice = None,
     title: str = "Meta-analysis",
@@ -37,7 +37,7 @@ def write_report(
     coverage_reps: int = 2000,
     seed: Seed = 0,
     overwrite: bool = False,
-    prediction: bool | str = True,
+    prediction: bool | PredictionName = True,
     tau_prior: TauPrior | None = None,
     by: Column | Literal[False] | None = None,
     arms: ArmsChoice = None,

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from ..choices import MethodName
 from ..effect_sizes.scale import TransformChoice
 from ..exceptions import DataError
 from ..files import write_whole
@@ -87,7 +88,7 @@ class MetaRegressionResults(Results):
 
     def summary(
         self,
-        method: str | None = None,
+        method: MethodName | None = None,
         alpha: float = ALPHA,
         *,
         transform: TransformChoice = None,
@@ -120,7 +121,7 @@ class MetaRegressionResults(Results):
 
     def summary2(
         self,
-        method: str | None = None,
+        method: MethodName | None = None,
         alpha: float = ALPHA,
         *,
         reps: int | None = None,

@@ -113,7 +113,7 @@ class Results(InferenceResults):
         return cast(Vector, self._random_effects())
 
     def _random_effects(self) -> Array:
-        return self.tau2 * self._weights() * self.resid + 0.0
+        return self.tau2 * self._weights() * np.asarray(self.resid) + 0.0
 
     @property
     def _is_common_effect(self) -> bool:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg
 
+from ..choices import Alternative, MethodName
 from ..core.estimate import Hypothesis
 from ..core.numerics.linalg import Array
 from ..core.numerics.parameters import Parameter
@@ -19,7 +21,7 @@ from ..exceptions import DataError, check_alpha
 from ..inference import profile, table
 from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.new_data import design_rows
-from ..inputs.types import Matrix, Vector
+from ..inputs.types import Constraints, Matrix, NewData, Vector
 from . import hypotheses
 from .coefficients import Coefficients
 from .hypotheses import HypothesisTest
@@ -103,9 +105,9 @@ class InferenceResults(StatsmodelsResults):
     def conf_int(
         self,
         alpha: float = 0.05,
-        cols: Any = None,
-        method: str = "wald",
-        alternative: str = "two-sided",
+        cols: str | int | ArrayLike | None = None,
+        method: MethodName = "wald",
+        alternative: Alternative = "two-sided",
         *,
         reps: int | None = None,
         seed: Seed = None,
@@ -150,9 +152,9 @@ class InferenceResults(StatsmodelsResults):
 
     def test(
         self,
-        hypothesis: Any,
-        method: str | None = None,
-        alternative: str = "two-sided",
+        hypothesis: Constraints,
+        method: MethodName | None = None,
+        alternative: Alternative = "two-sided",
         *,
         reps: int | None = None,
         seed: Seed = None,
@@ -181,15 +183,21 @@ class InferenceResults(StatsmodelsResults):
         result = chosen.test(self._estimate, null, alternative, Draws(reps, seed))
         return hypotheses.report(result, wording, chosen.label, alternative)
 
-    def lr_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+    def lr_test(
+        self, hypothesis: Constraints, alternative: Alternative = "two-sided"
+    ) -> HypothesisTest:
         """Test by the penalised likelihood ratio: `test` with ``method="profile"``."""
         return self.test(hypothesis, "profile", alternative)
 
-    def skovgaard_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+    def skovgaard_test(
+        self, hypothesis: Constraints, alternative: Alternative = "two-sided"
+    ) -> HypothesisTest:
         """Test by Skovgaard's r*: `test` with ``method="skovgaard"``."""
         return self.test(hypothesis, "skovgaard", alternative)
 
-    def bartlett_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
+    def bartlett_test(
+        self, hypothesis: Constraints, alternative: Alternative = "two-sided"
+    ) -> HypothesisTest:
         """Test by the Bartlett-corrected ratio: `test` with ``method="bartlett"``."""
         return self.test(hypothesis, "bartlett", alternative)
 
@@ -227,7 +235,7 @@ class InferenceResults(StatsmodelsResults):
         result = table.METHODS["profile"].test(self._estimate, null)
         return float(result.statistic[0]), float(result.pvalue[0]), null.df
 
-    def predict(self, exog: Any = None, transform: bool | Transform = True) -> Vector:
+    def predict(self, exog: NewData | None = None, transform: bool | Transform = True) -> Vector:
         """Return the mean effect for new studies.
 
         Parameters
@@ -249,11 +257,11 @@ class InferenceResults(StatsmodelsResults):
 
     def get_prediction(
         self,
-        exog: Any = None,
+        exog: NewData | None = None,
         transform: bool | Transform = True,
         *,
-        method: str = "wald",
-        distribution: str = "t",
+        method: MethodName = "wald",
+        distribution: Literal["t", "normal"] = "t",
         reps: int | None = None,
         seed: Seed = None,
     ) -> Prediction:
@@ -282,7 +290,7 @@ class InferenceResults(StatsmodelsResults):
     def summary_frame(
         self,
         alpha: float = ALPHA,
-        method: str | None = None,
+        method: MethodName | None = None,
         transform: Transform | None = None,
         *,
         reps: int | None = None,

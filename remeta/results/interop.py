@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import linalg
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats import contrast
@@ -19,6 +20,7 @@ from ..inference import wald
 from ..inference.base import tail_probability
 from ..inference.table import METHODS
 from ..inputs.columns import by_name
+from ..inputs.types import Constraints, Matrix, Vector
 from . import hypotheses
 
 
@@ -39,10 +41,20 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     Its own versions depend on the formula engine in use, and lose digits on uncentred columns.
     """
 
-    def __init__(self, model: Any, estimate: Estimate, extra: list[float], retvals: Any) -> None:
+    params: Vector
+    endog: Array
+    exog: Array
+    nobs: int
+    df_model: float
+    df_resid: float
+    cov_type: str
+
+    def __init__(
+        self, model: Any, estimate: Estimate, extra: list[float], retvals: dict[str, Any] | None
+    ) -> None:
         self.model, self._estimate = model, estimate
         self._cache: dict[str, Any] = {}
-        self.params = np.concatenate([estimate.params[:, 0], extra])
+        self.params = cast(Vector, np.concatenate([estimate.params[:, 0], extra]))
         self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
         self.df_model, self.df_resid = model.df_model, model.df_resid
         self.k_constant, self.scale, self.cov_type = model.k_constant, 1.0, "nonrobust"
@@ -59,21 +71,21 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         return linalg.block_diag(self._estimate.params_cov[:, :, 0], extra)
 
     @cached_property
-    def bse(self) -> Array:
+    def bse(self) -> Vector:
         """The standard errors of `params`."""
-        return np.sqrt(np.maximum(self.normalized_cov_params.diagonal(), 0))
+        return cast(Vector, np.sqrt(np.maximum(self.normalized_cov_params.diagonal(), 0)))
 
     @cached_property
-    def tvalues(self) -> Array:
+    def tvalues(self) -> Vector:
         """The Wald statistics; NaN for variance parameters."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._padded(self.params[: self._p] / self.bse[: self._p])
 
     @cached_property
-    def pvalues(self) -> Array:
+    def pvalues(self) -> Vector:
         """Two-sided Wald p-values; NaN for variance parameters, for which see `lr_test`."""
         df = self._estimate.wald_df(np.eye(self._p))
-        z = self.tvalues[: self._p]
+        z = np.asarray(self.tvalues)[: self._p]
         return self._padded(tail_probability(z, "two-sided", None if df is None else df[:, 0]))
 
     def _positions(self, cols: Any) -> list[int]:
@@ -103,12 +115,12 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Array:
+        r_matrix: ArrayLike | None = None,
+        column: str | int | ArrayLike | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Matrix:
         """Return the covariance of `params` or of contrasts, as in statsmodels.
 
         `column` also takes names or a mask, and labelled matrices are matched by their labels.
@@ -121,10 +133,12 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         r_matrix, other = (by_name(a, names, "The matrix") for a in (r_matrix, other))
         return super().cov_params(r_matrix, column, scale, cov_p, other)
 
-    def _padded(self, values: Array) -> Array:
-        return np.append(values, np.full(len(self.params) - self._p, np.nan))
+    def _padded(self, values: ArrayLike) -> Vector:
+        return cast(Vector, np.append(values, np.full(len(self.params) - self._p, np.nan)))
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+    def t_test(
+        self, r_matrix: Constraints, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> contrast.ContrastResults:
         """Test each linear constraint by its Wald statistic, as in statsmodels.
 
         Parameters
@@ -164,13 +178,13 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Constraints,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> contrast.ContrastResults:
         """Test linear constraints on the coefficients jointly, as in statsmodels.
 
         Parameters
@@ -209,10 +223,10 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: list[tuple[str, Any]] | None = None,
+        extra_constraints: list[tuple[str, Constraints]] | None = None,
         combine_terms: list[str] | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> contrast.WaldTestResults:
         """Test each term of the formula (or each column) by `wald_test`.
 
         Parameters
@@ -234,7 +248,9 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         columns = {name: (j, j + 1) for j, name in enumerate(studies.xnames)}
         spans = studies.formula.terms if studies.formula else columns
         terms = {name: identity[slice(*span)] for name, span in spans.items()}
-        tests = [(name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single]
+        tests: list[tuple[str, Constraints]] = [
+            (name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single
+        ]
         for part in combine_terms or ():
             matching = [rows for name, rows in terms.items() if part in name]
             if not matching:
@@ -260,7 +276,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         method: str | list[str] = "hs",
         alpha: float = 0.05,
         factor_labels: list[str] | None = None,
-    ) -> Any:
+    ) -> contrast.MultiCompResult:
         """Compare every pair of levels of a categorical term, as in statsmodels.
 
         Parameters

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..core.normal.posterior import TauPosterior
 from ..core.numerics.batches import block_width, blocks
@@ -16,6 +17,7 @@ from ..core.numerics.mixture import Mixture
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_alpha
 from ..inputs.new_data import design_rows
+from ..inputs.types import Matrix, NewData, Vector
 from . import hypotheses, text
 from .coefficients import coefficient_table
 from .prediction import back_transform
@@ -68,7 +70,7 @@ class Posterior:
 
     def __init__(self, fit: View, tau_prior: TauPrior | None) -> None:
         self.tau_prior, self.prior_name, self._fit = tau_prior, _describe(tau_prior), fit
-        self._tau = TauPosterior(fit.weighted("posterior").problem, tau_prior)
+        self._tau = TauPosterior(fit.weighted("posterior").problem, cast(Any, tau_prior))
         if not np.isfinite(self._tau.weights).all():
             raise DataError(
                 f"The prior {self.prior_name} has no density on the scale of the effects."
@@ -131,11 +133,11 @@ class Posterior:
         return values.to_numpy() if self._fit.studies.labels is None else values
 
     @cached_property
-    def params(self) -> Any:
+    def params(self) -> Vector:
         """The medians of the coefficients and tau2."""
         return self._labelled(self.summary_frame()["estimate"].iloc[:-1].rename(None))
 
-    def conf_int(self, alpha: float = 0.05) -> Any:
+    def conf_int(self, alpha: float = 0.05) -> Matrix:
         """Return the limits of the coefficients and tau2, laid out as by the fit's ``conf_int``."""
         return self._labelled(
             self.summary_frame(alpha)[_LIMITS[1:]].iloc[:-1].set_axis([0, 1], axis=1)
@@ -172,7 +174,7 @@ class Posterior:
         return tables, notes
 
     def get_prediction(
-        self, exog: Any = None, transform: bool | Transform = True
+        self, exog: NewData | None = None, transform: bool | Transform = True
     ) -> PosteriorPrediction:
         """Return mean effects and new studies' effects. The arguments are those of the fit's."""
         rows, index = design_rows(self._fit.studies, exog, bool(transform))
@@ -186,7 +188,7 @@ class Posterior:
         )
 
     @cached_property
-    def random_effects(self) -> Any:
+    def random_effects(self) -> Vector:
         """The posterior mean of each study's true effect, less that of its fitted value."""
         y, found = self._fit.studies.y, []
         for part in blocks(len(y), block_width(len(self._tau.tau2))):
@@ -246,7 +248,7 @@ class Posterior:
         bound = max(value / row.sum(), 0) ** (0.5 if row[p] else 1)
         return self._tau.split(bound)[int(row.sum() > 0)]
 
-    def tau_density(self, tau: Any) -> pd.DataFrame:
+    def tau_density(self, tau: ArrayLike) -> pd.DataFrame:
         """Return the densities of ``prior`` and ``posterior`` at positive values of tau.
 
         The reference prior is improper, so its density has an arbitrary factor.

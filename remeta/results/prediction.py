@@ -33,7 +33,7 @@ def back_transform(frame: pd.DataFrame, transform: Transform | None) -> pd.DataF
     frame = frame.drop(columns=["se", "mean_se"], errors="ignore")
     for name in frame.columns.intersection(["estimate", "mean"]):
         frame[name] = transform(frame[name].to_numpy())
-    for lower in [name for name in frame if name.endswith("_lower")]:
+    for lower in [name for name in frame.columns if name.endswith("_lower")]:
         pair = [lower, lower.replace("_lower", "_upper")]
         a, b = (np.asarray(transform(frame[name].to_numpy())) for name in pair)
         frame[pair[0]], frame[pair[1]] = np.minimum(a, b), np.maximum(a, b)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 import functools
-from typing import Any, TypeVar, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodResultsWrapper
 
+from ..inputs.types import FilePath
 from .base import MetaRegressionResults
 
 Own = TypeVar("Own", bound=MetaRegressionResults)
@@ -31,7 +33,13 @@ class ResultsWrapper(LikelihoodResultsWrapper):
         return type(self._results)
 
     @functools.wraps(MetaRegressionResults.conf_int)
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: str | int | ArrayLike | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
         results = self._results
         limits = results.conf_int(alpha, cols, *args, **kwargs)
         if results.model._studies.labels is None:
@@ -39,7 +47,7 @@ class ResultsWrapper(LikelihoodResultsWrapper):
         return pd.DataFrame(limits, [results.model.exog_names[j] for j in results._positions(cols)])
 
     @functools.wraps(MetaRegressionResults.cov_params)
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:  # noqa: D102
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
         cov = self._results.cov_params(*args, **kwargs)
         whole = not args and not {"r_matrix", "column"} & {
             k for k in kwargs if kwargs[k] is not None
@@ -47,11 +55,11 @@ class ResultsWrapper(LikelihoodResultsWrapper):
         return self._results.model.data.wrap_output(cov, "cov") if whole else cov
 
     @functools.wraps(MetaRegressionResults.save)
-    def save(self, fname: Any, remove_data: bool = False) -> None:  # noqa: D102
+    def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         self._results.save(fname, remove_data)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
+    def load(cls, fname: FilePath | BinaryIO) -> Any:
         """Open a saved result; see `remeta.load`."""
         return MetaRegressionResults.load(fname)
 

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
+from ..inference.analyses import AnalysisChoices
 from ..inference.base import Seed
+from ..inputs.types import Constraints
 from ..results.fitted import Results
 from ..results.views.refits import Refits
 from ..results.views.view import View, view
@@ -22,12 +25,12 @@ def calibrate(
     reps: int = 10_000,
     seed: Seed = None,
     *,
-    coefficient: Any = None,
-    methods: Any = None,
+    coefficient: Constraints | None = None,
+    methods: AnalysisChoices | None = None,
     alpha: float = 0.05,
     n_jobs: int | None = 1,
     progress: bool | None = None,
-    tau2_grid: Any = None,
+    tau2_grid: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Find how often each method's interval covers the truth, with these studies.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import datasets
@@ -91,7 +92,9 @@ class NormalModel(Design):
         The design matrix; by default an intercept.
     """
 
-    def __init__(self, var: Any, tau2: float, beta: Any = 0.0, exog: Any = None) -> None:
+    def __init__(
+        self, var: ArrayLike, tau2: float, beta: ArrayLike = 0.0, exog: ArrayLike | None = None
+    ) -> None:
         model = RandomEffectsMetaRegression(np.zeros(np.size(var)), exog, var=var, missing="raise")
         self.var, self._exog, self.k = model.var, model.exog, len(model.var)
         self.tau2, self._beta = check_variance("tau2", tau2), np.array(beta, dtype=float, ndmin=1)

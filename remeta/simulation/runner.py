@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..batch.parallel import run_tasks
+from ..choices import Alternative, MethodName
 from ..core.bivariate.estimate import BivariateEstimate
 from ..core.bivariate.likelihood import JointLikelihood
 from ..core.estimate import Estimate, Hypothesis
@@ -22,7 +23,7 @@ from ..core.sampler import Sampler
 from ..core.stabilized.estimate import StabilizedEstimate
 from ..core.stabilized.loss import StabilizedLoss
 from ..exceptions import DataError, check_count, warn
-from ..inference.analyses import USUAL, as_analysis, check_batched
+from ..inference.analyses import USUAL, AnalysisChoice, as_analysis, check_batched
 from ..inference.base import Draws, Seed, as_alternative
 from ..inference.table import METHODS, lookup, tail_of
 from .designs import Design, Sample
@@ -32,6 +33,12 @@ _NUMBERS, _MOST_REPS = 32_768, 2000
 # Where profile limits are slow, coverage comes from the test, and the width from some samples.
 _WIDTH_EVERY = 20
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
+SimulatedAnalyses: TypeAlias = (
+    MethodName
+    | Sequence[
+        AnalysisChoice | tuple[Literal["bivariate", "bivariate-jacobian", "stabilized"], MethodName]
+    ]
+)
 _COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
 _PREDICTION = ("pi_lower", "pi_upper")
 
@@ -53,8 +60,9 @@ class Plan:
     @staticmethod
     def read(methods: Any, own: Any = "reml") -> list[tuple[Any, str]]:
         """Read a user's list of methods."""
-        pairs = []
-        for spec in [methods] if isinstance(methods, str) else methods:
+        pairs: list[tuple[Any, str]] = []
+        specs: Sequence[Any] = [methods] if isinstance(methods, str) else methods
+        for spec in specs:
             if isinstance(spec, tuple | list) and len(spec) == 2 and spec[0] in _OTHER_MODELS:
                 pair = spec[0], lookup(spec[1]).name
             else:
@@ -230,15 +238,15 @@ def _designs(designs: Any) -> list[Design]:
 
 
 def run(
-    designs: Any,
-    methods: Any = USUAL,
+    designs: Design | Iterable[Design],
+    methods: SimulatedAnalyses = USUAL,
     *,
     reps: int = 10_000,
     seed: Seed = None,
     coefficient: int = -1,
     null: float = 0.0,
     alpha: float = 0.05,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     inner_reps: int | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
@@ -292,14 +300,14 @@ def run(
 
 def replicates(
     design: Design,
-    methods: Any = USUAL,
+    methods: SimulatedAnalyses = USUAL,
     *,
     reps: int = 10_000,
     seed: Seed = None,
     coefficient: int = -1,
     null: float = 0.0,
     alpha: float = 0.05,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     inner_reps: int | None = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,

@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...choices import MantelHaenszelMeasure
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
 from ...core.numerics.design import Design
@@ -25,7 +27,13 @@ from .mh_results import MantelHaenszelResults
 
 
 def mantel_haenszel(
-    events1: Any, n1: Any, events2: Any, n2: Any, *, measure: str = "or", labels: Any = None
+    events1: ArrayLike,
+    n1: ArrayLike,
+    events2: ArrayLike,
+    n2: ArrayLike,
+    *,
+    measure: MantelHaenszelMeasure = "or",
+    labels: ArrayLike | None = None,
 ) -> MantelHaenszelResults:
     """Pool two-arm counts by the method of Mantel and Haenszel, which assumes a common effect.
 
@@ -96,7 +104,7 @@ class MantelHaenszel(MetaRegression):
             )
         return cls._from_studies(studies, measure=measure)
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return NaN."""
         return np.nan
 

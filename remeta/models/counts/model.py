@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
+from ...choices import CountMeasure, Missing
 from ...core.counts.estimate import CountEstimate, is_finite, likelihood_for
 from ...core.counts.laws import MEASURES
 from ...core.counts.likelihood import CountLikelihood, CountProblem, has_estimate
@@ -18,8 +20,9 @@ from ...exceptions import DataError, check_variance, choose, listing, warn
 from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
+from ...inputs.types import Column, Data, Environment
 from ...messages import FIT_FIXED, MANTEL_HAENSZEL
-from ...penalties import Penalty, as_penalty
+from ...penalties import PenaltyChoice, as_penalty
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
 from ..penalised import MODELS_OWN, PenalisedRegression
@@ -73,21 +76,21 @@ class CountMetaRegression(PenalisedRegression):
 
     def __init__(
         self,
-        exog: Any = None,
+        exog: ArrayLike | None = None,
         *,
-        measure: str,
-        events1: Any = None,
-        n1: Any = None,
-        events2: Any = None,
-        n2: Any = None,
-        time1: Any = None,
-        time2: Any = None,
-        events: Any = None,
-        n: Any = None,
-        time: Any = None,
-        labels: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
+        measure: CountMeasure,
+        events1: ArrayLike | None = None,
+        n1: ArrayLike | None = None,
+        events2: ArrayLike | None = None,
+        n2: ArrayLike | None = None,
+        time1: ArrayLike | None = None,
+        time2: ArrayLike | None = None,
+        events: ArrayLike | None = None,
+        n: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
     ) -> None:
         given = {"events1": events1, "n1": n1, "events2": events2, "n2": n2, "time1": time1}
         columns = _columns(
@@ -99,23 +102,23 @@ class CountMetaRegression(PenalisedRegression):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        measure: str,
-        events1: Any = None,
-        n1: Any = None,
-        events2: Any = None,
-        n2: Any = None,
-        time1: Any = None,
-        time2: Any = None,
-        events: Any = None,
-        n: Any = None,
-        time: Any = None,
-        labels: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
-        eval_env: Any = 0,
+        measure: CountMeasure,
+        events1: Column | None = None,
+        n1: Column | None = None,
+        events2: Column | None = None,
+        n2: Column | None = None,
+        time1: Column | None = None,
+        time2: Column | None = None,
+        events: Column | None = None,
+        n: Column | None = None,
+        time: Column | None = None,
+        labels: Column | None = None,
+        subset: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
+        eval_env: Environment = 0,
     ) -> CountMetaRegression:
         """Build the model from a formula without a response, such as ``"~ 1"`` or ``"~ year"``.
 
@@ -157,7 +160,7 @@ class CountMetaRegression(PenalisedRegression):
             for name, a in self._studies.columns.items()
         )
 
-    def _x(self, params: Any) -> Array:
+    def _x(self, params: ArrayLike) -> Array:
         mean, tau2 = self._split(params)
         return np.append(self._design.basis.T @ mean, tau2)[None]
 
@@ -169,22 +172,24 @@ class CountMetaRegression(PenalisedRegression):
     def _likelihood(self) -> CountLikelihood:
         return CountLikelihood(self._problem, self.penalty)
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the penalised log-likelihood at (coefficients..., tau2)."""
         x = self._x(params)
         return float(self._likelihood.evaluate(x)[0][0]) if x[0, -1] >= 0 else -np.inf
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of `loglike`."""
         return self._likelihood.evaluate(self._x(params))[1][0] @ self._to_basis
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`."""
         information = self._likelihood.information(self._x(params))[0]
         return -self._to_basis.T @ information @ self._to_basis
 
     @explains_keywords
-    def fit(self, penalty: str | Penalty | None = MODELS_OWN, method: str = "auto") -> CountResults:
+    def fit(
+        self, penalty: PenaltyChoice = MODELS_OWN, method: Literal["auto"] = "auto"
+    ) -> CountResults:
         """Maximise the penalised likelihood.
 
         Parameters

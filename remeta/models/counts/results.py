@@ -36,7 +36,7 @@ class CountResults(PenalisedResults):
     _estimate: CountEstimate
     _view = CountView
 
-    def __init__(self, model: Any, estimate: CountEstimate, retvals: Any) -> None:
+    def __init__(self, model: Any, estimate: CountEstimate, retvals: dict[str, Any] | None) -> None:
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [self.tau2], retvals)
         self._estimates_tau2, self.df_resid = (

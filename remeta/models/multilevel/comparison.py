@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from scipy import linalg, sparse, special
 
@@ -23,7 +25,7 @@ _NOT_NESTED = "The fits are not nested. Call this on the larger, with the smalle
 
 def ratio_test(full: View, restricted: View) -> tuple[float, float, int]:
     """The statistic, p-value and degrees of freedom. Both fits use the larger's penalty."""
-    estimate: MultilevelEstimate = full.results._estimate
+    estimate = cast(MultilevelEstimate, full.estimate)
     METHODS["profile"].check(estimate)
     problem, design, layout = estimate.problem, estimate.design, estimate.problem.layout
     ours, theirs = (

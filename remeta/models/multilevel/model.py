@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ...choices import CovType, Missing
 from ...core.estimators import Estimator
 from ...core.multilevel.blocks import connected
 from ...core.multilevel.estimate import ClusteredMultilevel, MultilevelEstimate
@@ -23,10 +25,12 @@ from ...inputs import sampling
 from ...inputs import studies as inputs
 from ...inputs.columns import as_frame, by_name, checked_variances
 from ...inputs.dependence import Dependence
+from ...inputs.random import Terms
 from ...inputs.studies import Clusters, Rows, Studies, capture
+from ...inputs.types import Column, Covariance, Data, Environment
 from ...limits import MAX_BLOCK
 from ...messages import ForModels, Option
-from ...penalties import Penalty, as_penalty
+from ...penalties import PenaltyChoice, as_penalty
 from ...results.wrapper import wrap
 from ..penalised import MODELS_OWN, PenalisedRegression
 from ..spelling import explains_keywords
@@ -72,17 +76,17 @@ class MultilevelMetaRegression(PenalisedRegression):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
         *,
-        random: Any = None,
-        groups: Any = None,
-        var: Any = None,
-        se: Any = None,
-        cov: Any = None,
-        labels: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
+        random: Terms | None = None,
+        groups: Data | None = None,
+        var: ArrayLike | None = None,
+        se: ArrayLike | None = None,
+        cov: Covariance | None = None,
+        labels: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
         max_block: int = MAX_BLOCK,
     ) -> None:
         index = endog.index if isinstance(endog, pd.Series | pd.DataFrame) else None
@@ -99,19 +103,19 @@ class MultilevelMetaRegression(PenalisedRegression):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        random: Any = None,
-        var: Any = None,
-        se: Any = None,
-        cov: Any = None,
-        groups: Any = None,
-        labels: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
+        random: Terms | None = None,
+        var: Column | None = None,
+        se: Column | None = None,
+        cov: Covariance | None = None,
+        groups: Data | None = None,
+        labels: Column | None = None,
+        subset: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
         max_block: int = MAX_BLOCK,
-        eval_env: Any = 0,
+        eval_env: Environment = 0,
     ) -> MultilevelMetaRegression:
         """Build the model from a formula, as `remeta.from_formula` does.
 
@@ -178,12 +182,12 @@ class MultilevelMetaRegression(PenalisedRegression):
         """A code for each set of rows that is independent of the others."""
         return connected(len(self.var), [term.linked for term in self._layout.terms], self.cov)
 
-    def _at(self, params: Any) -> Fit:
+    def _at(self, params: ArrayLike) -> Fit:
         mean, theta = self._split(params)
         coef = (self._design.basis.T @ mean)[None]
         return Fit(replace(self._problem, rows=np.eye(self._design.p), values=coef), theta[None])
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the penalised log-likelihood at (coefficients, variances, correlations)."""
         checks.applies(self.penalty, self._problem)
         if not checks.is_valid(self._layout, self._split(params)[1]):
@@ -191,14 +195,14 @@ class MultilevelMetaRegression(PenalisedRegression):
         fit = self._at(params)
         return float((fit.loglike() + self.penalty.value(fit))[0])
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of `loglike`, with 0 for what the model holds fixed."""
         checks.applies(self.penalty, self._problem)
         fit = self._at(params)
         slope = loglike_and_score(fit, self.penalty)[1][:, 0] * np.isnan(self._problem.held)
         return np.append(fit.weighted[0, -1] @ self.exog[self._layout.order], slope)
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`, as differences of `score`."""
         p, theta, layout = self._design.p, self._split(params)[1], self._layout
         params, found = (
@@ -221,10 +225,10 @@ class MultilevelMetaRegression(PenalisedRegression):
     @explains_keywords
     def fit(
         self,
-        penalty: str | Penalty | None = MODELS_OWN,
-        method: str = "auto",
+        penalty: PenaltyChoice = MODELS_OWN,
+        method: Literal["auto"] = "auto",
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
     ) -> MultilevelResults:
         """Maximise the penalised likelihood, by Newton's method from many starts.

@@ -42,13 +42,19 @@ class MultilevelResults(PenalisedResults):
         Those in a plain mean: the row sums of the inverse covariance. Some can be negative.
     """
 
+    variances: pd.Series[float]
+    correlations: pd.Series[float]
     _title = "Multilevel meta-regression"
     _rows = "Effects"
     _estimate: MultilevelEstimate
     _view = MultilevelView
 
     def __init__(
-        self, model: Any, estimate: MultilevelEstimate, clusters: Clusters | None, retvals: Any
+        self,
+        model: Any,
+        estimate: MultilevelEstimate,
+        clusters: Clusters | None,
+        retvals: dict[str, Any] | None,
     ) -> None:
         super().__init__(model, estimate, estimate.theta[0].tolist(), retvals)
         self._layout, self._clusters, self.tau2 = model._layout, clusters, float(estimate.tau2[0])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...choices import CovType, Missing, MomentName, OptimizerName
 from ...core.estimators import (
     NAMED,
     Estimator,
@@ -34,8 +37,9 @@ from ...inputs.columns import (
     variance_column,
 )
 from ...inputs.studies import Clusters, Rows, capture
+from ...inputs.types import Column, Data, Environment
 from ...messages import RIDGE_STRENGTH, ForModels, Message, Option
-from ...penalties import NoPenalty, Penalty, as_penalty
+from ...penalties import NoPenalty, PenaltyChoice, as_penalty
 from ...results.base import MetaRegressionResults
 from ...results.wrapper import wrap
 from ..optimizers import optimize, wants_optimizer
@@ -85,14 +89,14 @@ class RandomEffectsMetaRegression(PenalisedRegression):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
         *,
-        var: Any = None,
-        se: Any = None,
-        labels: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
+        var: ArrayLike | None = None,
+        se: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
     ) -> None:
         self._setup(
             inputs.from_arrays(endog, exog, variance_column(var, se), labels, missing), penalty
@@ -102,15 +106,15 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        var: Any = None,
-        se: Any = None,
-        labels: Any = None,
-        subset: Any = None,
-        missing: str = "drop",
-        penalty: str | Penalty | None = "reml",
-        eval_env: Any = 0,
+        var: Column | None = None,
+        se: Column | None = None,
+        labels: Column | None = None,
+        subset: ArrayLike | None = None,
+        missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
+        eval_env: Environment = 0,
     ) -> RandomEffectsMetaRegression:
         """Build the model from a formula, with the arguments of `remeta.from_formula`."""
         rows = Rows(labels, subset, missing, capture(eval_env))
@@ -133,7 +137,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     def _options(self) -> dict[str, Any]:
         return {"penalty": self.penalty}
 
-    def _at(self, params: Any) -> tuple[Array, Array, WeightedFit]:
+    def _at(self, params: ArrayLike) -> tuple[Array, Array, WeightedFit]:
         mean, tau2 = self._split(params)
         fit = WeightedFit(self._problem, tau2)
         return self.endog - mean, fit.weights[:, 0], fit
@@ -142,21 +146,21 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         with np.errstate(divide="ignore"):
             return float(np.ravel(part(fit))[0])
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """Return the penalised log-likelihood at (coefficients..., tau2)."""
         if self._split(params)[1][0] <= -self.var.min():
             return -np.inf
         resid, weights, fit = self._at(params)
         return normal_loglike(resid, weights) + self._penalty(self.penalty.value, fit)
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """Return the gradient of `loglike`."""
         resid, weights, fit = self._at(params)
         weighted = weights * resid
         slope = 0.5 * (weighted @ weighted - weights.sum())
         return np.append(weighted @ self.exog, slope + self._penalty(self.penalty.derivative, fit))
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`."""
         resid, weights, fit = self._at(params)
         cross = -(weights**2 * resid) @ self.exog
@@ -167,15 +171,15 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     @explains_keywords
     def fit(
         self,
-        penalty: str | Penalty | None = MODELS_OWN,
-        method: str = "auto",
+        penalty: PenaltyChoice | Literal["ridge"] = MODELS_OWN,
+        method: OptimizerName = "auto",
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
-        start_params: Any = None,
+        start_params: ArrayLike | None = None,
         maxiter: int = 5000,
         disp: bool = False,
-        weights: Any = None,
+        weights: Column | None = None,
     ) -> RandomEffectsResults:
         """Maximise the penalised likelihood. The model itself is not changed.
 
@@ -223,11 +227,11 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     @explains_keywords
     def fit_moments(
         self,
-        estimator: str = "dl",
+        estimator: MomentName = "dl",
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
-        weights: Any = None,
+        weights: Column | None = None,
     ) -> RandomEffectsResults:
         """Estimate tau2 by a method of moments.
 
@@ -253,9 +257,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         self,
         tau2: float = 0.0,
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
-        weights: Any = None,
+        weights: Column | None = None,
     ) -> RandomEffectsResults:
         """Fit with tau2 held at a value: by default 0, the common-effect model.
 
@@ -279,10 +283,10 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     @explains_keywords
     def fit_ridge(
         self,
-        tune: str = "lambda",
-        grid: Any = None,
+        tune: Literal["lambda", "tau"] = "lambda",
+        grid: Sequence[float] | Array | None = None,
         *,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
     ) -> RandomEffectsResults:
         """Shrink tau2 as far as leave-one-out prediction favours (Wang et al. 2022).

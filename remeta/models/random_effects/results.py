@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...choices import Alternative
 from ...core.estimators import WeightedEstimate
 from ...core.normal import moments
 from ...core.normal.problem import WeightedFit
@@ -64,7 +65,9 @@ class RandomEffectsResults(PenalisedResults):
     _view = RandomEffectsView
     n_filled = 0
 
-    def __init__(self, model: Any, estimate: WeightedEstimate, retvals: Any = None) -> None:
+    def __init__(
+        self, model: Any, estimate: WeightedEstimate, retvals: dict[str, Any] | None = None
+    ) -> None:
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [self.tau2], retvals)
         self._estimates_tau2 = not estimate.holds_tau2
@@ -88,7 +91,7 @@ class RandomEffectsResults(PenalisedResults):
 
     def _random_effects(self) -> Array:
         # By the usual weights, also if the fit was given its own.
-        return self.tau2 * self._estimate.fit.weights[:, 0] * self.resid
+        return self.tau2 * self._estimate.fit.weights[:, 0] * np.asarray(self.resid)
 
     def _q(self) -> float:
         return moments.common_effect(self._estimate.problem).rss()[0]
@@ -111,7 +114,7 @@ class RandomEffectsResults(PenalisedResults):
         self,
         alpha: float = 0.05,
         method: Literal["profile", "q-profile"] | None = None,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
     ) -> tuple[float, float]:
         """Return the confidence interval for tau2.
 

@@ -65,7 +65,7 @@ class View:
     def presenting(self, presentation: Presentation) -> View:
         """The same fit, carrying another presentation."""
         twin = object.__new__(type(self.results))
-        vars(twin).update(vars(self.results), model=copy.copy(self.model))
+        twin.__dict__.update(vars(self.results), model=copy.copy(self.model))
         twin.model._presentation = presentation
         return type(self)(twin)
 
@@ -208,5 +208,5 @@ def view(res: Results, what: str) -> View:
     """The view of what ``fit`` returned, for the function called `what`."""
     if not isinstance(res, Results):
         raise DataError(f"{what} needs what fit() returns, not {type(res).__name__}.")
-    results = getattr(res, "_results", res)
+    results: Results = getattr(res, "_results", None) or res
     return results._view(results)
