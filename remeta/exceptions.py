@@ -53,7 +53,8 @@ def warn(message: Words, category: type[RemetaWarning] = InferenceWarning) -> No
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(category(message), stacklevel=level)
 
 

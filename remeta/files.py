@@ -6,10 +6,8 @@ import os
 import uuid
 from pathlib import Path
 
-from .inputs.types import FilePath
 
-
-def write_whole(path: FilePath, content: bytes) -> None:
+def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside the target and then rename, so that a failure leaves the target as it was."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if target.exists() and not target.is_file() and not target.is_dir():

@@ -35,7 +35,8 @@ def _check_model(request: Request) -> None:
     chosen = Option("model", request.model_name)
     if model.measures and (request.measure or model.raw) and request.measure not in model.measures:
         kind = MEASURES[model.measures[0]].label + (" and its like" if model.raw else "")
-        measures = joined((Option("measure", name) for name in model.measures), " or ")
+        first, *others = model.measures
+        measures = joined([Option("measure", first), *others], " or ")
         raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
     of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
     usable = _usable(request)

@@ -29,7 +29,9 @@ def _key(name: str) -> str:
 
 def _identifier(name: str) -> str:
     name = re.sub(r"\W+", "_", name).strip("_")
-    return name + "_" * keyword.iskeyword(name) if name.isidentifier() else f"_{name}"
+    if not name.isidentifier():
+        return f"_{name}"
+    return f"{name}_" if keyword.iskeyword(name) else name
 
 
 def find(name: str, headers: Collection[str]) -> str | None:
@@ -68,7 +70,8 @@ def rewrite(formula: str, headers: Collection[str]) -> tuple[str, dict[str, str]
         )
         if not typed or typed in _OPERATORS or (provided and typed not in headers):
             return match[0]
-        header, name = require(typed, headers, "the formula"), _identifier(typed)
+        header = require(typed, headers, "the formula")
+        name = _identifier(typed)
         while used.setdefault(name, header) != header:
             name += "_"
         return name

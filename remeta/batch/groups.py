@@ -76,12 +76,11 @@ def fit_groups(
     DataFrame
         As from `BatchResults.to_frame`, indexed by group in order of first appearance.
     """
-    job, source = Job.of(penalty, method, alpha), as_frame(data)
+    job = Job.of(penalty, method, alpha)
+    source = as_frame(data)
     codes, groups = _groups(by, source)
-    columns, chosen = (
-        variance_column(var, se),
-        Rows(None, None, missing, capture(_past_decorator(eval_env))),
-    )
+    columns = variance_column(var, se)
+    chosen = Rows(None, None, missing, capture(_past_decorator(eval_env)))
     studies = inputs.from_formula(formula, source, columns, chosen, any_effect=True)
     studies.design()
     (spread,) = studies.columns.values()

@@ -51,7 +51,8 @@ class Job:
     @classmethod
     def of(cls, penalty: Any, method: str, alpha: float) -> Job:
         """Check a user's arguments here, where errors and warnings reach the user."""
-        estimator, chosen = as_estimator(penalty), lookup(method)
+        estimator = as_estimator(penalty)
+        chosen = lookup(method)
         if chosen.random:
             names = ", ".join(name for name, known in METHODS.items() if not known.random)
             raise DataError(f"Method {chosen.name!r} resamples each fit. In a batch use {names}.")
@@ -77,7 +78,9 @@ class Job:
         return found
 
     def _fill(self, found: Fitted, design: Design, y: Array, var: Array) -> None:
-        method, rows, status = METHODS[self.method], np.eye(design.p), found["status"]
+        method = METHODS[self.method]
+        rows = np.eye(design.p)
+        status = found["status"]
         spare = self.method != "wald"
         for index, estimate in screening.fit_each(design, y, var, self.estimator, status, spare):
             if (
@@ -87,14 +90,18 @@ class Job:
                 status[index[exact]] = _EXACT
                 if exact.all():
                     continue
-                index, estimate = index[~exact], estimate.take(np.flatnonzero(~exact))
+                index = index[~exact]
+                estimate = estimate.take(np.flatnonzero(~exact))
             result = findings(estimate, method, rows, self.alpha)
             inflation = np.sqrt(method.scale(estimate)) if method.scale else 1.0
             # A slice is much quicker to assign to than a list of positions.
             at = slice(None) if len(index) == len(status) else index
-            found["fe_params"][at], found["bse"][at] = result.estimate.T, (result.se / inflation).T
-            found["ci"][at, :, 0], found["ci"][at, :, 1] = result.ci_lower.T, result.ci_upper.T
-            found["pvalues"][at], found["tau2"][at] = result.pvalue.T, estimate.tau2
+            found["fe_params"][at] = result.estimate.T
+            found["bse"][at] = (result.se / inflation).T
+            found["ci"][at, :, 0] = result.ci_lower.T
+            found["ci"][at, :, 1] = result.ci_upper.T
+            found["pvalues"][at] = result.pvalue.T
+            found["tau2"][at] = estimate.tau2
             found["_inflation"][at] = inflation
 
 
@@ -107,5 +114,6 @@ def fit_cells(job: Job, exog: Array, y: Array, var: Array, cells: Array) -> Fitt
         return {name: np.concatenate([found[name] for found in each]) for name in each[0]}
     design = np.empty((slot.max() + 1, exog.shape[1]))
     wide = np.full((2, len(design), column.max() + 1), np.nan)
-    design[slot], wide[:, slot, column] = exog, (y, var)
+    design[slot] = exog
+    wide[:, slot, column] = (y, var)
     return job.fit(design, *wide)

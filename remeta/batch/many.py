@@ -97,7 +97,8 @@ def fit_many(
                 "position."
             )
         var = var[outcomes]
-    effects, variances = _matrix(y, index, k, "y"), _matrix(var, index, k, "var")
+    effects = _matrix(y, index, k, "y")
+    variances = _matrix(var, index, k, "var")
     if variances.shape not in ((k, n), (k, 1)):
         raise DataError(
             f"var must have the shape of y, {(k, n)}, or ({k},), not {variances.shape}."

@@ -38,12 +38,19 @@ class WeightedEstimate(Estimate):
         at_peak: bool = True,
         tuning: ridge.Tuning | None = None,
     ) -> None:
-        self.problem, self.estimator, self.tau2 = problem, estimator, tau2
-        self.penalty, self.at_peak, self.tuning = penalty, at_peak, tuning
-        self.design, self.df_resid = problem.design, problem.df_resid
+        self.problem = problem
+        self.estimator = estimator
+        self.tau2 = tau2
+        self.penalty = penalty
+        self.at_peak = at_peak
+        self.tuning = tuning
+        self.design = problem.design
+        self.df_resid = problem.df_resid
         self.fit = WeightedFit(problem, tau2)
-        self.coef, self.cov = self.fit.coef, self.fit.cov
-        self.is_ridge, self.holds_tau2 = estimator.is_ridge, estimator.holds_tau2
+        self.coef = self.fit.coef
+        self.cov = self.fit.cov
+        self.is_ridge = estimator.is_ridge
+        self.holds_tau2 = estimator.holds_tau2
         if penalty is None:
             self.no_likelihood = f"this fit is by {estimator.label}"
         self.default_method = estimator.default_method
@@ -115,14 +122,16 @@ class WeightedEstimate(Estimate):
         return self.profile.tau2_limits(self.peak.height - level / 2)
 
     def satterthwaite_df(self, rows: Array) -> Array:
-        turned, fit = rows @ self.design.transform, self.fit
+        turned = rows @ self.design.transform
+        fit = self.fit
         slope = quadratic(turned, fit.sandwich(np.ones_like(fit.weights)))
         with np.errstate(divide="ignore", invalid="ignore"):
             df = (quadratic(turned, fit.inverse) / slope) ** 2 * fit.squared_trace()
         return np.where((slope > 0) & (not self.holds_tau2), df, np.inf)
 
     def take(self, index: Array) -> WeightedEstimate:
-        problem, tau2 = self.problem.take(index), self.tau2[index]
+        problem = self.problem.take(index)
+        tau2 = self.tau2[index]
         return WeightedEstimate(problem, self.estimator, tau2, self.penalty, self.at_peak)
 
 

@@ -64,7 +64,8 @@ def _checked(res: Results, what: str, moderators: bool = False) -> View:
 
 def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> WeightedEstimate:
     """The fit with the standard error as a last moderator."""
-    var, studies = fit.model.var, fit.studies
+    var = fit.model.var
+    studies = fit.studies
     try:
         design = Design(np.column_stack([studies.exog, np.sqrt(var)]), var)
     except AliasedError:
@@ -109,7 +110,8 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
 
 def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
     """The fit's own model of the dependence, with the standard error as a last moderator."""
-    studies, count = fit.studies, len(fit.units().names)
+    studies = fit.studies
+    count = len(fit.units().names)
     exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])
     try:
         Design(exog)
@@ -151,7 +153,8 @@ def rank_test(res: Results) -> HypothesisTest:
     from scipy import stats
 
     fit = _checked(res, "rank_test")
-    var, common = fit.model.var, moments.common_effect(fit.weighted("rank_test").problem)
+    var = fit.model.var
+    common = moments.common_effect(fit.weighted("rank_test").problem)
     if np.ptp(var) == 0 or np.ptp(fit.studies.y) == 0:
         raise DataError(
             "The variances or the effects are all equal, so they have no ranks to compare."
@@ -189,13 +192,15 @@ def trim_and_fill(
     """
     by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
     fit = _checked(res, "trim_and_fill")
-    model, own = fit.model, fit.estimator
+    model = fit.model
+    own = fit.estimator
     if side is None:
         slope = _on_standard_error(fit, own, "Give side='left' or side='right'.").params[-1, 0]
         side = "right" if slope < 0 else "left"
     sign = 1 if choose("side", side, ("left", "right")) == "left" else -1
     order = np.argsort(sign * model.endog, kind="stable")
-    y, var = sign * model.endog[order], model.var[order]
+    y = sign * model.endog[order]
+    var = model.var[order]
 
     count = 0
     for _ in range(_MOST_TRIMS):
@@ -203,7 +208,8 @@ def trim_and_fill(
         fitter = own if kept > own.spare else Fixed()
         trimmed = Problem.of(Design(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
         centre = fitter.fit(trimmed).params[0, 0]
-        previous, count = count, _missing(y - centre, by_run)
+        previous = count
+        count = _missing(y - centre, by_run)
         if count == previous:
             break
     else:

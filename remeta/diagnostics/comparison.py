@@ -71,11 +71,14 @@ def compare_methods(
     fit = view(res, "compare_methods")
     null, wording = fit.hypothesis(hypothesis)
     table.tail_of(alpha, alternative)
-    draws, rows = Draws(reps, seed).frozen(), []
+    draws = Draws(reps, seed).frozen()
+    rows = []
     skipped: dict[str, str] = {}
     for name, estimate, method in _fits(fit, null, methods, skipped):
         result = method.test(estimate, null, alternative, draws)
-        value, se, limits = np.nan, np.nan, np.full(2, np.nan)
+        value = np.nan
+        se = np.nan
+        limits = np.full(2, np.nan)
         if null.df == len(null.rows) == 1:
             value, se = (a[0, 0] for a in method.reported(estimate, null.rows))
             if method.limits is not None:

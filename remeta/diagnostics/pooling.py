@@ -140,7 +140,8 @@ def pool(
             f"The fits at positions {listing(odd)} differ from the first in their model, "
             "parameters or number of studies. Fit one model to each complete table."
         )
-    m, rows = len(fits), np.eye(fits[0].p)
+    m = len(fits)
+    rows = np.eye(fits[0].p)
     se, complete_df = np.empty((2, m, len(rows)))
     for j, fit in enumerate(fits):
         chosen.check(fit.estimate)
@@ -149,7 +150,8 @@ def pool(
         complete_df[j] = fit.results.df_resid if df is None else df[:, 0]
     params = np.array([fit.results.params for fit in fits])
     between = (1 + 1 / m) * params[:, : len(rows)].var(axis=0, ddof=1)
-    total, df0 = (se**2).mean(axis=0) + between, complete_df.mean(axis=0)
+    total = (se**2).mean(axis=0) + between
+    df0 = complete_df.mean(axis=0)
     share = between / total
     df = 1 / (share**2 / (m - 1) + (df0 + 3) / (df0 * (df0 + 1) * (1 - share)))
     index = fits[0].model.exog_names

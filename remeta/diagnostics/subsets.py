@@ -44,7 +44,8 @@ def _refits(
     seed: Seed,
 ) -> pd.DataFrame:
     """A row for each subset, with the Wald standard error in ``wald_se``."""
-    chosen, draws = lookup(method), Draws(seed=seed).frozen()
+    chosen = lookup(method)
+    draws = Draws(seed=seed).frozen()
     chosen.check(fit.estimate, interval=True)
     check_batched(fit.estimator, chosen)
     contrast, name = fit.contrast(coefficient)
@@ -170,7 +171,8 @@ def cumulative(
     codes, names = fit.units()
     # A cluster comes in with its first row.
     sequence = pd.unique(codes if order is None else codes[fit.studies.order(order)])
-    step, index = np.argsort(sequence)[codes], pd.Index(names)[sequence]
+    step = np.argsort(sequence)[codes]
+    index = pd.Index(names)[sequence]
     return _finished(
         fit,
         _refits(
@@ -239,11 +241,10 @@ def subgroups(
         warn(
             f"The test of subgroups leaves out {rows_at(~fitted, levels)}: see status.", DataWarning
         )
-    estimates, weights = frame["estimate"][fitted], frame["wald_se"][fitted] ** -2
-    q, df = (
-        float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2),
-        len(weights) - 1,
-    )
+    estimates = frame["estimate"][fitted]
+    weights = frame["wald_se"][fitted] ** -2
+    q = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
+    df = len(weights) - 1
     test = HypothesisTest(
         q, float(special.chdtrc(df, q)), df, "chi2", "equal subgroups", "Q between subgroups"
     )

@@ -57,8 +57,10 @@ def from_median(
     )
     by_range = (high - low) / (2 * special.ndtri((n - 0.375) / (n + 0.25)))
     by_quartiles = (q3 - q1) / (2 * special.ndtri((0.75 * n - 0.125) / (n + 0.25)))
-    outer, inner = (low + high) / 2 - median, (q1 + q3) / 2 - median
-    cases, share = [np.isnan(by_quartiles), np.isnan(by_range)], 1 / (1 + 0.07 * n**0.6)
+    outer = (low + high) / 2 - median
+    inner = (q1 + q3) / 2 - median
+    cases = [np.isnan(by_quartiles), np.isnan(by_range)]
+    share = 1 / (1 + 0.07 * n**0.6)
     both = 2.2 / (2.2 + n**0.75) * outer + (0.7 - 0.72 / n**0.55) * inner
     shift = np.select(cases, [4 / (4 + n**0.75) * outer, (0.7 + 0.39 / n) * inner], both)
     sd = np.select(cases, [by_range, by_quartiles], share * by_range + (1 - share) * by_quartiles)

@@ -19,14 +19,17 @@ from .inputs import Inputs
 Formula = Callable[..., tuple[Array, Array]]
 # Counts are sparse if half the studies have a cell below this. In fewer studies than the second
 # number, it takes a zero cell or a median cell below the third.
-_SMALL_CELL, _FEW_STUDIES, _TINY_CELL = 5, 5, 2.5
+_SMALL_CELL = 5
+_FEW_STUDIES = 5
+_TINY_CELL = 2.5
 
 
 def of_arms(given: Inputs, *arms: str) -> list[Array]:
     """Those with and without an event, for each arm."""
     cells = []
     for arm in arms:
-        events, n = given.columns[f"events{arm}"], given.columns[f"n{arm}"]
+        events = given.columns[f"events{arm}"]
+        n = given.columns[f"n{arm}"]
         given.at_least(0, f"events{arm}")
         given.refuse(n < 1, f"The arm is empty (n{arm} is below 1)")
         given.refuse(events > n, f"events{arm} exceeds n{arm}", "Check for swapped columns.")
@@ -65,7 +68,8 @@ def corrected(
     """Apply a formula after a continuity correction, and say where one was made."""
     correction = check_variance("correction", correction)
     everywhere = choose("value for add_to", add_to, ("zero", "all")) == "all"
-    complete, smallest = ~np.isnan(sum(given)), np.min(cells, axis=0)
+    complete = ~np.isnan(sum(given))
+    smallest = np.min(cells, axis=0)
     dropped = complete & dropped
     used = complete & ~dropped
     fixed = used & ((smallest == 0) | everywhere) & (correction > 0)

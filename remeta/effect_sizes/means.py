@@ -59,13 +59,15 @@ def mean_difference(
     """
     given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
     mean1, sd1, n1, mean2, sd2, n2 = given
-    var1, var2 = sd1**2 / n1, sd2**2 / n2
+    var1 = sd1**2 / n1
+    var2 = sd2**2 / n2
     df = (var1 + var2) ** 2 / (var1**2 / (n1 - 1) + var2**2 / (n2 - 1))
     return given.result(mean1 - mean2, var1 + var2, df=df)
 
 
 def _standardized(given: Inputs, d: Array, correct: bool) -> pd.DataFrame:
-    n1, n2 = given.columns["n1"], given.columns["n2"]
+    n1 = given.columns["n1"]
+    n2 = given.columns["n2"]
     effect = d * hedges_correction(n1 + n2 - 2) if correct else d
     return given.result(effect, 1 / n1 + 1 / n2 + effect**2 / (2 * (n1 + n2)), df=n1 + n2 - 2)
 
@@ -215,7 +217,8 @@ def log_ratio_of_means(
             ".",
         ),
     )
-    var1, var2 = (sd1 / mean1) ** 2 / n1, (sd2 / mean2) ** 2 / n2
+    var1 = (sd1 / mean1) ** 2 / n1
+    var2 = (sd2 / mean2) ** 2 / n2
     return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)
 
 
@@ -275,5 +278,6 @@ def change_difference(
     """Return the `standardized_change` of group 1 less that of group 2."""
     first = {"before1": before1, "after1": after1, "sd1": sd1, "r1": r1, "n1": n1}
     given = Inputs(**first, before2=before2, after2=after2, sd2=sd2, r2=r2, n2=n2)
-    (effect1, var1), (effect2, var2) = _change(given, "1"), _change(given, "2")
+    (effect1, var1) = _change(given, "1")
+    (effect2, var2) = _change(given, "2")
     return given.result(effect1 - effect2, var1 + var2)

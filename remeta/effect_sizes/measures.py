@@ -59,9 +59,12 @@ def _level(function: str, inputs: str, label: str, natural: str = "", back: str 
     return Measure(function, inputs, label, natural, back, compares=False, countable=True)
 
 
-_MEANS, _RISKS = "mean1 sd1 n1 mean2 sd2 n2", "events1 n1 events2 n2"
-_RATES, _PAIRED = "events1 time1 events2 time2", "mean1 sd1 mean2 sd2 r n"
-_SMD, _ALPHA = "standardised mean difference", "reliability items n"
+_MEANS = "mean1 sd1 n1 mean2 sd2 n2"
+_RISKS = "events1 n1 events2 n2"
+_RATES = "events1 time1 events2 time2"
+_PAIRED = "mean1 sd1 mean2 sd2 r n"
+_SMD = "standardised mean difference"
+_ALPHA = "reliability items n"
 # fmt: off
 MEASURES = {
     "md": Measure("mean_difference", _MEANS, "mean difference"),

@@ -95,7 +95,7 @@ class NaturalScale:
     @property
     def label(self) -> str:
         """What the values are."""
-        return self._row.name + f" per {self.per:,.10g}" * (self.per != 1)
+        return self._row.name if self.per == 1 else f"{self._row.name} per {self.per:,.10g}"
 
     @property
     def has_null(self) -> bool:

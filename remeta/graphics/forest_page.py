@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # In points.
-_FONT, _ROW, _GAP, _PANEL, _MARGIN, _BELOW = 9.0, 15.5, 14.0, 230.0, 8.0, 40.0
+_FONT = 9.0
+_ROW = 15.5
+_GAP = 14.0
+_PANEL = 230.0
+_MARGIN = 8.0
+_BELOW = 40.0
 _BOLD = ("heading", "pooled")
 
 
@@ -55,11 +60,14 @@ class Page:
             (h, [row.cells[j] if row.cells else "" for row in rows])
             for j, h in enumerate(self.headings[1:])
         ]
-        count, columns = len(columns), columns + self._numbers(rows)
+        count = len(columns)
+        columns = columns + self._numbers(rows)
         widths = np.insert(_widths(columns, rows, count), count, _PANEL)
         edges = np.cumsum([0, *(widths + _GAP)])
         top = -0.7 - any(heading.above for heading, _ in columns)
-        width, start, bottom = edges[-1] - _GAP, edges[count], len(rows) + 0.7
+        width = edges[-1] - _GAP
+        start = edges[count]
+        bottom = len(rows) + 0.7
         ax, shrink = _canvas(
             ax, width, _ROW * (bottom - top + 0.3), _BELOW + _ROW * bool(self.favours)
         )
@@ -74,7 +82,8 @@ class Page:
         return style.whole(ax)
 
     def _numbers(self, rows: list[Row]) -> list[tuple[Heading, list[str]]]:
-        axis, digits = self.axis, self.digits
+        axis = self.axis
+        digits = self.digits
         if digits is None:
             own = [
                 row.values[1:]
@@ -93,7 +102,8 @@ class Page:
         def interval(values: Array | None, otherwise: str = "") -> str:
             if values is None:
                 return otherwise
-            centre, limits = axis(values[0]), np.sort(axis(values[1:]))
+            centre = axis(values[0])
+            limits = np.sort(axis(values[1:]))
             parts = [] if np.isnan(centre) else [number(float(centre))]
             return " ".join(
                 parts
@@ -104,7 +114,8 @@ class Page:
                 )
             )
 
-        level, name = f"[{text.level(self.alpha)} CI]", self.measure or "Estimate"
+        level = f"[{text.level(self.alpha)} CI]"
+        name = self.measure or "Estimate"
         first = (
             Heading(f"{name} {level}", "", "right")
             if len(name) < 18
@@ -114,7 +125,7 @@ class Page:
             (
                 first,
                 [
-                    interval(r.values, "Not estimable" * (r.kind in ("study", "refit")))
+                    interval(r.values, "Not estimable" if r.kind in ("study", "refit") else "")
                     for r in rows
                 ],
             )
@@ -133,7 +144,8 @@ class Page:
 
     def _panel(self, ax: Axes, rows: list[Row], low: float, high: float, shrink: float) -> None:
         ax.axhline(0.5, color=INK, linewidth=0.8)
-        panel, single = Panel(ax, self.axis, low, high, shrink), ("study", "filled", "refit")
+        panel = Panel(ax, self.axis, low, high, shrink)
+        single = ("study", "filled", "refit")
         heaviest = max(row.weight or 0 for row in rows if row.kind in single)
         for y, row in enumerate(rows, 1):
             panel.draw(row, y, heaviest)
@@ -222,7 +234,8 @@ def _write(
                     **font,
                 )
     for above, own in _shared(columns).items():
-        left, right = spans[own[0], 0], spans[own[-1], 1]
+        left = spans[own[0], 0]
+        right = spans[own[-1], 1]
         ax.text(
             right if len(own) == 1 else (left + right) / 2,
             -1,

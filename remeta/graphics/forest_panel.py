@@ -38,7 +38,8 @@ def axis_range(
     everything = np.append(values, centres).clip(
         np.nanmin(centres) - reach, np.nanmax(centres) + reach
     )
-    low, high = np.nanmin(everything), np.nanmax(everything)
+    low = np.nanmin(everything)
+    high = np.nanmax(everything)
     if axis.log and max(-low, high) > 40:
         raise DataError(
             "These effects are too large to be logarithms of ratios. Leave out transform."
@@ -85,17 +86,16 @@ class Panel:
                 if row.weight is None
                 else max(9.5 * np.sqrt(max(row.weight, 0) / heaviest), 2.0)
             )
-            face, marker = (
-                "white" if row.kind == "filled" else colour,
-                "o" if row.weight is None else "s",
-            )
+            face = "white" if row.kind == "filled" else colour
+            marker = "o" if row.weight is None else "s"
             self.ax.plot(
                 centre, y, marker, color=colour, markerfacecolor=face, markersize=size * self.shrink
             )
 
     def _clipped(self, values: Array, y: int, colour: str) -> Array:
         """Shown values within the axis, with an arrow at each end that they pass."""
-        shown, (low, high) = self.axis(values), self.axis.uneven([self.low, self.high])
+        shown = self.axis(values)
+        (low, high) = self.axis.uneven([self.low, self.high])
         for end, marker, beyond in ((low, "<", shown < low), (high, ">", shown > high)):
             if beyond.any():
                 self.ax.plot(

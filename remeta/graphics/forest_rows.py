@@ -104,13 +104,12 @@ def build(
 
 
 def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | None) -> list[Row]:
-    results, studies = fit.results, fit.studies
+    results = fit.results
+    studies = fit.studies
     half = quantile(alpha / 2) * np.sqrt(results.model.var)
     values = results.endog[:, None] + np.outer(half, [0, -1, 1])
-    weights, real = (
-        fit.weights / fit.weights.sum(),
-        results.nobs - studies.n_filled,
-    )
+    weights = fit.weights / fit.weights.sum()
+    real = results.nobs - studies.n_filled
     shown = fit.shown
     cells = [[_cell(value) for value in column] for column in columns]
     return [
@@ -148,7 +147,8 @@ def _by_cluster(fit: View, studies: list[Row], sequence: Array) -> list[Row]:
 def _aggregated(fit: View, studies: list[Row], sequence: Array, alpha: float) -> list[Row]:
     """A row for each cluster. It shows the cells that its rows agree on."""
     means, variances = fit.cluster_means(fit.units().codes)
-    values, rows = means[:, None] + np.outer(quantile(alpha / 2) * variances**0.5, [0, -1, 1]), []
+    values = means[:, None] + np.outer(quantile(alpha / 2) * variances**0.5, [0, -1, 1])
+    rows = []
     for j, members in _members(fit, sequence):
         columns = zip(*(studies[i].cells for i in members), strict=True)
         cells = [str(len(members)), *(c[0] if len(set(c)) == 1 else "various" for c in columns)]
@@ -173,7 +173,8 @@ def _grouped(
     alpha: float,
     draws: Draws,
 ) -> list[Row]:
-    results, (codes, levels) = fit.results, grouping(fit, by)
+    results = fit.results
+    (codes, levels) = grouping(fit, by)
     moderated = fit.has_moderators
     pools = not moderated and Subsets.of(fit).separates(codes)
     if pools:
@@ -183,7 +184,9 @@ def _grouped(
     rows = []
     for j, level in enumerate(levels):
         members = sequence[codes[sequence] == j]
-        rows += [Row("note")] * (j > 0) + [
+        if j > 0:
+            rows.append(Row("note"))
+        rows += [
             Row("heading", one_line(level)),
             *(studies[i] for i in members),
         ]
@@ -214,8 +217,10 @@ def _spread_of(fit: View, subgroup: pd.Series) -> str:
         return "Common effect, Wald: too few studies for τ²"
     if subgroup["status"] != "ok":
         return text.sentence(subgroup["status"])
-    parts = [f"τ² = {subgroup['tau2']:.3g}"] * fit.estimates_tau2
-    return ", ".join(parts + [f"I² = {subgroup['i2']:.0%}"] * bool(pd.notna(subgroup["i2"])))
+    parts = [f"τ² = {subgroup['tau2']:.3g}"] if fit.estimates_tau2 else []
+    if pd.notna(subgroup["i2"]):
+        parts.append(f"I² = {subgroup['i2']:.0%}")
+    return ", ".join(parts)
 
 
 def overall_test(fit: View, method: Method, null: float, draws: Draws) -> Row:

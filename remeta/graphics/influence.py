@@ -125,16 +125,13 @@ def plot_influence(
     -------
     matplotlib.figure.Figure
     """
-    fit, measure = (
-        view(res, "plot_influence"),
-        choose("measure", measure, _MEASURES),
-    )
+    fit = view(res, "plot_influence")
+    measure = choose("measure", measure, _MEASURES)
     frame = Subsets.of(fit).influence("plot_influence").summary_frame()
-    results, rows = fit.results, np.arange(len(frame))
-    values, outlier = (
-        named(frame, measure, "measure").to_numpy(),
-        np.array(frame.get("outlier", rows < 0)),
-    )
+    results = fit.results
+    rows = np.arange(len(frame))
+    values = named(frame, measure, "measure").to_numpy()
+    outlier = np.array(frame.get("outlier", rows < 0))
     base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
     ax = _study_axes(
         frame.index, _MEASURES[measure].replace("study", "cluster" if fit.clusters else "study"), ax

@@ -57,7 +57,8 @@ def plot_profile(
     """
     own = view(res, "plot_profile")
     own.need_independence("plot_profile")
-    cut, model = special.chdtri(1, check_alpha(alpha)), own.model
+    cut = special.chdtri(1, check_alpha(alpha))
+    model = own.model
     null, wording = own.hypothesis(parameter)
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
@@ -213,7 +214,8 @@ def plot_ridge_path(
     matplotlib.figure.Figure
     """
     fit, places, ax = _tuning_axes(res, "plot_ridge_path", "", ax)
-    order, model = np.argsort(places), fit.model
+    order = np.argsort(places)
+    model = fit.model
     tau2 = fit.results.tuning.tau2[order]
     if parameter in ("tau", "tau2") and parameter not in fit.studies.xnames:
         values, name = (tau2, "τ²") if parameter == "tau2" else (np.sqrt(tau2), "τ")

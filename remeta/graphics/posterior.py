@@ -42,7 +42,8 @@ def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None
             end * np.linspace(1e-3, 1, 400), np.linspace(lower, upper, 100).clip(end / 1e3, end)
         )
     )
-    curves, name = posterior.tau_density(tau), f"Prior: {posterior.prior_name}"
+    curves = posterior.tau_density(tau)
+    name = f"Prior: {posterior.prior_name}"
     if posterior.tau_prior is None:
         curves["prior"] *= 0.5 * curves["posterior"].max() / curves["prior"].max()
         name += " (improper; any height)"

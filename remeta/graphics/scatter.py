@@ -62,11 +62,9 @@ def plot_funnel(
     alpha = check_alpha(fit.presentation.level(alpha))
     z = quantile(alpha / 2)
     results = fit.results
-    moderated, name, se = (
-        fit.has_moderators,
-        fit.studies.yname,
-        np.sqrt(results.model.var),
-    )
+    moderated = fit.has_moderators
+    name = fit.studies.yname
+    se = np.sqrt(results.model.var)
     shown = fit.scale.under(transform)
     if moderated:
         # Of residuals, only ratios mean something on another axis.
@@ -177,7 +175,8 @@ def plot_bubble(
     if found := fit.prediction_method(prediction, chosen):
         new = results.get_prediction(rows, False, method=found[0].name, seed=seed)
         bands[f"Prediction interval ({found[1]})"] = axis(new.conf_int(alpha, obs=True))
-    ax, mean = style.axes(ax, name, axis.label(studies.yname)), axis(predicted.predicted_mean)
+    ax = style.axes(ax, name, axis.label(studies.yname))
+    mean = axis(predicted.predicted_mean)
     if numeric:
         x = column.to_numpy(float)
         ax.plot(values, mean, color=INK, label="Fit")

@@ -13,11 +13,14 @@ from .base import Draws, Screening, TestResult
 
 def factor(ml: WeightedEstimate, rows: Array) -> Array:
     """The expected ratio statistic per degree of freedom, to second order."""
-    fit, m = ml.fit, len(rows)
+    fit = ml.fit
+    m = len(rows)
     # The inverse information splits into the tested directions and the others.
     tested = restricted(fit.inverse, ml.design.constraint(rows, np.zeros((m, 1)))[0])
-    a, b = product(tested, fit.gram(2)), product(fit.inverse - tested, fit.gram(2))
-    trace_a, trace_b = np.trace(a), np.trace(b)
+    a = product(tested, fit.gram(2))
+    b = product(fit.inverse - tested, fit.gram(2))
+    trace_a = np.trace(a)
+    trace_b = np.trace(b)
     third = 2 * (trace(tested, fit.gram(3)) - trace(a, b))
     return 1 + (third - trace(a, a) + trace_a * (trace_a / 2 + trace_b)) / (m * fit.weight_sum(2))
 

@@ -26,8 +26,11 @@ def test(
             return root
         return extremity(fit.direction(null) * root, alternative)
 
-    peak, reps, rng = estimate.peak, draws.count(REPS), draws.generator()
-    estimator, null = Likelihood(peak.profile.penalty), peak.under(hypothesis)
+    peak = estimate.peak
+    reps = draws.count(REPS)
+    rng = draws.generator()
+    estimator = Likelihood(peak.profile.penalty)
+    null = peak.under(hypothesis)
     observed = measure(peak, hypothesis)
     values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(observed)))
     hits = np.zeros(len(observed))

@@ -21,7 +21,8 @@ REPS = 10_000
 
 def _layers(estimate: WeightedEstimate, rows: Array, draws: Draws) -> Iterator[tuple[Array, Array]]:
     """For each outcome, the (m,) estimates and their (m, reps) resampled standard errors."""
-    dl, rng = Moments("dl").fit(estimate.problem), draws.generator()
+    dl = Moments("dl").fit(estimate.problem)
+    rng = draws.generator()
     for j, centre in enumerate(dl.contrast(rows)[0].T):
         first = samples(dl.fit, j, draws.count(REPS), rng)
         yield centre, np.hstack([Moments("dl").fit(block).contrast(rows)[1] for block in first])
@@ -36,7 +37,8 @@ def test(
     pvalue, spread = np.empty((2, len(gap)))
     for j, (_, errors) in enumerate(_layers(estimate, hypothesis.rows, draws)):
         tails = tail_probability(gap[j] / errors[0], alternative)
-        pvalue[j], spread[j] = tails.mean(), tails.std(ddof=1)
+        pvalue[j] = tails.mean()
+        spread[j] = tails.std(ddof=1)
     reps = draws.count(REPS)
     return TestResult(gap / se[0], pvalue, "resampled z", (), spread / np.sqrt(reps), reps)
 
@@ -45,7 +47,8 @@ def interval(estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws)
     """The mixture's quantiles."""
 
     def half_width(errors: Array) -> float:
-        low, high = quantile(tail) * errors.min() * 0.99, quantile(tail) * errors.max() * 1.01
+        low = quantile(tail) * errors.min() * 0.99
+        high = quantile(tail) * errors.max() * 1.01
         return scipy.optimize.brentq(
             lambda h: tail_probability(h / errors, "larger").mean() - tail,
             low,

@@ -37,7 +37,8 @@ def _integrate(
     new_study: bool = False,
 ) -> _Found:
     """The limits if there is a `tail`, and the tails if there are `null` values."""
-    problem, shape = estimate.problem, (len(rows), estimate.problem.n)
+    problem = estimate.problem
+    shape = (len(rows), estimate.problem.n)
     found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
     depth = integration.DEPTH + max(np.log(_REMOTE / (tail or 1)), 0)
     for at, nodes in integration.tabulate(problem, rows, depth):
@@ -65,7 +66,8 @@ def test(
 ) -> TestResult:
     """The test. Its statistic is the normal score that has the same p-value."""
     _limits, (log_tail,), (side,) = _integrate(estimate, hypothesis.rows, None, hypothesis.values)
-    tail, z = np.exp(log_tail), side * special.ndtri_exp(log_tail)
+    tail = np.exp(log_tail)
+    z = side * special.ndtri_exp(log_tail)
     if alternative == "two-sided":
         return TestResult(z, 2 * tail, "z")
     return TestResult(z, np.where((side < 0) == (alternative == "larger"), tail, 1 - tail), "z")

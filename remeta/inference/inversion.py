@@ -21,16 +21,23 @@ from ..core.numerics.roots import find_roots
 
 # The scan starts just inside the Wald limit, where most statistics still accept.
 _START = 0.9
-_MOST_NODES, _FARTHEST = 300, 80
+_MOST_NODES = 300
+_FARTHEST = 80
 # Steps: where the statistic runs along its critical value, ordinarily, and far from it.
-_FINE_STEP, _STEP, _LONG_STEP = 0.05, 0.15, 0.4
+_FINE_STEP = 0.05
+_STEP = 0.15
+_LONG_STEP = 0.4
 # An excess this small can dip below zero and return, while `null_tau2` is under the second value.
-_CLOSE_EXCESS, _NEAR_BOUNDARY = 0.2, 3
+_CLOSE_EXCESS = 0.2
+_NEAR_BOUNDARY = 3
 # An excess this large is far from a crossing; above it, the uncorrected root must be far too.
-_FAR_EXCESS, _FAR_ROOT_EXCESS = 0.7, 1.5
+_FAR_EXCESS = 0.7
+_FAR_ROOT_EXCESS = 1.5
 # The scan ends at this excess, if the root's is beyond the reach of a jump: the second value under
 # equal weights, and otherwise `_FAR_ROOT_EXCESS` plus the third times `weight_range`.
-_FINAL_EXCESS, _FINAL_ROOT_EXCESS, _JUMP_PER_RANGE = 0.3, 0.8, 0.6
+_FINAL_EXCESS = 0.3
+_FINAL_ROOT_EXCESS = 0.8
+_JUMP_PER_RANGE = 0.6
 # A change in `null_tau2` between two nodes that marks a move to another peak.
 _PEAK_CHANGE = 1
 _BISECTIONS = 16
@@ -93,7 +100,8 @@ def _limits(
     z: float,
     test: Callable[[Fit, Hypothesis], Signed],
 ) -> Array:
-    outcome, side = np.tile(np.arange(len(centre)), 2), np.repeat([-1.0, 1.0], len(centre))
+    outcome = np.tile(np.arange(len(centre)), 2)
+    side = np.repeat([-1.0, 1.0], len(centre))
 
     def value(scans: Array, distance: Array) -> Array:
         return centre[outcome[scans]] + side[scans] * se[outcome[scans]] * np.sinh(distance)
@@ -108,7 +116,8 @@ def _limits(
 
     brackets = _scan(probe, len(side), z)
     _search_jumps(probe, brackets)
-    inner, outer = brackets.inner, brackets.outer
+    inner = brackets.inner
+    outer = brackets.outer
     distance = np.full(len(side), np.inf)
     scans = np.flatnonzero(outer[_DISTANCE] > inner[_DISTANCE])
     distance[scans] = find_roots(
@@ -169,19 +178,21 @@ def _search_jumps(probe: Probe, brackets: _Brackets) -> None:
     scans = np.flatnonzero(before_jump[_DISTANCE] >= inner[_DISTANCE])
     if not len(scans):
         return
-    near, far = before_jump[:, scans], after_jump[:, scans]
+    near = before_jump[:, scans]
+    far = after_jump[:, scans]
     for _ in range(_BISECTIONS):
         middle = 0.5 * (near[_DISTANCE] + far[_DISTANCE])
         found = probe(scans, middle)
-        here, a, b = found.null_tau2, near[_NULL_TAU2], far[_NULL_TAU2]
+        here = found.null_tau2
+        a = near[_NULL_TAU2]
+        b = far[_NULL_TAU2]
         like_near = np.where(
             (a == 0) | (b == 0), (here == 0) == (a == 0), abs(here - a) < abs(here - b)
         )
         node = np.array([middle, found.statistic, here])
-        near, far = np.where(like_near, node, near), np.where(like_near, far, node)
+        near = np.where(like_near, node, near)
+        far = np.where(like_near, far, node)
     for node, beyond in ((near, far), (far, after_jump[:, scans])):
         accepted = node[_EXCESS] <= 0
-        inner[:, scans[accepted]], outer[:, scans[accepted]] = (
-            node[:, accepted],
-            beyond[:, accepted],
-        )
+        inner[:, scans[accepted]] = node[:, accepted]
+        outer[:, scans[accepted]] = beyond[:, accepted]

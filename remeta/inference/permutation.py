@@ -33,7 +33,9 @@ def test(
         raise DataError(
             "A permutation test needs every study. Use ", Option("method", "bootstrap"), "."
         )
-    design, reps, rng = estimate.design, draws.count(REPS), draws.generator()
+    design = estimate.design
+    reps = draws.count(REPS)
+    rng = draws.generator()
     shuffle = design.has_moderators
     if tests_level(design, hypothesis):
         warn(
@@ -96,7 +98,8 @@ def tests_level(design: Design, hypothesis: Hypothesis) -> bool:
 
 def _arrangements(groups: Array, limit: int) -> int:
     """The number of distinct orders of the rows, or some number above `limit`."""
-    total, placed = 1, 0
+    total = 1
+    placed = 0
     for size in np.bincount(groups).tolist():
         placed += size
         total *= math.comb(placed, min(size, placed - size, 64))

@@ -19,12 +19,14 @@ def degrees(estimate: Estimate, rows: Array) -> Array:
 
 def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, draws: Draws) -> TestResult:
     """The t test, or for several constraints the F test of Fai and Cornelius (1996)."""
-    m, rows = hypothesis.df, hypothesis.rows
+    m = hypothesis.df
+    rows = hypothesis.rows
     if estimate.clusters is not None:
         return wald.test(estimate, hypothesis, alternative, draws)
     if m == 1:
         (value,), (se,) = estimate.contrast(rows)
-        t, (df,) = (value - hypothesis.values[0]) / se, degrees(estimate, rows)
+        t = (value - hypothesis.values[0]) / se
+        (df,) = degrees(estimate, rows)
         return TestResult(t, tail_probability(t, alternative, df), "t", (df,))
     # F is the mean of m squared t statistics for uncorrelated contrasts. Match its expectation.
     cov = project(rows @ estimate.design.transform, estimate.cov).transpose(2, 0, 1)

@@ -57,7 +57,8 @@ def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
 
 def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, WeightedFit]:
     """r, log(u / r) / r and the null fit; u is expanded by blocks."""
-    free, null = ml.fit, ml.under(hypothesis)
+    free = ml.fit
+    null = ml.under(hypothesis)
     root = ml.direction(hypothesis) * np.sqrt(ml.drop_to(null))
     row = hypothesis.rows @ ml.design.transform
     move = free.coef - null.coef

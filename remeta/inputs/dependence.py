@@ -88,13 +88,15 @@ class Dependence:
             if random is None
             else expand(random, [] if table is None else table.columns)
         )
-        levels, ordered = {}, {term.by for _, term in terms}
+        levels = {}
+        ordered = {term.by for _, term in terms}
         for name in dict.fromkeys(
             c for path, term in terms for c in (*path, term.by) if c is not None
         ):
             column = align(named(table, name, "random"), index, total, "groups")
             if isinstance(column.dtype, pd.CategoricalDtype):
-                codes, levels[name] = column.cat.codes.to_numpy(), column.cat.categories
+                codes = column.cat.codes.to_numpy()
+                levels[name] = column.cat.categories
                 levels[name] = pd.CategoricalIndex(levels[name], levels[name])
             else:
                 codes, levels[name] = pd.factorize(column, sort=name in ordered)
@@ -107,11 +109,13 @@ class Dependence:
 
     def kept(self, studies: Studies) -> tuple[Studies, Dependence]:
         """For the rows that the studies kept. Only a categorical keeps absent levels' places."""
-        columns, levels = dict(studies.columns), dict(self.levels)
+        columns = dict(studies.columns)
+        levels = dict(self.levels)
         for name in {term.by for _, term in self.terms if term.by is not None}:
             if not isinstance(levels[name], pd.CategoricalIndex):
                 used, codes = np.unique(columns[_key(name)].astype(int), return_inverse=True)
-                columns[_key(name)], levels[name] = codes.astype(float), levels[name][used]
+                columns[_key(name)] = codes.astype(float)
+                levels[name] = levels[name][used]
         return replace(studies, columns=columns), replace(self.take(studies.rows), levels=levels)
 
     def column(self, studies: Studies, name: str) -> pd.Series:
@@ -126,10 +130,9 @@ class Dependence:
         for path, spec in self.terms:
             groups, labels = self._groups(studies, path)
             codes, times, levels = self._levels(studies, spec)
-            name = spec.group + " (correlated)" * (
-                spec.correlation is not None
-                and sum(s.group == spec.group for _, s in self.terms) > 1
-            )
+            name = spec.group
+            if spec.correlation is not None and sum(s.group == name for _, s in self.terms) > 1:
+                name += " (correlated)"
             name += "_" * sum(part.name.rstrip("_") == name for part in parts)
             own, rho = _parameters(name if path else "", spec, levels)
             places = (
@@ -147,7 +150,8 @@ class Dependence:
             )
             parts.append(Component(name, term, labels, levels, spec))
             _check(parts[-1], np.array(list(own.values())), np.array(list(rho.values())))
-            variances, correlations = variances | own, correlations | rho
+            variances = variances | own
+            correlations = correlations | rho
         parts = [
             p._replace(term=replace(p.term, correlations=p.term.correlations + len(variances)))
             for p in parts
@@ -175,7 +179,8 @@ class Dependence:
         if spec.by is None:
             return np.zeros(len(studies.y), dtype=int), np.zeros(1), None
         used, codes = np.unique(studies.columns[_key(spec.by)].astype(int), return_inverse=True)
-        levels, times = pd.Index(list(self.levels[spec.by][used]), name=spec.by), used.astype(float)
+        levels = pd.Index(list(self.levels[spec.by][used]), name=spec.by)
+        times = used.astype(float)
         if STRUCTURES[spec.structure or "un"].correlation == "time":
             if levels.dtype.kind not in "fiu" or not np.isfinite(levels).all():
                 raise DataError(
@@ -231,7 +236,8 @@ def _parameters(
     name: str, spec: Random, levels: pd.Index | None
 ) -> tuple[dict[str, float], dict[str, float]]:
     """A term's variances and its correlations, by name, with their held values."""
-    form, listed = STRUCTURES[spec.structure or "diag"], [] if levels is None else list(levels)
+    form = STRUCTURES[spec.structure or "diag"]
+    listed = [] if levels is None else list(levels)
     own = listed if form.heteroscedastic and listed else [None]
     pairs = (
         {"each": list(itertools.combinations(listed, 2)), "none": []}.get(form.correlation, [None])
@@ -271,7 +277,8 @@ def _known(spec: Random, groups: pd.Index) -> Array | None:
 
 
 def _check(part: Component, variances: Array, rho: Array) -> None:
-    term, spec = part.term, part.spec
+    term = part.term
+    spec = part.spec
     if term.count == 1 and np.isnan(variances).any():
         raise DataError(
             f"The term {spec.group!r} has only one level, so its variance cannot be estimated. "

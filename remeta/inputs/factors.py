@@ -29,7 +29,8 @@ class Factor(patsy.EvalFactor):
 
     def __init__(self, factor: patsy.EvalFactor, code: str) -> None:
         super().__init__(code, factor.origin if code == factor.code else None)
-        self.wording, self.levels_known = factor.name(), False
+        self.wording = factor.name()
+        self.levels_known = False
         # Told how many columns the factor needs at least, before patsy builds them.
         self.on_size: Callable[[Factor, int], None] | None = None
 
@@ -156,7 +157,9 @@ def roles(tree: ast.expr) -> dict[ast.AST, str]:
 
 def names(tree: ast.expr) -> list[tuple[str, str]]:
     """The names in a factor, each with its role, or as "quoted" or an "argument"."""
-    role, found, bound = roles(tree), [], set()
+    role = roles(tree)
+    found = []
+    bound = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Q", "_Q"):
             found += [

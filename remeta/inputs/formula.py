@@ -111,10 +111,8 @@ def _matrices(
     """A formula without a response gets zeros, which also tell patsy the number of rows."""
     if not description.lhs_termlist:
         zeros = patsy.Term([patsy.LookupFactor("(none)")])
-        description, data = (
-            patsy.ModelDesc([zeros], description.rhs_termlist),
-            {**data, "(none)": np.zeros(rows)},
-        )
+        description = patsy.ModelDesc([zeros], description.rhs_termlist)
+        data = {**data, "(none)": np.zeros(rows)}
     return patsy.dmatrices(description, data, patsy.EvalEnvironment([names]), KEEP_NAN)
 
 

@@ -49,9 +49,10 @@ def column_of(exog: Any, name: str, count: int) -> pd.Index:
 def _by_formula(studies: Studies, moderators: list[str], data: Any) -> tuple[Array, pd.Index]:
     if isinstance(data, pd.Series):
         data = data.to_frame() if data.name in moderators else data.to_frame().T
-    frame, info = _table(data), studies.design_info()
+    frame = _table(data)
+    info = studies.design_info()
     columns = {name: named(frame, name, "the formula") for name in moderators}
-    complete = ~frame[moderators].isna().to_numpy(dtype=bool).any(axis=1)
+    complete = frame[moderators].notna().all(axis=1).to_numpy(dtype=bool)
     matrix = np.full((len(frame), len(studies.xnames)), np.nan)
     if not complete.all():
         warn(f"No prediction for {rows_at(~complete, frame.index)}: missing values.", DataWarning)
@@ -81,7 +82,8 @@ def _build(info: patsy.DesignInfo, table: pd.DataFrame) -> Array:
 
 def _like(old: pd.Series, new: pd.Series, name: str) -> pd.Series:
     """New values in the type of the fitted column, so that the formula treats them alike."""
-    what, cells = f"Column {name!r} of the new data", new.astype(object)
+    what = f"Column {name!r} of the new data"
+    cells = new.astype(object)
     if isinstance(old.dtype, pd.CategoricalDtype):
         codes = pd.Index(old.cat.categories, dtype=object).get_indexer(
             pd.Index(cells, dtype=object)
@@ -154,7 +156,8 @@ def _check_rows_apart(
 
 
 def _by_columns(studies: Studies, exog: Any) -> tuple[Array, pd.Index | None]:
-    p, index = len(studies.xnames), None
+    p = len(studies.xnames)
+    index = None
     if isinstance(exog, dict):
         exog = _table(exog)
     elif isinstance(exog, pd.Series) and p > 1:
@@ -177,15 +180,18 @@ def _by_columns(studies: Studies, exog: Any) -> tuple[Array, pd.Index | None]:
 
 def _in_order(studies: Studies, frame: pd.DataFrame) -> pd.DataFrame:
     """The columns in the model's order. An intercept may go by another name."""
-    names, given = studies.xnames, [str(name) for name in frame.columns]
+    names = studies.xnames
+    given = [str(name) for name in frame.columns]
     frame = frame.set_axis(given, axis=1)
-    lacking, spare = [n for n in names if n not in given], [n for n in given if n not in names]
+    lacking = [n for n in names if n not in given]
+    spare = [n for n in given if n not in names]
     if (
         len(lacking) == len(spare) == 1
         and (studies.exog[:, names.index(lacking[0])] == 1).all()
         and (frame[spare] == 1).all(axis=None)
     ):
-        frame, lacking = frame.rename(columns={spare[0]: lacking[0]}), []
+        frame = frame.rename(columns={spare[0]: lacking[0]})
+        lacking = []
     if not lacking:
         return frame[names]
     misplaced = any(name in names and name != own for name, own in zip(given, names, strict=False))

@@ -15,7 +15,8 @@ from ..exceptions import DataError, listing, name_rows
 from .columns import labelled, refuse
 
 # The asymmetry that rounding explains, and the least eigenvalue, on the scale of correlations.
-_ROUNDING, _SINGULAR = 1e-8, 1e-10
+_ROUNDING = 1e-8
+_SINGULAR = 1e-10
 
 
 def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
@@ -37,9 +38,8 @@ def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
     if cov.shape != (total, total):
         raise DataError(
             f"cov has the wrong size: {cov.shape} for {total} rows of data. Give a row and a "
-            "column for each, also for those that subset leaves out."
-            + " For variances, use var=."
-            * (cov.ndim == 1)
+            "column for each, also for those that subset leaves out.",
+            " For variances, use var=." if cov.ndim == 1 else "",
         )
     matrix = sparse.csr_matrix(cov, dtype=float, copy=True)
     matrix.sum_duplicates()
@@ -69,7 +69,8 @@ def check(
     cov: sparse.csr_matrix, names: pd.Index | Array, max_block: int
 ) -> sparse.csr_matrix | None:
     """The matrix made exactly symmetric, or None if it is diagonal. Its diagonal is positive."""
-    cells, k = cov.tocoo(), cov.shape[0]
+    cells = cov.tocoo()
+    k = cov.shape[0]
     bad = np.isin(np.arange(k), cells.row[~np.isfinite(cells.data)])
     refuse(bad, names, "cov is missing or infinite", "Fill in those covariances.")
     if cov.nnz == k:

@@ -6,7 +6,7 @@ import ast
 import builtins
 import copy
 import types
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,8 @@ def parse(
         raise DataError(f"The counts are the response, so write {text!r} without one, as in '~ 1'.")
     if len(description.lhs_termlist) != response:
         raise DataError(f"The formula {text!r} needs one response, as in 'effect ~ 1'.")
-    scope, trees = _Scope(Formula(text, [], {}, []), frame, environment), []
+    scope = _Scope(Formula(text, [], {}, []), frame, environment)
+    trees = []
     for side in (description.lhs_termlist, description.rhs_termlist):
         for factor in factors.factors_of(side):
             trees.append((factor.code, scope.read(factor.code, side is description.rhs_termlist)))
@@ -44,13 +45,16 @@ class _Scope(ast.NodeTransformer):
     def __init__(
         self, formula: Formula, frame: pd.DataFrame, environment: patsy.EvalEnvironment
     ) -> None:
-        self.formula, self.frame, self.outside = formula, frame, environment.namespace
+        self.formula = formula
+        self.frame = frame
+        self.outside = environment.namespace
         self.borrowed: dict[str, Any] = {}
         self.roles: dict[ast.AST, str] = {}
 
     def read(self, code: str, moderator: bool) -> ast.expr:
         """Record the names of a factor, and return its tree."""
-        tree, formula = factors.syntax(code), self.formula
+        tree = factors.syntax(code)
+        formula = self.formula
         self.roles = factors.roles(tree)
         tree = self.visit(tree)
         for name, role in factors.names(tree):
@@ -85,7 +89,8 @@ class _Scope(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
         if not isinstance(node, ast.expr) or not self._is_lookup(node):
             return self.generic_visit(node)
-        text, alias = ast.unparse(node), f"_value{len(self.formula.namespace)}"
+        text = ast.unparse(node)
+        alias = f"_value{len(self.formula.namespace)}"
         try:
             value = eval(text, {"np": np}, self.outside)
         except Exception as error:
@@ -150,4 +155,8 @@ class _Scope(ast.NodeTransformer):
         if isinstance(value := labelled(value), pd.Series):
             return True
         listed = np.ndarray | list | pd.Index | pd.api.extensions.ExtensionArray
-        return isinstance(value, listed) and np.ndim(value) == 1 and len(value) == len(self.frame)
+        return (
+            isinstance(value, listed)
+            and np.ndim(cast(Any, value)) == 1
+            and len(value) == len(self.frame)
+        )

@@ -75,7 +75,8 @@ class Studies:
         """A further column, by name or by values for all rows or for the rows that were kept."""
         if isinstance(spec, str):
             return named(self.frame, spec, what).reset_index(drop=True)
-        spec, real = labelled(spec), len(self.y) - self.n_filled
+        spec = labelled(spec)
+        real = len(self.y) - self.n_filled
         if np.ndim(spec) != 1:
             raise DataError(f"{what} must be the name of a column, or one value for each study.")
         if self.n_filled and len(spec) != len(self.y):
@@ -165,7 +166,9 @@ class Studies:
         return self.formula.info
 
     def _aliasing(self, j: int) -> str:
-        name, column, earlier = self.xnames[j], self.exog[:, j], self.exog[:, :j]
+        name = self.xnames[j]
+        column = self.exog[:, j]
+        earlier = self.exog[:, :j]
         if not column.any():
             return (
                 f"Column {name!r} is zero for every study, as when a combination of categories "
@@ -204,7 +207,8 @@ def from_arrays(
     """Studies from a response, a design (None for an intercept) and the model's other inputs."""
     if np.ndim(endog) == 0:
         raise DataError("endog must hold one effect for each study. For columns, use from_formula.")
-    endog, exog = labelled(endog), labelled(exog)
+    endog = labelled(endog)
+    exog = labelled(exog)
     columns = {name: labelled(values) for name, values in columns.items()}
     given = (endog, exog, *columns.values())
     index = next((a.index for a in given if isinstance(a, pd.Series | pd.DataFrame)), None)
@@ -228,7 +232,9 @@ def from_arrays(
     if incomplete or missing != "drop" or not total:
         parts = {"endog": y, **dict(zip(xnames, matrix.T, strict=True)), **values}
         keep = _complete({name: np.isnan(a) for name, a in parts.items()}, labels, missing)
-        y, matrix, rows = y[keep], matrix[keep], rows[keep]
+        y = y[keep]
+        matrix = matrix[keep]
+        rows = rows[keep]
         values = {name: column[keep] for name, column in values.items()}
         labels = None if labels is None else labels[keep]
     yname = getattr(endog, "name", None) or next(iter(getattr(endog, "columns", ())), "y")
@@ -289,7 +295,8 @@ def from_formula(
 
     With `any_effect`, the caller deals with effects that are not finite.
     """
-    source, (labels, subset, missing, environment) = as_frame(data), chosen
+    source = as_frame(data)
+    (labels, subset, missing, environment) = chosen
     formula, borrowed = scope.parse(text, source, environment, response)
     rows = _subset(subset, source)
     names = source.index if labels is None else pd.Index(resolve(labels, source, "labels"))
@@ -307,7 +314,9 @@ def from_formula(
     # Incomplete rows go first, or one of them would spoil center(x) for all.
     keep = _complete(gaps, names, missing)
     if not keep.all():
-        frame, names, rows = frame[keep].reset_index(drop=True), names[keep], rows[keep]
+        frame = frame[keep].reset_index(drop=True)
+        names = names[keep]
+        rows = rows[keep]
         values = {key: column[keep] for key, column in values.items()}
 
     y, exog = formula.evaluate(frame, names)
@@ -348,7 +357,8 @@ def _design_matrix(exog: Any, index: Any, total: int, labels: Labels) -> tuple[A
         raise DataError(f"exog must be studies by coefficients, but its shape is {exog.shape}.")
     else:
         exog = exog[:, None] if exog.ndim == 1 else exog
-        parts, names = list(exog.T), [f"x{j + 1}" for j in range(exog.shape[1])]
+        parts = list(exog.T)
+        names = [f"x{j + 1}" for j in range(exog.shape[1])]
         constant = next((j for j, part in enumerate(parts) if (part == 1).all()), None)
         if constant is not None:
             names = [*names[:constant], "const", *names[constant:-1]]

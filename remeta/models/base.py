@@ -40,7 +40,8 @@ class MetaRegression(GenericLikelihoodModel):
 
     def _attach(self, studies: Studies, design: Design, others: Sequence[Parameter] = ()) -> None:
         """Take the studies, and the parameters that follow the coefficients."""
-        self._studies, self._design = studies, design
+        self._studies = studies
+        self._design = design
         endog: Any = studies.y
         exog: Any = studies.exog
         if studies.labels is not None:
@@ -48,7 +49,8 @@ class MetaRegression(GenericLikelihoodModel):
             exog = pd.DataFrame(exog, index=studies.labels, columns=studies.xnames)
         # statsmodels' own search for a constant is slow, and fails on uncentred columns.
         super().__init__(endog, exog, hasconst=False)
-        self.endog, self.exog = studies.y, studies.exog
+        self.endog = studies.y
+        self.exog = studies.exog
         constant = (studies.exog[:, 0] == 1).all() or design.spans(design.ones[:, None])
         self.k_constant = self.data.k_constant = int(constant)
         self.df_model = float(design.p - self.k_constant)

@@ -144,7 +144,8 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         mean, (tau2, sigma2) = self._split(params)
         if sigma2 <= 0 or tau2 <= -sigma2 * self.eta.min():
             return -np.inf
-        scale, half = self.df / (sigma2 * self.eta), self.df / 2
+        scale = self.df / (sigma2 * self.eta)
+        half = self.df / 2
         chi2 = scale * self.var
         density = (half - 1) * np.log(chi2) - chi2 / 2 - half * np.log(2) - special.gammaln(half)
         variances = np.sum(density + self.jacobian * np.log(scale))
@@ -251,7 +252,8 @@ class BivariateResults(MetaRegressionResults):
     def __init__(
         self, model: Any, estimate: BivariateEstimate, retvals: dict[str, Any] | None = None
     ) -> None:
-        self.tau2, self.sigma2 = float(estimate.tau2[0]), float(estimate.sigma2[0])
+        self.tau2 = float(estimate.tau2[0])
+        self.sigma2 = float(estimate.sigma2[0])
         super().__init__(model, estimate, [self.tau2, self.sigma2], retvals)
         self._use_t = True
 

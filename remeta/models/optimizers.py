@@ -44,7 +44,9 @@ class _Rescaled(LikelihoodModel):
 
     def __init__(self, model: MetaRegression, centre: Array, scale: Array) -> None:
         super().__init__(model.endog)
-        self.inner, self.centre, self.scale = model, centre, scale
+        self.inner = model
+        self.centre = centre
+        self.scale = scale
         self.squared = np.arange(len(centre)) >= model._design.p
 
     def params(self, x: Array) -> Array:
@@ -57,7 +59,8 @@ class _Rescaled(LikelihoodModel):
         return np.where(self.squared, 2 * x, 1) * (self.inner.score(self.params(x)) @ self.scale)
 
     def hessian(self, x: Array) -> Array:
-        params, jacobian = self.params(x), self.scale * np.where(self.squared, 2 * x, 1)
+        params = self.params(x)
+        jacobian = self.scale * np.where(self.squared, 2 * x, 1)
         bend = 2 * self.squared * (self.inner.score(params) @ self.scale)
         return jacobian.T @ self.inner.hessian(params) @ jacobian + np.diag(bend)
 
@@ -66,7 +69,8 @@ def optimize(
     best: Any, method: str, guess: Array, start_params: Any, maxiter: int, disp: bool
 ) -> tuple[Array, dict[str, Any]]:
     """Run an optimiser from `start_params` or `guess`, and warn if it misses the `best` results."""
-    model, p = best.model, len(best.fe_params)
+    model = best.model
+    p = len(best.fe_params)
     start_params = by_name(start_params, model.exog_names, "start_params")
     start = guess if start_params is None else np.asarray(start_params, dtype=float)
     if start.shape != guess.shape or not np.isfinite(start).all() or (start[p:] < 0).any():

@@ -101,7 +101,8 @@ class VarianceStabilizedMetaRegression(MetaRegression):
         return cls._from_table(formula, data, _columns(n1, n2), rows)
 
     def _setup(self, studies: inputs.Studies) -> None:
-        self.n1, self.n2 = studies.columns["n1"], studies.columns["n2"]
+        self.n1 = studies.columns["n1"]
+        self.n2 = studies.columns["n2"]
         for name, size in studies.columns.items():
             bad = ~np.isfinite(size) | (size < 1)
             refuse(

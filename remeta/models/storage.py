@@ -81,7 +81,8 @@ def _from_format_1(state: dict[str, Any]) -> Studies:
 
 def dump_estimate(estimate: estimators.WeightedEstimate) -> dict[str, Any]:
     """What the random-effects model needs besides its parameters."""
-    tuning, by_likelihood = estimate.tuning, estimate.estimator.as_penalty() is not None
+    tuning = estimate.tuning
+    by_likelihood = estimate.estimator.as_penalty() is not None
     return {
         "estimator": None if by_likelihood else _dump_object(estimate.estimator),
         "at_peak": estimate.at_peak,
@@ -97,7 +98,8 @@ def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstim
     tuning = state["tuning"] and ridge.Tuning(
         **{k: np.array(v) for k, v in state["tuning"].items()}
     )
-    tau2, penalty = np.array(state["params"][-1:]), model.penalty if penalised else None
+    tau2 = np.array(state["params"][-1:])
+    penalty = model.penalty if penalised else None
     parts = model._problem, estimator, tau2, penalty, state["at_peak"], tuning
     if state["groups"] is None:
         return estimators.WeightedEstimate(*parts)

@@ -18,7 +18,8 @@ from ..core.numerics.linalg import Array
 from . import delimited
 from .cells import Cell, as_text, clean, is_clean, is_missing, readings
 
-HEAD, TAIL = 1000, 50
+HEAD = 1000
+TAIL = 50
 _MISSING = ["", "NA", "N/A", "NR", "NaN", "nan", "na", "n/a", "#N/A", ".", "-"]
 _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)([{mark}]\d+)?([eE][-+]?\d+)?") for mark in ".,"}
 
@@ -45,7 +46,8 @@ class Bulk:
                 tail.append(row)
                 yield len(row) if any(row) else 0
 
-        parts, last = [], b""
+        parts = []
+        last = b""
         for chunk in _chunks(open):
             if b'"' in chunk or sep == " ":
                 parts = [np.fromiter(counted(), np.int32)]

@@ -87,7 +87,8 @@ def split_cells(
     """
     kind = choose("kind of cell", kind, KINDS)
     column: pd.Series = pd.Series(labelled(values))
-    name, row = "the cells" if column.name is None else str(column.name), KINDS[kind]
+    name = "the cells" if column.name is None else str(column.name)
+    row = KINDS[kind]
     if kind == "mean" and re.search(r"\b(SEM?|IQR|median)\b", name, re.IGNORECASE):
         raise DataError(
             f"{name!r} does not seem to hold means with standard deviations. Convert them, or "

@@ -57,7 +57,8 @@ def _spss(content: bytes, _: Any) -> pd.DataFrame:
 
 
 def _r(content: bytes, sheet: str | int | None) -> pd.DataFrame:
-    reader, several = require("rdata", "stats"), content.startswith(b"RD")
+    reader = require("rdata", "stats")
+    several = content.startswith(b"RD")
     parsed = reader.parser.parse_data(content, extension=".rda" if several else ".rds")
     found = reader.conversion.convert(parsed)
     frames = {

@@ -30,7 +30,8 @@ def prepare(text: str, sep: str | None) -> tuple[str, str]:
         # Beside ordinary line ends, these are signs within a cell.
         text = re.sub("[\x85\u2028]", "\n", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
-        text, sep = text[declared.end() :], sep or declared[1]
+        text = text[declared.end() :]
+        sep = sep or declared[1]
     if sep is None:
         sample = text[:100_000]
         sep = max(_DELIMITERS, key=lambda candidate: _merit(sample, candidate))

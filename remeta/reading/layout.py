@@ -46,7 +46,8 @@ def find_table(
     top = _header_row(grid.rows) if header is None else check_count("header", header)
     if top not in grid.rows:
         raise DataError(f"Row {top} is empty, so it cannot be the header. Rows are counted from 1.")
-    names, first = grid.rows[top], top
+    names = grid.rows[top]
+    first = top
     if header is None and not number_repeats:
         names, first, top = _joined(grid.rows, top)
     body = {number: row for number, row in grid.rows.items() if number > top}
@@ -101,7 +102,8 @@ def _joined(rows: Rows, top: int) -> tuple[list[Cell], int, int]:
         return len(set(words)) < len(words) or bool(_filled(other) - _filled(row))
 
     for first in (top - 1, top):
-        upper, lower = rows.get(first), rows.get(first + 1)
+        upper = rows.get(first)
+        lower = rows.get(first + 1)
         if upper is None or lower is None or any(map(looks_numeric, lower if first == top else [])):
             continue
         if (
@@ -146,7 +148,8 @@ def _header_row(rows: Rows) -> int:
     data = [n for n in sample if any(map(readings, sample[n]))]
     if not data:
         return max(sample, key=lambda n: len(_filled(sample[n])))
-    used, numbers = _usual([_filled(sample[n]) for n in data]), _usual([numeric[n] for n in data])
+    used = _usual([_filled(sample[n]) for n in data])
+    numbers = _usual([numeric[n] for n in data])
     found = None
     for n, row in sample.items():
         wide = len(_filled(row) & used) > len(used) / 2
@@ -175,7 +178,8 @@ def _last_row(body: Rows, width: int) -> int:
     """The last row that is not a note."""
     end = 0
     for n in reversed(body):
-        row, end = body[n], n
+        row = body[n]
+        end = n
         first = next(as_text(cell) for cell in row if cell != "")
         valued = any(looks_numeric(cell) or (cell != "" and is_missing(cell)) for cell in row)
         apart = n - 1 not in body and len(row) < width and not readings(first)

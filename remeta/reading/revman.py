@@ -40,7 +40,8 @@ _OF_HEADINGS = (
 
 def known_columns(table: Table) -> dict[str, str]:
     """If the table is an export, the header behind each input."""
-    headers, names = {name.casefold(): name for name in table.columns}, {}
+    headers = {name.casefold(): name for name in table.columns}
+    names = {}
     if {"comparison number", "outcome number", "name"} <= headers.keys():
         names = _FIVE
     elif {"analysis number", "study"} <= headers.keys() and headers.keys() & {
@@ -68,7 +69,9 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
     def words(name: str) -> Array:
         return table.words(headers[name.casefold()]) if name.casefold() in headers else blank
 
-    names, outcome, subgroup = words("Name"), words("Outcome Number"), words("Subgroup Number")
+    names = words("Name")
+    outcome = words("Outcome Number")
+    subgroup = words("Subgroup Number")
     outcomes = words("Comparison Number") + "." + outcome
     blocks = outcomes + "." + subgroup
     first = np.append(True, blocks[1:] != blocks[:-1])

@@ -39,7 +39,8 @@ def read_grid(
     check_size(file.stat().st_size, max_mb, file.name)
     if sheet is None and encoding is None and (grid := _in_place(file, sep)):
         return grid
-    content, name = _content(file, max_mb), file.name
+    content = _content(file, max_mb)
+    name = file.name
     datafiles.refuse_unread(content, name)
     if content.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         if sep is not None or encoding is not None:
@@ -59,10 +60,12 @@ def read_grid(
             f"{name} is a text file, so it has no sheets. Leave out ", Option("sheet"), "."
         )
     # Each form of a large text replaces the last.
-    text, content = decode(content, encoding, name), b""
+    text = decode(content, encoding, name)
+    content = b""
     text, sep = delimited.prepare(text, sep)
     if text.count("\n") > 3 * HEAD and sep.isascii():
-        content, text = text.encode(errors="replace"), ""
+        content = text.encode(errors="replace")
+        text = ""
         bulk, sample = Bulk.scan(partial(io.BytesIO, content), sep)
         if len(bulk.widths) > 2 * HEAD:
             return Grid(filled(sample, name), sep, bulk)

@@ -74,7 +74,8 @@ class Table:
     def where(self, name: str, values: list[Any]) -> Table:
         """The rows whose cell equals any of the values, as text in any case or as a number."""
         codes, distinct = pd.factorize(self.column(name))
-        cells, keep = [*distinct.tolist(), ""], np.zeros(len(codes), dtype=bool)
+        cells = [*distinct.tolist(), ""]
+        keep = np.zeros(len(codes), dtype=bool)
         for value in map(clean, values):
             if not (own := np.array([_equal(cell, value) for cell in cells])[codes]).any():
                 raise DataError(

@@ -107,7 +107,8 @@ def _labelled(table: Table, label: str | None) -> Array:
     if label is None:
         found = _matching(words[0]) if words else np.zeros(len(table.rows), dtype=bool)
         return found & (found.mean() < 0.5)
-    found, blank = _matching(table.columns[label]), table.columns[label] == ""
+    found = _matching(table.columns[label])
+    blank = table.columns[label] == ""
     for cells in words if blank.any() else ():
         found[blank] |= _matching(cells[blank])
     return found
@@ -169,7 +170,8 @@ def _sums(columns: list[Array]) -> Array:
 
 
 def _sums_above(counts: Array, rows: Array) -> set[int]:
-    before, found = np.cumsum(counts, axis=1) - counts, set()
+    before = np.cumsum(counts, axis=1) - counts
+    found = set()
     # A run of two or more is at least the two rows above.
     rows = rows[rows > 1]
     possible = (counts[:, rows] >= counts[:, rows - 1] + counts[:, rows - 2]) & (

@@ -94,7 +94,8 @@ class Conversion:
         return pd.Categorical.from_codes(levels.get_indexer(pd.Index(table.words(name))), levels)
 
     def _convert(self, name: str, table: Table, marks: set[str]) -> Array:
-        cells, rows = table.columns[name], table.rows
+        cells = table.columns[name]
+        rows = table.rows
         codes: Any = slice(None)
         if cells.dtype != object and name in self.text:
             cells = table.words(name)
@@ -112,7 +113,8 @@ class Conversion:
             if only_blanks and _is_plain_text(distinct):
                 return np.where(cells == "", np.nan, cells) if "" in distinct else cells
             rows = rows[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
-            cells, counts = distinct, np.bincount(codes)
+            cells = distinct
+            counts = np.bincount(codes)
         column = self._filled(rows, cells)
         if formulas := [n for n, cell in column.items() if isinstance(cell, Uncalculated)]:
             raise DataError(
@@ -286,7 +288,8 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
             )
         return "."
     clear = [next(iter(readings(cell).values())) for n, cell in column.items() if n not in doubtful]
-    fractions, marks = any(value % 1 for value in clear), own or file_marks
+    fractions = any(value % 1 for value in clear)
+    marks = own or file_marks
     if not marks and all("." in as_text(cell) for cell in doubtful.values()):
         # With nothing against it, a point is a decimal point. Among whole numbers it may not be.
         marks = {"."} if sep == "," or fractions or (sep != ";" and not clear) else set()

@@ -13,7 +13,8 @@ from ..messages import Message, Option
 from .cells import Uncalculated
 from .grid import Grid, check_size, filled
 
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _BYTES_PER_CELL = 32
 _FORMULA = re.compile(
     rb"""<(?:\w+:)?c ([^<>]*?\br=["']([A-Z]+)(\d+)[^<>]*)>\s*"""
@@ -61,7 +62,7 @@ def _first(book: Any, name: str) -> str:
         warn(
             Message(
                 f"{name} has the sheets {listing(titles)}, and the "
-                f"first{' visible one' * bool(hidden)} was read. "
+                f"{'first visible one' if hidden else 'first'} was read. "
                 f"To choose, use ",
                 Option("sheet", rest[0]),
                 ".",
@@ -109,7 +110,8 @@ def _mark_uncalculated(rows: list[list[Any]], content: bytes, title: str) -> Non
         # An empty text is a value.
         lacking = not value and (b'"str"' not in attributes or pending)
         if lacking or (value == b"0" and pending and letters not in known):
-            i, j = int(number) - 1, _column(letters) - 1
+            i = int(number) - 1
+            j = _column(letters) - 1
             rows += [[] for _ in range(i + 1 - len(rows))]
             rows[i] += [""] * (j + 1 - len(rows[i]))
             rows[i][j] = Uncalculated("(formula)")

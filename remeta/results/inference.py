@@ -134,7 +134,8 @@ class InferenceResults(StatsmodelsResults):
         ndarray or DataFrame
             A row for each parameter, with the lower and the upper limit.
         """
-        chosen, tail = table.lookup(method), table.tail_of(alpha, alternative)
+        chosen = table.lookup(method)
+        tail = table.tail_of(alpha, alternative)
         chosen.check(self._estimate, interval=True)
         positions = np.array(self._positions(cols), dtype=int)
         limits = np.empty((len(positions), 2))
@@ -178,7 +179,8 @@ class InferenceResults(StatsmodelsResults):
         -------
         HypothesisTest
         """
-        chosen, alternative = self._method(method), as_alternative(alternative)
+        chosen = self._method(method)
+        alternative = as_alternative(alternative)
         null, wording = hypotheses.parse(hypothesis, self.model)
         result = chosen.test(self._estimate, null, alternative, Draws(reps, seed))
         return hypotheses.report(result, wording, chosen.label, alternative)
@@ -216,7 +218,8 @@ class InferenceResults(StatsmodelsResults):
         -------
         statistic, pvalue, df : float, float, int
         """
-        ours, other = self.model, getattr(restricted, "model", None)
+        ours = self.model
+        other = getattr(restricted, "model", None)
         if other is None or not ours._same_data(other):
             raise DataError(
                 "compare_lr_test needs two fits of one model to the same studies. "

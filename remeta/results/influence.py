@@ -60,7 +60,8 @@ class Influence:
     """
 
     def __init__(self, fit: View) -> None:
-        self._studies, p = fit.studies, fit.p
+        self._studies = fit.studies
+        p = fit.p
         found = delete_each(fit.weighted("get_influence"), fit.studies.y)
         self.resid_studentized_external = found.studentized
         self.outliers = np.abs(found.studentized) > OUTLIER_LIMIT
@@ -68,7 +69,9 @@ class Influence:
         self.cooks_distance = found.cooks_distance, special.chdtrc(p, found.cooks_distance)
         self.dfbetas = found.dfbetas
         self.dffits = found.dffits, 3 * np.sqrt(p / max(fit.results.df_resid, 1))
-        self.cov_ratio, self.tau2_deleted, self.q_deleted = found.cov_ratio, found.tau2, found.q
+        self.cov_ratio = found.cov_ratio
+        self.tau2_deleted = found.tau2
+        self.q_deleted = found.q
         self.status = np.array(STATUS)[found.status]
         if (failed := found.status != OK).any():
             rows = rows_at(failed, self._studies.names)
@@ -118,7 +121,9 @@ class ClusterInfluence:
         refits: Iterable[Refit],
         status: Array,
     ) -> None:
-        self._xnames, self._index, p = xnames, pd.Index(units.names), len(xnames)
+        self._xnames = xnames
+        self._index = pd.Index(units.names)
+        p = len(xnames)
         self._sizes = np.bincount(units.codes[units.codes >= 0])
         cooks, self.cov_ratio, self.tau2_deleted, self.q_deleted = np.full((4, len(status)), np.nan)
         self.dfbetas = np.full((len(status), p), np.nan)
@@ -131,11 +136,10 @@ class ClusterInfluence:
             with np.errstate(all="ignore"):
                 self.dfbetas[at] = (change / refit.contrast(np.eye(p))[1]).T
                 self.cov_ratio[at] = np.exp(_log_volume(refit) - _log_volume(whole))
-            self.tau2_deleted[at], self.q_deleted[at] = spread.tau2, spread.q
-        self.cooks_distance, self.status = (
-            (cooks, special.chdtrc(p, cooks)),
-            np.array(STATUS)[status],
-        )
+            self.tau2_deleted[at] = spread.tau2
+            self.q_deleted[at] = spread.q
+        self.cooks_distance = (cooks, special.chdtrc(p, cooks))
+        self.status = np.array(STATUS)[status]
         if (failed := status != OK).any():
             warn(
                 f"There is no fit without {rows_at(failed, self._index)} "

@@ -52,14 +52,21 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     def __init__(
         self, model: Any, estimate: Estimate, extra: list[float], retvals: dict[str, Any] | None
     ) -> None:
-        self.model, self._estimate = model, estimate
+        self.model = model
+        self._estimate = estimate
         self._cache: dict[str, Any] = {}
         self.params = cast(Vector, np.concatenate([estimate.params[:, 0], extra]))
-        self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
-        self.df_model, self.df_resid = model.df_model, model.df_resid
-        self.k_constant, self.scale, self.cov_type = model.k_constant, 1.0, "nonrobust"
+        self.endog = model.endog
+        self.exog = model.exog
+        self.nobs = len(model.endog)
+        self.df_model = model.df_model
+        self.df_resid = model.df_resid
+        self.k_constant = model.k_constant
+        self.scale = 1.0
+        self.cov_type = "nonrobust"
         self.mle_retvals = retvals or {"optimizer": "auto", "converged": True}
-        self._p, self._use_t = model._design.p, False
+        self._p = model._design.p
+        self._use_t = False
 
     def _extra_variances(self) -> list[float]:
         return []
@@ -155,7 +162,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         matrix, values = hypotheses.constraints(r_matrix, self.model)
-        rows, on_variance = matrix[:, : self._p], np.asarray(matrix[:, self._p :].any(axis=1))
+        rows = matrix[:, : self._p]
+        on_variance = np.asarray(matrix[:, self._p :].any(axis=1))
         cov = np.asarray(self.cov_params(cov_p=cov_p))
         sd = np.sqrt(np.maximum(np.einsum("mi,ij,mj->m", matrix, cov, matrix), 0))
         if cov_p is None:
@@ -244,7 +252,8 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         -------
         statsmodels.stats.contrast.WaldTestResults
         """
-        studies, identity = self.model._studies, np.eye(self._p)
+        studies = self.model._studies
+        identity = np.eye(self._p)
         columns = {name: (j, j + 1) for j, name in enumerate(studies.xnames)}
         spans = studies.formula.terms if studies.formula else columns
         terms = {name: identity[slice(*span)] for name, span in spans.items()}

@@ -46,7 +46,8 @@ def _describe(prior: Any) -> str:
             f"halfnorm(scale=0.5), not {prior!r}."
         )
     arguments = [*map(str, prior.args), *(f"{k}={v}" for k, v in prior.kwds.items())]
-    words, lowest = f"{prior.dist.name}({', '.join(arguments)})", prior.support()[0]
+    words = f"{prior.dist.name}({', '.join(arguments)})"
+    lowest = prior.support()[0]
     if np.ndim(lowest) or np.isnan(lowest):
         raise DataError(f"The parameters of the prior {words} are not valid.")
     if lowest < 0:
@@ -69,7 +70,9 @@ class Posterior:
     """
 
     def __init__(self, fit: View, tau_prior: TauPrior | None) -> None:
-        self.tau_prior, self.prior_name, self._fit = tau_prior, _describe(tau_prior), fit
+        self.tau_prior = tau_prior
+        self.prior_name = _describe(tau_prior)
+        self._fit = fit
         self._tau = TauPosterior(fit.weighted("posterior").problem, cast(Any, tau_prior))
         if not np.isfinite(self._tau.weights).all():
             raise DataError(
@@ -88,7 +91,8 @@ class Posterior:
 
     def _quantiles(self, rows: Array, alpha: float, new_study: bool = False) -> Array:
         """The median and limits of each row, shape (m, 3)."""
-        found, usable = np.full((len(rows), 3), np.nan), np.isfinite(rows).all(axis=1)
+        found = np.full((len(rows), 3), np.nan)
+        usable = np.isfinite(rows).all(axis=1)
         distinct, position = np.unique(rows[usable], axis=0, return_inverse=True)
         values = np.empty((len(distinct), 3))
         for part in blocks(len(distinct), block_width(len(self._tau.tau2))):
@@ -119,14 +123,15 @@ class Posterior:
             ``estimate``, ``ci_lower``, ``ci_upper``, and ``pvalue``: twice the smaller
             probability on one side of 0.
         """
-        rows, names = np.eye(self._fit.p), self._fit.model.exog_names
+        rows = np.eye(self._fit.p)
+        names = self._fit.model.exog_names
         frame = pd.DataFrame(self._quantiles(rows, alpha), names[:-1], _LIMITS)
         law = self._law(*self._moments(rows))
         frame.insert(1, "pvalue", 2 * np.minimum(law.above(0), (-law).above(0)))
         if transform is None:
             tau = self._tau_quantiles(alpha)
             frame.loc[names[-1], _LIMITS] = tau**2
-            frame.loc["tau" + "_" * ("tau" in names), _LIMITS] = tau
+            frame.loc["tau_" if "tau" in names else "tau", _LIMITS] = tau
         return back_transform(frame, transform)
 
     def _labelled(self, values: Any) -> Any:
@@ -190,7 +195,8 @@ class Posterior:
     @cached_property
     def random_effects(self) -> Vector:
         """The posterior mean of each study's true effect, less that of its fitted value."""
-        y, found = self._fit.studies.y, []
+        y = self._fit.studies.y
+        found = []
         for part in blocks(len(y), block_width(len(self._tau.tau2))):
             mean, _, own = self._study(part)
             found.append(self._tau.weights @ (own * (y[part] - mean)))
@@ -200,7 +206,8 @@ class Posterior:
         self, alpha: float = 0.05, transform: Transform | None = None
     ) -> pd.DataFrame:
         """Return the median and limits of each study's true effect, shrunk towards the fit."""
-        y, found = self._fit.studies.y, []
+        y = self._fit.studies.y
+        found = []
         for part in blocks(len(y), block_width(len(self._tau.tau2))):
             mean, var, own = self._study(part)
             law = self._law(
@@ -224,8 +231,9 @@ class Posterior:
         -------
         float
         """
-        names, p = self._fit.model.exog_names, self._fit.p
-        names = [*names, "tau" + "_" * ("tau" in names)]
+        names = self._fit.model.exog_names
+        p = self._fit.p
+        names = [*names, "tau_" if "tau" in names else "tau"]
         # A name such as I(x > 1)[T.True] has signs of its own.
         masked = str(statement)
         for name in sorted(names, key=len, reverse=True):
@@ -238,7 +246,8 @@ class Posterior:
         equation = f"{statement[: signs[0].start()]}={statement[signs[0].end() :]}"
         matrix, values = hypotheses.read(equation, names, p, {})
         side = 1 if ">" in signs[0][0] else -1
-        row, value = side * matrix[0], side * values[0]
+        row = side * matrix[0]
+        value = side * values[0]
         if len(matrix) > 1 or (row[p:].any() and np.count_nonzero(row) > 1):
             raise DataError(
                 f"{statement!r} must be one inequality, on the coefficients or on tau alone."
@@ -269,8 +278,11 @@ class PosteriorPrediction:
     def __init__(
         self, posterior: Posterior, rows: Array, index: pd.Index | None, transform: Transform | None
     ) -> None:
-        self._posterior, self._rows, self._transform = posterior, rows, transform
-        self.row_labels, median = index, posterior._quantiles(rows, 0.5)[:, 0]
+        self._posterior = posterior
+        self._rows = rows
+        self._transform = transform
+        self.row_labels = index
+        median = posterior._quantiles(rows, 0.5)[:, 0]
         self.predicted_mean = median if transform is None else transform(median)
 
     def conf_int(self, alpha: float = 0.05, obs: bool = False) -> Array:

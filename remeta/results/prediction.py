@@ -36,7 +36,8 @@ def back_transform(frame: pd.DataFrame, transform: Transform | None) -> pd.DataF
     for lower in [name for name in frame.columns if name.endswith("_lower")]:
         pair = [lower, lower.replace("_lower", "_upper")]
         a, b = (np.asarray(transform(frame[name].to_numpy())) for name in pair)
-        frame[pair[0]], frame[pair[1]] = np.minimum(a, b), np.maximum(a, b)
+        frame[pair[0]] = np.minimum(a, b)
+        frame[pair[1]] = np.maximum(a, b)
     return frame
 
 
@@ -62,7 +63,8 @@ class Prediction:
         transform: Transform | None,
         draws: Draws,
     ) -> None:
-        self._method, self._estimate = lookup(method), estimate
+        self._method = lookup(method)
+        self._estimate = estimate
         self._between = between
         self._method.check(self._estimate, interval=True)
         self._student = choose("distribution", distribution, ("t", "normal")) == "t"
@@ -71,7 +73,9 @@ class Prediction:
                 f"Method {self._method.name!r} has its own prediction interval. "
                 "Leave out distribution."
             )
-        self._rows, self._transform, self._draws = rows, transform, draws.frozen()
+        self._rows = rows
+        self._transform = transform
+        self._draws = draws.frozen()
         self._mean, self._se = (a[:, 0] for a in self._method.reported(self._estimate, rows))
         if self._estimate.clusters is not None:
             df = self._by_row(np.isfinite(self._mean), self._estimate.wald_df, 1)[:, 0]
@@ -92,7 +96,8 @@ class Prediction:
         distinct, position = np.unique(
             (self._rows if rows is None else rows)[usable], axis=0, return_inverse=True
         )
-        found, values = np.empty((len(distinct), width)), np.full((len(usable), width), np.nan)
+        found = np.empty((len(distinct), width))
+        values = np.full((len(usable), width), np.nan)
         for part in blocks(len(distinct), 4096 if self._method.scale else 32):
             found[part] = function(distinct[part])
         values[usable] = found[position.ravel()]

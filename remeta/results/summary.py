@@ -69,7 +69,8 @@ class Summary(_Rendering, summary.Summary):
 
     def __init__(self, sections: list[Table], notes: list[str]) -> None:
         summary.Summary.__init__(self)
-        self.sections, self.notes = sections, notes
+        self.sections = sections
+        self.notes = notes
         self.tables = [_SimpleTable(section) for section in sections]
 
     def _notes(self) -> list[str]:
@@ -81,7 +82,8 @@ class Summary2(_Rendering, summary2.Summary):
 
     def __init__(self, sections: list[Table], notes: list[str], tables: list[Any]) -> None:
         summary2.Summary.__init__(self)
-        self.sections, self.notes = sections, notes
+        self.sections = sections
+        self.notes = notes
         for table in tables:
             self.add_df(table)
 

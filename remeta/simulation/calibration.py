@@ -70,10 +70,8 @@ def calibrate(
     fit = view(res, "calibrate")
     refits = Refits.of(fit)
     lower, estimate, upper = refits.variance_range("calibrate", alpha)
-    scenarios, (contrast, name) = (
-        {"lower": lower, "estimate": estimate, "upper": upper},
-        fit.contrast(coefficient),
-    )
+    scenarios = {"lower": lower, "estimate": estimate, "upper": upper}
+    (contrast, name) = fit.contrast(coefficient)
     if upper == np.inf:
         warn("tau2 has no finite upper limit under this penalty, so that scenario is left out.")
         del scenarios["upper"]

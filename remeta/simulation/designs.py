@@ -96,8 +96,11 @@ class NormalModel(Design):
         self, var: ArrayLike, tau2: float, beta: ArrayLike = 0.0, exog: ArrayLike | None = None
     ) -> None:
         model = RandomEffectsMetaRegression(np.zeros(np.size(var)), exog, var=var, missing="raise")
-        self.var, self._exog, self.k = model.var, model.exog, len(model.var)
-        self.tau2, self._beta = check_variance("tau2", tau2), np.array(beta, dtype=float, ndmin=1)
+        self.var = model.var
+        self._exog = model.exog
+        self.k = len(model.var)
+        self.tau2 = check_variance("tau2", tau2)
+        self._beta = np.array(beta, dtype=float, ndmin=1)
         if self._beta.shape != (self._exog.shape[1],) or not np.isfinite(self._beta).all():
             raise DataError(
                 f"beta must hold {self._exog.shape[1]} numbers, one per column of exog."
@@ -132,7 +135,8 @@ class FittedModel(NormalModel):
         fit = view(res, "Simulating from a fit")
         fit.weighted("Simulating from a fit")
         fit.need_independence("Simulating from a fit")
-        results, tau2 = fit.results, fit.between if tau2 is None else tau2
+        results = fit.results
+        tau2 = fit.between if tau2 is None else tau2
         super().__init__(results.model.var, tau2, results.fe_params, results.exog)
 
 

@@ -29,7 +29,8 @@ from ..inference.table import METHODS, lookup, tail_of
 from .designs import Design, Sample
 
 # The size of a task. Changing it would change the results of seeded simulations.
-_NUMBERS, _MOST_REPS = 32_768, 2000
+_NUMBERS = 32_768
+_MOST_REPS = 2000
 # Where profile limits are slow, coverage comes from the test, and the width from some samples.
 _WIDTH_EVERY = 20
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
@@ -89,13 +90,16 @@ class Plan:
     def apply(self, design: Design | Sampler, n: int, seed: tuple[int, int]) -> Array:
         """Draw n samples and analyse them: (pairs, columns, n)."""
         rng = np.random.default_rng(seed)
-        sample, row = design.draw(rng, n), self.contrast(design)
-        basis, draws = engine.Design(design.exog), Draws(self.inner_reps, rng).frozen()
+        sample = design.draw(rng, n)
+        row = self.contrast(design)
+        basis = engine.Design(design.exog)
+        draws = Draws(self.inner_reps, rng).frozen()
         found = np.full((len(self.pairs), len(_COLUMNS + _PREDICTION), n), np.nan)
         fits: dict[int, list[tuple[Array, Estimate]]] = {}
         estimators = [estimator for estimator, _ in self.pairs]
         for out, (estimator, name) in zip(found, self.pairs, strict=True):
-            key, method = estimators.index(estimator), METHODS[name]
+            key = estimators.index(estimator)
+            method = METHODS[name]
             if key not in fits:
                 fits[key] = list(
                     design.fits(estimator, sample)
@@ -103,7 +107,8 @@ class Plan:
                     else _fit(estimator, basis, sample)
                 )
             for at, fit in fits[key]:
-                out[0, at], out[1, at] = row @ fit.params, fit.tau2
+                out[0, at] = row @ fit.params
+                out[1, at] = fit.tau2
                 if isinstance(design, Sampler) and design.costly and method.scale is None:
                     out[4, at] = method.test(fit, Hypothesis.single(row, row @ design.beta)).pvalue
                     few = np.arange(len(at))[::_WIDTH_EVERY]
@@ -134,10 +139,8 @@ class Plan:
     ) -> Iterator[tuple[Any, list[tuple[dict[str, Any], pd.DataFrame]]]]:
         """Yield each design with, for each pair, its names and its replicates."""
         tail_of(self.alpha, self.alternative)
-        reps, root = (
-            check_count("reps", reps, 2),
-            Draws(seed=seed).frozen().generator().integers(2**63),
-        )
+        reps = check_count("reps", reps, 2)
+        root = Draws(seed=seed).frozen().generator().integers(2**63)
         # Each block has its own stream, so the draws do not depend on who makes them.
         # Scenarios share those streams, which sharpens comparisons between them.
         parts = [
@@ -170,11 +173,9 @@ class Plan:
 
 
 def _fit(estimator: Any, basis: engine.Design, sample: Sample) -> Iterator[tuple[Array, Estimate]]:
-    y, var, n = (
-        sample.y,
-        np.ascontiguousarray(np.broadcast_to(sample.var, sample.y.shape)),
-        sample.y.shape[1],
-    )
+    y = sample.y
+    var = np.ascontiguousarray(np.broadcast_to(sample.var, sample.y.shape))
+    n = sample.y.shape[1]
     if not isinstance(estimator, str):
         yield from fit_each(basis, y, var, estimator, np.zeros(n, dtype=np.int8))
     elif estimator == "stabilized":
@@ -203,7 +204,8 @@ def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> d
             f"{len(frame) - len(fitted)} of {len(frame)} replicates could not be fitted and "
             "are left out."
         )
-    error, width = fitted["estimate"] - truth, fitted["ci_upper"] - fitted["ci_lower"]
+    error = fitted["estimate"] - truth
+    width = fitted["ci_upper"] - fitted["ci_lower"]
 
     def share(event: pd.Series, basis: str) -> pd.Series:
         return event.astype(float) if fitted[basis].notna().any() else event * np.nan

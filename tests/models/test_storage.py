@@ -30,6 +30,18 @@ def test_format_1_opens_whole():
     assert len(ridge.tuning.losses) == 100 and filled.n_filled == 1
 
 
+def test_format_2_gains_the_scale_of_its_measure():
+    counts = remeta.load(REFERENCE / "saved-format-2" / "counts.pickle")
+    assert counts.effect_scale.name == "log odds ratio" and list(counts.arms) == ["Arm 1", "Arm 2"]
+
+
+def test_format_3_keeps_what_a_fit_carries():
+    res = remeta.load(REFERENCE / "saved-format-3" / "from-a-file.pickle")
+    assert res.effect_scale.name == "risk ratio" and list(res.arms) == ["Coated", "Standard"]
+    assert res.summary_frame().attrs["method"] == "integrated"
+    assert "Subtotal" in [text.get_text() for text in remeta.plot_forest(res).axes[0].texts]
+
+
 def test_the_current_format_has_fixtures():
     assert f"saved-format-{storage.FORMAT}" in {path.parent.name for path in SAVED}
 

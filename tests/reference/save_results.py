@@ -52,6 +52,15 @@ def fits():
             random=remeta.Random("trial", by="outcome"),
         ).fit(),
         "counts": remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or").fit(),
+        "from-a-file": remeta.fit_file(
+            catheters[catheters.events1 > 0].assign(late=lambda rows: rows.year > 1999),
+            measure="rr",
+            natural=True,
+            labels="author",
+            arms=("Coated", "Standard"),
+            by="late",
+            method="integrated",
+        ),
         "mantel-haenszel": remeta.mantel_haenszel(**catheters.iloc[:, 2:]),
     }
 

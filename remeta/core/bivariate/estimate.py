@@ -18,13 +18,17 @@ class BivariateEstimate(Estimate):
     """The joint likelihood at given values of tau2 and sigma2, with the best coefficients."""
 
     def __init__(self, likelihood: JointLikelihood, tau2: Array, sigma2: Array) -> None:
-        self.likelihood, self.tau2, self.sigma2 = likelihood, tau2, sigma2
-        self.design, self.df_resid = likelihood.problem.design, likelihood.problem.df_resid
+        self.likelihood = likelihood
+        self.tau2 = tau2
+        self.sigma2 = sigma2
+        self.design = likelihood.problem.design
+        self.df_resid = likelihood.problem.df_resid
         self.fit = WeightedFit(likelihood.problem, tau2 / sigma2)
         self.coef = self.fit.coef
         information = likelihood.information(self.fit.resid, tau2, sigma2)
         # On the boundary tau2 is not free: it keeps only its own expected information.
-        p, edge = self.design.p, tau2 == 0
+        p = self.design.p
+        edge = tau2 == 0
         information[p, :, edge] = information[:, p, edge] = 0
         information[p, p, edge] = (0.5 * self.fit.weight_sum(2) / sigma2**2)[edge]
         self.full_cov = invert(information)[0]
@@ -67,14 +71,16 @@ class BivariateEstimate(Estimate):
         def crossing(a: float, b: float) -> float:
             return scipy.optimize.brentq(lambda t: margin(np.array([t]))[0], a, b, xtol=1e-14 * b)
 
-        problem, unit = self.likelihood.problem, self.likelihood.problem.min_var * self.sigma2
+        problem = self.likelihood.problem
+        unit = self.likelihood.problem.min_var * self.sigma2
         top = self.tau2 + ceiling(problem, 1 / self.sigma2) * self.sigma2
         while top[0] < LARGEST_TAU2 and margin(top)[0] >= 0:
             top = top * 10
         grid = unit * np.expm1(np.linspace(0, np.log1p(top / unit)[0], 49))
         grid = np.unique(np.append(grid, self.tau2))
         inside = np.flatnonzero(np.append(margin(grid[:1]), margin(grid[1:])) >= 0)
-        first, last = inside[0], inside[-1]
+        first = inside[0]
+        last = inside[-1]
         lower = crossing(grid[first - 1], grid[first]) if first else 0.0
         upper = crossing(grid[last], grid[last + 1]) if last + 1 < len(grid) else np.inf
         return np.array([[lower], [upper]])

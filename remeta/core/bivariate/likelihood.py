@@ -79,8 +79,10 @@ class JointLikelihood:
 
     def information(self, resid: Array, tau2: Array, sigma2: Array) -> Array:
         """The observed information for (basis coefficients, tau2, sigma2), (p + 2, p + 2, n)."""
-        design, eta = self.problem.design, self.problem.var
-        p, weights = design.p, 1 / (sigma2 * eta + tau2)
+        design = self.problem.design
+        eta = self.problem.var
+        p = design.p
+        weights = 1 / (sigma2 * eta + tau2)
         slopes = np.array([np.ones_like(eta), eta])
         curvature = weights**3 * resid**2 - 0.5 * weights**2
         matrix = np.empty((p + 2, p + 2, eta.shape[1]))

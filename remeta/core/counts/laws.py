@@ -16,7 +16,8 @@ from ..numerics.linalg import Array
 AnyLaw = TypeVar("AnyLaw", bound="Law")
 # A sum over the support takes this many terms, at a stride of at most a standard deviation over
 # the second number. Either leaves an error near 1e-10.
-_TERMS, _SD_PER_STRIDE = 48, 1.8
+_TERMS = 48
+_SD_PER_STRIDE = 1.8
 _LARGEST_TABLE = 50_000_000
 
 
@@ -65,15 +66,20 @@ class Binomial(Law):
     offset: Array
 
     def at(self, theta: Array) -> Terms:
-        a, b, logit = self.count, self.most - self.count, theta + self.offset
+        a = self.count
+        b = self.most - self.count
+        logit = theta + self.offset
         shared = np.log1p(np.exp(-np.abs(logit)))
-        log_p, log_q = np.minimum(logit, 0) - shared, np.minimum(-logit, 0) - shared
-        p, q = np.exp(log_p), np.exp(log_q)
+        log_p = np.minimum(logit, 0) - shared
+        log_q = np.minimum(-logit, 0) - shared
+        p = np.exp(log_p)
+        q = np.exp(log_q)
         ways = -np.log1p(a + b) - special.betaln(a + 1, b + 1)
         return Terms(a * log_p + b * log_q + ways, a * q - b * p, self.most * p * q)
 
     def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
-        a, b = self.count + added, self.most - self.count + added
+        a = self.count + added
+        b = self.most - self.count + added
         return np.log(a / b) - self.offset, 1 / a + 1 / b
 
     def draw(self, rng: np.random.Generator, theta: Array) -> Array:
@@ -103,7 +109,9 @@ class Poisson(Law):
 def expected_cell(n1: Array, n2: Array, events: Array, theta: Array | float) -> tuple[Array, Array]:
     """The first cell of the table with these margins and log odds ratio, and its rough variance."""
     ratio = np.exp(np.clip(theta, -60, 60))
-    a, b, c = 1 - ratio, n2 - events + ratio * (n1 + events), ratio * n1 * events
+    a = 1 - ratio
+    b = n2 - events + ratio * (n1 + events)
+    c = ratio * n1 * events
     root = np.sqrt(np.maximum(b * b + 4 * a * c, 0))
     with np.errstate(divide="ignore", invalid="ignore"):
         x = np.where(b > 0, 2 * c / (b + root), (root - b) / (2 * a))
@@ -123,7 +131,8 @@ class Hypergeometric(Law):
     @classmethod
     def of(cls, events1: Array, n1: Array, events2: Array, n2: Array) -> Hypergeometric:
         events = events1 + events2
-        least, most = np.maximum(events - n2, 0), np.minimum(events, n1)
+        least = np.maximum(events - n2, 0)
+        most = np.minimum(events, n1)
         if (most - least).sum() > _LARGEST_TABLE:
             raise DataError(
                 "These counts are too large for the exact model. The normal one is accurate for "
@@ -145,7 +154,8 @@ class Hypergeometric(Law):
     def _window(self, theta: Array) -> tuple[Array, Array, Array]:
         """The counts that matter less the observed one, their log weights, and their stride."""
         width = int(min((self.most - self.least).max() + 1, _TERMS))
-        first, stride = self.least, np.ones(1)
+        first = self.least
+        stride = np.ones(1)
         if width == _TERMS:
             mean, variance = expected_cell(self.n1, self.n2, self.events, theta)
             stride = np.maximum(np.floor(np.sqrt(np.nan_to_num(variance)) / _SD_PER_STRIDE), 1)
@@ -170,7 +180,8 @@ class Hypergeometric(Law):
         return Terms(-top - np.log(total * stride), -mean, np.maximum(square - mean**2, 0))
 
     def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
-        a, c = self.count, self.events - self.count
+        a = self.count
+        c = self.events - self.count
         a, b, c, d = (cell + added for cell in (a, self.n1 - a, c, self.n2 - c))
         return np.log(a * d / (b * c)), 1 / a + 1 / b + 1 / c + 1 / d
 

@@ -64,10 +64,8 @@ class CountProblem:
 
     def studies(self, params: Array) -> Marginal:
         """The likelihood of each study."""
-        mean, width = (
-            params[:, :-1] @ self.design.basis.T,
-            max(_STUDIES_AT_ONCE // self.design.k, 1),
-        )
+        mean = params[:, :-1] @ self.design.basis.T
+        width = max(_STUDIES_AT_ONCE // self.design.k, 1)
         found = np.empty((3, *mean.shape))
         for sets in blocks(len(mean), width):
             for part in blocks(self.design.k, _STUDIES_AT_ONCE):
@@ -82,7 +80,8 @@ def has_estimate(design: Design, law: Law) -> Array:
 
     It has none if they can move so that no study's likelihood falls.
     """
-    low, high = (law.count == law.least)[:, :, 0], (law.count == law.most)[:, :, 0]
+    low = (law.count == law.least)[:, :, 0]
+    high = (law.count == law.most)[:, :, 0]
 
     def full_rank(rows: Array) -> Array:
         return np.linalg.eigvalsh(design.basis.T * rows[:, None] @ design.basis)[:, 0] > 1e-13
@@ -91,7 +90,8 @@ def has_estimate(design: Design, law: Law) -> Array:
     for j in np.flatnonzero(~found & full_rank(law.informative)):
         from scipy.optimize import linprog
 
-        edge, inside = low[j] ^ high[j], design.basis[~low[j] & ~high[j]]
+        edge = low[j] ^ high[j]
+        inside = design.basis[~low[j] & ~high[j]]
         gains = np.where(high[j], 1, -1)[edge, None] * design.basis[edge]
         best = linprog(
             -gains.sum(axis=0), -gains, np.zeros(len(gains)), inside, np.zeros(len(inside)), (-1, 1)

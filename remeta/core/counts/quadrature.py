@@ -17,10 +17,12 @@ from .laws import Law
 # The nodes reach to where the log integrand has fallen this far.
 _DEPTH = 27.0
 # The finest step: in standard deviations of the peak, and in theta, where a cliff is 1 wide.
-_STEP_AT_PEAK, _STEP_AT_CLIFF = 0.55, 0.35
+_STEP_AT_PEAK = 0.55
+_STEP_AT_CLIFF = 0.35
 # The step in the asinh.
 _GROWTH = 0.11
-_MOST_STEPS, _MOST_NODES = 60, 400
+_MOST_STEPS = 60
+_MOST_NODES = 400
 
 
 class Marginal(NamedTuple):
@@ -34,7 +36,8 @@ class Marginal(NamedTuple):
 @np.errstate(all="ignore")
 def marginal(law: Law, mean: Array, tau2: Array) -> Marginal:
     """For (n, K) means and (n,) variances; each field is (n, K)."""
-    mean, sd = mean[:, :, None], np.sqrt(tau2)[:, None, None]
+    mean = mean[:, :, None]
+    sd = np.sqrt(tau2)[:, None, None]
     if not tau2.any():
         loglike, slope, variance = (a[:, :, 0] for a in law.at(mean))
         return Marginal(loglike, slope, (slope**2 - variance) / 2)
@@ -45,7 +48,8 @@ def marginal(law: Law, mean: Array, tau2: Array) -> Marginal:
     weights = np.exp(height - top)
     total = weights.sum(axis=2, keepdims=True)
     # The slopes are moments of the count's score or of z. Each form cancels where the other holds.
-    narrow, scale = width < 0.7, np.where(sd > 0, sd, 1)
+    narrow = width < 0.7
+    scale = np.where(sd > 0, sd, 1)
     first = np.where(narrow, z / scale, terms.slope)
     second = first**2 - np.where(narrow, scale**-2.0, terms.variance)
     by_mean, by_tau2 = (np.einsum("nkq,nkq->nk", weights / total, a) for a in (first, second))
@@ -59,7 +63,8 @@ def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
     low, high = np.full((2, *z.shape), np.reshape([-np.inf, np.inf], (2, 1, 1, 1)))
     for _ in range(_MOST_STEPS):
         terms = law.at(mean + sd * z)
-        slope, width = sd * terms.slope - z, (1 + sd**2 * terms.variance) ** -0.5
+        slope = sd * terms.slope - z
+        width = (1 + sd**2 * terms.variance) ** -0.5
         if not (far := np.abs(slope) * width > 0.05).any():
             break
         # The prior alone would put the peak at z + slope, and the count only holds it back.
@@ -82,7 +87,8 @@ def _nodes(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
     ends = np.clip(ends, peak + reach[0], peak + reach[1])
     step = np.minimum(_STEP_AT_PEAK * width, _STEP_AT_CLIFF / sd)
     cliff = np.clip((law.rough()[0] - mean) / sd, peak - 2 * width, peak + 2 * width)
-    centre, scale = np.where(step < _STEP_AT_PEAK * width, cliff, peak), step / _GROWTH
+    centre = np.where(step < _STEP_AT_PEAK * width, cliff, peak)
+    scale = step / _GROWTH
     ends = np.arcsinh((ends - centre) / scale)
     span = ends[:, :, 1:] - ends[:, :, :1]
     count = int(min(np.nan_to_num(span).max() / _GROWTH, _MOST_NODES)) + 2

@@ -34,7 +34,8 @@ def by_size(labels: Array) -> list[Array]:
 
 def gather(cov: sparse.csr_matrix, rows: Array) -> Array:
     """The dense blocks of a matrix that is block diagonal over these (blocks, size) rows."""
-    part, size = cov[rows.ravel()][:, rows.ravel()].tocoo(), rows.shape[1]
+    part = cov[rows.ravel()][:, rows.ravel()].tocoo()
+    size = rows.shape[1]
     found = np.zeros((*rows.shape, size))
     found[part.row // size, part.row % size, part.col % size] = part.data
     return found
@@ -46,7 +47,8 @@ class Blocks:
     def __init__(
         self, terms: list[Term], var: Array, cov: sparse.csr_matrix | None, stacks: list[Array]
     ) -> None:
-        self.terms, self.places = terms, [int(j) for term in terms for j in term.places]
+        self.terms = terms
+        self.places = [int(j) for term in terms for j in term.places]
         self.sampling = [
             var[rows][:, None] * np.eye(rows.shape[1]) if cov is None else gather(cov, rows)
             for rows in stacks
@@ -72,7 +74,9 @@ class Blocks:
 
 class _BlockSolver(Solver):
     def __init__(self, blocks: Blocks, theta: Array) -> None:
-        self.blocks, self.shape, self.slopes = blocks, theta.shape, {}
+        self.blocks = blocks
+        self.shape = theta.shape
+        self.slopes = {}
         totals = [np.repeat(stack[None], len(theta), axis=0) for stack in blocks.sampling]
         for t, term in enumerate(blocks.terms):
             matrix, slopes = term.covariance(theta)

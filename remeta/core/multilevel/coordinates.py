@@ -24,14 +24,17 @@ class Coordinates:
     """Maps (n, m) points to theta, for the parameters where the (M,) `held` is NaN."""
 
     def __init__(self, layout: Layout, held: Array) -> None:
-        self.layout, self.free = layout, np.isnan(held)
+        self.layout = layout
+        self.free = np.isnan(held)
         self.by_sd, self.is_angle = np.zeros((2, layout.size), dtype=bool)
         # For a correlation that decays with time, the longest time.
         self.span = np.zeros(layout.size)
-        lower, upper = np.zeros(layout.size), np.where(layout.is_variance, FARTHEST, 1.0)
+        lower = np.zeros(layout.size)
+        upper = np.where(layout.is_variance, FARTHEST, 1.0)
         self.unstructured: list[Term] = []
         for term in layout.terms:
-            own, kind = term.correlations, term.form.correlation
+            own = term.correlations
+            kind = term.form.correlation
             self.by_sd[term.variances] = term.form.heteroscedastic and (held[own] != 0).any()
             lower[own] = term.lowest_correlation
             if kind == "time":
@@ -41,16 +44,20 @@ class Coordinates:
                 )
             elif kind == "each" and self.free[own].any():
                 self.unstructured.append(term)
-                self.is_angle[own], lower[own], upper[own] = True, -np.inf, np.inf
+                self.is_angle[own] = True
+                lower[own] = -np.inf
+                upper[own] = np.inf
                 if self.free[own].all():
                     # A negative root turns the signs of its correlations, so 0 is no dead end.
                     lower[term.variances] = -FARTHEST
         upper[self.by_sd] = FARTHEST / 2
-        self.lower, self.upper = np.maximum(lower, -upper)[self.free], upper[self.free]
+        self.lower = np.maximum(lower, -upper)[self.free]
+        self.upper = upper[self.free]
 
     def theta(self, x: Array, held: Array) -> tuple[Array, Array]:
         """Theta, NaN if no valid one has the (n, M) `held` values; and its (n, M, m) Jacobian."""
-        units, is_variance = self.layout.units, self.layout.is_variance
+        units = self.layout.units
+        is_variance = self.layout.is_variance
         full = np.zeros(held.shape)
         full[:, self.free] = x
         theta = np.where(is_variance, units * np.expm1(full * is_variance), full)
@@ -59,16 +66,15 @@ class Coordinates:
             sd = np.copysign(
                 np.maximum(np.abs(np.sinh(full[:, own])), _LEAST_SD), full[:, own] + 0.0
             )
-            theta[:, own], slope[:, own] = (
-                units[own] * sd**2,
-                2 * units[own] * sd * np.cosh(full[:, own]),
-            )
+            theta[:, own] = units[own] * sd**2
+            slope[:, own] = 2 * units[own] * sd * np.cosh(full[:, own])
         if (own := self.span > 0).any():
             theta[:, own] = np.exp(-np.sinh(full[:, own]) / self.span[own])
             slope[:, own] = -theta[:, own] * np.cosh(full[:, own]) / self.span[own]
         jacobian = slope[:, None] * np.eye(len(units))
         for term in self.unstructured:
-            own, (a, b) = term.correlations, np.triu_indices(term.size, 1)
+            own = term.correlations
+            (a, b) = np.triu_indices(term.size, 1)
             sign = np.where(full[:, term.variances] < 0, -1, 1)
             # An imaginary step gives exact derivatives.
             angles = full[:, None, own] + 1e-30j * np.eye(len(own))
@@ -76,10 +82,8 @@ class Coordinates:
                 self._cholesky(term, angles, held[:, None, own])[0]
                 * (sign[:, a] * sign[:, b])[:, None]
             )
-            theta[:, own], jacobian[:, own[:, None], own] = (
-                rho[:, 0].real,
-                rho.imag.swapaxes(1, 2) * 1e30,
-            )
+            theta[:, own] = rho[:, 0].real
+            jacobian[:, own[:, None], own] = rho.imag.swapaxes(1, 2) * 1e30
         jacobian[:, ~self.free] = 0
         return np.where(self.free, theta, held), jacobian[:, :, self.free]
 
@@ -98,7 +102,9 @@ class Coordinates:
 
     def _cholesky(self, term: Term, angles: Array | None, rho: Array) -> tuple[Array, Array]:
         """Correlations and angles, built row by row from the `angles`, or else from `rho`."""
-        d, free, (a, b) = term.size, self.free[term.correlations], np.triu_indices(term.size, 1)
+        d = term.size
+        free = self.free[term.correlations]
+        (a, b) = np.triu_indices(term.size, 1)
         pair = np.zeros((d, d), dtype=int)
         pair[a, b] = pair[b, a] = np.arange(len(a))
         # A held correlation can take any value if its levels come first.
@@ -115,22 +121,26 @@ class Coordinates:
                     if angles is None:
                         found[..., k] = np.arcsin(sine.real.clip(-0.999, 0.999))
                 if angles is None or free[k]:
-                    sine, cosine = np.sin(found[..., k]), np.cos(found[..., k])
+                    sine = np.sin(found[..., k])
+                    cosine = np.cos(found[..., k])
                 else:
                     cosine = np.where(np.abs(sine) <= 1, np.sqrt(1 - sine**2), np.nan)
-                root[..., row, j], rest = rest * sine, rest * cosine
+                root[..., row, j] = rest * sine
+                rest = rest * cosine
             root[..., row, i] = rest
         return (root @ root.swapaxes(-1, -2))[..., a, b], found
 
     def settled(self, theta: Array) -> Array:
         """Put what is next to a bound on it. A correlation without variance becomes 0."""
-        is_variance, given = self.layout.is_variance, theta
+        is_variance = self.layout.is_variance
+        given = theta
         theta = np.where(is_variance & (theta < 1e-10 * self.layout.units), 0.0, theta)
         theta = np.where(
             ~is_variance & (self.span == 0) & (np.abs(theta) > 1 - 1e-9), np.sign(theta), theta
         )
         for term in self.layout.terms:
-            own, present = term.correlations, theta[:, term.variances] > 0
+            own = term.correlations
+            present = theta[:, term.variances] > 0
             if term.form.correlation == "each":
                 a, b = np.triu_indices(term.size, 1)
                 theta[:, own] *= present[:, a] & present[:, b]

@@ -22,8 +22,10 @@ class Crossed:
     """`terms` on top of `rest`."""
 
     def __init__(self, terms: list[Term], rest: Nested | Blocks) -> None:
-        self.rest, self.terms = rest, {int(term.variances[0]): term for term in terms}
-        rows, ends = np.arange(len(terms[0].groups)), np.cumsum([term.count for term in terms])
+        self.rest = rest
+        self.terms = {int(term.variances[0]): term for term in terms}
+        rows = np.arange(len(terms[0].groups))
+        ends = np.cumsum([term.count for term in terms])
         self.designs = {
             j: sparse.csr_matrix((np.ones(len(rows)), (t.groups, rows)))
             for j, t in self.terms.items()
@@ -47,14 +49,16 @@ def _totals(design: sparse.csr_matrix, values: Array) -> Array:
 
 class _CrossedSolver(Solver):
     def __init__(self, crossed: Crossed, theta: Array) -> None:
-        self.crossed, self.rest = crossed, crossed.rest.at(theta)
+        self.crossed = crossed
+        self.rest = crossed.rest.at(theta)
         self.factor = self.rest.solve(crossed.design.toarray()[None])
         self.gram = _totals(crossed.design, self.factor)
         own = np.zeros_like(self.gram)
         for j, span in crossed.spans.items():
             own[:, span, span] = theta[:, j, None, None] * crossed.known[j]
         system = np.eye(own.shape[1]) + own @ self.gram
-        self.log_det, self.middle = np.linalg.slogdet(system)[1], np.linalg.solve(system, own)
+        self.log_det = np.linalg.slogdet(system)[1]
+        self.middle = np.linalg.solve(system, own)
 
     def solve(self, values: Array) -> Array:
         return self.rest.solve(values) - values @ flip(self.factor) @ self.middle @ self.factor
@@ -66,9 +70,11 @@ class _CrossedSolver(Solver):
         return (totals if term.known is None else totals @ term.known)[:, :, term.groups]
 
     def traces(self, order: int) -> list[Array]:
-        found, crossed = self.rest.traces(order), self.crossed
+        found = self.rest.traces(order)
+        crossed = self.crossed
         found[0] += self.log_det
-        weighted, kept = self.middle @ self.factor, []
+        weighted = self.middle @ self.factor
+        kept = []
         for j, span in crossed.spans.items():
             found[1][:, j] = (self.gram[:, span, span] * crossed.known[j]).sum(axis=(1, 2))
         for k in range(found[1].shape[1]):
@@ -94,7 +100,8 @@ class _CrossedSolver(Solver):
         inner = np.stack([self.middle @ each @ flip(self.factor) for each in moved], axis=1)
         once = np.zeros_like(third)
         for j, k in itertools.product(range(len(moved)), repeat=2):
-            across, again = moved[j] @ flip(solved[k]), self.times(j, solved[k])
+            across = moved[j] @ flip(solved[k])
+            again = self.times(j, solved[k])
             for own, span in self.crossed.spans.items():
                 value = (across[:, span, span] * self.crossed.known[own]).sum(axis=(1, 2))
                 third[:, own, j, k] = third[:, j, own, k] = third[:, j, k, own] = value

@@ -20,7 +20,8 @@ def predicted(fit: Fit, term: Term) -> Array:
 
 def errors(fit: Fit, term: Term) -> Array:
     """Their standard errors, flattened."""
-    own, term = term.covariance(fit.theta)[0][0], term.take(fit.problem.layout.order)
+    own = term.covariance(fit.theta)[0][0]
+    term = term.take(fit.problem.layout.order)
     groups, levels = np.divmod(np.arange(term.count * term.size), term.size)
     variance = own.diagonal()[levels]
     for part in blocks(len(groups), 16 * block_width(len(term.groups))):

@@ -36,7 +36,8 @@ class MultilevelEstimate(ProfiledEstimate):
         self.cov = self.fit.inverse.transpose(1, 2, 0)
         self.tau2 = theta @ problem.layout.shares
         self.df_resid = np.full(len(theta), self.design.k - self.design.p)
-        self.is_ridge, self.default_method = self.estimator.is_ridge, self.estimator.default_method
+        self.is_ridge = self.estimator.is_ridge
+        self.default_method = self.estimator.default_method
         self.true_theta = theta
         if self.is_ridge:
             # As in the main model, the ridge's variance sets the weights and ML's is the truth.
@@ -77,7 +78,8 @@ class MultilevelEstimate(ProfiledEstimate):
         return scaled_inverse(self.fit.restricted_information())
 
     def satterthwaite_df(self, rows: Array) -> Array:
-        fit, turned = self.fit, rows @ self.design.transform
+        fit = self.fit
+        turned = rows @ self.design.transform
         if not len(fit.free):
             return np.full((len(rows), len(self.theta)), np.inf)
         spread = turned @ fit.inverse
@@ -97,11 +99,10 @@ class ClusteredMultilevel(Robust, MultilevelEstimate):
 
     def __init__(self, fit: MultilevelEstimate, groups: Array) -> None:
         super().__init__(fit.likelihood, fit.theta)
-        layout, self.converged = fit.problem.layout, fit.converged
-        weighted, resid = (
-            self.fit.weighted[0, :-1].T[layout.position],
-            self.fit.resid[0, layout.position],
-        )
+        layout = fit.problem.layout
+        self.converged = fit.converged
+        weighted = self.fit.weighted[0, :-1].T[layout.position]
+        resid = self.fit.resid[0, layout.position]
         self._use(
             Sandwich(
                 self.design,

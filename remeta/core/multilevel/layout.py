@@ -52,7 +52,10 @@ class Layout:
     def __init__(
         self, terms: list[Term], var: Array, cov: sparse.csr_matrix | None, max_block: int
     ) -> None:
-        self.terms, self.var, self.cov, self.max_block = terms, var, cov, max_block
+        self.terms = terms
+        self.var = var
+        self.cov = cov
+        self.max_block = max_block
         self.size = sum(len(term.places) for term in terms)
         plan = self._choose()
         self.work = plan.work
@@ -79,14 +82,18 @@ class Layout:
         return min(allowed, key=lambda plan: plan.work)
 
     def _plan(self, inner: list[Term]) -> _Plan:
-        k, inner = len(self.var), sorted(inner, key=lambda term: -term.count)
+        k = len(self.var)
+        inner = sorted(inner, key=lambda term: -term.count)
         crossed = [term for term in self.terms if not any(term is other for other in inner)]
         plain = self.cov is None and all(term.size == 1 and term.known is None for term in inner)
-        labels, work, largest = None, float(k), 1
+        labels = None
+        work = float(k)
+        largest = 1
         if not (plain and all(is_within(a.groups, b.groups) for a, b in itertools.pairwise(inner))):
             labels = connected(k, [term.linked for term in inner], self.cov)
             sizes = np.bincount(labels).astype(float)
-            work, largest = float(sizes**2 @ (1 + sizes / _BLAS_SPEED)), int(sizes.max())
+            work = float(sizes**2 @ (1 + sizes / _BLAS_SPEED))
+            largest = int(sizes.max())
         if q := sum(term.count for term in crossed):
             work += q * (k + q) * (1 + q / _BLAS_SPEED / 4)
             largest = max(largest, q, int(np.sqrt(q * k / 4)))

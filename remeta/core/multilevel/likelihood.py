@@ -39,7 +39,8 @@ class Problem:
     @classmethod
     def of(cls, design: Design, layout: Layout, held: Array, y: Array) -> Problem:
         """Set up (K, n) effects."""
-        basis, y = np.ascontiguousarray(design.basis[layout.order].T), y[layout.order].T
+        basis = np.ascontiguousarray(design.basis[layout.order].T)
+        y = y[layout.order].T
         origin = y @ basis.T
         return cls(design, layout, held, basis, y - origin @ basis, origin)
 
@@ -71,10 +72,14 @@ class Fit:
     """
 
     def __init__(self, problem: Problem, theta: Array) -> None:
-        self.problem, self.theta, self.free = problem, theta, np.flatnonzero(np.isnan(problem.held))
-        self.solver, p = problem.layout.at(theta), problem.design.p
+        self.problem = problem
+        self.theta = theta
+        self.free = np.flatnonzero(np.isnan(problem.held))
+        self.solver = problem.layout.at(theta)
+        p = problem.design.p
         data = np.empty((len(theta), p + 1, problem.design.k))
-        data[:, :p], data[:, p] = problem.basis, problem.y
+        data[:, :p] = problem.basis
+        data[:, p] = problem.y
         self.weighted = self.solver.solve(data)
         self._gram = self.weighted @ flip(data)
         self.inverse = np.linalg.inv(self._gram[:, :p, :p])
@@ -139,7 +144,8 @@ class Fit:
         return np.linalg.slogdet(2 * self.information())[1]
 
     def log_information_slope(self) -> Array:
-        layout, held = self.problem.layout, self.problem.held
+        layout = self.problem.layout
+        held = self.problem.held
         linear = not any(
             t.form.heteroscedastic and held[t.correlations].any() for t in layout.terms
         )

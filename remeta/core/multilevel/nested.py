@@ -17,7 +17,8 @@ class Nested:
     """`terms` run from the innermost outwards, and the rows of each group are adjacent."""
 
     def __init__(self, terms: list[Term], var: Array) -> None:
-        self.var, self.places = var, [int(term.variances[0]) for term in terms]
+        self.var = var
+        self.places = [int(term.variances[0]) for term in terms]
         # For each level: its first rows, its sizes, and its first groups of the level inside it.
         self.starts = [np.flatnonzero(np.diff(term.groups, prepend=-1)) for term in terms]
         self.sizes = [np.diff(starts, append=len(var)) for starts in self.starts]
@@ -43,7 +44,9 @@ class Nested:
 
 class _NestedSolver(Solver):
     def __init__(self, nested: Nested, theta: Array) -> None:
-        self.nested, self.shape, self.theta = nested, theta.shape, theta[:, nested.places]
+        self.nested = nested
+        self.shape = theta.shape
+        self.theta = theta[:, nested.places]
         # A term with a group for each row only adds to the sampling variances.
         self.of_rows = bool(nested.starts) and len(nested.starts[0]) == len(nested.var)
         self.var = nested.var + (self.theta[:, :1] if self.of_rows else np.zeros((len(theta), 1)))
@@ -68,11 +71,13 @@ class _NestedSolver(Solver):
 
     def traces(self, order: int) -> list[Array]:
         """They are the derivatives of the log determinant, carried along by the chain rule."""
-        places, n = self.nested.places, len(self.var)
+        places = self.nested.places
+        n = len(self.var)
         totals = [np.zeros((*[len(places)] * k, n)) for k in range(order + 1)]
 
         def add_log(series: list[Array]) -> None:
-            x, own = 1 / series[0], slice(len(series[1]))
+            x = 1 / series[0]
+            own = slice(len(series[1]))
             higher = (c * x**k for k, c in ((2, -1), (3, 2))[: order - 1])
             for k, part in enumerate(_compose(series, [np.log(series[0]), x, *higher])):
                 totals[k][(own,) * k] += part.sum(axis=-1)
@@ -121,7 +126,8 @@ def _reciprocal(series: list[Array]) -> list[Array]:
 
 def _with_own(series: list[Array], variance: Array | float) -> list[Array]:
     """Add the next level's variance."""
-    m, found = len(series[1]), [series[0] + variance]
+    m = len(series[1])
+    found = [series[0] + variance]
     for k, part in enumerate(series[1:], 1):
         found.append(np.zeros((*[m + 1] * k, *series[0].shape)))
         found[-1][(slice(m),) * k] = part

@@ -19,9 +19,12 @@ from .likelihood import Fit, Problem
 # In units of `Layout.work`: what is evaluated at a time, and what the starts for two
 # variances may cost.
 # Second peaks belong to few groups, which are cheap.
-_BATCH, _BUDGET = 40_000, 5_000
-_STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION = 4, 12
-_MOST_STARTS, _STARTS_IN_SIMULATION = 30, 2
+_BATCH = 40_000
+_BUDGET = 5_000
+_STARTS_PER_VARIANCE = 4
+_STARTS_PER_CORRELATION = 12
+_MOST_STARTS = 30
+_STARTS_IN_SIMULATION = 2
 
 
 def loglike_and_score(fit: Fit, penalty: Penalty) -> tuple[Array, Array]:
@@ -98,7 +101,8 @@ class ThetaSurface(Surface):
 
     def evaluate(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
         theta, jacobian = self.coordinates.theta(x, self.held[outcomes])
-        loglike, score = np.full(len(x), -np.inf), np.zeros(theta.shape)
+        loglike = np.full(len(x), -np.inf)
+        score = np.zeros(theta.shape)
         valid = np.flatnonzero(np.isfinite(theta).all(axis=1))
         for part in blocks(len(valid), max(int(_BATCH / self.problem.layout.work), 1)):
             self._evaluate(valid[part], outcomes, theta, loglike, score)
@@ -118,7 +122,8 @@ class ThetaSurface(Surface):
 
     def starts(self, thorough: bool) -> Array:
         """(n, s, M) starts: an even share of the spread, and a scatter."""
-        problem, space = self.problem, self.coordinates
+        problem = self.problem
+        space = self.coordinates
         layout = problem.layout
         each = np.where(layout.is_variance, _STARTS_PER_VARIANCE, _STARTS_PER_CORRELATION)
         count = int(each @ space.free)
@@ -141,7 +146,8 @@ class ThetaSurface(Surface):
         )
         correlations = correlations.copy()
         for term in layout.terms:
-            own, low = term.correlations, term.lowest_correlation
+            own = term.correlations
+            low = term.lowest_correlation
             correlations[:, own] = low + (1 - low) * correlations[:, own]
             if term.form.correlation == "time":
                 correlations[:, own] **= (term.size - 1) / np.ptp(term.times)

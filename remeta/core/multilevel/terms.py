@@ -93,12 +93,15 @@ class Term:
 
     def link(self, groups: Array) -> Array:
         """The correlation between each pair of the (..., b) groups."""
-        a, b = groups[..., :, None], groups[..., None, :]
+        a = groups[..., :, None]
+        b = groups[..., None, :]
         return a == b if self.known is None else self.known[a, b]
 
     def _correlation(self, theta: Array) -> tuple[Array, list[Array]]:
         """The (n, d, d) correlation matrices, and their derivative in each correlation."""
-        rho, identity, kind = theta[:, self.correlations], np.eye(self.size), self.form.correlation
+        rho = theta[:, self.correlations]
+        identity = np.eye(self.size)
+        kind = self.form.correlation
         if kind == "each":
             pairs = zip(*np.triu_indices(self.size, 1), strict=True)
             units = np.array([np.outer(identity[a], identity[b]) for a, b in pairs])
@@ -106,10 +109,8 @@ class Term:
             return identity + np.tensordot(rho, units, 1), list(units)
         if kind == "none":
             return identity[None], []
-        rho, lag = (
-            rho[:, :, None],
-            1 - identity if kind == "equal" else np.abs(self.times[:, None] - self.times),
-        )
+        rho = rho[:, :, None]
+        lag = 1 - identity if kind == "equal" else np.abs(self.times[:, None] - self.times)
         matrix = rho**lag
         return matrix, [np.where(rho == 0, lag == 1, lag * matrix / np.where(rho == 0, 1, rho))]
 

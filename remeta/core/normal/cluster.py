@@ -27,7 +27,9 @@ class Sandwich:
         groups: Array,
         working: Callable[[Array], Array],
     ) -> None:
-        self.design, self.groups, self._bread = design, groups, bread
+        self.design = design
+        self.groups = groups
+        self._bread = bread
         # Row i is the adjusted influence of study i's residual on the coefficients.
         self._influence = weighted @ bread
         self._covariance = np.empty_like(self._influence)
@@ -63,7 +65,9 @@ class Sandwich:
         if spectrum[0] <= 1e-10 * np.linalg.norm(turned @ root, -2) ** 2:
             return np.nan
         whiten = (vectors / np.sqrt(spectrum)).T
-        own, overlap, shared = whiten @ own @ whiten.T, whiten @ overlap @ whiten.T, whiten @ shared
+        own = whiten @ own @ whiten.T
+        overlap = whiten @ overlap @ whiten.T
+        shared = whiten @ shared
 
         def variance(blocks: Array) -> float:
             return np.einsum("jst,jts->", blocks, blocks) + (np.einsum("jss->j", blocks) ** 2).sum()
@@ -77,7 +81,9 @@ class Robust(Estimate):
     """An estimate whose covariance allows any dependence within its `clusters`."""
 
     def _use(self, sandwich: Sandwich) -> None:
-        self._sandwich, self.clusters, self.default_method = sandwich, sandwich.groups, "wald"
+        self._sandwich = sandwich
+        self.clusters = sandwich.groups
+        self.default_method = "wald"
         self.cov = sandwich.cov[:, :, None]
 
     def wald_df(self, rows: Array) -> Array:
@@ -98,11 +104,9 @@ class ClusteredEstimate(Robust, WeightedEstimate):
 
     def __init__(self, fit: WeightedEstimate, groups: Array) -> None:
         super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak, fit.tuning)
-        weights, bread, resid = (
-            self.fit.weights[:, 0],
-            self.fit.inverse[:, :, 0],
-            self.fit.resid[:, 0],
-        )
+        weights = self.fit.weights[:, 0]
+        bread = self.fit.inverse[:, :, 0]
+        resid = self.fit.resid[:, 0]
         weighted = self.design.basis * weights[:, None]
         self._use(
             Sandwich(

@@ -25,7 +25,8 @@ class _Contrast:
     """
 
     def __init__(self, fit: WeightedFit, rows: Array, which: Array) -> None:
-        self.fit, self.pick = fit, which[:, 0] if which.ndim > 1 else 0
+        self.fit = fit
+        self.pick = which[:, 0] if which.ndim > 1 else 0
         if which.ndim > 1:
             self.spread = left(rows, fit.inverse)
             self.variance = np.einsum("mjn,mj->mn", self.spread, rows)[self.pick]
@@ -33,7 +34,8 @@ class _Contrast:
         else:
             own = rows.T.take(which, axis=1)
             self.spread = apply(fit.inverse, own)[None]
-            self.variance, self.centre = dot(self.spread[0], own), dot(fit.coef, own)
+            self.variance = dot(self.spread[0], own)
+            self.centre = dot(fit.coef, own)
 
     def slope_at(self, multiplier: Array) -> Array:
         """What a constraint adds to the score. Its multiplier is (centre - value) / variance."""
@@ -57,9 +59,11 @@ def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> Pr
     ``centre ± sqrt(variance * slack)``, with ``slack = 2 (height - floor)``. Its extremes over tau2
     are the limits. With `test`, the same scan finds the maximum with each row held at 0.
     """
-    m, n = len(rows), profile.problem.n
+    m = len(rows)
+    n = profile.problem.n
     sides = [-1.0, 1.0, 0.0][: 2 + test]
-    row_of, side_of = np.tile(np.arange(m), len(sides)), np.repeat(sides, m)
+    row_of = np.tile(np.arange(m), len(sides))
+    side_of = np.repeat(sides, m)
     moves = np.dot(rows, profile.problem.origin) ** 2 / (rows**2).sum(axis=1, keepdims=True)
     search, past_peaks = profile.search(len(row_of), _TOLERANCE, moves.max(axis=0) * test)
     lowest = floor.min(axis=0)
@@ -69,11 +73,9 @@ def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> Pr
         return 2 * (height - floor.take(row_of[target] * n + outcome))
 
     def goal(fit: WeightedFit, target: Array, outcome: Array) -> Array:
-        contrast, side, height = (
-            _Contrast(fit, rows, row_of[target]),
-            side_of[target],
-            profile.height(fit),
-        )
+        contrast = _Contrast(fit, rows, row_of[target])
+        side = side_of[target]
+        height = profile.height(fit)
         slack = slack_at(height, target, outcome)
         reach = np.where(
             slack >= 0, side * contrast.centre + np.sqrt(contrast.variance * slack), -np.inf
@@ -83,7 +85,8 @@ def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> Pr
     def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
         # For a limit this is the slope of `goal`, times a positive factor that keeps it finite.
         # Where there is no slack it is the score, which points back to where there is.
-        contrast, side = _Contrast(fit, rows, row_of[target]), side_of[target]
+        contrast = _Contrast(fit, rows, row_of[target])
+        side = side_of[target]
         gap = contrast.centre
         if side.any():
             reach = np.maximum(slack_at(profile.height(fit), target, outcome), 0)

@@ -51,7 +51,8 @@ class Deletions:
 
 def delete_each(estimate: WeightedEstimate, y: Array) -> Deletions:
     """Refit without each study in turn. A study that cannot be spared gets NaN."""
-    design, fit = estimate.design, estimate.fit
+    design = estimate.design
+    fit = estimate.fit
     var = estimate.problem.var[:, 0]
     leverage = (quadratic(design.basis, fit.inverse) * fit.weights)[:, 0]
     precision = np.linalg.inv(estimate.cov[:, :, 0])
@@ -75,7 +76,8 @@ def delete_each(estimate: WeightedEstimate, y: Array) -> Deletions:
         moved = estimate.coef - refit.coef if refit.design is design else to_basis @ change
         cooks[study] = dot(moved, precision @ moved)
         cov_ratio[study] = np.exp(log_volume(refit) - log_volume(estimate))
-        tau2[study], q[study] = refit.tau2, refit.fit.at(0 * refit.tau2).rss()
+        tau2[study] = refit.tau2
+        q[study] = refit.fit.at(0 * refit.tau2).rss()
         all_studies = estimate.problem.take(0 * study)
         cov = WeightedFit(all_studies, between).inverse
         dfbetas[study] = (change / np.sqrt(quadratic(design.transform, cov))).T

@@ -33,7 +33,8 @@ _WIDEST = 0.75
 DEPTH = 24.0
 # The weights' Fourier coefficient at this frequency, in radians per node, shows a feature that the
 # step is too long for. The error is about its 2.4th power.
-_FREQUENCY, _ROUGH = 2.6, 3e-3
+_FREQUENCY = 2.6
+_ROUGH = 3e-3
 _SHORTEST_STEP = 0.003
 _MOST_NODES_AT_ONCE = 24
 # Where the map has brought tau2 to 1e-26 of its scale.
@@ -63,7 +64,8 @@ class Nodes(NamedTuple):
 
     def mixtures(self, new_study: bool = False) -> list[Mixture]:
         """The law of each contrast, or of a new study's true effect about it."""
-        weights, extra = self.weights, self.tau2 if new_study else 0.0
+        weights = self.weights
+        extra = self.tau2 if new_study else 0.0
         return [
             Mixture(weights, m, np.sqrt(v + extra))
             for m, v in zip(self.mean, self.var, strict=True)
@@ -80,10 +82,8 @@ def log_tail(problem: Problem, hypothesis: Hypothesis, side: Array) -> Array:
 
     A remote tail draws its mass from tau2 near the constrained fit, so it gets nodes of its own.
     """
-    turned, value = (
-        hypothesis.rows @ problem.design.transform,
-        np.broadcast_to(hypothesis.values[0], side.shape),
-    )
+    turned = hypothesis.rows @ problem.design.transform
+    value = np.broadcast_to(hypothesis.values[0], side.shape)
 
     def tilt(fit: WeightedFit, at: Array) -> Array:
         z = ((turned @ fit.coef)[0] - value[at]) / np.sqrt(quadratic(turned, fit.cov)[0])
@@ -102,7 +102,9 @@ class _Rule:
     def __init__(
         self, problem: Problem, rows: Array, guide: Problem, depth: float, tilt: Tilt | None
     ) -> None:
-        self.problem, self.depth, self.tilt = problem, depth, tilt
+        self.problem = problem
+        self.depth = depth
+        self.tilt = tilt
         self.turned = rows @ problem.design.transform
         first, last = _outer_peaks(guide, depth)
         # The information for u is at most (K - p) / 2, but one dominant study makes it far less.
@@ -115,7 +117,8 @@ class _Rule:
 
     def nodes(self) -> Iterator[tuple[Array, Nodes]]:
         """Positions with their nodes. The outcomes that need a shorter step come later."""
-        at, step = np.arange(self.problem.n), _STEP
+        at = np.arange(self.problem.n)
+        step = _STEP
         while len(at):
             table = self._both_ways(at, step)
             weights = np.exp(table[0] - table[0].max(axis=0))
@@ -125,7 +128,8 @@ class _Rule:
             if len(smooth := np.flatnonzero(~rough)):
                 table = _trimmed(table, smooth, weights[:, smooth] > np.exp(-self.depth))
                 yield at[smooth], Nodes(table[0], table[1], *np.split(table[2:], 2))
-            at, step = at[rough], step / 2
+            at = at[rough]
+            step = step / 2
 
     def _blank(self, count: int, n: int) -> Array:
         """Nodes without weight. The first axis holds the fields of `Nodes`."""
@@ -134,7 +138,8 @@ class _Rule:
         return table
 
     def _both_ways(self, at: Array, step: float) -> Array:
-        start, top = self.last[at], np.full(len(at), -np.inf)
+        start = self.last[at]
+        top = np.full(len(at), -np.inf)
         right = self._walk(at, start, step, top)
         left = self._walk(at, start - step, -step, top)
         return np.concatenate([*(part[:, ::-1] for part in left[::-1]), *right], axis=1)
@@ -142,7 +147,9 @@ class _Rule:
     def _walk(self, at: Array, start: Array, step: float, top: Array) -> list[Array]:
         """Tables of nodes from `start` on. `top`, the highest log weight so far, is updated."""
         parts: list[Array] = []
-        going, done, cached = np.arange(len(at)), 0, None
+        going = np.arange(len(at))
+        done = 0
+        cached = None
         while True:
             count = int(
                 np.clip(block_width(self.problem.design.k) // len(going), 1, _MOST_NODES_AT_ONCE)
@@ -158,14 +165,16 @@ class _Rule:
             else:
                 parts.append(self._blank(count, len(at)))
                 parts[-1][:, :, going] = table
-            done, top[going] = done + count, np.maximum(top[going], table[0].max(axis=0))
+            done = done + count
+            top[going] = np.maximum(top[going], table[0].max(axis=0))
             more = (table[0, -1] > top[going] - self.depth) | (
                 (step < 0) & (x[-1] > self.first[at[going]])
             )
             if not more.any():
                 return parts
             if more.mean() < 0.7:
-                going, cached = going[more], None
+                going = going[more]
+                cached = None
 
     def _evaluate(self, problem: Problem, at: Array, x: Array, step: float) -> Array:
         fall = np.exp(-np.maximum(x, _LOWEST_X))
@@ -187,7 +196,8 @@ class _Rule:
 
 def _trimmed(table: Array, columns: Array, matters: Array) -> Array:
     """For some columns of a table, the shortest common window that holds what matters in each."""
-    first, stop = matters.argmax(axis=0), len(matters) - matters[::-1].argmax(axis=0)
+    first = matters.argmax(axis=0)
+    stop = len(matters) - matters[::-1].argmax(axis=0)
     count = (stop - first).max()
     rows = np.minimum(first, len(matters) - count) + np.arange(count)[:, None]
     return table.reshape(len(table), -1).take(rows * table.shape[2] + columns, axis=1)

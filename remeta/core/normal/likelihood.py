@@ -34,7 +34,8 @@ class Profile:
         self, targets: int = 1, tolerance: float = 1e-9, extra: Array | float = 0.0
     ) -> tuple[Search, Array]:
         """A search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
-        problem, top = self.problem, ceiling(self.problem, extra=extra)
+        problem = self.problem
+        top = ceiling(self.problem, extra=extra)
         if describe(self.penalty).bounded:
             return Search(problem, problem.min_var, targets, tolerance), top
         # A user's penalty has a scale of its own, so look far below and above that of the data.
@@ -63,7 +64,8 @@ class Profile:
         np.fmin.at(first, peaks.outcome, peaks.tau2)
         np.fmax.at(last, peaks.outcome, peaks.tau2)
 
-        zero, top = np.zeros_like(top), search.extend(top, margin)
+        zero = np.zeros_like(top)
+        top = search.extend(top, margin)
         side, outcome = np.nonzero([top < np.inf, self.at(zero) < floor])
         start, stop = np.array([[last, zero], [top, first]])[:, side, outcome]
         limits = np.array([top, zero])

@@ -19,11 +19,13 @@ from .problem import Problem, WeightedFit
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 # In log tau: how far the range reaches below the smallest standard error, and above the data.
-_BELOW, _ABOVE = 25.0, 50.0
+_BELOW = 25.0
+_ABOVE = 50.0
 # Panels whose log density stays this far below the peak are left out.
 _DEPTH = 60.0
 # A panel is halved if its log density varies by more than this, or its halves disagree with it.
-_SPAN, _TOLERANCE = 30.0, 1e-11
+_SPAN = 30.0
+_TOLERANCE = 1e-11
 _MOST_HALVINGS = 48
 
 
@@ -40,7 +42,8 @@ class TauPosterior:
     """Nodes `tau2` with `weights`, and the basis's `coef` (p, N) and `cov` (p, p, N) at each."""
 
     def __init__(self, problem: Problem, prior: Prior | None) -> None:
-        self.problem, self.prior = problem, prior
+        self.problem = problem
+        self.prior = prior
         edges = self._first_edges()
         self._panels = self._refine(edges)
         places, log_weights = (a.ravel() for a in self._rule(*self._panels))
@@ -53,7 +56,8 @@ class TauPosterior:
         self.weights = np.exp(log_weights - self._log_total)
         self.tau2 = np.exp(2 * np.append(edges[0], places))
         coef, cov = zip(*((fit.coef, fit.cov) for fit in self._fits(self.tau2)), strict=True)
-        self.coef, self.cov = np.concatenate(coef, axis=-1), np.concatenate(cov, axis=-1)
+        self.coef = np.concatenate(coef, axis=-1)
+        self.cov = np.concatenate(cov, axis=-1)
 
     def _fits(self, tau2: Array) -> Iterator[WeightedFit]:
         for part in blocks(len(tau2), block_width(self.problem.design.k)):
@@ -82,7 +86,8 @@ class TauPosterior:
 
     def _first_edges(self) -> Array:
         reach = np.abs(self.problem.y).max() + np.sqrt(self.problem.var.max())
-        low, high = np.log(self.problem.min_var[0]) / 2 - _BELOW, np.log(reach) + _ABOVE
+        low = np.log(self.problem.min_var[0]) / 2 - _BELOW
+        high = np.log(reach) + _ABOVE
         marks = np.empty(0)
         if self.prior is not None:
             with np.errstate(divide="ignore"):
@@ -108,10 +113,13 @@ class TauPosterior:
             axis=0
         )
         low, high = (a[rough >= rough.max() - _DEPTH] for a in (edges[:-1], edges[1:]))
-        mass, done, top = special.logsumexp(self._rule(low, high)[1], axis=1), [], -np.inf
+        mass = special.logsumexp(self._rule(low, high)[1], axis=1)
+        done = []
+        top = -np.inf
         for _ in range(_MOST_HALVINGS):
             middle = (low + high) / 2
-            low, high = np.array([low, middle]), np.array([middle, high])
+            low = np.array([low, middle])
+            high = np.array([middle, high])
             values = self._rule(low.ravel(), high.ravel())[1].reshape(2, len(middle), -1)
             halves = special.logsumexp(values, axis=2)
             top = max(top, halves.max())
@@ -131,8 +139,10 @@ class TauPosterior:
         if tau <= 0:
             return 0.0, 1.0
         low, high = self._panels
-        masses, place = self.weights[1:].reshape(len(low), -1).sum(axis=1), np.log(tau)
-        below, above = self.weights[0] + masses[high <= place].sum(), masses[low >= place].sum()
+        masses = self.weights[1:].reshape(len(low), -1).sum(axis=1)
+        place = np.log(tau)
+        below = self.weights[0] + masses[high <= place].sum()
+        above = masses[low >= place].sum()
         for j in np.flatnonzero((low < place) & (place < high)):
             parts = self._rule(np.array([low[j], place]), np.array([place, high[j]]))[1]
             below, above = np.exp(parts - self._log_total).sum(axis=1) + (below, above)

@@ -87,8 +87,11 @@ def essential_studies(problem: Problem) -> Array:
 def _squared_errors(problem: Problem, outcome: Array, study: Array, by: str, grid: Array) -> Array:
     """The standardised errors in predicting each study from the others, (candidates, pairs)."""
     pair = np.arange(len(study))
-    y, var = problem.y.take(outcome, axis=1), problem.var.take(outcome, axis=1)
-    held_y, held_var, x = y[study, pair], var[study, pair], problem.design.basis[study].T
+    y = problem.y.take(outcome, axis=1)
+    var = problem.var.take(outcome, axis=1)
+    held_y = y[study, pair]
+    held_var = var[study, pair]
+    x = problem.design.basis[study].T
     var[study, pair] = np.inf
     rest = Problem.of(problem.design, y, var)
     ml = Profile(rest, NoPenalty()).argmax()

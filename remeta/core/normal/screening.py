@@ -12,7 +12,9 @@ from ..numerics.linalg import Array, invert
 from .problem import Problem
 
 # Outside this range the third power of a weight is no longer a floating-point number.
-SMALLEST_VARIANCE, LARGEST_VARIANCE, LARGEST_EFFECT = 1e-60, 1e60, 1e40
+SMALLEST_VARIANCE = 1e-60
+LARGEST_VARIANCE = 1e60
+LARGEST_EFFECT = 1e40
 STATUS = (
     "ok",
     "too few studies",
@@ -43,7 +45,8 @@ def fit_each(
             status[index[failed]] = NOT_TUNABLE if estimator.cross_validates else NO_MAXIMUM
             if failed.all():
                 continue
-            index, estimate = index[~failed], estimate.take(np.flatnonzero(~failed))
+            index = index[~failed]
+            estimate = estimate.take(np.flatnonzero(~failed))
         yield index, estimate
 
 

@@ -53,7 +53,8 @@ def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float =
     """
     squares = dot(problem.y, problem.y) * scale + extra
     gap = problem.masked(problem.var).max(axis=0) - problem.min_var
-    a, b = problem.df_resid - 2 / 3, squares + gap * (2 / 3)
+    a = problem.df_resid - 2 / 3
+    b = squares + gap * (2 / 3)
     return np.maximum((b + np.sqrt(b * b + 4 * a * squares * gap)) * (0.55 / a), problem.min_var)
 
 
@@ -125,7 +126,8 @@ class Search:
         counts = np.bincount(key, minlength=1)
         if counts.max() > 1:
             contested = counts[key] > 1
-            rivals, key = peaks.take(contested), key[contested]
+            rivals = peaks.take(contested)
+            key = key[contested]
             heights = self.evaluate(height, rivals.target, rivals.outcome, rivals.tau2)
             order = np.lexsort((np.nan_to_num(heights, nan=-np.inf), key))
             winners = order[np.append(np.diff(key[order]) != 0, True)]
@@ -165,7 +167,8 @@ class Search:
                 slope, outcome[column], self.unit[outcome[column]] * np.expm1(fine)
             )
             # The ends must agree with the neighbouring cells to the last bit.
-            closer[:, 0], closer[:, -1] = g[:, cell, column], g[:, cell + 1, column]
+            closer[:, 0] = g[:, cell, column]
+            closer[:, -1] = g[:, cell + 1, column]
             brackets.append(_falls(fine, closer, outcome[column], True))
         target, owner, x, f = (
             np.concatenate(parts, axis=-1) for parts in zip(*brackets, strict=True)
@@ -180,8 +183,10 @@ class Search:
         for part in blocks(len(outcome), 1 + block_width(self.problem.design.k) * 9 // 8):
 
             def bind(which: Array, part: slice = part) -> Callable[[Array], Array]:
-                targets, outcomes = target[part][which], outcome[part][which]
-                problem, unit = self.problem.take(outcomes), self.unit[outcomes]
+                targets = target[part][which]
+                outcomes = outcome[part][which]
+                problem = self.problem.take(outcomes)
+                unit = self.unit[outcomes]
                 return lambda u: curve(WeightedFit(problem, unit * np.expm1(u)), targets, outcomes)
 
             low, high, *third = ((x[part], f[part]) for x, f in points)
@@ -205,7 +210,8 @@ def _may_hide_roots(g: Array) -> Array:
     """(cells, outcomes): where a slope is small enough, for its bend, to cross and return."""
     nodes = np.zeros(g.shape[1:], dtype=bool)
     for slope in g:
-        steps, size = slope[1:] - slope[:-1], np.abs(slope)
+        steps = slope[1:] - slope[:-1]
+        size = np.abs(slope)
         cell = np.maximum(size[1:], size[:-1])
         nodes[1:-1] |= np.minimum(cell[1:], cell[:-1]) < np.abs(steps[1:] - steps[:-1])
     return nodes[1:] | nodes[:-1]

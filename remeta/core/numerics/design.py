@@ -58,7 +58,8 @@ class Design:
             directions.append(heaviest / np.linalg.norm(heaviest))
             remainder = remainder - np.outer(remainder @ directions[-1], directions[-1])
         turn = np.linalg.qr(np.transpose(directions))[0]
-        self.basis, self.transform = np.asfortranarray(self.basis @ turn), self.transform @ turn
+        self.basis = np.asfortranarray(self.basis @ turn)
+        self.transform = self.transform @ turn
 
     @cached_property
     def _pairs(self) -> Array:

@@ -55,8 +55,10 @@ class Mixture:
         centre = dot(self.weights, self.mean)
         scale = dot(self.weights, self.sd**-2.0) ** -0.5
         low, high = np.full((2, len(x)), [[-np.inf], [np.inf]])
-        weights, rate = self.weights, scale / self.sd
-        offset, at = (self.mean - centre) / self.sd, np.arange(len(x))
+        weights = self.weights
+        rate = scale / self.sd
+        offset = (self.mean - centre) / self.sd
+        at = np.arange(len(x))
         # Every second component is enough for the first step.
         step = _halley(2 * weights[::2], offset[::2], rate[::2], x, tail)[1]
         x = x + np.where(np.abs(step) < 1, step, 0)
@@ -71,12 +73,10 @@ class Mixture:
             if not going.any():
                 break
             if not going.all():
-                at, weights, offset, rate = (
-                    at[going],
-                    weights[:, going],
-                    offset[:, going],
-                    rate[:, going],
-                )
+                at = at[going]
+                weights = weights[:, going]
+                offset = offset[:, going]
+                rate = rate[:, going]
         return centre + scale * np.sinh(x)
 
 

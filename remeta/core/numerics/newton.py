@@ -13,13 +13,16 @@ from .linalg import Array
 Objective = Callable[[Array, Array], tuple[Array, Array]]
 
 # Coordinates are scaled so that 1 is a large move.
-_LONGEST_STEP, _DIFFERENCE = 2.0, 1e-6
+_LONGEST_STEP = 2.0
+_DIFFERENCE = 1e-6
 # A coordinate this near a bound, and heading for it, moves by itself.
 _NEAR_BOUND = 1e-3
 # Less curvature than this is rounding noise. Where it is upward, move at least so far.
-_FLAT, _OFF_SADDLE = 1e-7, 0.3
+_FLAT = 1e-7
+_OFF_SADDLE = 0.3
 # Done when a step promises less than this. If no step gains, a larger promise is rounding too.
-_LAST_GAIN, _ROUNDING_GAIN = 1e-10, 1e-5
+_LAST_GAIN = 1e-10
+_ROUNDING_GAIN = 1e-5
 # The error that a height may have.
 _NOISE = 1e-8
 _MOST_STEPS = 200
@@ -46,15 +49,18 @@ def maximize(
     if not x.shape[1]:
         return Peaks(x, objective(x, at)[0], np.ones(len(x), dtype=bool))
     height, gradient, curvature = _expand(objective, x, at, upper)
-    converged, reach = np.zeros(len(x), dtype=bool), np.ones(len(x))
+    converged = np.zeros(len(x), dtype=bool)
+    reach = np.ones(len(x))
     at = at[np.isfinite(height)]
     for _ in range(_MOST_STEPS):
         step, gain = _step(x[at], gradient[at], curvature[at], lower, upper)
         trial = np.clip(x[at] + reach[at, None] * step, lower, upper)
-        done, stuck = gain < _LAST_GAIN / (100 if costly else 1), reach[at] < 1e-8
+        done = gain < _LAST_GAIN / (100 if costly else 1)
+        stuck = reach[at] < 1e-8
         converged[at] = done | (stuck & (gain < _ROUNDING_GAIN))
         x[at[done]] = trial[done]
-        at, trial = at[~done & ~stuck], trial[~done & ~stuck]
+        at = at[~done & ~stuck]
+        trial = trial[~done & ~stuck]
         if not len(at):
             break
         if costly:
@@ -70,8 +76,10 @@ def maximize(
         better &= np.isfinite(new_gradient).all(axis=1)
         reach[at] = np.where(better, np.minimum(2 * reach[at], 1), reach[at] / 4)
         moved = at[better]
-        x[moved], height[moved] = trial[better], new_height[better]
-        gradient[moved], curvature[moved] = new_gradient[better], new_curvature[better]
+        x[moved] = trial[better]
+        height[moved] = new_height[better]
+        gradient[moved] = new_gradient[better]
+        curvature[moved] = new_curvature[better]
     return Peaks(x, height, converged)
 
 
@@ -104,7 +112,8 @@ def _step(
 ) -> tuple[Array, Array]:
     """An uphill step, and the gain that it promises."""
     room = np.where(gradient < 0, x - lower, upper - x)
-    alone, blocked = room < _NEAR_BOUND, room <= 0
+    alone = room < _NEAR_BOUND
+    blocked = room <= 0
     identity = np.eye(x.shape[1], dtype=bool)
     coupled = ~(alone[:, :, None] | alone[:, None]) | identity
     values, vectors = np.linalg.eigh(np.where(blocked[:, None], identity, curvature * coupled))

@@ -16,7 +16,9 @@ Null = Callable[[Array, Array], Surface]
 
 # In asinh(standard errors). A limit beyond it is infinite.
 _FARTHEST = 17.0
-_TOLERANCE, _MOST_STEPS, _MOST_PEAKS = 1e-7, 80, 4
+_TOLERANCE = 1e-7
+_MOST_STEPS = 80
+_MOST_PEAKS = 4
 
 
 def drop_to(height: Array, null: Peaks, single: bool) -> Array:
@@ -35,7 +37,8 @@ def contrast_limits(
     def value(at: Array, distance: Array) -> Array:
         return centre[at] + side[at] * se[at] * np.sinh(distance)
 
-    guess, farthest = np.arcsinh(level**0.5), np.full(len(side), _FARTHEST)
+    guess = np.arcsinh(level**0.5)
+    farthest = np.full(len(side), _FARTHEST)
     found = distances(
         lambda at, d: null(at, value(at, d)), start, guess, farthest, floor, level, single
     )
@@ -58,7 +61,8 @@ def distances(
     one peak from `start`, so each limit is then checked for a higher one.
     """
     start, inner = start.copy(), np.zeros(len(start))
-    found, at = np.minimum(guess, farthest), np.flatnonzero(farthest > 0)
+    found = np.minimum(guess, farthest)
+    at = np.flatnonzero(farthest > 0)
 
     def deviance(at: Array, distance: Array, thorough: bool = False) -> Array:
         surface = null(at, distance)
@@ -85,8 +89,10 @@ def _follow(
     at: Array,
 ) -> None:
     """Move x to the crossing beyond `inner`."""
-    low, high = inner.copy(), np.full(len(x), np.inf)
-    last, last_excess = np.zeros(len(x)), -target
+    low = inner.copy()
+    high = np.full(len(x), np.inf)
+    last = np.zeros(len(x))
+    last_excess = -target
     for count in range(_MOST_STEPS):
         if not len(at):
             return
@@ -110,5 +116,6 @@ def _follow(
             & (np.abs(excess) * np.minimum(np.abs(last_excess[at]), 1) < _TOLERANCE)
             & (np.abs(excess) < 1e-4)
         )
-        last[at], last_excess[at] = here, excess
+        last[at] = here
+        last_excess[at] = excess
         at = at[~(close | (high[at] - low[at] < 1e-10) | (low[at] >= farthest[at]))]

@@ -28,17 +28,21 @@ def find_roots(
     `tolerance` bounds the last step; the error of a smooth root is far smaller.
     No root's path depends on the others in the batch.
     """
-    (x1, f1), (x2, f2) = low, high
-    lo, hi = x1, x2
+    (x1, f1) = low
+    (x2, f2) = high
+    lo = x1
+    hi = x2
     roots = np.full(len(lo), np.nan)
     where = np.arange(len(lo))
     active = np.ones(len(lo), dtype=bool)
     function = bind(where)
     with np.errstate(all="ignore"):
         if third is None:
-            f0, previous = f1, (x2 - x1) / (f2 - f1)
+            f0 = f1
+            previous = (x2 - x1) / (f2 - f1)
         else:
-            f0, previous = third[1], (x1 - third[0]) / (f1 - third[1])
+            f0 = third[1]
+            previous = (x1 - third[0]) / (f1 - third[1])
         last_step = hi - lo
         for count in range(_MOST_STEPS):
             slope = (x2 - x1) / (f2 - f1)
@@ -65,6 +69,13 @@ def find_roots(
                         function = bind(where)
             f = function(x)
             above = f > 0
-            lo, hi = np.where(above, x, lo), np.where(above, hi, x)
-            x1, x2, f0, f1, f2, previous, last_step = x2, x, f1, f2, f, slope, step
+            lo = np.where(above, x, lo)
+            hi = np.where(above, hi, x)
+            x1 = x2
+            x2 = x
+            f0 = f1
+            f1 = f2
+            f2 = f
+            previous = slope
+            last_step = step
     return roots

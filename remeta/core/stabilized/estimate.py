@@ -13,7 +13,9 @@ class StabilizedEstimate(Estimate):
     """The loss at given coefficients, with the covariance from its observed Hessian."""
 
     def __init__(self, loss: StabilizedLoss, coef: Array) -> None:
-        self.loss, self.design, self.coef = loss, loss.design, coef
+        self.loss = loss
+        self.design = loss.design
+        self.coef = coef
         self.df_resid = np.full(coef.shape[1], self.design.k - self.design.p)
         self.tau2 = np.zeros(coef.shape[1])
         mean = self.design.basis @ coef

@@ -71,16 +71,19 @@ class StabilizedLoss:
                 other, other_rss = self.take(index)._descend(first, problem.rows)
                 for j in np.flatnonzero(other_rss < rss[index] * (1 - 1e-10)):
                     if other_rss[j] < rss[index[j]]:
-                        coef[:, index[j]], rss[index[j]] = other[:, j], other_rss[j]
+                        coef[:, index[j]] = other[:, j]
+                        rss[index[j]] = other_rss[j]
         return coef, rss
 
     def _descend(self, coef: Array, rows: Array | None) -> tuple[Array, Array]:
         """Newton's method with step halving; scoring steps where the loss is not convex."""
-        design, basis = self.design, self.design.basis
+        design = self.design
+        basis = self.design.basis
         rss = self.rss(basis @ coef)
         active = np.arange(len(rss))
         for _ in range(_MOST_STEPS):
-            loss, now = self.take(active), coef[:, active]
+            loss = self.take(active)
+            now = coef[:, active]
             score, expected, observed = loss.derivatives(basis @ now)
             with np.errstate(all="ignore"):
                 inverse, pivots = invert(design.gram(observed))
@@ -98,7 +101,8 @@ class StabilizedLoss:
                 if not worse.any():
                     break
                 step[:, worse] /= 2
-            coef[:, active], rss[active] = now + step, trial
+            coef[:, active] = now + step
+            rss[active] = trial
             active = active[moving & ~worse]
             if not len(active):
                 return coef, rss

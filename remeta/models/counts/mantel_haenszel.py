@@ -65,11 +65,15 @@ def mantel_haenszel(
 
 
 class _Estimate(Estimate):
-    holds_tau2, default_method = True, "wald"
+    holds_tau2 = True
+    default_method = "wald"
 
     def __init__(self, design: Design, value: float, variance: float) -> None:
-        self.design, self.tau2, self.df_resid = design, np.zeros(1), np.array([design.k - 1])
-        self.coef, self.cov = value / design.transform, (variance / design.transform**2)[:, :, None]
+        self.design = design
+        self.tau2 = np.zeros(1)
+        self.df_resid = np.array([design.k - 1])
+        self.coef = value / design.transform
+        self.cov = (variance / design.transform**2)[:, :, None]
 
 
 class MantelHaenszel(MetaRegression):
@@ -78,13 +82,15 @@ class MantelHaenszel(MetaRegression):
     _kind = "mantel-haenszel"
 
     def _setup(self, studies: Studies, measure: str) -> None:
-        self.measure, row = measure, MEASURES[measure]
+        self.measure = measure
+        row = MEASURES[measure]
         counts.check(studies.columns, studies.names)
         a, n1, c, n2 = studies.columns.values()
         cells = np.array([a, c] if row.size == "time" else [a, n1 - a, c, n2 - c])
         self._informative = (a + c > 0) & ((a + c < n1 + n2) | (row.size == "time"))
         cells = cells + 0.5 * (cells == 0).any(axis=0)
-        effect, self.var = row.single(*cells, *[n1, n2] * (row.size == "time"))
+        times = [n1, n2] if row.size == "time" else []
+        effect, self.var = row.single(*cells, *times)
         self._presentation = Presentation(Scale.of(measure), arms_of(studies.columns))
         self._attach(replace(studies, y=effect, yname=row.label), studies.design())
 

@@ -27,13 +27,15 @@ def _odds_ratio(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
 
 def _risk_ratio(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
     n = n1 + n2
-    above, weights = np.sum(a * n2 / n), c * n1 / n
+    above = np.sum(a * n2 / n)
+    weights = c * n1 / n
     spread = np.sum((n1 * n2 * (a + c) - a * c * n) / n**2)
     return np.log(above / weights.sum()), spread / (above * weights.sum()), weights
 
 
 def _risk_difference(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
-    n, weights = n1 + n2, n1 * n2 / (n1 + n2)
+    n = n1 + n2
+    weights = n1 * n2 / (n1 + n2)
     estimate = np.average(a / n1 - c / n2, weights=weights)
     slope = np.sum((n1**2 * c - n2**2 * a + n1 * n2 * (n2 - n1) / 2) / n**2)
     base = np.sum((a * (n2 - c) + c * (n1 - a)) / (2 * n))
@@ -42,7 +44,8 @@ def _risk_difference(a: Array, n1: Array, c: Array, n2: Array) -> Pooled:
 
 def _rate_ratio(a: Array, time1: Array, c: Array, time2: Array) -> Pooled:
     time = time1 + time2
-    above, weights = np.sum(a * time2 / time), c * time1 / time
+    above = np.sum(a * time2 / time)
+    weights = c * time1 / time
     spread = np.sum(time1 * time2 * (a + c) / time**2)
     return np.log(above / weights.sum()), spread / (above * weights.sum()), weights
 

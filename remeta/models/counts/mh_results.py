@@ -81,7 +81,8 @@ class MantelHaenszelResults(MetaRegressionResults):
     """
 
     _title = "Mantel-Haenszel meta-analysis"
-    _estimates_tau2, _view = False, _View
+    _estimates_tau2 = False
+    _view = _View
     tau2 = 0.0
 
     def __init__(self, model: Any, estimate: Estimate, weights: Array) -> None:
@@ -121,7 +122,8 @@ class MantelHaenszelResults(MetaRegressionResults):
         a, n1, c, n2 = self._counts()
         if self.model.measure == "irr":
             share = n1 / (n1 + n2)
-            gap, variance = np.sum(a - (a + c) * share), (a + c) @ (share * (1 - share))
+            gap = np.sum(a - (a + c) * share)
+            variance = (a + c) @ (share * (1 - share))
             statistic = (abs(gap) - 0.5 * correction) ** 2 / variance
         else:
             statistic = stratified(a, n1, c, n2).test_null_odds(correction).statistic
@@ -147,7 +149,10 @@ class MantelHaenszelResults(MetaRegressionResults):
             - tarone * np.sum(a - expected) ** 2 / variance.sum()
         )
         return _chi2(
-            statistic, int(self.df_resid), "equal odds ratios", "Breslow-Day" + "-Tarone" * tarone
+            statistic,
+            int(self.df_resid),
+            "equal odds ratios",
+            "Breslow-Day-Tarone" if tarone else "Breslow-Day",
         )
 
     def _tests(self) -> dict[str, HypothesisTest]:

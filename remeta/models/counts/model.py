@@ -134,7 +134,8 @@ class CountMetaRegression(PenalisedRegression):
         return cls._from_studies(studies, measure=measure, penalty=penalty)
 
     def _setup(self, studies: Studies, measure: str, penalty: Any) -> None:
-        self.measure, self.penalty = measure.lower(), as_penalty(penalty)
+        self.measure = measure.lower()
+        self.penalty = as_penalty(penalty)
         row = MEASURES[self.measure]
         counts.check(studies.columns, studies.names)
         law = row.law(*(values[None, :, None] for values in studies.columns.values()))

@@ -39,10 +39,8 @@ class CountResults(PenalisedResults):
     def __init__(self, model: Any, estimate: CountEstimate, retvals: dict[str, Any] | None) -> None:
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [self.tau2], retvals)
-        self._estimates_tau2, self.df_resid = (
-            not estimate.estimator.holds_tau2,
-            float(estimate.df_resid[0]),
-        )
+        self._estimates_tau2 = not estimate.estimator.holds_tau2
+        self.df_resid = float(estimate.df_resid[0])
         self.n_uninformative = int((~estimate.problem.law.informative).sum())
 
     @cached_property

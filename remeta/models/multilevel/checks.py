@@ -31,7 +31,8 @@ def is_valid(layout: Layout, theta: Array) -> bool:
 
 def identified(problem: Problem, names: list[str]) -> None:
     """Refuse parameters that the data cannot tell apart, from each other or from the moderators."""
-    layout, free = problem.layout, np.isnan(problem.held)
+    layout = problem.layout
+    free = np.isnan(problem.held)
     space = Coordinates(layout, problem.held)
     # Any ordinary point shows it, so take one without ties.
     x = np.linspace(0.3, 0.6, free.sum())[None]
@@ -47,7 +48,8 @@ def identified(problem: Problem, names: list[str]) -> None:
         return
     fit = Fit(problem, theta)
     size = np.sqrt(np.abs(fit.information()[0].diagonal()))
-    scale, own = np.divide(1, size, out=np.zeros_like(size), where=size > 0), np.array(names)[free]
+    scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
+    own = np.array(names)[free]
     values, vectors = np.linalg.eigh(fit.restricted_information()[0] * scale * scale[:, None])
     if values[0] > _LEAST_INFORMATION:
         return
@@ -65,7 +67,8 @@ def identified(problem: Problem, names: list[str]) -> None:
 
 def applies(penalty: Penalty, problem: Problem) -> None:
     """Refuse a penalty that is not defined for these free parameters."""
-    free, is_variance = np.isnan(problem.held), problem.layout.is_variance
+    free = np.isnan(problem.held)
+    is_variance = problem.layout.is_variance
     if type(penalty) in (NoPenalty, MeanBiasPenalty):
         return
     if type(penalty) is not MedianBiasPenalty and (free.sum() != 1 or not is_variance[free].all()):

@@ -27,7 +27,9 @@ def ratio_test(full: View, restricted: View) -> tuple[float, float, int]:
     """The statistic, p-value and degrees of freedom. Both fits use the larger's penalty."""
     estimate = cast(MultilevelEstimate, full.estimate)
     METHODS["profile"].check(estimate)
-    problem, design, layout = estimate.problem, estimate.design, estimate.problem.layout
+    problem = estimate.problem
+    design = estimate.design
+    layout = estimate.problem.layout
     ours, theirs = (
         sparse.diags(m.var) if getattr(m, "cov", None) is None else m.cov
         for m in (full.model, restricted.model)
@@ -63,7 +65,8 @@ def ratio_test(full: View, restricted: View) -> tuple[float, float, int]:
         null = problem
     elif type(estimate.penalty) in (NoPenalty, MeanBiasPenalty):
         smaller = Layout(terms, layout.var, layout.cov, layout.max_block)
-        null, own = Problem.of(design, smaller, held, full.studies.y[:, None]), held
+        null = Problem.of(design, smaller, held, full.studies.y[:, None])
+        own = held
     else:
         raise DataError("This penalty differs between these structures. Compare their 'reml' fits.")
     restriction = Restriction(rows, np.zeros((len(rows), 1)), own[None])
@@ -122,7 +125,8 @@ def _matches(
             raise DataError(_NOT_NESTED)
         found.append((min(options, key=lambda t: t.size), term))
     for term in large:
-        own, pairs = large_held[term.places], [b for a, b in found if a is term]
+        own = large_held[term.places]
+        pairs = [b for a, b in found if a is term]
         if np.isnan(own).all():
             continue
         # What the larger model holds, the smaller must hold too.

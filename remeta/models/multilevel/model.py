@@ -122,7 +122,8 @@ class MultilevelMetaRegression(PenalisedRegression):
         `random` names columns of `data`, unless `groups` is given. `cov` has a row for every row
         of `data`, and follows those that are dropped or left out by `subset`.
         """
-        data, rows = as_frame(data), Rows(labels, subset, missing, capture(eval_env))
+        data = as_frame(data)
+        rows = Rows(labels, subset, missing, capture(eval_env))
         table = data if groups is None else _table(groups, data.index)
         dependence, columns = Dependence.read(random, var, se, cov, table, data.index, len(data))
         studies, dependence = dependence.kept(inputs.from_formula(formula, data, columns, rows))
@@ -140,8 +141,10 @@ class MultilevelMetaRegression(PenalisedRegression):
         self._dependence = (
             Dependence.from_plain(dependence) if isinstance(dependence, dict) else dependence
         )
-        self.penalty, self.max_block = as_penalty(penalty), check_count("max_block", max_block)
-        self.var, cov = checked_variances(studies.columns, studies.names), self._dependence.cov
+        self.penalty = as_penalty(penalty)
+        self.max_block = check_count("max_block", max_block)
+        self.var = checked_variances(studies.columns, studies.names)
+        cov = self._dependence.cov
         self.cov = None if cov is None else sampling.check(cov, studies.names, max_block)
         self._components = self._dependence.components(studies)
         design = studies.design(self.var)
@@ -204,11 +207,11 @@ class MultilevelMetaRegression(PenalisedRegression):
 
     def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`, as differences of `score`."""
-        p, theta, layout = self._design.p, self._split(params)[1], self._layout
-        params, found = (
-            np.asarray(by_name(params, self.exog_names, "params"), dtype=float),
-            np.zeros((self.nparams,) * 2),
-        )
+        p = self._design.p
+        theta = self._split(params)[1]
+        layout = self._layout
+        params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
+        found = np.zeros((self.nparams,) * 2)
         root = self._design.basis.T @ self.exog
         found[:p, :p] = -root.T @ np.linalg.inv(self._at(params).inverse[0]) @ root
         # Steps go inwards, because a parameter may be at the edge of its range.

@@ -57,23 +57,25 @@ class MultilevelResults(PenalisedResults):
         retvals: dict[str, Any] | None,
     ) -> None:
         super().__init__(model, estimate, estimate.theta[0].tolist(), retvals)
-        self._layout, self._clusters, self.tau2 = model._layout, clusters, float(estimate.tau2[0])
+        self._layout = model._layout
+        self._clusters = clusters
+        self.tau2 = float(estimate.tau2[0])
         self._free = np.isnan(model._problem.held)
         theta = pd.Series(estimate.theta[0], model.exog_names[self._p :])
-        self.variances, self.correlations = (
-            theta[self._layout.is_variance],
-            theta[~self._layout.is_variance],
-        )
+        self.variances = theta[self._layout.is_variance]
+        self.correlations = theta[~self._layout.is_variance]
         self._known_limits: dict[tuple[int, float], Array] = {}
         if clusters is not None:
-            self.cov_type, self._use_t = "cluster", True
+            self.cov_type = "cluster"
+            self._use_t = True
         elif estimate.is_ridge:
             self.cov_type = "sandwich"
 
     @cached_property
     def normalized_cov_params(self) -> Array:
         """The covariance of `params`; for variances and correlations, from their information."""
-        found, own = np.zeros((len(self.params),) * 2), self._p + np.flatnonzero(self._free)
+        found = np.zeros((len(self.params),) * 2)
+        own = self._p + np.flatnonzero(self._free)
         found[: self._p, : self._p] = self._estimate.params_cov[:, :, 0]
         if len(own):
             found[np.ix_(own, own)] = scaled_inverse(self._estimate.fit.information())[0]
@@ -105,7 +107,8 @@ class MultilevelResults(PenalisedResults):
         dict of DataFrame
             ``estimate`` and ``se``, for each group or for each level in each group.
         """
-        found, fit = {}, self._estimate.fit
+        found = {}
+        fit = self._estimate.fit
         for part in self.model._components.parts:
             index = part.groups
             if part.levels is not None:
@@ -127,7 +130,8 @@ class MultilevelResults(PenalisedResults):
     @property
     def i2_by_level(self) -> pd.Series:
         """The share of each variance in the total, for a row that has it."""
-        theta, totals = self._estimate.theta[0], []
+        theta = self._estimate.theta[0]
+        totals = []
         for term in self._layout.terms:
             own = term.variances
             totals.append(self.tau2 - theta[own] @ self._layout.shares[own] + theta[own])
@@ -178,7 +182,8 @@ class MultilevelResults(PenalisedResults):
         )
 
     def _between(self, exog: Any, count: int) -> Array:
-        theta, total = self._estimate.true_theta[0], np.zeros(count)
+        theta = self._estimate.true_theta[0]
+        total = np.zeros(count)
         for part in self.model._components.parts:
             own = theta[part.term.variances]
             if len(own) == 1:

@@ -19,7 +19,8 @@ from ...results.fitted import Results
 
 def explained(estimate: WeightedEstimate) -> float:
     """R²: the share of tau2 that the moderators remove, by the same estimator."""
-    design, problem = estimate.design, estimate.problem
+    design = estimate.design
+    problem = estimate.problem
     if (
         design.p == 1
         or estimate.is_ridge

@@ -204,7 +204,8 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         -------
         RandomEffectsResults
         """
-        general, model = wants_optimizer(method), self._with_weights(weights)
+        general = wants_optimizer(method)
+        model = self._with_weights(weights)
         if weights is not None and general:
             raise DataError("weights go with method='auto'.")
         name = penalty.lower() if isinstance(penalty, str) else None
@@ -215,9 +216,11 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 raise DataError("The ridge is tuned by the global search. Use method='auto'.")
             return model._fit_by(TunedRidge(), self._clusters(cov_type, cov_kwds))
         chosen = self.penalty if penalty is MODELS_OWN else as_penalty(penalty)
-        estimate, retvals = model._estimate(Likelihood(chosen)), None
+        estimate = model._estimate(Likelihood(chosen))
+        retvals = None
         if general:
-            best, guess = model._results(estimate)._results, self.fit_moments()._results.params
+            best = model._results(estimate)._results
+            guess = self.fit_moments()._results.params
             params, retvals = optimize(best, method, guess, start_params, maxiter, disp)
             estimate = WeightedEstimate(
                 estimate.problem, estimate.estimator, params[-1:], estimate.penalty, False

@@ -74,12 +74,14 @@ class RandomEffectsResults(PenalisedResults):
         if self._is_common_effect:
             self._title = "Common-effect meta-regression"
         if estimate.clusters is not None:
-            self.cov_type, self._use_t = "cluster", True
+            self.cov_type = "cluster"
+            self._use_t = True
         elif estimate.is_ridge:
             self.cov_type = "sandwich"
         self.tuning: RidgeTuning | None = None
         if estimate.tuning is not None:
-            found, by = estimate.tuning, vars(estimate.estimator)["by"]
+            found = estimate.tuning
+            by = vars(estimate.estimator)["by"]
             paths = found.candidates[:, 0], found.losses[:, 0], found.tau2[:, 0]
             self.tuning = RidgeTuning(by, *paths, float(found.chosen(found.candidates)[0]))
 
@@ -132,7 +134,8 @@ class RandomEffectsResults(PenalisedResults):
         -------
         lower, upper : float
         """
-        tail, estimate = table.tail_of(alpha, alternative), self._estimate
+        tail = table.tail_of(alpha, alternative)
+        estimate = self._estimate
         chosen = choose("method for tau2", method or self._tau2_method, ("profile", "q-profile"))
         if reason := table.independence(estimate):
             raise DataError(f"There is no interval for tau2: {reason}. Refit without clusters.")
@@ -196,7 +199,8 @@ class RandomEffectsResults(PenalisedResults):
         if self._estimate.design.has_moderators:
             raise DataError("The joint region is for models without moderators. Use conf_int.")
         table.METHODS["profile"].check(self._estimate)
-        level, peak = special.chdtri(2, check_alpha(alpha)), self._estimate.peak
+        level = special.chdtri(2, check_alpha(alpha))
+        peak = self._estimate.peak
         scale = self._parameters[-1].scale
         limits = profile.tau2_interval(self._estimate, special.ndtr(-(level**0.5)))
         low, high = scale.forward(limits[:, 0])

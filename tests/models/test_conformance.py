@@ -1,0 +1,200 @@
+"""Every model, with every public operation: it works, or says what to use instead."""
+
+import copy
+import io
+import pickle
+import re
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import close
+
+import remeta
+from remeta.inference.table import METHODS
+from remeta.models.table import MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
+
+TRIALS = pd.DataFrame(
+    {
+        "events1": [12, 20, 9, 31, 15, 7, 22, 18],
+        "events2": [20, 24, 21, 30, 33, 12, 45, 17],
+        "n1": [90, 120, 80, 150, 140, 60, 200, 110],
+        "n2": [88, 125, 84, 148, 139, 58, 205, 108],
+        "mean1": [5.1, 4.2, 6.3, 5.0, 4.4, 5.9, 4.8, 5.5],
+        "mean2": [5.6, 5.4, 6.1, 6.2, 4.9, 7.2, 5.0, 6.6],
+        "sd1": [2.0, 2.2, 1.9, 2.1, 2.4, 1.8, 2.0, 2.3],
+        "sd2": [2.1, 2.0, 2.2, 1.9, 2.3, 2.0, 2.1, 2.2],
+        "site": list("aabbccdd"),
+        "region": list("nnnnssss"),
+        "dose": [1, 3, 2, 5, 4, 8, 6, 7],
+    }
+)
+# What each row of MODELS needs. A new model without an entry fails every test here.
+OPTIONS = {
+    "random": {"measure": "smd"},
+    "multilevel": {"measure": "smd", "random": "site"},
+    "exact": {"measure": "or"},
+    "mh": {"measure": "or"},
+    "bivariate": {"measure": "md"},
+    "stabilized": {"measure": "d"},
+}
+DRAWS = {"reps": 20, "seed": 1}
+# A refusal ends in advice.
+ADVICE = re.compile(r"(^|[.:,] )(Use|use|Fit|Refit|Leave|Name|Give) \S+")
+
+
+@cache
+def fit(model, formula):
+    return remeta.fit_file(TRIALS, formula, model=model, **OPTIONS[model])
+
+
+def saved(res):
+    file = io.BytesIO()
+    res.save(file)
+    file.seek(0)
+    return remeta.load(file)
+
+
+def same_as(res, twin):
+    close(twin.params, res.params)
+    assert twin.effect_scale == res.effect_scale and list(twin.arms) == list(res.arms)
+    return twin.summary()
+
+
+def by_method(method):
+    yield "summary", lambda res: res.summary(method, **DRAWS)
+    yield "conf_int", lambda res: res.conf_int(method=method, **DRAWS)
+    yield "test", lambda res: res.test("Intercept", method, **DRAWS)
+    yield "prediction", lambda res: res.get_prediction(method=method, **DRAWS).summary_frame()
+
+
+ATTRIBUTES = [
+    "params",
+    "fe_params",
+    "bse",
+    "pvalues",
+    "tau2",
+    "q",
+    "q_pvalue",
+    "i2",
+    "weights",
+    "random_effects",
+    "resid",
+    "fittedvalues",
+    "parameters",
+    "labels",
+    "arms",
+    "effect_scale",
+]
+CALLS = [
+    "summary",
+    "summary2",
+    "summary_frame",
+    "conf_int",
+    "cov_params",
+    "heterogeneity",
+    "tau2_conf_int",
+    "joint_region",
+    "predict",
+    "wald_test_terms",
+]
+FUNCTIONS = [
+    "leave_one_out",
+    "cumulative",
+    "egger_test",
+    "rank_test",
+    "trim_and_fill",
+    "plot_forest",
+    "plot_funnel",
+    "plot_bubble",
+    "plot_profile",
+    "plot_influence",
+    "plot_residuals",
+    "plot_joint_region",
+    "plot_ridge_loss",
+    "plot_ridge_path",
+]
+OPERATIONS = {
+    **{name: partial(lambda name, res: getattr(res, name), name) for name in ATTRIBUTES},
+    **{name: partial(lambda name, res: getattr(res, name)(), name) for name in CALLS},
+    **{name: getattr(remeta, name) for name in FUNCTIONS},
+    **{f"{what} by {name}": use for name in METHODS for what, use in by_method(name)},
+    "t_test": lambda res: res.t_test("Intercept = 0").pvalue,
+    "posterior": lambda res: res.posterior().summary(),
+    "plot_posterior": lambda res: remeta.plot_posterior(res.posterior()),
+    "get_influence": lambda res: res.get_influence().summary_frame(),
+    "save": lambda res: same_as(res, saved(res)),
+    "pickle": lambda res: same_as(res, pickle.loads(pickle.dumps(res))),
+    "deepcopy": lambda res: same_as(res, copy.deepcopy(res)),
+    "subgroups": lambda res: remeta.subgroups(res, "region"),
+    "compare_methods": lambda res: remeta.compare_methods(res, **DRAWS),
+    "pool": lambda res: remeta.pool([res, res]).params,
+    "calibrate": lambda res: remeta.calibrate(res, **DRAWS),
+    "plot_coverage": lambda res: remeta.plot_coverage(remeta.calibrate(res, **DRAWS)),
+    "FittedModel": remeta.simulation.FittedModel,
+}
+CASES = [(model, "~ 1") for model in MODELS]
+CASES += [(model, "~ dose") for model in MODELS if model != "mh"]
+# No model may refuse these.
+ESSENTIAL = {*ATTRIBUTES, "summary", "heterogeneity", "save", "plot_forest", "prediction by wald"}
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+@pytest.mark.parametrize(("model", "formula"), CASES)
+def test_it_works_or_names_an_alternative(model, formula, operation):
+    try:
+        outcome = OPERATIONS[operation](fit(model, formula))
+    except remeta.DataError as error:
+        assert operation not in ESSENTIAL and ADVICE.search(str(error)), str(error)
+        return
+    assert outcome is not None
+    if isinstance(outcome, pd.DataFrame | pd.Series | np.ndarray | float):
+        assert np.size(outcome) and pd.notna(np.ravel(outcome)).any()
+
+
+def test_every_public_function_of_a_fit_is_tried():
+    others = {"fit_file", "fit_groups", "fit_many", "from_formula", "load", "mantel_haenszel"}
+    others |= {"read_table", "split_cells", "write_report"}
+    functions = {
+        name for name in remeta.__all__ if name.islower() and callable(getattr(remeta, name))
+    }
+    assert functions - others <= set(OPERATIONS)
+
+
+@pytest.mark.parametrize(("model", "formula"), CASES)
+def test_the_report(model, formula, tmp_path):
+    page = remeta.write_report(fit(model, formula), tmp_path / "r.html", coverage_reps=5, reps=20)
+    text = page.read_text(encoding="utf-8")
+    assert 'alt="Forest plot"' in text
+    assert all(ADVICE.search(reason) for reason in re.findall(r"Not shown: (.*)", text))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_fit_groups_takes_a_model_s_keyword_or_points_to_fit_file(model):
+    data = TRIALS.assign(v=0.1)
+    for name in {*MODELS[model].columns, *MODELS[model].options} - {"var", "se", "penalty"}:
+        with pytest.raises(remeta.DataError, match=r"fit_file\(data, formula, by="):
+            remeta.fit_groups("mean1 ~ 1", data, "region", var="v", **{name: "site"})
+    fits = remeta.fit_file(TRIALS, model=model, by="region", **OPTIONS[model]).analysis.groups.fits
+    alone = remeta.fit_file(TRIALS[TRIALS.region == "s"], model=model, **OPTIONS[model])
+    close(fits["s"].results.params, alone.params)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_table_of_parameters_bounds_the_limits(model):
+    res = fit(model, "~ 1")
+    table = res.parameters
+    assert list(table.index) == list(res.params.index)
+    assert list(table.index[table.kind == "coefficient"]) == list(res.fe_params.index)
+    close(res.conf_int(alternative="larger")[1], table.upper)
+    close(res.conf_int(alternative="smaller")[0], table.lower)
+    assert isinstance(res, remeta.MetaRegressionResults)
+
+
+def test_q_of_the_bivariate_model_is_that_of_its_fitted_variances():
+    res = fit("bivariate", "~ 1")
+    plain = remeta.RandomEffectsMetaRegression(res.endog, var=res.sigma2 * res.model.eta)
+    close([res.q, res.i2], [plain.fit().q, plain.fit_fixed(res.tau2).i2])

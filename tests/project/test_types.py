@@ -1,0 +1,60 @@
+"""The words in the annotations are those of the tables, and no public argument is untyped."""
+
+import inspect
+from typing import get_args
+
+import pytest
+
+import remeta
+from remeta import choices, penalties
+from remeta.core.counts import laws
+from remeta.core.estimators import NAMED
+from remeta.core.multilevel.terms import STRUCTURES
+from remeta.effect_sizes.measures import MEASURES
+from remeta.inference.table import METHODS
+from remeta.models.counts import mh_formulas
+from remeta.models.table import MODELS
+
+TABLES = {
+    "MethodName": METHODS,
+    "PenaltyName": penalties.NAMED,
+    "EstimatorName": NAMED,
+    "ModelName": MODELS,
+    "MeasureName": MEASURES,
+    "CountMeasure": laws.MEASURES,
+    "MantelHaenszelMeasure": mh_formulas.MEASURES,
+    "StructureName": STRUCTURES,
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_literal_lists_its_table(name):
+    assert set(get_args(getattr(choices, name))) == set(TABLES[name])
+
+
+def public_functions():
+    for module in (remeta, remeta.effect_sizes, remeta.simulation, remeta.datasets):
+        for thing in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(thing):
+                yield thing
+            elif inspect.isclass(thing):
+                for name, member in inspect.getmembers(thing):
+                    built_by_users = name == "__init__" and not thing.__name__.endswith("Results")
+                    member = getattr(member, "fget", None) or getattr(member, "func", member)
+                    ours = str(getattr(member, "__module__", "")).startswith("remeta")
+                    if inspect.isroutine(member) and ours and (built_by_users or name[0] != "_"):
+                        yield member
+
+
+def test_nothing_public_takes_or_returns_any():
+    untyped = set()
+    for function in public_functions():
+        signature = inspect.signature(function)
+        named = [
+            p
+            for p in signature.parameters.values()
+            if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+        ]
+        if "Any" in (signature.return_annotation, *(p.annotation for p in named)):
+            untyped.add(function.__qualname__)
+    assert untyped == set()
