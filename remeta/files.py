@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import uuid
 from pathlib import Path
 
 
@@ -14,7 +13,7 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
         # A device or pipe must be written to, not replaced.
         target.write_bytes(content)
         return
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = target.with_name(f".{os.urandom(16).hex()}.tmp")
     try:
         draft.write_bytes(content)
         if target.is_file():

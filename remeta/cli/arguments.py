@@ -1,4 +1,4 @@
-"""From a command line to a request. The flags derive from the request's fields."""
+"""The flags of each command, which derive from the request's fields, and the way back."""
 
 from __future__ import annotations
 
@@ -6,32 +6,14 @@ import argparse
 import itertools
 import shlex
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
-from .._version import __version__
 from ..analysis.options import ANALYSES, Declared, Form, Options, declared
 from ..analysis.request import Request
 from ..effect_sizes.measures import MEASURES
 from ..exceptions import DataError
 from .command import Command, OwnOptions
 from .flags import flag
-
-_PURPOSES = {
-    "fit": "fit a model and print its summary",
-    "compare": "test one hypothesis by every estimator and method",
-    "calibrate": "simulate how often each method's interval covers",
-    "datasets": "list the bundled tables, or print one as CSV",
-}
-_EXAMPLES = {
-    "fit": """\
-  remeta fit meat.csv "logRR ~ type" --var sigma2 --penalty median
-  remeta fit trials.xlsx --measure rr --events1 "Events treated" --n1 "N treated" \\
-      --events2 "Events control" --n2 "N control" --labels Study --exp --report report.html
-  remeta fit stroke.csv --measure md --model bivariate --format json""",
-    "compare": '  remeta compare meat.csv "logRR ~ type" --var sigma2 --test type',
-    "calibrate": '  remeta calibrate meat.csv "logRR ~ type" --var sigma2 --reps 2000',
-    "datasets": "  remeta datasets\n  remeta datasets meat > meat.csv",
-}
 
 _FORMULAS = (
     "Column names match in any letter case. Write a name with spaces as it is, with _, or in\n"
@@ -48,43 +30,11 @@ _BY_FORM: dict[Form, dict[str, Any]] = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(
-            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
-        )
-
-    def error(self, message: str) -> NoReturn:
-        raise DataError(f"{message.rstrip('.')}. See {self.prog} --help.")
-
-
-def parse(argv: list[str]) -> Command:
-    """Read a command line."""
-    parser = _Parser(
-        prog="remeta",
-        description="Random-effects meta-analysis that stays accurate with few studies.",
-        epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
-    )
-    parser.add_argument("--version", action="version", version=f"remeta {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, purpose in _PURPOSES.items():
-        command = commands.add_parser(
-            name, help=purpose, description=purpose, epilog=f"examples:\n{_EXAMPLES[name]}"
-        )
-        if name not in ANALYSES:
-            command.add_argument("name", nargs="?")
-        elif name in argv or not argv:
-            _add_analysis(command, name)
-    args, rest = parser.parse_known_args(argv)
-    # Before Python 3.12, argparse misses an optional formula that comes after the options.
-    if len(rest) == 1 and "~" in rest[0] and getattr(args, "formula", "") is None:
-        args.formula = rest.pop()
-    if rest:
-        commands.choices[args.command].error(f"unrecognized arguments: {' '.join(rest)}")
-    return _command(vars(args), argv)
-
-
-def _add_analysis(parser: argparse.ArgumentParser, command: str) -> None:
+def add_to(parser: argparse.ArgumentParser, command: str) -> None:
+    """Give a command's parser its arguments."""
+    if command not in ANALYSES:
+        parser.add_argument("name", nargs="?")
+        return
     measures = "\n".join(
         f"  {name:15}{row.label}: {', '.join(row.columns)}" for name, row in MEASURES.items()
     )
@@ -129,7 +79,9 @@ def _chosen(row: Declared, value: str) -> object:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _command(values: dict[str, Any], argv: list[str]) -> Command:
+def command_of(values: dict[str, Any], argv: list[str]) -> Command:
+    """What the parsed values ask for."""
+
     def given(options: type[Options]) -> dict[str, Any]:
         return {row.name: values[row.name] for row in declared(options) if row.name in values}
 

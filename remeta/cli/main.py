@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from ..exceptions import DataError, collected_warnings, message_of
 from ..files import write_whole
-from . import arguments
 from .flags import as_flags
+from .parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        command = arguments.parse(argv)
+        command = parse(argv)
         with collected_warnings() as caught:
             # Only now, so that --help and a mistyped flag need no numerical library.
             from . import commands

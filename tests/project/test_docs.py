@@ -1,7 +1,6 @@
 """The examples, links and notebooks work, and the layers keep their order."""
 
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -10,9 +9,10 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+import remeta
 from remeta.cli.main import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -49,9 +49,16 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_api_reference_is_current():
-    built = runpy.run_path(str(ROOT / "docs" / "build.py"))["reference"]()
-    assert built == (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), "run docs/build.py"
+def test_the_api_reference_lists_every_public_name():
+    listed = set((ROOT / "docs" / "api.rst").read_text(encoding="utf-8").split())
+    for module in (remeta, remeta.effect_sizes, remeta.simulation, remeta.datasets):
+        assert {name for name in module.__all__ if callable(getattr(module, name))} <= listed
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {remeta.__version__}\n" in (ROOT / "CITATION.cff").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
