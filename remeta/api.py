@@ -110,7 +110,7 @@ def fit_file(path_or_frame: Source, formula: str | None = None, **options: Any) 
         raise DataError(error.message.for_options()) from None
     for warning in {str(each): each for each in (*analysis.warnings, *of_files)}.values():
         if isinstance(warning, RemetaWarning):
-            warn(warning.message.for_options(), type(warning))
+            warn(warning.message.for_options(), type(warning), warning.kind)
         else:
             warnings.warn(warning, stacklevel=2)
     for name, content in files.items():

@@ -11,8 +11,9 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType, ModuleType
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
+from .choices import RecordKind
 from .messages import Message, Option, Words
 
 Name = TypeVar("Name", bound=str)
@@ -36,8 +37,27 @@ class DataError(_Spoken, ValueError):
     """The data or an argument cannot be used. The message names the remedy."""
 
 
+class RowError(DataError):
+    """Some rows cannot be used. It has their `labels`, or else their `numbers` in the file."""
+
+    def __init__(
+        self, *words: Words, labels: Iterable[object] = (), numbers: Iterable[int] = ()
+    ) -> None:
+        super().__init__(*words)
+        self.labels = list(labels)
+        self.numbers = list(numbers)
+
+
 class RemetaWarning(_Spoken, UserWarning):
-    """Base class of every warning that remeta gives."""
+    """Base class of every warning that remeta gives.
+
+    Attributes
+    ----------
+    kind : {"dropped", "converted", "guessed", "caution"}
+        What was done to the data; ``"caution"`` if nothing was.
+    """
+
+    kind: RecordKind = "caution"
 
 
 class DataWarning(RemetaWarning):
@@ -48,14 +68,32 @@ class InferenceWarning(RemetaWarning):
     """A result was computed, but should not be taken at face value."""
 
 
-def warn(message: Words, category: type[RemetaWarning] = InferenceWarning) -> None:
+def warn(
+    message: Words, category: type[RemetaWarning] = InferenceWarning, kind: RecordKind = "caution"
+) -> None:
     """Warn, pointing at the first caller outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
-        level = level + 1
-    warnings.warn(category(message), stacklevel=level)
+        level += 1
+    warning = category(message)
+    warning.kind = kind
+    warnings.warn(warning, stacklevel=level)
+
+
+def record(kind: RecordKind, *words: Words) -> None:
+    """Say what was done to the data, or what is in doubt. An analysis lists all of these."""
+    warn(Message(*words), DataWarning, kind)
+
+
+def plain(value: object) -> object:
+    """A value without NumPy's types, whose names would show in a message."""
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
+    if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
+        return str(value) if cast(Any, value).dtype.kind in "mM" else cast(Any, value).item()
+    return value
 
 
 @contextmanager
@@ -78,7 +116,7 @@ def message_of(problem: Exception) -> Message:
 def listing(items: Iterable[object], most: int = 10) -> str:
     """Join items for a message, quoting text and cutting a long list short."""
     items = list(items)
-    shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(i) for i in items[:most])
+    shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(plain(i)) for i in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
@@ -92,7 +130,7 @@ def suggest(name: object, known: Iterable[object]) -> str:
     """Word the nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    return f" Did you mean {plain(folded[near[0]])!r}?" if near else ""
 
 
 def choose(what: str, value: object, choices: Collection[Name]) -> Name:
@@ -100,7 +138,8 @@ def choose(what: str, value: object, choices: Collection[Name]) -> Name:
     if isinstance(value, str) and value.lower() in choices:
         return cast(Name, value.lower())
     raise DataError(
-        f"Unknown {what} {value!r}.{suggest(value, choices)} Choose from {listing(choices, 30)}."
+        f"Unknown {what} {plain(value)!r}.{suggest(value, choices)} Choose from "
+        f"{listing(choices, 30)}."
     )
 
 
@@ -108,7 +147,8 @@ def check_alpha(alpha: object) -> float:
     """Return `alpha` if it is a significance level."""
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
         raise DataError(
-            f"alpha must lie strictly between 0 and 1, not {alpha!r}. For a 95% interval use ",
+            f"alpha must lie strictly between 0 and 1, not {plain(alpha)!r}. For a 95% interval "
+            "use ",
             Option("alpha", 0.05),
             ".",
         )
@@ -118,14 +158,14 @@ def check_alpha(alpha: object) -> float:
 def check_count(what: Words, value: object, least: int = 1) -> int:
     """Return `value` if it is a whole number, `least` or more."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise DataError(what, f" must be a whole number of at least {least}, not {value!r}.")
+        raise DataError(what, f" must be a whole number of at least {least}, not {plain(value)!r}.")
     return int(value)
 
 
 def check_variance(what: Words, value: object) -> float:
     """Return `value` if it is a finite number, zero or more."""
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < float("inf"):
-        raise DataError(what, f" must be a finite number, zero or more, not {value!r}.")
+        raise DataError(what, f" must be a finite number, zero or more, not {plain(value)!r}.")
     return float(value)
 
 

@@ -8,3 +8,7 @@ MAX_BLOCK = 4000
 MAX_COEFFICIENTS = 1000
 # The studies times those columns, in millions, at 8 MB for each million and copy.
 MAX_DESIGN_MILLIONS = 300
+# The levels of a column that are each fitted by themselves.
+MAX_GROUPS = 1000
+# The studies in a forest plot, which is ten metres long here.
+MAX_FOREST_ROWS = 2000

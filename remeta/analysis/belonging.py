@@ -6,9 +6,11 @@ import re
 
 import pandas as pd
 
-from ..exceptions import DataWarning, listing, warn
+from ..core.numerics.linalg import Array
+from ..exceptions import DataWarning, listing, record, warn
 from ..inputs.columns import refuse
 from ..messages import Message, Option
+from ..reading.meanings import naming
 from .request import Request
 from .sheet import Sheet
 
@@ -17,25 +19,25 @@ _OUTCOME = re.compile(
 )
 
 
+_ARM = re.compile(r"[-\d.,]+ ?(?:[/(±]|of )")
+
+
 def check_together(sheet: Sheet, request: Request) -> None:
     """Refuse or warn if the rows look like several outcomes, or like dependent effects."""
     _refuse_means_among_counts(sheet)
     if not (request.cluster or request.random):
         _warn_of_outcomes(sheet)
         _warn_of_repeats(sheet)
-
-
-def _header(sheet: Sheet, name: str) -> str | None:
-    return next((header for header in sheet.table.columns if header.casefold() == name), None)
+        _warn_of_treatments(sheet)
 
 
 def _refuse_means_among_counts(sheet: Sheet) -> None:
-    sd = sheet.table.known.get("sd1") or _header(sheet, "sd1")
+    sd = sheet.table.known.get("sd1") or sheet.table.header("sd1")
     if sd and {"events1", "events2"} <= sheet.columns.keys():
         no_events = (sheet.columns["events1"] == 0) & (sheet.columns["events2"] == 0)
         refuse(
             no_events.to_numpy() & (sheet.table.numbers(sd) > 0),
-            sheet.data.index,
+            sheet.data.index if "labels" in sheet.headers else pd.Index(sheet.table.rows),
             "There are means and no events, as for a continuous outcome,",
             Message(
                 "Choose one outcome with ",
@@ -66,9 +68,12 @@ def _warn_of_outcomes(sheet: Sheet) -> None:
 
 
 def _warn_of_repeats(sheet: Sheet) -> None:
-    if not (header := sheet.headers.get("labels") or _header(sheet, "study")):
+    if not (header := sheet.headers.get("labels") or sheet.table.header("study")):
         return
     labels = pd.Series(sheet.table.words(header))
+    if sheet.controls is not None:
+        # Rows with one control arm have been dealt with.
+        labels = labels[~pd.Series(sheet.controls).duplicated()]
     if len(repeats := labels[labels.duplicated() & (labels != "")].unique()):
         message = Message(
             f"The labels {listing(repeats, 4)} repeat, but each row counts as an independent "
@@ -81,3 +86,33 @@ def _warn_of_repeats(sheet: Sheet) -> None:
             ".",
         )
         warn(message, DataWarning)
+
+
+def _warn_of_treatments(sheet: Sheet) -> None:
+    table = sheet.table
+    headers = [*naming(table.columns, "treatment"), *naming(table.columns, "comparator")]
+    headers = [header for header in headers if _holds_names(table.words(header))]
+    if not headers or {*headers} & {*sheet.modelled, *sheet.headers.values()}:
+        return
+    cells = pd.DataFrame({header: table.words(header) for header in headers})
+    cells = cells[(cells != "").all(axis=1)]
+    if cells.empty:
+        return
+    pairs = cells[~cells.apply(lambda column: column.str.casefold()).duplicated()]
+    if len(pairs) > 1:
+        shown = listing((" vs ".join(pair) for pair in pairs.to_numpy()), 4)
+        header = next(header for header in headers if pairs[header].nunique() > 1)
+        record(
+            "caution",
+            f"The rows compare different treatments ({shown}), but this fit pools them as one "
+            "comparison. Choose one, as in ",
+            Option("where", f"{header}={pairs[header].iloc[0]}"),
+            ", or use ",
+            Option("by", header),
+            ". To compare them all takes a network model.",
+        )
+
+
+def _holds_names(words: Array) -> bool:
+    """Whether a column names treatments, and does not hold an arm's numbers."""
+    return all(re.search(r"[^\W\d]", word) and not _ARM.match(word) for word in set(words) if word)

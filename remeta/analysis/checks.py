@@ -10,6 +10,7 @@ from ..exceptions import DataError, DataWarning, check_alpha, check_count, listi
 from ..inference.table import lookup
 from ..messages import Message, Option, joined
 from ..models.table import MODELS
+from . import arm_forms
 from .columns import NONEVENTS
 from .fitting import MEASURE_OPTIONS, estimator_of, scale_of
 from .request import Request
@@ -40,7 +41,14 @@ def _check_model(request: Request) -> None:
         raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
     of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
     usable = _usable(request)
-    for name in (*of_models, *COLUMNS, *NONEVENTS, *MEASURE_OPTIONS):
+    for name in (
+        *of_models,
+        *COLUMNS,
+        *NONEVENTS,
+        *arm_forms.OPTIONS,
+        *MEASURE_OPTIONS,
+        "shared_control",
+    ):
         if request.gives(name) and name not in usable:
             measure = Message("" if request.measure else "no ", Option("measure", request.measure))
             raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
@@ -69,6 +77,9 @@ def _usable(request: Request) -> set[str]:
     measure = MEASURES[request.measure]
     usable = usable - {"var", "se"} | set(measure.columns)
     usable |= {name for name, arm in NONEVENTS.items() if {f"events{arm}", f"n{arm}"} <= usable}
+    usable |= {name for name, arm in arm_forms.OPTIONS.items() if f"mean{arm}" in usable}
+    if "events2" in usable or {"mean2", "n2"} <= usable:
+        usable.add("shared_control")
     if not model.raw:
         arguments = {"df": "df", **MEASURE_OPTIONS}
         usable |= {name for name, argument in arguments.items() if measure.takes(argument)}

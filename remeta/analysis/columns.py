@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from os.path import commonprefix
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..choices import CellKind, DecimalMark
 from ..effect_sizes.measures import COLUMNS, MEASURES
-from ..exceptions import DataError
+from ..exceptions import DataError, suggest
 from ..inputs.columns import as_numbers, refuse
-from ..messages import Message, Option
+from ..messages import Message, Option, joined
 from ..models.table import MODELS
 from ..reading import combined
-from ..reading.table import Table
-from . import names
+from ..reading.meanings import meanings_of
+from ..reading.table import NoColumnError, Table
+from . import arm_forms, names
+from .headers import stem_of
 from .request import Request
 
 _ARMS = ("", "1", "2")
-# An input whose cells may hold others too: the kind of cell, and the inputs that it gives.
-_COMBINED: dict[str, tuple[CellKind, tuple[str, ...]]] = {
+# The kind of a cell that holds several numbers, and the inputs that it gives.
+Form: TypeAlias = tuple[CellKind, tuple[str, ...]]
+_COMBINED: dict[str, Form] = {
     **{f"events{arm}": ("fraction", (f"events{arm}", f"n{arm}")) for arm in _ARMS},
-    **{f"mean{arm}": ("mean", (f"mean{arm}", f"sd{arm}")) for arm in _ARMS},
     "estimate": ("interval", ("estimate", "lower", "upper")),
 }
 NONEVENTS = {f"nonevents{arm}": arm for arm in _ARMS}
@@ -33,33 +35,30 @@ class Headers(NamedTuple):
     """The header for each option, and the options whose cells hold several numbers."""
 
     by_option: dict[str, str]
-    combined: list[str]
+    combined: dict[str, Form]
 
 
 def find_headers(request: Request, table: Table) -> Headers:
     """Those that the request names, and those that its measure or model implies."""
     model = MODELS[request.model_name]
-    options = (*model.columns, "df", "labels", "by", "order", *COLUMNS, *NONEVENTS)
-    headers = {
-        option: names.require(typed, table.columns, Option(option))
-        for option in options
-        if (typed := getattr(request, option))
-    }
-    split = []
+    headers = _named(request, table)
+    split: dict[str, Form] = {}
     derived = {f"n{arm}" for option, arm in NONEVENTS.items() if option in headers}
     for option in MEASURES[request.measure].columns if request.measure else model.implied:
+        stem, arm = stem_of(option)
+        if stem == "mean":
+            derived |= _find_median(arm, table, headers, split)
         if option not in headers and option not in derived:
-            headers[option] = (
-                names.find(option, table.columns)
-                or table.known.get(option)
-                or names.require(option, table.columns, Option(option))
-            )
-        if option in _COMBINED:
-            kind, inputs = _COMBINED[option]
-            if combined.holds(table.columns[headers[option]], kind):
-                split.append(option)
-                derived.update(inputs)
-    for stem in ("events", "mean"):
+            if header := names.find(option, table.columns) or table.known.get(option):
+                headers[option] = header
+            elif stem == "sd" and arm and (header := names.find(f"se{arm}", table.columns)):
+                headers.setdefault(f"se{arm}", header)
+            elif not (stem == "sd" and arm and f"se{arm}" in headers):
+                raise _no_column(option, table)
+        if option in headers and (form := _form(option, headers, table)):
+            split[option] = form
+            derived.update(form[1], [f"sd{arm}"] if stem == "mean" else [])
+    for stem in ("events", "mean", "median"):
         if (header := headers.get(f"{stem}1")) is not None and header == headers.get(f"{stem}2"):
             raise DataError(
                 Option(f"{stem}1"),
@@ -70,6 +69,77 @@ def find_headers(request: Request, table: Table) -> Headers:
     if "labels" in table.known:
         headers.setdefault("labels", table.known["labels"])
     return Headers(headers, split)
+
+
+def _named(request: Request, table: Table) -> dict[str, str]:
+    """The headers of the options that are given. One that names two has a low and a high."""
+    model = MODELS[request.model_name]
+    headers = {}
+    for option in (
+        *model.columns,
+        "df",
+        "labels",
+        "by",
+        "order",
+        *COLUMNS,
+        *NONEVENTS,
+        *arm_forms.OPTIONS,
+    ):
+        if typed := getattr(request, option):
+            ends = (f"{option} low", f"{option} high")
+            own = (
+                dict(zip(ends, typed, strict=True)) if isinstance(typed, tuple) else {option: typed}
+            )
+            for key, name in own.items():
+                headers[key] = names.require(name, table.columns, Option(option))
+    return headers
+
+
+def _find_median(
+    arm: str, table: Table, headers: dict[str, str], split: dict[str, Form]
+) -> set[str]:
+    """Add an arm's medians. Returns the inputs that the sheet need not have beside them."""
+    option = f"median{arm}"
+    spread = {f"quartiles{arm} low", f"range{arm} low"} & headers.keys()
+    if spread and option not in headers:
+        headers[option] = names.require(option, table.columns, Option(option))
+    if option not in headers:
+        return set()
+    if combined.holds(table.columns[headers[option]], "median"):
+        split[option] = arm_forms.form_of(headers[option], arm, medians=True)
+    elif not spread:
+        spreads = joined([Option(f"quartiles{arm}"), Option(f"range{arm}")], " or ")
+        raise DataError(Option(option), " goes with ", spreads, ".")
+    mean = f"mean{arm}"
+    return set() if mean in headers or names.find(mean, table.columns) else {mean, f"sd{arm}"}
+
+
+def _form(option: str, headers: dict[str, str], table: Table) -> Form | None:
+    """What an input's cells hold, if that is several numbers."""
+    header = headers[option]
+    cells = table.columns[header]
+    stem, arm = stem_of(option)
+    if stem != "mean":
+        form = _COMBINED.get(option)
+        return form if form and combined.holds(cells, form[0]) else None
+    if not (combined.holds(cells, "mean") or combined.holds(cells, "median")):
+        return None
+    if arm and headers.get(f"se{arm}") == header:
+        del headers[f"se{arm}"]
+        return "mean", (option, f"se{arm}")
+    return arm_forms.form_of(header, arm)
+
+
+def _no_column(option: str, table: Table) -> NoColumnError:
+    """A near name is suggested only if its header does not say that it is something else."""
+    stem, arm = stem_of(option)
+    contrary = {"sd": {"se", "variance", "quartiles", "range"}, "mean": {"median"}}.get(stem, set())
+    fitting = [header for header in table.columns if not meanings_of(header) & contrary]
+    hint = Message(suggest(option, fitting))
+    if arm and len(fitting) < len(table.columns):
+        other, what = ("se", "standard errors") if stem == "sd" else ("median", "medians")
+        hint = Message(hint, f" For {what}, use ", Option(other + arm), ".")
+    return NoColumnError(option, table.columns, Option(option), hint)
 
 
 def arm_names(headers: dict[str, str]) -> tuple[str, str] | None:
@@ -88,7 +158,7 @@ def arm_names(headers: dict[str, str]) -> tuple[str, str] | None:
 
 
 def completed(
-    given: dict[str, pd.Series], split: list[str], decimal: DecimalMark | None
+    given: dict[str, pd.Series], split: dict[str, Form], decimal: DecimalMark | None
 ) -> dict[str, pd.Series]:
     """With the inputs that combined cells and non-events give. One that is named must agree."""
     columns = dict(given)
@@ -104,11 +174,11 @@ def completed(
             )
         columns[option] = values
 
-    for option in split:
-        kind, inputs = _COMBINED[option]
-        parts = combined.split_cells(columns[option], kind, decimal=decimal)
+    for option, (kind, inputs) in split.items():
+        cells = columns.pop(option)
+        parts = combined.split(cells, kind, decimal)
         for name, part in zip(inputs, parts.columns, strict=True):
-            add(name, parts[part], option)
+            add(name, parts[part].rename(str(cells.name)), option)
     for option, arm in NONEVENTS.items():
         if option in columns:
             index = columns[option].index
@@ -119,4 +189,7 @@ def completed(
                 others < 0, index, Message(Option(option), " is negative"), "Correct those studies."
             )
             add(f"n{arm}", pd.Series(events + others, index), option)
+    for arm in _ARMS:
+        if columns.keys() & {f"mean{arm}", f"median{arm}"}:
+            columns = arm_forms.with_mean_and_sd(columns, arm)
     return columns

@@ -11,6 +11,7 @@ import pandas as pd
 from ..exceptions import DataError
 from ..messages import Message, Spelling, as_keywords
 from ..results.hypotheses import HypothesisTest
+from . import record
 from .finished_fit import FinishedFit
 from .request import Request
 
@@ -39,6 +40,7 @@ class Analysis:
     groups
         With ``by``: the same for each level in ``fits``, and the ``test`` between them.
     warnings : tuple of Warning
+        The record of what was dropped, converted, guessed or doubted; see their ``kind``.
     """
 
     request: Request
@@ -78,24 +80,29 @@ class Analysis:
                 **(part.to_dict() if isinstance(part, FinishedFit) else asdict(part)),
             }
 
+        about = {"where": list(self.request.where), "record": record.entries(self.warnings, spell)}
         if (groups := self.groups) is None:
-            return self.fitted().to_dict()
+            return {**self.fitted().to_dict(), **about}
         return {
             "by": groups.column,
             "groups": {level: entries(fit) for level, fit in groups.fits.items()},
             "overall": entries(self.overall),
             "between_groups": entries(groups.test),
+            **about,
         }
 
     def to_frame(self, spell: Spelling = as_keywords) -> pd.DataFrame:
         """Return what ``--format csv`` prints."""
         if self.groups is None:
             return self.fitted().to_frame()
+        overall = "Overall"
+        while overall in self.groups.fits:
+            overall = f"({overall})"
         frames = [
             pd.DataFrame({"group": [level], "status": spell(fit)})
             if isinstance(fit, Message)
             else fit.to_frame().assign(group=cast(str, level), status="ok")
-            for level, fit in self.groups.fits.items()
+            for level, fit in [*self.groups.fits.items(), (overall, self.overall)]
         ]
         whole = pd.concat(frames, ignore_index=True)
         return whole[["group", *whole.columns.drop(["group", "status"]), "status"]]

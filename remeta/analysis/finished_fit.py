@@ -32,6 +32,8 @@ class FinishedFit:
     coefficients: Coefficients
     test: HypothesisTest | None
     posterior: Posterior | None
+    # What the test says on the scale that is shown, if that is not the model's.
+    shown_hypothesis: str = ""
 
     @classmethod
     def of(cls, results: MetaRegressionResults, request: Request) -> FinishedFit:
@@ -51,6 +53,7 @@ class FinishedFit:
             view(results, "An analysis").coefficients(None, request.alpha, draws),
             test,
             posterior,
+            "" if request.test is None else _as_shown(view(results, "A test"), request.test),
         )
 
     @cached_property
@@ -66,7 +69,11 @@ class FinishedFit:
         """The summaries."""
         parts: list[object] = [Contents.of(self._fit, self.coefficients).summary(spell=spell)]
         if self.test is not None:
-            parts.append(self.test)
+            both = (
+                self.shown_hypothesis
+                and f"\nThe hypothesis is on the scale of the model. {self.shown_hypothesis}"
+            )
+            parts.append(f"{self.test}{both}")
         if self.posterior is not None:
             parts.append(self.posterior.summary(self.coefficients.alpha, self._transform))
         return "\n".join(f"{part}\n" for part in parts)
@@ -80,6 +87,7 @@ class FinishedFit:
             frame = pd.concat([frame, fitted.rename(lambda at: f"{fit.scale.name} at {at}")])
         if (test := self.test) is not None:
             name = f"test of {test.hypothesis} ({test.alternative})"
+            name += self.shown_hypothesis and f". {self.shown_hypothesis}"
             frame.loc[name, ["statistic", "pvalue"]] = [test.statistic, test.pvalue]
         frame = frame.assign(estimator=fit.name, method=self.coefficients.method.name)
         if self.posterior is not None:
@@ -104,6 +112,7 @@ class FinishedFit:
             "cov_type": results.cov_type,
             "alpha": self.coefficients.alpha,
             "nobs": results.nobs,
+            "null": fit.scale.tested,
             "params": results.params.to_dict(),
             "bse": frame["se"].fillna(results.bse).to_dict(),
             "pvalues": frame["pvalue"].to_dict(),
@@ -121,7 +130,8 @@ class FinishedFit:
         if self.posterior is not None:
             entries["posterior"] = self._posterior(self.posterior)
         if self.test is not None:
-            entries["test"] = asdict(self.test)
+            shown = {"as_shown": self.shown_hypothesis} if self.shown_hypothesis else {}
+            entries["test"] = asdict(self.test) | shown
         return entries
 
     def _natural(self, natural: NaturalScale) -> dict[str, object]:
@@ -157,3 +167,15 @@ class FinishedFit:
 
 def _limits(frame: pd.DataFrame) -> dict[Hashable, list[float]]:
     return dict(zip(frame.index, frame[["ci_lower", "ci_upper"]].to_numpy().tolist(), strict=True))
+
+
+def _as_shown(fit: View, test: str) -> str:
+    """A hypothesis on the coefficients, with the value that it has on the scale that is shown."""
+    null = fit.hypothesis(test)[0]
+    scale = fit.scale.for_coefficients(fit.studies.exog)
+    if scale.transform is None or null.tau2 is not None or len(null.rows) != 1:
+        return ""
+    if not scale.is_ratio and np.count_nonzero(null.rows) + null.rows.sum() != 2:
+        return ""
+    where = f"the scale of the {scale.name}" if scale.name else "the scale that is shown"
+    return f"On {where}, the value tested is {scale(null.values).item():.6g}."

@@ -15,20 +15,22 @@ from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
 from ..effect_sizes.measures import MEASURES, Measure
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import NaturalScale
-from ..exceptions import DataError, check_variance, choose
-from ..inputs.columns import as_numbers
+from ..exceptions import DataError, check_variance, choose, record
+from ..inputs.columns import as_numbers, rows_at
 from ..messages import Option
 from ..models.table import MODELS
 from ..penalties import RidgePenalty
 from ..results.base import MetaRegressionResults
 from ..results.presentation import Presentation, arms_of
-from . import dependence
+from . import dependence, exports
 from .belonging import check_together
 from .columns import arm_names
+from .controls import with_shared_controls
 from .request import Request
 from .sheet import Sheet
 
 _ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
+_EXPORTED = ("exported effect", "exported var")
 # The options that go to a measure's function, with its names for them.
 MEASURE_OPTIONS = {
     "correction": "correction",
@@ -40,9 +42,16 @@ MEASURE_OPTIONS = {
 
 def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
     """Compute the effects of these rows, and fit the model."""
+    with sheet.advising():
+        return _fit(with_shared_controls(sheet, request), request)
+
+
+def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
     check_together(sheet, request)
     model = MODELS[request.model_name]
     preparation = []
+    if request.measure:
+        sheet = _without_placeholders(sheet, request.measure, model.raw)
     if request.measure and not model.raw:
         effects = _effects(sheet, request, MEASURES[request.measure])
         sheet = _with_effects(sheet, effects)
@@ -54,6 +63,31 @@ def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
         return model.fit(sheet.formula, sheet.data, presentation, arguments)
 
 
+def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
+    """Where an export's arms are placeholders, put its own effects beside them."""
+    if not sheet.table.known:
+        return sheet
+    index = sheet.data.index
+    effect, var = exports.inverse_variance(sheet.table, measure)
+    rows = ~np.isnan(effect)
+    inputs = {name: sheet.columns[name].mask(rows) for name in MEASURES[measure].columns}
+    exports.check_estimates(sheet.table, inputs)
+    if not rows.any():
+        return sheet
+    said = f"The export has placeholders for the arms in {rows_at(rows, index)}"
+    if raw:
+        raise DataError(said, ", and this model needs them. Leave out ", Option("model"), ".")
+    record(
+        "guessed",
+        said,
+        f", so its inverse-variance columns were used there, as the {MEASURES[measure].label}.",
+    )
+    exported = {
+        name: pd.Series(own, index) for name, own in zip(_EXPORTED, (effect, var), strict=True)
+    }
+    return replace(sheet, columns=sheet.columns | inputs | exported)
+
+
 def _effects(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
     inputs = {
         name: sheet.columns[name]
@@ -63,7 +97,14 @@ def _effects(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
     options = {
         to: getattr(request, name) for name, to in MEASURE_OPTIONS.items() if request.gives(name)
     }
+    if sheet.stated.ci_alpha is not None:
+        options["alpha"] = sheet.stated.ci_alpha
     effects = measure.compute(**inputs, **options)
+    if _EXPORTED[0] in sheet.columns:
+        exported = np.column_stack([sheet.columns[name] for name in _EXPORTED])
+        rows = ~np.isnan(exported[:, 0])
+        effects.loc[rows, ["effect", "var"]] = exported[rows]
+        return effects
     events = [inputs[name] for name in ("events1", "events2") if name in inputs]
     if events and measure.log and not any(column.any() for column in events):
         raise DataError(
@@ -138,15 +179,20 @@ def estimator_of(request: Request) -> Estimator:
     return as_estimator(penalty)
 
 
-def scale_of(request: Request, sizes: pd.Series | None = None) -> Scale:
-    """What ``measure``, ``exp``, ``natural`` and ``per`` ask for."""
+def scale_of(request: Request, sizes: pd.Series | None = None, ratio: str | None = None) -> Scale:
+    """What the request asks to be shown. `ratio` is the kind that a header names."""
     scale = Scale.of(request.measure)
+    if ratio:
+        scale = replace(scale, effect=f"log {ratio}")
     if request.measure and (request.natural or request.per is not None):
         per = 1 if request.per is None else request.per
-        return scale.under(
-            NaturalScale(request.measure, per, sizes if request.measure == "ft" else None)
-        )
-    return scale.under(np.exp) if request.exp else scale
+        natural = NaturalScale(request.measure, per, sizes if request.measure == "ft" else None)
+        scale = replace(scale.under(natural), label=ratio)
+    elif request.exp:
+        scale = scale.under(np.exp)
+    if request.null is not None:
+        scale = replace(scale, null=scale.effect_shown_as(request.null, Option("null")))
+    return replace(scale, label=request.effect_name or scale.label)
 
 
 def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentation:
@@ -173,7 +219,7 @@ def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentat
         sheet.columns[name].array if name in sheet.columns else None for name in ("by", "order")
     )
     return Presentation(
-        scale=scale_of(request, sheet.columns.get("n")),
+        scale=scale_of(request, sheet.columns.get("n"), sheet.stated.ratio),
         arms=arms,
         favours=(favours[0], favours[1]) if favours else None,
         by=by,
@@ -182,6 +228,9 @@ def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentat
         alpha=request.alpha,
         prediction=request.prediction,
         preparation=preparation,
+        controls=sheet.controls if sheet.controls_repeat else None,
+        subset=tuple(request.where),
+        title=request.title,
     )
 
 

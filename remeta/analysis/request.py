@@ -18,6 +18,7 @@ from ..choices import (
     MethodName,
     ModelName,
     PredictionName,
+    SharedControl,
     StructureName,
 )
 from ..limits import MAX_BLOCK, MAX_COEFFICIENTS, MAX_MB
@@ -38,7 +39,7 @@ class ModelOptions(Options):
 
     var: str | None = column("the within-study variances")
     se: str | None = column("the standard errors, in their place")
-    labels: str | None = column("the names of the studies")
+    labels: str | None = column("the names of the studies, if not those under Study or Author")
     model: ModelName = choice(ModelName, "the kind of model", default="random")
     penalty: EstimatorName | Penalty | None = choice(
         EstimatorName, "the estimator, if not reml", open=True, aliases=("estimator",)
@@ -91,6 +92,9 @@ class InferenceOptions(Options):
     alternative: Alternative = choice(
         Alternative, "the side of that test", default="two-sided", commands=_FIT_AND_COMPARE
     )
+    null: float | None = option(
+        "the value of no effect, on the scale that is shown", "number", commands=_FIT_AND_COMPARE
+    )
     tau_prior: str | TauPrior | None = option(
         f"add the posterior under this prior: {priors.FORMS}",
         metavar="PRIOR",
@@ -110,9 +114,17 @@ class RawDataOptions(Options):
     mean1: str | None = column("the mean of arm 1, or cells such as 3.2 (1.1)")
     sd1: str | None = column("its standard deviation")
     n1: str | None = column("the size of arm 1")
+    se1: str | None = column("the standard error of its mean, for rows without an SD")
+    median1: str | None = column("its median, or cells such as 5 (3-8), for rows without a mean")
+    quartiles1: Sequence[str] | None = option("its quartiles", "pair", metavar=("LOW", "HIGH"))
+    range1: Sequence[str] | None = option("its range", "pair", metavar=("LOW", "HIGH"))
     mean2: str | None = column("the mean of arm 2")
     sd2: str | None = column("its standard deviation")
     n2: str | None = column("the size of arm 2")
+    se2: str | None = column("the standard error of its mean, for rows without an SD")
+    median2: str | None = column("its median, or cells such as 5 (3-8), for rows without a mean")
+    quartiles2: Sequence[str] | None = option("its quartiles", "pair", metavar=("LOW", "HIGH"))
+    range2: Sequence[str] | None = option("its range", "pair", metavar=("LOW", "HIGH"))
     events1: str | None = column("the events of arm 1, or cells such as 12/50")
     nonevents1: str | None = column("those without an event, in the place of the arm's size")
     time1: str | None = column("the time at risk of arm 1")
@@ -145,7 +157,12 @@ class RawDataOptions(Options):
     correction: float | None = option("what is added to the cells of a study with a zero", "number")
     add_to: AddTo | None = choice(AddTo, "the studies that get it, if not those with a zero")
     double_zero: KeepOrDrop | None = choice(KeepOrDrop, "for studies without events, if not keep")
-    ci_alpha: float | None = option("one minus the level of reported intervals", "number")
+    ci_alpha: float | None = option(
+        "one minus the level of reported intervals, if not their header's or 0.05", "number"
+    )
+    shared_control: SharedControl | None = choice(
+        SharedControl, "for rows with one control arm, which are otherwise kept with a warning"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,7 +170,10 @@ class ReadingOptions(Options):
     """Reading the file."""
 
     where: str | Sequence[str] | Mapping[str, object] = option(
-        "keep only these rows", "several", default=(), metavar="COLUMN=VALUE"
+        "keep only these rows; also with !=, <, <=, > or >=",
+        "several",
+        default=(),
+        metavar="COLUMN=VALUE",
     )
     totals: KeepOrDrop = choice(KeepOrDrop, "for rows that sum others", default="drop")
     sheet: str | int | None = option(
@@ -194,6 +214,7 @@ class OutputOptions(Options):
     forest: str | os.PathLike[str] | None = option(
         "write a forest plot (png, pdf or svg)", "path", commands=_FIT
     )
+    funnel: str | os.PathLike[str] | None = option("write a funnel plot", "path", commands=_FIT)
     leave_one_out: str | os.PathLike[str] | None = option(
         "plot the estimate without each study", "path", commands=_FIT
     )
@@ -202,6 +223,12 @@ class OutputOptions(Options):
     )
     report: str | os.PathLike[str] | None = option(
         "write a self-contained HTML report", "path", commands=_FIT
+    )
+    title: str | None = option(
+        "the title of plots and of the report", metavar="TEXT", commands=_FIT
+    )
+    effect_name: str | None = option(
+        "what to call the effect, as it is shown", metavar="TEXT", commands=_FIT_AND_COMPARE
     )
     arms: Sequence[str] | None = option(
         "the arms' headings in plots", "pair", metavar="NAME", commands=_FIT
@@ -230,7 +257,7 @@ class Request(ModelOptions, InferenceOptions, RawDataOptions, ReadingOptions, Ou
     @property
     def plots(self) -> dict[str, str]:
         """The file for each plot that is wanted, by its option."""
-        names = ("forest", "leave_one_out", "cumulative")
+        names = ("forest", "funnel", "leave_one_out", "cumulative")
         return {name: target for name in names if (target := getattr(self, name))}
 
     def gives(self, name: str) -> bool:

@@ -8,13 +8,19 @@ from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
 
-from ..diagnostics.subsets import subgroups
-from ..exceptions import DataError, collected_warnings, warn
+import numpy as np
+import pandas as pd
+
+from ..diagnostics.subsets import check_groups, subgroups
+from ..exceptions import DataError, collected_warnings, message_of, warn
 from ..inputs.columns import refuse
-from ..messages import Message, Option
+from ..messages import Message, Option, as_keywords
+from ..progress import counted, working
+from ..reading import revman
 from ..results.base import MetaRegressionResults
 from ..results.hypotheses import HypothesisTest
 from ..results.views.view import view
+from . import record
 from .checks import check_outputs, check_request
 from .finished import Analysis, Groups
 from .finished_fit import FinishedFit
@@ -28,10 +34,11 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
 
     With `other_columns`, the results also hold the columns that the request does not name.
     """
-    with collected_warnings() as caught:
+    with collected_warnings() as caught, working("fitting"):
         check_request(request)
         check_outputs(request, source)
-        sheet = read_sheet(source, request)
+        with working("reading"):
+            sheet = read_sheet(source, request)
         if other_columns:
             sheet = with_other_columns(sheet, request)
         overall: FinishedFit | Message
@@ -41,13 +48,19 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
         else:
             overall, groups = _by_group(sheet, request)
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
-    return Analysis(request, name, overall, groups, tuple(caught))
+    said = record.once(caught)
+    if isinstance(overall, FinishedFit):
+        model = overall.results.model
+        notes = tuple(as_keywords(message_of(warning)) for warning in said)
+        model._presentation = replace(model._presentation, record=notes)
+    return Analysis(request, name, overall, groups, said)
 
 
 def fit_only(source: Source, request: Request) -> MetaRegressionResults:
     """The results alone, for a command that does something else with them."""
     check_request(request)
-    return fit_sheet(read_sheet(source, request), request)
+    with working("fitting"):
+        return fit_sheet(read_sheet(source, request), request)
 
 
 def _finish(sheet: Sheet, request: Request) -> FinishedFit:
@@ -63,34 +76,69 @@ def _attempt(sheet: Sheet, request: Request) -> FinishedFit | Message:
 
 def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Groups]:
     """The overall fit, and one for each group. What cannot be fitted gets its reason."""
-    by = sheet.columns["by"]
-    problem = Message(f"{by.name!r} (for ", Option("by"), ") is missing")
-    refuse(by.isna().to_numpy(), by.index, problem, "Fill in those cells.")
-    ungrouped = replace(sheet, columns={k: v for k, v in sheet.columns.items() if k != "by"})
-    fits: dict[Hashable, FinishedFit | Message] = {}
-    for level in by.unique().tolist():
-        fits[level] = fit = _attempt(ungrouped.take((by == level).to_numpy()), request)
-        if isinstance(fit, Message):
-            warn(Message(f"There is no fit for {by.name} = {level}. ", fit))
+    in_groups = _applicable(sheet, subgroups=True)
+    whole = _applicable(sheet, subgroups=False)
+    by = in_groups.columns["by"]
+    with in_groups.advising():
+        problem = Message(f"{by.name!r} (for ", Option("by"), ") is missing")
+        refuse(by.isna().to_numpy(), by.index, problem, "Fill in those cells.")
+    check_groups(by.nunique(), Message(f"{by.name!r} (for ", Option("by"), ")"))
+    with collected_warnings() as of_groups, working("fitting"):
+        fits = _each_group(_ungrouped(in_groups), by, request)
     reasons = {level: fit for level, fit in fits.items() if isinstance(fit, Message)}
     if len(reasons) == len(fits):
         raise DataError(f"No group of {by.name!r} can be fitted. ", next(iter(reasons.values())))
-    overall = _attempt(sheet, request)
-    if isinstance(overall, Message) and reasons:
-        overall = _attempt(sheet.take(~by.isin(list(reasons)).to_numpy()), request)
+    for level, reason in reasons.items():
+        warn(Message(f"There is no fit for {by.name} = {level}. ", reason))
+    same_rows = np.array_equal(whole.table.rows, in_groups.table.rows)
+    overall = _attempt(whole if same_rows else _ungrouped(whole), request)
+    if isinstance(overall, Message) and reasons and same_rows:
+        overall = _attempt(whole.take(~by.isin(list(reasons)).to_numpy()), request)
         if not isinstance(overall, Message):
-            warn("The overall fit leaves out the groups that have no fit.")
-    test = overall if isinstance(overall, Message) else _between(overall.results)
+            warn("The overall fit leaves out the groups that have no fit.", kind="dropped")
+    for warning in of_groups:
+        # The overall fit has listed what was done to the same rows.
+        if (
+            getattr(warning, "kind", "caution") == "caution"
+            or not same_rows
+            or isinstance(overall, Message)
+        ):
+            warnings.warn(warning, stacklevel=2)
+    grouped = overall
+    if not same_rows:
+        with collected_warnings():
+            grouped = _attempt(in_groups, request)
+    test = grouped if isinstance(grouped, Message) else _between(grouped.results)
     return overall, Groups(str(by.name), fits, test)
+
+
+def _applicable(sheet: Sheet, subgroups: bool) -> Sheet:
+    """The rows that an export has for its subgroups, or for its overall estimate."""
+    if sheet.headers["by"] != sheet.table.header("Subgroup"):
+        return sheet
+    if (applies := revman.applies_to(sheet.table, subgroups)).all():
+        return sheet
+    revman.record_unused(sheet.table, ~applies, subgroups)
+    return sheet.take(applies)
+
+
+def _ungrouped(sheet: Sheet) -> Sheet:
+    return replace(sheet, columns={k: v for k, v in sheet.columns.items() if k != "by"})
+
+
+def _each_group(
+    sheet: Sheet, by: pd.Series, request: Request
+) -> dict[Hashable, FinishedFit | Message]:
+    return {
+        level: _attempt(sheet.take((by == level).to_numpy()), request)
+        for level in counted(by.unique().tolist(), "group")
+    }
 
 
 def _between(results: MetaRegressionResults) -> HypothesisTest | Message:
     by = view(results, "subgroups").presentation.by
     assert by is not None
     try:
-        with warnings.catch_warnings():
-            # A group without a fit has been reported.
-            warnings.filterwarnings("ignore", "The test of subgroups leaves out")
-            return subgroups(results, by).attrs["test"]
+        return subgroups(results, by).attrs["test"]
     except DataError as error:
         return Message("There is no test. ", error.message)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
@@ -15,19 +17,24 @@ from ..exceptions import DataError, collected_warnings
 from ..inputs.columns import as_frame
 from ..inputs.types import Data, FilePath
 from ..messages import Option
-from ..reading.datafiles import grid_of_frame
+from ..reading import revman
 from ..reading.grid import Grid
-from ..reading.read import studies_in
+from ..reading.read import studies_in, table_in
 from ..reading.sources import read_grid
 from ..reading.table import Table, naming_sheets
+from ..reading.total_numbers import Roles
+from ..reading.typed import grid_of_frame
 from ..reading.values import Conversion
 from . import dependence, names
 from .columns import completed, find_headers
-from .conditions import read_conditions
+from .conditions import advising, in_range, matching, read_conditions
+from .headers import Stated, check_headers, check_response
+from .labels import default_label, row_labels
 from .request import Request
 
 # The name of a file, or a table in memory.
 Source: TypeAlias = FilePath | Data
+_OF_ANY_TYPE = ("by", "order", "cluster")
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,16 @@ class Sheet:
         The header behind each option.
     modelled : set
         The headers that the formula and the random terms use.
+    variables : tuple
+        The columns of `data` that the formula uses.
+    label : str or None
+        The header of the studies' names.
+    stated : Stated
+        What the headers add to the request.
+    controls : ndarray or None
+        A code for each row, which rows of one study with one control arm have in common.
+    controls_repeat : bool
+        Whether each of those rows still has the whole arm.
     """
 
     formula: str
@@ -57,6 +74,31 @@ class Sheet:
     table: Table
     headers: dict[str, str]
     modelled: frozenset[str]
+    variables: tuple[str, ...]
+    label: str | None
+    stated: Stated
+    controls: Array | None = None
+    controls_repeat: bool = False
+
+    @property
+    def names(self) -> Array:
+        """The name of each study; empty where it has none."""
+        if self.label is None:
+            return np.full(len(self.data), "", dtype=object)
+        return self.table.words(self.label)
+
+    def advising(self) -> AbstractContextManager[None]:
+        """Within this, an error in a few rows says how to leave them out."""
+        return advising(self.table, self.data.index, self.label)
+
+    def labelled(self, index: pd.Index) -> Sheet:
+        """The same rows under other labels."""
+        return replace(
+            self,
+            data=self.data.set_axis(index),
+            columns={option: column.set_axis(index) for option, column in self.columns.items()},
+            groups=self.groups.set_axis(index),
+        )
 
     def take(self, keep: Array) -> Sheet:
         """Some of the rows."""
@@ -66,6 +108,7 @@ class Sheet:
             columns={option: column[keep] for option, column in self.columns.items()},
             groups=self.groups[keep],
             table=self.table.take(keep),
+            controls=None if self.controls is None else self.controls[keep],
         )
 
     def caption(self, first: str, second: str) -> tuple[str, str] | None:
@@ -78,49 +121,79 @@ class Sheet:
 
 
 def read_sheet(source: Source, request: Request) -> Sheet:
-    """Convert only the columns that are used, so that the others cannot get in the way."""
+    """Convert only the rows and columns that are used, so that others cannot get in the way."""
     grid = _grid(source, request)
+    conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     with naming_sheets(grid.other_sheets):
-        table = studies_in(
-            grid,
-            request.header,
-            request.last_row,
-            request.number_repeats,
-            request.decimal,
-            request.totals,
-        )
-        conditions = read_conditions(request, table.columns)
+        table = _chosen_rows(grid, request, conversion)
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         groups = [
             name for term in dependence.terms_of(request, table.columns) for name in term.headers
         ]
         text = [names.require(name, table.columns, Option("text")) for name in request.text]
-    for header, values in conditions.items():
-        table = table.where(header, values)
+    response = formula.partition("~")[0].strip()
+    stated = check_headers(request, table, headers, list(split))
+    check_response(response, variables, table)
     modelled = [*variables.values(), *groups]
-    checked = [
-        *modelled,
-        *(header for option, header in headers.items() if option not in ("labels", *split)),
-    ]
-    text += [header for header in headers.values() if header not in checked]
-    conversion = Conversion.of(request.decimal, text, request.na_values, request.categories)
-    frame = conversion.apply(
-        table, list(dict.fromkeys([*variables.values(), *headers.values(), *groups]))
-    )
-    frame.index = _labels(frame, headers.get("labels"), grid.index)
+    checked = {
+        option: header for option, header in headers.items() if option not in ("labels", *split)
+    }
+    text += [h for h in headers.values() if h not in (*modelled, *checked.values())]
+    numeric = [header for option, header in checked.items() if option not in _OF_ANY_TYPE]
+    numeric += [variables[response]] if response in variables else []
+    conversion = replace(conversion, text=text, numeric=numeric)
+    label = headers.get("labels") or default_label(table, grid.index)
+    with advising(table, pd.Index(table.rows), label):
+        frame = conversion.apply(
+            table, list(dict.fromkeys([*variables.values(), *headers.values(), *groups]))
+        )
+    frame.index = row_labels(frame, table, label, "labels" in headers, grid.index)
     columns = {option: frame[header] for option, header in headers.items() if option != "labels"}
+    with advising(table, frame.index, label):
+        columns = completed(columns, split, request.decimal)
     return Sheet(
         formula=formula,
         data=pd.DataFrame(
             {name: frame[header].array for name, header in variables.items()}, frame.index
         ),
-        columns=completed(columns, split, request.decimal),
+        columns=columns,
         groups=frame[list(dict.fromkeys(groups))],
         table=table,
         headers=headers,
         modelled=frozenset(modelled),
+        variables=tuple(variables),
+        label=label,
+        stated=stated,
     )
+
+
+def _chosen_rows(grid: Grid, request: Request, conversion: Conversion) -> Table:
+    """The studies that meet the request's conditions."""
+    table = table_in(
+        grid,
+        request.header,
+        request.last_row,
+        request.number_repeats,
+        request.decimal,
+        request.totals,
+    )
+    conditions = read_conditions(request, table.columns)
+    response = (request.formula or "").partition("~")[0].strip(" `")
+    typed = (request.labels, request.estimate or response, request.se, request.var)
+    roles = Roles(*(names.find(name, table.columns) if name else None for name in typed))
+    table = studies_in(table, matching(table, conditions), request.totals, roles)
+    with advising(table, pd.Index(table.rows), roles.labels or default_label(table, None)):
+        table = in_range(table, conditions, conversion)
+    subgroup = table.header("Subgroup")
+    if subgroup and request.by and names.find(request.by, table.columns) == subgroup:
+        # The groups and the overall fit each choose their own rows.
+        return table
+    used = [
+        *names.rewrite(_formula(request), table.columns)[1].values(),
+        *(c.header for c in conditions),
+    ]
+    return revman.applicable(table, subgroup in used)
 
 
 def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
@@ -158,15 +231,3 @@ def _formula(request: Request) -> str:
             "With ", Option("measure"), ' the response is called effect, as in "effect ~ 1".'
         )
     return f"~{terms}" if request.measure else f"{response}~{terms}"
-
-
-def _labels(frame: pd.DataFrame, header: str | None, index: pd.Index | None) -> pd.Index:
-    """What the rows go by: their labels, a table's own `index`, or their numbers in the file."""
-    rows = frame.index if index is None else index[frame.index - 1]
-    if header is None:
-        return rows
-    # A study without a name still needs one in messages.
-    labels = frame[header].to_numpy(object, copy=True)
-    missing = pd.isna(labels)
-    labels[missing] = [f"row {row}" for row in rows[missing]]
-    return pd.Index(labels)

@@ -17,6 +17,7 @@ from ..inference import permutation, table
 from ..inference.analyses import Analysis, AnalysisChoices, as_analyses
 from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.types import Constraints
+from ..progress import working
 from ..results.fitted import Results
 from ..results.prediction import back_transform
 from ..results.views.refits import Refits
@@ -26,6 +27,7 @@ from ..results.views.view import View, view
 _MANY_STUDIES = 500
 
 
+@working("comparing methods")
 def compare_methods(
     res: Results,
     hypothesis: Constraints | None = None,
@@ -104,6 +106,8 @@ def compare_methods(
         "tau2",
     ]
     frame = back_transform(pd.DataFrame(rows, columns=columns), transform)
+    if hypothesis is None and np.isnan(fit.no_effect(null.rows[0])):
+        frame[["pvalue", "mc_error"]] = np.nan
     frame.attrs.update(
         hypothesis=wording,
         subject=fit.subject(null),

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .. import limits
 from ..choices import MethodName
-from ..core.estimate import Estimate
+from ..core.estimate import Estimate, Hypothesis
 from ..core.normal import screening
 from ..core.normal.deletion import Membership
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import Transform, is_ratio
-from ..exceptions import DataError, DataWarning, warn
+from ..exceptions import DataError, listing, record, warn
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
 from ..inference.table import METHODS, Method, lookup
 from ..inputs.columns import rows_at
 from ..inputs.types import Column, Constraints
+from ..messages import Words
+from ..progress import working
 from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
 from ..results.influence import Spread
@@ -49,17 +52,28 @@ def _refits(
     chosen.check(fit.estimate, interval=True)
     check_batched(fit.estimator, chosen)
     contrast, name = fit.contrast(coefficient)
+    null = fit.no_effect(contrast.rows[0])
     names = [*Findings._fields, *Spread._fields, "wald_se"]
     values = np.full((len(names), len(index)), np.nan)
 
-    def column(refit: Estimate, spread: Spread, how: Method) -> Array:
+    def against_null(refit: Estimate, how: Method) -> Findings:
         found = findings(refit, how, contrast.rows, alpha, draws)
+        if np.isnan(null):
+            return found._replace(pvalue=np.full_like(found.pvalue, np.nan))
+        if null:
+            test = how.test(refit, Hypothesis.single(contrast.rows[0], null), draws=draws)
+            return found._replace(pvalue=test.pvalue[None])
+        return found
+
+    def column(refit: Estimate, spread: Spread, how: Method) -> Array:
+        found = against_null(refit, how)
         return np.vstack([*found, *spread, refit.contrast(contrast.rows)[1]])
 
     subsets = Subsets.of(fit)
     status = np.zeros(len(index), dtype=np.int8)
-    for at, refit, spread in subsets.each(what, keep, status, spare=chosen.name != "wald"):
-        values[:, at] = column(refit, spread, chosen)
+    with working(what):
+        for at, refit, spread in subsets.each(what, keep, status, spare=chosen.name != "wald"):
+            values[:, at] = column(refit, spread, chosen)
     few = np.flatnonzero(status == screening.TOO_FEW)
     second = np.zeros(len(few), dtype=np.int8)
     for at, refit, spread in subsets.each(what, lambda i, j: keep(i, few[j]), second, common=True):
@@ -69,7 +83,7 @@ def _refits(
     reasons = words[status]
     reasons[few] = np.where(second == screening.OK, NO_TAU2, words[second])
     frame["status"] = reasons
-    whole = findings(fit.estimate, chosen, contrast.rows, alpha, draws)._asdict()
+    whole = against_null(fit.estimate, chosen)._asdict()
     overall = {key: value.item() for key, value in whole.items()} | {
         "tau2": fit.results.tau2,
         "i2": fit.results.i2,
@@ -182,11 +196,23 @@ def cumulative(
     )
 
 
+def check_groups(count: int, what: Words) -> None:
+    """Refuse more groups than anyone can mean."""
+    if count > limits.MAX_GROUPS:
+        raise DataError(
+            what,
+            f" has {count:,} levels, and the limit is {limits.MAX_GROUPS:,} "
+            "(remeta.limits.MAX_GROUPS). Choose a column with fewer, or make it a moderator or a "
+            "random term.",
+        )
+
+
 def grouping(fit: View, by: Column) -> tuple[Array, pd.Index]:
     """Each study's subgroup as a code, and the subgroups: in order, for categories and numbers."""
     column = fit.studies.complete_column(by, "by")
     ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
     codes, levels = pd.factorize(column, sort=ordered)
+    check_groups(len(levels), "by")
     return codes, pd.Index(np.asarray(levels), name=column.name)
 
 
@@ -220,6 +246,29 @@ def subgroups(
         p-value in the column ``pvalue_difference``.
     """
     fit = view(res, "subgroups")
+    frame = each_subgroup(fit, by, coefficient, method, alpha, seed)
+    if "test" not in frame.attrs:
+        raise DataError(
+            "Fewer than two subgroups can be fitted: "
+            f"{frame['status'][frame['estimate'].isna()].iloc[0]}. If by is also a moderator, "
+            "take it out of the formula."
+        )
+    codes = grouping(fit, by)[0]
+    shown = ["estimate", "ci_lower", "ci_upper"]
+    scale = Scale().under(transform)
+    frame[shown] = np.array(
+        [
+            scale.at_own_size(values, fit.model.var[codes == j])
+            for j, values in enumerate(frame[shown].to_numpy())
+        ]
+    )
+    return _finished(fit, frame, transform)
+
+
+def each_subgroup(
+    fit: View, by: Column, coefficient: Constraints | None, method: str, alpha: float, seed: Seed
+) -> pd.DataFrame:
+    """That table on the scale of the model. It has the test if two subgroups can be fitted."""
     codes, levels = grouping(fit, by)
     if not Subsets.of(fit).separates(codes):
         raise DataError(
@@ -233,21 +282,19 @@ def subgroups(
     )
     fitted = frame["estimate"].notna().to_numpy()
     if fitted.sum() < 2:
-        raise DataError(
-            f"Fewer than two subgroups can be fitted: {frame['status'][~fitted].iloc[0]}. "
-            "If by is also a moderator, take it out of the formula."
-        )
+        return frame
+    hypothesis = "equal subgroups"
     if not fitted.all():
-        warn(
-            f"The test of subgroups leaves out {rows_at(~fitted, levels)}: see status.", DataWarning
-        )
+        hypothesis += f", without {listing(levels[~fitted])}"
+        reason = frame["status"][~fitted].iloc[0]
+        record("dropped", f"The test of subgroups leaves out {listing(levels[~fitted])}: {reason}.")
     estimates = frame["estimate"][fitted]
     weights = frame["wald_se"][fitted] ** -2
     q = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
     df = len(weights) - 1
     test = HypothesisTest(
-        q, float(special.chdtrc(df, q)), df, "chi2", "equal subgroups", "Q between subgroups"
+        q, float(special.chdtrc(df, q)), df, "chi2", hypothesis, "Q between subgroups"
     )
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
     frame.attrs["test"] = test
-    return _finished(fit, frame, transform)
+    return frame

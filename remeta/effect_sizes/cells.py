@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataWarning, check_variance, choose, warn
+from ..exceptions import check_variance, choose, record
 from ..inputs.columns import rows_at
-from ..messages import EXACT_MODEL, Message, Option, Words, joined
-from .formulas import peto
+from ..messages import EXACT_MODEL, MANTEL_HAENSZEL, Message, Option, Words, joined
 from .inputs import Inputs
 
 # From the corrected cells to the effect and its variance.
@@ -22,6 +21,13 @@ Formula = Callable[..., tuple[Array, Array]]
 _SMALL_CELL = 5
 _FEW_STUDIES = 5
 _TINY_CELL = 2.5
+# For a measure that the exact model lacks, the nearest that it has.
+_EXACT_MEASURES = {
+    "peto": "or",
+    "proportion": "logit",
+    "log-proportion": "logit",
+    "rate": "log-rate",
+}
 
 
 def of_arms(given: Inputs, *arms: str) -> list[Array]:
@@ -42,7 +48,7 @@ def drops(double_zero: str) -> bool:
     return choose("value for double_zero", double_zero, ("keep", "drop")) == "drop"
 
 
-def _sparse(smallest: Array, corrected: bool) -> Words:
+def _sparse(smallest: Array, corrected: bool, measure: str) -> Words:
     """A sentence on the normal approximation, if these smallest cells call for one."""
     if len(smallest) < 3 or np.mean(smallest < _SMALL_CELL) < 0.5:
         return ""
@@ -50,14 +56,26 @@ def _sparse(smallest: Array, corrected: bool) -> Words:
         return ""
     return Message(
         f"The counts are sparse: {np.sum(smallest < _SMALL_CELL)} of {len(smallest)} studies have "
-        f"a cell below {_SMALL_CELL}, so a normal model of these effects is biased. Use the exact "
-        "model, ",
+        f"a cell below {_SMALL_CELL}, so a normal model of these effects is biased. ",
+        _for_sparse(measure),
+    )
+
+
+def _for_sparse(measure: str) -> Message:
+    """The model that takes this measure's counts as they are."""
+    if measure in ("rr", "rd", "ird"):
+        return Message("For a common effect, use Mantel-Haenszel: ", MANTEL_HAENSZEL, ".")
+    other = _EXACT_MEASURES.get(measure)
+    return Message(
+        "Use the exact model, ",
         EXACT_MODEL,
+        Message(" with ", Option("measure", other)) if other else "",
         ".",
     )
 
 
 def corrected(
+    measure: str,
     given: Inputs,
     cells: list[Array],
     formula: Formula,
@@ -84,19 +102,16 @@ def corrected(
             ".",
         ),
     )
-    # Peto's method is meant for rare events.
-    words: list[Words] = [] if formula is peto else [_sparse(smallest[complete], fixed.any())]
+    advice = _sparse(smallest[complete], fixed.any(), measure)
     if fixed.any() and not everywhere:
-        words.insert(
-            0,
-            f"Added {correction:g} to every cell of {rows_at(fixed, given.index)}, for a zero "
-            "cell.",
-        )
-    if any(words):
-        warn(joined(words), DataWarning)
+        rows = rows_at(fixed, given.index)
+        added = f"Added {correction:g} to every cell of {rows}, for a zero cell."
+        record("converted", joined([added, advice]))
+    elif advice:
+        record("caution", advice)
     if dropped.any():
         rows = rows_at(dropped, given.index)
-        warn(f"Set {rows} to missing: both arms have no events, or only events.", DataWarning)
+        record("dropped", f"Set {rows} to missing: both arms have no events, or only events.")
     frame = given.result(np.where(dropped, np.nan, effect), var)
     frame.attrs.update(
         correction=correction,

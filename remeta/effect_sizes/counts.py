@@ -14,16 +14,26 @@ from .inputs import Inputs
 
 
 def _two_by_two(
-    formula: cells.Formula, correction: float, add_to: str, double_zero: str, *counts: Any
+    measure: str,
+    formula: cells.Formula,
+    correction: float,
+    add_to: str,
+    double_zero: str,
+    *counts: Any,
 ) -> pd.DataFrame:
     given = Inputs(**dict(zip(("events1", "n1", "events2", "n2"), counts, strict=True)))
     a, b, c, d = own = cells.of_arms(given, "1", "2")
     dropped = ((a + c == 0) | (b + d == 0)) & cells.drops(double_zero)
-    return cells.corrected(given, own, formula, correction, add_to, dropped)
+    return cells.corrected(measure, given, own, formula, correction, add_to, dropped)
 
 
 def _two_rates(
-    formula: cells.Formula, correction: float, add_to: str, double_zero: str, *counts: Any
+    measure: str,
+    formula: cells.Formula,
+    correction: float,
+    add_to: str,
+    double_zero: str,
+    *counts: Any,
 ) -> pd.DataFrame:
     given = Inputs(**dict(zip(("events1", "time1", "events2", "time2"), counts, strict=True)))
     given.at_least(0, "events1", "events2")
@@ -31,7 +41,13 @@ def _two_rates(
     a, time1, c, time2 = given
     dropped = (a + c == 0) & cells.drops(double_zero)
     return cells.corrected(
-        given, [a, c], lambda a, c: formula(a, c, time1, time2), correction, add_to, dropped
+        measure,
+        given,
+        [a, c],
+        lambda a, c: formula(a, c, time1, time2),
+        correction,
+        add_to,
+        dropped,
     )
 
 
@@ -71,7 +87,7 @@ def log_odds_ratio(
     0  1.3863  0.45
     """
     return _two_by_two(
-        formulas.log_odds_ratio, correction, add_to, double_zero, events1, n1, events2, n2
+        "or", formulas.log_odds_ratio, correction, add_to, double_zero, events1, n1, events2, n2
     )
 
 
@@ -87,7 +103,7 @@ def log_risk_ratio(
 ) -> pd.DataFrame:
     """Return the log risk ratio. The arguments and the result are those of `log_odds_ratio`."""
     return _two_by_two(
-        formulas.log_risk_ratio, correction, add_to, double_zero, events1, n1, events2, n2
+        "rr", formulas.log_risk_ratio, correction, add_to, double_zero, events1, n1, events2, n2
     )
 
 
@@ -103,7 +119,7 @@ def risk_difference(
 ) -> pd.DataFrame:
     """Return the risk difference. The arguments and the result are those of `log_odds_ratio`."""
     return _two_by_two(
-        formulas.risk_difference, correction, add_to, double_zero, events1, n1, events2, n2
+        "rd", formulas.risk_difference, correction, add_to, double_zero, events1, n1, events2, n2
     )
 
 
@@ -122,7 +138,9 @@ def peto_log_odds_ratio(
     It is defined when one arm has no events, so by default nothing is corrected. A double-zero
     study then needs ``double_zero="drop"`` or a correction.
     """
-    return _two_by_two(formulas.peto, correction, add_to, double_zero, events1, n1, events2, n2)
+    return _two_by_two(
+        "peto", formulas.peto, correction, add_to, double_zero, events1, n1, events2, n2
+    )
 
 
 def log_rate_ratio(
@@ -150,7 +168,15 @@ def log_rate_ratio(
         ``effect`` and ``var``.
     """
     return _two_rates(
-        formulas.log_rate_ratio, correction, add_to, double_zero, events1, time1, events2, time2
+        "irr",
+        formulas.log_rate_ratio,
+        correction,
+        add_to,
+        double_zero,
+        events1,
+        time1,
+        events2,
+        time2,
     )
 
 
@@ -166,7 +192,15 @@ def rate_difference(
 ) -> pd.DataFrame:
     """Return the difference of two incidence rates. The arguments are those of `log_rate_ratio`."""
     return _two_rates(
-        formulas.rate_difference, correction, add_to, double_zero, events1, time1, events2, time2
+        "ird",
+        formulas.rate_difference,
+        correction,
+        add_to,
+        double_zero,
+        events1,
+        time1,
+        events2,
+        time2,
     )
 
 

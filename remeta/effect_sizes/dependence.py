@@ -12,6 +12,7 @@ from scipy import sparse
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing
 from ..inputs.columns import align, is_number
+from ..inputs.covariance_rows import RowCovariance
 from .inputs import Inputs
 
 
@@ -75,7 +76,7 @@ def covariance(
     Returns
     -------
     scipy.sparse.csr_matrix
-        For ``cov=``. It goes by position, so build it after sorting the table.
+        For ``cov=``. Built from Series, it follows their rows if the table is sorted or filtered.
 
     Examples
     --------
@@ -103,7 +104,8 @@ def covariance(
         "Tell the rows apart by outcome or time, or give rho alone.",
     )
     sd = np.sqrt(given.columns["var"])
-    return _matrix(given.columns["var"], a, b, correlation * sd[a] * sd[b])
+    matrix = _matrix(given.columns["var"], a, b, correlation * sd[a] * sd[b])
+    return RowCovariance.of(matrix, [var, cluster, outcome, time])
 
 
 def _between_outcomes(given: Inputs, rho: Any, outcome: Any, a: Array, b: Array) -> Array:
@@ -145,10 +147,11 @@ def shared_control(var: ArrayLike, cluster: ArrayLike, control_var: ArrayLike) -
     Returns
     -------
     scipy.sparse.csr_matrix
-        For ``cov=``. It goes by position, so build it after sorting the table.
+        For ``cov=``. Built from Series, it follows their rows if the table is sorted or filtered.
     """
     given = Inputs(var=var, control_var=control_var)
     given.positive("var", "control_var")
+    inputs = [var, cluster, control_var]
     var, shared = given
     given.refuse(
         shared >= var, "control_var is not below var", "It is the control arm's part of var."
@@ -160,4 +163,4 @@ def shared_control(var: ArrayLike, cluster: ArrayLike, control_var: ArrayLike) -
         "control_var differs within a cluster",
         "Give each control arm one value, with one continuity correction.",
     )
-    return _matrix(var, a, b, (shared[a] + shared[b]) / 2)
+    return RowCovariance.of(_matrix(var, a, b, (shared[a] + shared[b]) / 2), inputs)

@@ -15,10 +15,15 @@ from .inputs import Inputs
 
 
 def _of_proportion(
-    formula: cells.Formula, events: ArrayLike, n: ArrayLike, correction: float, add_to: str
+    measure: str,
+    formula: cells.Formula,
+    events: ArrayLike,
+    n: ArrayLike,
+    correction: float,
+    add_to: str,
 ) -> pd.DataFrame:
     given = Inputs(events=events, n=n)
-    return cells.corrected(given, cells.of_arms(given, ""), formula, correction, add_to)
+    return cells.corrected(measure, given, cells.of_arms(given, ""), formula, correction, add_to)
 
 
 def _of_rate(
@@ -32,7 +37,9 @@ def _of_rate(
     def formula(a: Array) -> tuple[Any, Any]:
         return (np.log(a / time), 1 / a) if log else (a / time, a / time**2)
 
-    return cells.corrected(given, [events], formula, correction, add_to)
+    return cells.corrected(
+        "log-rate" if log else "rate", given, [events], formula, correction, add_to
+    )
 
 
 def logit_proportion(
@@ -55,7 +62,7 @@ def logit_proportion(
         ``effect`` and ``var``.
     """
     return _of_proportion(
-        lambda a, b: (np.log(a / b), 1 / a + 1 / b), events, n, correction, add_to
+        "logit", lambda a, b: (np.log(a / b), 1 / a + 1 / b), events, n, correction, add_to
     )
 
 
@@ -82,7 +89,12 @@ def proportion(
 ) -> pd.DataFrame:
     """Return the proportion itself. The arguments are those of `logit_proportion`."""
     return _of_proportion(
-        lambda a, b: (a / (a + b), a * b / (a + b) ** 3), events, n, correction, add_to
+        "proportion",
+        lambda a, b: (a / (a + b), a * b / (a + b) ** 3),
+        events,
+        n,
+        correction,
+        add_to,
     )
 
 
@@ -91,7 +103,12 @@ def log_proportion(
 ) -> pd.DataFrame:
     """Return the logarithm of the proportion. The arguments are those of `logit_proportion`."""
     return _of_proportion(
-        lambda a, b: (np.log(a / (a + b)), b / (a * (a + b))), events, n, correction, add_to
+        "log-proportion",
+        lambda a, b: (np.log(a / (a + b)), b / (a * (a + b))),
+        events,
+        n,
+        correction,
+        add_to,
     )
 
 

@@ -50,6 +50,13 @@ def inverse_freeman_tukey(effect: ArrayLike, n: float) -> Array:
     return np.clip(found, 0, 1)
 
 
+def freeman_tukey_of(share: Array, n: float) -> Array:
+    """The reverse of `inverse_freeman_tukey`."""
+    return (
+        np.arcsin(np.sqrt(share * n / (n + 1))) + np.arcsin(np.sqrt((share * n + 1) / (n + 1)))
+    ) / 2
+
+
 @dataclass(frozen=True, repr=False)
 class NaturalScale:
     """A measure's way back to the scale that readers know, for ``transform=``.

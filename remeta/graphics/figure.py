@@ -4,20 +4,42 @@ from __future__ import annotations
 
 import io
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 from ..exceptions import require
 
 require("matplotlib", "plot")
 
 import matplotlib  # noqa: E402
-from matplotlib import figure, font_manager, textpath  # noqa: E402
+from matplotlib import figure, font_manager, text, textpath  # noqa: E402
+from matplotlib.backend_bases import RendererBase  # noqa: E402
+from matplotlib.transforms import Bbox  # noqa: E402
 
+from . import fonts  # noqa: E402
 from .managed import MANAGED  # noqa: E402
 
 
 class Figure(figure.Figure):
     """A figure that a notebook shows once, whatever the backend."""
+
+    _has_fonts = False
+
+    def _find_fonts(self) -> None:
+        if not self._has_fonts:
+            self._has_fonts = True
+            fonts.cover_all(self.findobj(text.Text))
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw it, with fonts that have its characters."""
+        self._find_fonts()
+        with fonts.quietly():
+            super().draw(renderer)
+
+    def get_tightbbox(self, *args: Any, **kwargs: Any) -> Bbox:
+        """Measure it, with the same fonts."""
+        self._find_fonts()
+        with fonts.quietly():
+            return super().get_tightbbox(*args, **kwargs)
 
     def _repr_mimebundle_(self, **_: object) -> None:
         # The inline backend would show it again at the end of the cell.
@@ -44,6 +66,9 @@ def new_figure(size: tuple[float, float], layout: Literal["constrained"] | None)
 def text_width(words: str, size: float, bold: bool = False) -> float:
     """The width of one line in points, with a little to spare for hinting."""
     font = font_manager.FontProperties(size=size, weight="bold" if bold else "normal")
+    lacking = fonts.cover(font, words)
+    # A box is about as wide as the widest letter.
+    words = words.translate(dict.fromkeys(map(ord, lacking), "W"))
     return 1.04 * _measurer().get_text_width_height_descent(words, font, False)[0] if words else 0.0
 
 

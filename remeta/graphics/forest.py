@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha
 from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, Seed
 from ..inputs.types import Column, Constraints
+from ..messages import ForModels, Option
+from ..progress import working
 from ..results import text
 from ..results.fitted import Results
 from ..results.presentation import ALPHA, NULL, Default
@@ -129,8 +132,14 @@ def plot_forest(
         favours = res.attrs.get("favours") if favours is None else favours
     else:
         fit = view(res, "plot_forest")
-        own = fit.presentation
         scale = _with_null(fit.scale.under(transform), null)
+        own = fit.presentation
+        if (
+            aggregate is False
+            or fit.clusters is None
+            or (aggregate is None and not fit.shows_clusters)
+        ):
+            check_length(len(fit.studies.y))
         alpha = check_alpha(own.level(alpha))
         response = fit.studies.yname
         draws = Draws(reps, seed).frozen()
@@ -148,8 +157,11 @@ def plot_forest(
             draws=draws,
             aggregate=aggregate,
         )
+        for row in rows:
+            if row.kind in ("study", "group") and row.values is not None:
+                row.values = scale.at_own_size(row.values, fit.model.var[row.members])
         if test and not fit.has_moderators and scale.null is not None:
-            rows.append(forest_rows.overall_test(fit, chosen, scale.null, draws))
+            rows.append(forest_rows.overall_test(fit, chosen, scale, draws))
         if methods:
             rows += forest_rows.method_rows(fit, methods, coefficient, alpha, draws)
         headings = [Heading("Study"), *(Heading(style.one_line(name)) for name in columns)]
@@ -157,6 +169,7 @@ def plot_forest(
             headings.insert(1, Heading("Effects", "", "right"))
         headings = _with_arms(rows, headings, forest_arms.read(fit, arms), fit)
         favours = own.favours if favours is None else favours
+    check_length(sum(row.kind in ("study", "refit") for row in rows))
     axis = Axis(scale)
     measure = text.sentence(style.one_line((scale.name if measure is None else measure) or ""))
     page = Page(
@@ -171,7 +184,19 @@ def plot_forest(
         weights=weights,
         favours=None if favours is None else _captions(favours),
     )
-    return page.draw(rows, ax)
+    with working("laying out the forest plot"):
+        return page.draw(rows, ax)
+
+
+def check_length(count: int) -> None:
+    """Refuse a plot that nobody could read, and that would take minutes to draw."""
+    if count > limits.MAX_FOREST_ROWS:
+        raise DataError(
+            f"A forest plot of {count:,} rows is beyond the limit of {limits.MAX_FOREST_ROWS:,} "
+            "(remeta.limits.MAX_FOREST_ROWS). Plot some of the studies, or use ",
+            ForModels("plot_funnel", Option("funnel")),
+            ".",
+        )
 
 
 def _with_null(scale: Scale, null: float | None) -> Scale:

@@ -38,6 +38,8 @@ class ArmColumn(NamedTuple):
     heading: Heading
     values: Array
     decimals: int
+    # Rows with the same code repeat one arm, which a total counts once.
+    repeats: Array | None = None
 
     def cell(self, value: float) -> str:
         """One number."""
@@ -45,6 +47,8 @@ class ArmColumn(NamedTuple):
 
     def total(self, rows: Array) -> str:
         """The sum over some studies, if that means something."""
+        if self.repeats is not None:
+            rows = rows[np.unique(self.repeats[rows], return_index=True)[1]]
         return self.cell(np.nansum(self.values[rows])) if self.heading.name in _ADDS_UP else ""
 
 
@@ -71,9 +75,15 @@ def resolve(fit: View, arms: ArmsChoice) -> Arms:
 
 def read(fit: View, arms: ArmsChoice) -> list[ArmColumn]:
     """Those values as columns."""
+    repeats = {1: fit.presentation.controls}
     return [
-        ArmColumn(Heading(one_line(name), one_line(arm), "right"), values, _decimals(values))
-        for arm, columns in resolve(fit, arms).items()
+        ArmColumn(
+            Heading(one_line(name), one_line(arm), "right"),
+            values,
+            _decimals(values),
+            repeats.get(j),
+        )
+        for j, (arm, columns) in enumerate(resolve(fit, arms).items())
         for name, values in columns.items()
     ]
 

@@ -158,7 +158,7 @@ class Page:
     def _axis(self, ax: Axes, low: float, high: float, size: float, middle: float) -> None:
         ends = self.axis.uneven([low, high])
         ax.spines[["top", "left", "right"]].set_visible(False)
-        ax.spines["bottom"].set_bounds(*ends)
+        ax.spines["bottom"].set_bounds(*np.clip(ends, *self.axis.scale.bounds))
         ax.set_xticks(*self.axis.ticks(*ends), fontsize=size)
         ax.set_xticks([], minor=True)
         ax.grid(False)

@@ -11,8 +11,8 @@ import pandas as pd
 from ..choices import MethodName
 from ..core.numerics.linalg import Array
 from ..diagnostics.comparison import compare_methods
-from ..diagnostics.subsets import NO_TAU2, grouping, subgroups
-from ..effect_sizes.scale import TransformChoice
+from ..diagnostics.subsets import NO_TAU2, each_subgroup, grouping
+from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError
 from ..inference.base import Draws, quantile
 from ..inference.table import Method
@@ -178,9 +178,7 @@ def _grouped(
     moderated = fit.has_moderators
     pools = not moderated and Subsets.of(fit).separates(codes)
     if pools:
-        own = subgroups(
-            results, by, (results.exog[:1], 0), method=method, alpha=alpha, seed=draws.seed
-        )
+        own = each_subgroup(fit, by, (results.exog[:1], 0), method, alpha, draws.seed)
     rows = []
     for j, level in enumerate(levels):
         members = sequence[codes[sequence] == j]
@@ -206,8 +204,8 @@ def _grouped(
     if filled := [studies[i] for i in sequence if codes[i] < 0]:
         rows += [Row("note"), Row("heading", "Filled, in no subgroup"), *filled]
     if pools:
-        test = own.attrs["test"]
-        words = text.chi2("Q", test.statistic, test.df, test.pvalue)
+        test = own.attrs.get("test")
+        words = text.chi2("Q", test.statistic, test.df, test.pvalue) if test else "not estimable"
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
     return rows
 
@@ -223,12 +221,20 @@ def _spread_of(fit: View, subgroup: pd.Series) -> str:
     return ", ".join(parts)
 
 
-def overall_test(fit: View, method: Method, null: float, draws: Draws) -> Row:
+def overall_test(fit: View, method: Method, scale: Scale, draws: Draws) -> Row:
     """The test that goes with the diamond."""
+    null = scale.null or 0.0
     test = fit.results.test((fit.studies.exog[:1], null), method.name, **vars(draws))
     words = f"{test.distribution.replace('chi2', 'χ²')} = {minus(text.fixed(test.statistic, 2))}"
     words += "" if test.df is None else f", {test.df:.3g} df"
-    return Row("note", f"Test of the overall effect: {words}, p {text.equals_pvalue(test.pvalue)}")
+    against = (
+        f" against {float(scale(null)):.6g}"
+        if null or Scale.of(fit.scale.measure).null is None
+        else ""
+    )
+    return Row(
+        "note", f"Test of the overall effect{against}: {words}, p {text.equals_pvalue(test.pvalue)}"
+    )
 
 
 def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:

@@ -209,7 +209,12 @@ def plot_bubble(
     area = np.maximum(min(260, 6000 / results.nobs) * fit.weights / fit.weights.max(), 6)
     ax.scatter(
         x,
-        axis(results.endog),
+        axis(
+            [
+                axis.scale.at_own_size(y, var)
+                for y, var in zip(results.endog, results.model.var[:, None], strict=True)
+            ]
+        ),
         area,
         facecolor=(1, 1, 1, 0.6),
         edgecolor=INK,

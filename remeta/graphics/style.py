@@ -21,6 +21,8 @@ BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#1A1A1A", "#6B6B6B", "#D9D9D
 _COLOURS = (BLUE, RED, INK, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", GREY)
 _LINES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^DvPX*<"
+# In inches.
+_TITLE = 0.4
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -58,6 +60,20 @@ def whole(ax: Axes) -> Figure:
     return ax.figure.figure
 
 
+def entitle(figure: Figure, title: str) -> None:
+    """Add a title, above a figure that grows by it unless it lays itself out."""
+    if figure.get_layout_engine() is None:
+        height = figure.get_figheight()
+        share = height / (height + _TITLE)
+        figure.set_figheight(height + _TITLE)
+        for ax in figure.axes:
+            left, bottom, width, tall = ax.get_position().bounds
+            ax.set_position((left, bottom * share, width, tall * share))
+        figure.suptitle(one_line(title), y=(1 + share) / 2, va="center", weight="bold", **PLAIN)
+    else:
+        figure.suptitle(one_line(title), weight="bold", **PLAIN)
+
+
 def legend(ax: Axes, columns: int = 3) -> None:
     """A legend above the axes, where it hides nothing."""
     found = ax.legend(
@@ -84,8 +100,8 @@ class Axis:
         return self.scale.is_ratio
 
     def __call__(self, effects: ArrayLike) -> Array:
-        """Effects as they are shown."""
-        return self.scale(effects)
+        """Effects as they are shown, within what the scale can have."""
+        return np.clip(self.scale(effects), *self.scale.bounds)
 
     def even(self, shown: ArrayLike) -> Array:
         """Shown values, on the scale where the axis is evenly spaced."""
@@ -115,6 +131,7 @@ class Axis:
             for steps in ((1, 3), (1, 2, 5)):
                 finer = np.outer(10.0**powers, steps).ravel()
                 ticks = finer if np.count_nonzero((low <= finer) & (finer <= high)) <= 7 else ticks
+        low, high = np.clip([low, high], *self.scale.bounds)
         ticks = ticks[(ticks >= low - 1e-9 * abs(low)) & (ticks <= high + 1e-9 * abs(high))]
         return ticks, [minus(f"{tick + 0:.10g}") for tick in ticks]
 
@@ -125,6 +142,8 @@ class Axis:
             axis = getattr(ax, f"{which}axis")
             axis.set_ticks(*self.ticks(*getattr(ax, f"get_{which}lim")()))
             axis.set_ticks([], minor=True)
+        elif np.isfinite(self.scale.bounds).any():
+            getattr(ax, f"{which}axis").set_ticks(*self.ticks(*getattr(ax, f"get_{which}lim")()))
 
 
 def minus(number: str) -> str:

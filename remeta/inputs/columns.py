@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, listing, name_rows, suggest
+from ..exceptions import DataError, RowError, listing, name_rows, suggest
 from ..messages import ForModels, Message, Words
 from .types import Labels
 
@@ -20,7 +20,8 @@ from .types import Labels
 def refuse(bad: Array, labels: Labels, problem: Words, remedy: Words) -> None:
     """Raise if any row is `bad`. `labels` may be None for rows that are counted from 0."""
     if bad.any():
-        raise DataError(problem, f" in {rows_at(bad, labels)}. ", remedy)
+        names = () if labels is None else labels[bad]
+        raise RowError(problem, f" in {rows_at(bad, labels)}. ", remedy, labels=names)
 
 
 def rows_at(mask: Array, labels: Labels) -> str:

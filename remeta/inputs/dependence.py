@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
@@ -12,10 +13,11 @@ from scipy import sparse
 
 from ..core.multilevel.terms import STRUCTURES, Term
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, listing
+from ..exceptions import DataError, listing, record
 from ..messages import ForModels, Option
 from . import sampling
 from .columns import align, named, variance_column
+from .covariance_rows import warn_if_across
 from .plain import dump_index, load_index
 from .random import Random, expand, fixed_values
 from .studies import Studies
@@ -81,7 +83,7 @@ class Dependence:
                 ForModels("remeta.from_formula", Option("model", "random")),
                 ".",
             )
-        matrix = None if cov is None else sampling.read(cov, index, total)
+        matrix, by_label = (None, True) if cov is None else sampling.read(cov, table, index, total)
         columns = variance_column(var, se) if matrix is None else {"var": matrix.diagonal()}
         terms: list[tuple[tuple[str, ...], Random]] = (
             [((), Random("rows"))]
@@ -90,6 +92,7 @@ class Dependence:
         )
         levels = {}
         ordered = {term.by for _, term in terms}
+        lagged = {term.by for _, term in terms if term.structure in ("ar", "har")}
         for name in dict.fromkeys(
             c for path, term in terms for c in (*path, term.by) if c is not None
         ):
@@ -100,7 +103,16 @@ class Dependence:
                 levels[name] = pd.CategoricalIndex(levels[name], levels[name])
             else:
                 codes, levels[name] = pd.factorize(column, sort=name in ordered)
+                if name in lagged:
+                    codes, levels[name] = _in_natural_order(codes, levels[name])
             columns[_key(name)] = np.where(codes < 0, np.nan, codes)
+        if matrix is not None and not by_label:
+            outer = {
+                path[0]: pd.factorize(columns[_key(path[0])], use_na_sentinel=False)[0]
+                for path, _ in terms
+                if path
+            }
+            warn_if_across(matrix, outer, pd.RangeIndex(total) if index is None else index)
         return cls(terms, levels, matrix), columns
 
     def take(self, rows: Array) -> Dependence:
@@ -224,6 +236,25 @@ class Dependence:
         }
         cells = state["cov"]
         return cls(terms, levels, cells and sparse.csr_matrix((cells[0], (cells[1], cells[2]))))
+
+
+def _in_natural_order(codes: Array, levels: pd.Index) -> tuple[Array, pd.Index]:
+    """Order text by its numbers, so that "week 2" comes before "week 12"."""
+    if not all(isinstance(level, str) for level in levels):
+        return codes, levels
+    parts = [re.split(r"((?:(?<![^\s(=])-)?\d+(?:\.\d+)?)", level) for level in levels]
+    keys = [
+        [float(part) if j % 2 else part.strip().casefold() for j, part in enumerate(own)]
+        for own in parts
+    ]
+    order = sorted(range(len(levels)), key=keys.__getitem__)
+    if len({tuple(key[::2]) for key in keys}) > 1 and len(levels) > 2:
+        record(
+            "guessed",
+            f"The times were taken in the order {listing(levels[order])}. For another order, give "
+            "them as numbers, or as a Categorical.",
+        )
+    return np.append(np.argsort(order), -1)[codes], levels[order]
 
 
 def _plain(held: Any) -> Any:

@@ -11,8 +11,8 @@ import pandas as pd
 import patsy
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
-from ..exceptions import DataError, DataWarning, listing, warn
-from ..messages import ForModels, Message
+from ..exceptions import DataError, listing, record
+from ..messages import ForModels
 from . import factors
 from .columns import as_numbers, is_number, rows_at
 from .types import Labels
@@ -128,13 +128,11 @@ def _warn_if_numbers(column: pd.Series, name: str, labels: Labels) -> None:
         cause = "its numbers are stored as text"
         if text.any():
             cause = f"of {listing(column[text].unique(), 3)} in {rows_at(text, labels)}"
-        warn(
-            Message(
-                f"Column {name!r} looks numeric but is treated as categories, because {cause}. ",
-                ForModels("Convert it with pandas.to_numeric", "Correct it"),
-                f", or write C({name}) if categories are meant.",
-            ),
-            DataWarning,
+        record(
+            "guessed",
+            f"Column {name!r} looks numeric but is treated as categories, because {cause}. ",
+            ForModels("Convert it with pandas.to_numeric", "Correct it"),
+            f", or write C({name}) if categories are meant.",
         )
 
 

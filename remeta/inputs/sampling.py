@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,28 +13,43 @@ from ..core.multilevel.layout import too_large
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows
 from .columns import labelled, refuse
+from .covariance_rows import RowCovariance, places_in, refuse_other_order
 
 # The asymmetry that rounding explains, and the least eigenvalue, on the scale of correlations.
 _ROUNDING = 1e-8
 _SINGULAR = 1e-10
 
 
-def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
-    """A matrix with a row and a column for each row of the data, in their order."""
+class Sampling(NamedTuple):
+    """A matrix with a row and a column for each row of the data, and whether labels placed them."""
+
+    matrix: sparse.csr_matrix
+    by_label: bool
+
+
+def read(cov: Any, table: pd.DataFrame | None, index: pd.Index | None, total: int) -> Sampling:
+    """A user's `cov`, in the order of the data."""
     if isinstance(cov, str):
         raise DataError("cov must be a matrix. For a column of variances, use var=.")
+    source = cov.source if isinstance(cov, RowCovariance) else None
+    by_label = index is not None and source is not None
     try:
         if isinstance(cov, list | tuple) and (any(np.ndim(b) == 2 for b in cov)):
-            blocks = [np.atleast_2d(np.asarray(labelled(block), dtype=float)) for block in cov]
-            if odd := [j for j, b in enumerate(blocks) if b.shape != (len(b), len(b))]:
-                raise DataError(f"The blocks of cov at positions {listing(odd)} are not square.")
-            cov = sparse.block_diag(blocks)
+            cov, by_label = _of_blocks([labelled(block) for block in cov], index)
         elif not sparse.issparse(cov):
-            cov = np.asarray(_by_label(labelled(cov), index), dtype=float)
+            frame = _by_label(labelled(cov), index)
+            by_label = (
+                isinstance(frame, pd.DataFrame)
+                and not isinstance(frame.index, pd.RangeIndex)
+                and index is not None
+            )
+            cov = np.asarray(frame, dtype=float)
     except DataError:
         raise
     except (TypeError, ValueError) as error:
         raise DataError(f"cov must be a matrix of numbers, or a list of them: {error}") from error
+    if source is not None and (places := places_in(source, table, index)) is not None:
+        cov = cov[places][:, places]
     if cov.shape != (total, total):
         raise DataError(
             f"cov has the wrong size: {cov.shape} for {total} rows of data. Give a row and a "
@@ -44,7 +59,26 @@ def read(cov: Any, index: pd.Index | None, total: int) -> sparse.csr_matrix:
     matrix = sparse.csr_matrix(cov, dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return matrix
+    refuse_other_order(matrix, table)
+    return Sampling(matrix, by_label)
+
+
+def _of_blocks(blocks: list[Any], index: pd.Index | None) -> Sampling:
+    """Blocks go by their labels if those are the data's, and otherwise by position."""
+    frames = [_by_label(block, None) for block in blocks if isinstance(block, pd.DataFrame)]
+    labels = frames[0].index.append([frame.index for frame in frames[1:]]) if frames else None
+    if len(frames) == len(blocks):
+        blocks = frames
+    arrays = [np.atleast_2d(np.asarray(block, dtype=float)) for block in blocks]
+    if odd := [j for j, block in enumerate(arrays) if block.shape != (len(block), len(block))]:
+        raise DataError(f"The blocks of cov at positions {listing(odd)} are not square.")
+    matrix = sparse.block_diag(arrays, format="csr")
+    if labels is None or index is None or len(labels) != matrix.shape[0] or not labels.is_unique:
+        return Sampling(matrix, False)
+    places = labels.get_indexer(index)
+    if (places < 0).any() or not index.is_unique:
+        return Sampling(matrix, False)
+    return Sampling(matrix[places][:, places], True)
 
 
 def _by_label(cov: Any, index: pd.Index | None) -> Any:

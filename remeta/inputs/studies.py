@@ -13,7 +13,7 @@ import patsy
 from ..core.normal.screening import LARGEST_EFFECT
 from ..core.numerics.design import AliasedError, Design
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, choose, listing, warn
+from ..exceptions import DataError, DataWarning, choose, listing, record
 from ..messages import FIT_FIXED, Message
 from . import formula as formulas
 from . import scope
@@ -401,7 +401,7 @@ def _complete(gaps: dict[str, Array], labels: Labels, missing: str) -> Array:
             lacking, labels, f"Missing values in {where},", "Fill them in, or use missing='drop'."
         )
     if lacking.any():
-        warn(f"Dropped {rows_at(lacking, labels)} for missing values in {where}.", DataWarning)
+        record("dropped", f"Dropped {rows_at(lacking, labels)} for missing values in {where}.")
     return ~lacking
 
 

@@ -57,7 +57,7 @@ MODELS = {
         "counts.mantel_haenszel.MantelHaenszel",
         (),
         options=("measure",),
-        measures=("or", "rr", "rd", "irr"),
+        measures=("or", "rr", "rd", "irr", "ird"),
         raw=True,
     ),
     "bivariate": ModelRow(

@@ -34,6 +34,10 @@ class Uncalculated(str):
     """A formula whose value a workbook does not hold."""
 
 
+class Percentage(float):
+    """A fraction that a workbook shows as a percentage."""
+
+
 def is_clean(lines: str) -> bool:
     """Whether `clean` would leave each of these lines as it is."""
     if any(gap in f"\n{lines}\n" for gap in ("  ", " \n", "\n ")):
@@ -43,7 +47,7 @@ def is_clean(lines: str) -> bool:
 
 def clean(value: Any) -> Cell:
     """A cell without stray or invisible spaces."""
-    if isinstance(value, Uncalculated):
+    if isinstance(value, Uncalculated | Percentage):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)

@@ -6,18 +6,17 @@ import io
 import re
 import tempfile
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..core.numerics.linalg import Array
-from ..exceptions import DataError, listing, require
-from ..messages import Option
-from .cells import as_text, clean
+from ..exceptions import DataError, require
+from . import r_files
 from .grid import Grid
+from .typed import Typed, grid_of_frame
 
 _UNREAD = {
     rb"%PDF-": "a PDF document",
@@ -45,44 +44,43 @@ def refuse_unread(content: bytes, name: str) -> None:
             )
 
 
-def _stata(content: bytes, _: Any) -> pd.DataFrame:
-    return pd.read_stata(io.BytesIO(content))
+def _stata(content: bytes, _: Any) -> Typed:
+    reader: Any
+    with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+        stored = reader.read(convert_dates=False, convert_categoricals=False)
+        label_sets = reader.value_labels()
+        # pandas has no public way to tell which variable has which set of labels.
+        set_names = getattr(reader, "_lbllist", None) or reader.lbllist
+    dated = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    typed = Typed({}, {})
+    for name, set_name in zip(stored.columns, set_names, strict=True):
+        column = dated[name]
+        # A yearly date is its year.
+        if column.dtype.kind == "M" and (column.dt.year == stored[name])[column.notna()].all():
+            column = stored[name]
+        typed.add(name, column, label_sets.get(set_name, {}))
+    return typed
 
 
-def _spss(content: bytes, _: Any) -> pd.DataFrame:
+def _spss(content: bytes, _: Any) -> Typed:
     reader = require("pyreadstat", "stats")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "table.sav")).write_bytes(content)
-        return reader.read_sav(str(path), apply_value_formats=True)[0]
+        frame, about = reader.read_sav(str(path), user_missing=True)
+    typed = Typed({}, {})
+    for name, column in frame.items():
+        missing = [(own["lo"], own["hi"]) for own in about.missing_ranges.get(name, ())]
+        typed.add(name, column, about.variable_value_labels.get(name, {}), missing)
+    return typed
 
 
-def _r(content: bytes, sheet: str | int | None) -> pd.DataFrame:
-    reader = require("rdata", "stats")
-    several = content.startswith(b"RD")
-    parsed = reader.parser.parse_data(content, extension=".rda" if several else ".rds")
-    found = reader.conversion.convert(parsed)
-    frames = {
-        str(k): v
-        for k, v in (found if isinstance(found, dict) else {"": found}).items()
-        if isinstance(v, pd.DataFrame)
-    }
-    if not frames:
-        raise DataError("This R file holds no data frame. Save one with saveRDS.")
-    if sheet is None and len(frames) == 1:
-        return next(iter(frames.values()))
-    if sheet not in frames:
-        raise DataError(
-            f"This R file holds the data frames {listing(frames)}. Choose one, as in ",
-            Option("sheet", next(iter(frames))),
-            ".",
-        )
-    return frames[sheet]
-
-
-_READ = {
+_READ: dict[bytes, tuple[str, Callable[[bytes, Any], Typed]]] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00": ("Stata", _stata),
     rb"\$FL[23]": ("SPSS", _spss),
-    rb"(RD[XA][23]\n)?(X\n\x00\x00\x00[\x02\x03])|RDA[23]\nA\n": ("R", _r),
+    rb"(RD[XA][23]\r?\n)?(X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)": (
+        "R",
+        r_files.read,
+    ),
 }
 
 
@@ -94,38 +92,12 @@ def read(content: bytes, sheet: str | int | None, name: str) -> Grid | None:
                 with warnings.catch_warnings():
                     # They are about the package's own attributes and classes.
                     warnings.simplefilter("ignore")
-                    frame = reader(content, sheet)
+                    typed = reader(content, sheet)
             except (DataError, ImportError):
                 raise
             except Exception as error:
                 raise DataError(
                     f"{name} cannot be opened as a {kind} file ({error}). Save it again, or as CSV."
                 ) from error
-            return replace(grid_of_frame(frame, name), levels={})
+            return replace(grid_of_frame(pd.DataFrame(typed.columns), name), remarks=typed.remarks)
     return None
-
-
-def grid_of_frame(frame: pd.DataFrame, name: str) -> Grid:
-    """A table whose columns have types of their own."""
-    if frame.empty:
-        raise DataError(f"{name} has no rows of data.")
-    columns = {str(key): column for key, column in frame.items()}
-    if len(columns) < frame.shape[1]:
-        repeats = frame.columns[frame.columns.astype(str).duplicated()]
-        raise DataError(f"More than one column is called {listing(repeats)}. Rename them.")
-    levels = {
-        key: [as_text(clean(level)) for level in column.cat.categories.tolist()]
-        for key, column in columns.items()
-        if isinstance(column.dtype, pd.CategoricalDtype)
-    }
-    return Grid({}, typed={key: _cells(column) for key, column in columns.items()}, levels=levels)
-
-
-def _cells(column: pd.Series) -> Array:
-    if column.dtype == np.float32:
-        # 0.1 in single precision is 0.1, not 0.10000000149.
-        return column.to_numpy().astype(str).astype(float)
-    if column.dtype.kind in "fiu":
-        return column.to_numpy(float, na_value=np.nan)
-    codes, distinct = pd.factorize(column)
-    return np.array([*map(clean, distinct.tolist()), ""], dtype=object)[codes]

@@ -34,11 +34,14 @@ def prepare(text: str, sep: str | None) -> tuple[str, str]:
         sep = sep or declared[1]
     if sep is None:
         sample = text[:100_000]
-        sep = max(_DELIMITERS, key=lambda candidate: _merit(sample, candidate))
+        # A space within a cell is common, so it loses to any sign that splits every row alike.
+        signs = _DELIMITERS.replace(" ", "")
+        candidates = signs if any(_is_regular(sample, sign) for sign in signs) else _DELIMITERS
+        sep = max(candidates, key=lambda candidate: _merit(sample, candidate))
     sep = "\t" if sep in ("\\t", "tab") else sep
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n':
         raise DataError("sep must be one character, as in ", Option("sep", ";"), f", not {sep!r}.")
-    return _tidy(text, sep), sep
+    return _tidy(_unescaped(text, sep), sep), sep
 
 
 def rows(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
@@ -67,6 +70,29 @@ def _tidy(text: str, sep: str) -> str:
     return re.sub(
         rf'(?<![^{edge}\n])[ \xa0]*("[^"]*(?:""[^"]*)*")[ \xa0]*(?![^{edge}\n])', r"\1", text
     )
+
+
+def _widths(text: str, sep: str, strict: bool) -> list[int]:
+    try:
+        return [len(row) for row in _reader(io.StringIO(text), sep, strict) if row]
+    except csv.Error:
+        return []
+
+
+def _is_regular(sample: str, sep: str) -> bool:
+    widths = _widths(sample, sep, strict=False)[:_SAMPLE_ROWS]
+    return len(widths) > 1 and min(widths) == max(widths) > 1
+
+
+def _unescaped(text: str, sep: str) -> str:
+    """With doubled quotation marks, if the text makes more sense with R's backslash before them."""
+    if '\\"' not in text:
+        return text
+    doubled = text.replace('\\"', '""')
+    before, after = (
+        len(set(_widths(version, sep, strict=True)[1:])) for version in (text, doubled)
+    )
+    return doubled if after and (not before or after < before) else text
 
 
 def _reader(lines: Iterable[str], sep: str, strict: bool) -> Iterator[list[str]]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 
-from ..exceptions import DataError, DataWarning, listing, warn
-from ..messages import Message, Option
+from ..exceptions import DataError, listing, record
+from ..messages import Option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -61,15 +61,13 @@ def _unmarked(content: bytes, name: str) -> str:
         # UTF-8 with a damaged line, which the caller then names.
         return "utf-8"
     guess = _code_page(content, b" ".join(words))
-    warn(
-        Message(
-            f"{name} is not Unicode and was read as {guess}, which gives "
-            f"{listing([word.decode(guess, 'replace') for word in words], 3)}. "
-            f"If that is wrong, name the code page, as in ",
-            Option("encoding", "cp1250"),
-            ".",
-        ),
-        DataWarning,
+    record(
+        "guessed",
+        f"{name} is not Unicode and was read as {guess}, which gives "
+        f"{listing([word.decode(guess, 'replace') for word in words], 3)}. "
+        f"If that is wrong, name the code page, as in ",
+        Option("encoding", "cp1250"),
+        ".",
     )
     return guess
 

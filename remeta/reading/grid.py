@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,6 +32,10 @@ class Grid:
     # For a table in memory, its own labels of the rows.
     index: pd.Index | None = None
     levels: dict[str, list[str]] = field(default_factory=dict)
+    # For a typed column, what was assumed in reading it.
+    remarks: dict[str, str] = field(default_factory=dict)
+    # The rows that a workbook does not show.
+    hidden: Collection[int] = ()
 
 
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:

@@ -9,10 +9,11 @@ from collections import Counter
 import numpy as np
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, check_count, listing, name_rows, warn
+from ..exceptions import DataError, check_count, listing, name_rows, record
 from ..messages import Message, Option
 from .cells import Cell, as_text, is_missing, looks_numeric, readings
 from .grid import Grid
+from .meanings import meanings_of
 from .table import Table
 
 _NOTE = re.compile(r"[#*†‡]\s*\D|(notes?|sources?|abbreviations?)\b", re.IGNORECASE)
@@ -36,7 +37,9 @@ def find_table(
             grid.typed,
             np.arange(len(next(iter(grid.typed.values())))) + 1,
             None,
+            typed=True,
             levels=grid.levels,
+            remarks=grid.remarks,
         )
         return (
             table
@@ -56,6 +59,7 @@ def find_table(
     if not body:
         raise DataError(f"There are no rows of data below the header in row {top}.")
     if grid.sep is not None:
+        names = _with_row_names(names, body)
         _check_widths(
             body, names, grid.sep, None if grid.bulk is None else grid.bulk.widths[:end], top
         )
@@ -64,16 +68,14 @@ def find_table(
     ]
     if guessed:
         starts = (next(as_text(c) for c in grid.rows[n] if c != "")[:40] for n in guessed)
-        warn(
-            Message(
-                f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
-                "settle it, use ",
-                Option("header", top),
-                " and ",
-                Option("last_row", end),
-                ".",
-            ),
-            DataWarning,
+        record(
+            "dropped",
+            f"Skipped {name_rows(guessed)} as a title or notes ({listing(starts, 3)}). To "
+            "settle it, use ",
+            Option("header", top),
+            " and ",
+            Option("last_row", end),
+            ".",
         )
     if grid.bulk is None:
         rows = np.array(list(body))
@@ -85,6 +87,14 @@ def find_table(
         end = min(end, len(grid.bulk.widths))
         rows = np.flatnonzero(grid.bulk.widths[top:end]) + top + 1
         cells = grid.bulk.columns(top, end, list(body.values()), len(names), decimal)
+    if hidden := [n for n in rows.tolist() if n in grid.hidden] if grid.hidden else []:
+        record(
+            "caution",
+            f"The sheet hides {name_rows(hidden)}, by hand or by a filter. Hidden rows are read "
+            "like the others: delete them, or choose rows with ",
+            Option("where"),
+            ".",
+        )
     distinct, repeated = _names(names, top)
     columns = {
         name: own
@@ -193,6 +203,44 @@ def _last_row(body: Rows, width: int) -> int:
     return end
 
 
+def _with_row_names(names: list[Cell], body: Rows) -> list[Cell]:
+    """The header, with a blank first cell if each row starts with its own name, as R writes."""
+    first = [as_text(row[0]) for row in body.values()]
+    if any(len(row) != len(names) + 1 for row in body.values()) or len(set(first)) < len(first):
+        return names
+    counted = (
+        first[: _SAMPLE_ROWS // 2] == [str(n + 1) for n in range(len(first))][: _SAMPLE_ROWS // 2]
+    )
+    heads_names = bool(meanings_of(as_text(names[0])) & {"study", "author", "number", "year"})
+    second_is_text = not any(readings(row[1]) for row in body.values())
+    first_is_text = not any(map(readings, first))
+    rising = all(map(str.isdigit, first)) and sorted(first, key=int) == first
+    if any(row[-1] != "" for row in body.values()):
+        # Otherwise it may be a header that lacks its last name, or commas within numbers.
+        has_names = (
+            counted
+            or (rising and second_is_text)
+            or (first_is_text and (second_is_text or not heads_names))
+        )
+    else:
+        # Each row may just as well end in a spare delimiter.
+        has_names = (counted and not heads_names) or (rising and heads_names and second_is_text)
+        if not has_names and not heads_names and (rising or first_is_text):
+            record(
+                "guessed",
+                "Each row has one cell more than the header, and ends in an empty one, which was "
+                "left out. If its first cell is a row name, as R writes them, start the header "
+                "with a name for that column.",
+            )
+    if has_names and not (counted and second_is_text):
+        record(
+            "guessed",
+            "Each row has one cell more than the header, so its first was read as a row name, as R "
+            "writes them. If that is wrong, give every column a header.",
+        )
+    return ["", *names] if has_names else names
+
+
 def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None, top: int) -> None:
     """A row with too many or too few delimiters has its cells in the wrong columns."""
     named = max(_filled(names)) + 1
@@ -218,10 +266,10 @@ def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None,
             ".",
         )
     if short:
-        warn(
+        record(
+            "guessed",
             f"There are fewer cells than headers in {name_rows(short)}. The last columns were read "
             "as missing there: check that no cell was left out further left.",
-            DataWarning,
         )
 
 

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..choices import Categories, DecimalMark, KeepOrDrop
-from ..exceptions import choose
+from ..core.numerics.linalg import Array
+from ..exceptions import DataError, choose
 from ..inputs.types import FilePath
 from ..limits import MAX_MB
 from . import revman
@@ -17,6 +19,7 @@ from .grid import Grid
 from .layout import find_table
 from .sources import read_grid
 from .table import Table, naming_sheets
+from .total_numbers import Roles
 from .totals import without_totals
 from .values import Conversion
 
@@ -71,7 +74,7 @@ def read_table(
     where : dict, optional
         Keep the rows whose cell under each header equals its value, or one of a list of values.
     totals : {"drop", "keep"}
-        Rows that are labelled as totals, or sum their neighbours, are left out with a warning.
+        Rows whose label and numbers show a total or a pooled estimate are left out with a warning.
 
     Returns
     -------
@@ -80,23 +83,27 @@ def read_table(
     conversion = Conversion.of(decimal, text, na_values, categories)
     grid = read_grid(path, sheet, sep, encoding, max_mb)
     with naming_sheets(grid.other_sheets):
-        table = studies_in(grid, header, last_row, number_repeats, conversion.decimal, totals)
+        table = table_in(grid, header, last_row, number_repeats, conversion.decimal, totals)
         for name in [
             *(where or ()),
             *([columns] if isinstance(columns, str) else () if columns is None else columns),
         ]:
             table.column(name)
     del grid
+    wanted = np.ones(len(table.rows), dtype=bool)
     for name, values in (where or {}).items():
-        table = table.where(
-            name, list(values) if isinstance(values, list | tuple | set) else [values]
-        )
+        wanted &= table.equals(name, values if isinstance(values, list | tuple | set) else [values])
+    if not wanted.any():
+        raise DataError("No row meets all the conditions of where. Drop one.")
+    table = revman.applicable(
+        studies_in(table, wanted, totals, Roles()), "Subgroup" in (where or ())
+    )
     frame = conversion.apply(table, columns)
     frame.index = pd.RangeIndex(len(frame))
     return frame
 
 
-def studies_in(
+def table_in(
     grid: Grid,
     header: int | None,
     last_row: int | None,
@@ -104,8 +111,15 @@ def studies_in(
     decimal: str | None,
     totals: str,
 ) -> Table:
-    """The table in a grid, less the rows that are no studies."""
+    """The table in a grid, less the headings of an export."""
     table = find_table(grid, header, last_row, number_repeats, decimal)
     if choose("value for totals", totals, ("drop", "keep")) == "keep":
         return replace(table, known=revman.known_columns(table))
-    return without_totals(revman.recognise(table))
+    return revman.recognise(table)
+
+
+def studies_in(table: Table, wanted: Array, totals: str, roles: Roles) -> Table:
+    """The `wanted` rows that are studies."""
+    if totals.lower() == "keep":
+        return revman.swapped(table.take(wanted))
+    return revman.swapped(without_totals(table, roles, wanted))

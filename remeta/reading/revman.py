@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataWarning, listing, name_rows, warn
+from ..exceptions import listing, name_rows, record
 from .table import Table
+from .total_numbers import Agreement, Roles, estimates_in
 
 # fmt: off
 _FIVE = {
@@ -26,6 +27,7 @@ _WEB = {
     "estimate": "Mean", "lower": "CI start", "upper": "CI end",
 }
 # fmt: on
+_SWAP = "Swap event and non-event"
 # Only the row of an outcome or a subgroup fills these.
 _OF_HEADINGS = (
     "Data Type",
@@ -86,6 +88,7 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
             & (2 * sizes == sizes.groupby(blocks).transform("sum")).to_numpy()
             & (sizes.groupby(blocks).transform("size") > 1).to_numpy()
         )
+    heading |= _pool_their_blocks(table, blocks, first & ~heading)
     grouped = ~np.isin(subgroup, ("0", ""))
     heading |= ~grouped & first & pd.Series(grouped).groupby(outcomes).transform("any").to_numpy()
     if not heading.any() or heading.all():
@@ -99,6 +102,7 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
     for name in (
         "Data Type",
         "Effect Measure",
+        _SWAP,
         *(_FIVE[key] for key in ("arm1", "arm2", "left", "right")),
     ):
         if name.casefold() in headers:
@@ -106,9 +110,85 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
     columns.setdefault("Outcome", handed_down(names, heading & ~grouped, outcomes))
     if grouped.any():
         columns.setdefault("Subgroup", handed_down(names, heading & grouped, blocks))
-    warn(
+    record(
+        "dropped",
         f"This is a RevMan 5 export. Left out {name_rows(table.rows[heading].tolist())} "
         f"({listing(names[heading], 3)}), which are headings with totals, not studies.",
-        DataWarning,
     )
     return replace(table, columns=columns).take(~heading)
+
+
+def _pool_their_blocks(table: Table, blocks: Array, candidates: Array) -> Array:
+    """Which of the first rows of blocks hold the pooled estimate of the rest."""
+    pools = np.zeros(len(blocks), dtype=bool)
+    if not candidates.any():
+        return pools
+    limits = {
+        header: table.columns[header]
+        for key in ("estimate", "lower", "upper")
+        if (header := table.known.get(key))
+    }
+    estimates = estimates_in(replace(table, columns=limits) if len(limits) == 3 else table, Roles())
+    weight = table.header("Weight")
+    for row in np.flatnonzero(candidates).tolist():
+        others = np.flatnonzero(blocks == blocks[row])[1:]
+        if weight and len(others):
+            weights = table.numbers(weight)
+            pools[row] = abs(weights[row] - np.nansum(weights[others])) < 0.5 < weights[row]
+        if estimates is not None and len(others):
+            alone = len(others) == 1 and estimates.y[row] == estimates.y[others[0]]
+            pools[row] |= alone or estimates.fit(row, others) >= Agreement.NEAR
+    return pools
+
+
+def swapped(table: Table) -> Table:
+    """With non-events in the place of events, for the outcomes that RevMan 5 analyses so."""
+    header = table.header(_SWAP)
+    if header is None or not {"events1", "n1", "events2", "n2"} <= table.known.keys():
+        return table
+    swap = np.array([word.casefold() in ("yes", "y", "true", "1") for word in table.words(header)])
+    if not swap.any():
+        return table
+    columns = dict(table.columns)
+    for arm in "12":
+        events, n = (table.known[f"{stem}{arm}"] for stem in ("events", "n"))
+        others = table.numbers(n) - table.numbers(events)
+        columns[events] = np.where(swap & np.isfinite(others), others, table.columns[events])
+    record(
+        "converted",
+        f"The export says {_SWAP!r} for {name_rows(table.rows[swap].tolist())}, so those without "
+        "an event count as the events there, as in RevMan.",
+    )
+    return replace(table, columns=columns)
+
+
+def applies_to(table: Table, subgroups: bool) -> Array:
+    """The rows that RevMan Web uses for `subgroups`, or else for the overall estimate."""
+    header = table.header("Applicability") if table.known else None
+    if header is None:
+        return np.ones(len(table.rows), dtype=bool)
+    other = "OVERALL_ONLY" if subgroups else "SUBGROUP_ONLY"
+    applies = np.array([word.upper().replace(" ", "_") != other for word in table.words(header)])
+    return applies if applies.any() else ~applies
+
+
+def applicable(table: Table, subgroups: bool) -> Table:
+    """Only those rows, with a warning."""
+    if (applies := applies_to(table, subgroups)).all():
+        return table
+    record_unused(table, ~applies, subgroups)
+    return table.take(applies)
+
+
+def record_unused(table: Table, unused: Array, subgroups: bool) -> None:
+    """Say which rows do not count."""
+    where, only = (
+        ("the subgroups", "the overall estimate")
+        if subgroups
+        else ("the overall estimate", "subgroups")
+    )
+    record(
+        "dropped",
+        f"Left {name_rows(table.rows[unused].tolist())} out of {where}: by the export's "
+        f"'Applicability' they are for {only} only.",
+    )

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +18,20 @@ from .cells import Cell, as_text, clean, readings
 class NoColumnError(DataError):
     """The table lacks the column `name`, which `purpose` asked for."""
 
-    def __init__(self, name: str, headers: Collection[str] = (), purpose: Words = "") -> None:
+    def __init__(
+        self,
+        name: str,
+        headers: Collection[str] = (),
+        purpose: Words = "",
+        hint: Words | None = None,
+    ) -> None:
         self.name = name
         wanted_for = Message(" (for ", purpose, ")") if purpose else ""
         self.problem = Message(f"There is no column {name!r}", wanted_for, ".")
         super().__init__(
-            self.problem, f"{suggest(name, headers)} The columns are {listing(headers, 20)}."
+            self.problem,
+            suggest(name, headers) if hint is None else hint,
+            f" The columns are {listing(headers, 20)}.",
         )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -42,6 +49,10 @@ class Table:
     repeated: dict[str, Message] = field(default_factory=dict)
     # For an export that is recognised: the header behind each input, such as events1.
     known: dict[str, str] = field(default_factory=dict)
+    # Whether the file gives each column its type.
+    typed: bool = False
+    # What to say of a column if it is used.
+    remarks: dict[str, str] = field(default_factory=dict)
     # For a factor of a typed table, its levels in their order.
     levels: dict[str, list[str]] = field(default_factory=dict)
 
@@ -71,19 +82,25 @@ class Table:
             self, columns={k: v[keep] for k, v in self.columns.items()}, rows=self.rows[keep]
         )
 
-    def where(self, name: str, values: list[Any]) -> Table:
-        """The rows whose cell equals any of the values, as text in any case or as a number."""
+    def equals(self, name: str, values: Iterable[object]) -> Array:
+        """Which cells equal any of the values, as text in any case or as a number."""
         codes, distinct = pd.factorize(self.column(name))
         cells = [*distinct.tolist(), ""]
-        keep = np.zeros(len(codes), dtype=bool)
+        equal = np.zeros(len(codes), dtype=bool)
         for value in map(clean, values):
             if not (own := np.array([_equal(cell, value) for cell in cells])[codes]).any():
+                shown = [as_text(cell) for cell in distinct]
                 raise DataError(
-                    f"No row has {name!r} equal to {as_text(value)!r}. Its values are "
-                    f"{listing(map(as_text, distinct), 20)}."
+                    f"No row has {name!r} equal to "
+                    f"{as_text(value)!r}.{suggest(value, shown[:1000])} Its values are "
+                    f"{listing(shown, 20)}."
                 )
-            keep |= own
-        return self.take(keep)
+            equal |= own
+        return equal
+
+    def header(self, name: str) -> str | None:
+        """The header that is this name, in any case."""
+        return next((own for own in self.columns if own.casefold() == name.casefold()), None)
 
 
 def _equal(a: Cell, b: Cell) -> bool:

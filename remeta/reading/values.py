@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,18 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, choose, listing, name_rows, warn
+from ..exceptions import DataError, RowError, choose, listing, name_rows, record
 from ..messages import ForModels, Message, Option
-from .cells import Cell, Uncalculated, as_text, clean, is_missing, looks_numeric, readings
+from .cells import (
+    Cell,
+    Percentage,
+    Uncalculated,
+    as_text,
+    clean,
+    is_missing,
+    looks_numeric,
+    readings,
+)
 from .table import Table
 
 # The cells of a column that are not empty, by their row numbers.
@@ -43,6 +53,8 @@ class Conversion:
     text: list[str]
     na_values: set[Cell]
     categories: str
+    # Columns that must be numbers, even if a typed file calls them text.
+    numeric: Collection[str] = ()
 
     @classmethod
     def of(cls, decimal: str | None, text: Any, na_values: Any, categories: str) -> Conversion:
@@ -72,12 +84,7 @@ class Conversion:
                 and _is_numeric(some := self._filled(table.rows[:_LONG], cells[:_LONG]))
             ):
                 marks |= _marks(some)
-        found = {
-            name: self._factor(name, table)
-            if name in table.levels
-            else self._convert(name, table, marks)
-            for name in wanted
-        }
+        found = {name: self._column(name, table, marks) for name in wanted}
         return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
 
     def _filled(self, rows: Array, cells: Array) -> Column:
@@ -87,11 +94,48 @@ class Conversion:
             if cell not in self.na_values
         }
 
-    def _factor(self, name: str, table: Table) -> pd.api.extensions.ExtensionArray:
+    def _column(
+        self, name: str, table: Table, marks: set[str]
+    ) -> Array | pd.api.extensions.ExtensionArray:
+        if name in table.remarks:
+            record("guessed", f"Column {name!r} {table.remarks[name]}")
+        cells = table.columns[name]
+        if table.typed and cells.dtype == object and name not in self.numeric:
+            return self._typed_text(name, table)
+        if table.sep is None and name not in self.text and has_stored_fractions(cells):
+            shown = next(cell for cell in cells if isinstance(cell, Percentage))
+            record(
+                "caution",
+                f"Column {name!r} shows percentages, but the workbook stores them as fractions, "
+                f"and those were read: {100 * shown:.6g}% is {shown:.6g}. A slope is then for 100 "
+                "points, and 100 times that from the same sheet saved as CSV.",
+            )
+        return self._convert(name, table, marks)
+
+    def _typed_text(self, name: str, table: Table) -> Array | pd.api.extensions.ExtensionArray:
+        """Text that the file itself calls text or a factor, whatever it looks like."""
+        codes, distinct = pd.factorize(table.words(name))
+        first_rows = table.rows[np.unique(codes, return_index=True)[1]].tolist()
+        words = {
+            n: word
+            for n, word in zip(first_rows, distinct, strict=True)
+            if word not in self.na_values
+        }
+        if name not in self.text:
+            weights = dict(zip(first_rows, np.bincount(codes).tolist(), strict=True))
+            words = self._spellings(name, words, weights, refuse=False)
+        values = np.array([words.get(n, np.nan) for n in first_rows], dtype=object)[codes]
+        if name not in table.levels:
+            return values
+        merged = {old for n, old in zip(first_rows, distinct, strict=True) if words.get(n) != old}
         levels = pd.Index(
-            [level for level in dict.fromkeys(table.levels[name]) if level not in self.na_values]
+            [
+                level
+                for level in dict.fromkeys(table.levels[name])
+                if level not in merged | self.na_values
+            ]
         )
-        return pd.Categorical.from_codes(levels.get_indexer(pd.Index(table.words(name))), levels)
+        return pd.Categorical.from_codes(levels.get_indexer(pd.Index(values)), levels)
 
     def _convert(self, name: str, table: Table, marks: set[str]) -> Array:
         cells = table.columns[name]
@@ -149,13 +193,14 @@ class Conversion:
     ) -> dict[int, float]:
         column = {n: cell for n, cell in column.items() if not is_missing(cell)}
         if bad := {n: cell for n, cell in column.items() if not readings(cell)}:
-            raise DataError(
+            raise RowError(
                 f"{_quote(name, bad)}, where a number is expected. Correct it, or read it as "
                 "missing with ",
                 Option("na_values", [next(iter(bad.values()))]),
                 ". If the column is not numbers, use ",
                 Option("text", [name]),
                 ".",
+                numbers=bad,
             )
         mark = self.decimal or _decide(name, column, file_marks, sep)
         if self.decimal and (bad := {n: c for n, c in column.items() if mark not in readings(c)}):
@@ -175,47 +220,60 @@ class Conversion:
             return words
         numberlike: Column = {n: word for n, word in words.items() if looks_numeric(word)}
         if any(map(readings, numberlike.values())) or len(numberlike) > len(words) / 2:
-            warn(
-                Message(
-                    f"{_quote(name, numberlike)}, but was read as text. If it should be numbers, "
-                    "leave only the number in each cell",
-                    ForModels(", or see split_cells"),
-                    ". If not, say so with ",
-                    Option("text", [name]),
-                    ".",
-                ),
-                DataWarning,
+            record(
+                "guessed",
+                f"{_quote(name, numberlike)}, but was read as text. If it should be numbers, "
+                "leave only the number in each cell",
+                ForModels(", or see split_cells"),
+                ". If not, say so with ",
+                Option("text", [name]),
+                ".",
             )
         if markers := {n: cell for n, cell in column.items() if is_missing(cell)}:
-            warn(
-                Message(
-                    f"{_quote(name, markers)}, which stays a category in a column of text. To "
-                    "read it as missing, use ",
-                    Option("na_values", [next(iter(markers.values()))]),
-                    ".",
-                ),
-                DataWarning,
+            record(
+                "guessed",
+                f"{_quote(name, markers)}, which stays a category in a column of text. To "
+                "read it as missing, use ",
+                Option("na_values", [next(iter(markers.values()))]),
+                ".",
             )
+        return self._spellings(name, words, weights, refuse=True)
+
+    def _spellings(
+        self, name: str, words: dict[int, str], weights: dict[int, int], refuse: bool
+    ) -> dict[int, str]:
+        """Deal with categories that differ only by case or spaces."""
         if self.categories == "keep":
             return words
-        usual: dict[str, str] = {}
         counts: Counter[str] = Counter()
         for n, word in words.items():
             counts[word] += weights[n]
+        usual: dict[str, str] = {}
         for word, _ in counts.most_common():
             usual.setdefault(_folded(word), word)
         odd: Column = {n: word for n, word in words.items() if word != usual[_folded(word)]}
-        if odd and self.categories == "check":
-            like = listing(dict.fromkeys(usual[_folded(words[n])] for n in odd), 3)
-            raise DataError(
-                f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a full "
-                "stop. Correct it, or use ",
-                Option("categories", "merge"),
-                " or ",
-                Option("categories", "keep"),
-                ".",
-            )
-        return {n: usual[_folded(word)] for n, word in words.items()}
+        if not odd:
+            return words
+        like = listing(dict.fromkeys(usual[_folded(words[n])] for n in odd), 3)
+        if self.categories == "merge":
+            return {n: usual[_folded(word)] for n, word in words.items()}
+        doubt = Message(
+            f"{_quote(name, odd)}, which differs from {like} only by case, spaces or a full stop. "
+            "Correct it, or use ",
+            Option("categories", "merge"),
+            " or ",
+            Option("categories", "keep"),
+            ".",
+        )
+        if refuse:
+            raise DataError(doubt)
+        record("caution", doubt)
+        return words
+
+
+def has_stored_fractions(cells: Array) -> bool:
+    """Whether a workbook shows any of these cells as a percentage."""
+    return cells.dtype == object and any(isinstance(cell, Percentage) for cell in cells)
 
 
 def _narrowed(values: Array) -> Array:
@@ -281,10 +339,10 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
                 ({n: c for n, c in column.items() if set(readings(c)) == {m}} for m in ",."),
                 key=len,
             )
-            warn(
+            record(
+                "guessed",
                 f"{_quote(name, rarer)}, with another decimal mark than the rest. Both were "
                 "read as decimals.",
-                DataWarning,
             )
         return "."
     clear = [next(iter(readings(cell).values())) for n, cell in column.items() if n not in doubtful]
@@ -299,10 +357,10 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
         # Among small fractions, a thousand is more likely a slip of the decimal mark.
         if not grouped or max(map(abs, clear), default=0) >= 100 or (clear and not fractions):
             if grouped and not own:
-                warn(
+                record(
+                    "guessed",
                     f"{_quote(name, grouped)}, read as thousands because other columns have "
                     f"{mark!r} for decimals.",
-                    DataWarning,
                 )
             return mark
     raise DataError(

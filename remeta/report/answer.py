@@ -11,6 +11,7 @@ from ..results import text
 from ..results.hypotheses import HypothesisTest
 from ..results.prediction import Prediction
 from ..results.views.prose import Prose
+from ..results.views.view import View
 from .subject import Subject
 
 
@@ -58,10 +59,20 @@ def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
         advice += (
             " The Wald one below takes the heterogeneity as known, and is there for comparison."
         )
+    closing = [*filter(None, [subset_of(fit)]), advice]
     if not fit.has_moderators:
-        return [*_pooled(subject, size), advice]
+        return [*_pooled(subject, size), *closing]
     terms = "; ".join(_moderator(subject, term, test) for term, test in tests.items())
-    return [f"Meta-regression of {fit.scale.name or fit.studies.yname} ({size}): {terms}.", advice]
+    return [
+        f"Meta-regression of {fit.scale.name or fit.studies.yname} ({size}): {terms}.",
+        *closing,
+    ]
+
+
+def subset_of(fit: View) -> str:
+    """Which of a sheet's rows were analysed, if not all."""
+    conditions = "; ".join(fit.presentation.subset)
+    return conditions and f"This is the subset of rows with {conditions}."
 
 
 def _pooled(subject: Subject, size: str) -> list[str]:

@@ -43,7 +43,7 @@ def comparison(subject: Subject) -> Part:
     fit = subject.fit
     options: dict[str, Any] = {"alpha": subject.alpha, **vars(subject.draws)}
     frame = diagnostics.compare_methods(fit.results, transform=subject.transform, **options)
-    pooled = f"the pooled effect = {1 if fit.scale.is_ratio else 0}"
+    pooled = f"the pooled effect = {float(fit.scale(fit.scale.tested or 0)):.6g}"
     yield tables.comparison_table(frame, subject.alpha, None if fit.has_moderators else pooled)
     yield Paragraph(
         "Choose a method before seeing this table. It shows how much the conclusion rests on that "
@@ -99,11 +99,21 @@ def funnel(subject: Subject) -> Part:
         yield Paragraph(f"With fewer than ten {units}, asymmetry is not tested.")
     elif fit.estimate.has_satterthwaite:
         test = diagnostics.egger_test(fit.results)
+        name = f"{test.method}, a test" if fit.clusters else "Egger's test"
         yield Paragraph(
-            f"Egger's test of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
+            f"{name} of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
             f"{text.equals_pvalue(test.pvalue)}."
         )
         said = cited("Funnel asymmetry was tested by weighted regression", "Egger et al. 1997")
+        if fit.clusters:
+            model = "the multilevel model" if fit.estimate.clusters is None else "the model"
+            robust = "" if fit.estimate.clusters is None else "cluster-robust "
+            said = cited(
+                f"Funnel asymmetry was tested by adding the standard error to {model} as a "
+                f"moderator, with a {robust}t test on Satterthwaite's degrees of freedom, which "
+                "extends Egger's regression",
+                "Egger et al. 1997",
+            )
         yield Ran(call("egger_test", {}), said)
 
 

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..exceptions import DataError, collected_warnings, listing, message_of, require
+from ..exceptions import DataError, collected_warnings, listing, message_of, name_rows, require
 from ..graphics.managed import unmanaged
 from ..inputs.studies import Studies
 from ..messages import Words
+from ..progress import working
 from . import answer, checks, findings
 from .code import code_section
 from .document import Block, Document, Paragraph, Section
@@ -33,16 +34,18 @@ _PARTS: dict[str, Callable[[Subject], Part]] = {
 
 @unmanaged()
 def compose(
-    subject: Subject, title: str, warnings: Iterable[Warning] = (), command: str | None = None
+    subject: Subject, title: str, record: Iterable[Words] = (), command: str | None = None
 ) -> Document:
-    """The report. A front end adds the `warnings` that it has had, and its `command`."""
+    """The report. A front end adds the `record` of its warnings, and its `command`."""
     require("jinja2", "report")
     require("matplotlib", "report")
     with collected_warnings() as caught:
         tests = answer.term_tests(subject)
         first, *lead = answer.opening(subject, tests)
         parts = {"Results": list(findings.estimates(subject, tests))}
-        parts |= {heading: _attempt(part, subject) for heading, part in _PARTS.items()}
+        for heading, part in _PARTS.items():
+            with working(f"the report: {heading.lower()}"):
+                parts[heading] = _attempt(part, subject)
     sections = [
         Section(heading, [item for item in items if not isinstance(item, Ran)])
         for heading, items in parts.items()
@@ -51,7 +54,8 @@ def compose(
     ran = [item for items in parts.values() for item in items if isinstance(item, Ran)]
     sections.append(methods_section(subject, [item.sentence for item in ran if item.sentence]))
     sections.append(code_section(subject, [item.code for item in ran], command))
-    notes = [*map(message_of, warnings), *_unused(subject.fit.studies), *map(message_of, caught)]
+    notes = [*record]
+    notes += [*_unused(subject.fit.studies, notes), *map(message_of, caught)]
     return Document(title, first, lead, list(dict.fromkeys(map(subject.spell, notes))), sections)
 
 
@@ -65,9 +69,11 @@ def _attempt(part: Callable[[Subject], Part], subject: Subject) -> list[Block | 
     return items
 
 
-def _unused(studies: Studies) -> list[Words]:
+def _unused(studies: Studies, said: list[Words]) -> list[Words]:
     rows = np.setdiff1d(np.arange(studies.total), studies.rows)
     if not len(rows):
         return []
     names = rows if studies.index is None else studies.index[rows]
+    if any(name_rows(names) in str(note) for note in said):
+        return [f"The fit uses {len(studies.rows)} of {studies.total} rows."]
     return [f"The fit leaves out {len(rows)} of {studies.total} rows: {listing(names)}."]

@@ -29,6 +29,16 @@ def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
     if chosen:
         yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
     yield from contents.others
+    if subject.fit.scale.tested:
+        fit = subject.fit
+        for name, value in zip(
+            fit.studies.xnames, fit.scale.null_coefficients(fit.studies.exog), strict=True
+        ):
+            if value:
+                yield Ran(
+                    f"res.test({f'{name} = {float(value)!r}'!r}, "
+                    f"{subject.coefficients.method.name!r})"
+                )
     yield from (Paragraph(subject.spell(note)) for note in contents.notes)
 
 

@@ -9,6 +9,7 @@ from .._version import __version__
 from ..results import text
 from ..results.views.prose import Prose, Sentence, cited
 from ..results.views.view import View
+from .answer import subset_of
 from .document import Paragraph, References, Section
 from .subject import Subject
 
@@ -19,6 +20,7 @@ def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
     prose = Prose.of(fit)
     sentences = [
         _model(subject),
+        Sentence(subset_of(fit)),
         Sentence(fit.presentation.preparation),
         *prose.estimation(),
         *_robustness(fit),

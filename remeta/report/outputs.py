@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from .. import diagnostics
 from ..analysis.finished import Analysis
-from ..graphics import plot_forest
+from ..exceptions import message_of
+from ..graphics import plot_forest, plot_funnel
+from ..graphics.forest import check_length
 from ..graphics.managed import unmanaged
+from ..graphics.style import entitle
 from ..inference.base import Draws
 from ..messages import Spelling
+from ..progress import working
 from ..results.views.view import View, view
 from .as_html import as_html
 from .compose import compose
@@ -31,20 +35,27 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
     finished = analysis.fitted()
     fit = view(finished.results, "A plot")
     draws = Draws(request.reps, request.seed)
-    files = {
-        target: _picture(_plot(name, fit, draws), target) for name, target in request.plots.items()
-    }
+    files = {}
+    for name, target in request.plots.items():
+        with working(f"drawing {target}"):
+            files[target] = _picture(_plot(name, fit, draws), target, request.title)
     if request.report:
         subject = Subject(fit, finished.coefficients, draws, finished.posterior, spell=spell)
-        title = f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
-        document = compose(subject, title, analysis.warnings, command)
-        files[os.fspath(request.report)] = as_html(document).encode()
+        title = request.title or (
+            f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
+        )
+        document = compose(subject, title, map(message_of, analysis.warnings), command)
+        with working("drawing the report's plots"):
+            files[os.fspath(request.report)] = as_html(document).encode()
     return files
 
 
 def _plot(name: str, fit: View, draws: Draws) -> Figure:
     if name == "forest":
         return plot_forest(fit.results, **vars(draws))
+    if name == "funnel":
+        return plot_funnel(fit.results)
+    check_length(len(fit.units().names))
     own = fit.presentation
     options: dict[str, Any] = {
         "method": fit.interval_method(None).name,
@@ -56,7 +67,9 @@ def _plot(name: str, fit: View, draws: Draws) -> Figure:
     return plot_forest(diagnostics.leave_one_out(fit.results, **options))
 
 
-def _picture(figure: Figure, name: str) -> bytes:
+def _picture(figure: Figure, name: str, title: str | None) -> bytes:
+    if title:
+        entitle(figure, title)
     picture = io.BytesIO()
     dpi = min(200, 30_000 / figure.get_figheight())
     figure.savefig(picture, format=Path(name).suffix[1:].lower(), dpi=dpi)

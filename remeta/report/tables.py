@@ -58,7 +58,7 @@ def refits_table(fit: View, title: str, frame: pd.DataFrame) -> Table:
     ]
     if fit.has_moderators:
         title += f" for {frame.attrs['coefficient']}"
-    return Table(f"{title} ({frame.attrs['wording']})", header, rows)
+    return _without_empty(Table(f"{title} ({frame.attrs['wording']})", header, rows), frame)
 
 
 def failures(frame: pd.DataFrame) -> list[Paragraph]:
@@ -99,7 +99,20 @@ def comparison_table(frame: pd.DataFrame, alpha: float, hypothesis: str | None =
         f"Test of {hypothesis or frame.attrs['hypothesis']} ({frame.attrs['alternative']}), with "
         f"{text.level(alpha)} limits"
     )
-    return Table(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows)
+    if frame["pvalue"].isna().all():
+        title = f"{text.level(alpha)} limits by each method"
+    return _without_empty(
+        Table(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows), frame
+    )
+
+
+def _without_empty(table: Table, frame: pd.DataFrame) -> Table:
+    """Less the column of p-values, if there are none."""
+    if frame["pvalue"].notna().any():
+        return table
+    j = table.header.index("p")
+    header, *rows = ([*row[:j], *row[j + 1 :]] for row in (table.header, *table.rows))
+    return Table(table.title, header, rows)
 
 
 def coverage_tables(frame: pd.DataFrame, coefficient: str | None = None) -> list[Table]:

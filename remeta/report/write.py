@@ -9,12 +9,14 @@ from typing import Any, Literal, get_args
 
 from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import TransformChoice
-from ..exceptions import DataError, check_count, choose, collected_warnings
+from ..exceptions import DataError, check_count, choose, collected_warnings, message_of
 from ..files import write_whole
 from ..graphics import forest_arms
 from ..graphics.forest_arms import ArmsChoice
 from ..inference.base import Draws, Seed
 from ..inputs.types import Column, FilePath
+from ..messages import Words
+from ..progress import working
 from ..results.fitted import Results
 from ..results.posterior import TauPrior
 from ..results.presentation import ALPHA
@@ -22,6 +24,8 @@ from ..results.views.view import view
 from .as_html import SIGNATURE, as_html
 from .compose import compose
 from .subject import Subject
+
+_TITLE = "Meta-analysis"
 
 
 def write_report(
@@ -31,7 +35,7 @@ def write_report(
     method: MethodName | None = None,
     alpha: float = ALPHA,
     transform: TransformChoice = None,
-    title: str = "Meta-analysis",
+    title: str = _TITLE,
     effect: str | None = None,
     reps: int | None = None,
     coverage_reps: int = 2000,
@@ -87,7 +91,7 @@ def write_report(
     own = fit.presentation
     scale = own.scale.under(transform)
     changes: dict[str, Any] = {
-        "scale": replace(scale, effect=effect or scale.effect),
+        "scale": replace(scale, effect=effect, label=None) if effect else scale,
         "method": fit.method(method).name,
         "alpha": float(own.level(alpha)),
         "arms": forest_arms.resolve(fit, arms),
@@ -108,5 +112,8 @@ def write_report(
             prediction=bool(prediction),
             coverage_reps=check_count("coverage_reps", coverage_reps, 2),
         )
-    write_whole(target, as_html(compose(subject, title, caught)).encode())
+    record: list[Words] = [*own.record, *map(message_of, caught)]
+    with working("the report"):
+        page = as_html(compose(subject, (own.title or title) if title == _TITLE else title, record))
+    write_whole(target, page.encode())
     return target

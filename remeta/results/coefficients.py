@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..core.estimate import Estimate, Hypothesis
+from ..core.numerics.linalg import Array
 from ..exceptions import check_alpha
 from ..inference.base import Draws
 from ..inference.table import Method
@@ -28,13 +29,22 @@ class Coefficients:
 
     @classmethod
     def of(
-        cls, estimate: Estimate, values: pd.Series, method: Method, alpha: float, draws: Draws
+        cls,
+        estimate: Estimate,
+        values: pd.Series,
+        method: Method,
+        alpha: float,
+        draws: Draws,
+        nulls: Array,
     ) -> Coefficients:
-        """Test and bound each of the coefficients `values`."""
+        """Bound each of the coefficients `values`, and test those that have one of `nulls`."""
         check_alpha(alpha)
         draws = draws.frozen() if method.random else draws
         rows = np.eye(len(values))
-        outcomes = [method.test(estimate, Hypothesis.single(row), draws=draws) for row in rows]
+        outcomes = [
+            method.test(estimate, Hypothesis.single(row, null), draws=draws)
+            for row, null in zip(rows, np.nan_to_num(nulls), strict=True)
+        ]
         tests = [hypotheses.report(outcome, "", "", "") for outcome in outcomes]
         limits = np.full((2, len(rows), 1), np.nan)
         if method.limits is not None:
@@ -50,7 +60,18 @@ class Coefficients:
         }
         if method.random:
             columns["mc_error"] = [test.mc_error for test in tests]
-        return cls(pd.DataFrame(columns, values.index), method, alpha, draws, tests[0].distribution)
+        frame = pd.DataFrame(columns, values.index)
+        return cls(frame, method, alpha, draws, tests[0].distribution).without_tests(nulls)
+
+    def without_tests(self, nulls: Array) -> Coefficients:
+        """Less the tests of those whose null is NaN: nobody asks whether a prevalence is 50%."""
+        if not np.isnan(nulls).any():
+            return self
+        frame = self.frame.copy()
+        frame.loc[
+            np.isnan(nulls), frame.columns.intersection(["statistic", "pvalue", "mc_error"])
+        ] = np.nan
+        return replace(self, frame=frame)
 
 
 def coefficient_table(title: str, frame: pd.DataFrame, symbol: str, alpha: float) -> Table:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..inference.table import METHODS, Method
-from ..messages import Spelling, Words, in_python
+from ..messages import ForModels, Message, Option, Spelling, Words, in_python
 from . import text
 from .coefficients import Coefficients, coefficient_table
 from .fitted import Results
@@ -57,8 +57,11 @@ class Contents:
         if method.name != "wald":
             wald = results._coefficients("wald", alpha, coefficients.draws)
             shown = {results._wald_title(): wald, text.sentence(method.label): coefficients}
+        nulls = scale.null_coefficients(fit.studies.exog)
         frames = [
-            back_transform(own.frame, direct.transform).rename(index=names or {})
+            back_transform(own.without_tests(nulls).frame, direct.transform).rename(
+                index=names or {}
+            )
             for own in shown.values()
         ]
         wald_table, *chosen = (
@@ -71,7 +74,7 @@ class Contents:
             frame = fitted_values(fit, coefficients, scale)
             others.append(coefficient_table(f"Fitted values: {scale.name}", frame, "", alpha))
         closing, remarks = results._closing(alpha)
-        notes = [_method_note(method), _scale_note(scale, direct), *remarks]
+        notes = [_method_note(method), _scale_note(scale, direct), _null_note(scale), *remarks]
         return cls(
             facts=_facts(results),
             wald=wald_table,
@@ -134,6 +137,17 @@ def _scale_note(scale: Scale, direct: Scale) -> str:
     if scale.natural:
         how = f"on the scale of the {scale.name}"
     return f"Coefficients and their limits are {how}; variances are not."
+
+
+def _null_note(scale: Scale) -> Words:
+    if scale.tested is None:
+        test = ForModels("res.test()", Option("null"))
+        return Message(
+            "This measure has no value that means no effect. For a test, use ", test, "."
+        )
+    if scale.tested == 0 and Scale.of(scale.measure).tested == 0:
+        return ""
+    return f"The effect is tested against {float(scale(scale.tested)):.6g}."
 
 
 def fitted_values(fit: View, coefficients: Coefficients, scale: Scale) -> pd.DataFrame:

@@ -91,10 +91,13 @@ class InferenceResults(StatsmodelsResults):
     def _coefficients(self, method: str | None, alpha: float, draws: Draws) -> Coefficients:
         values = pd.Series(self.fe_params, self.model._studies.xnames)
         alpha = self._presentation.level(alpha)
-        return Coefficients.of(self._estimate, values, self._method(method), alpha, draws)
+        nulls = self._presentation.scale.null_coefficients(self.model._studies.exog)
+        return Coefficients.of(self._estimate, values, self._method(method), alpha, draws, nulls)
 
     def _frame(self, coefficients: Coefficients, transform: Transform | None) -> pd.DataFrame:
-        frame = coefficients.frame.copy()
+        scale = self._presentation.scale.under(transform)
+        nulls = scale.null_coefficients(self.model._studies.exog)
+        frame = coefficients.without_tests(nulls).frame.copy()
         if transform is None:
             for name, values in self._variance_rows(coefficients.alpha).items():
                 frame.loc[name, ["estimate", "ci_lower", "ci_upper"]] = values

@@ -121,13 +121,14 @@ class Posterior:
         -------
         DataFrame
             ``estimate``, ``ci_lower``, ``ci_upper``, and ``pvalue``: twice the smaller
-            probability on one side of 0.
+            probability on one side of no effect.
         """
         rows = np.eye(self._fit.p)
         names = self._fit.model.exog_names
         frame = pd.DataFrame(self._quantiles(rows, alpha), names[:-1], _LIMITS)
         law = self._law(*self._moments(rows))
-        frame.insert(1, "pvalue", 2 * np.minimum(law.above(0), (-law).above(0)))
+        nulls = self._fit.scale.under(transform).null_coefficients(self._fit.studies.exog)
+        frame.insert(1, "pvalue", 2 * np.minimum(law.above(nulls), (-law).above(-nulls)))
         if transform is None:
             tau = self._tau_quantiles(alpha)
             frame.loc[names[-1], _LIMITS] = tau**2

@@ -30,7 +30,11 @@ NULL = Default(0.0)
 
 @dataclass(frozen=True)
 class Presentation:
-    """`arms`, `by` and `order` have a value for each study. `preparation` is for a report."""
+    """`arms`, `by`, `order` and `controls` have a value for each study.
+
+    Rows with the same code in `controls` repeat one control arm. For a report, `preparation` is in
+    the methods, `subset` has the conditions on the rows, and `record` what was done to the data.
+    """
 
     scale: Scale = field(default_factory=Scale)
     arms: Arms = field(default_factory=dict)
@@ -41,6 +45,10 @@ class Presentation:
     alpha: float = 0.05
     prediction: PredictionName | None = None
     preparation: str = ""
+    controls: Array | None = None
+    subset: tuple[str, ...] = ()
+    title: str | None = None
+    record: tuple[str, ...] = ()
 
     def level(self, alpha: float) -> float:
         """A user's `alpha`, or the fit's own if they gave none."""
@@ -53,7 +61,8 @@ class Presentation:
             for arm, columns in self.arms.items()
         }
         by, order = (None if own is None else own[rows] for own in (self.by, self.order))
-        return replace(self, arms=arms, by=by, order=order)
+        controls = None if self.controls is None else self.controls[rows]
+        return replace(self, arms=arms, by=by, order=order, controls=controls)
 
     def filled(self, count: int) -> Presentation:
         """With so many made-up studies at the end, which have no arms and are in no order."""
@@ -63,7 +72,7 @@ class Presentation:
             }
             for arm, columns in self.arms.items()
         }
-        return replace(self, arms=arms, by=None, order=None)
+        return replace(self, arms=arms, by=None, order=None, controls=None)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data, for a saved file."""
@@ -74,6 +83,7 @@ class Presentation:
         }
         for key, column in (("by", self.by), ("order", self.order)):
             state[key] = None if column is None else dump_column(pd.Series(column))
+        state["controls"] = None if self.controls is None else self.controls.tolist()
         return state
 
     @classmethod
@@ -87,6 +97,9 @@ class Presentation:
         for key in ("by", "order"):
             if state[key] is not None:
                 fields[key] = load_column(state[key]).array
+        if state.get("controls") is not None:
+            fields["controls"] = np.array(state["controls"])
+        fields |= {key: tuple(state.get(key, ())) for key in ("subset", "record")}
         return cls(**fields)
 
 

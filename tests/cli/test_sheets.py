@@ -110,7 +110,7 @@ def test_unused_repeats_and_percentages(run):
         ("unused_repeat.csv 'y ~ note' --se se", 2, "repeats.* use --number-repeats "),
         ("catheters.csv --measure or --events2 events1", 2, "both 'events1'"),
         ("catheters.csv --measure or --where year=1900", 2, "No row has"),
-        ("catheters.csv --measure or --where year>=2000", 2, "only for equality"),
+        ("catheters.csv --measure or --where year>=recent", 2, "compares numbers"),
         ("catheters.csv --measure or --where \"author=__import__('os')\"", 2, "No row has"),
         ("catheters.csv --measure or --model mh --method profile", 2, "Use --method wald"),
         ("catheters.csv '~ year' --measure or --model mh", 2, "no moderators"),

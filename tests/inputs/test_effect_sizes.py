@@ -81,6 +81,7 @@ def test_reported_estimates():
         es.from_interval(2, 1, 4)
 
 
+@pytest.mark.filterwarnings("ignore:The counts are sparse")
 def test_zero_cells_are_reported():
     with pytest.warns(remeta.DataWarning, match="0.5 to every cell of rows 'b', 'c', 'e', 'f'"):
         assert es.log_odds_ratio(*COUNTS).attrs["corrected"] == list("bcef")

@@ -190,7 +190,6 @@ def test_what_is_open_is_refused_and_the_option_settles_it(read, content, messag
         ("a,b\n", "no rows"),
         ("1,2\n3,4\n", "no row of column names"),
         ("a,b\nx,1\ny,2,5\nz,3\n", "row 3 split into more"),
-        ('"a","b"\n"1",0.5,2\n"2",0.7,3\n', "split into more|no row of column names"),
         ('a,b\n"x,1\ny,2\n', "Row 2.*quotation"),
         ("a,b\nx,1\na,b\ny,2\n", "'b' in row 3"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "an image"),

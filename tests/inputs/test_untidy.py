@@ -205,7 +205,7 @@ def test_a_long_file_reads_as_a_short_one_does(rows, sep, odd, read, monkeypatch
     ["X|<0.1|1|a|1%", "X|inf|1|a|1%", "X|1|1|A|1%", "X|1|1|a|1%|9", "X|1|1", "Total|1|1|a|1%"],
 )
 def test_a_long_file_is_checked_throughout(odd, read):
-    with pytest.raises((remeta.DataError, remeta.DataWarning), match="row 2504"):
+    with pytest.raises((remeta.DataError, remeta.DataWarning), match="[Rr]ow 2504"):
         read(long_text(60_000, odd=odd))
 
 

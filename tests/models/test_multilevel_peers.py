@@ -49,8 +49,14 @@ def test_against_rma_mv(name):
 def test_against_clubsandwich_and_cooks_distance(name):
     case, robust = CASES[name], CASES[name]["robust"]
     res = model_of(case, held=True).fit(cov_type="cluster", cov_kwds={"groups": robust["cluster"]})
-    frame = res.summary_frame().iloc[: len(res.fe_params)]
-    close([frame.se, frame.df], np.reshape([robust["se"], robust["df"]], (2, -1)), 1e-6)
+    if name == "assink2016":
+        # The reference level is in one study, where clubSandwich's interval does not hold.
+        with pytest.warns(remeta.InferenceWarning, match="single cluster"):
+            assert res.summary_frame().ci_lower.iloc[:3].isna().all()
+        close(res.bse.iloc[:3], robust["se"], 1e-6)
+    else:
+        frame = res.summary_frame().iloc[: len(res.fe_params)]
+        close([frame.se, frame.df], np.reshape([robust["se"], robust["df"]], (2, -1)), 1e-6)
     cooks, expected = (
         model_of(case).fit().get_influence().cooks_distance[0],
         np.array(case["cooks"], dtype=float),

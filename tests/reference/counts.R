@@ -31,7 +31,7 @@ arguments <- function(name) {
 two_risks <- names(tables)[1:5]
 
 mh <- list()
-for (name in names(tables)[1:7]) for (measure in if (name %in% two_risks) c("OR", "RR", "RD") else "IRR") {
+for (name in names(tables)[1:7]) for (measure in if (name %in% two_risks) c("OR", "RR", "RD") else c("IRR", "IRD")) {
   fit <- do.call(rma.mh, c(arguments(name), measure = measure))
   mh[[length(mh) + 1]] <- list(table = name, measure = measure, beta = c(fit$beta), se = fit$se, q = fit$QE,
                                i2 = fit$I2 / 100, cmh = fit$MH, bd = fit$BD, tarone = fit$TA,

@@ -33,13 +33,16 @@ class Sandwich:
         # Row i is the adjusted influence of study i's residual on the coefficients.
         self._influence = weighted @ bread
         self._covariance = np.empty_like(self._influence)
+        alone = []
         order = np.argsort(groups, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
             own = working(rows)
-            self._influence[rows] = (
-                _adjustment(design.basis[rows], own, bread) @ self._influence[rows]
-            )
+            adjustment, lone = _adjustment(design.basis[rows], own, bread)
+            self._influence[rows] = adjustment @ self._influence[rows]
+            alone.append(lone)
             self._covariance[rows] = own @ self._influence[rows]
+        # The directions of the coefficients that only one cluster informs.
+        self._alone = np.hstack(alone)
         scores = self._by_cluster(self._influence * resid[:, None])
         self.cov = scores.T @ scores
 
@@ -51,12 +54,15 @@ class Sandwich:
     def hotelling_df(self, rows: Array) -> float:
         """The degrees of freedom of the Wishart distribution that matches two moments.
 
-        NaN if no residual carries information on some combination of the rows.
+        NaN if some combination of the rows cannot be estimated without one of the clusters. That
+        cluster's error then leaves no trace in the residuals, whatever others may lend to it.
         """
         m = len(rows)
         turned = self.design.constraint(rows, np.zeros((m, 1)))[0]
         influence = self._influence @ turned.T
         root = np.linalg.cholesky(self._bread)
+        if (1e-6 * np.linalg.norm(turned @ root, axis=1) < np.abs(turned @ self._alone).T).any():
+            return np.nan
         # Clusters i and j have score covariance own[i] (if i == j) - shared[i] @ shared[j].T.
         own = self._by_cluster(influence[:, :, None] * (self._covariance @ turned.T)[:, None])
         shared = self._by_cluster(influence[:, :, None] * (self.design.basis @ root)[:, None])
@@ -115,16 +121,20 @@ class ClusteredEstimate(Robust, WeightedEstimate):
         )
 
 
-def _adjustment(basis: Array, working: Array, bread: Array) -> Array:
-    """The matrix that makes one cluster's residuals unbiased for their working covariance."""
+def _adjustment(basis: Array, working: Array, bread: Array) -> tuple[Array, Array]:
+    """The matrix that makes one cluster's residuals unbiased for their working covariance.
+
+    Also the directions of the coefficients that are the cluster's own, in standard errors.
+    """
     root = np.linalg.cholesky(working)
     scaled = np.linalg.solve(root, basis)
     spectrum, vectors = np.linalg.eigh(np.eye(len(root)) - scaled @ bread @ scaled.T)
     # A cluster with a coefficient of its own has residuals that are exactly 0 in that direction.
     keep = spectrum > 1e-10
+    lone = bread @ scaled.T @ vectors[:, ~keep]
     if not keep.any():
-        return np.zeros_like(root)
+        return np.zeros_like(root), lone
     factor = root.T @ root @ vectors[:, keep] * np.sqrt(spectrum[keep])
     directions, singular, _ = np.linalg.svd(factor, full_matrices=False)
     directions = root @ directions
-    return (directions / singular) @ directions.T
+    return (directions / singular) @ directions.T, lone

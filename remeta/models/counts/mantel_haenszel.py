@@ -18,7 +18,7 @@ from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture
 from ...inputs.types import Column, Data, Environment
-from ...messages import EXACT_MODEL, Option
+from ...messages import EXACT_MODEL, Message, Option
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
 from ..base import MetaRegression
@@ -43,8 +43,8 @@ def mantel_haenszel(
     Parameters
     ----------
     events1, n1, events2, n2 : array_like
-        The events and the size of each arm; for ``"irr"``, its time at risk.
-    measure : {"or", "rr", "rd", "irr"}
+        The events and the size of each arm; for ``"irr"`` and ``"ird"``, its time at risk.
+    measure : {"or", "rr", "rd", "irr", "ird"}
         Ratios are estimated on the log scale.
     labels : array_like, optional
         Names of the studies.
@@ -105,8 +105,10 @@ class MantelHaenszel(MetaRegression):
         rows = Rows(None, None, "drop", capture(eval_env))
         studies = inputs.from_formula(formula, data, columns, rows, response=False)
         if studies.xnames != ["Intercept"]:
+            ratio = Option("measure", "irr" if MEASURES[measure].size == "time" else "or")
+            exact = Message(EXACT_MODEL, "" if ratio.value == measure else Message(" with ", ratio))
             raise DataError(
-                "Mantel-Haenszel has no moderators. Use ", Option("by"), ", or ", EXACT_MODEL, "."
+                "Mantel-Haenszel has no moderators. Use ", Option("by"), ", or ", exact, "."
             )
         return cls._from_studies(studies, measure=measure)
 
@@ -118,7 +120,7 @@ class MantelHaenszel(MetaRegression):
         """Pool the studies."""
         with np.errstate(all="ignore"):
             value, variance, weights = MEASURES[self.measure].pool(*self._studies.columns.values())
-        if self.measure == "rd" and not variance > 0:
+        if self.measure in ("rd", "ird") and not variance > 0:
             raise DataError(
                 "No finite estimate of precision exists, because no arm has both outcomes. Report "
                 "the totals, with an exact limit for each arm."

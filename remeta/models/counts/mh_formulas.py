@@ -50,6 +50,16 @@ def _rate_ratio(a: Array, time1: Array, c: Array, time2: Array) -> Pooled:
     return np.log(above / weights.sum()), spread / (above * weights.sum()), weights
 
 
+def _rate_difference(a: Array, time1: Array, c: Array, time2: Array) -> Pooled:
+    weights = time1 * time2 / (time1 + time2)
+    estimate = np.average(a / time1 - c / time2, weights=weights)
+    return (
+        estimate,
+        np.sum(weights**2 * (a / time1**2 + c / time2**2)) / weights.sum() ** 2,
+        weights,
+    )
+
+
 class _Measure(NamedTuple):
     label: str
     pool: Callable[..., Pooled]
@@ -70,5 +80,12 @@ MEASURES = {
     ),
     "irr": _Measure(
         "log rate ratio", _rate_ratio, formulas.log_rate_ratio, "Greenland and Robins 1985", "time"
+    ),
+    "ird": _Measure(
+        "rate difference",
+        _rate_difference,
+        formulas.rate_difference,
+        "Greenland and Robins 1985",
+        "time",
     ),
 }

@@ -64,7 +64,7 @@ class _View(View):
 
     @property
     def shown(self) -> Array:
-        return self.model._informative | (self.model.measure == "rd")
+        return self.model._informative | (self.model.measure in ("rd", "ird"))
 
 
 class MantelHaenszelResults(MetaRegressionResults):
@@ -120,7 +120,7 @@ class MantelHaenszelResults(MetaRegressionResults):
             Whether to correct for continuity, as metafor does.
         """
         a, n1, c, n2 = self._counts()
-        if self.model.measure == "irr":
+        if MEASURES[self.model.measure].size == "time":
             share = n1 / (n1 + n2)
             gap = np.sum(a - (a + c) * share)
             variance = (a + c) @ (share * (1 - share))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...choices import PenaltyName
 from ...core.multilevel.estimate import MultilevelEstimate, MultilevelSampler
 from ...core.multilevel.likelihood import Fit
-from ...core.multilevel.terms import STRUCTURES, is_within
+from ...core.multilevel.terms import STRUCTURES, Term, is_within
 from ...core.numerics.linalg import Array
 from ...core.numerics.parameters import Kind
 from ...core.sampler import Sampler
@@ -131,6 +133,19 @@ def _term_in_words(part: Component) -> str:
     return f"{part.name} ({'; '.join(facts)})"
 
 
+def _shared_variance(term: Term, theta: Array, codes: Array) -> Array:
+    """For each cluster, the part of a term's covariance that is common to its levels."""
+    covariance = term.covariance(theta)[0][0]
+    common = max(covariance[np.triu_indices(term.size, 1)].mean(), 0)
+    shared = np.empty(codes.max() + 1)
+    for j in range(len(shared)):
+        own = np.unique(term.levels[codes == j])
+        # No more can be common than the variance of the levels' best mean.
+        block = covariance[np.ix_(own, own)] + 1e-12 * (common + 1e-100) * np.eye(len(own))
+        shared[j] = common and min(common, 1 / np.linalg.solve(block, np.ones(len(own))).sum())
+    return shared
+
+
 class MultilevelView(View):
     """The view of `MultilevelResults`."""
 
@@ -152,10 +167,16 @@ class MultilevelView(View):
         # Where the variance differs between levels, one interval cannot stand for all.
         return chosen if (layout.shares[layout.is_variance] == 1).all() else None
 
-    def _weights_within(self, codes: Array) -> Array:
+    def cluster_means(self, codes: Array) -> tuple[Array, Array]:
         # Only what varies within a cluster is noise about that cluster's own effect.
         theta = self.estimate.theta.copy()
+        shared = np.zeros(codes.max() + 1)
         for term in self.estimate.problem.layout.terms:
-            if not is_within(term.linked, codes) or is_within(codes, term.groups):
+            spans = is_within(codes, term.groups)
+            if not is_within(term.linked, codes) or (spans and term.size == 1):
                 theta[:, term.variances] = 0
-        return Fit(self.estimate.problem, theta).weights[:, 0]
+            elif spans:
+                shared += _shared_variance(term, self.estimate.theta, codes)
+        weights = Fit(self.estimate.problem, theta).weights[:, 0]
+        totals = np.bincount(codes, weights)
+        return np.bincount(codes, weights * self.studies.y) / totals, 1 / totals - shared

@@ -14,6 +14,7 @@ from ...core.numerics.linalg import Array
 from ...exceptions import DataError
 from ...inputs.studies import Studies, TooFewError
 from ...inputs.types import Column
+from ...progress import counted
 from ..fitted import Results
 from ..influence import ClusterInfluence, Influence, Refit, Spread
 from .view import Job, View, view
@@ -46,7 +47,7 @@ class Subsets(Job):
         studies = self.fit.studies
         rows = np.arange(len(studies.y))
         needed = self.fit.p + max(spare, self.fit.estimates_tau2 and not common)
-        for j in range(len(status)):
+        for j in counted(range(len(status)), "refit"):
             inside = keep(rows, np.array(j))
             if inside.sum() < needed:
                 status[j] = screening.TOO_FEW

@@ -125,8 +125,16 @@ class View:
         return plain, self.textbook if self.estimate.clusters is None else "cluster-robust"
 
     def hypothesis(self, spec: Constraints | None) -> tuple[Hypothesis, str]:
-        """A user's hypothesis and its wording; by default, that the last coefficient is 0."""
+        """A user's hypothesis and its wording; by default, no effect in the last coefficient."""
+        last = np.eye(self.p)[-1:]
+        if spec is None and np.nan_to_num(null := self.no_effect(last[0])):
+            spec = (last, null)
         return hypotheses.parse(self.studies.xnames[-1] if spec is None else spec, self.model)
+
+    def no_effect(self, contrast: Array) -> float:
+        """The value of a contrast under no effect; NaN if it has none, as a prevalence."""
+        used = contrast != 0
+        return float(contrast[used] @ self.scale.null_coefficients(self.studies.exog)[used])
 
     def subject(self, hypothesis: Hypothesis) -> str:
         """What a hypothesis is about, in words."""
@@ -151,12 +159,9 @@ class View:
 
     def cluster_means(self, codes: Array) -> tuple[Array, Array]:
         """The pooled effect of each cluster, and its variance."""
-        weights = self._weights_within(codes)
+        weights = self.weights
         totals = np.bincount(codes, weights)
         return np.bincount(codes, weights * self.studies.y) / totals, 1 / totals
-
-    def _weights_within(self, codes: Array) -> Array:
-        return self.weights
 
     def refuse(self, what: str) -> NoReturn:
         """Say that this model cannot do it."""

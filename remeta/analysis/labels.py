@@ -1,0 +1,45 @@
+"""What the rows of a sheet go by, in messages, tables and plots."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..reading.meanings import naming
+from ..reading.table import Table
+
+
+def default_label(table: Table, index: pd.Index | None) -> str | None:
+    """A column called Study or Author, unless a table in memory has names in its own `index`."""
+    if index is not None and index.dtype.kind not in "iu":
+        return None
+    headers = [*naming(table.columns, "study"), *naming(table.columns, "author")]
+    headers = [header for header in headers if header not in table.repeated]
+    # Running numbers name a study less well than words do.
+    worded = [header for header in headers if np.isnan(table.numbers(header)).any()]
+    return next(iter(worded or headers), None)
+
+
+def row_labels(
+    frame: pd.DataFrame, table: Table, header: str | None, asked: bool, index: pd.Index | None
+) -> pd.Index:
+    """Those under a `header`, or else a table's own `index`, or else the numbers in the file."""
+    rows = frame.index if index is None else index[frame.index - 1]
+    if header is None:
+        return rows
+    labels = frame[header].to_numpy(object, copy=True) if asked else _default(table, header)
+    # A study without a name still needs one in messages.
+    missing = pd.isna(labels) | (labels == "")
+    labels[missing] = [f"row {row}" for row in rows[missing]]
+    return pd.Index(labels)
+
+
+def _default(table: Table, header: str) -> np.ndarray:
+    words = table.words(header)
+    if not np.isnan(table.numbers(header)).any():
+        # A bare number would pass for that of a row.
+        return f"{header} " + words
+    years = naming(table.columns, "year")
+    if years and naming([header], "author") and not pd.Index(words).is_unique:
+        return np.array([*map(str.strip, words + " " + table.words(years[0]))], dtype=object)
+    return words
