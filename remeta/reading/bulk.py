@@ -20,6 +20,12 @@ from .cells import Cell, as_text, clean, is_clean, is_missing, readings
 
 HEAD = 1000
 TAIL = 50
+# From 3.1 on, pandas reads every digit unasked.
+_EXACT: dict[str, Any] = (
+    {}
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    else {"float_precision": "round_trip"}
+)
 _MISSING = ["", "NA", "N/A", "NR", "NaN", "nan", "na", "n/a", "#N/A", ".", "-"]
 _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)([{mark}]\d+)?([eE][-+]?\d+)?") for mark in ".,"}
 
@@ -97,7 +103,7 @@ class Bulk:
                 dtype={j: object for j in range(width) if j not in plain},
                 keep_default_na=False,
                 na_values=cast(Any, dict.fromkeys(plain, _MISSING)),
-                float_precision="round_trip" if long else None,
+                **(_EXACT if long else {}),
             )
         filled = self.widths[top:end] > 0
         keep = slice(None) if filled.all() else filled
