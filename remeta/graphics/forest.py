@@ -128,7 +128,10 @@ def plot_forest(
         alpha = res.attrs.get("alpha", alpha)
         response = res.attrs.get("response", "")
         headings = [Heading(res.attrs.get("heading", ""))]
-        headings += [Heading(name, "", "right") for name in ("τ²", "I²", "p")]
+        headings += [
+            Heading(name, "", "right")
+            for name in ("τ²", "I²", "p" if res["pvalue"].notna().any() else "")
+        ]
         favours = res.attrs.get("favours") if favours is None else favours
     else:
         fit = view(res, "plot_forest")

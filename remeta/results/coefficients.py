@@ -69,7 +69,10 @@ class Coefficients:
             return self
         frame = self.frame.copy()
         frame.loc[
-            np.isnan(nulls), frame.columns.intersection(["statistic", "pvalue", "mc_error"])
+            np.isnan(nulls),
+            frame.columns.intersection(
+                ["statistic", "pvalue", "mc_error", *([] if self.symbol == "t" else ["df"])]
+            ),
         ] = np.nan
         return replace(self, frame=frame)
 
