@@ -26,6 +26,8 @@ def check_request(request: Request) -> None:
         lookup(request.method)
     if request.max_coefficients is not None:
         check_count(Option("max_coefficients"), request.max_coefficients)
+    if request.coverage_reps:
+        check_count(Option("coverage_reps"), request.coverage_reps, 2)
     _check_model(request)
     estimator_of(request)
     _check_scale(request)

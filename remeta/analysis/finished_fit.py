@@ -46,7 +46,9 @@ class FinishedFit:
         prior = request.tau_prior
         if isinstance(prior, str):
             prior = priors.parse(prior)
-        posterior = None if prior is None else results.posterior(prior)
+        posterior = None
+        if prior is not None or request.coef_prior:
+            posterior = results.posterior(prior, priors.of_coefficients(request.coef_prior or ()))
         draws = Draws(request.reps, request.seed)
         return cls(
             results,
@@ -154,6 +156,7 @@ class FinishedFit:
         frame = posterior.summary_frame(alpha)
         entries: dict[str, object] = {
             "tau_prior": posterior.prior_name,
+            "coef_prior": posterior.coef_prior,
             "params": frame["estimate"].to_dict(),
             "pvalues": frame["pvalue"].to_dict(),
             "conf_int": _limits(frame),

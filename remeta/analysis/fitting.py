@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..core.counts.estimate import NoVarianceError
 from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
 from ..effect_sizes.measures import MEASURES, Measure
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import NaturalScale
-from ..exceptions import DataError, check_variance, choose, record
+from ..exceptions import DataError, check_variance, choose, name_rows, record, warn
 from ..inputs.columns import as_numbers, rows_at
 from ..messages import Option
 from ..models.table import MODELS
@@ -50,17 +53,35 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
     check_together(sheet, request)
     model = MODELS[request.model_name]
     preparation = []
+    left_out = []
     if request.measure:
         sheet = _without_placeholders(sheet, request.measure, model.raw)
     if request.measure and not model.raw:
         effects = _effects(sheet, request, MEASURES[request.measure])
         sheet = _with_effects(sheet, effects)
         preparation = _corrections(effects)
+        left_out = effects.attrs.get("dropped", [])
     arguments = _arguments(sheet, request)
     preparation.append(dependence.assumption(request, sheet.groups))
     presentation = _presentation(sheet, request, " ".join(filter(None, preparation)))
-    with _most_coefficients(request.max_coefficients):
-        return model.fit(sheet.formula, sheet.data, presentation, arguments)
+    with _most_coefficients(request.max_coefficients), _said_once(left_out):
+        try:
+            return model.fit(sheet.formula, sheet.data, presentation, arguments)
+        except NoVarianceError as error:
+            if request.tau_prior is None:
+                raise
+            warn(f"{error.reason} The fit is the common effect: report the posterior.")
+        common = {**arguments, "estimator": Fixed()}
+        return model.fit(sheet.formula, sheet.data, presentation, common)
+
+
+@contextmanager
+def _said_once(left_out: list[object]) -> Iterator[None]:
+    """The measure has said why these rows are missing, so the model need not."""
+    with warnings.catch_warnings():
+        again = f"Dropped {name_rows(left_out)} for missing values in 'effect', 'var'."
+        warnings.filterwarnings("ignore", re.escape(again))
+        yield
 
 
 def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:

@@ -43,7 +43,9 @@ class Spec:
     def read(self, name: str, value: object) -> object:
         """A value in its standard form, or an error."""
         if self.form == "several" and isinstance(value, Mapping):
-            value = [f"{key}={item}" for key, items in value.items() for item in _listed(items)]
+            value = [
+                f"{key}={_written(item)}" for key, items in value.items() for item in _listed(items)
+            ]
         if self.form in ("several", "pair"):
             value = tuple(map(str, _listed(value)))
         if self.open:
@@ -59,6 +61,13 @@ class Spec:
         ):
             raise DataError(Option(name), f" takes {expected}, not {value!r}.")
         return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _written(value: Any) -> str:
+    """As at the command line, also for a frozen normal distribution."""
+    if getattr(getattr(value, "dist", None), "name", "") == "norm":
+        return f"normal:{float(value.mean())!r},{float(value.std())!r}"
+    return str(value)
 
 
 def _listed(value: object) -> list[object]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from ..exceptions import DataError, choose
 from ..messages import Option
 
 if TYPE_CHECKING:
-    from ..results.posterior import TauPrior
+    from ..results.credible import TauPrior
 
 # For each name: its numbers, and the distribution from `scipy.stats` and them.
 _PRIORS: dict[str, tuple[str, Any]] = {
@@ -40,3 +41,26 @@ def parse(spec: str) -> TauPrior:
     raise DataError(
         "Write ", Option("tau_prior"), f" as {name}:{form}, the last number positive, not {spec!r}."
     )
+
+
+def of_coefficients(specs: Iterable[str]) -> dict[str, TauPrior]:
+    """The priors that texts such as ``Intercept=normal:0,1`` name."""
+    from scipy import stats
+
+    found = {}
+    for spec in specs:
+        name, _, law = spec.rpartition("=")
+        kind, _, rest = law.partition(":")
+        try:
+            mean, sd = map(float, rest.split(","))
+        except ValueError:
+            mean = sd = math.nan
+        if not (name and kind.strip().lower() == "normal" and math.isfinite(mean + sd) and sd > 0):
+            example = Option("coef_prior", "Intercept=normal:0,1")
+            raise DataError(
+                f"Write NAME=normal:MEAN,SD with a positive SD, not {spec!r}: ", example, "."
+            )
+        if name.strip() in found:
+            raise DataError(f"{name.strip()!r} has two priors. Give one.")
+        found[name.strip()] = stats.norm(mean, sd)
+    return found

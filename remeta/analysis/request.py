@@ -27,7 +27,7 @@ from .options import Options, choice, column, option
 
 if TYPE_CHECKING:
     from ..penalties import Penalty
-    from ..results.posterior import TauPrior
+    from ..results.credible import TauPrior
 
 _FIT = ("fit",)
 _FIT_AND_COMPARE = ("fit", "compare")
@@ -99,6 +99,12 @@ class InferenceOptions(Options):
         f"add the posterior under this prior: {priors.FORMS}",
         metavar="PRIOR",
         open=True,
+        commands=_FIT,
+    )
+    coef_prior: str | Sequence[str] | Mapping[str, object] | None = option(
+        "add the posterior under this prior for a coefficient, on the scale of the model",
+        "several",
+        metavar="NAME=normal:MEAN,SD",
         commands=_FIT,
     )
     by: str | None = column("fit each group too, and test between them", commands=_FIT)
@@ -229,6 +235,12 @@ class OutputOptions(Options):
     )
     effect_name: str | None = option(
         "what to call the effect, as it is shown", metavar="TEXT", commands=_FIT_AND_COMPARE
+    )
+    coverage_reps: int | None = option(
+        "the samples of the report's simulation, if not as many as suit the model; 0 for none",
+        "integer",
+        metavar="N",
+        commands=_FIT,
     )
     arms: Sequence[str] | None = option(
         "the arms' headings in plots", "pair", metavar="NAME", commands=_FIT

@@ -49,6 +49,8 @@ def _refuse_idle_options(request: Request) -> None:
         raise DataError("--prediction goes with --forest or --report.")
     if not (request.plots or request.report) and (request.arms or request.favours or request.order):
         raise DataError("--arms, --favours and --order go with a plot or --report.")
+    if request.coverage_reps is not None and not request.report:
+        raise DataError("--coverage-reps goes with --report.")
     if request.title and not (request.plots or request.report):
         raise DataError("--title goes with a plot or --report.")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..choices import MethodName
 from .numerics.design import Design
 from .numerics.linalg import Array, apply, dot, invert, left, project, quadratic
+from .posterior import CoefPrior, Integral, Prior
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,13 @@ class Estimate:
     holds_tau2 = False
     # Why there is no likelihood to profile, if there is none.
     no_likelihood: str | None = None
+    # Why there is no `integral`, if there is none.
+    no_posterior: str | None = "it needs the usual weights, and counts or known sampling variances"
     # For a cluster-robust covariance, each study's cluster, coded 0, 1, ...
     clusters: Array | None = None
     default_method: MethodName = "profile"
+    # For each variance, the share of the rows that have it.
+    shares: Array = np.ones(1)
 
     design: Design
     coef: Array
@@ -109,6 +115,26 @@ class Estimate:
     def between(self) -> Array:
         """The variance of true effects about the fitted values."""
         return self.tau2
+
+    def between_at(self, loadings: Array) -> Array:
+        """The same, (m, n), for new studies with the variances that (m, M) `loadings` pick."""
+        return loadings * self.between
+
+    def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
+        """The posterior of one outcome, under a prior for tau or else the reference prior."""
+        raise NotImplementedError
+
+    def unbounded(self) -> Array:
+        """Whether each outcome's posterior is improper under the reference prior."""
+        return np.zeros(len(self.tau2), dtype=bool)
+
+    @cached_property
+    def reference_integrals(self) -> list[Integral | None]:
+        """For each outcome; None where it is improper."""
+        flat = CoefPrior.flat(self.design.p)
+        return [
+            None if no else self.integral(None, flat, j) for j, no in enumerate(self.unbounded())
+        ]
 
     def prediction_df(self, rows: Array) -> Array | None:
         """The (m, n) degrees of freedom of a textbook prediction interval; None for the normal."""

@@ -18,6 +18,7 @@ from .normal import contrasts, moments, ridge
 from .normal.likelihood import Profile
 from .normal.problem import Problem, WeightedFit
 from .numerics.linalg import Array, quadratic
+from .posterior import CoefPrior, Integral, Prior
 
 
 class WeightedEstimate(Estimate):
@@ -54,6 +55,8 @@ class WeightedEstimate(Estimate):
         if penalty is None:
             self.no_likelihood = f"this fit is by {estimator.label}"
         self.default_method = estimator.default_method
+        if self.known_variances:
+            self.no_posterior = None
         if self.is_ridge:
             self.cov = self.fit.sandwich(problem.var + self.between)
 
@@ -61,6 +64,11 @@ class WeightedEstimate(Estimate):
     def between(self) -> Array:
         """The variance of true effects. A ridge's own tau2 only sets its weights."""
         return self.ml.tau2 if self.is_ridge else self.tau2
+
+    def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
+        from .normal.posterior import TauPosterior
+
+        return TauPosterior(self.problem.take(np.array([outcome])), prior, coef_prior)
 
     @cached_property
     def ml(self) -> WeightedEstimate:

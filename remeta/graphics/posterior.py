@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
+def plot_posterior(
+    posterior: Posterior,
+    *,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+    component: str | None = None,
+) -> Figure:
     """Draw the prior and posterior densities of tau. Where they agree, the data say little.
 
     Parameters
@@ -27,6 +33,8 @@ def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None
     alpha : float
         One minus the probability of the shaded interval.
     ax : matplotlib.axes.Axes, optional
+    component : str, optional
+        In a multilevel model, which tau; by default the first.
 
     Returns
     -------
@@ -34,7 +42,8 @@ def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None
     """
     if not isinstance(posterior, Posterior):
         raise DataError("plot_posterior needs what res.posterior() returns.")
-    median, lower, upper = posterior.summary_frame(alpha).iloc[-1].drop("pvalue")
+    own = posterior._tau_names[posterior._component(component)]
+    median, lower, upper = posterior.summary_frame(alpha).drop(columns="pvalue").T[own].to_numpy()
     # With two studies the upper limit is too far out to see the peak beside it.
     end = min(1.3 * upper, 8 * median) or 1.0
     tau = np.unique(
@@ -42,13 +51,14 @@ def plot_posterior(posterior: Posterior, *, alpha: float = 0.05, ax: Axes | None
             end * np.linspace(1e-3, 1, 400), np.linspace(lower, upper, 100).clip(end / 1e3, end)
         )
     )
-    curves = posterior.tau_density(tau)
+    curves = posterior.tau_density(tau, own)
     name = f"Prior: {posterior.prior_name}"
     if posterior.tau_prior is None:
         curves["prior"] *= 0.5 * curves["posterior"].max() / curves["prior"].max()
         name += " (improper; any height)"
-    ax = style.axes(ax, "τ", "Density")
-    ax.plot(tau, curves["prior"], color=GREY, linestyle="--", label=name)
+    ax = style.axes(ax, "τ" + own.removeprefix("tau").strip("_"), "Density")
+    if curves["prior"].notna().any():
+        ax.plot(tau, curves["prior"], color=GREY, linestyle="--", label=name)
     ax.plot(tau, curves["posterior"], color=BLUE, label="Posterior")
     label = f"{text.level(alpha)} interval: {lower:.3g} to {upper:.3g}"
     inside = (tau >= lower) & (tau <= upper)

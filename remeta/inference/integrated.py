@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..core.estimate import Hypothesis
+from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.normal import integration
 from ..core.numerics.linalg import Array
@@ -29,16 +29,16 @@ class _Found(NamedTuple):
     side: Array
 
 
-def _integrate(
+def _in_batches(
     estimate: WeightedEstimate,
     rows: Array,
     tail: float | None,
     null: Array | None,
-    new_study: bool = False,
+    new_study: bool,
 ) -> _Found:
     """The limits if there is a `tail`, and the tails if there are `null` values."""
     problem = estimate.problem
-    shape = (len(rows), estimate.problem.n)
+    shape = (len(rows), problem.n)
     found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
     depth = integration.DEPTH + max(np.log(_REMOTE / (tail or 1)), 0)
     for at, nodes in integration.tabulate(problem, rows, depth):
@@ -61,9 +61,43 @@ def _integrate(
     return found
 
 
-def test(
-    estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
-) -> TestResult:
+def _one_by_one(
+    estimate: Estimate, rows: Array, tail: float | None, null: Array | None, loadings: Array | None
+) -> _Found:
+    """The same from each outcome's own integral. An improper one bounds nothing."""
+    shape = (len(rows), len(estimate.tau2))
+    unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
+    found = _Found(unbounded, np.full(shape, np.log(0.5)), np.ones(shape))
+    for j, integral in enumerate(estimate.reference_integrals):
+        if integral is None:
+            continue
+        law = integral.law(rows, loadings)
+        if tail is not None:
+            found.limits[:, :, j] = law.limits(tail)
+        if null is not None:
+            value = np.broadcast_to(null, shape)[:, j]
+            above = law.above(value)
+            below = (-law).above(-value)
+            found.side[:, j] = np.where(above < below, 1.0, -1.0)
+            found.log_tail[:, j] = np.log(
+                np.clip(np.minimum(above, below), integral.smallest_tail, 0.5)
+            )
+    return found
+
+
+def _integrate(
+    estimate: Estimate,
+    rows: Array,
+    tail: float | None,
+    null: Array | None,
+    loadings: Array | None = None,
+) -> _Found:
+    if isinstance(estimate, WeightedEstimate):
+        return _in_batches(estimate, rows, tail, null, loadings is not None)
+    return _one_by_one(estimate, rows, tail, null, loadings)
+
+
+def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> TestResult:
     """The test. Its statistic is the normal score that has the same p-value."""
     _limits, (log_tail,), (side,) = _integrate(estimate, hypothesis.rows, None, hypothesis.values)
     tail = np.exp(log_tail)
@@ -73,17 +107,17 @@ def test(
     return TestResult(z, np.where((side < 0) == (alternative == "larger"), tail, 1 - tail), "z")
 
 
-def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
+def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
     """The limits of each contrast."""
     return _integrate(estimate, rows, tail, None).limits
 
 
-def prediction(estimate: WeightedEstimate, rows: Array, tail: float) -> Array:
+def prediction(estimate: Estimate, rows: Array, tail: float, loadings: Array) -> Array:
     """The limits for the true effect of a new study with each row of moderators."""
-    return _integrate(estimate, rows, tail, None, new_study=True).limits
+    return _integrate(estimate, rows, tail, None, loadings).limits
 
 
-def screen(estimate: WeightedEstimate, rows: Array, tail: float) -> Screening:
+def screen(estimate: Estimate, rows: Array, tail: float) -> Screening:
     """The limits and p-values from one set of nodes."""
     found = _integrate(estimate, rows, tail, np.zeros(1))
     return Screening(found.limits, 2 * np.exp(found.log_tail))

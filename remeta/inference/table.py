@@ -32,6 +32,9 @@ from .base import Draws, Screening, TestResult, as_alternative, quantile
 Need = Callable[[Estimate], "str | None"]
 
 
+UNBOUNDED = "these data leave a variance unbounded, so its posterior needs a prior for tau"
+
+
 def known_variances(estimate: Estimate) -> str | None:
     """Only the main model qualifies."""
     if estimate.known_variances:
@@ -70,6 +73,16 @@ def _spare_studies(estimate: Estimate) -> str | None:
     return None if estimate.df_resid.min() > 0 else "it needs more studies than coefficients"
 
 
+def _posterior(estimate: Estimate) -> str | None:
+    return estimate.no_posterior
+
+
+def _proper(estimate: Estimate) -> str | None:
+    if len(estimate.tau2) == 1 and estimate.unbounded()[0]:
+        return UNBOUNDED
+    return None
+
+
 def _no_sandwich(estimate: Estimate) -> str | None:
     return "a ridge fit has its own sandwich covariance" if estimate.is_ridge else None
 
@@ -101,7 +114,7 @@ class Method:
     scale: Callable[..., Array | float] | None = None
     # ``screen(estimate, rows, tail)``: `limits` and p-values for 0, where they share their work.
     screen: Callable[..., Screening] | None = None
-    # ``prediction(estimate, rows, tail)``: its own limits for a new study, if it has them.
+    # ``prediction(estimate, rows, tail, loadings)``: its own limits for a new study, if any.
     prediction: Callable[..., Array] | None = None
     # What a summary and a report say about it.
     note: str = ""
@@ -173,19 +186,20 @@ class Method:
         rows: Array,
         tail: float,
         student: bool = True,
-        between: Array | None = None,
+        loadings: Array | None = None,
     ) -> Array:
         """Limits for a new study's true effect, shape (2, m, n).
 
-        The textbook interval adds `between`, by default the fit's, to the squared standard error.
+        The textbook interval adds to the squared standard error the variances that the (m, M)
+        `loadings` pick; by default those of an average row.
         """
+        if loadings is None:
+            loadings = np.tile(estimate.shares, (len(rows), 1))
         if self.prediction is not None:
-            return self.prediction(estimate, rows, tail)
+            return self.prediction(estimate, rows, tail, loadings)
         value, se = self.reported(estimate, rows)
         df = estimate.prediction_df(rows) if student else None
-        half = quantile(tail, df) * np.sqrt(
-            se**2 + (estimate.between if between is None else between)
-        )
+        half = quantile(tail, df) * np.sqrt(se**2 + estimate.between_at(loadings))
         return np.array([value - half, value + half])
 
     def reported(self, estimate: Estimate, rows: Array) -> tuple[Array, Array]:
@@ -247,8 +261,8 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("noma", "Noma-corrected ratio", noma.test, noma.interval,
            (*_RANDOM_EFFECTS, _no_moderators), joint=False, refits="ml", source="Noma 2011"),
     Method("integrated", "integrated", integrated.test, integrated.interval,
-           (*_RANDOM_EFFECTS, _spare_studies), joint=False, refits="reml",
-           screen=integrated.screen, prediction=integrated.prediction,
+           (_posterior, independence, _estimated_tau2, _spare_studies, _proper), joint=False,
+           refits="reml", screen=integrated.screen, prediction=integrated.prediction,
            note="The integrated tests and limits average over tau2 under the reference prior "
                 "(Jeffreys' prior for the restricted likelihood), and so use no estimate of it."),
     Method("double-resampling", "double resampling", double_resampling.test,

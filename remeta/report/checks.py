@@ -14,6 +14,7 @@ from . import tables
 from .document import Paragraph, Picture
 from .subject import Part, Ran, Subject, call
 
+_REPS = 2000
 # For a model whose every fit is a numerical search.
 _COSTLY_REPS = 500
 _FEW_FOR_A_FUNNEL = 10
@@ -60,8 +61,10 @@ def comparison(subject: Subject) -> Part:
 def coverage(subject: Subject) -> Part:
     """The simulated coverage."""
     fit = subject.fit
+    if subject.coverage_reps == 0:
+        return
     subject.need_few()
-    reps = min(subject.coverage_reps, _COSTLY_REPS) if fit.costly else subject.coverage_reps
+    reps = subject.coverage_reps or (_COSTLY_REPS if fit.costly else _REPS)
     options: dict[str, Any] = {"reps": reps, "seed": subject.draws.seed, "alpha": subject.alpha}
     if fit.estimator.cross_validates:
         options["methods"] = USUAL

@@ -49,14 +49,24 @@ def posterior(subject: Subject) -> Part:
     (facts, *others), notes = own._tables(subject.alpha, subject.transform, subject.names)
     yield replace(facts, title=subject.title(facts.title))
     yield from others
-    yield Picture("Prior and posterior of tau", graphics.plot_posterior(own, alpha=subject.alpha))
+    for name in own._tau_names:
+        figure = graphics.plot_posterior(own, alpha=subject.alpha, component=name)
+        yield Picture(f"Prior and posterior of {name}", figure)
     yield from map(Paragraph, notes)
+    arguments = ["None" if own.tau_prior is None else f"stats.{own.prior_name}"]
+    normal = {name: f"norm({mean!r}, {sd!r})" for name, (mean, sd) in own.coef_prior.items()}
+    if normal:
+        arguments.append(
+            "{" + ", ".join(f"{name!r}: stats.{law}" for name, law in normal.items()) + "}"
+        )
+    priors = [f"{'each ' * (len(own._tau_names) > 1)}τ the prior {own.prior_name}"]
+    priors += [f"{name} the prior {law}" for name, law in normal.items()]
+    flat = f", and the {'other ' * bool(normal)}coefficients a flat one" * (
+        len(normal) < subject.fit.p
+    )
     yield Ran(
-        f"res.posterior(stats.{own.prior_name}).summary({subject.alpha!r})",
-        Sentence(
-            f"A Bayesian analysis gave τ the prior {own.prior_name}, in SciPy's notation, and the "
-            "coefficients a flat one."
-        ),
+        f"res.posterior({', '.join(arguments)}).summary({subject.alpha!r})",
+        Sentence(f"A Bayesian analysis gave {', '.join(priors)}, in SciPy's notation{flat}."),
     )
 
 
@@ -72,6 +82,11 @@ def forest(subject: Subject) -> Part:
         how = f"the {name} one, on Student's t"
         if method.prediction:
             how = "integrated over τ² under the reference prior"
+            if not fit.estimate.known_variances:
+                how += (
+                    ". For this model that is remeta's own extension, and the simulations in its "
+                    "documentation are the evidence"
+                )
         yield Ran(
             f"res.get_prediction(method={method.name!r}).conf_int({subject.alpha!r}, obs=True)[0]",
             Sentence(f"The prediction interval is {how}."),

@@ -40,7 +40,14 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
         with working(f"drawing {target}"):
             files[target] = _picture(_plot(name, fit, draws), target, request.title)
     if request.report:
-        subject = Subject(fit, finished.coefficients, draws, finished.posterior, spell=spell)
+        subject = Subject(
+            fit,
+            finished.coefficients,
+            draws,
+            finished.posterior,
+            coverage_reps=request.coverage_reps,
+            spell=spell,
+        )
         title = request.title or (
             f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
         )

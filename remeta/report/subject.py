@@ -46,7 +46,7 @@ class Subject:
     draws: Draws
     posterior: Posterior | None = None
     prediction: bool = True
-    coverage_reps: int = 2000
+    coverage_reps: int | None = None
     # How the front end writes the options that a message mentions.
     spell: Spelling = in_python
 

@@ -17,8 +17,8 @@ from ..inference.base import Draws, Seed
 from ..inputs.types import Column, FilePath
 from ..messages import Words
 from ..progress import working
+from ..results.credible import CoefPriors, TauPrior
 from ..results.fitted import Results
-from ..results.posterior import TauPrior
 from ..results.presentation import ALPHA
 from ..results.views.view import view
 from .as_html import SIGNATURE, as_html
@@ -38,7 +38,7 @@ def write_report(
     title: str = _TITLE,
     effect: str | None = None,
     reps: int | None = None,
-    coverage_reps: int = 2000,
+    coverage_reps: int | None = None,
     seed: Seed = 0,
     overwrite: bool = False,
     prediction: bool | PredictionName = True,
@@ -46,6 +46,7 @@ def write_report(
     by: Column | Literal[False] | None = None,
     arms: ArmsChoice = None,
     favours: Sequence[str] | None = None,
+    coef_prior: CoefPriors | None = None,
 ) -> Path:
     """Write one self-contained HTML file with the results, checks, plots, methods and code.
 
@@ -62,8 +63,9 @@ def write_report(
     title : str
     effect : str, optional
         What the effects are, such as ``"log risk ratio"``.
-    coverage_reps : int
-        Replicates in each scenario of `calibrate`.
+    coverage_reps : int, optional
+        Replicates in each scenario of `calibrate`; 0 leaves it out. By default 2,000, and fewer for
+        counts and multilevel models.
     seed : int, optional
         For everything random in the report.
     overwrite : bool
@@ -74,6 +76,8 @@ def write_report(
         Add the posterior under this prior for tau.
     by, arms, favours
         As in `plot_forest`. `by` also adds the table of subgroups.
+    coef_prior : dict, optional
+        As in ``res.posterior``.
 
     Returns
     -------
@@ -108,9 +112,11 @@ def write_report(
             fit,
             fit.coefficients(None, alpha, draws),
             draws,
-            posterior=None if tau_prior is None else fit.results.posterior(tau_prior),
+            posterior=fit.results.posterior(tau_prior, coef_prior)
+            if tau_prior or coef_prior
+            else None,
             prediction=bool(prediction),
-            coverage_reps=check_count("coverage_reps", coverage_reps, 2),
+            coverage_reps=coverage_reps and check_count("coverage_reps", coverage_reps, 2),
         )
     record: list[Words] = [*own.record, *map(message_of, caught)]
     with working("the report"):

@@ -14,13 +14,12 @@ from ..effect_sizes.scale import TransformChoice
 from ..exceptions import DataError
 from ..files import write_whole
 from ..inference.base import Draws, Seed
-from ..inference.table import METHODS
 from ..inputs.types import Column, FilePath
-from ..messages import FIT
 from .contents import Contents
+from .credible import CoefPriors, TauPrior
 from .fitted import Results
 from .influence import ClusterInfluence, Influence
-from .posterior import Posterior, TauPrior
+from .posterior import Posterior
 from .presentation import ALPHA
 from .summary import Summary, Summary2
 from .views.subsets import Subsets
@@ -61,26 +60,30 @@ class MetaRegressionResults(Results):
         """
         return Subsets.of(self._view(self)).influence("get_influence", cluster)
 
-    def posterior(self, tau_prior: TauPrior | None = None) -> Posterior:
+    def posterior(
+        self, tau_prior: TauPrior | None = None, coef_prior: CoefPriors | None = None
+    ) -> Posterior:
         """Integrate over tau2, under the reference prior or one of yours.
 
-        The coefficients have a flat prior. The result does not depend on the fit's estimator.
+        The result does not depend on the fit's estimator. Counts have a posterior too, and so has a
+        multilevel model whose free parameters are variances.
 
         Parameters
         ----------
         tau_prior : frozen scipy.stats distribution, optional
             For tau, the standard deviation of the true effects, such as ``halfnorm(scale=0.5)``.
             The default is the reference prior of ``method="integrated"``.
+        coef_prior : dict, optional
+            Normal priors by the names of coefficients, as in ``{"Intercept": norm(0, 1)}``, on the
+            scale of the model. The others have a flat one.
 
         Returns
         -------
         Posterior
         """
         fit = self._view(self)
-        fit.weighted("A posterior")
-        if reason := METHODS["integrated"].obstacle(self._estimate):
-            raise DataError(f"There is no posterior: {reason}. Use ", FIT, " without clusters.")
-        return Posterior(fit, tau_prior)
+        fit.need_posterior(tau_prior is not None)
+        return Posterior(fit, tau_prior, coef_prior)
 
     def joint_region(self, alpha: float = 0.05, points: int = 201) -> pd.DataFrame:
         """Return the confidence region for the mean effect and tau2, in the model that has one."""

@@ -288,9 +288,9 @@ class InferenceResults(StatsmodelsResults):
         """
         rows, index = design_rows(self.model._studies, exog, bool(transform))
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
-        between = self._between(exog, len(rows))
+        loadings = self._loadings(exog, len(rows))
         return Prediction(
-            self._estimate, rows, between, index, method, distribution, back, Draws(reps, seed)
+            self._estimate, rows, loadings, index, method, distribution, back, Draws(reps, seed)
         )
 
     def summary_frame(
@@ -326,6 +326,6 @@ class InferenceResults(StatsmodelsResults):
             )
         return self._frame(self._coefficients(method, alpha, Draws(reps, seed)), transform)
 
-    def _between(self, exog: Any, count: int) -> Array:
-        """The variance of a new study's true effect, for each row of a user's new data."""
-        return np.full(count, self._estimate.between[0])
+    def _loadings(self, exog: Any, count: int) -> Array:
+        """For each row of a user's new data, which variances a new study's true effect has."""
+        return np.ones((count, 1))

@@ -56,7 +56,7 @@ class Prediction:
         self,
         estimate: Estimate,
         rows: Array,
-        between: Array,
+        loadings: Array,
         index: pd.Index | None,
         method: str,
         distribution: str,
@@ -65,7 +65,7 @@ class Prediction:
     ) -> None:
         self._method = lookup(method)
         self._estimate = estimate
-        self._between = between
+        self._loadings = loadings
         self._method.check(self._estimate, interval=True)
         self._student = choose("distribution", distribution, ("t", "normal")) == "t"
         if not self._student and self._method.prediction is not None:
@@ -111,19 +111,21 @@ class Prediction:
         return np.where(self._se[:, None] == 0, self._mean[:, None], limits)
 
     def _prediction(self, alpha: float, confidence: Array | None = None) -> Array:
+        p = self._rows.shape[1]
+
         def interval(rows: Array) -> Array:
             found = self._method.predict(
-                self._estimate, rows[:, :-1], alpha / 2, self._student, rows[:, -1:]
+                self._estimate, rows[:, :p], alpha / 2, self._student, rows[:, p:]
             )
             return found[:, :, 0].T
 
-        usable = np.isfinite(self._se + self._between)
+        usable = np.isfinite(self._se + self._loadings.sum(axis=1))
         if (np.isfinite(self._se) & ~usable).any():
             warn(
                 "The variance differs between levels, so a prediction interval needs "
                 "the column of those levels in the new data. Without one it is NaN."
             )
-        limits = self._by_row(usable, interval, 2, np.column_stack([self._rows, self._between]))
+        limits = self._by_row(usable, interval, 2, np.column_stack([self._rows, self._loadings]))
         if np.isnan(limits[usable]).any():
             warn(
                 Message(

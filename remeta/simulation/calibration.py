@@ -13,6 +13,7 @@ from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
 from ..inference.analyses import AnalysisChoices
 from ..inference.base import Seed
+from ..inference.table import METHODS
 from ..inputs.types import Constraints
 from ..results.fitted import Results
 from ..results.views.refits import Refits
@@ -35,7 +36,8 @@ def calibrate(
     """Find how often each method's interval covers the truth, with these studies.
 
     A multilevel model draws all its effects, and the scenarios vary its first free variance. For
-    that model and for counts, the width of profile intervals comes from every 20th sample.
+    that model and for counts, the width of profile intervals comes from every 20th sample. So does
+    all of the integrated row, unless `methods` names it; see its Monte Carlo error.
 
     Data are drawn from the fitted model, with its variances and moderators, at the estimate of
     tau2 and at both ends of its interval. The model is taken as true: effects are normal and
@@ -79,8 +81,15 @@ def calibrate(
     specs = methods
     if methods is None:
         specs = [*(refits.main_analyses() or ()), fit.usual_method.name]
+        if fit.costly and not METHODS["integrated"].obstacle(fit.estimate):
+            specs.append(("reml", "integrated"))
     plan = Plan(
-        Plan.read(specs, fit.estimator), contrast.rows[0], alpha, tests=False, predicts=True
+        Plan.read(specs, fit.estimator),
+        contrast.rows[0],
+        alpha,
+        tests=False,
+        predicts=True,
+        thrifty=methods is None,
     )
     designs = [refits.sampler(tau2) for tau2 in grid]
     table = pd.DataFrame(
@@ -115,10 +124,12 @@ def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, flo
     # The chance that each interval covers a new study is known, so no study need be drawn.
     gaps = frame[["pi_lower", "pi_upper"]] - design.exog.mean(axis=0) @ design.beta
     below = special.ndtr(gaps / max(np.sqrt(design.between), 1e-100))
+    covered = below["pi_upper"] - below["pi_lower"]
     by_test = frame["pvalue_true"].notna().any()
     return {
         "coverage": 1 - summary["size"] if by_test else summary["coverage"],
         "mc_error": summary["size_mc_error" if by_test else "coverage_mc_error"],
         "median_width": summary["median_width"],
-        "prediction_coverage": (below["pi_upper"] - below["pi_lower"]).mean(),
+        "prediction_coverage": covered.mean(),
+        "prediction_mc_error": covered.sem(),
     }

@@ -57,6 +57,8 @@ class Plan:
     inner_reps: int | None = None
     # Whether to predict the true effect of a new study, with average moderators.
     predicts: bool = False
+    # Whether a costly model's integrals are taken for only some of the samples.
+    thrifty: bool = False
 
     @staticmethod
     def read(methods: Any, own: Any = "reml") -> list[tuple[Any, str]]:
@@ -109,7 +111,11 @@ class Plan:
             for at, fit in fits[key]:
                 out[0, at] = row @ fit.params
                 out[1, at] = fit.tau2
-                if isinstance(design, Sampler) and design.costly and method.scale is None:
+                costly = isinstance(design, Sampler) and design.costly
+                if costly and method.prediction and self.thrifty:
+                    few = np.arange(len(at))[::_WIDTH_EVERY]
+                    at, fit = at[few], fit.take(few)
+                if costly and method.scale is None and method.prediction is None:
                     out[4, at] = method.test(fit, Hypothesis.single(row, row @ design.beta)).pvalue
                     few = np.arange(len(at))[::_WIDTH_EVERY]
                     out[2:4, at[few]] = method.interval(fit.take(few), row[None], self.alpha)[:, 0]
@@ -208,7 +214,7 @@ def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> d
     width = fitted["ci_upper"] - fitted["ci_lower"]
 
     def share(event: pd.Series, basis: str) -> pd.Series:
-        return event.astype(float) if fitted[basis].notna().any() else event * np.nan
+        return event.astype(float).where(fitted[basis].notna())
 
     measures = {
         "bias": error,

@@ -6,17 +6,47 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...exceptions import DataError
+from ...exceptions import DataError, warn
+from ...messages import FIT_FIXED, ForModels, Message, Option
 from ...penalties import NoPenalty
-from ..estimate import Estimate
+from ..estimate import Estimate, Hypothesis, ProfileLimits
 from ..estimators import Estimator, Fixed, Likelihood
 from ..numerics.design import Design
 from ..numerics.linalg import Array
 from ..numerics.newton import Peaks
+from ..posterior import CoefPrior, Integral, Prior
 from ..profiled import FullEstimate
 from ..sampler import Sampler
 from .laws import Law
 from .likelihood import LARGEST_TAU2, CountLikelihood, CountProblem, has_estimate
+from .posterior import CountIntegral
+
+TOO_FEW_EVENTS = "too few studies have events in every cell"
+_USE_A_PRIOR = Message("Use ", Option("tau_prior", "half-normal:0.5"), ".")
+# What gives finite limits then.
+REMEDY = Message(
+    "Use the common effect, ",
+    FIT_FIXED,
+    ", or a prior for tau, ",
+    ForModels(
+        "model.posterior(scipy.stats.halfnorm(scale=0.5))", Option("tau_prior", "half-normal:0.5")
+    ),
+    ".",
+)
+UNBOUNDED = Message(
+    f"A profile limit is infinite, because {TOO_FEW_EVENTS} to bound tau2. ", REMEDY
+)
+
+
+class NoVarianceError(DataError):
+    """The counts have no estimate of tau2, for this `reason`."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+        super().__init__(reason, " ", REMEDY)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return NoVarianceError, (self.reason,)
 
 
 def likelihood_for(problem: CountProblem, estimator: Estimator) -> CountLikelihood:
@@ -40,6 +70,7 @@ class CountEstimate(FullEstimate):
     """The common-effect model has a likelihood to profile too, so no fit `holds_tau2`."""
 
     likelihood: CountLikelihood
+    no_posterior = None
 
     def __init__(self, likelihood: CountLikelihood, peaks: Array, single: bool = True) -> None:
         super().__init__(likelihood, peaks, single)
@@ -48,6 +79,54 @@ class CountEstimate(FullEstimate):
         self.df_resid = self.problem.working.df_resid
         held = likelihood.tau2
         self.estimator: Estimator = Likelihood(self.penalty) if held is None else Fixed(held)
+
+    def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
+        if prior is None and self.problem.bounding[outcome] <= self.design.p - len(coef_prior.rows):
+            raise DataError(
+                f"There is no posterior under the reference prior, because {TOO_FEW_EVENTS}. ",
+                ForModels(
+                    "Give tau_prior=, such as scipy.stats.halfnorm(scale=0.5).", _USE_A_PRIOR
+                ),
+            )
+        return CountIntegral(self.problem.take(np.array([outcome])), prior, coef_prior)
+
+    def unbounded(self) -> Array:
+        return self.problem.bounding <= self.design.p
+
+    def _far_deviance(self, at: Array, rows: Array, values: Array) -> tuple[Array, Array]:
+        """For some outcomes, under a restriction and an infinite tau2; also the coefficients."""
+        likelihood = self.likelihood.take(at)
+        far = likelihood.far_peaks(likelihood.own_restriction()._replace(rows=rows, values=values))
+        deviance = np.where(likelihood.far_slope > 0, 0, 2 * (self.loglike[at] - far.height))
+        return np.maximum(deviance, 0), far.x[:, :-1] @ self.design.transform.T
+
+    def deviance(self, hypothesis: Hypothesis) -> Array:
+        found = super().deviance(hypothesis)
+        if hypothesis.tau2 is None and len(at := np.flatnonzero(self.likelihood.far_slope >= 0)):
+            values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(found)))[:, at]
+            found[at] = np.minimum(found[at], self._far_deviance(at, hypothesis.rows, values)[0])
+        return found
+
+    def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
+        """A limit is infinite where the profile's level tail stays above the cut.
+
+        There the coefficients grow with tau, and any finite value is as good as 0.
+        """
+        infinite = np.zeros((2, len(rows), self.likelihood.n), dtype=bool)
+        if len(at := np.flatnonzero(self.likelihood.far_slope >= 0)):
+            best, coef = self._far_deviance(at, rows[:0], np.empty((0, 1)))
+            for j, row in enumerate(rows):
+                at_zero = self._far_deviance(at, row[None], np.zeros((1, 1)))[0]
+                own_side = np.outer([-1, 1], coef @ row) > 0
+                infinite[:, j, at] = np.where(own_side, best, at_zero) < level[j, at]
+        limits = np.broadcast_to(np.array([-np.inf, np.inf])[:, None, None], infinite.shape).copy()
+        if len(at := np.flatnonzero(~infinite.all(axis=(0, 1)))):
+            some = self if len(at) == self.likelihood.n else self.take(at)
+            found = FullEstimate.profile_limits(some, rows, level[:, at]).limits
+            limits[:, :, at] = np.where(infinite[:, :, at], limits[:, :, at], found)
+        if self.single and infinite.any():
+            warn(UNBOUNDED)
+        return ProfileLimits(limits)
 
     def prediction_df(self, rows: Array) -> Array | None:
         return None if self.estimator.holds_tau2 else super().prediction_df(rows)

@@ -11,7 +11,9 @@ from scipy import special
 
 from ...exceptions import DataError
 from ...messages import ForModels, Option
+from ..numerics.batches import blocks
 from ..numerics.linalg import Array
+from ..numerics.quintics import quintics
 
 AnyLaw = TypeVar("AnyLaw", bound="Law")
 # A sum over the support takes this many terms, at a stride of at most a standard deviation over
@@ -19,6 +21,12 @@ AnyLaw = TypeVar("AnyLaw", bound="Law")
 _TERMS = 48
 _SD_PER_STRIDE = 1.8
 _LARGEST_TABLE = 50_000_000
+# Up to so many studies, with so many possible counts, are interpolated between these effects.
+_MOST_INTERPOLATED = 300
+_WIDEST = 3000
+_KNOT_STEP = 0.08
+_KNOTS = _KNOT_STEP * np.arange(-500, 501)
+_STARTS = np.append(_KNOTS[0], _KNOTS)
 
 
 class Terms(NamedTuple):
@@ -55,7 +63,7 @@ class Law:
         return (self.least < self.most)[:, :, 0]
 
     def take(self: AnyLaw, index: Array | tuple[slice, slice]) -> AnyLaw:
-        own = (field.name for field in fields(self) if field.name != "table")
+        own = (field.name for field in fields(self) if field.name not in ("table", "pieces"))
         return replace(self, **{name: getattr(self, name)[index] for name in own})
 
 
@@ -196,6 +204,49 @@ class Hypergeometric(Law):
         return found
 
 
+@dataclass(frozen=True)
+class Interpolated(Hypergeometric):
+    """The same to about ten digits and many times faster, from pieces of each study's normaliser.
+
+    A study's start in `pieces` is `first`. They depend on the margins alone, not on the count.
+    """
+
+    first: Array
+    pieces: Array
+
+    @classmethod
+    def where_cheap(cls, events1: Array, n1: Array, events2: Array, n2: Array) -> Hypergeometric:
+        exact = Hypergeometric.of(events1, n1, events2, n2)
+        if exact.count.size > _MOST_INTERPOLATED or (exact.most - exact.least).max() > _WIDEST:
+            return exact
+        at_least = replace(exact, count=exact.least)
+        theta = _KNOTS[None, None]
+        terms = [
+            at_least.take((slice(None), part)).at(theta) for part in blocks(exact.count.size, 4)
+        ]
+        loglike, slope, variance = np.concatenate(terms, axis=2)[:, 0]
+        pieces = quintics(_KNOTS, loglike, slope, -variance)
+        first = pieces.shape[-1] * np.arange(exact.count.size).reshape(exact.count.shape)
+        return cls(**vars(exact), first=first, pieces=pieces.reshape(6, -1))
+
+    def at(self, theta: Array) -> Terms:
+        place = np.fmin(np.fmax((theta - _KNOTS[0]) / _KNOT_STEP + 1, 0), len(_KNOTS)).astype(
+            np.intp
+        )
+        x = theta - _STARTS.take(place)
+        place = place + self.first
+        # Horner's rule, with both derivatives.
+        value = self.pieces[4].take(place) + x * (slope := self.pieces[5].take(place))
+        half_bend = np.zeros(place.shape)
+        for own in self.pieces[3::-1]:
+            for total, term in ((half_bend, slope), (slope, value), (value, own.take(place))):
+                total *= x
+                total += term
+        gap = self.count - self.least
+        ways = self.table[(self.origin + self.count).astype(np.intp)]
+        return Terms(value + gap * theta + ways, slope + gap, np.maximum(-2 * half_bend, 0))
+
+
 class CountMeasure(NamedTuple):
     """What a measure is, its columns, and the law that they give."""
 
@@ -209,7 +260,7 @@ MEASURES = {
     "or": CountMeasure(
         "log odds ratio",
         ("events1", "n1", "events2", "n2"),
-        Hypergeometric.of,
+        Interpolated.where_cheap,
         "noncentral hypergeometric",
     ),
     "irr": CountMeasure(

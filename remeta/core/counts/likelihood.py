@@ -16,7 +16,8 @@ from ..normal.problem import Problem, WeightedFit
 from ..numerics.batches import blocks
 from ..numerics.design import Design
 from ..numerics.linalg import Array
-from ..numerics.maximiser import FullLogLikelihood, FullSurface
+from ..numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
+from ..numerics.newton import Peaks
 from ..numerics.parameters import Parameter
 from .laws import Law
 from .quadrature import Marginal, marginal
@@ -25,6 +26,7 @@ from .quadrature import Marginal, marginal
 _STUDIES_AT_ONCE = 400
 # A tau2 beyond this, on a log scale, is no estimate.
 LARGEST_TAU2 = 1e6
+_AS_GOOD_AS_INFINITE = 1e8
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,13 @@ class CountProblem:
     def unit(self) -> Array:
         """Where tau2 starts to matter."""
         return np.minimum(self.working.count / (1 / self.working.var).sum(axis=0), 1)
+
+    @property
+    def bounding(self) -> Array:
+        """How many studies have events in every cell. At large tau, each takes a factor 1 / tau."""
+        return ((self.law.least < self.law.count) & (self.law.count < self.law.most)).sum(
+            axis=(1, 2)
+        )
 
     def studies(self, params: Array) -> Marginal:
         """The likelihood of each study."""
@@ -139,6 +148,22 @@ class CountLikelihood(FullLogLikelihood):
         here, near, far = (self.evaluate(params + k * step * np.eye(size)[-1])[1] for k in range(3))
         information[:, -1] = information[:, :, -1] = (3 * here - 4 * near + far) / (2 * step)
         return information
+
+    @property
+    def far_slope(self) -> Array:
+        """That of the profile against log(tau) at large tau: 0 or more if it does not fall away."""
+        if self.tau2 is not None:
+            return np.full(self.n, -np.inf)
+        far = np.full(self.n, 100 * LARGEST_TAU2)
+        given_back = 2 * far * self.penalty.derivative(WeightedFit(self.problem.working, far))
+        return (given_back - self.problem.bounding).round(2)
+
+    def far_peaks(self, restriction: Restriction) -> Peaks:
+        """The highest points where tau2 is as good as infinite."""
+        held = np.full((self.n, 1), _AS_GOOD_AS_INFINITE)
+        surface = self.surface(restriction._replace(held=held))
+        surface.step *= np.sqrt(_AS_GOOD_AS_INFINITE)
+        return surface.climb(np.column_stack([self.problem.common, held])[:, None])
 
     def guess(self) -> Array:
         return np.pad(self.problem.common, ((0, 0), (0, 1)))

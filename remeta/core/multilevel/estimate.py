@@ -13,10 +13,12 @@ from ..estimate import Estimate
 from ..estimators import Estimator, Likelihood
 from ..normal.cluster import Robust, Sandwich
 from ..numerics.linalg import Array
+from ..posterior import CoefPrior, Integral, Prior
 from ..profiled import ProfiledEstimate
 from ..sampler import Sampler
 from .coordinates import FARTHEST
 from .likelihood import Fit, Problem, scaled_inverse
+from .posterior import MultilevelIntegral
 from .search import MultilevelLikelihood
 
 
@@ -34,11 +36,19 @@ class MultilevelEstimate(ProfiledEstimate):
         self.fit = Fit(problem, theta)
         self.coef = self.fit.coef.T
         self.cov = self.fit.inverse.transpose(1, 2, 0)
-        self.tau2 = theta @ problem.layout.shares
+        self.shares = problem.layout.shares
+        self.tau2 = theta @ self.shares
         self.df_resid = np.full(len(theta), self.design.k - self.design.p)
         self.is_ridge = self.estimator.is_ridge
         self.default_method = self.estimator.default_method
         self.true_theta = theta
+        free = np.isnan(problem.held)
+        self.no_posterior = None if free.any() else "it integrates over variances, and all are held"
+        if (free & ~problem.layout.is_variance).any():
+            self.no_posterior = (
+                "it integrates over variances only, and this model has free correlations, for "
+                "which there is no tested prior"
+            )
         if self.is_ridge:
             # As in the main model, the ridge's variance sets the weights and ML's is the truth.
             self.true_theta = self.best(problem, NoPenalty(), single).theta
@@ -68,6 +78,21 @@ class MultilevelEstimate(ProfiledEstimate):
     @property
     def between(self) -> Array:
         return self.true_theta @ self.problem.layout.shares
+
+    def between_at(self, loadings: Array) -> Array:
+        return loadings @ self.true_theta.T
+
+    def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
+        problem = self.problem.take(np.array([outcome]))
+        return MultilevelIntegral(problem, self.theta[outcome], prior, coef_prior)
+
+    def unbounded(self) -> Array:
+        """Where the moderators or another term take up all that a variance could explain."""
+        if not len(self.fit.free):
+            return super().unbounded()
+        size = np.einsum("njj->nj", self.fit.information()) ** -0.5
+        scaled = self.fit.restricted_information() * size[:, :, None] * size[:, None]
+        return np.linalg.eigvalsh(scaled)[:, 0] < 1e-9
 
     @cached_property
     def loglike(self) -> Array:

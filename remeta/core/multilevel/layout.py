@@ -139,6 +139,11 @@ class Layout:
             )
         return total
 
+    def sampling_rows(self, rows: slice) -> Array:
+        """Some rows of the sampling covariance."""
+        whole = sparse.diags(self.var, format="csr") if self.cov is None else self.cov
+        return whole[rows].toarray()
+
     def draw(self, theta: Array, rng: np.random.Generator, n: int) -> Array:
         """Random effects plus sampling errors, (K, n)."""
         found = rng.standard_normal((len(self.var), n))

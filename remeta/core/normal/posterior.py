@@ -7,13 +7,14 @@ Gauss-Legendre panels in log tau, halved until their mass settles.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Protocol
 
 import numpy as np
 from scipy import optimize, special
 
 from ..numerics.batches import block_width, blocks
 from ..numerics.linalg import Array
+from ..numerics.tabulated import Tabulated
+from ..posterior import CoefPrior, NormalIntegral, Prior, Quantiles, draw_normal
 from .integration import restricted_loglike
 from .problem import Problem, WeightedFit
 
@@ -29,19 +30,12 @@ _TOLERANCE = 1e-11
 _MOST_HALVINGS = 48
 
 
-class Prior(Protocol):
-    """What is used of a frozen scipy distribution."""
+class TauPosterior(NormalIntegral):
+    """For one outcome of the main model."""
 
-    def logpdf(self, x: Array) -> Array: ...
-    def cdf(self, x: float) -> float: ...
-    def ppf(self, q: Array) -> Array: ...
-    def support(self) -> tuple[float, float]: ...
-
-
-class TauPosterior:
-    """Nodes `tau2` with `weights`, and the basis's `coef` (p, N) and `cov` (p, p, N) at each."""
-
-    def __init__(self, problem: Problem, prior: Prior | None) -> None:
+    def __init__(self, problem: Problem, prior: Prior | None, coef_prior: CoefPrior) -> None:
+        self.design = problem.design
+        self.coef_prior = coef_prior
         self.problem = problem
         self.prior = prior
         edges = self._first_edges()
@@ -50,14 +44,47 @@ class TauPosterior:
         # Below the range the likelihood is constant, so the prior's mass there is one node.
         lump = 0.0 if prior is None else float(prior.cdf(np.exp(edges[0])))
         with np.errstate(divide="ignore"):
-            first = np.log(lump) + restricted_loglike(WeightedFit(problem, np.exp(2 * edges[:1])))
+            first = np.log(lump) + self._evidence(WeightedFit(problem, np.exp(2 * edges[:1])))
         log_weights = np.append(first, log_weights)
         self._log_total = special.logsumexp(log_weights)
         self.weights = np.exp(log_weights - self._log_total)
-        self.tau2 = np.exp(2 * np.append(edges[0], places))
-        coef, cov = zip(*((fit.coef, fit.cov) for fit in self._fits(self.tau2)), strict=True)
-        self.coef = np.concatenate(coef, axis=-1)
-        self.cov = np.concatenate(cov, axis=-1)
+        self.theta = np.exp(2 * np.append(edges[0], places))[:, None]
+        self.coef, self.cov = self._normals(self.theta[:, 0])
+
+    @property
+    def taus(self) -> list[TauPosterior]:
+        return [self]
+
+    def _given(self, fit: WeightedFit) -> tuple[Array, Array, Array]:
+        return self.coef_prior.update(fit.coef.T, fit.cov.transpose(2, 0, 1))
+
+    def _evidence(self, fit: WeightedFit) -> Array:
+        return restricted_loglike(fit) + (self._given(fit)[2] if len(self.coef_prior.rows) else 0)
+
+    def _normals(self, tau2: Array) -> tuple[Array, Array]:
+        coef, cov, _ = map(np.concatenate, zip(*map(self._given, self._fits(tau2)), strict=True))
+        return coef, cov
+
+    def studies(self) -> Iterator[tuple[Quantiles, Array]]:
+        basis = self.design.basis
+        y = (self.problem.y + basis @ self.problem.origin)[:, 0]
+        var = self.problem.var[:, 0]
+        for part in blocks(len(y), block_width(len(self.theta))):
+            fitted = self.coef @ basis[part].T
+            unsure = ((self.cov @ basis[part].T) * basis[part].T).sum(axis=1)
+            own = self.theta / (self.theta + var[part])
+            shift = own * (y[part] - fitted)
+            law = self.mixture(fitted + shift, own * var[part] + (1 - own) ** 2 * unsure)
+            yield law, self.weights @ shift
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+        edges = np.unique(np.linspace(self._panels[0], self._panels[1], 33))
+        masses = np.exp(self._height((edges[1:] + edges[:-1]) / 2) - self._log_total) * np.diff(
+            edges
+        )
+        tau = Tabulated.of(np.append(0, np.exp(edges)), np.append(self.weights[0], masses))
+        tau2 = tau.draw(rng, n) ** 2
+        return draw_normal(*self._normals(tau2), rng), tau2[:, None]
 
     def _fits(self, tau2: Array) -> Iterator[WeightedFit]:
         for part in blocks(len(tau2), block_width(self.problem.design.k)):
@@ -76,7 +103,7 @@ class TauPosterior:
     @np.errstate(all="ignore")
     def _height(self, log_tau: Array) -> Array:
         tau = np.exp(log_tau.ravel())
-        found = np.concatenate([restricted_loglike(fit) for fit in self._fits(tau**2)])
+        found = np.concatenate([self._evidence(fit) for fit in self._fits(tau**2)])
         found = (found + self.log_prior(tau)).reshape(log_tau.shape) + log_tau
         return np.where(np.isfinite(found), found, -np.inf)
 
@@ -86,6 +113,10 @@ class TauPosterior:
 
     def _first_edges(self) -> Array:
         reach = np.abs(self.problem.y).max() + np.sqrt(self.problem.var.max())
+        # A prior that contradicts the data is reconciled with them by a large tau.
+        common = WeightedFit(self.problem, np.zeros(1))
+        gaps = self.coef_prior.values - self.coef_prior.rows @ common.coef[:, 0]
+        reach += (np.abs(gaps) / np.linalg.norm(self.coef_prior.rows, axis=1)).sum()
         low = np.log(self.problem.min_var[0]) / 2 - _BELOW
         high = np.log(reach) + _ABOVE
         marks = np.empty(0)

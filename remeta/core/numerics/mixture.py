@@ -26,6 +26,14 @@ class Mixture:
     def __neg__(self) -> Mixture:
         return Mixture(self.weights, -self.mean, self.sd)
 
+    def take(self, index: int) -> Mixture:
+        """One of them."""
+        return Mixture(*(a[:, [index]] for a in (self.weights, self.mean, self.sd)))
+
+    def lower(self, tail: float) -> Array:
+        """The value with probability `tail` below it."""
+        return -(-self).upper(tail)
+
     def above(self, value: Array | float) -> Array:
         """The probability above a value."""
         return dot(self.weights, special.ndtr((self.mean - value) / self.sd))

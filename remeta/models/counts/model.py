@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ...choices import CountMeasure, Missing
-from ...core.counts.estimate import CountEstimate, is_finite, likelihood_for
+from ...core.counts.estimate import (
+    TOO_FEW_EVENTS,
+    CountEstimate,
+    NoVarianceError,
+    is_finite,
+    likelihood_for,
+)
 from ...core.counts.laws import MEASURES
 from ...core.counts.likelihood import CountLikelihood, CountProblem, has_estimate
 from ...core.estimators import Estimator, Fixed, Likelihood
@@ -21,8 +27,9 @@ from ...inputs import counts
 from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
 from ...inputs.types import Column, Data, Environment
-from ...messages import FIT_FIXED, MANTEL_HAENSZEL
 from ...penalties import PenaltyChoice, as_penalty
+from ...results.credible import CoefPriors, TauPrior
+from ...results.posterior import Posterior
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
 from ..penalised import MODELS_OWN, PenalisedRegression
@@ -211,19 +218,24 @@ class CountMetaRegression(PenalisedRegression):
         """Fit with tau2 held at a value: by default 0, the common-effect model."""
         return self._fit_by(Fixed(check_variance("tau2", tau2)))
 
+    def posterior(
+        self, tau_prior: TauPrior | None = None, coef_prior: CoefPriors | None = None
+    ) -> Posterior:
+        """Return what ``res.posterior`` does, without a fit: few events may have none."""
+        return self.fit_fixed().posterior(tau_prior, coef_prior)
+
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> CountResults:
         if (k := int(self._problem.working.count[0])) < self._design.p + estimator.spare:
-            raise too_few(k, self._design.p, estimator.spare)
+            if k < self._design.p or len(self._studies.y) == k:
+                raise too_few(k, self._design.p, estimator.spare)
+            raise NoVarianceError(
+                f"There is no estimate of tau2: too few studies have events ({k})."
+            )
         peak = likelihood_for(self._problem, estimator).maximum()
         converged = bool(peak.converged[0])
         if not is_finite(peak)[0]:
-            raise DataError(
-                "No finite estimate of tau2 exists under this penalty, because too few studies "
-                "have events in every cell. Use a weaker one, ",
-                FIT_FIXED,
-                " or ",
-                MANTEL_HAENSZEL,
-                ".",
+            raise NoVarianceError(
+                f"No finite estimate of tau2 exists under this penalty, because {TOO_FEW_EVENTS}."
             )
         if not converged:
             warn("The fit did not converge, so do not rely on it. Try fewer moderators.")

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 
 from ...choices import EstimatorName, MethodName
-from ...core.counts.estimate import CountSampler
+from ...core.counts.estimate import TOO_FEW_EVENTS, CountSampler
 from ...core.counts.laws import MEASURES
 from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
 from ...inference.analyses import AnalysisChoice
+from ...inference.table import Method
 from ...results.views.export import Export, Recipe
 from ...results.views.prose import Prose, Sentence, cited
 from ...results.views.refits import PENALTIES, PenalisedRefits
@@ -51,6 +52,8 @@ class CountProse(RawCountsProse):
 
     def cautions(self) -> list[str]:
         cautions = super().cautions()
+        if self.fit.estimate.unbounded()[0] and self.fit.estimates_tau2:
+            cautions.append(f"The counts may not bound tau2, or the effect: {TOO_FEW_EVENTS}.")
         if self._is_extension:
             cautions.append("On counts this penalty is remeta's own extension.")
         return cautions
@@ -75,7 +78,7 @@ class _Refits(PenalisedRefits):
     def analyses(self) -> list[AnalysisChoice]:
         estimators: list[EstimatorName] = ["fixed", *PENALTIES]
         methods: list[MethodName] = ["wald", "profile"]
-        return [*itertools.product(estimators, methods), *methods]
+        return [*itertools.product(estimators, methods), *methods, "integrated"]
 
     def main_analyses(self) -> list[AnalysisChoice] | None:
         return [("ml", "wald"), *((name, "profile") for name in PENALTIES)]
@@ -94,3 +97,12 @@ class CountView(View):
     @property
     def shown(self) -> Array:
         return self.model._problem.law.informative[0]
+
+    def need_posterior(self, proper_prior: bool) -> None:
+        """Any fit will do, also the common effect, where tau2 has no estimate."""
+
+    def prediction_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
+        # The textbook interval would hide that tau2 has no bound.
+        if choice is True and not self.presentation.prediction and self.estimate.unbounded()[0]:
+            return None
+        return super().prediction_method(choice, method)

@@ -181,20 +181,18 @@ class MultilevelResults(PenalisedResults):
             self._view(self), view(cast(Results, restricted), "compare_lr_test")
         )
 
-    def _between(self, exog: Any, count: int) -> Array:
-        theta = self._estimate.true_theta[0]
-        total = np.zeros(count)
+    def _loadings(self, exog: Any, count: int) -> Array:
+        loadings = np.zeros((count, self._layout.size))
         for part in self.model._components.parts:
-            own = theta[part.term.variances]
+            own = part.term.variances
             if len(own) == 1:
-                total += own[0]
-            elif exog is None:
-                total += own[part.term.levels]
-            else:
-                total += np.append(own, np.nan)[
-                    part.levels.get_indexer(column_of(exog, part.spec.by, count))
-                ]
-        return total
+                loadings[:, own] = 1
+                continue
+            levels = part.term.levels
+            if exog is not None:
+                levels = part.levels.get_indexer(column_of(exog, part.spec.by, count))
+            loadings[:, own] = np.vstack([np.eye(len(own)), np.full(len(own), np.nan)])[levels]
+        return loadings
 
     def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
         estimates = self._variance_rows(alpha)

@@ -46,6 +46,7 @@ class _Refits(PenalisedRefits):
             ("reml", "t"),
             ("reml", "satterthwaite"),
             *self._profiles(),
+            "integrated",
             "wald",
             self.fit.usual_method.name,
         ]

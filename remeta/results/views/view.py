@@ -18,7 +18,7 @@ from ...inference.base import Draws
 from ...inference.table import Method
 from ...inputs.studies import Clusters, Studies
 from ...inputs.types import Column, Constraints
-from ...messages import ForModels, Message, Option
+from ...messages import FIT, ForModels, Message, Option, Words
 from .. import hypotheses
 from ..coefficients import Coefficients
 from ..fitted import Results
@@ -185,6 +185,20 @@ class View:
         """Refuse a cluster-robust fit."""
         if reason := table.independence(self.estimate):
             raise DataError(f"{what} does not apply: {reason}. Refit without clusters to explore.")
+
+    def need_posterior(self, proper_prior: bool) -> None:
+        """Refuse a fit that has no posterior."""
+        reason = table.METHODS["integrated"].obstacle(self.estimate)
+        if reason and not (proper_prior and reason == table.UNBOUNDED):
+            raise DataError(f"There is no posterior: {reason}. ", self.instead_of_posterior(reason))
+
+    def instead_of_posterior(self, reason: str) -> Words:
+        """What to do about that."""
+        if reason == table.UNBOUNDED:
+            return Message("Give ", Option("tau_prior"), ".")
+        if self.estimate.no_posterior:
+            return Message("Use ", Option("method", self.usual_method.name), ".")
+        return Message("Use ", FIT, " without clusters.")
 
     def weighted(self, what: str) -> WeightedEstimate:
         """The estimate, if it weights independent effects with known variances."""

@@ -1,0 +1,137 @@
+"""What every model's posterior gives: an integral over its variances, as nodes with weights."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .numerics.design import Design
+from .numerics.linalg import Array
+from .numerics.mixture import Mixture
+
+
+class Prior(Protocol):
+    """What is used of a frozen scipy distribution."""
+
+    def logpdf(self, x: Array) -> Array: ...
+    def cdf(self, x: Array | float) -> Array: ...
+    def sf(self, x: Array | float) -> Array: ...
+    def ppf(self, q: Array) -> Array: ...
+    def support(self) -> tuple[float, float]: ...
+
+
+class Marginal(Protocol):
+    """The posterior of one quantity."""
+
+    def quantile(self, probability: float) -> float: ...
+    def split(self, value: float, /) -> tuple[float, float]: ...
+    def density(self, values: Array, /) -> Array: ...
+
+
+class Quantiles(Protocol):
+    """The posteriors of several quantities."""
+
+    def lower(self, tail: float) -> Array: ...
+    def upper(self, tail: float) -> Array: ...
+    def take(self, index: int) -> Quantiles: ...
+
+
+class CoefPrior(NamedTuple):
+    """``rows @ coef - values`` is standard normal, for the coefficients of the design's basis."""
+
+    rows: Array
+    values: Array
+
+    @classmethod
+    def flat(cls, p: int) -> CoefPrior:
+        return cls(np.empty((0, p)), np.empty(0))
+
+    def update(self, coef: Array, cov: Array) -> tuple[Array, Array, Array]:
+        """From (N, p) and (N, p, p) under a flat prior to those under this, and its evidence."""
+        if not len(self.rows):
+            return coef, cov, np.zeros(len(coef))
+        gap = self.values - coef @ self.rows.T
+        shared = cov @ self.rows.T
+        total = self.rows @ shared + np.eye(len(self.rows))
+        pull = np.linalg.solve(total, gap[:, :, None])
+        evidence = -(np.linalg.slogdet(total)[1] + (gap * pull[:, :, 0]).sum(axis=1)) / 2
+        # Precisions add without the cancellation that a very narrow prior would bring.
+        narrowed = np.linalg.inv(np.linalg.inv(cov) + self.rows.T @ self.rows)
+        return coef + (shared @ pull)[:, :, 0], narrowed, evidence
+
+
+class Integral(ABC):
+    """N nodes with `weights`, and the model's variances `theta` at each, (N, M)."""
+
+    design: Design
+    weights: Array
+    theta: Array
+    # The positions in theta that are integrated over.
+    free: Sequence[int] = (0,)
+    # The share of the rows that have each variance.
+    shares: Array = np.ones(1)
+    # A smaller tail of a contrast is not told from this.
+    smallest_tail = 1e-300
+
+    @property
+    @abstractmethod
+    def taus(self) -> Sequence[Marginal]:
+        """The posterior of the root of each of those."""
+
+    @abstractmethod
+    def law(self, rows: Array, loadings: Array | None = None) -> Mixture:
+        """That of each of m contrasts, plus a new effect of variance ``loadings @ theta``."""
+
+    @abstractmethod
+    def studies(self) -> Iterator[tuple[Quantiles, Array]]:
+        """Block by block: the studies' true effects, and their means less the fitted values'."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+        """The basis's coefficients, (n, p), and theta, (n, M)."""
+
+    @abstractmethod
+    def log_prior(self, tau: Array) -> Array:
+        """The log density of the prior for a tau; for the reference prior, up to a constant."""
+
+    def _added(self, loadings: Array | None) -> Array | float:
+        return 0.0 if loadings is None else self.theta @ loadings.T
+
+
+class NormalIntegral(Integral):
+    """Given theta, the coefficients are normal with `coef`, (N, p), and `cov`, (N, p, p)."""
+
+    coef: Array
+    cov: Array
+
+    def moments(self, rows: Array) -> tuple[Array, Array]:
+        """The mean and variance of each contrast at each node, (N, m)."""
+        turned = rows @ self.design.transform
+        return self.coef @ turned.T, ((self.cov @ turned.T) * turned.T).sum(axis=1)
+
+    def mixture(self, mean: Array, var: Array, weights: Array | None = None) -> Mixture:
+        """Of (N, m) normal laws, by default with the nodes' weights."""
+        weights = self.weights if weights is None else weights
+        # A row of zeros has no spread.
+        sd = np.sqrt(np.maximum(var, 1e-300))
+        return Mixture(np.broadcast_to(weights[:, None], mean.shape), mean, sd)
+
+    def law(self, rows: Array, loadings: Array | None = None) -> Mixture:
+        mean, var = self.moments(rows)
+        return self.mixture(mean, var + self._added(loadings))
+
+
+def draw_normal(coef: Array, cov: Array, rng: np.random.Generator) -> Array:
+    """One draw for each of the (n, p) means and (n, p, p) covariances."""
+    return coef + (np.linalg.cholesky(cov) @ rng.standard_normal((*coef.shape, 1)))[:, :, 0]
+
+
+def log_masses(prior: Prior, edges: Array) -> Array:
+    """The prior's between rising values of tau. It holds also where the density has a pole."""
+    below = prior.cdf(edges)
+    masses = np.where(below[1:] < 0.5, np.diff(below), -np.diff(prior.sf(edges)))
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(masses, 0))
