@@ -11,6 +11,10 @@ levels <- nested(schools)
 # Tables that the two sides hand each other.
 exchange <- function(name) file.path(commandArgs(TRUE)[2], paste0(name, ".csv"))
 write.csv(dat.mccurdy2020, exchange("mccurdy"))
+craft <- rcalc(ri ~ var1 + var2 | study, ni = ni, data = dat.craft2003)
+usable <- !is.na(craft$dat$yi) & craft$dat$study != 6
+write.csv(transform(craft$dat, pair = var1.var2)[usable, ], exchange("craft"))
+write.csv(unclass(craft$V)[usable, usable], exchange("craft-cov"), row.names = FALSE)
 tables <- new.env()
 given <- function(name) {
   if (is.null(tables[[name]])) tables[[name]] <- read.csv(exchange(name))
@@ -29,6 +33,9 @@ tasks <- list(
   mccurdy = function() {
     rma.mv(yi, vi, mods = ~condition, data = dat.mccurdy2020, sparse = TRUE,
            random = list(~ 1 | article / experiment / sample / id, ~ 1 | pairing))
+  },
+  outcomes = function() {
+    rma.mv(effect, var, mods = ~ 0 + outcome, random = ~ outcome | trial, struct = "UN", data = given("outcomes"))
   },
   odds = function() {
     suppressWarnings(rma.glmm(measure = "OR", ai = events1, n1i = n1, ci = events2, n2i = n2, data = catheters, model = "CM.EL"))

@@ -279,6 +279,86 @@ def calibration():
     row(name, duration(a / 5), duration(b), f"costs {a / 5 / b:.0f}×", "< 300", a / 5 / b < 300)
 
 
+def process(*arguments, **options):
+    return lambda: subprocess.run(
+        [sys.executable, *arguments], check=True, capture_output=True, **options
+    )
+
+
+def reports():
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    for name, options in {
+        "bcg": "--measure rr --events1 tpos --nonevents1 tneg --events2 cpos --nonevents2 cneg",
+        "schools": "effect~1 --var var --random district/school",
+        "catheters": "--measure or --model exact",
+    }.items():
+        remeta.datasets.load(name).to_csv(peer().folder / f"{name}-report.csv", index=False)
+        command = f"-m remeta fit {name}-report.csv {options} --report report.html".split()
+        task = f"`--report` on `{name}`, against importing statsmodels and matplotlib"
+        costs(task, process(*command, cwd=peer().folder), imports, 3, 2)
+
+
+def summaries():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"trial": np.repeat(range(100), 3), "outcome": list("abc") * 100})
+    data["var"] = rng.uniform(0.02, 0.2, 300)
+    effects = 0.3 * (rng.normal(size=(100, 3)) + rng.normal(size=(100, 1)))
+    data["effect"] = rng.normal(effects.ravel(), data["var"] ** 0.5)
+    data.to_csv(peer().folder / "outcomes.csv")
+    model = remeta.from_formula(
+        "effect ~ 0 + outcome", data, var="var", random=remeta.Random("trial", by="outcome")
+    )
+    task = 'Fit and `summary()` of three outcomes with `"un"`, 300 rows, against `rma.mv` alone'
+    faster(task, lambda: model.fit().summary(), "outcomes", 1, 2)
+    craft, cov = (pd.read_csv(peer().folder / f"{name}.csv") for name in ("craft", "craft-cov"))
+    term = remeta.Random("study", by="pair")
+    model = remeta.from_formula("yi ~ 0 + pair", craft, cov=cov.to_numpy(), random=term)
+    task = 'Fit and `summary(method="wald")` of `dat.craft2003`, against the fit'
+    costs(task, lambda: model.fit().summary(method="wald"), model.fit, 2, 1)
+
+
+def integrals():
+    catheters = remeta.datasets.load("catheters")
+    for name, model in {
+        "catheters": remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or"),
+        "schools": nested(remeta.datasets.load("schools"))[1].model,
+    }.items():
+        costs(
+            f"Fit, integrated interval and prediction on `{name}`, against fit and profile intervals",
+            lambda model=model: model.fit().get_prediction(method="integrated").summary_frame(),
+            lambda model=model: model.fit().conf_int(method="profile"),
+            5,
+            3,
+        )
+    res = remeta.CountMetaRegression.from_formula("~ year", catheters, measure="or").fit()
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    costs(
+        "`plot_bubble` on counts, against those imports",
+        lambda: remeta.plot_bubble(res.model.fit()),
+        imports,
+        1,
+        2,
+    )
+
+
+def count_calibration():
+    """Against release 0.2, which git supplies."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(
+        ["git", "archive", "6940ce7", "remeta"], cwd=root, check=True, capture_output=True
+    )
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=peer().folder, check=True)
+    code = (
+        "import remeta, time; data = remeta.datasets.load('catheters'); "
+        "res = remeta.CountMetaRegression.from_formula('~ 1', data, measure='or').fit(); "
+        "start = time.perf_counter(); remeta.calibrate(res, 200, 1, progress=False); "
+        "print((time.perf_counter() - start) / 200)"
+    )
+    a, b = (float(process("-c", code, cwd=home)().stdout) for home in (root, peer().folder))
+    task = "`calibrate` on counts, for each replicate, against release 0.2"
+    row(task, duration(a), duration(b), f"{b / a:.2f}× as fast", "≥ 5", b / a >= 5)
+
+
 if __name__ == "__main__":
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "pymare"))
     print(f"Python {platform.python_version()}, {versions}, metafor {peer().version}\n")
@@ -293,6 +373,10 @@ if __name__ == "__main__":
         calibration,
         multilevel,
         counts,
+        reports,
+        summaries,
+        integrals,
+        count_calibration,
         reading,
     ):
         if not sys.argv[1:] or any(word in benchmark.__name__ for word in sys.argv[1:]):

@@ -62,8 +62,21 @@ class ProfiledEstimate(Estimate):
                 )
             restriction.held[:, hypothesis.component] = hypothesis.tau2
         restriction = restriction._replace(rows=hypothesis.rows, values=hypothesis.values)
-        null = self.likelihood.surface(restriction).maximum(self.single, self.peaks)
+        # In a simulation one start is enough, if there are no rival peaks.
+        known = self.peaks if self.single or self.likelihood.has_rival_peaks else None
+        null = self.likelihood.surface(restriction).maximum(self.single, known)
         return profiling.drop_to(self.loglike, null, self.single)
+
+    def curve(self, hypothesis: Hypothesis, grid: Array) -> Array:
+        """The deviance of a single fit at each value of one parameter, from few starts."""
+        likelihood = self.likelihood.take(np.zeros(len(grid), dtype=int))
+        restriction = likelihood.own_restriction()
+        if hypothesis.tau2 is None:
+            restriction = restriction._replace(rows=hypothesis.rows, values=grid[None])
+        else:
+            restriction.held[:, hypothesis.component] = grid
+        null = likelihood.surface(restriction).maximum(False, self.peaks.repeat(len(grid), axis=0))
+        return profiling.drop_to(self.loglike, null, single=False)
 
     def _with_rivals(self: Self, level: float) -> Self:
         """A single fit at each of its peaks with a deviance below `level`, as outcomes."""

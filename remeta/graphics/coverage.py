@@ -57,6 +57,7 @@ def plot_coverage(
 
 
 def _scenarios(table: pd.DataFrame, nominal: float, ax: Axes | None) -> Axes:
+    table = table.dropna(subset="coverage")
     codes, names = pd.factorize(table["analysis"])
     ax = style.axes(ax, "Coverage (%)", "", (7.2, 1.6 + 0.42 * len(names)))
     for j, (scenario, part) in enumerate(table.assign(row=codes).groupby("scenario", sort=False)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from scipy import special
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.batches import block_width, blocks
 from ..core.numerics.linalg import Array
+from ..core.profiled import ProfiledEstimate
 from ..exceptions import DataError, check_alpha
 from ..inference import profile
 from ..inference.base import Draws
@@ -74,6 +75,8 @@ def plot_profile(
     top = 1.45 * cut
     spans = np.array([_span(fit, null, top) for fit in fits.values()])
     ends = spans[np.isfinite(spans)]
+    if not len(ends) or not np.ptp(ends):
+        raise DataError("The profile does not fall away, so it has no range to draw. Use a prior.")
     grid = np.linspace(ends.min(), ends.max(), _POINTS)
     if null.tau2 is not None and null.bounds[1] == np.inf:
         # The curve is steep near 0 and flat far out.
@@ -83,7 +86,8 @@ def plot_profile(
         if ends.max() > 15 * knee:
             _squeeze(ax, knee / 3, grid[0], grid[-1])
     for j, (name, fit) in enumerate(fits.items()):
-        ax.plot(grid, _deviances(fit, null, grid), label=text.estimator(name), **style.line(j))
+        deviances = (_sketch if own.costly else _deviances)(fit, null, grid)
+        ax.plot(grid, deviances, label=text.estimator(name), **style.line(j))
     ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, top))
     style.legend(ax, 4 if len(fits) < 4 else 2)
@@ -111,6 +115,17 @@ def _span(fit: Estimate, null: Hypothesis, level: float) -> Array:
     if null.tau2 is not None:
         return fit.tau2_limits(level, null.component).ravel()
     return profile.interval(fit, null.rows, special.ndtr(-(level**0.5)), Draws()).ravel()
+
+
+def _sketch(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
+    """A smooth curve through a quarter of the points, for a model whose fits are slow."""
+    from scipy.interpolate import CubicSpline
+
+    places = np.arange(len(grid))
+    known = cast(ProfiledEstimate, fit).curve(null, grid[::4])
+    if not np.isfinite(known).all():
+        return _deviances(fit, null, grid)
+    return CubicSpline(places[::4], known)(places).clip(0)
 
 
 def _deviances(fit: Estimate, null: Hypothesis, grid: Array) -> Array:

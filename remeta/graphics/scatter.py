@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FEW_PLACES = np.array([0, 9, 19, 30, 40, 50, 59])
 _CONTOURS = {0.01: "#E9E9E9", 0.05: "#C9C9C9", 0.1: "white"}
 
 
@@ -126,6 +127,18 @@ def plot_funnel(
     return style.whole(ax)
 
 
+def _band(line: Array, at: Array, limits: Array) -> Array:
+    """Limits along a line from those `at` some places. Their squared gaps are nearly a parabola."""
+    from scipy.interpolate import CubicSpline
+
+    if len(at) == len(line):
+        return limits
+    if not np.isfinite(limits).all():
+        return np.full((len(line), 2), np.nan)
+    squares = CubicSpline(at, (limits - line[at, None]) ** 2)(np.arange(len(line)))
+    return line[:, None] + np.sqrt(squares.clip(0)) * [-1, 1]
+
+
 def plot_bubble(
     res: Results,
     moderator: str | None = None,
@@ -169,14 +182,20 @@ def plot_bubble(
     codes, levels = pd.factorize(column, sort=True)
     values = np.linspace(column.min(), column.max(), 60) if numeric else list(levels)
     rows = _rows(studies, name, values)
-    predicted = results.get_prediction(rows, False, method=chosen.name, seed=seed)
+    # Where limits are slow to find, those of a straight line are taken at a few places.
+    straight = numeric and np.allclose(np.diff(rows, 2, axis=0), 0, atol=1e-9 * np.abs(rows).max())
+    at = _FEW_PLACES if fit.costly and straight else np.arange(len(rows))
+    line = rows @ np.asarray(results.fe_params)
+    predicted = results.get_prediction(rows[at], False, method=chosen.name, seed=seed)
     how = Prose.of(fit).robustly(chosen.label)
-    bands = {f"{text.level(alpha)} CI ({how})": axis(predicted.conf_int(alpha))}
+    bands = {f"{text.level(alpha)} CI ({how})": axis(_band(line, at, predicted.conf_int(alpha)))}
     if found := fit.prediction_method(prediction, chosen):
-        new = results.get_prediction(rows, False, method=found[0].name, seed=seed)
-        bands[f"Prediction interval ({found[1]})"] = axis(new.conf_int(alpha, obs=True))
+        new = results.get_prediction(rows[at], False, method=found[0].name, seed=seed)
+        bands[f"Prediction interval ({found[1]})"] = axis(
+            _band(line, at, new.conf_int(alpha, obs=True))
+        )
     ax = style.axes(ax, name, axis.label(studies.yname))
-    mean = axis(predicted.predicted_mean)
+    mean = axis(line)
     if numeric:
         x = column.to_numpy(float)
         ax.plot(values, mean, color=INK, label="Fit")

@@ -284,7 +284,7 @@ class BivariateResults(MetaRegressionResults):
             return super()._free_limits(j, tail)
         return self._estimate.sigma2_limits(float(quantile(tail))).ravel()
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         frame = pd.DataFrame(
             self._variance_rows(alpha).values(),
             index=["tau2 (profile limits)", "sigma2 (log-Wald limits)"],

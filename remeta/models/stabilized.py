@@ -226,7 +226,7 @@ class VarianceStabilizedResults(MetaRegressionResults):
             self.rss, self.rss_pvalue, df, "chi2", null, "residual sum of squares"
         )
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         row = ["RSS", text.number(self.rss), f"{self.df_resid:.0f}", text.pvalue(self.rss_pvalue)]
         note = (
             "The residual test finds heterogeneity that this common-effect model leaves out, "

@@ -16,7 +16,7 @@ from .subject import Part, Ran, Subject, call
 
 _REPS = 2000
 # For a model whose every fit is a numerical search.
-_COSTLY_REPS = 500
+_COSTLY_REPS = 100
 _FEW_FOR_A_FUNNEL = 10
 
 

@@ -132,7 +132,8 @@ def coverage_tables(frame: pd.DataFrame, coefficient: str | None = None) -> list
             text.Number(f"{share:.1%} ({text.significant(width)})", share)
             for share, width in zip(part["coverage"], part["median_width"], strict=True)
         )
-        of_mean.append([name, *cells, text.formatted(first["worst_coverage"], ".1%")])
+        if part["coverage"].notna().any():
+            of_mean.append([name, *cells, text.formatted(first["worst_coverage"], ".1%")])
         shares = [*part["prediction_coverage"], first["worst_prediction_coverage"]]
         if pd.notna(shares).all():
             of_new_study.append([name, *(text.formatted(share, ".1%") for share in shares)])
@@ -152,5 +153,6 @@ def coverage_note(frame: pd.DataFrame) -> str:
         "limit, the estimate and the upper limit of tau2. The worst is over "
         f"{len(frame.attrs['tau2_grid'])} values of tau2. Prediction is for a study with average "
         "moderators. The Monte Carlo error of a coverage is at most "
-        f"{100 * frame['mc_error'].max():.2f} points."
+        f"{100 * frame['mc_error'].max():.2f} points, and for prediction "
+        f"{100 * frame['prediction_mc_error'].max():.2f}."
     )

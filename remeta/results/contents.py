@@ -73,7 +73,7 @@ class Contents:
             # A slope has no meaning on a scale such as a proportion's, so fitted values stand in.
             frame = fitted_values(fit, coefficients, scale)
             others.append(coefficient_table(f"Fitted values: {scale.name}", frame, "", alpha))
-        closing, remarks = results._closing(alpha)
+        closing, remarks = results._closing(alpha, method.name)
         notes = [_method_note(method), _scale_note(scale, direct), _null_note(scale), *remarks]
         return cls(
             facts=_facts(results),

@@ -45,7 +45,7 @@ class Results(InferenceResults):
             return f"Wald, cluster-robust (CR2, {self._estimate.clusters.max() + 1} clusters)"
         return "Wald, sandwich covariance" if self._estimate.is_ridge else "Wald"
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         """The model's own tables and notes for a summary."""
         raise NotImplementedError
 

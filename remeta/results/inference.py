@@ -76,11 +76,13 @@ class InferenceResults(StatsmodelsResults):
     def _free_limits(self, j: int, tail: float) -> Array:
         return profile.tau2_interval(self._estimate, tail, j).ravel()
 
-    def _variance_rows(self, alpha: float) -> dict[str, Array]:
+    def _variance_rows(self, alpha: float, profiled: bool = True) -> dict[str, Array]:
         """The estimate and limits of each parameter after the coefficients."""
         tail = check_alpha(alpha) / 2
         return {
-            row.name: np.append(self.params[self._p + j], self._limits(j, tail))
+            row.name: np.append(
+                self.params[self._p + j], self._limits(j, tail) if profiled else [np.nan] * 2
+            )
             for j, row in enumerate(self._parameters[self._p :])
         }
 
@@ -94,12 +96,17 @@ class InferenceResults(StatsmodelsResults):
         nulls = self._presentation.scale.null_coefficients(self.model._studies.exog)
         return Coefficients.of(self._estimate, values, self._method(method), alpha, draws, nulls)
 
+    def _profiles_unasked(self, method: str) -> bool:
+        """Whether a table by this method has the limits of the variances too."""
+        return True
+
     def _frame(self, coefficients: Coefficients, transform: Transform | None) -> pd.DataFrame:
         scale = self._presentation.scale.under(transform)
         nulls = scale.null_coefficients(self.model._studies.exog)
         frame = coefficients.without_tests(nulls).frame.copy()
         if transform is None:
-            for name, values in self._variance_rows(coefficients.alpha).items():
+            profiled = self._profiles_unasked(coefficients.method.name)
+            for name, values in self._variance_rows(coefficients.alpha, profiled).items():
                 frame.loc[name, ["estimate", "ci_lower", "ci_upper"]] = values
         frame = back_transform(frame, transform)
         frame.attrs["method"] = coefficients.method.name

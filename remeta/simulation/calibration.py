@@ -11,7 +11,7 @@ from scipy import special
 
 from ..core.sampler import Sampler
 from ..exceptions import check_variance, warn
-from ..inference.analyses import AnalysisChoices
+from ..inference.analyses import AnalysisChoice, AnalysisChoices
 from ..inference.base import Seed
 from ..inference.table import METHODS
 from ..inputs.types import Constraints
@@ -19,6 +19,8 @@ from ..results.fitted import Results
 from ..results.views.refits import Refits
 from ..results.views.view import View, view
 from .runner import Plan, summarize
+
+_LEAST_SAMPLES = 100
 
 
 def calibrate(
@@ -37,7 +39,7 @@ def calibrate(
 
     A multilevel model draws all its effects, and the scenarios vary its first free variance. For
     that model and for counts, the width of profile intervals comes from every 20th sample. So does
-    all of the integrated row, unless `methods` names it; see its Monte Carlo error.
+    all of the integrated row, unless `methods` names it; below 100 of those it has only prediction.
 
     Data are drawn from the fitted model, with its variances and moderators, at the estimate of
     tau2 and at both ends of its interval. The model is taken as true: effects are normal and
@@ -66,8 +68,9 @@ def calibrate(
     DataFrame
         ``scenario`` ("lower", "estimate" or "upper"), ``tau2``, ``estimator``, ``method``,
         ``coverage``, its ``mc_error``, ``median_width``, and ``prediction_coverage``, for a new
-        study with average moderators. ``worst_coverage``, at ``worst_tau2``, and
-        ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
+        study with average moderators, with its ``prediction_mc_error``. ``worst_coverage``, at
+        ``worst_tau2``, and ``worst_prediction_coverage`` are the lowest over the scenarios and
+        `tau2_grid`.
     """
     fit = view(res, "calibrate")
     refits = Refits.of(fit)
@@ -81,8 +84,7 @@ def calibrate(
     specs = methods
     if methods is None:
         specs = [*(refits.main_analyses() or ()), fit.usual_method.name]
-        if fit.costly and not METHODS["integrated"].obstacle(fit.estimate):
-            specs.append(("reml", "integrated"))
+        specs += _integrated(fit)
     plan = Plan(
         Plan.read(specs, fit.estimator),
         contrast.rows[0],
@@ -99,12 +101,19 @@ def calibrate(
     )
     pairs = table.groupby(["estimator", "method"], sort=False)
     table["worst_coverage"] = pairs["coverage"].transform("min")
-    table["worst_tau2"] = table["tau2"].to_numpy()[pairs["coverage"].transform("idxmin")]
+    worst = table["tau2"].where(table["coverage"] == table["worst_coverage"])
+    table["worst_tau2"] = worst.groupby([table["estimator"], table["method"]]).transform("first")
     table["worst_prediction_coverage"] = pairs["prediction_coverage"].transform("min")
     shown = pd.DataFrame({"scenario": list(scenarios), "tau2": list(scenarios.values())})
     table = shown.merge(table, on="tau2", how="left")
     table.attrs.update(coefficient=name, alpha=alpha, reps=reps, tau2_grid=sorted(grid))
     return table
+
+
+def _integrated(fit: View) -> list[AnalysisChoice]:
+    """That method, where it applies and the model's main analyses lack it."""
+    applies = fit.costly and not METHODS["integrated"].obstacle(fit.estimate)
+    return [("reml", "integrated")] if applies else []
 
 
 def _grid(given: Any, scenarios: dict[str, float], fit: View) -> list[float]:
@@ -126,9 +135,15 @@ def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, flo
     below = special.ndtr(gaps / max(np.sqrt(design.between), 1e-100))
     covered = below["pi_upper"] - below["pi_lower"]
     by_test = frame["pvalue_true"].notna().any()
+    # A share of the few samples that a thrifty plan integrates would be no evidence.
+    count = frame["ci_lower"].count()
+    told = by_test or count >= min(_LEAST_SAMPLES, frame["estimate"].count())
+    coverage = 1 - summary["size"] if by_test else summary["coverage"]
     return {
-        "coverage": 1 - summary["size"] if by_test else summary["coverage"],
-        "mc_error": summary["size_mc_error" if by_test else "coverage_mc_error"],
+        "coverage": coverage if told else np.nan,
+        "mc_error": summary["size_mc_error" if by_test else "coverage_mc_error"]
+        if told
+        else np.nan,
         "median_width": summary["median_width"],
         "prediction_coverage": covered.mean(),
         "prediction_mc_error": covered.sem(),

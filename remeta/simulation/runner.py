@@ -33,6 +33,7 @@ _NUMBERS = 32_768
 _MOST_REPS = 2000
 # Where profile limits are slow, coverage comes from the test, and the width from some samples.
 _WIDTH_EVERY = 20
+_LEAST_INTEGRALS = 10
 _OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
 SimulatedAnalyses: TypeAlias = (
     MethodName
@@ -113,7 +114,7 @@ class Plan:
                 out[1, at] = fit.tau2
                 costly = isinstance(design, Sampler) and design.costly
                 if costly and method.prediction and self.thrifty:
-                    few = np.arange(len(at))[::_WIDTH_EVERY]
+                    few = np.arange(len(at))[:: min(_WIDTH_EVERY, len(at) // _LEAST_INTEGRALS + 1)]
                     at, fit = at[few], fit.take(few)
                 if costly and method.scale is None and method.prediction is None:
                     out[4, at] = method.test(fit, Hypothesis.single(row, row @ design.beta)).pvalue

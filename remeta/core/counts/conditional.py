@@ -108,10 +108,15 @@ class Conditionals:
         self.moves = moves / self.spread[:, :, None]
         means = self.centre[:, None] + self.spread[:, None] * _KNOTS[:, None]
         found = np.empty((3, *means.shape))
-        for t, own in enumerate(tau2):
-            for part in blocks(len(basis), _STUDIES_AT_ONCE // len(_KNOTS)):
+        most = _STUDIES_AT_ONCE // len(_KNOTS)
+        for some in blocks(len(tau2), max(most // len(basis), 1)):
+            for part in blocks(len(basis), most):
+                own = means[some, :, part]
                 law = problem.law.take((slice(None), part))
-                found[:, t, :, part] = marginal(law, means[t, :, part], np.full(1, own))
+                flat = marginal(
+                    law, own.reshape(-1, own.shape[2]), tau2[some].repeat(len(_KNOTS)), problem.rule
+                )
+                found[:, some, :, part] = np.reshape(flat, (3, *own.shape))
         value, by_mean, by_tau2 = found.transpose(0, 1, 3, 2)
         spread = self.spread[:, :, None]
         self._pieces = _with_tangents(

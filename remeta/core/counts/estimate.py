@@ -20,6 +20,7 @@ from ..sampler import Sampler
 from .laws import Law
 from .likelihood import LARGEST_TAU2, CountLikelihood, CountProblem, has_estimate
 from .posterior import CountIntegral
+from .quadrature import COARSE
 
 TOO_FEW_EVENTS = "too few studies have events in every cell"
 _USE_A_PRIOR = Message("Use ", Option("tau_prior", "half-normal:0.5"), ".")
@@ -137,7 +138,9 @@ def fit_each(design: Design, law: Law, estimator: Estimator) -> list[tuple[Array
     enough = law.informative.sum(axis=1) >= design.p + estimator.spare
     if not len(at := np.flatnonzero(has_estimate(design, law) & enough)):
         return []
-    likelihood = likelihood_for(CountProblem.of(design, law.take(at)), estimator)
+    likelihood = likelihood_for(
+        replace(CountProblem.of(design, law.take(at)), rule=COARSE), estimator
+    )
     peaks = likelihood.maximum(thorough=False)
     if not len(good := np.flatnonzero(is_finite(peaks) & peaks.converged)):
         return []

@@ -20,10 +20,10 @@ from ..numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
 from ..numerics.newton import Peaks
 from ..numerics.parameters import Parameter
 from .laws import Law
-from .quadrature import Marginal, marginal
+from .quadrature import FINE, Marginal, Rule, marginal
 
 # Studies to integrate at a time, which keeps the nodes in the cache.
-_STUDIES_AT_ONCE = 400
+_STUDIES_AT_ONCE = 600
 # A tau2 beyond this, on a log scale, is no estimate.
 LARGEST_TAU2 = 1e6
 _AS_GOOD_AS_INFINITE = 1e8
@@ -37,6 +37,7 @@ class CountProblem:
     law: Law
     common: Array
     working: Problem
+    rule: Rule = FINE
 
     @classmethod
     def of(cls, design: Design, law: Law) -> CountProblem:
@@ -79,7 +80,7 @@ class CountProblem:
         for sets in blocks(len(mean), width):
             for part in blocks(self.design.k, _STUDIES_AT_ONCE):
                 found[:, sets, part] = marginal(
-                    self.law.take((sets, part)), mean[sets, part], params[sets, -1]
+                    self.law.take((sets, part)), mean[sets, part], params[sets, -1], self.rule
                 )
         return Marginal(*found)
 
@@ -113,6 +114,7 @@ class CountLikelihood(FullLogLikelihood):
     """The likelihood with a penalty, and perhaps with `tau2` held."""
 
     has_rival_peaks = False
+    costly = True
 
     def __init__(self, problem: CountProblem, penalty: Penalty, tau2: float | None = None) -> None:
         self.problem = problem

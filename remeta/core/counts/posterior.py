@@ -8,7 +8,7 @@ as a sum of narrow normal ones, so that a new study's effect only widens those.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ from ..numerics.tabulated import Tabulated, gauss_rule, resampled
 from ..posterior import CoefPrior, Integral, Prior, Quantiles, log_masses
 from .conditional import PLACES, WIDTHS, Conditionals, modes
 from .likelihood import CountProblem
+from .quadrature import COARSE
 
 _NODES = 20
 # The first look at tau goes out in steps, several at a time, until the density has fallen so far.
@@ -48,7 +49,7 @@ class CountIntegral(Integral):
     def __init__(self, problem: CountProblem, prior: Prior | None, coef_prior: CoefPrior) -> None:
         from scipy.interpolate import CubicSpline
 
-        self.problem = problem
+        self.problem = problem = replace(problem, rule=COARSE)
         self.design = problem.design
         self.prior = prior
         self.unit = min(float(np.sqrt(problem.working.var.min())), 1.0)

@@ -14,15 +14,26 @@ import numpy as np
 from ..numerics.linalg import Array
 from .laws import Law
 
-# The nodes reach to where the log integrand has fallen this far.
-_DEPTH = 27.0
-# The finest step: in standard deviations of the peak, and in theta, where a cliff is 1 wide.
-_STEP_AT_PEAK = 0.55
-_STEP_AT_CLIFF = 0.35
-# The step in the asinh.
-_GROWTH = 0.11
 _MOST_STEPS = 60
 _MOST_NODES = 400
+
+
+class Rule(NamedTuple):
+    """The nodes reach to where the log integrand has fallen by `depth`.
+
+    The finest step is `at_peak` in standard deviations of the peak, and `at_cliff` in theta, where
+    a cliff is 1 wide. `growth` is the step in the asinh.
+    """
+
+    depth: float
+    at_peak: float
+    at_cliff: float
+    growth: float
+
+
+# For estimates, about ten digits; for simulations and posteriors, about five.
+FINE = Rule(27.0, 0.55, 0.35, 0.11)
+COARSE = Rule(15.0, 0.85, 0.6, 0.22)
 
 
 class Marginal(NamedTuple):
@@ -34,25 +45,27 @@ class Marginal(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def marginal(law: Law, mean: Array, tau2: Array) -> Marginal:
+def marginal(law: Law, mean: Array, tau2: Array, rule: Rule = FINE) -> Marginal:
     """For (n, K) means and (n,) variances; each field is (n, K)."""
     mean = mean[:, :, None]
     sd = np.sqrt(tau2)[:, None, None]
     if not tau2.any():
         loglike, slope, variance = (a[:, :, 0] for a in law.at(mean))
         return Marginal(loglike, slope, (slope**2 - variance) / 2)
-    z, log_step, width = _nodes(law, mean, sd)
+    z, step, width = _nodes(law, mean, sd, rule)
     terms = law.at(mean + sd * z)
-    height = terms.loglike - z * z / 2 + log_step
+    height = terms.loglike - z * z / 2
     top = height.max(axis=2, keepdims=True)
-    weights = np.exp(height - top)
+    weights = np.exp(height - top) * step
     total = weights.sum(axis=2, keepdims=True)
     # The slopes are moments of the count's score or of z. Each form cancels where the other holds.
     narrow = width < 0.7
     scale = np.where(sd > 0, sd, 1)
     first = np.where(narrow, z / scale, terms.slope)
     second = first**2 - np.where(narrow, scale**-2.0, terms.variance)
-    by_mean, by_tau2 = (np.einsum("nkq,nkq->nk", weights / total, a) for a in (first, second))
+    by_mean, by_tau2 = (
+        np.einsum("nkq,nkq->nk", weights, a) / total[:, :, 0] for a in (first, second)
+    )
     return Marginal((top + np.log(total / np.sqrt(2 * np.pi)))[:, :, 0], by_mean, by_tau2 / 2)
 
 
@@ -76,21 +89,24 @@ def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
     return z, terms.loglike - z * z / 2, width
 
 
-def _nodes(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
-    """The nodes, the logarithms of their weights, and the width of the peak."""
+def _nodes(law: Law, mean: Array, sd: Array, rule: Rule) -> tuple[Array, Array, Array]:
+    """The nodes, their weights, and the width of the peak."""
     peak, top, width = _peak(law, mean, sd)
-    reach = np.sqrt(2 * _DEPTH) * np.array([-1, 1])
+    reach = np.sqrt(2 * rule.depth) * np.array([-1, 1])
     ends = peak + width * reach
     # A tangent lies above a concave curve, so this step lands beyond the true end.
     terms = law.at(mean + sd * ends)
-    ends = ends - (terms.loglike - ends**2 / 2 - top + _DEPTH) / (sd * terms.slope - ends)
+    ends = ends - (terms.loglike - ends**2 / 2 - top + rule.depth) / (sd * terms.slope - ends)
     ends = np.clip(ends, peak + reach[0], peak + reach[1])
-    step = np.minimum(_STEP_AT_PEAK * width, _STEP_AT_CLIFF / sd)
+    step = np.minimum(rule.at_peak * width, rule.at_cliff / sd)
     cliff = np.clip((law.rough()[0] - mean) / sd, peak - 2 * width, peak + 2 * width)
-    centre = np.where(step < _STEP_AT_PEAK * width, cliff, peak)
-    scale = step / _GROWTH
+    centre = np.where(step < rule.at_peak * width, cliff, peak)
+    scale = step / rule.growth
     ends = np.arcsinh((ends - centre) / scale)
     span = ends[:, :, 1:] - ends[:, :, :1]
-    count = int(min(np.nan_to_num(span).max() / _GROWTH, _MOST_NODES)) + 2
-    x = ends[:, :, :1] + span * np.linspace(0, 1, count)
-    return centre + scale * np.sinh(x), np.log(np.cosh(x) * scale * span / (count - 1)), width
+    count = int(min(np.nan_to_num(span).max() / rule.growth, _MOST_NODES)) + 2
+    x = ends[:, :, :1] + span * (np.arange(count) / (count - 1))
+    rising = np.exp(x)
+    falling = 1 / rising
+    weights = (rising + falling) * (scale * span / (2 * count - 2))
+    return centre + scale / 2 * (rising - falling), weights, width

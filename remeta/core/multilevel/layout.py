@@ -127,6 +127,21 @@ class Layout:
             )
         return shares
 
+    @cached_property
+    def by_cell(self) -> list[tuple[Term, sparse.csr_matrix]]:
+        """Each term with levels and independent groups, and what sums a solver's rows by cell."""
+        k = len(self.var)
+        return [
+            (
+                term,
+                sparse.csr_matrix(
+                    (np.ones(k), (term.cells, self.position)), (term.count * term.size, k)
+                ),
+            )
+            for term in self.terms
+            if term.size > 1 and term.known is None and term.count * term.size <= 4 * k
+        ]
+
     def dense(self, theta: Array, rows: Array) -> Array:
         """The covariance of some rows, at one (M,) theta."""
         if len(rows) > self.max_block:

@@ -106,7 +106,18 @@ class Fit:
     def forms(self) -> Array:
         """[X r]' W G[j] W [X r], shape (M, n, p + 1, p + 1); 0 where the model holds theta[j]."""
         forms = np.zeros((self.theta.shape[1], *self._gram.shape))
-        for j in self.free.tolist():
+        left = set(self.free.tolist())
+        n, q, k = self.weighted.shape
+        for term, summing in self.problem.layout.by_cell:
+            # All of a term's parameters share the cross products of its cells' sums.
+            sums = (summing @ self.weighted.reshape(-1, k).T).reshape(term.count, term.size, n, q)
+            sums = sums.transpose(2, 0, 1, 3).reshape(n, term.count, -1)
+            products = (flip(sums) @ sums).reshape(n, term.size, q, term.size, q)
+            for j, slope in zip(term.places.tolist(), term.covariance(self.theta)[1], strict=True):
+                if j in left:
+                    forms[j] = np.einsum("...ab,...aibj->...ij", slope, products)
+                    left.remove(j)
+        for j in left:
             forms[j] = self.solver.times(j, self.weighted) @ flip(self.weighted)
         return forms
 

@@ -25,6 +25,8 @@ _STARTS_PER_VARIANCE = 4
 _STARTS_PER_CORRELATION = 12
 _MOST_STARTS = 30
 _STARTS_IN_SIMULATION = 2
+# With so many groups for each parameter, a search under a hypothesis needs as few starts.
+_MANY_GROUPS = 10
 
 
 def loglike_and_score(fit: Fit, penalty: Penalty) -> tuple[Array, Array]:
@@ -129,6 +131,9 @@ class ThetaSurface(Surface):
         count = int(each @ space.free)
         count = min(count, _MOST_STARTS, int(_BUDGET * max(count, 8) / 8 / layout.work))
         count = count if thorough else min(count, _STARTS_IN_SIMULATION)
+        restricted = problem.rows is not None or space.free.sum() < np.isnan(problem.held).sum()
+        if restricted and min(term.count for term in layout.terms) >= _MANY_GROUPS * layout.size:
+            count = min(count, _STARTS_IN_SIMULATION)
         count = max(count, 3 if (space.free & ~layout.is_variance).any() else 1)
         y = problem.y
         if problem.rows is not None and problem.values is not None:

@@ -117,6 +117,8 @@ class FullLogLikelihood(LogLikelihood):
 
     # A large change in one study's mean effect.
     effect_unit = 1.0
+    # As for a `Surface`.
+    costly = False
 
     @abstractmethod
     def evaluate(self, params: Array) -> tuple[Array, Array]:
@@ -163,6 +165,7 @@ class FullSurface(Surface):
         design = likelihood.design
         self.likelihood = likelihood
         self.held = restriction.held
+        self.costly = likelihood.costly
         self.origin = np.zeros((likelihood.n, design.p))
         self.directions = np.eye(design.p)
         if len(restriction.rows):

@@ -161,7 +161,7 @@ class MantelHaenszelResults(MetaRegressionResults):
             tests["breslow_day_test"] = self.breslow_day_test()
         return tests
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         rows = [
             [test.method, text.number(test.statistic), str(test.df), text.pvalue(test.pvalue)]
             for test in self._tests().values()

@@ -63,7 +63,7 @@ class CountResults(PenalisedResults):
     def _typical_variance(self) -> float:
         return moments.typical_variance(self._estimate.problem.working)[0]
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         notes: list[Words] = [] if self.mle_retvals["converged"] else [NOT_CONVERGED]
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)

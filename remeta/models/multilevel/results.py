@@ -16,7 +16,7 @@ from ...core.normal.problem import Problem
 from ...core.numerics.linalg import Array
 from ...inputs.new_data import column_of
 from ...inputs.studies import Clusters
-from ...messages import Message, Option, Words
+from ...messages import ForModels, Message, Option, Words
 from ...results import text
 from ...results.contents import FEW_DEGREES, NOT_CONVERGED, q_label
 from ...results.fitted import Results
@@ -26,6 +26,9 @@ from ...results.table import Table
 from ...results.views.view import view
 from . import comparison
 from .view import MultilevelView
+
+# A summary profiles so many variances and correlations without being asked.
+_MOST_PROFILED = 6
 
 
 class MultilevelResults(PenalisedResults):
@@ -194,8 +197,14 @@ class MultilevelResults(PenalisedResults):
             loadings[:, own] = np.vstack([np.eye(len(own)), np.full(len(own), np.nan)])[levels]
         return loadings
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
-        estimates = self._variance_rows(alpha)
+    def _profiles_unasked(self, method: str) -> bool:
+        return method != "wald" or self._free.sum() <= _MOST_PROFILED
+
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
+        correlated = (self._free & ~self._layout.is_variance).any()
+        slow = self._free.sum() > _MOST_PROFILED or (correlated and method == "wald")
+        profiled = self.cov_type != "nonrobust" or not slow
+        estimates = self._variance_rows(alpha, profiled)
         shares = self.i2_by_level
         groups = {
             j: part.term.count for part in self.model._components.parts for j in part.term.variances
@@ -215,7 +224,11 @@ class MultilevelResults(PenalisedResults):
         rows.append([q_label(self), "", text.number(self.q), "", "", ""])
         header = ["", "groups", "estimate", *text.limit_headings(alpha), "I2"]
         kind = "profile limits" if self.cov_type == "nonrobust" else "working model"
-        return [Table(f"Heterogeneity ({kind})", header, rows)], self._notes()
+        if profiled:
+            return [Table(f"Heterogeneity ({kind})", header, rows)], self._notes()
+        asked = ForModels("conf_int()", "res.conf_int() in Python")
+        note = Message("The limits of the variances take a while. For them, use ", asked, ".")
+        return [Table("Heterogeneity", header, rows)], [note, *self._notes()]
 
     def _notes(self) -> list[Words]:
         notes: list[Words] = [] if self.mle_retvals["converged"] else [NOT_CONVERGED]

@@ -216,7 +216,7 @@ class RandomEffectsResults(PenalisedResults):
         centre = (row @ fit.coef)[0]
         return pd.DataFrame({"tau2": tau2, "lower": centre - half, "upper": centre + half})
 
-    def _closing(self, alpha: float) -> tuple[list[Table], list[Words]]:
+    def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         if not self.df_resid:
             return [], ["There are too few studies to assess heterogeneity."]
         notes: list[Words] = []
