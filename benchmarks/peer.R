@@ -12,7 +12,8 @@ levels <- nested(schools)
 exchange <- function(name) file.path(commandArgs(TRUE)[2], paste0(name, ".csv"))
 write.csv(dat.mccurdy2020, exchange("mccurdy"))
 craft <- rcalc(ri ~ var1 + var2 | study, ni = ni, data = dat.craft2003)
-usable <- !is.na(craft$dat$yi) & craft$dat$study != 6
+usable <- !is.na(craft$dat$yi)
+usable[usable] <- rowSums((is.na(craft$V) & lower.tri(craft$V, TRUE))[usable, usable]) == 0
 write.csv(transform(craft$dat, pair = var1.var2)[usable, ], exchange("craft"))
 write.csv(unclass(craft$V)[usable, usable], exchange("craft-cov"), row.names = FALSE)
 tables <- new.env()

@@ -16,6 +16,7 @@ import subprocess
 import sys
 from functools import partial
 from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -324,7 +325,7 @@ def integrals():
         "schools": nested(remeta.datasets.load("schools"))[1].model,
     }.items():
         costs(
-            f"Fit, integrated interval and prediction on `{name}`, against fit and profile intervals",
+            f"Integrated interval and prediction on `{name}`, against profile intervals",
             lambda model=model: model.fit().get_prediction(method="integrated").summary_frame(),
             lambda model=model: model.fit().conf_int(method="profile"),
             5,

@@ -1,11 +1,15 @@
+import json
 import os
+import shlex
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import meat_model
+from helpers import REFERENCE, meat_model
 from hypothesis import settings
 
 import remeta
+from remeta.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -37,3 +41,23 @@ def no_open_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch, capsys):
+    """Run ``remeta fit`` on a file's name, a table or text. Returns the JSON and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def fit(sheet, options="", status=0):
+        if not isinstance(sheet, str):
+            sheet = sheet.to_csv(index=False)
+        file = Path("sheet.csv") if "\n" in sheet else REFERENCE / "sheets" / sheet
+        if "\n" in sheet:
+            file.write_text(sheet, encoding="utf-8")
+        form = [] if "--format" in options else ["--format", "json"]
+        found = main(["fit", str(file), *shlex.split(options), *form])
+        out, err = capsys.readouterr()
+        assert found == status, err
+        return json.loads(out) if out.startswith("{") else out, err
+
+    return fit

@@ -125,7 +125,11 @@ def _fits(
     estimates: dict[int, Estimate] = {}
     for analysis in as_analyses(refits.analyses() if methods is None else methods, fit.estimator):
         estimator, method = analysis
-        if method.refits and table.known_variances(fit.estimate):
+        if (
+            method.refits
+            and table.known_variances(fit.estimate)
+            and (methods or not method.prediction)
+        ):
             method.check(fit.estimate)
         reason = _too_slow(analysis, fit) if methods is None else None
         try:

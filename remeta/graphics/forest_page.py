@@ -95,7 +95,9 @@ class Page:
         check_count("digits", digits, 0)
 
         def number(value: float) -> str:
-            if axis.log and value < 0.5 * 10.0**-digits:
+            if np.isinf(value):
+                return style.minus("∞" if value > 0 else "-∞")
+            if axis.log and 0 < value < 0.5 * 10.0**-digits:
                 return f"<{10.0**-digits:.{digits}f}"
             return style.minus(text.fixed(value, digits) if abs(value) < 1e9 else f"{value:.3g}")
 

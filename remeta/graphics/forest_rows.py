@@ -251,7 +251,8 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
             [found[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
         )
         cells = [f"{found['tau2']:.3g}", f"{found['i2']:.0%}", text.pvalue(found["pvalue"])]
-        values = np.log(values) if frame.attrs["scale"] == "ratio" else values
+        with np.errstate(divide="ignore"):
+            values = np.log(values) if frame.attrs["scale"] == "ratio" else values
         cells = ["" if "nan" in cell else cell for cell in cells]
         return Row(kind, one_line(label), None if np.isnan(values[0]) else values, cells)
 

@@ -19,7 +19,8 @@ def _shown(values: Array, scale: Scale) -> list[str]:
     """An estimate and pairs of limits, to the digits that the first pair warrants."""
     values = np.array(scale(values))
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
-    decimals = text.decimals_for(values[2] - values[1])
+    width = values[2] - values[1]
+    decimals = text.decimals_for(width) if np.isfinite(width) else 2
     # A limit that rounds to no effect would hide on which side of it the interval ends.
     gaps = values[1:3] - (1 if scale.is_ratio else 0)
     if not gaps.round(decimals).all():
@@ -27,6 +28,8 @@ def _shown(values: Array, scale: Scale) -> list[str]:
         decimals = next((d for d in finer if gaps.round(d).all()), decimals)
 
     def number(value: float) -> str:
+        if np.isinf(value):
+            return "∞" if value > 0 else "−∞"
         if abs(value) >= 1e7 or (scale.is_ratio and 0 < value < 0.5 * 10.0**-decimals):
             return f"{value:.2g}"
         return text.fixed(value, decimals).replace("-", "−")

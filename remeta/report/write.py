@@ -28,6 +28,13 @@ from .subject import Subject
 _TITLE = "Meta-analysis"
 
 
+class _Usual(int):
+    """A default that gives way to what suits the model."""
+
+
+_USUAL_REPS = _Usual(2000)
+
+
 def write_report(
     res: Results,
     path: FilePath,
@@ -38,7 +45,7 @@ def write_report(
     title: str = _TITLE,
     effect: str | None = None,
     reps: int | None = None,
-    coverage_reps: int | None = None,
+    coverage_reps: int = _USUAL_REPS,
     seed: Seed = 0,
     overwrite: bool = False,
     prediction: bool | PredictionName = True,
@@ -63,7 +70,7 @@ def write_report(
     title : str
     effect : str, optional
         What the effects are, such as ``"log risk ratio"``.
-    coverage_reps : int, optional
+    coverage_reps : int
         Replicates in each scenario of `calibrate`; 0 leaves it out. By default 2,000, and fewer for
         counts and multilevel models.
     seed : int, optional
@@ -116,7 +123,9 @@ def write_report(
             if tau_prior or coef_prior
             else None,
             prediction=bool(prediction),
-            coverage_reps=coverage_reps and check_count("coverage_reps", coverage_reps, 2),
+            coverage_reps=None
+            if coverage_reps is _USUAL_REPS
+            else coverage_reps and check_count("coverage_reps", coverage_reps, 2),
         )
     record: list[Words] = [*own.record, *map(message_of, caught)]
     with working("the report"):

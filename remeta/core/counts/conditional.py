@@ -37,7 +37,7 @@ def _stretched(step: float, half: int, bend: float) -> tuple[Array, Array]:
 
 
 # Where a contrast's density is taken, in its standard deviations.
-PLACES, WIDTHS = _stretched(0.42, 22, 5)
+PLACES, WIDTHS = _stretched(0.36, 26, 5)
 
 
 @cache

@@ -139,7 +139,8 @@ class CountIntegral(Integral):
             shape = len(self.weights), len(PLACES)
             return np.full(shape, 1 / np.prod(shape)), np.zeros(shape), np.full(shape, 1e-150)
         mode, scale, heights = self._contrast(row)
-        weights = np.maximum(np.exp(heights - heights.max(axis=1)[:, None]) @ _TO_WEIGHTS, 0)
+        # Beside a cliff some weights are negative.
+        weights = np.exp(heights - heights.max(axis=1)[:, None]) @ _TO_WEIGHTS
         weights *= (self.weights / weights.sum(axis=1))[:, None]
         return weights, mode[:, None] + np.outer(scale, PLACES), np.outer(scale, _KERNEL_SD)
 
@@ -154,14 +155,16 @@ class CountIntegral(Integral):
             yield self._study(i, row)
 
     def _study(self, i: int, row: Array) -> tuple[Quantiles, Array]:
-        """Where tau is small, the effect given its mean is nearly normal. Elsewhere sum exactly."""
+        """Its likelihood, times the law of its effect that the other studies give."""
+        from scipy.interpolate import PchipInterpolator
+
         weights, mean, sd = self._parts(row)
         step = 1e-3
         z = (PLACES + step * np.array([[-1], [0], [1]])).reshape(1, -1)
         tables = [self.given.loglikes(t, z, slice(i, i + 1)) for t in range(len(mean))]
         left, here, right = np.reshape(tables, (len(mean), 3, -1)).transpose(1, 0, 2)
         spread = self.given.spread[:, i, None]
-        # Tweedie's formulas.
+        # Tweedie's formulas give the mean, and a rough law on which to lay a grid.
         shift = self.theta * (right - left) / (2 * step * spread)
         kept = np.clip(1 + self.theta * (left - 2 * here + right) / (step * spread) ** 2, 1e-12, 1)
         sd = np.sqrt((kept * sd) ** 2 + kept * self.theta)
@@ -172,20 +175,23 @@ class CountIntegral(Integral):
         own = (
             self.problem.law.take((slice(None), slice(i, i + 1))).at(effect[None, None]).loglike[0]
         )
+        heights = self._contrast(row)[2] if row.any() else np.log(weights / WIDTHS)
+        heights = heights - special.logsumexp(heights, axis=1, b=WIDTHS)[:, None]
+        points, shares = special.roots_hermitenorm(9)
         density = np.zeros(len(effect))
         for t, tau in enumerate(np.sqrt(self.theta[:, 0])):
-            if tau < spread[t, 0] / 2 or not row.any():
-                gaps = (effect - (mean + shift)[t, :, None]) / sd[t, :, None]
-                density += weights[t] / sd[t] @ np.exp(-(gaps**2) / 2)
-                continue
-            masses = self._contrast(row)[2][t] + np.log(WIDTHS)
-            masses -= special.logsumexp(masses) + here[t]
-            gaps = (effect - mean[t, :, None]) / tau
-            density += (
-                self.weights[t] / tau * np.exp(masses[:, None] + own - gaps**2 / 2).sum(axis=0)
-            )
+            others = heights[t] - here[t]
+            # Of the two laws that are convolved, the narrower one gives the nodes.
+            if tau < spread[t, 0] / 2:
+                places = (effect + tau * points[:, None] - self.given.centre[t, i]) / spread[t]
+                terms = PchipInterpolator(PLACES, others, extrapolate=False)(places)
+                terms = np.nan_to_num(terms, nan=-np.inf) + np.log(shares / spread[t])[:, None]
+            else:
+                gaps = (effect - mean[t, :, None]) / tau
+                terms = (others + np.log(WIDTHS / tau))[:, None] - gaps**2 / 2
+            density += self.weights[t] * np.exp(terms + own).sum(axis=0)
         effects = _One(Tabulated.of(edges, density * np.diff(edges)))
-        return effects, np.sum(weights * shift)[None]
+        return effects, (self.weights @ (np.exp(heights) * shift) @ WIDTHS)[None]
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         """The shape at the nearest node, with the mode and the scale of the tau that is drawn."""

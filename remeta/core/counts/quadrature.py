@@ -31,9 +31,9 @@ class Rule(NamedTuple):
     growth: float
 
 
-# For estimates, about ten digits; for simulations and posteriors, about five.
+# For estimates, about ten digits; for simulations and posteriors, about seven.
 FINE = Rule(27.0, 0.55, 0.35, 0.11)
-COARSE = Rule(15.0, 0.85, 0.6, 0.22)
+COARSE = Rule(19.0, 0.8, 0.5, 0.19)
 
 
 class Marginal(NamedTuple):
@@ -78,7 +78,9 @@ def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
         terms = law.at(mean + sd * z)
         slope = sd * terms.slope - z
         width = (1 + sd**2 * terms.variance) ** -0.5
-        if not (far := np.abs(slope) * width > 0.05).any():
+        # Under a wide prior, the foot of a cliff is as narrow as a peak.
+        far = np.abs(slope) * np.where(sd > 10, 5, width) > 0.05
+        if not far.any():
             break
         # The prior alone would put the peak at z + slope, and the count only holds it back.
         low, high = np.where(
@@ -96,7 +98,9 @@ def _nodes(law: Law, mean: Array, sd: Array, rule: Rule) -> tuple[Array, Array, 
     ends = peak + width * reach
     # A tangent lies above a concave curve, so this step lands beyond the true end.
     terms = law.at(mean + sd * ends)
-    ends = ends - (terms.loglike - ends**2 / 2 - top + rule.depth) / (sd * terms.slope - ends)
+    slope = sd * terms.slope - ends
+    fall = terms.loglike - ends**2 / 2 - top + rule.depth
+    ends = np.where(slope * reach < 0, ends - fall / slope, peak + reach)
     ends = np.clip(ends, peak + reach[0], peak + reach[1])
     step = np.minimum(rule.at_peak * width, rule.at_cliff / sd)
     cliff = np.clip((law.rough()[0] - mean) / sd, peak - 2 * width, peak + 2 * width)
