@@ -38,6 +38,8 @@ class Surface(ABC):
     upper: Array
     # Whether an evaluation takes so long that the Hessian should be updated, not taken afresh.
     costly = False
+    # As for a `LogLikelihood`.
+    has_rival_peaks = True
 
     @abstractmethod
     def point(self, params: Array, outcomes: Array) -> Array:
@@ -166,6 +168,7 @@ class FullSurface(Surface):
         self.likelihood = likelihood
         self.held = restriction.held
         self.costly = likelihood.costly
+        self.has_rival_peaks = likelihood.has_rival_peaks
         self.origin = np.zeros((likelihood.n, design.p))
         self.directions = np.eye(design.p)
         if len(restriction.rows):

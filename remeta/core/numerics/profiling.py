@@ -74,8 +74,10 @@ def distances(
 
     for _ in range(_MOST_PEAKS):
         _follow(deviance, found, inner, farthest, np.sqrt(level), at)
-        if len(at := at[found[at] < farthest[at]]):
-            at = at[deviance(at, found[at], thorough=True) < level[at] - 1e-5]
+        at = at[found[at] < farthest[at]]
+        if not len(at) or not (single or null(at, found[at]).has_rival_peaks):
+            break
+        at = at[deviance(at, found[at], thorough=True) < level[at] - 1e-5]
         inner[at] = found[at]
     return found
 
