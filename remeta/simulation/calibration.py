@@ -21,6 +21,7 @@ from ..results.views.view import View, view
 from .runner import Plan, summarize
 
 _LEAST_SAMPLES = 100
+_FEWEST_INTEGRALS = 30
 
 
 def calibrate(
@@ -112,7 +113,11 @@ def calibrate(
 
 def _integrated(fit: View) -> list[AnalysisChoice]:
     """That method, where it applies and the model's main analyses lack it."""
-    applies = fit.costly and not METHODS["integrated"].obstacle(fit.estimate)
+    applies = (
+        fit.costly
+        and fit.integrates_unasked(_FEWEST_INTEGRALS)
+        and not METHODS["integrated"].obstacle(fit.estimate)
+    )
     return [("reml", "integrated")] if applies else []
 
 

@@ -293,3 +293,10 @@ def test_a_wald_summary_does_not_profile_correlations():
     res = nested(teeth, remeta.Random("trial", by="outcome"), "effect ~ 0 + outcome").fit()
     assert "use conf_int()" in " ".join(str(res.summary("wald")).split())
     assert "profile limits" in str(res.summary())
+
+
+def test_a_slow_integral_is_drawn_only_on_request(monkeypatch):
+    monkeypatch.setattr("remeta.models.multilevel.view._MOST_SECONDS", 0)
+    for choice, name in ((True, "Satterthwaite"), ("integrated", "integrated")):
+        texts = remeta.plot_forest(nested().fit(), prediction=choice).axes[0].texts
+        assert f"Prediction interval ({name})" in [text.get_text() for text in texts]

@@ -33,6 +33,13 @@ _LEAST_EFFECTIVE = 200
 _NEGLIGIBLE = 1e-5
 
 
+def cost(problem: Problem) -> float:
+    """About how many seconds an integral takes."""
+    count = int(np.isnan(problem.held).sum())
+    nodes = _PRODUCT[count][1] ** count if count in _PRODUCT else _SOBOL[1]
+    return 4e-7 * nodes * problem.layout.work
+
+
 class _Box(NamedTuple):
     """A place is ``centre + spread * sinh(z)``, with z from `low` to `high`. Each is (d,)."""
 

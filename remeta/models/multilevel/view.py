@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...choices import PenaltyName
+from ...core.multilevel import posterior
 from ...core.multilevel.estimate import MultilevelEstimate, MultilevelSampler
 from ...core.multilevel.likelihood import Fit
 from ...core.multilevel.terms import STRUCTURES, Term, is_within
@@ -22,6 +23,10 @@ from ...results.views.refits import PENALTIES, PenalisedRefits
 from ...results.views.subsets import Subsets
 from ...results.views.view import View
 from .export import MultilevelExport
+
+_INTEGRATED: list[AnalysisChoice] = ["integrated"]
+# For integrals that nobody has asked for.
+_MOST_SECONDS = 10
 
 
 def _free(fit: View, kind: Kind) -> list[int]:
@@ -46,7 +51,7 @@ class _Refits(PenalisedRefits):
             ("reml", "t"),
             ("reml", "satterthwaite"),
             *self._profiles(),
-            "integrated",
+            *_INTEGRATED * self.fit.integrates_unasked(),
             "wald",
             self.fit.usual_method.name,
         ]
@@ -161,6 +166,9 @@ class MultilevelView(View):
         self.clusters = self.clusters or self.model._outermost()
         if results._clusters is None and self.model._dependence.terms[0][0]:
             self.cluster_column = self.model._components.parts[0].name
+
+    def integrates_unasked(self, count: int = 1) -> bool:
+        return count * posterior.cost(self.estimate.problem) < _MOST_SECONDS
 
     def prediction_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
         layout = self.estimate.problem.layout

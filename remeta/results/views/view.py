@@ -84,6 +84,10 @@ class View:
         """The weight of each study."""
         return self.results._weights()
 
+    def integrates_unasked(self, count: int = 1) -> bool:
+        """Whether so many integrals over the variances are quick enough to be a default."""
+        return True
+
     def coefficients(self, method: str | None, alpha: float, draws: Draws) -> Coefficients:
         """One method's tests and limits."""
         return self.results._coefficients(method, alpha, draws)
@@ -117,7 +121,8 @@ class View:
             choice = self.presentation.prediction or True
         if choice == "integrated":
             integrated.check(self.estimate)
-        if choice != "textbook" and not integrated.obstacle(self.estimate):
+        wanted = choice == "integrated" or (choice is True and self.integrates_unasked())
+        if wanted and not integrated.obstacle(self.estimate):
             return integrated, "integrated"
         if self.results.df_resid < 2:
             return None
