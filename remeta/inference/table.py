@@ -186,20 +186,23 @@ class Method:
         rows: Array,
         tail: float,
         student: bool = True,
+        between: Array | None = None,
         loadings: Array | None = None,
     ) -> Array:
         """Limits for a new study's true effect, shape (2, m, n).
 
-        The textbook interval adds to the squared standard error the variances that the (m, M)
-        `loadings` pick; by default those of an average row.
+        The textbook interval adds `between` to the squared standard error. By default that is the
+        variances that the (m, M) `loadings` pick, or else those of an average row.
         """
         if loadings is None:
             loadings = np.tile(estimate.shares, (len(rows), 1))
         if self.prediction is not None:
             return self.prediction(estimate, rows, tail, loadings)
+        if between is None:
+            between = estimate.between_at(loadings)
         value, se = self.reported(estimate, rows)
         df = estimate.prediction_df(rows) if student else None
-        half = quantile(tail, df) * np.sqrt(se**2 + estimate.between_at(loadings))
+        half = quantile(tail, df) * np.sqrt(se**2 + between)
         return np.array([value - half, value + half])
 
     def reported(self, estimate: Estimate, rows: Array) -> tuple[Array, Array]:

@@ -115,7 +115,7 @@ class Prediction:
 
         def interval(rows: Array) -> Array:
             found = self._method.predict(
-                self._estimate, rows[:, :p], alpha / 2, self._student, rows[:, p:]
+                self._estimate, rows[:, :p], alpha / 2, self._student, loadings=rows[:, p:]
             )
             return found[:, :, 0].T
 
