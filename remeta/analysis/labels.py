@@ -8,6 +8,8 @@ import pandas as pd
 from ..reading.meanings import naming
 from ..reading.table import Table
 
+_SAMPLE = 1000
+
 
 def default_label(table: Table, index: pd.Index | None) -> str | None:
     """A column called Study or Author, unless a table in memory has names in its own `index`."""
@@ -16,8 +18,14 @@ def default_label(table: Table, index: pd.Index | None) -> str | None:
     headers = [*naming(table.columns, "study"), *naming(table.columns, "author")]
     headers = [header for header in headers if header not in table.repeated]
     # Running numbers name a study less well than words do.
-    worded = [header for header in headers if np.isnan(table.numbers(header)).any()]
+    worded = [header for header in headers if _has_words(table, header)]
     return next(iter(worded or headers), None)
+
+
+def _has_words(table: Table, header: str) -> bool:
+    """By the first rows, because reading a million labels as numbers takes seconds."""
+    first = table.take(np.arange(min(len(table.rows), _SAMPLE)))
+    return bool(np.isnan(first.numbers(header)).any())
 
 
 def row_labels(
@@ -36,7 +44,7 @@ def row_labels(
 
 def _default(table: Table, header: str) -> np.ndarray:
     words = table.words(header)
-    if not np.isnan(table.numbers(header)).any():
+    if not _has_words(table, header):
         # A bare number would pass for that of a row.
         return f"{header} " + words
     years = naming(table.columns, "year")
