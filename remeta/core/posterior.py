@@ -71,8 +71,6 @@ class Integral(ABC):
     theta: Array
     # The positions in theta that are integrated over.
     free: Sequence[int] = (0,)
-    # The share of the rows that have each variance.
-    shares: Array = np.ones(1)
     # A smaller tail of a contrast is not told from this.
     smallest_tail = 1e-300
 
@@ -97,9 +95,6 @@ class Integral(ABC):
     def log_prior(self, tau: Array) -> Array:
         """The log density of the prior for a tau; for the reference prior, up to a constant."""
 
-    def _added(self, loadings: Array | None) -> Array | float:
-        return 0.0 if loadings is None else self.theta @ loadings.T
-
 
 class NormalIntegral(Integral):
     """Given theta, the coefficients are normal with `coef`, (N, p), and `cov`, (N, p, p)."""
@@ -121,7 +116,7 @@ class NormalIntegral(Integral):
 
     def law(self, rows: Array, loadings: Array | None = None) -> Mixture:
         mean, var = self.moments(rows)
-        return self.mixture(mean, var + self._added(loadings))
+        return self.mixture(mean, var if loadings is None else var + self.theta @ loadings.T)
 
 
 def draw_normal(coef: Array, cov: Array, rng: np.random.Generator) -> Array:

@@ -37,10 +37,6 @@ _TO_WEIGHTS = np.linalg.inv(
 )
 
 
-class ImproperError(DataError):
-    """The posterior of tau does not fall away."""
-
-
 class CountIntegral(Integral):
     """For one set of counts."""
 
@@ -113,7 +109,7 @@ class CountIntegral(Integral):
             if fallen > _DEPTH or (tau2[-1] > _LARGEST_TAU**2 and fallen > _DEPTH / 2):
                 return places, coef, heights
             if tau2[-1] > _LARGEST_TAU**2:
-                raise ImproperError(
+                raise DataError(
                     "There is no posterior: these counts and this prior do not bound tau. Use a "
                     "prior with a lighter tail, such as a half-normal one."
                 )

@@ -76,7 +76,6 @@ class MultilevelIntegral(NormalIntegral):
         self.prior = prior
         self.coef_prior = coef_prior
         self.free = np.flatnonzero(np.isnan(problem.held)).tolist()
-        self.shares = problem.layout.shares
         self.unit = np.sqrt(problem.layout.units[self.free])
         self._box = box = self._find(start)
         self._z, log_weights = self._rule(box, last=True)
