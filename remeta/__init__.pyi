@@ -14,10 +14,13 @@ from .batch import BatchResults as BatchResults
 from .batch import fit_groups as fit_groups
 from .batch import fit_many as fit_many
 from .diagnostics import PooledResults as PooledResults
+from .diagnostics import asymmetry_test as asymmetry_test
 from .diagnostics import compare_methods as compare_methods
 from .diagnostics import cumulative as cumulative
 from .diagnostics import egger_test as egger_test
+from .diagnostics import harbord_test as harbord_test
 from .diagnostics import leave_one_out as leave_one_out
+from .diagnostics import peters_test as peters_test
 from .diagnostics import pool as pool
 from .diagnostics import rank_test as rank_test
 from .diagnostics import subgroups as subgroups
@@ -37,6 +40,7 @@ from .graphics import plot_profile as plot_profile
 from .graphics import plot_residuals as plot_residuals
 from .graphics import plot_ridge_loss as plot_ridge_loss
 from .graphics import plot_ridge_path as plot_ridge_path
+from .graphics import plot_risk_of_bias as plot_risk_of_bias
 from .inputs.random import Random as Random
 from .models.bivariate import BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression
 from .models.bivariate import BivariateResults as BivariateResults

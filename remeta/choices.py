@@ -17,14 +17,15 @@ OptimizerName: TypeAlias = Literal[
 ]
 ModelName: TypeAlias = Literal["random", "multilevel", "exact", "mh", "bivariate", "stabilized"]
 MeasureName: TypeAlias = Literal[
-    "md", "smd", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc", "smcr",
-    "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird", "proportion",
-    "log-proportion", "logit", "arcsine", "ft", "rate", "log-rate", "cor", "zcor", "pcor", "rpb",
-    "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p",
+    "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",
+    "smcr", "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird",
+    "proportion", "log-proportion", "logit", "arcsine", "ft", "rate", "log-rate", "cor", "zcor",
+    "pcor", "rpb", "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p",
 ]
 # fmt: on
 CountMeasure: TypeAlias = Literal["or", "irr", "logit", "log-rate"]
 MantelHaenszelMeasure: TypeAlias = Literal["or", "rr", "rd", "irr", "ird"]
+RevManModel: TypeAlias = Literal["fixed", "dl"]
 StructureName: TypeAlias = Literal["un", "diag", "cs", "hcs", "ar", "har", "car"]
 Alternative: TypeAlias = Literal["two-sided", "larger", "smaller", "greater", "less"]
 PredictionName: TypeAlias = Literal["integrated", "textbook"]
@@ -37,4 +38,6 @@ CellKind: TypeAlias = Literal["fraction", "mean", "interval", "median"]
 RecordKind: TypeAlias = Literal["dropped", "converted", "guessed", "caution"]
 SharedControl: TypeAlias = Literal["merge", "split", "keep"]
 DecimalMark: TypeAlias = Literal[".", ","]
+Better: TypeAlias = Literal["lower", "higher"]
+Certainty: TypeAlias = Literal["high", "moderate", "low", "very low"]
 IntervalKind: TypeAlias = Literal["equal-tailed", "shortest"]

@@ -41,8 +41,18 @@ def _check_model(request: Request) -> None:
         first, *others = model.measures
         measures = joined([Option("measure", first), *others], " or ")
         raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
+    if model.penalties and request.penalty and str(request.penalty).lower() not in model.penalties:
+        taken = joined((Option("penalty", name) for name in model.penalties), " or ")
+        raise DataError(
+            Option("penalty", request.penalty),
+            " has no use with ",
+            chosen,
+            ". Leave it out, or reproduce RevMan with ",
+            taken,
+            ".",
+        )
     of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
-    usable = _usable(request)
+    usable = usable_options(request)
     for name in (
         *of_models,
         *COLUMNS,
@@ -70,7 +80,7 @@ def _check_model(request: Request) -> None:
         )
 
 
-def _usable(request: Request) -> set[str]:
+def usable_options(request: Request) -> set[str]:
     """The options that the model and the measure take."""
     model = MODELS[request.model_name]
     usable = {*model.columns, *model.options, "measure"}
@@ -131,9 +141,9 @@ def check_outputs(request: Request, source: Source) -> None:
                 Option(name),
                 f". Choose from {listing(_PICTURES)}.",
             )
-    if request.report and Path(request.report).suffix.lower() not in (".html", ".htm"):
+    if request.report and Path(request.report).suffix.lower() not in (".html", ".htm", ".docx"):
         raise DataError(
-            Option("report"), f" needs a name that ends in .html, not {request.report!r}."
+            Option("report"), f" needs a name that ends in .html or .docx, not {request.report!r}."
         )
     for file in filter(None, (*request.plots.values(), request.report)):
         path = Path(file).expanduser()

@@ -15,6 +15,7 @@ import pandas as pd
 from .. import limits
 from ..core.counts.estimate import NoVarianceError
 from ..core.estimators import NAMED, Estimator, Fixed, Likelihood, as_estimator
+from ..core.numerics.linalg import Array
 from ..effect_sizes.measures import MEASURES, Measure
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import NaturalScale
@@ -54,6 +55,7 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
     model = MODELS[request.model_name]
     preparation = []
     left_out = []
+    sizes = _sizes(sheet)
     if request.measure:
         sheet = _without_placeholders(sheet, request.measure, model.raw)
     if request.measure and not model.raw:
@@ -64,6 +66,7 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
     arguments = _arguments(sheet, request)
     preparation.append(dependence.assumption(request, sheet.groups))
     presentation = _presentation(sheet, request, " ".join(filter(None, preparation)))
+    presentation = replace(presentation, sizes=sizes)
     with _most_coefficients(request.max_coefficients), _said_once(left_out):
         try:
             return model.fit(sheet.formula, sheet.data, presentation, arguments)
@@ -73,6 +76,16 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
             warn(f"{error.reason} The fit is the common effect: report the posterior.")
         common = {**arguments, "estimator": Fixed()}
         return model.fit(sheet.formula, sheet.data, presentation, common)
+
+
+def _sizes(sheet: Sheet) -> Array | None:
+    """The participants of each row, if the sheet gives them."""
+    names = [name for name in ("n", "n1", "n2") if name in sheet.columns]
+    if not names:
+        return None
+    return np.sum(
+        [as_numbers(sheet.columns[name], Option(name), sheet.data.index) for name in names], axis=0
+    )
 
 
 @contextmanager
@@ -181,7 +194,9 @@ def _arguments(sheet: Sheet, request: Request) -> dict[str, Any]:
             arguments[name] = getattr(request, name)
     if "random" in model.options:
         arguments = dependence.arguments(request, sheet.groups, arguments)
-    if "penalty" in model.options:
+    if model.penalties:
+        arguments["penalty"] = request.penalty
+    elif "penalty" in model.options:
         arguments["estimator"] = estimator_of(request)
     return arguments
 

@@ -228,7 +228,7 @@ class OutputOptions(Options):
         "plot the estimate as studies are added", "path", commands=_FIT
     )
     report: str | os.PathLike[str] | None = option(
-        "write a self-contained HTML report", "path", commands=_FIT
+        "write a report, as one page (html) or for Word (docx)", "path", commands=_FIT
     )
     title: str | None = option(
         "the title of plots and of the report", metavar="TEXT", commands=_FIT

@@ -5,6 +5,9 @@ from .asymmetry import trim_and_fill as trim_and_fill
 from .comparison import compare_methods as compare_methods
 from .pooling import PooledResults as PooledResults
 from .pooling import pool as pool
+from .small_studies import asymmetry_test as asymmetry_test
+from .small_studies import harbord_test as harbord_test
+from .small_studies import peters_test as peters_test
 from .subsets import cumulative as cumulative
 from .subsets import leave_one_out as leave_one_out
 from .subsets import subgroups as subgroups

@@ -23,8 +23,8 @@ from ..results.hypotheses import HypothesisTest
 from ..results.views.subsets import Subsets
 from ..results.views.view import View, view
 
-_NULL = "the funnel is symmetric"
-_FEW = 10
+NULL = "the funnel is symmetric"
+FEW = 10
 _MOST_TRIMS = 100
 # The exact distribution of Kendall's tau needs factorials that overflow beyond this.
 _MOST_EXACT = 170
@@ -57,8 +57,8 @@ def _checked(res: Results, what: str, moderators: bool = False) -> View:
         )
     if results.nobs < fit.p + 2:
         raise DataError(f"{what} needs at least {fit.p + 2} studies, and has {results.nobs}.")
-    if results.nobs < _FEW:
-        warn(f"With {results.nobs} studies, {what} says little. It is meant for {_FEW} or more.")
+    if results.nobs < FEW:
+        warn(f"With {results.nobs} studies, {what} says little. It is meant for {FEW} or more.")
     return fit
 
 
@@ -98,12 +98,16 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     classical = choose("model", model, ("classical", "random")) == "classical"
     if (fit := view(res, "egger_test")).clusters is not None:
         return _egger_with_clusters(fit, classical)
+    if not (fit.estimate.has_satterthwaite or fit.has_moderators) and "Events" in next(
+        iter(fit.presentation.arms.values()), ()
+    ):
+        raise DataError("egger_test finds false asymmetry in counts. Use asymmetry_test.")
     fit = _checked(res, "egger_test", moderators=True)
     estimator = Fixed() if classical else fit.estimator
     wider = _on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
     method = METHODS["knapp-hartung" if classical else "wald"]
     result = method.test(wider, Hypothesis.single(np.eye(wider.design.p)[-1]))
-    test = hypotheses.report(result, _NULL, f"Egger's regression ({model.lower()})", "two-sided")
+    test = hypotheses.report(result, NULL, f"Egger's regression ({model.lower()})", "two-sided")
     limit = np.nan if fit.has_moderators else wider.params[0, 0] * fit.studies.exog[0, 0]
     return EggerTest(**asdict(test), slope=float(wider.params[-1, 0]), limit=float(limit))
 
@@ -120,8 +124,8 @@ def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
             "The standard errors are all equal, or follow the moderators, so asymmetry cannot be "
             "tested."
         ) from None
-    if count < _FEW:
-        warn(f"With {count} clusters, egger_test says little. It is meant for {_FEW} or more.")
+    if count < FEW:
+        warn(f"With {count} clusters, egger_test says little. It is meant for {FEW} or more.")
     rows = np.ones(len(exog), dtype=bool)
     wider = replace(studies.take(rows), exog=exog, xnames=[*studies.xnames, "(standard error)"])
     # Only a working model of independence has a common-effect form.
@@ -132,7 +136,7 @@ def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
     )
     result = METHODS["satterthwaite"].test(estimate, Hypothesis.single(np.eye(fit.p + 1)[-1]))
     name = "multilevel" if estimate.clusters is None else "cluster-robust"
-    test = hypotheses.report(result, _NULL, f"Egger's regression ({name})", "two-sided")
+    test = hypotheses.report(result, NULL, f"Egger's regression ({name})", "two-sided")
     limit = np.nan if fit.has_moderators else estimate.params[0, 0] * studies.exog[0, 0]
     return EggerTest(**asdict(test), slope=float(estimate.params[-1, 0]), limit=float(limit))
 
@@ -163,7 +167,7 @@ def rank_test(res: Results) -> HypothesisTest:
     exact = len(np.unique(var)) == len(np.unique(standardised)) == len(var) <= _MOST_EXACT
     tau, pvalue = stats.kendalltau(standardised, var, method="exact" if exact else "asymptotic")
     return HypothesisTest(
-        float(tau), float(pvalue), None, "Kendall's tau", _NULL, "rank correlation"
+        float(tau), float(pvalue), None, "Kendall's tau", NULL, "rank correlation"
     )
 
 

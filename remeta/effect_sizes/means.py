@@ -97,7 +97,14 @@ def cohens_d(
 
 
 def hedges_g(
-    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+    mean1: ArrayLike,
+    sd1: ArrayLike,
+    n1: ArrayLike,
+    mean2: ArrayLike,
+    sd2: ArrayLike,
+    n2: ArrayLike,
+    *,
+    revman: bool = False,
 ) -> pd.DataFrame:
     """Return `cohens_d` times `hedges_correction`, which removes its bias.
 
@@ -105,13 +112,25 @@ def hedges_g(
     ----------
     mean1, sd1, n1, mean2, sd2, n2 : array_like
         The mean, standard deviation and size of each group.
+    revman : bool
+        Whether to use RevMan's approximations: the correction ``1 - 3 / (4N - 9)``, and
+        ``N - 3.94`` for N in the variance.
 
     Returns
     -------
     DataFrame
         ``effect``, ``var`` and ``df``.
     """
-    return _pooled(_two_groups(mean1, sd1, n1, mean2, sd2, n2), correct=True)
+    given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
+    if not revman:
+        return _pooled(given, correct=True)
+    size1 = given.columns["n1"]
+    size2 = given.columns["n2"]
+    size = size1 + size2
+    given.refuse(size < 4, "RevMan's variance needs four participants, and there are fewer")
+    effect = _pooled(given, correct=False)["effect"].to_numpy() * (1 - 3 / (4 * size - 9))
+    var = 1 / size1 + 1 / size2 + effect**2 / (2 * (size - 3.94))
+    return given.result(effect, var, df=size - 2)
 
 
 def smd_from_t(t: ArrayLike, n1: ArrayLike, n2: ArrayLike, *, correct: bool = True) -> pd.DataFrame:

@@ -69,6 +69,8 @@ _ALPHA = "reliability items n"
 MEASURES = {
     "md": Measure("mean_difference", _MEANS, "mean difference"),
     "smd": Measure("hedges_g", _MEANS, f"{_SMD} (Hedges' g)"),
+    "smd-revman": Measure("hedges_g", _MEANS, f"{_SMD} (as in RevMan)",
+                          options=(("revman", True),)),
     "d": Measure("cohens_d", _MEANS, f"{_SMD} (Cohen's d)"),
     "smd-t": Measure("smd_from_t", "t n1 n2", f"{_SMD} (Hedges' g, from t)"),
     "d-t": Measure("smd_from_t", "t n1 n2", f"{_SMD} (Cohen's d, from t)",

@@ -7,5 +7,6 @@ from .likelihood import plot_profile as plot_profile
 from .likelihood import plot_ridge_loss as plot_ridge_loss
 from .likelihood import plot_ridge_path as plot_ridge_path
 from .posterior import plot_posterior as plot_posterior
+from .risk_of_bias import plot_risk_of_bias as plot_risk_of_bias
 from .scatter import plot_bubble as plot_bubble
 from .scatter import plot_funnel as plot_funnel

@@ -16,12 +16,13 @@ from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha
 from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, Seed
+from ..inputs import judgements
 from ..inputs.types import Column, Constraints
 from ..messages import ForModels, Option
 from ..progress import working
 from ..results import text
 from ..results.fitted import Results
-from ..results.presentation import ALPHA, NULL, Default
+from ..results.presentation import ALPHA, NULL, Caption, Default
 from ..results.views.view import View, view
 from . import forest_arms, forest_rows, style
 from .forest_arms import ArmsChoice
@@ -59,6 +60,7 @@ def plot_forest(
     measure: str | None = None,
     favours: Sequence[str] | None = None,
     test: bool = True,
+    risk_of_bias: pd.DataFrame | None = None,
 ) -> Figure:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
 
@@ -112,13 +114,15 @@ def plot_forest(
         Whom the left and the right of the axis favour.
     test : bool
         Whether to give the test of the overall effect.
+    risk_of_bias : DataFrame, optional
+        Judgements to mark beside the studies, indexed by their names, as in `plot_risk_of_bias`.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     if isinstance(res, pd.DataFrame):
-        of_a_fit = (method, columns, by, order, methods, arms, aggregate)
+        of_a_fit = (method, columns, by, order, methods, arms, aggregate, risk_of_bias)
         if any(option is not None for option in of_a_fit):
             raise DataError(
                 "A table is drawn as it is. Give method and the like to the function that made it."
@@ -186,6 +190,7 @@ def plot_forest(
         digits=digits,
         weights=weights,
         favours=None if favours is None else _captions(favours),
+        judgements=None if risk_of_bias is None else _judged(rows, risk_of_bias),
     )
     with working("laying out the forest plot"):
         return page.draw(rows, ax)
@@ -218,14 +223,22 @@ def _scale_of_table(frame: pd.DataFrame, transform: TransformChoice) -> Scale:
     return own.under(transform)
 
 
+def _judged(rows: list[Row], risk_of_bias: pd.DataFrame) -> pd.DataFrame:
+    """The judgements of the studies, indexed by their lines in the plot."""
+    lines = {line: row.label for line, row in enumerate(rows, 1) if row.kind == "study"}
+    own = judgements.of_studies(judgements.standardised(risk_of_bias), pd.Index(lines.values()))
+    return own.set_axis(list(lines))
+
+
 def _captions(favours: Sequence[str]) -> tuple[str, str]:
     if isinstance(favours, str) or len(favours) != 2:
         raise DataError("favours takes two names: whom the left side favours, and the right.")
-    left, right = (
-        name if re.match("favou?rs", name, re.IGNORECASE) else f"Favours {name}"
-        for name in map(style.one_line, favours)
-    )
-    return left, right
+
+    def caption(name: str) -> str:
+        whole = isinstance(name, Caption) or re.match(r"\s*favou?rs", str(name), re.IGNORECASE)
+        return style.one_line(name if whole else f"Favours {name}")
+
+    return caption(favours[0]), caption(favours[1])
 
 
 def _with_arms(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import check_count
 from ..results import text
-from . import style
+from . import marks, style
 from .forest_panel import Panel, axis_range
 from .forest_rows import Row
 from .style import GREY, INK, PLAIN, Axis
@@ -26,6 +28,8 @@ _GAP = 14.0
 _PANEL = 230.0
 _MARGIN = 8.0
 _BELOW = 40.0
+_MARK = 11.5
+_KEY_LINE = 11.0
 _BOLD = ("heading", "pooled")
 
 
@@ -51,6 +55,8 @@ class Page:
     digits: int | None
     weights: bool
     favours: tuple[str, str] | None
+    # Of the risk of bias, by the line of each study.
+    judgements: pd.DataFrame | None = None
 
     def draw(self, rows: list[Row], ax: Axes | None) -> Figure:
         """Return the figure."""
@@ -64,13 +70,14 @@ class Page:
         columns = columns + self._numbers(rows)
         widths = np.insert(_widths(columns, rows, count), count, _PANEL)
         edges = np.cumsum([0, *(widths + _GAP)])
-        top = -0.7 - any(heading.above for heading, _ in columns)
-        width = edges[-1] - _GAP
+        judged = self.judgements is not None
+        top = -0.7 - (judged or any(heading.above for heading, _ in columns))
+        width = edges[-1] + self._marks_width() if judged else edges[-1] - _GAP
+        key = self._key(width)
         start = edges[count]
         bottom = len(rows) + 0.7
-        ax, shrink = _canvas(
-            ax, width, _ROW * (bottom - top + 0.3), _BELOW + _ROW * bool(self.favours)
-        )
+        below = _BELOW + _ROW * bool(self.favours)
+        ax, shrink = _canvas(ax, width, _ROW * (bottom - top + 0.3), below + _KEY_LINE * len(key))
         ax.set(xscale="log" if self.axis.log else "linear", ylim=(bottom, top), yticks=[])
         ax.set_xlim(
             *self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
@@ -79,7 +86,36 @@ class Page:
         _write(ax, columns, spans / width, rows, _FONT * shrink)
         self._panel(ax, rows, low, high, shrink)
         self._axis(ax, low, high, _FONT * shrink, (start + _PANEL / 2) / width)
+        if self.judgements is not None:
+            _mark(ax, self.judgements, edges[-1] / width, shrink)
+            ax.annotate(
+                "\n".join(key),
+                (0, 0),
+                (0, (3 - below) * shrink),
+                xycoords="axes fraction",
+                textcoords="offset points",
+                va="top",
+                fontsize=8 * shrink,
+                color=INK,
+                **PLAIN,
+            )
         return style.whole(ax)
+
+    def _marks_width(self) -> float:
+        return 0.0 if self.judgements is None else (_MARK + 2) * max(self.judgements.shape[1], 5)
+
+    def _key(self, width: float) -> list[str]:
+        """The lines under the plot that explain its marks."""
+        if self.judgements is None:
+            return []
+        domains = "; ".join(
+            f"{letter}\xa0{name}" for letter, name in marks.short_headings(self.judgements).items()
+        )
+        symbols = "    ".join(
+            marks.legend_entry(name) if name else "Empty: not judged"
+            for name in marks.present(self.judgements.to_numpy().ravel())
+        )
+        return [*textwrap.wrap(f"Risk of bias: {domains}", int(width / 4.8)), symbols]
 
     def _numbers(self, rows: list[Row]) -> list[tuple[Heading, list[str]]]:
         axis = self.axis
@@ -248,6 +284,29 @@ def _write(
         )
         if len(own) > 1:
             ax.axhline(-0.5, left, right, color=GREY, linewidth=0.5)
+
+
+def _mark(ax: Axes, judgements: pd.DataFrame, left: float, shrink: float) -> None:
+    """Draw the judgements from `left`, a share of the width, to the right edge."""
+    place = {"transform": ax.get_yaxis_transform()}
+    count = judgements.shape[1]
+    x = left + (1 - left) * (np.arange(count) + 0.5) / count
+    y = np.repeat(judgements.index.to_numpy(), count)
+    marks.draw_marks(
+        ax, np.tile(x, len(judgements)), y, judgements.to_numpy().ravel(), _MARK * shrink, **place
+    )
+    font: dict[str, Any] = {
+        "fontsize": _FONT * shrink,
+        "fontweight": "bold",
+        "color": INK,
+        "ha": "center",
+        "va": "center",
+        **place,
+    }
+    for middle, letter in zip(x, marks.short_headings(judgements), strict=True):
+        ax.text(middle, 0, letter, **font)
+    ax.text((1 + left) / 2, -1, "Risk of bias", **font)
+    ax.axhline(-0.5, left, 1, color=GREY, linewidth=0.5)
 
 
 def _canvas(ax: Axes | None, width: float, height: float, below: float) -> tuple[Axes, float]:

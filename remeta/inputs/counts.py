@@ -5,9 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.numerics.linalg import Array
+from ..exceptions import DataError
 from ..messages import MANTEL_HAENSZEL, Message, Option, Words
 from .columns import refuse
 from .types import Labels
+
+
+class NoEstimateError(DataError):
+    """The counts have no finite estimate."""
 
 
 def check(columns: dict[str, Array], names: Labels) -> None:

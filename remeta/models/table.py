@@ -19,6 +19,8 @@ class ModelRow(NamedTuple):
     measures: tuple[str, ...] = ()
     # Whether it takes the measure's own columns, and no effects.
     raw: bool = False
+    # The values of --penalty that it takes by their names, if it has no estimators.
+    penalties: tuple[str, ...] = ()
 
     def load(self) -> Any:
         """The model's class."""
@@ -56,9 +58,10 @@ MODELS = {
         "mantel-haenszel",
         "counts.mantel_haenszel.MantelHaenszel",
         (),
-        options=("measure",),
+        options=("penalty", "measure"),
         measures=("or", "rr", "rd", "irr", "ird"),
         raw=True,
+        penalties=("fixed", "dl"),
     ),
     "bivariate": ModelRow(
         "bivariate",

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
-from ..inference.table import METHODS, Method
+from ..inference.table import METHODS
 from ..results import text
 from ..results.hypotheses import HypothesisTest
-from ..results.prediction import Prediction
+from ..results.pooled import Pooled
 from ..results.views.prose import Prose
 from ..results.views.view import View
 from .subject import Subject
 
 
-def _shown(values: Array, scale: Scale) -> list[str]:
+def as_shown(values: Array, scale: Scale) -> list[str]:
     """An estimate and pairs of limits, to the digits that the first pair warrants."""
     values = np.array(scale(values))
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
@@ -59,9 +59,7 @@ def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
         size += f"; {'residual I²' if fit.has_moderators else 'I²'} {i2:.0%}"
     advice = f"Report the {method.label} interval."
     if method.name != "wald":
-        advice += (
-            " The Wald one below takes the heterogeneity as known, and is there for comparison."
-        )
+        advice += " The Wald one in the appendix takes the heterogeneity as known."
     closing = [*filter(None, [subset_of(fit)]), advice]
     if not fit.has_moderators:
         return [*_pooled(subject, size), *closing]
@@ -81,24 +79,27 @@ def subset_of(fit: View) -> str:
 def _pooled(subject: Subject, size: str) -> list[str]:
     fit = subject.fit
     level = text.level(subject.alpha)
-
-    def predicted(method: Method) -> Prediction:
-        row = fit.studies.exog[:1]
-        return fit.results.get_prediction(row, False, method=method.name, **vars(subject.draws))
-
-    mean = predicted(subject.interval_method)
-    values = np.append(mean.predicted_mean, mean.conf_int(subject.alpha))
-    if prediction := fit.prediction_method(subject.prediction, subject.interval_method):
-        values = np.append(values, predicted(prediction[0]).conf_int(subject.alpha, obs=True))
-    estimate, lower, upper, *new_study = _shown(values, fit.scale)
-    name = fit.scale.name or ("pooled ratio" if fit.scale.is_ratio else "pooled effect")
-    sentences = [f"{text.sentence(name)} {estimate} ({level} CI {lower} to {upper}; {size})."]
-    if prediction:
+    pooled = Pooled.of(
+        fit, subject.interval_method, subject.alpha, subject.draws, subject.prediction
+    )
+    estimate, lower, upper, *new_study = as_shown(pooled.values, fit.scale)
+    name, unit = name_and_unit(fit.scale)
+    sentences = [f"{text.sentence(name)} {estimate}{unit} ({level} CI {lower} to {upper}; {size})."]
+    if new_study:
         sentences.append(
-            f"The {level} prediction interval ({prediction[1]}) for the true effect in a new study "
-            f"is {new_study[0]} to {new_study[1]}."
+            f"The {level} prediction interval ({pooled.prediction}) for the true effect in a new "
+            f"study is {new_study[0]} to {new_study[1]}{unit}."
         )
     return sentences
+
+
+def name_and_unit(scale: Scale) -> tuple[str, str]:
+    """What goes before an estimate and after it, as in "proportion 13 per 100"."""
+    name = scale.name or ("pooled ratio" if scale.is_ratio else "pooled effect")
+    if scale.natural and scale.natural.per != 1 and not scale.label:
+        name, per, base = name.rpartition(" per ")
+        return name, per + base
+    return name, ""
 
 
 def _moderator(subject: Subject, term: str, test: HypothesisTest) -> str:
@@ -111,7 +112,7 @@ def _moderator(subject: Subject, term: str, test: HypothesisTest) -> str:
         fit.estimate, null.rows, subject.alpha, draws=subject.draws
     )
     scale = fit.scale if fit.scale.is_ratio else Scale()
-    estimate, lower, upper = _shown(np.append(null.rows @ fit.results.fe_params, limits), scale)
+    estimate, lower, upper = as_shown(np.append(null.rows @ fit.results.fe_params, limits), scale)
     kind = "ratio per unit" if scale.is_ratio else "coefficient"
     interval = f"{text.level(subject.alpha)} CI {lower} to {upper}"
     return f"{fit.subject(null)} has a {kind} of {estimate} ({interval}), {pvalue}"

@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from .. import diagnostics, graphics
+from ..diagnostics.asymmetry import FEW
+from ..diagnostics.small_studies import suitable_test
+from ..graphics.style import minus
 from ..inference.analyses import USUAL
 from ..results import text
 from ..results.views.prose import Sentence, cited
@@ -17,7 +20,6 @@ from .subject import Part, Ran, Subject, call
 _REPS = 2000
 # For a model whose every fit is a numerical search.
 _COSTLY_REPS = 100
-_FEW_FOR_A_FUNNEL = 10
 
 
 def leave_one_out(subject: Subject) -> Part:
@@ -94,30 +96,30 @@ def profile(subject: Subject) -> Part:
 
 
 def funnel(subject: Subject) -> Part:
-    """The funnel plot and Egger's test."""
+    """From ten studies, the funnel plot and the test that suits the measure."""
     fit = subject.fit
+    if len(fit.units().names) < FEW:
+        return
     yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
-    if len(fit.units().names) < _FEW_FOR_A_FUNNEL:
+    test, sentence = suitable_test(fit)
+    name = "Egger's test" if test.method.endswith("(classical)") else test.method
+    yield Paragraph(
+        f"Asymmetry by {name}: t = {minus(text.fixed(test.statistic, 2))} on {test.df:.4g} df, p "
+        f"{text.equals_pvalue(test.pvalue)}. Asymmetry has other causes than publication bias, "
+        "and symmetry does not rule it out."
+    )
+    # The script's fit knows its arms only if it is made from them.
+    from_arms = not test.method.startswith("Egger") and fit.estimate.has_satterthwaite
+    yield Ran("" if from_arms else call("asymmetry_test", {}), sentence)
+
+
+def funnel_of_few(subject: Subject) -> Part:
+    """With fewer, the plot alone."""
+    fit = subject.fit
+    if len(fit.units().names) < FEW:
+        yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
         units = "clusters" if fit.clusters else "studies"
         yield Paragraph(f"With fewer than ten {units}, asymmetry is not tested.")
-    elif fit.estimate.has_satterthwaite:
-        test = diagnostics.egger_test(fit.results)
-        name = f"{test.method}, a test" if fit.clusters else "Egger's test"
-        yield Paragraph(
-            f"{name} of asymmetry: t = {test.statistic:.2f} on {test.df:.4g} df, p "
-            f"{text.equals_pvalue(test.pvalue)}."
-        )
-        said = cited("Funnel asymmetry was tested by weighted regression", "Egger et al. 1997")
-        if fit.clusters:
-            model = "the multilevel model" if fit.estimate.clusters is None else "the model"
-            robust = "" if fit.estimate.clusters is None else "cluster-robust "
-            said = cited(
-                f"Funnel asymmetry was tested by adding the standard error to {model} as a "
-                f"moderator, with a {robust}t test on Satterthwaite's degrees of freedom, which "
-                "extends Egger's regression",
-                "Egger et al. 1997",
-            )
-        yield Ran(call("egger_test", {}), said)
 
 
 def influence(subject: Subject) -> Part:

@@ -2,29 +2,84 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from ..results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PictureFormat = Literal["svg", "png", "pdf"]
+DPI = 300
+# Matplotlib's limit is 65,536 pixels a side.
+_MOST_PIXELS = 60_000
+# Without dates, the same input gives the same file.
+_METADATA: dict[PictureFormat, dict[str, None]] = {
+    "svg": {"Date": None, "Creator": None},
+    "png": {},
+    "pdf": {"CreationDate": None},
+}
+
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Running text."""
+    """Running text, which may be the `answer` to quote, a `caution`, or a `footnote`."""
 
     text: str
+    role: Literal["plain", "answer", "caution", "footnote"] = "plain"
+
+
+@dataclass(frozen=True)
+class WordyTable(Table):
+    """A table of words. Its cells wrap, in columns of these relative `widths`."""
+
+    widths: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A finished figure: its size in inches, and its content in some formats."""
+
+    width: float
+    height: float
+    files: dict[PictureFormat, bytes]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure. One that is `wide` has text that must not shrink to fit a narrow page."""
+    """A figure. One that is `wide` has text that must not shrink to fit a narrow page.
+
+    In a review, `name` is that of its files.
+    """
 
     description: str
-    figure: Figure
+    figure: Figure | Drawing
     wide: bool = False
+    name: str = ""
+
+    def drawing(self, *formats: PictureFormat) -> Drawing:
+        """The figure in these formats."""
+        if isinstance(self.figure, Drawing):
+            return self.figure
+        import matplotlib
+
+        width, height = self.figure.get_size_inches()
+        files = {}
+        for kind in formats:
+            content = io.BytesIO()
+            # Journals ask for TrueType in a PDF, and the salt fixes the names within an SVG.
+            with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "remeta"}):
+                dpi = min(DPI, _MOST_PIXELS / height)
+                self.figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
+            files[kind] = content.getvalue()
+        return Drawing(float(width), float(height), files)
+
+    def drawn(self) -> Picture:
+        """The same with its figure in every format, which is quick to hand between processes."""
+        return replace(self, figure=self.drawing(*_METADATA))
 
 
 @dataclass(frozen=True)
@@ -47,19 +102,30 @@ Block: TypeAlias = Paragraph | Table | Picture | Listing | References
 
 @dataclass(frozen=True)
 class Section:
-    """A heading and what stands under it."""
+    """A heading, what stands under it, and then the `parts` with headings of their own."""
 
     heading: str
     blocks: list[Block]
     anchor: str = ""
+    parts: list[Section] = field(default_factory=list)
+
+    def walk(self) -> Iterator[Block]:
+        """All its blocks, in order."""
+        yield from self.blocks
+        for part in self.parts:
+            yield from part.walk()
 
 
 @dataclass(frozen=True)
 class Document:
-    """`answer` is the sentence to quote, and `lead` follows it. `notes` are to be seen first."""
+    """The `opening` stands before the contents. On a screen, the `appendix` starts folded."""
 
     title: str
-    answer: str
-    lead: list[str]
-    notes: list[str]
+    opening: list[Paragraph]
     sections: list[Section]
+    appendix: list[Section]
+
+    @property
+    def whole(self) -> list[Section]:
+        """The sections, with the appendix as the last."""
+        return [*self.sections, Section("Appendix", [], "appendix", self.appendix)]

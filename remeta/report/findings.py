@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 from .. import diagnostics, graphics
 from ..graphics.style import one_line
 from ..results import text
-from ..results.contents import Contents
 from ..results.hypotheses import HypothesisTest
 from ..results.views.prose import Sentence
 from . import tables
@@ -19,27 +19,29 @@ from .subject import MOST_STUDIES, Part, Ran, Subject, call
 
 
 def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
-    """The summary, with the table to report before Wald's."""
-    contents = Contents.of(subject.fit, subject.coefficients, names=subject.names)
-    yield replace(contents.facts, title=subject.title(contents.facts.title))
+    """The table to report, and the test of each term."""
+    fit = subject.fit
+    contents = subject.contents
     chosen = contents.chosen
     yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
     if tests:
         yield tables.tests_table(tests)
-    if chosen:
-        yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
     yield from contents.others
-    if subject.fit.scale.tested:
-        fit = subject.fit
-        for name, value in zip(
-            fit.studies.xnames, fit.scale.null_coefficients(fit.studies.exog), strict=True
-        ):
+    if fit.scale.tested:
+        nulls = fit.scale.null_coefficients(fit.studies.exog)
+        for name, value in zip(fit.studies.xnames, nulls, strict=True):
             if value:
-                yield Ran(
-                    f"res.test({f'{name} = {float(value)!r}'!r}, "
-                    f"{subject.coefficients.method.name!r})"
-                )
-    yield from (Paragraph(subject.spell(note)) for note in contents.notes)
+                hypothesis = f"{name} = {float(value)!r}"
+                yield Ran(f"res.test({hypothesis!r}, {subject.coefficients.method.name!r})")
+    yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
+
+
+def whole_fit(subject: Subject) -> Part:
+    """The facts of the fit, and Wald's table if that is not the one to report."""
+    contents = subject.contents
+    yield replace(contents.facts, title=subject.title(contents.facts.title))
+    if contents.chosen:
+        yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
 
 
 def posterior(subject: Subject) -> Part:
@@ -76,9 +78,15 @@ def forest(subject: Subject) -> Part:
     subject.need_few(len(fit.units().names) if fit.shows_clusters else None)
     figure = graphics.plot_forest(fit.results, prediction=subject.prediction, **vars(subject.draws))
     yield Picture("Forest plot", figure, wide=True)
-    prediction = fit.prediction_method(subject.prediction, subject.interval_method)
-    if prediction and not fit.has_moderators:
-        method, name = prediction
+    yield from prediction(subject)
+
+
+def prediction(subject: Subject) -> Iterator[Ran]:
+    """Which prediction interval is shown, if any."""
+    fit = subject.fit
+    chosen = fit.prediction_method(subject.prediction, subject.interval_method)
+    if chosen and not fit.has_moderators:
+        method, name = chosen
         how = f"the {name} one, on Student's t"
         if method.prediction:
             how = "integrated over τ² under the reference prior"

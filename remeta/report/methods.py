@@ -2,36 +2,54 @@
 
 from __future__ import annotations
 
+import platform
 from collections.abc import Collection, Iterable
-from importlib import resources
+from importlib import import_module, resources
 
 from .._version import __version__
 from ..results import text
+from ..results.table import Table
 from ..results.views.prose import Prose, Sentence, cited
 from ..results.views.view import View
 from .answer import subset_of
 from .document import Paragraph, References, Section
 from .subject import Subject
 
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
+
 
 def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
     """The paragraph, and the references that it cites."""
     fit = subject.fit
-    prose = Prose.of(fit)
     sentences = [
         _model(subject),
         Sentence(subset_of(fit)),
         Sentence(fit.presentation.preparation),
-        *prose.estimation(),
-        *_robustness(fit),
-        _inference(subject),
-        *prose.variance_limits(),
+        *estimation(subject),
         *checks,
         Sentence(f"All computations used remeta {__version__}."),
     ]
     paragraph = " ".join(sentence.words for sentence in sentences if sentence.words)
     sources = {source for sentence in sentences for source in sentence.sources}
     return Section("Methods", [Paragraph(paragraph), references(sources)], "methods")
+
+
+def estimation(subject: Subject) -> list[Sentence]:
+    """How the model was fitted, and where its limits are from."""
+    prose = Prose.of(subject.fit)
+    return [
+        *prose.estimation(),
+        *_robustness(subject.fit),
+        _inference(subject),
+        *prose.variance_limits(),
+    ]
+
+
+def versions_section() -> Section:
+    """The software that made the report."""
+    rows = [["remeta", __version__], ["Python", platform.python_version()]]
+    rows += [[name, import_module(name).__version__] for name in _LIBRARIES]
+    return Section("Versions", [Table("Versions of the software", ["Program", "Version"], rows)])
 
 
 def references(sources: Collection[str]) -> References:
@@ -79,6 +97,6 @@ def _inference(subject: Subject) -> Sentence:
             how += f", over all {test.reps:,} arrangements"
         else:
             how += f", from {test.reps:,} samples with seed {subject.draws.seed}"
-    return cited(
-        f"{what} for the coefficients use the {method.label} method", method.source, f"{how}."
-    )
+    if fit.has_moderators:
+        what += " for the coefficients"
+    return cited(f"{what} use the {method.label} method", method.source, f"{how}.")

@@ -18,9 +18,9 @@ from ..inference.base import Draws
 from ..messages import Spelling
 from ..progress import working
 from ..results.views.view import View, view
-from .as_html import as_html
 from .compose import compose
 from .subject import Subject
+from .writers import check_installed, written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +40,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
         with working(f"drawing {target}"):
             files[target] = _picture(_plot(name, fit, draws), target, request.title)
     if request.report:
+        check_installed(Path(request.report).suffix)
         subject = Subject(
             fit,
             finished.coefficients,
@@ -53,7 +54,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
         )
         document = compose(subject, title, map(message_of, analysis.warnings), command)
         with working("drawing the report's plots"):
-            files[os.fspath(request.report)] = as_html(document).encode()
+            files[os.fspath(request.report)] = written(document, Path(request.report).suffix)
     return files
 
 

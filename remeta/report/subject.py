@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from ..effect_sizes.transforms import Transform
@@ -12,10 +13,11 @@ from ..inference.base import Draws
 from ..inference.table import Method
 from ..messages import Spelling, in_python
 from ..results.coefficients import Coefficients
+from ..results.contents import Contents
 from ..results.posterior import Posterior
 from ..results.views.prose import Sentence
 from ..results.views.view import View
-from .document import Block
+from .document import Block, Paragraph
 
 MOST_STUDIES = 300
 
@@ -70,6 +72,11 @@ class Subject:
         """Other names for coefficients: without moderators there is a pooled effect."""
         return {} if self.fit.has_moderators else {self.fit.studies.xnames[0]: "Pooled effect"}
 
+    @cached_property
+    def contents(self) -> Contents:
+        """The tables of its summary."""
+        return Contents.of(self.fit, self.coefficients, names=self.names)
+
     @property
     def unit(self) -> str:
         """What is left out at a time."""
@@ -83,3 +90,13 @@ class Subject:
         """Refuse a part that is too long or too slow with so many studies."""
         if (count or self.fit.results.nobs) > MOST_STUDIES:
             raise DataError(f"the report has this for up to {MOST_STUDIES} studies.")
+
+    def attempt(self, part: Callable[[Subject], Part]) -> list[Block | Ran]:
+        """What a part yields, and then the reason if it cannot go on."""
+        items: list[Block | Ran] = []
+        try:
+            for item in part(self):
+                items.append(item)
+        except DataError as error:
+            items.append(Paragraph(f"Not shown: {self.spell(error.message)}"))
+        return items

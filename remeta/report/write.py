@@ -21,9 +21,9 @@ from ..results.credible import CoefPriors, TauPrior
 from ..results.fitted import Results
 from ..results.presentation import ALPHA
 from ..results.views.view import view
-from .as_html import SIGNATURE, as_html
 from .compose import compose
 from .subject import Subject
+from .writers import check_installed, is_report, written
 
 _TITLE = "Meta-analysis"
 
@@ -55,7 +55,7 @@ def write_report(
     favours: Sequence[str] | None = None,
     coef_prior: CoefPriors | None = None,
 ) -> Path:
-    """Write one self-contained HTML file with the results, checks, plots, methods and code.
+    """Write the results, plots and methods, with the checks and the code in an appendix.
 
     The code holds the columns that the model uses, so the report shares those data. A part that
     does not apply to a fit says why. Above 300 studies, coverage, influence and the forest plot
@@ -65,6 +65,7 @@ def write_report(
     ----------
     res : results
     path : path
+        A Word file if it ends in ``.docx``, and otherwise one self-contained HTML page.
     method, alpha, transform, reps
         As in ``res.summary``.
     title : str
@@ -91,13 +92,12 @@ def write_report(
     Path
     """
     target = Path(path).expanduser()
-    if target.is_file() and not overwrite:
-        with target.open("rb") as file:
-            if (start := file.read(1000)) and SIGNATURE not in start:
-                raise DataError(
-                    f"{target} exists and is no report. Choose another name, or pass "
-                    "overwrite=True."
-                )
+    check_installed(target.suffix)
+    if target.is_file() and not overwrite and not is_report(target):
+        raise DataError(
+            f"{target} exists, and is no report or was edited. Choose another name, or pass "
+            "overwrite=True."
+        )
     fit = view(res, "write_report")
     own = fit.presentation
     scale = own.scale.under(transform)
@@ -129,6 +129,6 @@ def write_report(
         )
     record: list[Words] = [*own.record, *map(message_of, caught)]
     with working("the report"):
-        page = as_html(compose(subject, (own.title or title) if title == _TITLE else title, record))
-    write_whole(target, page.encode())
+        document = compose(subject, (own.title or title) if title == _TITLE else title, record)
+        write_whole(target, written(document, target.suffix))
     return target

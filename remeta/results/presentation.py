@@ -24,13 +24,17 @@ class Default(float):
     """The default of an argument, to which the fit's own value is preferred."""
 
 
+class Caption(str):
+    """Words for one side of a plot that stand as they are, without "Favours" before them."""
+
+
 ALPHA = Default(0.05)
 NULL = Default(0.0)
 
 
 @dataclass(frozen=True)
 class Presentation:
-    """`arms`, `by`, `order` and `controls` have a value for each study.
+    """`arms`, `by`, `order`, `controls` and `sizes` have a value for each study.
 
     Rows with the same code in `controls` repeat one control arm. For a report, `preparation` is in
     the methods, `subset` has the conditions on the rows, and `record` what was done to the data.
@@ -49,6 +53,7 @@ class Presentation:
     subset: tuple[str, ...] = ()
     title: str | None = None
     record: tuple[str, ...] = ()
+    sizes: Array | None = None
 
     def level(self, alpha: float) -> float:
         """A user's `alpha`, or the fit's own if they gave none."""
@@ -61,8 +66,10 @@ class Presentation:
             for arm, columns in self.arms.items()
         }
         by, order = (None if own is None else own[rows] for own in (self.by, self.order))
-        controls = None if self.controls is None else self.controls[rows]
-        return replace(self, arms=arms, by=by, order=order, controls=controls)
+        controls, sizes = (
+            None if own is None else own[rows] for own in (self.controls, self.sizes)
+        )
+        return replace(self, arms=arms, by=by, order=order, controls=controls, sizes=sizes)
 
     def filled(self, count: int) -> Presentation:
         """With so many made-up studies at the end, which have no arms and are in no order."""
@@ -72,7 +79,7 @@ class Presentation:
             }
             for arm, columns in self.arms.items()
         }
-        return replace(self, arms=arms, by=None, order=None, controls=None)
+        return replace(self, arms=arms, by=None, order=None, controls=None, sizes=None)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data, for a saved file."""
@@ -83,7 +90,8 @@ class Presentation:
         }
         for key, column in (("by", self.by), ("order", self.order)):
             state[key] = None if column is None else dump_column(pd.Series(column))
-        state["controls"] = None if self.controls is None else self.controls.tolist()
+        for key, numbers in (("controls", self.controls), ("sizes", self.sizes)):
+            state[key] = None if numbers is None else numbers.tolist()
         return state
 
     @classmethod
@@ -97,8 +105,9 @@ class Presentation:
         for key in ("by", "order"):
             if state[key] is not None:
                 fields[key] = load_column(state[key]).array
-        if state.get("controls") is not None:
-            fields["controls"] = np.array(state["controls"])
+        for key in ("controls", "sizes"):
+            if state.get(key) is not None:
+                fields[key] = np.array(state[key])
         fields |= {key: tuple(state.get(key, ())) for key in ("subset", "record")}
         return cls(**fields)
 

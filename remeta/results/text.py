@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from ..core.normal.moments import LABELS
 from ..inference.table import METHODS
 
 _LEAST_PVALUE = 1e-300
+_IN_PRINT = ContextVar("in print", default=False)
 _LATEX = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -74,8 +78,23 @@ def decimals_for(width: float) -> int:
     return min(max(1 - math.floor(math.log10(width)), 2 if width < 10 else 0), 12)
 
 
+@contextmanager
+def in_print() -> Iterator[None]:
+    """Within this, p-values are written as journals ask: 0.003, or < 0.001."""
+    token = _IN_PRINT.set(True)
+    try:
+        yield
+    finally:
+        _IN_PRINT.reset(token)
+
+
 def pvalue(value: float) -> Number:
     """A p-value, which never reads as 0."""
+    if _IN_PRINT.get():
+        if value < 0.001:
+            return Number("< 0.001", value)
+        # Rounding must not hide on which side of 0.05 it lies.
+        return formatted(value, ".4f" if 0.0495 <= value < 0.05 else ".3f")
     if value < _LEAST_PVALUE:
         return Number(f"<{_LEAST_PVALUE}", value)
     return formatted(value, ".4f" if value >= 0.001 else ".1e")
@@ -83,7 +102,8 @@ def pvalue(value: float) -> Number:
 
 def equals_pvalue(value: float) -> str:
     """The same with its sign of equality, to follow "p "."""
-    return f"< {_LEAST_PVALUE}" if value < _LEAST_PVALUE else f"= {pvalue(value) or 'nan'}"
+    shown = pvalue(value) or "nan"
+    return f"< {shown[1:].strip()}" if shown.startswith("<") else f"= {shown}"
 
 
 def level(alpha: float) -> str:
@@ -113,6 +133,17 @@ def analysis(estimator_name: str, method: str) -> str:
 def sentence(words: str) -> str:
     """Start with a capital and leave the rest."""
     return words[:1].upper() + words[1:]
+
+
+def enumeration(items: Iterable[str]) -> str:
+    """Items in running text: a, b and c."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def count(number: float, one: str, many: str) -> str:
+    """A number with its noun."""
+    return f"{number:,.0f} {one if number == 1 else many}"
 
 
 def latex(words: str) -> str:

@@ -20,11 +20,17 @@ from ...results.contents import heterogeneity_table
 from ...results.hypotheses import HypothesisTest
 from ...results.table import Table
 from ...results.views.export import Recipe
-from ...results.views.prose import Sentence
+from ...results.views.prose import Sentence, cited
 from ...results.views.refits import Refits
 from ...results.views.view import View
 from .mh_formulas import MEASURES, stratified
 from .view import RawCountsExport, RawCountsProse
+
+_NAMES = {
+    None: "Mantel-Haenszel",
+    "fixed": "Mantel-Haenszel as in RevMan",
+    "dl": "Random-effects Mantel-Haenszel",
+}
 
 
 class _Refits(Refits):
@@ -38,11 +44,28 @@ class _Refits(Refits):
 class _Prose(RawCountsProse):
     def estimation(self) -> list[Sentence]:
         sources = "Mantel and Haenszel 1959", MEASURES[self.fit.model.measure].source
+        if self.fit.model.revman:
+            return [*self._as_in_revman(), *map(Sentence, self.cautions())]
         words = (
             f"A common effect was estimated without a continuity correction ({sources[0]}), and so "
             f"was its variance ({sources[1]})."
         )
         return [Sentence(words, sources), *map(Sentence, self.cautions())]
+
+    def _as_in_revman(self) -> list[Sentence]:
+        common = cited(
+            "A common effect was estimated as in RevMan",
+            "Mantel and Haenszel 1959",
+            ", with 0.5 added to every cell of a study with a zero cell.",
+        )
+        if self.fit.model.revman == "fixed":
+            return [common]
+        random = cited(
+            "The between-study variance τ² was estimated from the Q about it",
+            "DerSimonian and Laird 1986",
+            ", and the studies were then weighted by the inverse of their total variance.",
+        )
+        return [common, random]
 
 
 class _Export(RawCountsExport):
@@ -55,6 +78,8 @@ class _Export(RawCountsExport):
         arguments = (
             f"{', '.join(recipe.columns)}, measure={self.fit.model.measure!r}, labels=labels"
         )
+        if self.fit.model.revman:
+            arguments += f", penalty={self.fit.model.revman!r}"
         recipe.whole_call = f"remeta.mantel_haenszel({arguments})"
         return recipe
 
@@ -83,10 +108,11 @@ class MantelHaenszelResults(MetaRegressionResults):
     _title = "Mantel-Haenszel meta-analysis"
     _estimates_tau2 = False
     _view = _View
-    tau2 = 0.0
 
-    def __init__(self, model: Any, estimate: Estimate, weights: Array) -> None:
+    def __init__(self, model: Any, estimate: Estimate, weights: Array, common: float) -> None:
+        self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [], None)
+        self._common = common
         self._own_weights = weights
         self._used = model._informative
         self.df_resid = float(max(self._used.sum() - 1, 0))
@@ -96,17 +122,21 @@ class MantelHaenszelResults(MetaRegressionResults):
     @property
     def estimator(self) -> str:
         """How the model was fitted, in words."""
-        return "Mantel-Haenszel"
+        return _NAMES[self.model.revman]
 
     @property
     def _short_name(self) -> str:
-        return "Mantel-Haenszel"
+        return self.estimator
 
     def _weights(self) -> Array:
         return self._own_weights
 
     def _q(self) -> float:
-        return (self.resid**2 / self.model.var)[self._used].sum()
+        return ((self.endog - self._common) ** 2 / self.model.var)[self._used].sum()
+
+    def _typical_variance(self) -> float:
+        # With DerSimonian and Laird's tau2, this gives RevMan's I², (Q - df) / Q.
+        return self.tau2 * self.df_resid / (self.q - self.df_resid)
 
     def _counts(self) -> list[Array]:
         return [values[self._used] for values in self.model._studies.columns.values()]
@@ -143,7 +173,7 @@ class MantelHaenszelResults(MetaRegressionResults):
             )
         # statsmodels' version divides by zero at an odds ratio of 1.
         a, n1, c, n2 = self._counts()
-        expected, variance = expected_cell(n1, n2, a + c, self.params[0])
+        expected, variance = expected_cell(n1, n2, a + c, self._common)
         statistic = (
             np.sum((a - expected) ** 2 / variance)
             - tarone * np.sum(a - expected) ** 2 / variance.sum()
@@ -171,7 +201,9 @@ class MantelHaenszelResults(MetaRegressionResults):
         if self.df_resid:
             whole = heterogeneity_table(self, "from Q", alpha)
             tables.append(Table(whole.title, [], [row[:2] for row in whole.rows]))
-        if self.q_pvalue < alpha:
+        if self.model.revman == "dl":
+            notes.append(f"tau2 is {text.number(self.tau2)}, and the interval takes it as known.")
+        elif self.q_pvalue < alpha:
             notes.append(
                 "The studies differ by more than chance, so this common-effect interval may be too "
                 "narrow."

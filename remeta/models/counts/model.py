@@ -150,7 +150,7 @@ class CountMetaRegression(PenalisedRegression):
         effect, self.var = (a.ravel() for a in law.rough(0.5 * on_edge))
         design = studies.design()
         if not has_estimate(design, law)[0]:
-            raise DataError(counts.no_estimate(studies.columns, design.has_moderators))
+            raise counts.NoEstimateError(counts.no_estimate(studies.columns, design.has_moderators))
         self._problem = CountProblem.of(design, law)
         self._presentation = Presentation(Scale.of(self.measure), arms_of(studies.columns))
         self._attach(

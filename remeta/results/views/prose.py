@@ -39,7 +39,7 @@ class Prose(Job):
 
     def size(self) -> str:
         """How much was analysed."""
-        return f"{len(self.fit.studies.y)} studies"
+        return text.count(len(self.fit.studies.y), "study", "studies")
 
     def spread(self) -> list[str]:
         """The heterogeneity, in the lines of a forest plot."""

@@ -1,0 +1,244 @@
+"""Tests of funnel asymmetry that avoid an effect's own standard error.
+
+For counts and standardised differences that error depends on the effect, so Egger's regression
+finds asymmetry where there is none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.estimate import Hypothesis
+from ..core.estimators import Fixed, WeightedEstimate
+from ..core.normal.problem import Problem
+from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.linalg import Array
+from ..effect_sizes import formulas
+from ..exceptions import DataError, record, warn
+from ..inference.table import METHODS
+from ..inputs import counts
+from ..inputs import studies as inputs
+from ..inputs.columns import rows_at
+from ..inputs.types import Labels
+from ..results import hypotheses
+from ..results.fitted import Results
+from ..results.hypotheses import HypothesisTest
+from ..results.views.prose import Sentence, cited
+from ..results.views.view import View, view
+from .asymmetry import FEW, NULL, egger_test
+
+
+def weighted_regression(exog: Array, y: Array, var: Array) -> WeightedEstimate:
+    """Least squares with the weights ``1 / var``. Knapp-Hartung's method frees its scale."""
+    try:
+        design = Design(exog, var)
+    except AliasedError:
+        raise DataError(
+            "The studies are all equally precise, or their precision follows the moderators, so "
+            "small ones cannot be compared with large ones."
+        ) from None
+    return Fixed().fit(Problem.of(design, y[:, None], var[:, None]))
+
+
+def _slope_test(name: str, y: Array, x: Array, var: Array, names: Labels) -> HypothesisTest:
+    """The t test of the slope of y on x, from the studies that have a finite variance."""
+    used = np.isfinite(var)
+    if not used.all():
+        record("dropped", f"{name} leaves out {rows_at(~used, names)}: no events, or only events.")
+    if used.sum() < 3:
+        raise DataError(
+            f"{name} needs three studies with events, and has {used.sum()}. Use the funnel plot "
+            "alone."
+        )
+    if used.sum() < FEW:
+        warn(f"With {used.sum()} studies, {name} says little. It is meant for {FEW} or more.")
+    exog = np.column_stack([np.ones(used.sum()), x[used]])
+    estimate = weighted_regression(exog, y[used], var[used])
+    result = METHODS["knapp-hartung"].test(estimate, Hypothesis.single(np.eye(2)[1]))
+    return hypotheses.report(result, NULL, name, "two-sided")
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _harbord(names: Labels, a: Array, n1: Array, c: Array, n2: Array) -> HypothesisTest:
+    n = n1 + n2
+    events = a + c
+    score = a - n1 * events / n
+    information = n1 * n2 * events * (n - events) / (n**2 * (n - 1))
+    return _slope_test(
+        "Harbord's test", score / information, information**-0.5, 1 / information, names
+    )
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _harbord_for_rates(
+    names: Labels, a: Array, time1: Array, c: Array, time2: Array
+) -> HypothesisTest:
+    share = time1 / (time1 + time2)
+    score = a - (a + c) * share
+    information = (a + c) * share * (1 - share)
+    name = "Harbord's test for rates"
+    return _slope_test(name, score / information, information**-0.5, 1 / information, names)
+
+
+@np.errstate(divide="ignore")
+def _peters(names: Labels, a: Array, n1: Array, c: Array, n2: Array) -> HypothesisTest:
+    n = n1 + n2
+    events = a + c
+    cells = np.array([a, n1 - a, c, n2 - c])
+    effect = formulas.log_odds_ratio(*(cells + 0.5 * (cells == 0).any(axis=0)))[0]
+    return _slope_test("Peters' test", effect, 1 / n, 1 / events + 1 / (n - events), names)
+
+
+@np.errstate(divide="ignore")
+def _peters_for_one_arm(names: Labels, events: Array, n: Array) -> HypothesisTest:
+    effect = np.log(events) - np.log(n - events)
+    return _slope_test("Peters' test", effect, 1 / n, 1 / events + 1 / (n - events), names)
+
+
+@np.errstate(divide="ignore")
+def _peters_for_one_rate(names: Labels, events: Array, time: Array) -> HypothesisTest:
+    return _slope_test("Peters' test for rates", np.log(events / time), 1 / time, 1 / events, names)
+
+
+def _checked(
+    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+) -> inputs.Studies:
+    columns = {"events1": events1, "n1": n1, "events2": events2, "n2": n2}
+    studies = inputs.from_columns(columns, None, None, "drop")
+    counts.check(studies.columns, studies.names)
+    return studies
+
+
+def harbord_test(
+    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+) -> HypothesisTest:
+    r"""Test a funnel of odds ratios by their scores (Harbord et al. 2006).
+
+    With the score Z and its variance V under no effect, it tests the intercept of
+    :math:`Z / \sqrt{V}` on :math:`\sqrt{V}`. It needs no continuity correction.
+
+    Parameters
+    ----------
+    events1, n1, events2, n2 : array_like
+        The events and the size of each arm.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    studies = _checked(events1, n1, events2, n2)
+    return _harbord(studies.names, *studies.columns.values())
+
+
+def peters_test(
+    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+) -> HypothesisTest:
+    """Test whether log odds ratios depend on one over the size of a study (Peters et al. 2006).
+
+    A study with a zero cell has 0.5 added to each cell for its odds ratio.
+
+    Parameters
+    ----------
+    events1, n1, events2, n2 : array_like
+        The events and the size of each arm.
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    studies = _checked(events1, n1, events2, n2)
+    return _peters(studies.names, *studies.columns.values())
+
+
+class Asymmetry(NamedTuple):
+    """A test, and its sentence for a report's methods."""
+
+    test: HypothesisTest
+    sentence: Sentence
+
+
+def _of_counts(
+    test: Callable[..., HypothesisTest], source: str, own: bool = False
+) -> Callable[[View], Asymmetry]:
+    def run(fit: View) -> Asymmetry:
+        cells = [values for arm in fit.presentation.arms.values() for values in arm.values()]
+        result = test(fit.studies.names, *cells)
+        more = (
+            ". That form is remeta's own extension, and the simulations in its documentation are "
+            "the evidence."
+            if own
+            else "."
+        )
+        return Asymmetry(
+            result, cited(f"Funnel asymmetry was tested by {result.method}", source, more)
+        )
+
+    return run
+
+
+def _pustejovsky(fit: View) -> Asymmetry:
+    var = sum(1 / arm["Total"] for arm in fit.presentation.arms.values())
+    name = "Pustejovsky and Rodgers' test"
+    test = _slope_test(name, fit.studies.y, np.sqrt(var), fit.model.var, fit.studies.names)
+    words = "Funnel asymmetry was tested by regression on a standard error that depends only on the sizes of the arms"
+    return Asymmetry(test, cited(words, "Pustejovsky and Rodgers 2019"))
+
+
+def _egger(fit: View) -> Asymmetry:
+    test = egger_test(fit.results)
+    words = "Funnel asymmetry was tested by weighted regression"
+    if fit.clusters:
+        robust = fit.estimate.clusters is not None
+        words = (
+            "Funnel asymmetry was tested by adding the standard error to the "
+            f"{'' if robust else 'multilevel '}model as a moderator, with a "
+            f"{'cluster-robust ' if robust else ''}t test on Satterthwaite's degrees of freedom, "
+            "which extends Egger's regression"
+        )
+    return Asymmetry(test, cited(words, "Egger et al. 1997"))
+
+
+_HARBORD = "Harbord et al. 2006"
+_PETERS = "Peters et al. 2006"
+_BY_MEASURE: dict[str | None, Callable[[View], Asymmetry]] = {
+    **dict.fromkeys(("or", "peto"), _of_counts(_harbord, _HARBORD)),
+    **dict.fromkeys(("rr", "rd"), _of_counts(_peters, _PETERS)),
+    **dict.fromkeys(("irr", "ird"), _of_counts(_harbord_for_rates, _HARBORD, own=True)),
+    **dict.fromkeys(
+        ("logit", "proportion", "log-proportion"), _of_counts(_peters_for_one_arm, _PETERS)
+    ),
+    **dict.fromkeys(("rate", "log-rate"), _of_counts(_peters_for_one_rate, _PETERS, own=True)),
+    **dict.fromkeys(("smd", "smd-revman", "d"), _pustejovsky),
+}
+
+
+def suitable_test(fit: View) -> Asymmetry:
+    """What `asymmetry_test` returns, with its sentence."""
+    columns = [values for arm in fit.presentation.arms.values() for values in arm.values()]
+    has_arms = bool(columns) and np.isfinite(columns).all()
+    if fit.has_moderators or fit.clusters or not has_arms:
+        return _egger(fit)
+    return _BY_MEASURE.get(fit.scale.measure, _egger)(fit)
+
+
+def asymmetry_test(res: Results) -> HypothesisTest:
+    """Test the funnel by the method that suits the fit's measure, which the result names.
+
+    Odds ratios and rate ratios get Harbord's test; risk ratios, risk differences, proportions and
+    single rates get Peters'; standardised differences get Pustejovsky and Rodgers'. Those need a
+    fit that knows its arms: a model for counts, or one from `fit_file`. Any other fit, and one
+    with moderators or clusters, gets `egger_test`.
+
+    Parameters
+    ----------
+    res : results
+
+    Returns
+    -------
+    HypothesisTest
+    """
+    return suitable_test(view(res, "asymmetry_test")).test

@@ -1,0 +1,82 @@
+"""The marks for judgements of the risk of bias. Each has a symbol as well as a colour."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.numerics.linalg import Array
+from ..inputs.judgements import JUDGEMENTS, NOT_JUDGED, Concern, is_overall
+from .style import GREY, INK, PLAIN, one_line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Look(NamedTuple):
+    """A mark."""
+
+    symbol: str
+    colour: str
+    ink: str = INK
+
+
+_LOOKS: dict[Concern, Look] = {
+    "low": Look("+", "#009E73", "white"),
+    "some": Look("?", "#F0E442"),
+    "high": Look("\N{MINUS SIGN}", "#D55E00", "white"),
+    "critical": Look("!", "#701400", "white"),
+    "unknown": Look("/", "#BFD9EC"),
+}
+
+
+def look_of(judgement: str) -> Look:
+    """An empty circle stands for no judgement."""
+    return _LOOKS[JUDGEMENTS[judgement].concern] if judgement else Look("", "white")
+
+
+def present(judgements: Iterable[str]) -> list[str]:
+    """Those that occur, from low risk to high."""
+    used = set(judgements)
+    return [name for name in (*JUDGEMENTS, NOT_JUDGED) if name in used]
+
+
+def legend_entry(judgement: str) -> str:
+    """The symbol and what it means."""
+    return f"{look_of(judgement).symbol} {judgement}" if judgement else "Not judged"
+
+
+def short_headings(judgements: pd.DataFrame) -> dict[str, str]:
+    """A letter for each domain, with its name. The overall judgement gets O."""
+    letters = iter([*"ABCDEFGHIJKLMN", *map(str, range(15, 15 + judgements.shape[1]))])
+    headings: dict[str, str] = {}
+    for domain in judgements.columns:
+        letter = "O" if is_overall(domain) and "O" not in headings else next(letters)
+        headings[letter] = one_line(domain)
+    return headings
+
+
+def draw_marks(ax: Axes, x: Array, y: Array, judgements: Array, size: float, **place: Any) -> None:
+    """Draw a mark of this diameter, in points, at each place."""
+    colours = [look_of(judgement).colour for judgement in judgements]
+    ax.scatter(
+        x, y, size**2, colours, edgecolors=GREY, linewidths=0.4, clip_on=False, zorder=3, **place
+    )
+    for left, top, judgement in zip(np.asarray(x), np.asarray(y), judgements, strict=True):
+        look = look_of(judgement)
+        ax.text(
+            left,
+            top,
+            look.symbol,
+            ha="center",
+            va="center_baseline",
+            fontsize=0.72 * size,
+            fontweight="bold",
+            color=look.ink,
+            zorder=4,
+            **place,
+            **PLAIN,
+        )

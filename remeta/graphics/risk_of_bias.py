@@ -1,0 +1,115 @@
+"""The risk of bias, as traffic lights and as bars."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import choose
+from ..inputs.judgements import standardised
+from . import marks, style
+from .style import GREY, PLAIN, one_line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# In inches.
+_ROW = 0.24
+_LETTER = 0.08
+
+
+def plot_risk_of_bias(
+    judgements: pd.DataFrame, kind: Literal["lights", "bars"] = "lights", *, ax: Axes | None = None
+) -> Figure:
+    """Draw each study's judgements as traffic lights, or each domain's shares as bars.
+
+    Parameters
+    ----------
+    judgements : DataFrame
+        A row for each study and a column for each domain, in the words of RoB 2, RoB 1 or ROBINS-I.
+    kind : {"lights", "bars"}
+        The bars count each study once.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    draw = _lights if choose("kind", kind, ("lights", "bars")) == "lights" else _bars
+    judgements = standardised(judgements)
+    ax = draw(judgements, ax)
+    ax.tick_params(axis="y", length=0)
+    return style.whole(ax)
+
+
+def _lights(judgements: pd.DataFrame, ax: Axes | None) -> Axes:
+    count, domains = judgements.shape
+    names = [*map(one_line, judgements.index)]
+    headings = [textwrap.fill(one_line(domain), 22) for domain in judgements.columns]
+    lines = max(heading.count("\n") + 1 for heading in headings)
+    longest = max(len(line) for heading in headings for line in heading.split("\n"))
+    size = (
+        _LETTER * max(map(len, names)) + max(0.34, 0.17 * lines) * domains + 2.0,
+        _ROW * max(count, 5) + _LETTER * longest + 0.3,
+    )
+    ax = style.axes(ax, "", "", size)
+    y, x = np.indices(judgements.shape).reshape(2, -1)
+    marks.draw_marks(ax, x, y, judgements.to_numpy().ravel(), 13.5)
+    ax.set(xlim=(-0.6, domains - 0.4), ylim=(max(count, 5) - 0.4, -0.6))
+    ax.xaxis.tick_top()
+    ax.set_xticks(range(domains), headings, rotation=90, fontsize=9, **PLAIN)
+    ax.set_yticks(range(count), names, fontsize=9, **PLAIN)
+    ax.tick_params(axis="x", length=0)
+    ax.spines[:].set_visible(False)
+    for judgement in marks.present(judgements.to_numpy().ravel()):
+        colour = marks.look_of(judgement).colour
+        ax.scatter(
+            [], [], 90, colour, edgecolors=GREY, linewidths=0.4, label=marks.legend_entry(judgement)
+        )
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=9)
+    return ax
+
+
+def _bars(judgements: pd.DataFrame, ax: Axes | None) -> Axes:
+    names = [textwrap.fill(one_line(domain), 36) for domain in judgements.columns]
+    lines = max(name.count("\n") + 1 for name in names)
+    ax = style.axes(
+        ax, "Share of the studies", "", (6.8, max(0.34, 0.17 * lines) * len(names) + 1.1)
+    )
+    places = np.arange(len(names))
+    start = np.zeros(len(names))
+    for judgement in marks.present(judgements.to_numpy().ravel()):
+        look = marks.look_of(judgement)
+        shares = (judgements == judgement).mean().to_numpy()
+        ax.barh(
+            places,
+            shares,
+            0.75,
+            start,
+            color=look.colour,
+            edgecolor=GREY,
+            linewidth=0.4,
+            label=marks.legend_entry(judgement),
+        )
+        for place in places[shares > 0.02]:
+            ax.text(
+                start[place] + shares[place] / 2,
+                place,
+                look.symbol,
+                ha="center",
+                va="center_baseline",
+                color=look.ink,
+                fontweight="bold",
+                **PLAIN,
+            )
+        start = start + shares
+    ax.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
+    ax.set_yticks(places, names, fontsize=9, **PLAIN)
+    ticks = np.linspace(0, 1, 5)
+    ax.set_xticks(ticks, [f"{tick:.0%}" for tick in ticks], fontsize=9)
+    style.legend(ax)
+    return ax
