@@ -67,4 +67,6 @@ from .results.base import MetaRegressionResults as MetaRegressionResults
 from .results.base import load as load
 from .results.hypotheses import HypothesisTest as HypothesisTest
 from .results.posterior import Posterior as Posterior
+from .review import Review as Review
+from .review import run_review as run_review
 from .simulation import calibrate as calibrate

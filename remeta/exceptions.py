@@ -13,10 +13,11 @@ from contextlib import contextmanager
 from types import FrameType, ModuleType
 from typing import Any, TypeVar, cast
 
-from .choices import RecordKind
+from .choices import RecordKind, Step
 from .messages import Message, Option, Words
 
 Name = TypeVar("Name", bound=str)
+Item = TypeVar("Item")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -58,6 +59,8 @@ class RemetaWarning(_Spoken, UserWarning):
     """
 
     kind: RecordKind = "caution"
+    # A preparation of the data that a review's methods must describe.
+    step: Step | None = None
 
 
 class DataWarning(RemetaWarning):
@@ -69,7 +72,10 @@ class InferenceWarning(RemetaWarning):
 
 
 def warn(
-    message: Words, category: type[RemetaWarning] = InferenceWarning, kind: RecordKind = "caution"
+    message: Words,
+    category: type[RemetaWarning] = InferenceWarning,
+    kind: RecordKind = "caution",
+    step: Step | None = None,
 ) -> None:
     """Warn, pointing at the first caller outside this package."""
     level = 1
@@ -79,12 +85,13 @@ def warn(
         level += 1
     warning = category(message)
     warning.kind = kind
+    warning.step = step
     warnings.warn(warning, stacklevel=level)
 
 
-def record(kind: RecordKind, *words: Words) -> None:
+def record(kind: RecordKind, *words: Words, step: Step | None = None) -> None:
     """Say what was done to the data, or what is in doubt. An analysis lists all of these."""
-    warn(Message(*words), DataWarning, kind)
+    warn(Message(*words), DataWarning, kind, step)
 
 
 def plain(value: object) -> object:
@@ -126,11 +133,17 @@ def name_rows(labels: Iterable[object]) -> str:
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
-def suggest(name: object, known: Iterable[object]) -> str:
-    """Word the nearest of the known names, if one is close."""
+def nearest(name: object, known: Iterable[Item]) -> Item | None:
+    """The nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
-    return f" Did you mean {plain(folded[near[0]])!r}?" if near else ""
+    return folded[near[0]] if near else None
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """Word that."""
+    near = nearest(name, known)
+    return "" if near is None else f" Did you mean {plain(near)!r}?"
 
 
 def choose(what: str, value: object, choices: Collection[Name]) -> Name:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..choices import CellKind
+from ..choices import CellKind, Step
 from ..core.numerics.linalg import Array
 from ..effect_sizes.arms import from_median
 from ..exceptions import DataError, record
@@ -61,10 +61,10 @@ def with_mean_and_sd(columns: Mapping[str, pd.Series], arm: str) -> dict[str, pd
             return np.full(len(index), np.nan)
         return as_numbers(columns[name], Option(name.split()[0]), index).copy()
 
-    def say(rows: Array, source: str, how: str) -> None:
+    def say(rows: Array, source: str, how: str, step: Step) -> None:
         if rows.any():
             where = "every row" if rows.all() else rows_at(rows, index)
-            record("converted", f"From {columns[source].name!r}, in {where}: {how}.")
+            record("converted", f"From {columns[source].name!r}, in {where}: {how}.", step=step)
 
     mean = numbers(f"mean{arm}")
     sd = numbers(f"sd{arm}")
@@ -74,14 +74,19 @@ def with_mean_and_sd(columns: Mapping[str, pd.Series], arm: str) -> dict[str, pd
     refuse(n < 1, index, "An arm is empty", "Correct those studies.")
     rows = np.isnan(sd) & ~np.isnan(mean + se)
     sd[rows] = (se * np.sqrt(n))[rows]
-    say(rows, f"se{arm}", "the standard deviation is the standard error times the root of n")
+    say(
+        rows,
+        f"se{arm}",
+        "the standard deviation is the standard error times the root of n",
+        "from se",
+    )
 
     width = numbers(f"limits{arm} high") - numbers(f"limits{arm} low")
     if (rows := np.isnan(sd) & ~np.isnan(width)).any():
         level = level_of(str(columns[f"limits{arm} low"].name)) or 95
         sd[rows] = (width * np.sqrt(n) / (2 * special.stdtrit(n - 1, 0.5 + level / 200)))[rows]
         how = f"the standard deviation comes from the {level:g}% interval, by Student's t"
-        say(rows, f"limits{arm} low", how)
+        say(rows, f"limits{arm} low", how, "from limits")
 
     median = numbers(f"median{arm}")
     if (rows := np.isnan(mean + sd) & ~np.isnan(median)).any():
@@ -94,6 +99,6 @@ def with_mean_and_sd(columns: Mapping[str, pd.Series], arm: str) -> dict[str, pd
             "the mean and standard deviation are estimated from the median and its spread, as for "
             "normal data (Luo et al. 2018; Wan et al. 2014)"
         )
-        say(rows, f"median{arm}", how)
+        say(rows, f"median{arm}", how, "from median")
     kept = {name: column for name, column in columns.items() if name not in others}
     return kept | {f"mean{arm}": pd.Series(mean, index), f"sd{arm}": pd.Series(sd, index)}

@@ -51,19 +51,9 @@ def _check_model(request: Request) -> None:
             taken,
             ".",
         )
-    of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
-    usable = usable_options(request)
-    for name in (
-        *of_models,
-        *COLUMNS,
-        *NONEVENTS,
-        *arm_forms.OPTIONS,
-        *MEASURE_OPTIONS,
-        "shared_control",
-    ):
-        if request.gives(name) and name not in usable:
-            measure = Message("" if request.measure else "no ", Option("measure", request.measure))
-            raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
+    for name in idle_options(request):
+        measure = Message("" if request.measure else "no ", Option("measure", request.measure))
+        raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
     if (
         "var" in model.columns
         and not request.measure
@@ -80,7 +70,17 @@ def _check_model(request: Request) -> None:
         )
 
 
-def usable_options(request: Request) -> set[str]:
+def idle_options(request: Request) -> list[str]:
+    """Those that are given, and that neither the model nor the measure takes."""
+    of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
+    of_measures = [*COLUMNS, *NONEVENTS, *arm_forms.OPTIONS, *MEASURE_OPTIONS, "shared_control"]
+    usable = _usable(request)
+    return [
+        name for name in (*of_models, *of_measures) if request.gives(name) and name not in usable
+    ]
+
+
+def _usable(request: Request) -> set[str]:
     """The options that the model and the measure take."""
     model = MODELS[request.model_name]
     usable = {*model.columns, *model.options, "measure"}

@@ -52,11 +52,17 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             arms.loc[rows, f"{stem}2"] = _shares(arms[f"{stem}2"][rows[0]], len(rows), whole)
     if merged:
         record(
-            "converted", f"Merged the treated arms that share a control: {_named(index, merged)}."
+            "converted",
+            f"Merged the treated arms that share a control: {_named(index, merged)}.",
+            step="merged",
         )
     if split:
         why = " They differ in a moderator or a group, so they cannot be merged." if merging else ""
-        record("converted", f"Divided the shared control arm among {_named(index, split)}.{why}")
+        record(
+            "converted",
+            f"Divided the shared control arm among {_named(index, split)}.{why}",
+            step="divided",
+        )
     columns = {name: arms[name].set_axis(index) for name in inputs}
     sheet = replace(sheet, columns=sheet.columns | columns, controls=_codes(split, len(index)))
     return _one_row_each(sheet, merged) if merged else sheet
@@ -101,7 +107,12 @@ def _study(label: str) -> str:
 
 
 def _named(index: pd.Index, groups: list[Array]) -> str:
-    shown = "; ".join(f"rows {listing(index[rows], 4)}" for rows in groups[:4])
+    def named(rows: Array) -> str:
+        if index[rows].nunique() == 1:
+            return f"the {len(rows)} rows of {listing(index[rows[:1]])}"
+        return f"rows {listing(index[rows], 4)}"
+
+    shown = "; ".join(map(named, groups[:4]))
     return shown + (f"; and {len(groups) - 4} more sets" if len(groups) > 4 else "")
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..core.numerics.linalg import Array
-from ..effect_sizes.measures import MEASURES
+from ..effect_sizes.measures import MEASURES, Measure
 from ..exceptions import DataError, collected_warnings, record
 from ..inputs.columns import rows_at
 from ..reading.table import Table
@@ -51,6 +52,16 @@ def inverse_variance(table: Table, measure: str) -> tuple[Array, Array]:
     return effect, var
 
 
+def shown_effects(measure: Measure, inputs: Mapping[str, ArrayLike]) -> Array | None:
+    """The effects as an export shows them; None if these arms give none."""
+    with collected_warnings():
+        try:
+            effects = measure.compute(**inputs)["effect"].to_numpy()
+        except DataError:
+            return None
+    return np.exp(effects) if measure.log else effects
+
+
 def check_estimates(table: Table, inputs: Mapping[str, pd.Series]) -> None:
     """Warn of studies whose estimate in the export does not follow from their arms."""
     if "estimate" not in table.known:
@@ -61,12 +72,8 @@ def check_estimates(table: Table, inputs: Mapping[str, pd.Series]) -> None:
     for measure in (MEASURES[name] for name in _OWN_MEASURES):
         if set(measure.columns) != inputs.keys():
             continue
-        with collected_warnings():
-            try:
-                effects = measure.compute(**inputs)["effect"].to_numpy()
-            except DataError:
-                continue
-        ours = np.exp(effects) if measure.log else effects
+        if (ours := shown_effects(measure, inputs)) is None:
+            continue
         # RevMan writes 0 for an estimate that it cannot compute.
         differences.append((np.abs(ours - theirs) > _ROUNDING + _SHARE * abs(ours)) & (theirs != 0))
     if differences and (rows := min(differences, key=np.sum)).any():

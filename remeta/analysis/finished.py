@@ -23,6 +23,8 @@ class Groups:
     column: str
     fits: dict[Hashable, FinishedFit | Message]
     test: HypothesisTest | Message
+    # The fit of all groups, if an export has other rows for them than for the overall fit.
+    together: FinishedFit | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -256,7 +256,8 @@ def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentat
     )
     return Presentation(
         scale=scale_of(request, sheet.columns.get("n"), sheet.stated.ratio),
-        arms=arms,
+        # An export's placeholders are nothing to show.
+        arms=arms if any(np.isfinite(own).any() for own in values.values()) else {},
         favours=(favours[0], favours[1]) if favours else None,
         by=by,
         order=order,

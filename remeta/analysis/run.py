@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics.subsets import check_groups, subgroups
-from ..exceptions import DataError, collected_warnings, message_of, warn
+from ..exceptions import DataError, InferenceWarning, collected_warnings, message_of, warn
 from ..inputs.columns import refuse
 from ..messages import Message, Option, as_keywords
 from ..progress import counted, working
@@ -27,6 +27,10 @@ from .finished_fit import FinishedFit
 from .fitting import fit_sheet
 from .request import Request
 from .sheet import Sheet, Source, read_sheet, with_other_columns
+
+
+class NoGroupFitWarning(InferenceWarning):
+    """A group cannot be fitted by itself."""
 
 
 def analyse(source: Source, request: Request, other_columns: bool = False) -> Analysis:
@@ -89,7 +93,7 @@ def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Gr
     if len(reasons) == len(fits):
         raise DataError(f"No group of {by.name!r} can be fitted. ", next(iter(reasons.values())))
     for level, reason in reasons.items():
-        warn(Message(f"There is no fit for {by.name} = {level}. ", reason))
+        warn(Message(f"There is no fit for {by.name} = {level}. ", reason), NoGroupFitWarning)
     same_rows = np.array_equal(whole.table.rows, in_groups.table.rows)
     overall = _attempt(whole if same_rows else _ungrouped(whole), request)
     if isinstance(overall, Message) and reasons and same_rows:
@@ -109,7 +113,9 @@ def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Gr
         with collected_warnings():
             grouped = _attempt(in_groups, request)
     test = grouped if isinstance(grouped, Message) else _between(grouped.results)
-    return overall, Groups(str(by.name), fits, test)
+    return overall, Groups(
+        str(by.name), fits, test, None if same_rows or isinstance(grouped, Message) else grouped
+    )
 
 
 def _applicable(sheet: Sheet, subgroups: bool) -> Sheet:

@@ -62,6 +62,7 @@ def run_tasks(
     count: int,
     n_jobs: int | None,
     progress: bool | None,
+    unit: str = "block",
 ) -> Iterator[Any]:
     """Yield ``function(*task)`` for each of `count` tasks, which are made only when needed."""
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
@@ -76,4 +77,4 @@ def run_tasks(
 
     delay = 0 if progress else _QUIET_SECONDS
     hidden = progress is False
-    return iter(tqdm(results, total=count, delay=delay, disable=hidden, leave=False, unit="block"))
+    return iter(tqdm(results, total=count, delay=delay, disable=hidden, leave=False, unit=unit))

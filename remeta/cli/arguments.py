@@ -20,6 +20,17 @@ _FORMULAS = (
     "`backticks`. A formula is Python code: run only formulas that you trust."
 )
 
+_ARGUMENTS: dict[str, dict[str, Any]] = {
+    "review": {
+        "metavar": "SOURCE",
+        "help": (
+            "a plan in TOML, a RevMan export, or a workbook from remeta template; example for the "
+            "bundled review"
+        ),
+    },
+    "template": {"metavar": "FILE.xlsx", "help": "the workbook to write"},
+    "datasets": {"nargs": "?"},
+}
 _BY_FORM: dict[Form, dict[str, Any]] = {
     "path": {"metavar": "FILE"},
     "integer": {"type": int},
@@ -33,7 +44,9 @@ _BY_FORM: dict[Form, dict[str, Any]] = {
 def add_to(parser: argparse.ArgumentParser, command: str) -> None:
     """Give a command's parser its arguments."""
     if command not in ANALYSES:
-        parser.add_argument("name", nargs="?")
+        parser.add_argument("name", **_ARGUMENTS[command])
+        for row in options_of(command):
+            parser.add_argument(flag(row.name), **_settings(row))
         return
     measures = "\n".join(
         f"  {name:15}{row.label}: {', '.join(row.columns)}" for name, row in MEASURES.items()

@@ -20,7 +20,10 @@ class OwnOptions(Options):
         "the one to follow, if not the last", metavar="NAME", commands=("calibrate",)
     )
     jobs: int = option(
-        "worker processes", "integer", default=1, metavar="N", commands=("calibrate",)
+        "worker processes", "integer", default=1, metavar="N", commands=("calibrate", "review")
+    )
+    out: str = option(
+        "the folder to write", "path", default="report", metavar="FOLDER", commands=("review",)
     )
 
 

@@ -1,9 +1,10 @@
-"""The commands. Each returns what to print and the files to write, and does neither."""
+"""The commands. Each returns what to print and the files to write. A review writes its own."""
 
 from __future__ import annotations
 
 import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,14 +12,14 @@ from .. import datasets as bundled
 from ..analysis.request import Request
 from ..analysis.run import analyse, fit_only
 from ..diagnostics import compare_methods
-from ..exceptions import DataError
+from ..exceptions import DataError, listing
 from ..report import tables
+from ..report.formats import as_csv, as_json
 from ..report.outputs import files_of
 from ..results.summary import Summary
 from ..simulation import calibrate as simulate
 from .command import Command
 from .flags import as_flags
-from .formats import as_csv, as_json
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Output:
     printed: str
     files: dict[str, bytes] = field(default_factory=dict)
     warnings: tuple[Warning, ...] = ()
+    # What was asked for and could not be done, although the rest was.
+    failure: str = ""
+    written: str = ""
 
 
 def fit(command: Command) -> Output:
@@ -53,6 +57,45 @@ def _refuse_idle_options(request: Request) -> None:
         raise DataError("--coverage-reps goes with --report.")
     if request.title and not (request.plots or request.report):
         raise DataError("--title goes with a plot or --report.")
+
+
+def review(command: Command) -> Output:
+    """``remeta review``."""
+    from ..analysis.plans.check import checked
+    from ..analysis.plans.source import draft_of
+    from ..review import open_folder, run_plan
+
+    source = Path(command.argument)
+    if command.argument == "example" and not source.is_file():
+        source = bundled.example_review()
+    plan = checked(draft_of(source))
+    open_folder(command.own.out, plan)
+    done = run_plan(plan, command.own.jobs, None if sys.stderr.isatty() else False)
+    folder = done.write(command.own.out)
+    failure = ""
+    if done.failures:
+        failure = (
+            f"The review is not complete: the report says what failed in {listing(done.failures)}."
+        )
+    return Output(
+        f"{done}\n",
+        failure=failure,
+        written=f"{folder / 'report.html'}, with report.docx, the figures and the plan beside it",
+    )
+
+
+def template(command: Command) -> Output:
+    """``remeta template``."""
+    from ..analysis.plans.template import template as workbook
+
+    path = Path(command.argument).expanduser()
+    if path.suffix.lower() != ".xlsx":
+        raise DataError(f"The template needs a name that ends in .xlsx, not {command.argument!r}.")
+    if path.exists():
+        raise DataError(
+            f"{path} exists, and may hold your data. Choose another name, or remove it."
+        )
+    return Output("", {command.argument: workbook()})
 
 
 def compare(command: Command) -> Output:

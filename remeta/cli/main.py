@@ -1,4 +1,4 @@
-"""The entry point: the only place that prints, writes files and sets the exit status."""
+"""The entry point: the only place that prints and sets the exit status."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return 0, or 2 after a user's mistake."""
+    """Run a command, and return 0; 2 after a user's mistake; or 1 if a part of it failed."""
     argv = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -29,9 +29,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)
+        if output.written:
+            remarks.append(f"wrote {output.written}")
+        if output.failure:
+            remarks.append(f"error: {output.failure}")
         for remark in dict.fromkeys(remarks):
             print(f"remeta: {remark}", file=sys.stderr)
         print(output.printed, end="", flush=True)
+        return 1 if output.failure else 0
     except BrokenPipeError:
         # The reader has had enough, as head does. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

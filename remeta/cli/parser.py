@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _PURPOSES = {
     "fit": "fit a model and print its summary",
+    "review": "run a whole review, and write its report as HTML and for Word",
+    "template": "write a workbook to fill in for remeta review",
     "compare": "test one hypothesis by every estimator and method",
     "calibrate": "simulate how often each method's interval covers",
     "datasets": "list the bundled tables, or print one as CSV",
@@ -24,6 +26,10 @@ _EXAMPLES = {
   remeta fit trials.xlsx --measure rr --events1 "Events treated" --n1 "N treated" \\
       --events2 "Events control" --n2 "N control" --labels Study --exp --report report.html
   remeta fit stroke.csv --measure md --model bivariate --format json""",
+    "review": (
+        "  remeta review plan.toml --out report\n  remeta review revman-export.csv --out report"
+    ),
+    "template": "  remeta template review.xlsx",
     "compare": '  remeta compare meat.csv "logRR ~ type" --var sigma2 --test type',
     "calibrate": '  remeta calibrate meat.csv "logRR ~ type" --var sigma2 --reps 2000',
     "datasets": "  remeta datasets\n  remeta datasets meat > meat.csv",

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from importlib import resources
+from pathlib import Path
 
 import pandas as pd
 
 from ..exceptions import choose
 
-__all__ = ["describe", "load", "names"]
+__all__ = ["describe", "example_review", "load", "names"]
 
 # name: (source, columns)
 _TABLES = {
@@ -100,3 +101,8 @@ def load(name: str) -> pd.DataFrame:
         data = pd.read_csv(file)
     data.attrs["source"] = _TABLES[name][0]
     return data
+
+
+def example_review() -> Path:
+    """Return the plan of a made-up review, which lies beside its workbook."""
+    return Path(__file__).with_name("review") / "plan.toml"

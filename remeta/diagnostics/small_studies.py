@@ -31,6 +31,11 @@ from ..results.views.prose import Sentence, cited
 from ..results.views.view import View, view
 from .asymmetry import FEW, NULL, egger_test
 
+_OWN = (
+    "That form is remeta's own extension, and the simulations in its documentation are the "
+    "evidence."
+)
+
 
 def weighted_regression(exog: Array, y: Array, var: Array) -> WeightedEstimate:
     """Least squares with the weights ``1 / var``. Knapp-Hartung's method frees its scale."""
@@ -167,15 +172,8 @@ def _of_counts(
     def run(fit: View) -> Asymmetry:
         cells = [values for arm in fit.presentation.arms.values() for values in arm.values()]
         result = test(fit.studies.names, *cells)
-        more = (
-            ". That form is remeta's own extension, and the simulations in its documentation are "
-            "the evidence."
-            if own
-            else "."
-        )
-        return Asymmetry(
-            result, cited(f"Funnel asymmetry was tested by {result.method}", source, more)
-        )
+        words = f"Funnel asymmetry was tested by {result.method}"
+        return Asymmetry(result, cited(words, source, f". {_OWN}" if own else "."))
 
     return run
 
@@ -184,22 +182,24 @@ def _pustejovsky(fit: View) -> Asymmetry:
     var = sum(1 / arm["Total"] for arm in fit.presentation.arms.values())
     name = "Pustejovsky and Rodgers' test"
     test = _slope_test(name, fit.studies.y, np.sqrt(var), fit.model.var, fit.studies.names)
-    words = "Funnel asymmetry was tested by regression on a standard error that depends only on the sizes of the arms"
+    words = (
+        "Funnel asymmetry was tested by regression on a standard error that depends only on the "
+        "sizes of the arms"
+    )
     return Asymmetry(test, cited(words, "Pustejovsky and Rodgers 2019"))
 
 
 def _egger(fit: View) -> Asymmetry:
-    test = egger_test(fit.results)
     words = "Funnel asymmetry was tested by weighted regression"
     if fit.clusters:
-        robust = fit.estimate.clusters is not None
+        model = "the multilevel model" if fit.estimate.clusters is None else "the model"
+        robust = "" if fit.estimate.clusters is None else "cluster-robust "
         words = (
-            "Funnel asymmetry was tested by adding the standard error to the "
-            f"{'' if robust else 'multilevel '}model as a moderator, with a "
-            f"{'cluster-robust ' if robust else ''}t test on Satterthwaite's degrees of freedom, "
-            "which extends Egger's regression"
+            f"Funnel asymmetry was tested by adding the standard error to {model} as a moderator, "
+            f"with a {robust}t test on Satterthwaite's degrees of freedom, which extends Egger's "
+            "regression"
         )
-    return Asymmetry(test, cited(words, "Egger et al. 1997"))
+    return Asymmetry(egger_test(fit.results), cited(words, "Egger et al. 1997"))
 
 
 _HARBORD = "Harbord et al. 2006"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -73,29 +75,37 @@ def standardised(cells: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(names, cells.index, cells.columns)
 
 
+@lru_cache(maxsize=4096)
 def study_key(name: object) -> str:
     """What two spellings of one study's name have in common."""
     words = re.sub(r" \(merged\)$|\bet al\b", "", str(name).casefold())
     return " ".join(re.findall(r"[^\W\d_]+|\d+", words))
 
 
+def row_for(name: object, judged: Iterable[str]) -> str | None:
+    """Which of the judged studies this is. An arm, as in "Lee 2020 (low dose)", is its study."""
+    known = {study_key(study): study for study in judged}
+    words = study_key(name).split()
+    starts = (" ".join(words[:length]) for length in range(len(words) - 1, 0, -1))
+    # A letter after the year, as in "Lee 2020a", makes another study.
+    dated = [
+        start
+        for start in starts
+        if re.search(r"(19|20)\d\d( [a-z])?$", start) and len(words[len(start.split())]) > 1
+    ]
+    keys = [" ".join(words), study_key(re.sub(r"\s*[(\[].*", "", str(name))), *dated]
+    return next((known[key] for key in keys if key in known), None)
+
+
 def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
     """The rows for these studies, in their order. A study without one is not judged."""
-    keyed = judgements.set_axis([*map(study_key, judgements.index)])
-    if (repeats := keyed.index.duplicated()).any():
+    if (repeats := judgements.index.map(study_key).duplicated()).any():
         raise DataError(
             f"The risk of bias has several rows for {listing(judgements.index[repeats])}. Keep "
             "one for each study."
         )
-
-    def key(name: object) -> str:
-        # An arm's label, such as "Lee 2020 (low dose)", starts with that of its study.
-        words = study_key(name).split()
-        starts = (" ".join(words[:length]) for length in range(len(words), 0, -1))
-        own = study_key(name)
-        return next((s for s in starts if s in keyed.index and (s == own or s[-1].isdigit())), own)
-
-    return keyed.reindex([*map(key, names)]).fillna(NOT_JUDGED).set_axis(names)
+    rows = [row_for(name, judgements.index) for name in names]
+    return judgements.reindex(rows).fillna(NOT_JUDGED).set_axis(names)
 
 
 def is_overall(domain: object) -> bool:

@@ -17,7 +17,7 @@ from typing import Any
 from ..exceptions import DataError, listing
 from ..inputs.types import FilePath
 from ..messages import Option
-from . import datafiles, delimited, workbooks
+from . import datafiles, delimited, workbooks, xlsx
 from .bulk import HEAD, Bulk, is_tidy
 from .encodings import decode
 from .grid import Grid, check_size, filled
@@ -71,6 +71,18 @@ def read_grid(
             return Grid(filled(sample, name), sep, bulk)
         text = content.decode()
     return Grid(filled(dict(enumerate(delimited.rows(io.StringIO(text), sep), 1)), name), sep)
+
+
+def sheets_in(file: Path, max_mb: float) -> list[str]:
+    """The names of a workbook's sheets; empty for any other file."""
+    content = _content(file, max_mb)
+    if content.startswith(workbooks.ZIP):
+        if not zipfile.is_zipfile(io.BytesIO(content)):
+            return []
+        xlsx.check_archive(content, max_mb, file.name)
+    elif not content.startswith(workbooks.OLD_EXCEL):
+        return []
+    return workbooks.sheet_names(content)
 
 
 def _in_place(file: Path, sep: str | None) -> Grid | None:

@@ -26,6 +26,7 @@ class NoColumnError(DataError):
         hint: Words | None = None,
     ) -> None:
         self.name = name
+        self.purpose = purpose
         wanted_for = Message(" (for ", purpose, ")") if purpose else ""
         self.problem = Message(f"There is no column {name!r}", wanted_for, ".")
         super().__init__(

@@ -107,6 +107,18 @@ def _sheet_name(sheet: str | int | None, names: list[str]) -> str:
     for name in names:
         if name.strip().casefold() == str(sheet).strip().casefold():
             return name
-    raise DataError(
-        f"There is no sheet {sheet!r}.{suggest(sheet, names)} The sheets are {listing(names)}."
-    )
+    raise DataError(no_sheet(sheet, names))
+
+
+def no_sheet(sheet: object, names: list[str]) -> str:
+    """Word that a workbook lacks a sheet."""
+    return f"There is no sheet {sheet!r}.{suggest(sheet, names)} The sheets are {listing(names)}."
+
+
+def sheet_names(content: bytes) -> list[str]:
+    """Empty if the workbook is damaged, which `read` explains."""
+    calamine = require("python_calamine", "excel")
+    try:
+        return calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)).sheet_names
+    except calamine.CalamineError:
+        return []

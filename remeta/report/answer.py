@@ -20,6 +20,9 @@ def as_shown(values: Array, scale: Scale) -> list[str]:
     values = np.array(scale(values))
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
     width = values[2] - values[1]
+    if scale.is_ratio:
+        # A far upper limit must not take the digits from the estimate.
+        width = min(width, 4 * values[0], 9)
     decimals = text.decimals_for(width) if np.isfinite(width) else 2
     # A limit that rounds to no effect would hide on which side of it the interval ends.
     gaps = values[1:3] - (1 if scale.is_ratio else 0)
@@ -32,6 +35,8 @@ def as_shown(values: Array, scale: Scale) -> list[str]:
             return "∞" if value > 0 else "−∞"
         if abs(value) >= 1e7 or (scale.is_ratio and 0 < value < 0.5 * 10.0**-decimals):
             return f"{value:.2g}"
+        if scale.is_ratio and value >= 10:
+            return text.fixed(value, decimals - 1 if value < 100 else 0)
         return text.fixed(value, decimals).replace("-", "−")
 
     return [number(value) for value in values]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from .. import diagnostics, graphics
 from ..diagnostics.asymmetry import FEW
 from ..diagnostics.small_studies import suitable_test
@@ -22,8 +24,8 @@ _REPS = 2000
 _COSTLY_REPS = 100
 
 
-def leave_one_out(subject: Subject) -> Part:
-    """The estimate without each study or cluster."""
+def without_each(subject: Subject) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The refits without each study or cluster, and the options that gave them."""
     fit = subject.fit
     subject.need_few()
     method = subject.interval_method
@@ -33,8 +35,13 @@ def leave_one_out(subject: Subject) -> Part:
         or (fit.costly and len(fit.units().names) > 40)
     )
     options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": subject.alpha}
-    frame = diagnostics.leave_one_out(fit.results, transform=subject.transform, **options)
-    yield tables.refits_table(fit, f"Without each {subject.unit}", frame)
+    return diagnostics.leave_one_out(fit.results, transform=subject.transform, **options), options
+
+
+def leave_one_out(subject: Subject) -> Part:
+    """Those as a table and a plot."""
+    frame, options = without_each(subject)
+    yield tables.refits_table(subject.fit, f"Without each {subject.unit}", frame)
     if frame["estimate"].notna().any():
         yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
     yield from tables.failures(frame)
@@ -100,7 +107,7 @@ def funnel(subject: Subject) -> Part:
     fit = subject.fit
     if len(fit.units().names) < FEW:
         return
-    yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
+    yield Picture("Funnel plot", graphics.plot_funnel(fit.results), name="funnel")
     test, sentence = suitable_test(fit)
     name = "Egger's test" if test.method.endswith("(classical)") else test.method
     yield Paragraph(

@@ -135,6 +135,11 @@ def sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
+def within_sentence(words: str) -> str:
+    """Start with a small letter, unless with a name."""
+    return words if words.startswith("Mantel") else words[:1].lower() + words[1:]
+
+
 def enumeration(items: Iterable[str]) -> str:
     """Items in running text: a, b and c."""
     *first, last = items

@@ -53,8 +53,8 @@ def mantel_haenszel(
         Names of the studies.
     penalty : {"fixed", "dl"}, optional
         Reproduce RevMan's fixed-effect or random-effects analysis. It adds 0.5 to a study with a
-        zero cell also in the pooled estimate. ``"dl"`` takes DerSimonian and Laird's tau2 from the Q
-        about that estimate, and then weights by inverse variance.
+        zero cell also in the pooled estimate. ``"dl"`` takes DerSimonian and Laird's tau2 from the
+        Q about that estimate, and then weights by inverse variance.
 
     Returns
     -------

@@ -1,0 +1,115 @@
+"""One line of a summary of findings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from ..core.numerics.linalg import Array
+from ..effect_sizes.scale import Scale
+from ..inference.base import Draws
+from ..results.pooled import Pooled
+from ..results.views.prose import Prose
+from ..results.views.view import View, view
+from .finished import Analysis
+
+# From the risk without treatment and an effect on the scale of the model, to the risk with it.
+_RISKS: dict[str, Callable[[float, Array], Array]] = {
+    "hazard ratio": lambda risk, effect: -np.expm1(np.log1p(-risk) * np.exp(effect)),
+    "risk ratio": lambda risk, effect: risk * np.exp(effect),
+    "odds ratio": lambda risk, effect: special.expit(special.logit(risk) + effect),
+    "risk difference": lambda risk, effect: risk + effect,
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A fit in a few numbers. `pooled` is None with moderators, which leave no single effect."""
+
+    studies: int
+    participants: float
+    scale: Scale
+    alpha: float
+    analysis: str
+    i2: float
+    pooled: Pooled | None = None
+    pvalue: float = np.nan
+    # The risk or the mean of each control arm, under "Events" or "Mean".
+    controls: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, analysis: Analysis, prediction: bool = True) -> Finding:
+        """From the overall fit."""
+        finished = analysis.fitted()
+        fit = view(finished.results, "A finding")
+        method = fit.interval_method(None)
+        alpha = analysis.request.alpha
+        pooled = None
+        pvalue = np.nan
+        if not fit.has_moderators:
+            draws = Draws(analysis.request.reps, analysis.request.seed)
+            pooled = Pooled.of(fit, method, alpha, draws, prediction)
+            pvalue = float(finished.coefficients.frame["pvalue"].iloc[0])
+        prose = Prose.of(fit)
+        return cls(
+            studies=len(set(fit.units().names)),
+            participants=_participants(fit),
+            scale=fit.scale,
+            alpha=alpha,
+            analysis=prose.analysis(method),
+            i2=prose.quoted_i2(),
+            pooled=pooled,
+            pvalue=pvalue,
+            controls=_controls(fit),
+        )
+
+    @property
+    def shown(self) -> Array:
+        """The estimate, its limits and those for a new study, on the scale that is shown."""
+        values = np.full(5, np.nan)
+        if self.pooled is not None:
+            values[: len(self.pooled.values)] = self.scale(self.pooled.values)
+        values[1:] = np.sort(values[1:].reshape(2, 2), axis=1).ravel()
+        return values
+
+    @property
+    def median_control_risk(self) -> float:
+        """NaN unless the arms hold events among participants."""
+        return float(np.median(self.controls["Events"])) if "Events" in self.controls else np.nan
+
+    def treated_risks(self, control: float) -> Array:
+        """The risk with treatment and its limits; NaN if the measure implies none."""
+        scale = self.scale
+        computed = scale.measure in ("or", "rr", "rd")
+        name = f"{'' if computed else scale.label} {scale.effect}".casefold()
+        kind = next((kind for kind in _RISKS if kind in name), None)
+        # Ratios that are pooled as they stand are no logarithms.
+        logarithms = scale.is_ratio or (scale.effect or "").startswith("log ")
+        if self.pooled is None or kind is None or logarithms == (kind == "risk difference"):
+            return np.full(3, np.nan)
+        with np.errstate(all="ignore"):
+            return _RISKS[kind](control, self.pooled.values[:3]).clip(0, 1)
+
+
+def _participants(fit: View) -> float:
+    """Dependent effects may count a participant twice, so they have no total."""
+    sizes = fit.presentation.sizes
+    if sizes is None or fit.clusters or not (sizes > 0).all():
+        return np.nan
+    return float(np.round(sizes.sum()))
+
+
+def _controls(fit: View) -> dict[str, Array]:
+    if len(arms := list(fit.presentation.arms.values())) != 2:
+        return {}
+    control = arms[1]
+    if "Mean" in control:
+        values = {"Mean": control["Mean"]}
+    elif "Total" in control and "Events" in control:
+        values = {"Events": control["Events"] / control["Total"]}
+    else:
+        return {}
+    return {name: own[np.isfinite(own)] for name, own in values.items() if np.isfinite(own).any()}

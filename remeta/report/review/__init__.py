@@ -1,0 +1,1 @@
+"""A review as a document, and as a folder of files."""

@@ -1,0 +1,174 @@
+"""The methods of a review, and the record of what was done to its data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..._version import __version__
+from ...analysis.outcome import Fitted, OutcomeResult
+from ...analysis.plans.keys import as_plan_keys
+from ...analysis.plans.plan import Plan
+from ...choices import Step
+from ...exceptions import message_of
+from ...inputs.judgements import is_overall
+from ...results import text
+from ...results.views.prose import Sentence
+from ...results.views.view import view
+from ..document import Block, Paragraph, Section, WordyTable
+from ..methods import references
+from . import wording
+from .outcome import Chapter
+
+_STEPS: dict[Step, Sentence] = {
+    "merged": Sentence(
+        "Where a study had several intervention arms and one control arm, the intervention arms "
+        "were merged."
+    ),
+    "divided": Sentence(
+        "Where several comparisons shared a control arm, its participants were divided among them."
+    ),
+    "from se": Sentence(
+        "Standard deviations that were not reported were calculated from standard errors."
+    ),
+    "from limits": Sentence(
+        "Standard deviations that were not reported were calculated from confidence limits."
+    ),
+    "from median": Sentence(
+        "Where only a median with quartiles or a range was reported, the mean and standard "
+        "deviation were estimated from them (Luo et al. 2018; Wan et al. 2014).",
+        ("Luo et al. 2018", "Wan et al. 2014"),
+    ),
+}
+_KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
+
+
+def methods_section(plan: Plan, results: list[OutcomeResult], chapters: list[Chapter]) -> Section:
+    """Each thing is said once, with the outcomes that it holds for."""
+    done = {
+        result.outcome.name: (result, result.fitted, chapter)
+        for result, chapter in zip(results, chapters, strict=True)
+        if isinstance(result.fitted, Fitted) and not chapter.failure
+    }
+    measures = {name: [_measure(fitted)] for name, (_, fitted, _) in done.items()}
+    preparation = {name: _preparation(fitted) for name, (_, fitted, _) in done.items()}
+    models = {
+        name: [_joined([_model(fitted), *chapter.model])]
+        for name, (_, fitted, chapter) in done.items()
+    }
+    checks = {
+        name: [*chapter.checks, *_sensitivity(fitted)]
+        for name, (_, fitted, chapter) in done.items()
+    }
+    paragraphs = [
+        _joined([*_grouped(measures), *_grouped(preparation, named=False)]),
+        *_grouped(models),
+        _joined([*_grouped(checks), *_closing(plan, results)]),
+    ]
+    sources = {source for paragraph in paragraphs for source in paragraph.sources}
+    parts = [_record(results), Section("References", [references(sources)])]
+    blocks: list[Block] = [Paragraph(own.words) for own in paragraphs if own.words]
+    return Section("Methods", blocks, "methods", parts if sources else parts[:1])
+
+
+def _joined(sentences: Iterable[Sentence]) -> Sentence:
+    said = [sentence for sentence in sentences if sentence.words]
+    return Sentence(
+        " ".join(own.words for own in said), tuple(s for own in said for s in own.sources)
+    )
+
+
+def _grouped(by_outcome: dict[str, list[Sentence]], named: bool = True) -> Iterator[Sentence]:
+    holders: dict[Sentence, list[str]] = {}
+    for name, sentences in by_outcome.items():
+        for sentence in sentences:
+            holders.setdefault(sentence, []).append(name)
+    for sentence, names in holders.items():
+        if not named or len(names) == len(by_outcome):
+            yield sentence
+        else:
+            words = text.within_sentence(sentence.words)
+            yield sentence._replace(words=f"For {text.enumeration(names)}, {words}")
+
+
+def _measure(fitted: Fitted) -> Sentence:
+    scale = fitted.finding.scale
+    name = wording.measure_of(fitted.finding)
+    how = ""
+    if scale.is_ratio:
+        how = ", analysed on the log scale"
+    elif scale.effect and scale.transform and scale.effect != name:
+        how = f", analysed as the {scale.effect}"
+    return Sentence(f"The effect measure was the {name}{how}.")
+
+
+def _preparation(fitted: Fitted) -> list[Sentence]:
+    steps = (getattr(warning, "step", None) for warning in fitted.analysis.warnings)
+    return [_STEPS[step] for step in steps if step]
+
+
+def _model(fitted: Fitted) -> Sentence:
+    fit = view(fitted.analysis.fitted().results, "A review")
+    title = text.within_sentence(fit.title)
+    if fit.has_moderators:
+        return Sentence(f"We used {title} on {text.enumeration(fit.studies.moderator_terms)}.")
+    if fitted.finding.studies == 1:
+        return Sentence("")
+    why = "Because events were too few for the planned model, we" if fitted.fell_back else "We"
+    return Sentence(f"{why} used {title.replace('regression', 'analysis')}.")
+
+
+def _sensitivity(fitted: Fitted) -> list[Sentence]:
+    if not (names := [f"“{name}”" for name in fitted.sensitivity]):
+        return []
+    were = "analysis was" if len(names) == 1 else "analyses were"
+    return [Sentence(f"The sensitivity {were} {text.enumeration(names)}.")]
+
+
+def _closing(plan: Plan, results: list[OutcomeResult]) -> Iterator[Sentence]:
+    fitted = [result.fitted for result in results if isinstance(result.fitted, Fitted)]
+    if any(own.finding.studies < 10 for own in fitted):
+        yield Sentence(
+            "Funnel asymmetry was not assessed for outcomes with fewer than ten studies."
+        )
+    if any(not np.isnan(own.finding.i2) for own in fitted):
+        yield Sentence("Heterogeneity is described by I².")
+    if any(not np.isnan(result.risks[1][0]) for result in results):
+        yield Sentence(
+            "Absolute risks apply the pooled effect and its limits to the control risk in the "
+            "summary of findings, which is taken as known."
+        )
+    if risk := plan.risk_of_bias:
+        tool = f" with {risk.tool}" if risk.tool else ""
+        domains = [str(name) for name in risk.judgements if not is_overall(name)] or ["overall"]
+        yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
+    yield Sentence(f"All computations used remeta {__version__}.")
+
+
+def _record(results: list[OutcomeResult]) -> Section:
+    holders: dict[tuple[str, str], list[str]] = {}
+    for result in results:
+        entries = []
+        if conditions := result.outcome.main.request.where:
+            entries.append(("Selected", f"The rows with {'; '.join(conditions)}."))
+        for warning in result.fitted.analysis.warnings if isinstance(result.fitted, Fitted) else ():
+            if kind := _KINDS.get(getattr(warning, "kind", "")):
+                entries.append((kind, as_plan_keys(message_of(warning))))
+        for entry in entries:
+            holders.setdefault(entry, []).append(result.outcome.name)
+    rows = [
+        ["All" if len(names) == len(results) > 1 else "; ".join(names), *entry]
+        for entry, names in holders.items()
+    ]
+    title = "What was converted or left out"
+    if not rows:
+        return Section(title, [Paragraph("Every row was used as it stands.")])
+    return Section(
+        title,
+        [
+            WordyTable(
+                "The record of the data", ["Outcome", "Kind", "What was done"], rows, (2, 1, 6)
+            )
+        ],
+    )

@@ -1,0 +1,179 @@
+"""The summary of findings: as Cochrane's table, and as a frame."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.finding import Finding
+from ...analysis.outcome import Fitted, OutcomeResult
+from ...analysis.plans.keys import as_plan_keys
+from ...graphics.style import minus, one_line
+from ...messages import Message
+from ...results import text
+from ...results.table import Table
+from ..document import Block, Paragraph, Section, WordyTable
+from . import wording
+
+_LIMITS = ["estimate", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
+_RISKS = ["treated_risk", "treated_risk_lower", "treated_risk_upper"]
+COLUMNS = [
+    "outcome",
+    "studies",
+    "participants",
+    "measure",
+    *_LIMITS,
+    "i2",
+    "control_risk",
+    *_RISKS,
+    "certainty",
+    "note",
+]
+_GRADES = {"high": 4, "moderate": 3, "low": 2, "very low": 1}
+_WIDTHS = (1.35, 1.2, 1.45, 1.3, 1.1, 0.95, 1.6)
+
+
+def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
+    """A row for each outcome, on the natural scale."""
+    rows = []
+    for result in results:
+        row: dict[str, object] = {
+            "outcome": result.outcome.name,
+            "certainty": result.outcome.keys.certainty or "",
+            "note": _comments(result),
+        }
+        if isinstance(fitted := result.fitted, Fitted):
+            finding = fitted.finding
+            control, treated = result.risks
+            row |= dict(zip([*_LIMITS, *_RISKS], [*finding.shown, *treated], strict=True))
+            row |= {
+                "studies": finding.studies,
+                "participants": result.participants,
+                "measure": finding.scale.name or "",
+                "i2": finding.i2,
+                "control_risk": control,
+            }
+        rows.append(row)
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"studies": "Int64", "participants": "Int64"})
+
+
+def overview(results: list[OutcomeResult]) -> Table:
+    """The same in brief, to print."""
+    rows = []
+    for result in results:
+        cells = ["", "", "not analysed"]
+        if isinstance(result.fitted, Fitted):
+            finding = result.fitted.finding
+            cells = [
+                str(finding.studies),
+                wording.abbreviation(finding),
+                wording.with_limits(finding),
+            ]
+        rows.append(
+            [
+                one_line(result.outcome.name),
+                *(cell.replace("\N{MINUS SIGN}", "-") for cell in cells),
+            ]
+        )
+    return Table("Findings", ["", "studies", "measure", "estimate (limits)"], rows)
+
+
+def _comments(result: OutcomeResult) -> str:
+    """The reviewer's words, and then what a reader of the numbers must know."""
+    fitted = result.fitted
+    ours = [Message("Not analysed. ", fitted)] if isinstance(fitted, Message) else fitted.notes
+    return " ".join(filter(None, [result.outcome.keys.comments, *map(as_plan_keys, ours)]))
+
+
+def summary_section(results: list[OutcomeResult]) -> Section:
+    """A table for each comparison."""
+    comparisons: dict[str | None, list[OutcomeResult]] = {}
+    for result in results:
+        comparisons.setdefault(result.outcome.keys.comparison, []).append(result)
+    blocks: list[Block] = [_table(name, own) for name, own in comparisons.items()]
+    return Section(
+        "Summary of findings", [*blocks, Paragraph(_footnote(results), "footnote")], "findings"
+    )
+
+
+def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
+    fitted = [result.fitted for result in results if isinstance(result.fitted, Fitted)]
+    pairs = {own.arms for own in fitted if own.compares}
+    treated, control = pairs.pop() if len(pairs) == 1 else ("the intervention", "the control")
+    levels = {text.level(own.finding.alpha) for own in fitted}
+    level = f"{levels.pop()} CI" if len(levels) == 1 else "CI"
+    header = [
+        "Outcome",
+        f"Risk with {control}",
+        f"Risk with {treated} ({level})",
+        f"Relative effect ({level})",
+        "Participants (studies)",
+        "Certainty (GRADE)",
+        "Comments",
+    ]
+    title = f"Summary of findings: {comparison}" if comparison else "Summary of findings"
+    return WordyTable(title, header, [_row(result) for result in results], _WIDTHS)
+
+
+def _row(result: OutcomeResult) -> list[str]:
+    certainty = "Not rated"
+    if grade := result.outcome.keys.certainty:
+        certainty = "⊕" * _GRADES[grade] + "⊖" * (4 - _GRADES[grade]) + f"\n{text.sentence(grade)}"
+    if isinstance(result.fitted, Message):
+        return [
+            result.outcome.name,
+            "",
+            "",
+            "",
+            "",
+            certainty,
+            "Not analysed: its section says why.",
+        ]
+    finding = result.fitted.finding
+    studies = text.count(finding.studies, "study", "studies")
+    size = studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
+    effect = wording.with_limits(finding).replace(" (", "\n(")
+    if finding.pooled is not None:
+        effect = f"{wording.abbreviation(finding)} {effect}"
+    control, (treated, lower, upper) = result.risks
+    if not np.isnan(treated):
+        with_it = (
+            f"{wording.per(treated, 1000)} per 1,000\n({wording.per(lower, 1000)} to "
+            f"{wording.per(upper, 1000)})"
+        )
+        cells = [f"{wording.per(control, 1000)} per 1,000", with_it, effect]
+    elif finding.scale.is_ratio or finding.pooled is None or not result.fitted.compares:
+        cells = ["", "", effect]
+    else:
+        cells = [_control_means(finding), effect, ""]
+    return [result.outcome.name, *cells, size, certainty, _comments(result)]
+
+
+def _control_means(finding: Finding) -> str:
+    """Standardised differences pool means on different scales, which have no common range."""
+    if finding.scale.measure != "md" or (means := finding.controls.get("Mean")) is None:
+        return ""
+    ends = dict.fromkeys(minus(f"{end:.4g}") for end in (means.min(), means.max()))
+    return f"Mean {' to '.join(ends)}"
+
+
+def _footnote(results: list[OutcomeResult]) -> str:
+    findings = [result.fitted.finding for result in results if isinstance(result.fitted, Fitted)]
+    names = {wording.abbreviation(own): wording.measure_of(own) for own in findings}
+    short = [f"{short}: {name}" for short, name in names.items() if short != text.sentence(name)]
+    said = ["; ".join(["CI: confidence interval", *short]) + "."]
+    with_risks = [result for result in results if not np.isnan(result.risks[1][0])]
+    assumed = [result.outcome.name for result in with_risks if result.outcome.keys.control_risk]
+    if len(assumed) < len(with_risks):
+        said.append("The risk with the control is the median of the studies' control arms.")
+    if assumed:
+        said.append(
+            f"For {text.enumeration(assumed)}, the risk with the control is the authors' "
+            "assumption."
+        )
+    if with_risks:
+        said.append(
+            "The risk with the intervention and its limits follow from that risk and the pooled "
+            "effect."
+        )
+    return " ".join([*said, "The certainty is the authors' own judgement."])
