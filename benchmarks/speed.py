@@ -299,6 +299,61 @@ def reports():
         costs(task, process(*command, cwd=peer().folder), imports, 3, 2)
 
 
+def review_of(count):
+    """The command for a review of so many outcomes, each with 12 trials and their risk of bias."""
+    folder = peer().folder
+    rng = np.random.default_rng(0)
+    names = [f"Trial {j}" for j in range(12)]
+    judged = {
+        domain: rng.choice(["Low", "Some concerns", "High"], 12, p=[0.7, 0.2, 0.1])
+        for domain in "ABCDE"
+    }
+    pd.DataFrame({"Study": names, **judged}).to_csv(folder / "bias.csv", index=False)
+    plan = ['file = "trials.csv"\nbetter = "lower"\nby = "Site"\n[risk-of-bias]\nfile = "bias.csv"']
+    tables = []
+    for j in range(count):
+        table = {"Outcome": j, "Study": names, "Site": ["North", "South"] * 6}
+        for arm in "12":
+            table[f"n{arm}"] = n = rng.integers(50, 300, 12)
+            table[f"events{arm}"] = rng.binomial(n, 0.2)
+            table[f"mean{arm}"] = rng.normal(5, 0.4, 12).round(2)
+            table[f"sd{arm}"] = rng.uniform(2, 3, 12).round(2)
+        tables.append(pd.DataFrame(table))
+        measure = ['"rr"', '"md"', '"or"', '"smd"', '"or"\nmodel = "exact"'][j % 5]
+        plan.append(
+            f'[[outcome]]\nname = "Outcome {j}"\nwhere = "Outcome={j}"\nmeasure = {measure}'
+        )
+    pd.concat(tables).to_csv(folder / f"trials-{count}.csv", index=False)
+    (folder / f"plan-{count}.toml").write_text(
+        "\n".join(plan).replace("trials.csv", f"trials-{count}.csv")
+    )
+    return [
+        "-m",
+        "remeta",
+        "review",
+        str(folder / f"plan-{count}.toml"),
+        "--out",
+        str(folder / f"review-{count}"),
+    ]
+
+
+def reviews():
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    five = process(*review_of(5))
+    fifty = review_of(50)
+    costs(
+        "A review of 5 outcomes, against importing statsmodels and matplotlib", five, imports, 8, 2
+    )
+    costs("50 outcomes, against 5", process(*fifty), five, 10, 1)
+    faster(
+        "50 outcomes with `--jobs 2`, against one process",
+        process(*fifty, "--jobs", "2"),
+        process(*fifty),
+        1,
+        1,
+    )
+
+
 def summaries():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"trial": np.repeat(range(100), 3), "outcome": list("abc") * 100})
@@ -375,6 +430,7 @@ if __name__ == "__main__":
         multilevel,
         counts,
         reports,
+        reviews,
         summaries,
         integrals,
         count_calibration,

@@ -59,7 +59,7 @@ class Finding:
             participants=_participants(fit),
             scale=fit.scale,
             alpha=alpha,
-            analysis=prose.analysis(method),
+            analysis=prose.analysis(method).replace("tau2", "τ²"),
             i2=prose.quoted_i2(),
             pooled=pooled,
             pvalue=pvalue,

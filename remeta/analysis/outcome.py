@@ -24,6 +24,7 @@ from .review_defaults import Settled, settle
 from .run import analyse
 
 Result = TypeVar("Result")
+WITHOUT_HIGH_RISK = "Without studies at high risk of bias"
 _REPORTED = ("ci", "ratio-ci", "p", "ratio-p")
 _PLAIN_ARMS = ("Intervention", "Control")
 # What other programs do by default.
@@ -216,7 +217,5 @@ def _default_sensitivity(
         high = at_high_risk(of_studies(judgements, pd.Index(outcome.studies.values()))).to_numpy()
         if 0 < high.sum() < len(high):
             rows = np.array(list(outcome.studies))[high]
-            changes["Without studies at high risk of bias"] = {
-                "where": [f"row!={row}" for row in rows]
-            }
+            changes[WITHOUT_HIGH_RISK] = {"where": [f"row!={row}" for row in rows]}
     return {name: variant(outcome.main, own) for name, own in changes.items()}

@@ -127,7 +127,9 @@ class Page:
                 if row.kind in ("study", "refit") and row.values is not None
             ]
             with np.errstate(invalid="ignore"):
-                digits = text.decimals_for(np.nanmedian(np.ptp(axis(own), axis=1)))
+                width = np.nanmedian(np.ptp(axis(own), axis=1))
+            # However far the upper limits of ratios reach, their estimates need two decimals.
+            digits = text.decimals_for(min(width, 9) if axis.log else width)
         check_count("digits", digits, 0)
 
         def number(value: float) -> str:

@@ -161,14 +161,15 @@ class _Writer:
 
 
 def _widths(table: Table) -> list[float]:
-    """Of the columns, in inches."""
-    if isinstance(table, WordyTable):
-        shares = np.array(table.widths)
-    else:
-        shares = np.array(
-            [min(max(map(len, column)), 45) + 4 for column in zip(*table.lines, strict=True)]
-        )
-    return (TEXT_WIDTH * shares / shares.sum()).tolist()
+    """Of the columns, in inches. Each first gets room for its longest word, in a wide font."""
+    columns = list(zip(*table.lines, strict=True))
+    words = np.array([max(map(len, " ".join(column).split()), default=1) for column in columns])
+    least = 0.17 + 0.072 * words.clip(max=16)
+    lengths = [min(max(map(len, column)), 45) + 4 for column in columns]
+    shares = np.array(table.widths if isinstance(table, WordyTable) else lengths)
+    wanted = (TEXT_WIDTH * shares / shares.sum() - least).clip(1e-6)
+    widths = least + max(TEXT_WIDTH - least.sum(), 0) * wanted / wanted.sum()
+    return (TEXT_WIDTH * widths / widths.sum()).tolist()
 
 
 def _in_pages(png: bytes, share: float) -> list[bytes]:

@@ -23,10 +23,10 @@ HEADER_FILL = "EEF6FB"
 _FONT = "Calibri"
 # The size of each style of ours, the space after it, and its shading.
 _OWN = {
-    ANSWER: (11, 8, HEADER_FILL),
+    ANSWER: (10.5, 8, HEADER_FILL),
     CAUTION: (10, 6, "FFF6EC"),
     FOOTNOTE: (9, 3, ""),
-    CELL: (9, 2, ""),
+    CELL: (8.5, 2, ""),
     CODE: (8, 8, "F4F4F4"),
 }
 

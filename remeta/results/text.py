@@ -126,7 +126,7 @@ def estimator(name: str) -> str:
 def analysis(estimator_name: str, method: str) -> str:
     """The same together with a method."""
     if METHODS[method].prediction is not None:
-        return "Integrated over tau2"
+        return "Integrated over τ²" if _IN_PRINT.get() else "Integrated over tau2"
     return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 

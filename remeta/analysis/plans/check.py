@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...effect_sizes.measures import MEASURES
 from ...exceptions import DataError, collected_warnings
+from ...limits import MAX_MB
 from ...messages import Message, Option, Words
 from ..checks import check_request
 from ..options import declared
@@ -156,7 +157,7 @@ class _Checker:
                 )
             return own, None
         if "sheet" not in values and (
-            sheet := self.sheets.titled(file, name, Request(max_mb=values.get("max_mb")).max_mb)
+            sheet := self.sheets.titled(file, name, values.get("max_mb", MAX_MB))
         ):
             own["sheet"] = sheet
         options, inherited = handed_down(_DEFAULTS | _options(self.top), _options(own))

@@ -68,14 +68,14 @@ def draft(file: Path, whole: Table) -> Draft:
     keys = _FIVE_KEYS if whole.header(_FIVE_KEYS[0]) else _WEB_KEYS
     headings = _Rows(whole).where(~np.isin(whole.rows, studies.table.rows))
     notes: list[str] = []
-    outcomes = []
+    outcomes: list[tuple[str, Written]] = []
     numbers = studies.words(keys[0]) + "." + studies.words(keys[1])
     of_headings = headings.words(keys[0]) + "." + headings.words(keys[1])
     for number in dict.fromkeys(numbers):
         rows = studies.where(numbers == number)
         heading = headings.where(of_headings == number)
         group = rows.words(keys[0])[0]
-        outcome = {
+        outcome: Written = {
             "name": rows.first("Analysis name") or rows.first("Outcome") or f"Analysis {number}",
             "comparison": headings.where(of_headings == f"{group}.0").first("Name")
             or f"Comparison {group}",

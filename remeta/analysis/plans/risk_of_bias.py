@@ -84,7 +84,7 @@ def read_risk_of_bias(table: Table, keys: RiskOfBiasKeys) -> RiskOfBias:
     studies = row_labels(cells, table, label, bool(keys.labels), None)
     by_outcome = table.header("Outcome")
     outcomes = cells[by_outcome].tolist() if by_outcome else [""] * len(cells)
-    others = [header for header in cells if header not in (label, by_outcome)]
+    others = [header for header in table.columns if header not in (label, by_outcome)]
     notes = []
     if keys.domains:
         domains = [names.require(name, table.columns, Option("domains")) for name in keys.domains]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..._version import __version__
-from ...analysis.outcome import Fitted, OutcomeResult
+from ...analysis.outcome import WITHOUT_HIGH_RISK, Fitted, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...analysis.plans.plan import Plan
 from ...choices import Step
@@ -51,7 +51,6 @@ def methods_section(plan: Plan, results: list[OutcomeResult], chapters: list[Cha
         for result, chapter in zip(results, chapters, strict=True)
         if isinstance(result.fitted, Fitted) and not chapter.failure
     }
-    measures = {name: [_measure(fitted)] for name, (_, fitted, _) in done.items()}
     preparation = {name: _preparation(fitted) for name, (_, fitted, _) in done.items()}
     models = {
         name: [_joined([_model(fitted), *chapter.model])]
@@ -62,7 +61,12 @@ def methods_section(plan: Plan, results: list[OutcomeResult], chapters: list[Cha
         for name, (_, fitted, chapter) in done.items()
     }
     paragraphs = [
-        _joined([*_grouped(measures), *_grouped(preparation, named=False)]),
+        _joined(
+            [
+                *_measures({name: fitted for name, (_, fitted, _) in done.items()}),
+                *_grouped(preparation, named=False),
+            ]
+        ),
         *_grouped(models),
         _joined([*_grouped(checks), *_closing(plan, results)]),
     ]
@@ -92,15 +96,21 @@ def _grouped(by_outcome: dict[str, list[Sentence]], named: bool = True) -> Itera
             yield sentence._replace(words=f"For {text.enumeration(names)}, {words}")
 
 
-def _measure(fitted: Fitted) -> Sentence:
-    scale = fitted.finding.scale
-    name = wording.measure_of(fitted.finding)
-    how = ""
-    if scale.is_ratio:
-        how = ", analysed on the log scale"
-    elif scale.effect and scale.transform and scale.effect != name:
-        how = f", analysed as the {scale.effect}"
-    return Sentence(f"The effect measure was the {name}{how}.")
+def _measures(outcomes: dict[str, Fitted]) -> Iterator[Sentence]:
+    holders: dict[str, list[str]] = {}
+    for name, fitted in outcomes.items():
+        scale = fitted.finding.scale
+        measure = f"the {wording.measure_of(fitted.finding)}"
+        if scale.effect and scale.transform and not scale.is_ratio and scale.effect != scale.name:
+            measure += f", analysed as the {scale.effect}"
+        holders.setdefault(measure, []).append(name)
+    if len(holders) == 1:
+        yield Sentence(f"The effect measure was {next(iter(holders))}.")
+    elif holders:
+        each = (f"{measure} ({'; '.join(names)})" for measure, names in holders.items())
+        yield Sentence(f"The effect measures were {text.enumeration(each)}.")
+    if any(fitted.finding.scale.is_ratio for fitted in outcomes.values()):
+        yield Sentence("Ratios were analysed on the log scale.")
 
 
 def _preparation(fitted: Fitted) -> list[Sentence]:
@@ -143,6 +153,9 @@ def _closing(plan: Plan, results: list[OutcomeResult]) -> Iterator[Sentence]:
         tool = f" with {risk.tool}" if risk.tool else ""
         domains = [str(name) for name in risk.judgements if not is_overall(name)] or ["overall"]
         yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
+        if any(WITHOUT_HIGH_RISK in own.sensitivity for own in fitted):
+            where = "overall" if any(map(is_overall, risk.judgements)) else "in any domain"
+            yield Sentence(f"A study counted as at high risk of bias if it was judged so {where}.")
     yield Sentence(f"All computations used remeta {__version__}.")
 
 

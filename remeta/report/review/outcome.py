@@ -85,6 +85,7 @@ class _Writer:
             )
             appendix = self._blocks(self._whole_fit, self._leave_one_out)
             model = methods.estimation(self.subject)
+            model += [ran.sentence for ran in findings.prediction(self.subject) if ran.sentence]
         warnings = [
             w
             for w in (*self.fitted.analysis.warnings, *caught)
@@ -135,7 +136,6 @@ class _Writer:
         subject.need_few(len(fit.units().names) if fit.shows_clusters else None)
         groups = self.fitted.analysis.groups
         yield Picture("Forest plot", self._drawn(fit), wide=True, name="forest")
-        yield from findings.prediction(subject)
         if groups and groups.together:
             figure = self._drawn(view(groups.together.results, "A review"))
             yield Picture(
@@ -208,7 +208,7 @@ def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]
         rows.append(
             [
                 name,
-                finding.analysis.replace("tau2", "τ²"),
+                finding.analysis,
                 str(finding.studies),
                 effect,
                 text.pvalue(finding.pvalue),

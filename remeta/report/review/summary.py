@@ -30,7 +30,7 @@ COLUMNS = [
     "note",
 ]
 _GRADES = {"high": 4, "moderate": 3, "low": 2, "very low": 1}
-_WIDTHS = (1.35, 1.2, 1.45, 1.3, 1.1, 0.95, 1.6)
+_WIDTHS = (1.25, 1.2, 1.55, 1.45, 1.1, 1.0, 1.4)
 
 
 def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
@@ -153,7 +153,7 @@ def _control_means(finding: Finding) -> str:
     """Standardised differences pool means on different scales, which have no common range."""
     if finding.scale.measure != "md" or (means := finding.controls.get("Mean")) is None:
         return ""
-    ends = dict.fromkeys(minus(f"{end:.4g}") for end in (means.min(), means.max()))
+    ends = dict.fromkeys(minus(text.significant(end)) for end in (means.min(), means.max()))
     return f"Mean {' to '.join(ends)}"
 
 
