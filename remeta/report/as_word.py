@@ -63,6 +63,10 @@ def _text(words: str) -> str:
     return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", str(words))
 
 
+def _unbroken(words: str) -> str:
+    return words.replace("< 0.001", "<\N{NO-BREAK SPACE}0.001")
+
+
 class _Writer:
     def __init__(self) -> None:
         self.word = blank_document()
@@ -131,7 +135,7 @@ class _Writer:
             for j, (cell, words) in enumerate(zip(row.cells, line, strict=True)):
                 paragraph = cell.paragraphs[0]
                 paragraph._p.style = style
-                paragraph.add_run(_text(words)).bold = is_header or None
+                paragraph.add_run(_unbroken(_text(words))).bold = is_header or None
                 if is_header or (i < len(block.lines) - 1 < _SHORT_TABLE):
                     paragraph.paragraph_format.keep_with_next = True
                 if j and not isinstance(block, WordyTable):
@@ -163,7 +167,8 @@ class _Writer:
 def _widths(table: Table) -> list[float]:
     """Of the columns, in inches. Each first gets room for its longest word, in a wide font."""
     columns = list(zip(*table.lines, strict=True))
-    words = np.array([max(map(len, " ".join(column).split()), default=1) for column in columns])
+    texts = [_unbroken(" ".join(column)) for column in columns]
+    words = np.array([max(map(len, re.split("[ \n]", text))) for text in texts])
     least = 0.17 + 0.072 * words.clip(max=16)
     lengths = [min(max(map(len, column)), 45) + 4 for column in columns]
     shares = np.array(table.widths if isinstance(table, WordyTable) else lengths)

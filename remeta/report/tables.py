@@ -15,7 +15,7 @@ from .document import Paragraph
 
 def _estimate_cells(row: pd.Series) -> list[str]:
     """The estimate and its limits to common digits, then the p-value and tau2."""
-    margin = row["ci_upper"] - row["estimate"]
+    margin = min(row["ci_upper"] - row["estimate"], row["estimate"] - row["ci_lower"])
     cells = [text.number(row[name], margin) for name in ("estimate", "ci_lower", "ci_upper")]
     return [*cells, text.pvalue(row["pvalue"]), text.number(row["tau2"])]
 

@@ -105,6 +105,7 @@ FUNCTIONS = [
     "leave_one_out",
     "cumulative",
     "egger_test",
+    "asymmetry_test",
     "rank_test",
     "trim_and_fill",
     "plot_forest",
@@ -157,7 +158,8 @@ def test_it_works_or_names_an_alternative(model, formula, operation):
 
 def test_every_public_function_of_a_fit_is_tried():
     others = {"fit_file", "fit_groups", "fit_many", "from_formula", "load", "mantel_haenszel"}
-    others |= {"read_table", "split_cells", "write_report"}
+    others |= {"read_table", "split_cells", "write_report", "run_review"}
+    others |= {"harbord_test", "peters_test", "plot_risk_of_bias"}
     functions = {
         name for name in remeta.__all__ if name.islower() and callable(getattr(remeta, name))
     }
