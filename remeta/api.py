@@ -38,6 +38,7 @@ _TYPE_NAMES = {
     "path": "path",
     "integer": "int",
     "number": "float",
+    "numbers": "float or list of float",
     "switch": "bool",
     "several": "str or list of str",
     "pair": "pair of str",

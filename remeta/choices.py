@@ -15,7 +15,9 @@ EstimatorName: TypeAlias = Literal[PenaltyName, MomentName, "fixed", "ridge", "r
 OptimizerName: TypeAlias = Literal[
     "auto", "newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize",
 ]
-ModelName: TypeAlias = Literal["random", "multilevel", "exact", "mh", "bivariate", "stabilized"]
+ModelName: TypeAlias = Literal[
+    "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "selection",
+]
 MeasureName: TypeAlias = Literal[
     "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",
     "smcr", "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird",
@@ -25,6 +27,9 @@ MeasureName: TypeAlias = Literal[
 # fmt: on
 CountMeasure: TypeAlias = Literal["or", "irr", "logit", "log-rate"]
 MantelHaenszelMeasure: TypeAlias = Literal["or", "rr", "rd", "irr", "ird"]
+NetworkMeasure: TypeAlias = Literal["or", "rr", "rd", "md", "smd", "rom", "irr"]
+Direction: TypeAlias = Literal["larger", "smaller", "two-sided"]
+Interactions: TypeAlias = Literal["shared", "separate"]
 RevManModel: TypeAlias = Literal["fixed", "dl"]
 StructureName: TypeAlias = Literal["un", "diag", "cs", "hcs", "ar", "har", "car"]
 Alternative: TypeAlias = Literal["two-sided", "larger", "smaller", "greater", "less"]

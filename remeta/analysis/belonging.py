@@ -26,7 +26,7 @@ def check_together(sheet: Sheet, request: Request) -> None:
     """Refuse or warn if the rows look like several outcomes, or like dependent effects."""
     _refuse_means_among_counts(sheet)
     if not (request.cluster or request.random):
-        _warn_of_outcomes(sheet)
+        warn_of_outcomes(sheet)
         _warn_of_repeats(sheet)
         _warn_of_treatments(sheet)
 
@@ -49,7 +49,8 @@ def _refuse_means_among_counts(sheet: Sheet) -> None:
         )
 
 
-def _warn_of_outcomes(sheet: Sheet) -> None:
+def warn_of_outcomes(sheet: Sheet) -> None:
+    """Warn if a column says that the rows are of several."""
     for header in sheet.table.columns:
         if not _OUTCOME.fullmatch(header) or header in sheet.modelled:
             continue
@@ -109,7 +110,9 @@ def _warn_of_treatments(sheet: Sheet) -> None:
             Option("where", f"{header}={pairs[header].iloc[0]}"),
             ", or use ",
             Option("by", header),
-            ". To compare them all takes a network model.",
+            ". To compare them all, use ",
+            Option("model", "network"),
+            ".",
         )
 
 

@@ -10,10 +10,10 @@ from ..exceptions import DataError, DataWarning, check_alpha, check_count, listi
 from ..inference.table import lookup
 from ..messages import Message, Option, joined
 from ..models.table import MODELS
-from . import arm_forms
+from . import arm_forms, network_fit
 from .columns import NONEVENTS
 from .fitting import MEASURE_OPTIONS, estimator_of, scale_of
-from .request import Request
+from .request import NETWORK_PLOTS, Request
 from .sheet import Source
 
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
@@ -37,7 +37,9 @@ def _check_model(request: Request) -> None:
     model = MODELS[request.model_name]
     chosen = Option("model", request.model_name)
     if model.measures and (request.measure or model.raw) and request.measure not in model.measures:
-        kind = MEASURES[model.measures[0]].label + (" and its like" if model.raw else "")
+        kind = MEASURES[model.measures[0]].label + (
+            " and its like" if len(model.measures) > 2 else ""
+        )
         first, *others = model.measures
         measures = joined([Option("measure", first), *others], " or ")
         raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
@@ -56,6 +58,7 @@ def _check_model(request: Request) -> None:
         raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
     if (
         "var" in model.columns
+        and model.layout == "studies"
         and not request.measure
         and request.gives("var") == request.gives("se")
     ):
@@ -75,14 +78,15 @@ def idle_options(request: Request) -> list[str]:
     of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
     of_measures = [*COLUMNS, *NONEVENTS, *arm_forms.OPTIONS, *MEASURE_OPTIONS, "shared_control"]
     usable = _usable(request)
-    return [
-        name for name in (*of_models, *of_measures) if request.gives(name) and name not in usable
-    ]
+    names = (*of_models, *of_measures, *MODELS[request.model_name].refuses)
+    return [name for name in names if request.gives(name) and name not in usable]
 
 
 def _usable(request: Request) -> set[str]:
     """The options that the model and the measure take."""
     model = MODELS[request.model_name]
+    if model.layout == "network":
+        return network_fit.usable_options(request)
     usable = {*model.columns, *model.options, "measure"}
     if request.measure is None:
         return usable
@@ -132,6 +136,9 @@ def check_outputs(request: Request, source: Source) -> None:
     """Refuse a file that cannot or must not be written, and a direction without its test."""
     if request.alternative != "two-sided" and request.test is None:
         raise DataError(Option("alternative"), " goes with ", Option("test"), ".")
+    for name in filter(request.gives, NETWORK_PLOTS):
+        if request.model != "network":
+            raise DataError(Option(name), " goes with ", Option("model", "network"), ".")
     if len(set(request.plots.values())) < len(request.plots):
         raise DataError("Give each plot a file of its own.")
     for name, target in request.plots.items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -11,8 +11,8 @@ from scipy import special
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..inference.base import Draws
-from ..results.pooled import Pooled
-from ..results.views.prose import Prose
+from ..results.pooled import Comparison, Comparisons, Pooled
+from ..results.views.prose import Prose, Sentence
 from ..results.views.view import View, view
 from .finished import Analysis
 
@@ -39,6 +39,10 @@ class Finding:
     pvalue: float = np.nan
     # The risk or the mean of each control arm, under "Events" or "Mean".
     controls: dict[str, Array] = field(default_factory=dict)
+    assumptions: tuple[Sentence, ...] = ()
+    # Where a fit has several effects: the finding on each, which then has its `comparison`.
+    parts: tuple[Finding, ...] = ()
+    comparison: Comparison | None = None
 
     @classmethod
     def of(cls, analysis: Analysis, prediction: bool = True) -> Finding:
@@ -49,12 +53,13 @@ class Finding:
         alpha = analysis.request.alpha
         pooled = None
         pvalue = np.nan
+        draws = Draws(analysis.request.reps, analysis.request.seed)
         if not fit.has_moderators:
-            draws = Draws(analysis.request.reps, analysis.request.seed)
             pooled = Pooled.of(fit, method, alpha, draws, prediction)
             pvalue = float(finished.coefficients.frame["pvalue"].iloc[0])
         prose = Prose.of(fit)
-        return cls(
+        arms = list(fit.presentation.arms.values())
+        whole = cls(
             studies=len(set(fit.units().names)),
             participants=_participants(fit),
             scale=fit.scale,
@@ -63,8 +68,25 @@ class Finding:
             i2=prose.quoted_i2(),
             pooled=pooled,
             pvalue=pvalue,
-            controls=_controls(fit),
+            controls=_controls(arms[1]) if len(arms) == 2 else {},
+            assumptions=tuple(prose.assumptions()),
         )
+        parts = (
+            replace(
+                whole,
+                pooled=own.pooled,
+                pvalue=own.pvalue,
+                controls=_controls(own.control),
+                comparison=own,
+            )
+            for own in Comparisons.of(fit).each(method, alpha, draws, prediction)
+        )
+        return replace(whole, parts=tuple(parts))
+
+    @property
+    def versus(self) -> str:
+        """Which comparison it is of, if it is one of several."""
+        return "" if self.comparison is None else " against ".join(self.comparison.arms)
 
     @property
     def shown(self) -> Array:
@@ -102,10 +124,7 @@ def _participants(fit: View) -> float:
     return float(np.round(sizes.sum()))
 
 
-def _controls(fit: View) -> dict[str, Array]:
-    if len(arms := list(fit.presentation.arms.values())) != 2:
-        return {}
-    control = arms[1]
+def _controls(control: dict[str, Array]) -> dict[str, Array]:
     if "Mean" in control:
         values = {"Mean": control["Mean"]}
     elif "Total" in control and "Events" in control:

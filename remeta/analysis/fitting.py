@@ -59,7 +59,7 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
     if request.measure:
         sheet = _without_placeholders(sheet, request.measure, model.raw)
     if request.measure and not model.raw:
-        effects = _effects(sheet, request, MEASURES[request.measure])
+        effects = effects_of(sheet, request, MEASURES[request.measure])
         sheet = _with_effects(sheet, effects)
         preparation = _corrections(effects)
         left_out = effects.attrs.get("dropped", [])
@@ -122,7 +122,8 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
     return replace(sheet, columns=sheet.columns | inputs | exported)
 
 
-def _effects(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
+def effects_of(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
+    """The measure's effects and variances, from the sheet's columns."""
     inputs = {
         name: sheet.columns[name]
         for name in (*measure.columns, "df")
@@ -203,7 +204,7 @@ def _arguments(sheet: Sheet, request: Request) -> dict[str, Any]:
 
 def estimator_of(request: Request) -> Estimator:
     """What ``penalty``, ``lam`` and ``tau2`` ask for."""
-    penalty = request.penalty or "reml"
+    penalty = request.penalty or MODELS[request.model_name].penalty
     name = choose("penalty", penalty, NAMED) if isinstance(penalty, str) else None
     for option, needed in (("lam", "ridge"), ("tau2", "fixed")):
         if request.gives(option) and name != needed:

@@ -14,13 +14,14 @@ from typing import Any, Literal, get_args
 from ..exceptions import DataError, choose
 from ..messages import Option
 
-Form = Literal["text", "path", "integer", "number", "switch", "several", "pair"]
+Form = Literal["text", "path", "integer", "number", "numbers", "switch", "several", "pair"]
 ANALYSES = ("fit", "compare", "calibrate")
 _TYPES: dict[Form, tuple[tuple[type, ...], str]] = {
     "text": ((str,), "text"),
     "path": ((str, os.PathLike), "the name of a file"),
     "integer": ((numbers.Integral,), "a whole number"),
     "number": ((numbers.Real,), "a number"),
+    "numbers": ((tuple,), "numbers"),
     "switch": ((bool,), "True or False"),
     "several": ((tuple,), "text, or a list"),
     "pair": ((tuple,), "two names"),
@@ -48,6 +49,8 @@ class Spec:
             ]
         if self.form in ("several", "pair"):
             value = tuple(map(str, _listed(value)))
+        if self.form == "numbers":
+            value = _numbers(name, value)
         if self.open:
             return value
         if self.choices:
@@ -72,6 +75,14 @@ def _written(value: Any) -> str:
 
 def _listed(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _numbers(name: str, value: object) -> tuple[float, ...]:
+    """From one, a list, or text with commas."""
+    try:
+        return tuple(float(part) for item in _listed(value) for part in str(item).split(","))
+    except ValueError:
+        raise DataError(Option(name), f" takes numbers, such as 0.025, not {value!r}.") from None
 
 
 def option(help: str, form: Form = "text", *, default: object = None, **more: Any) -> Any:

@@ -20,7 +20,7 @@ from .plans.check import variant
 from .plans.keys import as_plan_keys
 from .plans.plan import Outcome, Task, Written
 from .request import Request
-from .review_defaults import Settled, settle
+from .review_defaults import Settled, has_mantel_haenszel, settle
 from .run import analyse
 
 Result = TypeVar("Result")
@@ -29,9 +29,11 @@ _REPORTED = ("ci", "ratio-ci", "p", "ratio-p")
 _PLAIN_ARMS = ("Intervention", "Control")
 # What other programs do by default.
 _USUAL: dict[str, Written] = {
-    "DerSimonian-Laird with Wald limits": {"model": "random", "penalty": "dl", "method": "wald"},
-    "REML with Wald limits": {"model": "random", "penalty": "reml", "method": "wald"},
+    "DerSimonian-Laird with Wald limits": {"penalty": "dl", "method": "wald"},
+    "REML with Wald limits": {"penalty": "reml", "method": "wald"},
 }
+
+_USUAL_MODELS = {"random": "random", "exact": "random", "mh": "random", "network": "network"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ class Check:
         """For JSON, on the scale that is shown."""
         if isinstance(finding := self.finding, Message):
             return {"status": as_plan_keys(finding)}
-        limits = dict(zip(("estimate", "ci_lower", "ci_upper"), finding.shown[:3], strict=True))
+        limits: dict[str, object] = dict(
+            zip(("estimate", "ci_lower", "ci_upper"), finding.shown[:3], strict=True)
+        )
+        if finding.parts:
+            limits = {"comparisons": {own.versus: Check(own).entries() for own in finding.parts}}
         about = {
             "studies": finding.studies,
             "measure": finding.scale.name,
@@ -70,6 +76,8 @@ class Fitted:
     def compares(self) -> bool:
         """Whether the effect is of one arm against the other."""
         request = self.analysis.request
+        if self.finding.comparison is not None:
+            return True
         if request.measure is None or request.measure in _REPORTED:
             return self.arms != _PLAIN_ARMS
         return (
@@ -95,6 +103,23 @@ class OutcomeResult:
             for name, check in self.fitted.sensitivity.items()
             if isinstance(check.finding, Message) and name in self.outcome.sensitivity
         ]
+
+    @property
+    def lines(self) -> list[OutcomeResult]:
+        """For a summary of findings: the outcome itself, or each of its comparisons."""
+        if isinstance(fitted := self.fitted, Message) or not fitted.finding.parts:
+            return [self]
+        return [
+            replace(self, fitted=replace(fitted, finding=part, arms=part.comparison.arms))
+            for part in fitted.finding.parts
+            if part.comparison is not None
+        ]
+
+    @property
+    def name(self) -> str:
+        """That of the outcome, with the comparison if it is one of several."""
+        versus = "" if isinstance(self.fitted, Message) else self.fitted.finding.versus
+        return f"{self.outcome.name}: {versus}" if versus else self.outcome.name
 
     @property
     def participants(self) -> float:
@@ -141,7 +166,10 @@ def _fitted(outcome: Outcome, judgements: pd.DataFrame | None) -> Fitted:
     with collected_warnings() as caught:
         finding = Finding.of(analysis)
     notes = [*outcome.notes, *settled.notes]
-    if outcome.keys.control_risk and np.isnan(finding.treated_risks(0.5)).all():
+    if (
+        outcome.keys.control_risk
+        and np.isnan((*finding.parts, finding)[0].treated_risks(0.5)).all()
+    ):
         notes.append(
             Message(
                 Option("control_risk"),
@@ -168,9 +196,11 @@ def _fitted(outcome: Outcome, judgements: pd.DataFrame | None) -> Fitted:
     planned = outcome.sensitivity or _default_sensitivity(outcome, request, judgements)
     sensitivity = {name: _check(task, analysis) for name, task in planned.items()}
     usual = {}
-    if request.model_name in ("random", "exact", "mh") and finding.pooled and finding.studies > 1:
+    model = _USUAL_MODELS.get(request.model_name)
+    if model and (finding.pooled or finding.parts) and finding.studies > 1:
         usual = {
-            name: _check(variant(outcome.main, keys), analysis) for name, keys in _USUAL.items()
+            name: _check(variant(outcome.main, {"model": model, **keys}), analysis)
+            for name, keys in _USUAL.items()
         }
     return Fitted(analysis, finding, arms, notes, settled.fell_back, sensitivity, usual)
 
@@ -180,6 +210,9 @@ def _with_names(outcome: Outcome, settled: Settled) -> tuple[Request, tuple[str,
     request = settled.request
     own = list(settled.fit.presentation.arms)
     arms = outcome.arms or _PLAIN_ARMS
+    if "better" in MODELS[request.model_name].options:
+        request = replace(request, better=outcome.keys.better)
+        arms = ("the treatment", settled.fit.model.reference)
     if own == ["Arm 1", "Arm 2"]:
         request = replace(request, arms=arms)
     elif len(own) == 2:
@@ -209,9 +242,11 @@ def _default_sensitivity(
     outcome: Outcome, request: Request, judgements: pd.DataFrame | None
 ) -> dict[str, Task]:
     changes: dict[str, Written] = {}
-    plain = request.model_name in ("random", "exact") and not (request.cluster or request.weights)
+    plain = request.model_name in ("random", "exact", "network") and not (
+        request.cluster or request.weights
+    )
     if plain and request.penalty != "fixed":
-        by_counts = request.measure in MODELS["mh"].measures and not request.formula
+        by_counts = has_mantel_haenszel(request) and not request.formula
         changes["Common effect"] = {"model": "mh"} if by_counts else {"penalty": "fixed"}
     if judgements is not None and outcome.studies:
         high = at_high_risk(of_studies(judgements, pd.Index(outcome.studies.values()))).to_numpy()

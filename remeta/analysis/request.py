@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING
 from ..choices import (
     AddTo,
     Alternative,
+    Better,
     Categories,
     DecimalMark,
+    Direction,
     EstimatorName,
+    Interactions,
     KeepOrDrop,
     MeasureName,
     MethodName,
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
     from ..penalties import Penalty
     from ..results.credible import TauPrior
 
+NETWORK_PLOTS = ("graph", "league", "split", "rankogram")
+PLOTS = ("forest", "funnel", "leave_one_out", "cumulative", *NETWORK_PLOTS)
 _FIT = ("fit",)
 _FIT_AND_COMPARE = ("fit", "compare")
 
@@ -63,6 +68,18 @@ class ModelOptions(Options):
     df: str | None = column("the degrees of freedom of the variances, or of reported statistics")
     eta: str | None = column("for the bivariate model, the variances up to a factor")
     jacobian: bool | None = option("for the bivariate model, use the true density", "switch")
+    steps: float | Sequence[float] | None = option(
+        "for the selection model, the p-values at which the chance of publication changes, if not "
+        "0.025",
+        "numbers",
+        metavar="P",
+    )
+    direction: Direction | None = choice(Direction, "the effects that it favours, if not larger")
+    ratios: float | Sequence[float] | None = option(
+        "hold the relative chances of publication after each step at these",
+        "numbers",
+        metavar="RATIO",
+    )
     max_block: int | None = option(
         f"the largest dense block of a multilevel model, if not {MAX_BLOCK}",
         "integer",
@@ -70,6 +87,37 @@ class ModelOptions(Options):
     )
     max_coefficients: int | None = option(
         f"the largest design, if not {MAX_COEFFICIENTS} columns", "integer", metavar="N"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkOptions(Options):
+    """A network, whose columns are found by themselves if their headers are usual."""
+
+    study: str | None = column("the trial of each arm or contrast")
+    treatment: str | None = column("each arm's treatment, or the word before 1, 2, ... in a row")
+    treatment1: str | None = column("the first treatment of a contrast")
+    treatment2: str | None = column("the one that it is against")
+    baseline_var: str | None = column("the variance of the arm that a trial's contrasts share")
+    treatment_names: str | Sequence[str] | Mapping[str, object] | Mapping[int, str] | None = option(
+        "names for numbered treatments, in order and with commas, or as NUMBER=NAME",
+        "several",
+        metavar="NAMES",
+    )
+    reference: str | int | None = option(
+        "the treatment to compare with, if not that in most trials", metavar="NAME", open=True
+    )
+    interactions: Interactions | None = choice(
+        Interactions, "the moderators' slopes for the treatments, if not shared"
+    )
+    better: Better | None = choice(Better, "which values of the outcome rank first")
+    graph: str | os.PathLike[str] | None = option("draw the network", "path", commands=_FIT)
+    league: str | os.PathLike[str] | None = option("draw the league table", "path", commands=_FIT)
+    split: str | os.PathLike[str] | None = option(
+        "draw direct beside indirect evidence", "path", commands=_FIT
+    )
+    rankogram: str | os.PathLike[str] | None = option(
+        "draw the probabilities of the ranks", "path", commands=_FIT
     )
 
 
@@ -255,7 +303,9 @@ class OutputOptions(Options):
 
 
 @dataclass(frozen=True)
-class Request(ModelOptions, InferenceOptions, RawDataOptions, ReadingOptions, OutputOptions):
+class Request(
+    ModelOptions, InferenceOptions, RawDataOptions, NetworkOptions, ReadingOptions, OutputOptions
+):
     """What to compute from a sheet. The groups of options are its bases."""
 
     formula: str | None = None
@@ -269,8 +319,7 @@ class Request(ModelOptions, InferenceOptions, RawDataOptions, ReadingOptions, Ou
     @property
     def plots(self) -> dict[str, str]:
         """The file for each plot that is wanted, by its option."""
-        names = ("forest", "funnel", "leave_one_out", "cumulative")
-        return {name: target for name in names if (target := getattr(self, name))}
+        return {name: target for name in PLOTS if (target := getattr(self, name))}
 
     def gives(self, name: str) -> bool:
         """Whether an option without a default is in use."""

@@ -101,10 +101,16 @@ def _one_study(task: Task) -> Settled | None:
     )
 
 
+def has_mantel_haenszel(request: Request) -> bool:
+    """Whether that model can take the place of the request's."""
+    independent = request.model_name not in ("multilevel", "network")
+    return independent and request.measure in MODELS["mh"].measures
+
+
 def _mantel_haenszel(task: Task) -> Settled | None:
     """Without a correction if that has an estimate, and else with RevMan's."""
     request = task.request
-    if request.measure not in MODELS["mh"].measures or request.model_name == "multilevel":
+    if not has_mantel_haenszel(request):
         return None
     said = (
         "Events are too few for the model that was asked for, so this is the Mantel-Haenszel "

@@ -24,9 +24,9 @@ from . import record
 from .checks import check_outputs, check_request
 from .finished import Analysis, Groups
 from .finished_fit import FinishedFit
-from .fitting import fit_sheet
 from .request import Request
-from .sheet import Sheet, Source, read_sheet, with_other_columns
+from .routes import route_of
+from .sheet import Sheet, Source, with_other_columns
 
 
 class NoGroupFitWarning(InferenceWarning):
@@ -42,7 +42,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
         check_request(request)
         check_outputs(request, source)
         with working("reading"):
-            sheet = read_sheet(source, request)
+            sheet = route_of(request).read(source, request)
         if other_columns:
             sheet = with_other_columns(sheet, request)
         overall: FinishedFit | Message
@@ -64,11 +64,12 @@ def fit_only(source: Source, request: Request) -> MetaRegressionResults:
     """The results alone, for a command that does something else with them."""
     check_request(request)
     with working("fitting"):
-        return fit_sheet(read_sheet(source, request), request)
+        route = route_of(request)
+        return route.fit(route.read(source, request), request)
 
 
 def _finish(sheet: Sheet, request: Request) -> FinishedFit:
-    return FinishedFit.of(fit_sheet(sheet, request), request)
+    return FinishedFit.of(route_of(request).fit(sheet, request), request)
 
 
 def _attempt(sheet: Sheet, request: Request) -> FinishedFit | Message:
@@ -143,7 +144,8 @@ def _each_group(
 
 def _between(results: MetaRegressionResults) -> HypothesisTest | Message:
     by = view(results, "subgroups").presentation.by
-    assert by is not None
+    if by is None:
+        return Message("There is no test. Make that column a moderator, and test it.")
     try:
         return subgroups(results, by).attrs["test"]
     except DataError as error:

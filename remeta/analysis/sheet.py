@@ -122,10 +122,10 @@ class Sheet:
 
 def read_sheet(source: Source, request: Request) -> Sheet:
     """Convert only the rows and columns that are used, so that others cannot get in the way."""
-    grid = _grid(source, request)
+    grid = grid_of(source, request)
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     with naming_sheets(grid.other_sheets):
-        table = _chosen_rows(grid, request, conversion)
+        table = chosen_rows(grid, request, conversion, _formula(request))
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         groups = [
@@ -168,7 +168,7 @@ def read_sheet(source: Source, request: Request) -> Sheet:
     )
 
 
-def _chosen_rows(grid: Grid, request: Request, conversion: Conversion) -> Table:
+def chosen_rows(grid: Grid, request: Request, conversion: Conversion, formula: str) -> Table:
     """The studies that meet the request's conditions."""
     table = table_in(
         grid,
@@ -180,7 +180,7 @@ def _chosen_rows(grid: Grid, request: Request, conversion: Conversion) -> Table:
     )
     conditions = read_conditions(request, table.columns)
     response = (request.formula or "").partition("~")[0].strip(" `")
-    typed = (request.labels, request.estimate or response, request.se, request.var)
+    typed = (request.labels or request.study, request.estimate or response, request.se, request.var)
     roles = Roles(*(names.find(name, table.columns) if name else None for name in typed))
     table = studies_in(table, matching(table, conditions), request.totals, roles)
     with advising(table, pd.Index(table.rows), roles.labels or default_label(table, None)):
@@ -190,7 +190,7 @@ def _chosen_rows(grid: Grid, request: Request, conversion: Conversion) -> Table:
         # The groups and the overall fit each choose their own rows.
         return table
     used = [
-        *names.rewrite(_formula(request), table.columns)[1].values(),
+        *names.rewrite(formula, table.columns)[1].values(),
         *(c.header for c in conditions),
     ]
     return revman.applicable(table, subgroup in used)
@@ -201,16 +201,20 @@ def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     # A column must not take the place of a function in the formula.
     taken = set(re.findall(r"\w+", sheet.formula)) | ({"effect"} if request.measure else set())
+    # A row of the file may hold several arms of a network.
+    _, first, again = np.unique(sheet.table.rows, return_index=True, return_inverse=True)
+    table = sheet.table.take(first)
     others = {}
     for header in sheet.table.columns:
         with collected_warnings() as doubts, contextlib.suppress(DataError):
-            others[header] = conversion.apply(sheet.table, [header])[header].array
+            others[header] = conversion.apply(table, [header])[header].array[again]
         if doubts or header in taken:
             others.pop(header, None)
     return replace(sheet, data=sheet.data.assign(**others))
 
 
-def _grid(source: Source, request: Request) -> Grid:
+def grid_of(source: Source, request: Request) -> Grid:
+    """The cells of a file, or of a table in memory."""
     if isinstance(source, str | os.PathLike):
         return read_grid(source, request.sheet, request.sep, request.encoding, request.max_mb)
     for name in ("sheet", "sep", "encoding"):

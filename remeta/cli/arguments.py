@@ -35,6 +35,7 @@ _BY_FORM: dict[Form, dict[str, Any]] = {
     "path": {"metavar": "FILE"},
     "integer": {"type": int},
     "number": {"type": float},
+    "numbers": {"nargs": "+", "action": "extend"},
     "switch": {"action": "store_true"},
     "several": {"action": "append"},
     "pair": {"nargs": 2},

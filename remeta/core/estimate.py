@@ -59,6 +59,8 @@ class Estimate:
     no_likelihood: str | None = None
     # Why there is no `integral`, if there is none.
     no_posterior: str | None = "it needs the usual weights, and counts or known sampling variances"
+    # Why the rows cannot be shuffled, if they cannot.
+    no_permutation: str | None = None
     # For a cluster-robust covariance, each study's cluster, coded 0, 1, ...
     clusters: Array | None = None
     default_method: MethodName = "profile"

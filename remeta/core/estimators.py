@@ -263,6 +263,20 @@ class Moments(Estimator):
 
 
 @dataclass(frozen=True)
+class SignlessSidikJonkman(Moments):
+    """Starts from the unweighted residuals, where the mean of the effects has no meaning."""
+
+    name: str = "sj"
+    saved: ClassVar[str] = "sj-signless"
+
+    def tau2_variance(self, fit: WeightedFit) -> Array:
+        return moments.variance(fit.problem, self.saved, fit.tau2)
+
+    def fit(self, problem: Problem) -> WeightedEstimate:
+        return WeightedEstimate(problem, self, moments.estimate(problem, self.saved))
+
+
+@dataclass(frozen=True)
 class GeneralisedQ(Estimator):
     """The moment estimator from the Q of a user's weights, which `core.normal.weights` supplies."""
 
@@ -375,4 +389,6 @@ def as_estimator(name: Estimator | Penalty | str | None) -> Estimator:
 
 def short_name(estimator: Estimator) -> str:
     """The name that `as_estimator` takes, or else the label."""
+    if isinstance(estimator, Moments):
+        return estimator.name
     return next((name for name, known in NAMED.items() if known == estimator), estimator.label)

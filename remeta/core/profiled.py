@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from scipy import linalg
 
 from ..exceptions import DataError
 from ..messages import FIT, ForModels, Message
@@ -171,6 +172,11 @@ class FullEstimate(ProfiledEstimate):
         varies = ~still[:, :, None] & ~still[:, None]
         self.full_cov = np.where(varies, np.linalg.inv(_without(information, still)), 0)
         self.cov = self.full_cov[:, :p, :p].transpose(1, 2, 0)
+
+    def cov_of_all(self) -> Array:
+        """The covariance of a single fit's coefficients, as the user has them, and of theta."""
+        transform = linalg.block_diag(self.design.transform, np.eye(self.theta.shape[1]))
+        return transform @ self.full_cov[0] @ transform.T
 
     @cached_property
     def loglike(self) -> Array:

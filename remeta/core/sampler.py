@@ -32,6 +32,10 @@ class Sampler:
         """The variance of a new study's true effect."""
         return self.tau2
 
+    def new_study(self, contrast: Array) -> Array:
+        """The row of the design to predict at, when this contrast is under study."""
+        return self.exog.mean(axis=0)
+
     def draw(self, rng: np.random.Generator, n: int) -> Any:
         """The data of n meta-analyses."""
         raise NotImplementedError

@@ -32,6 +32,11 @@ _TABLES = {
         "Society 11, 345-357; as given by Malloy et al. (2011)",
         "n1, n2: athletes and controls; sport; level: of play; d: standardised mean difference",
     ),
+    "diabetes": (
+        "Senn et al. (2013), Statistical Methods in Medical Research 22, 169-189",
+        "a network, with a row for each arm: study; treatment; mean, sd: HbA1c or its change, in "
+        "per cent; n: patients",
+    ),
     "meat": (
         "Larsson and Orsini (2014), American Journal of Epidemiology 179, 282-289; as given by "
         "Kosmidis et al. (2017)",
@@ -43,6 +48,11 @@ _TABLES = {
         "n1, n2: pupils in open and traditional classes; grade; d: standardised mean difference "
         "in creativity",
     ),
+    "passive_smoking": (
+        "Hackshaw (1998), Statistical Methods in Medical Research 7, 119-136",
+        "author, year, design; effect: log odds ratio of lung cancer in women whose husbands "
+        "smoke; var: its variance",
+    ),
     "periodontal": (
         "Berkey et al. (1998), Statistics in Medicine 17, 2537-2550",
         "trial, author, year; outcome: probing depth (PD) or attachment level (AL); effect: "
@@ -52,6 +62,11 @@ _TABLES = {
         "Konstantopoulos (2011), Research Synthesis Methods 2, 61-76",
         "district; school: within it; year; effect: standardised mean difference in achievement "
         "under a modified calendar; var: its variance",
+    ),
+    "smoking": (
+        "Hasselblad (1998), Medical Decision Making 18, 37-43",
+        "a network, with a row for each arm: study; treatment: the kind of counselling; events: "
+        "those who stopped smoking; n: participants",
     ),
     "stroke": (
         "Normand (1999), Statistics in Medicine 18, 321-359",

@@ -46,9 +46,11 @@ class EggerTest(HypothesisTest):
     limit: float = np.nan
 
 
-def _checked(res: Results, what: str, moderators: bool = False) -> View:
+def checked_fit(res: Results, what: str, moderators: bool = False) -> View:
+    """The view of a fit whose small studies can be compared with its large ones."""
     fit = view(res, what)
     results = fit.results
+    fit.need_studies(what)
     fit.weighted(what)
     fit.need_independence(what)
     if fit.has_moderators and not moderators:
@@ -96,13 +98,15 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     EggerTest
     """
     classical = choose("model", model, ("classical", "random")) == "classical"
-    if (fit := view(res, "egger_test")).clusters is not None:
+    fit = view(res, "egger_test")
+    fit.need_studies("egger_test")
+    if fit.clusters is not None:
         return _egger_with_clusters(fit, classical)
     if not (fit.estimate.has_satterthwaite or fit.has_moderators) and "Events" in next(
         iter(fit.presentation.arms.values()), ()
     ):
         raise DataError("egger_test finds false asymmetry in counts. Use asymmetry_test.")
-    fit = _checked(res, "egger_test", moderators=True)
+    fit = checked_fit(res, "egger_test", moderators=True)
     estimator = Fixed() if classical else fit.estimator
     wider = _on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
     method = METHODS["knapp-hartung" if classical else "wald"]
@@ -156,7 +160,7 @@ def rank_test(res: Results) -> HypothesisTest:
     """
     from scipy import stats
 
-    fit = _checked(res, "rank_test")
+    fit = checked_fit(res, "rank_test")
     var = fit.model.var
     common = moments.common_effect(fit.weighted("rank_test").problem)
     if np.ptp(var) == 0 or np.ptp(fit.studies.y) == 0:
@@ -195,7 +199,7 @@ def trim_and_fill(
         The fit with ``n_filled`` more studies, which come last.
     """
     by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
-    fit = _checked(res, "trim_and_fill")
+    fit = checked_fit(res, "trim_and_fill")
     model = fit.model
     own = fit.estimator
     if side is None:

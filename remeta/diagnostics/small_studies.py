@@ -109,17 +109,31 @@ def _peters_for_one_rate(names: Labels, events: Array, time: Array) -> Hypothesi
     return _slope_test("Peters' test for rates", np.log(events / time), 1 / time, 1 / events, names)
 
 
-def _checked(
-    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
-) -> inputs.Studies:
-    columns = {"events1": events1, "n1": n1, "events2": events2, "n2": n2}
+def _counts(
+    what: str, events1: ArrayLike | Results, *others: ArrayLike | None
+) -> tuple[Labels, list[Array]]:
+    """The names of the studies and their four columns, which a fit may stand for."""
+    if isinstance(events1, Results):
+        fit = view(events1, what)
+        fit.need_studies(what)
+        arms = fit.presentation.arms.values()
+        if [list(arm) for arm in arms] != [["Events", "Total"]] * 2 or fit.clusters:
+            raise DataError(
+                f"{what} needs a fit of independent studies that knows the events and the size of "
+                "two arms. Give those four columns, or use asymmetry_test."
+            )
+        return fit.studies.names, [values for arm in arms for values in arm.values()]
+    columns = dict(zip(("events1", "n1", "events2", "n2"), (events1, *others), strict=True))
     studies = inputs.from_columns(columns, None, None, "drop")
     counts.check(studies.columns, studies.names)
-    return studies
+    return studies.names, list(studies.columns.values())
 
 
 def harbord_test(
-    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+    events1: ArrayLike | Results,
+    n1: ArrayLike | None = None,
+    events2: ArrayLike | None = None,
+    n2: ArrayLike | None = None,
 ) -> HypothesisTest:
     r"""Test a funnel of odds ratios by their scores (Harbord et al. 2006).
 
@@ -129,18 +143,21 @@ def harbord_test(
     Parameters
     ----------
     events1, n1, events2, n2 : array_like
-        The events and the size of each arm.
+        The events and the size of each arm. Or give a fit that was made from them, alone.
 
     Returns
     -------
     HypothesisTest
     """
-    studies = _checked(events1, n1, events2, n2)
-    return _harbord(studies.names, *studies.columns.values())
+    names, cells = _counts("harbord_test", events1, n1, events2, n2)
+    return _harbord(names, *cells)
 
 
 def peters_test(
-    events1: ArrayLike, n1: ArrayLike, events2: ArrayLike, n2: ArrayLike
+    events1: ArrayLike | Results,
+    n1: ArrayLike | None = None,
+    events2: ArrayLike | None = None,
+    n2: ArrayLike | None = None,
 ) -> HypothesisTest:
     """Test whether log odds ratios depend on one over the size of a study (Peters et al. 2006).
 
@@ -149,14 +166,14 @@ def peters_test(
     Parameters
     ----------
     events1, n1, events2, n2 : array_like
-        The events and the size of each arm.
+        The events and the size of each arm. Or give a fit that was made from them, alone.
 
     Returns
     -------
     HypothesisTest
     """
-    studies = _checked(events1, n1, events2, n2)
-    return _peters(studies.names, *studies.columns.values())
+    names, cells = _counts("peters_test", events1, n1, events2, n2)
+    return _peters(names, *cells)
 
 
 class Asymmetry(NamedTuple):
@@ -218,6 +235,7 @@ _BY_MEASURE: dict[str | None, Callable[[View], Asymmetry]] = {
 
 def suitable_test(fit: View) -> Asymmetry:
     """What `asymmetry_test` returns, with its sentence."""
+    fit.need_studies("asymmetry_test")
     columns = [values for arm in fit.presentation.arms.values() for values in arm.values()]
     has_arms = bool(columns) and np.isfinite(columns).all()
     if fit.has_moderators or fit.clusters or not has_arms:

@@ -70,6 +70,7 @@ def _refits(
         return np.vstack([*found, *spread, refit.contrast(contrast.rows)[1]])
 
     subsets = Subsets.of(fit)
+    subsets.contrast = contrast.rows[0]
     status = np.zeros(len(index), dtype=np.int8)
     with working(what):
         for at, refit, spread in subsets.each(what, keep, status, spare=chosen.name != "wald"):
@@ -184,7 +185,7 @@ def cumulative(
     fit = view(res, "cumulative")
     codes, names = fit.units()
     # A cluster comes in with its first row.
-    sequence = pd.unique(codes if order is None else codes[fit.studies.order(order)])
+    sequence = pd.unique(codes[fit.studies.order(order)])
     step = np.argsort(sequence)[codes]
     index = pd.Index(names)[sequence]
     return _finished(

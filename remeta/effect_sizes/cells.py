@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import check_variance, choose, record
 from ..inputs.columns import rows_at
-from ..messages import EXACT_MODEL, MANTEL_HAENSZEL, Message, Option, Words, joined
+from ..messages import EXACT_MODEL, MANTEL_HAENSZEL, Message, Option, joined
 from .inputs import Inputs
 
 # From the corrected cells to the effect and its variance.
@@ -48,16 +48,15 @@ def drops(double_zero: str) -> bool:
     return choose("value for double_zero", double_zero, ("keep", "drop")) == "drop"
 
 
-def _sparse(smallest: Array, corrected: bool, measure: str) -> Words:
-    """A sentence on the normal approximation, if these smallest cells call for one."""
+def sparseness(smallest: Array, corrected: bool) -> str:
+    """A sentence on the normal approximation, if the studies' smallest cells call for one."""
     if len(smallest) < 3 or np.mean(smallest < _SMALL_CELL) < 0.5:
         return ""
     if len(smallest) < _FEW_STUDIES and not corrected and np.median(smallest) > _TINY_CELL:
         return ""
-    return Message(
+    return (
         f"The counts are sparse: {np.sum(smallest < _SMALL_CELL)} of {len(smallest)} studies have "
-        f"a cell below {_SMALL_CELL}, so a normal model of these effects is biased. ",
-        _for_sparse(measure),
+        f"a cell below {_SMALL_CELL}, so a normal model of these effects is biased. "
     )
 
 
@@ -102,7 +101,8 @@ def corrected(
             ".",
         ),
     )
-    advice = _sparse(smallest[complete], fixed.any(), measure)
+    doubt = sparseness(smallest[complete], bool(fixed.any()))
+    advice = doubt and Message(doubt, _for_sparse(measure))
     if fixed.any() and not everywhere:
         rows = rows_at(fixed, given.index)
         added = f"Added {correction:g} to every cell of {rows}, for a zero cell."

@@ -19,12 +19,13 @@ from ..inference.base import Draws, Seed
 from ..inputs import judgements
 from ..inputs.types import Column, Constraints
 from ..messages import ForModels, Option
+from ..models.network.view import NetworkView
 from ..progress import working
 from ..results import text
 from ..results.fitted import Results
 from ..results.presentation import ALPHA, NULL, Caption, Default
 from ..results.views.view import View, view
-from . import forest_arms, forest_rows, style
+from . import forest_arms, forest_rows, network_forest, style
 from .forest_arms import ArmsChoice
 from .forest_page import Heading, Page
 from .forest_rows import Row
@@ -61,6 +62,7 @@ def plot_forest(
     favours: Sequence[str] | None = None,
     test: bool = True,
     risk_of_bias: pd.DataFrame | None = None,
+    reference: str | int | None = None,
 ) -> Figure:
     """Draw each study's effect and interval, with the pooled effect or the fitted values.
 
@@ -116,14 +118,16 @@ def plot_forest(
         Whether to give the test of the overall effect.
     risk_of_bias : DataFrame, optional
         Judgements to mark beside the studies, indexed by their names, as in `plot_risk_of_bias`.
+    reference : str, optional
+        For a network, whose rows are treatments: the one that they are drawn against.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
+    of_studies = (columns, by, order, methods, arms, aggregate, risk_of_bias)
     if isinstance(res, pd.DataFrame):
-        of_a_fit = (method, columns, by, order, methods, arms, aggregate, risk_of_bias)
-        if any(option is not None for option in of_a_fit):
+        if any(option is not None for option in (method, reference, *of_studies)):
             raise DataError(
                 "A table is drawn as it is. Give method and the like to the function that made it."
             )
@@ -137,8 +141,20 @@ def plot_forest(
             for name in ("τ²", "I²", "p" if res["pvalue"].notna().any() else "")
         ]
         favours = res.attrs.get("favours") if favours is None else favours
+    elif isinstance(fit := view(res, "plot_forest"), NetworkView):
+        if any(option is not None and option is not False for option in of_studies):
+            fit.need_studies("That option of plot_forest")
+        scale = _with_null(fit.scale.under(transform), null)
+        alpha = check_alpha(fit.presentation.level(alpha))
+        response = "Effect"
+        chosen = fit.interval_method(None) if method is None else fit.method(method)
+        rows, headings = network_forest.against(
+            fit, reference, chosen, alpha, prediction, Draws(reps, seed)
+        )
+        favours = fit.presentation.favours if favours is None else favours
     else:
-        fit = view(res, "plot_forest")
+        if reference is not None:
+            raise DataError("reference is for a network. Leave it out.")
         scale = _with_null(fit.scale.under(transform), null)
         own = fit.presentation
         if (

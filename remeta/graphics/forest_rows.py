@@ -68,7 +68,7 @@ def build(
     name = prose.analysis(chosen)
 
     rows = _studies(fit, alpha, columns, fitted if moderated else None)
-    sequence = np.arange(len(rows)) if order is None else studies.order(order)
+    sequence = studies.order(order)
     if aggregate is None:
         aggregate = fit.shows_clusters and len(rows) >= _MOST_ROWS and by is None
     if aggregate:

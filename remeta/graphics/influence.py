@@ -82,6 +82,7 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
     matplotlib.figure.Figure
     """
     fit = view(res, "plot_residuals")
+    fit.need_studies("plot_residuals")
     fit.weighted("plot_residuals")
     fit.need_independence("plot_residuals")
     own = Influence(fit).resid_studentized_external
@@ -133,9 +134,7 @@ def plot_influence(
     values = named(frame, measure, "measure").to_numpy()
     outlier = np.array(frame.get("outlier", rows < 0))
     base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
-    ax = _study_axes(
-        frame.index, _MEASURES[measure].replace("study", "cluster" if fit.clusters else "study"), ax
-    )
+    ax = _study_axes(frame.index, _MEASURES[measure].replace("study", fit.unit), ax)
     ax.axvline(base, color=GREY, linewidth=0.8)
     ax.hlines(rows, base, values, color=GREY, linewidth=0.8)
     ax.plot(values[~outlier], rows[~outlier], "o", color=BLUE, markersize=5)

@@ -60,6 +60,7 @@ def plot_funnel(
     matplotlib.figure.Figure
     """
     fit = view(res, "plot_funnel")
+    fit.need_studies("plot_funnel")
     alpha = check_alpha(fit.presentation.level(alpha))
     z = quantile(alpha / 2)
     results = fit.results
@@ -168,6 +169,7 @@ def plot_bubble(
     matplotlib.figure.Figure
     """
     fit = view(res, "plot_bubble")
+    fit.need_studies("plot_bubble")
     axis = Axis(fit.scale.under(transform))
     alpha = fit.presentation.level(alpha)
     results = fit.results

@@ -6,7 +6,7 @@ equal-tailed quantiles, and a p-value is its tail beyond the null value.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -15,6 +15,7 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.normal import integration
 from ..core.numerics.linalg import Array
+from ..core.numerics.mixture import Mixture
 from .base import Draws, Screening, TestResult
 
 # A smaller tail would feel where the common nodes end.
@@ -42,12 +43,12 @@ def _in_batches(
     found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
     depth = integration.DEPTH + max(np.log(_REMOTE / (tail or 1)), 0)
     for at, nodes in integration.tabulate(problem, rows, depth):
-        for j, law in enumerate(nodes.mixtures(new_study)):
-            if tail is not None:
-                found.limits[:, j, at] = law.limits(tail, problem.df_resid[at])
-            if null is None:
-                continue
-            value = np.broadcast_to(null, shape)[j, at]
+        laws = list(nodes.mixtures(new_study))
+        if tail is not None:
+            limits = Mixture.joined(laws).limits(tail, np.tile(problem.df_resid[at], len(laws)))
+            found.limits[:, :, at] = limits.reshape(2, len(laws), -1)
+        for j, law in enumerate(laws if null is not None else ()):
+            value = np.broadcast_to(cast(Array, null), shape)[j, at]
             above = law.above(value)
             found.side[j, at] = side = np.where(above < 0.5, 1.0, -1.0)
             smaller = np.minimum(above, 1 - above)

@@ -77,6 +77,10 @@ def _posterior(estimate: Estimate) -> str | None:
     return estimate.no_posterior
 
 
+def _single_studies(estimate: Estimate) -> str | None:
+    return estimate.no_permutation
+
+
 def _proper(estimate: Estimate) -> str | None:
     if len(estimate.tau2) == 1 and estimate.unbounded()[0]:
         return UNBOUNDED
@@ -274,7 +278,8 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("bootstrap", "bootstrap likelihood ratio", bootstrap.test, None,
            (known_variances, *_RATIO, _no_sandwich), tests_tau2=True, random=True),
     Method("permutation", "permutation", permutation.test, None,
-           (known_variances, independence), random=True, source="Follmann and Proschan 1999"),
+           (known_variances, independence, _single_studies), random=True,
+           source="Follmann and Proschan 1999"),
 )}
 # fmt: on
 

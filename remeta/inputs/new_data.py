@@ -31,7 +31,8 @@ def design_rows(
     return _by_columns(studies, labelled(exog))
 
 
-def _table(data: Any) -> pd.DataFrame:
+def as_table(data: Any) -> pd.DataFrame:
+    """New data, which may be a dict with the values of one row."""
     one_row = isinstance(data, dict) and all(np.ndim(v) == 0 for v in data.values())
     return pd.DataFrame([data]) if one_row else as_frame(data)
 
@@ -42,14 +43,14 @@ def column_of(exog: Any, name: str, count: int) -> pd.Index:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame() if exog.name == name else exog.to_frame().T
     if isinstance(exog, pd.DataFrame | dict) and name in exog:
-        return pd.Index(list(_table(exog)[name]))
+        return pd.Index(list(as_table(exog)[name]))
     return pd.Index([None] * count)
 
 
 def _by_formula(studies: Studies, moderators: list[str], data: Any) -> tuple[Array, pd.Index]:
     if isinstance(data, pd.Series):
         data = data.to_frame() if data.name in moderators else data.to_frame().T
-    frame = _table(data)
+    frame = as_table(data)
     info = studies.design_info()
     columns = {name: named(frame, name, "the formula") for name in moderators}
     complete = frame[moderators].notna().all(axis=1).to_numpy(dtype=bool)
@@ -159,7 +160,7 @@ def _by_columns(studies: Studies, exog: Any) -> tuple[Array, pd.Index | None]:
     p = len(studies.xnames)
     index = None
     if isinstance(exog, dict):
-        exog = _table(exog)
+        exog = as_table(exog)
     elif isinstance(exog, pd.Series) and p > 1:
         exog = exog.to_frame().T
     if isinstance(exog, pd.Series | pd.DataFrame):

@@ -66,6 +66,11 @@ class Studies:
         return self.frame[self.formula.moderators]
 
     @property
+    def terms(self) -> dict[str, tuple[int, int]]:
+        """The columns of each term of the formula, if there is one."""
+        return self.formula.terms if self.formula else {}
+
+    @property
     def moderator_terms(self) -> list[str]:
         """The terms of the formula, or else the columns of the design, less the intercept."""
         terms = self.formula.terms if self.formula else self.xnames
@@ -100,7 +105,9 @@ class Studies:
         return column
 
     def order(self, spec: Any) -> Array:
-        """The positions of the studies when sorted by a column. Ties keep their order."""
+        """The positions of the studies by a column, if there is one. Ties keep their order."""
+        if spec is None:
+            return np.arange(len(self.y))
         try:
             return self.complete_column(spec, "order").sort_values(kind="stable").index.to_numpy()
         except TypeError as error:

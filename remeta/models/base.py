@@ -77,6 +77,15 @@ class MetaRegression(GenericLikelihoodModel):
     def _setup(self, studies: Studies, *args: Any, **options: Any) -> None:
         raise NotImplementedError
 
+    @property
+    def _inputs(self) -> Studies:
+        """The studies that `_setup` takes, where it makes others from them."""
+        return self._studies
+
+    def _new_rows(self, exog: Any, use_formula: bool = True) -> tuple[Array, pd.Index | None]:
+        """The rows of the design for a user's new data, and their index."""
+        return design_rows(self._studies, exog, use_formula)
+
     def _options(self) -> dict[str, Any]:
         """The arguments of `_setup` besides the studies."""
         return {}
@@ -196,12 +205,12 @@ class MetaRegression(GenericLikelihoodModel):
         return twin
 
     def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
-        return self._rebuilt(*copy.deepcopy((self._studies, self._presentation), memo))
+        return self._rebuilt(*copy.deepcopy((self._inputs, self._presentation), memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._saved().__reduce__()
 
     def _saved(self, results: Any = None, for_file: bool = False) -> storage.Saved:
         if for_file:
-            check_restorable(self._studies)
+            check_restorable(self._inputs)
         return storage.Saved(storage.dump(self, results, whole_table=not for_file))

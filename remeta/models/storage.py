@@ -26,6 +26,7 @@ FORMAT = 3
 _CLASSES: dict[str, Any] = {
     **{row.saved: kind for kind, row in penalties.BUILT_IN.items()},
     **{named.saved: type(named) for named in estimators.NAMED.values() if named.saved},
+    estimators.SignlessSidikJonkman.saved: estimators.SignlessSidikJonkman,
 }
 
 
@@ -45,7 +46,7 @@ def dump(model: Any, results: Any = None, whole_table: bool = False) -> dict[str
         "format": FORMAT,
         "model": model._kind,
         "options": {name: _dump_object(value) for name, value in model._stored_options().items()},
-        "studies": dump_studies(model._studies, whole_table),
+        "studies": dump_studies(model._inputs, whole_table),
         "presentation": model._presentation.to_dict(),
         "fit": None if results is None else results._state(),
     }

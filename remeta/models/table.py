@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 
 class ModelRow(NamedTuple):
@@ -21,6 +21,12 @@ class ModelRow(NamedTuple):
     raw: bool = False
     # The values of --penalty that it takes by their names, if it has no estimators.
     penalties: tuple[str, ...] = ()
+    # What its sheet holds: a row for each study, or the arms or contrasts of trials.
+    layout: Literal["studies", "network"] = "studies"
+    # Options that the other models take as a matter of course.
+    refuses: tuple[str, ...] = ()
+    # Its default.
+    penalty: str = "reml"
 
     def load(self) -> Any:
         """The model's class."""
@@ -76,6 +82,31 @@ MODELS = {
         ("n1", "n2"),
         implied=("n1", "n2"),
         measures=("d", "d-t"),
+    ),
+    "network": ModelRow(
+        "network",
+        "network.model.NetworkMetaRegression",
+        ("var", "se", "cluster", "study", "treatment", "treatment1", "treatment2", "baseline_var"),
+        options=(
+            "penalty",
+            "lam",
+            "tau2",
+            "reference",
+            "treatment_names",
+            "interactions",
+            "better",
+        ),
+        measures=("or", "rr", "rd", "md", "smd", "rom", "irr", "ci", "ratio-ci", "p", "ratio-p"),
+        layout="network",
+        refuses=("null", "arms", "order", "funnel"),
+    ),
+    "selection": ModelRow(
+        "selection",
+        "selection.model.SelectionMetaRegression",
+        ("var", "se"),
+        options=("penalty", "tau2", "steps", "direction", "ratios"),
+        refuses=("null",),
+        penalty="median",
     ),
 }
 

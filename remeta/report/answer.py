@@ -4,42 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..inference.table import METHODS
 from ..results import text
+from ..results.figures import as_shown
 from ..results.hypotheses import HypothesisTest
 from ..results.pooled import Pooled
 from ..results.views.prose import Prose
 from ..results.views.view import View
 from .subject import Subject
-
-
-def as_shown(values: Array, scale: Scale) -> list[str]:
-    """An estimate and pairs of limits, to the digits that the first pair warrants."""
-    values = np.array(scale(values))
-    values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
-    width = values[2] - values[1]
-    if scale.is_ratio:
-        # A far upper limit must not take the digits from the estimate.
-        width = min(width, 4 * values[0], 9)
-    decimals = text.decimals_for(width) if np.isfinite(width) else 2
-    # A limit that rounds to no effect would hide on which side of it the interval ends.
-    gaps = values[1:3] - (1 if scale.is_ratio else 0)
-    if not gaps.round(decimals).all():
-        finer = range(decimals + 1, decimals + 3)
-        decimals = next((d for d in finer if gaps.round(d).all()), decimals)
-
-    def number(value: float) -> str:
-        if np.isinf(value):
-            return "∞" if value > 0 else "−∞"
-        if abs(value) >= 1e7 or (scale.is_ratio and 0 < value < 0.5 * 10.0**-decimals):
-            return f"{value:.2g}"
-        if scale.is_ratio and value >= 10:
-            return text.fixed(value, decimals - 1 if value < 100 else 0)
-        return text.fixed(value, decimals).replace("-", "−")
-
-    return [number(value) for value in values]
 
 
 def term_tests(subject: Subject) -> dict[str, HypothesisTest]:
@@ -57,22 +30,26 @@ def term_tests(subject: Subject) -> dict[str, HypothesisTest]:
 def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
     """The sentence to quote, then the prediction interval, then which interval to report."""
     fit = subject.fit
-    method = subject.interval_method
     prose = Prose.of(fit)
     size = prose.size()
     if not np.isnan(i2 := prose.quoted_i2()):
         size += f"; {'residual I²' if fit.has_moderators else 'I²'} {i2:.0%}"
-    advice = f"Report the {method.label} interval."
-    if method.name != "wald":
-        advice += " The Wald one in the appendix takes the heterogeneity as known."
-    closing = [*filter(None, [subset_of(fit)]), advice]
     if not fit.has_moderators:
-        return [*_pooled(subject, size), *closing]
+        return [*_pooled(subject, size), *closing(subject)]
     terms = "; ".join(_moderator(subject, term, test) for term, test in tests.items())
     return [
         f"Meta-regression of {fit.scale.name or fit.studies.yname} ({size}): {terms}.",
-        *closing,
+        *closing(subject),
     ]
+
+
+def closing(subject: Subject) -> list[str]:
+    """Which rows were analysed, and which interval to report."""
+    method = subject.interval_method
+    advice = f"Report the {method.label} interval."
+    if method.name != "wald":
+        advice += " The Wald one in the appendix takes the heterogeneity as known."
+    return [*filter(None, [subset_of(subject.fit)]), advice]
 
 
 def subset_of(fit: View) -> str:

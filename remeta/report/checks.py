@@ -41,7 +41,7 @@ def without_each(subject: Subject) -> tuple[pd.DataFrame, dict[str, Any]]:
 def leave_one_out(subject: Subject) -> Part:
     """Those as a table and a plot."""
     frame, options = without_each(subject)
-    yield tables.refits_table(subject.fit, f"Without each {subject.unit}", frame)
+    yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
     if frame["estimate"].notna().any():
         yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
     yield from tables.failures(frame)
@@ -96,7 +96,7 @@ def profile(subject: Subject) -> Part:
     fit = subject.fit
     if fit.costly:
         subject.need_few()
-    coefficient = "the last coefficient" if fit.has_moderators else "the pooled effect"
+    coefficient = fit.contrast(None)[1] if fit.has_moderators else "the pooled effect"
     for name in (None, *(row.name for row in fit.parameters[fit.p :][:1])):
         figure = graphics.plot_profile(fit.results, name, alpha=subject.alpha)
         yield Picture(f"Profile of {name or coefficient}", figure)
@@ -134,11 +134,11 @@ def influence(subject: Subject) -> Part:
     results = subject.fit.results
     subject.need_few()
     frame = Subsets.of(subject.fit).influence("Influence").summary_frame()
-    yield tables.influence_table(f"Leaving out each {subject.unit}", frame)
+    yield tables.influence_table(f"Leaving out each {subject.fit.unit}", frame)
     if "outlier" in frame:
         yield Picture("Deleted studentised residuals", graphics.plot_residuals(results))
         said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
     else:
         yield Picture("Cook's distances", graphics.plot_influence(results))
-        said = f"Influence was measured by Cook's distance, leaving out each {subject.unit}"
+        said = f"Influence was measured by Cook's distance, leaving out each {subject.fit.unit}"
     yield Ran("res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010"))

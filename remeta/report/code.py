@@ -43,8 +43,15 @@ def _fitting(fit: View) -> list[str]:
     recipe = Export.of(fit).recipe()
     inputs = {**recipe.columns, "labels": [*map(one_line, studies.names)]}
     builder = f"remeta.{type(fit.model).__name__}"
+    last = ["labels=labels"]
+    if recipe.builder:
+        table = recipe.table
+        inputs = recipe.columns
+        builder += f".{recipe.builder}"
+        arguments = ["data"]
+        last = []
     # A formula with the caller's own names would not run elsewhere, but its design matrix does.
-    if (
+    elif (
         formula
         and studies.frame is not None
         and set(formula.namespace) <= {"np"}
@@ -59,11 +66,12 @@ def _fitting(fit: View) -> list[str]:
         if recipe.has_response:
             inputs = {"effects": studies.y, **inputs}
             arguments.insert(0, "effects")
-    arguments += [*recipe.model_arguments, "labels=labels"]
+    arguments += [*recipe.model_arguments, *last]
+    count = len(pd.Series(next(iter(inputs.values()))))
     lines = [
         "data = pd.DataFrame({",
         *(f"    {name!r}: {_literal(values, 8)}," for name, values in table.items()),
-        "})" if table else f"}}, index=range({len(studies.y)}))",
+        "})" if table else f"}}, index=range({count}))",
         *(f"{name} = {_literal(values, 4)}" for name, values in inputs.items()),
         "",
         *recipe.before,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,29 +12,12 @@ from ..inputs.studies import Studies
 from ..messages import Words
 from ..progress import working
 from ..results import text
-from . import answer, checks, findings
+from . import answer, findings
 from .code import code_section
 from .document import Block, Document, Paragraph, Section
 from .methods import methods_section, versions_section
-from .subject import Part, Ran, Subject
-
-# What follows the results, by heading. A part that yields nothing has no section.
-_BODY: dict[str, Callable[[Subject], Part]] = {
-    "Posterior": findings.posterior,
-    "Forest plot": findings.forest,
-    "Moderators": findings.moderators,
-    "Subgroups": findings.subgroups,
-    "Funnel plot": checks.funnel,
-}
-_APPENDIX: dict[str, Callable[[Subject], Part]] = {
-    "The whole fit": findings.whole_fit,
-    "Leave-one-out": checks.leave_one_out,
-    "Comparison of methods": checks.comparison,
-    "Coverage on this design": checks.coverage,
-    "Profile likelihood": checks.profile,
-    "Funnel plot of few studies": checks.funnel_of_few,
-    "Influence": checks.influence,
-}
+from .outline import Parts, outline_of
+from .subject import Ran, Subject
 
 
 @unmanaged()
@@ -43,11 +26,15 @@ def compose(
     subject: Subject, title: str, record: Iterable[Words] = (), command: str | None = None
 ) -> Document:
     """The report. A front end adds the `record` of its warnings, and its `command`."""
+    outline = outline_of(subject.fit)
     with collected_warnings() as caught:
         tests = answer.term_tests(subject)
-        first, *lead = answer.opening(subject, tests)
-        body = {"Results": list(findings.estimates(subject, tests)), **_parts(_BODY, subject)}
-        appendix = _parts(_APPENDIX, subject)
+        first, *lead = outline.opening(subject, tests)
+        body = {
+            "Results": list(findings.estimates(subject, tests)),
+            **_parts(outline.body, subject),
+        }
+        appendix = _parts(outline.appendix, subject)
     ran = [item for items in (body | appendix).values() for item in items if isinstance(item, Ran)]
     notes = [*record]
     notes += [*_unused(subject.fit.studies, notes), *map(message_of, caught)]
@@ -62,9 +49,7 @@ def compose(
     )
 
 
-def _parts(
-    parts: dict[str, Callable[[Subject], Part]], subject: Subject
-) -> dict[str, list[Block | Ran]]:
+def _parts(parts: Parts, subject: Subject) -> dict[str, list[Block | Ran]]:
     items = {}
     for heading, part in parts.items():
         with working(f"the report: {heading.lower()}"):

@@ -63,7 +63,7 @@ def _model(subject: Subject) -> Sentence:
     fit = subject.fit
     outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
     model = subject.title(text.within_sentence(fit.title))
-    if fit.has_moderators:
+    if fit.has_moderators and fit.studies.moderator_terms:
         model += f" with the moderators {', '.join(fit.studies.moderator_terms)}"
     return Sentence(f"We analysed {outcome} from {Prose.of(fit).size()} by {model}.")
 

@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import diagnostics
+from .. import diagnostics, graphics
 from ..analysis.finished import Analysis
 from ..exceptions import message_of
-from ..graphics import plot_forest, plot_funnel
+from ..graphics import plot_forest
 from ..graphics.forest import check_length
 from ..graphics.managed import unmanaged
 from ..graphics.style import entitle
@@ -24,6 +24,15 @@ from .writers import check_installed, written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# By their options, the plots that need nothing but the results.
+_PLAIN_PLOTS = {
+    "funnel": "plot_funnel",
+    "graph": "plot_network",
+    "league": "plot_league",
+    "split": "plot_split",
+    "rankogram": "plot_rankogram",
+}
 
 
 @unmanaged()
@@ -61,8 +70,8 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
 def _plot(name: str, fit: View, draws: Draws) -> Figure:
     if name == "forest":
         return plot_forest(fit.results, **vars(draws))
-    if name == "funnel":
-        return plot_funnel(fit.results)
+    if name in _PLAIN_PLOTS:
+        return getattr(graphics, _PLAIN_PLOTS[name])(fit.results)
     check_length(len(fit.units().names))
     own = fit.presentation
     options: dict[str, Any] = {

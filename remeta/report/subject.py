@@ -77,11 +77,6 @@ class Subject:
         """The tables of its summary."""
         return Contents.of(self.fit, self.coefficients, names=self.names)
 
-    @property
-    def unit(self) -> str:
-        """What is left out at a time."""
-        return "cluster" if self.fit.clusters else "study"
-
     def title(self, model: str) -> str:
         """The name of a kind of meta-regression, or without moderators of meta-analysis."""
         return model if self.fit.has_moderators else model.replace("regression", "analysis")

@@ -151,8 +151,8 @@ def coverage_note(frame: pd.DataFrame) -> str:
     return (
         f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower "
         "limit, the estimate and the upper limit of tau2. The worst is over "
-        f"{len(frame.attrs['tau2_grid'])} values of tau2. Prediction is for a study with average "
-        "moderators. The Monte Carlo error of a coverage is at most "
+        f"{len(frame.attrs['tau2_grid'])} values of tau2. Prediction is for "
+        f"{frame.attrs['new_study']}. The Monte Carlo error of a coverage is at most "
         f"{100 * frame['mc_error'].max():.2f} points, and for prediction "
         f"{100 * frame['prediction_mc_error'].max():.2f}."
     )

@@ -105,7 +105,7 @@ class Contents:
 def _facts(results: Results) -> Table:
     studies = results.model._studies
     count = f"{results.nobs}"
-    if studies.total > results.nobs:
+    if studies.total > len(studies.y):
         count += f" of {studies.total} rows"
     rows = [
         ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],

@@ -30,6 +30,8 @@ class Results(InferenceResults):
     # What the rows are, in a summary.
     _rows = "Studies"
     _clusters: Clusters | None = None
+    # The attributes that do not go by the rows of the model, and so bring their own labels.
+    _self_labelled: tuple[str, ...] = ()
 
     @property
     def estimator(self) -> str:

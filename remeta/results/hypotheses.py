@@ -80,8 +80,7 @@ def report(result: TestResult, hypothesis: str, method: str, alternative: str) -
 
 def constraints(spec: Constraints, model: Any) -> tuple[Array, Array]:
     """Read a hypothesis as ``R @ params == q``."""
-    formula = model._studies.formula
-    return read(spec, model.exog_names, model._design.p, formula.terms if formula else {})
+    return read(spec, model.exog_names, model._design.p, model._studies.terms)
 
 
 def read(

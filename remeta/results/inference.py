@@ -20,7 +20,6 @@ from ..effect_sizes.transforms import Transform, natural_fits
 from ..exceptions import DataError, check_alpha
 from ..inference import profile, table
 from ..inference.base import Draws, Seed, as_alternative
-from ..inputs.new_data import design_rows
 from ..inputs.types import Constraints, Matrix, NewData, Vector
 from . import hypotheses
 from .coefficients import Coefficients
@@ -263,7 +262,7 @@ class InferenceResults(StatsmodelsResults):
         -------
         ndarray or Series
         """
-        rows, index = design_rows(self.model._studies, exog, bool(transform))
+        rows, index = self.model._new_rows(exog, bool(transform))
         mean = self.model.predict(self.params, rows)
         mean = transform(mean) if callable(transform) else mean
         return cast(Vector, mean if index is None else pd.Series(mean, index=index))
@@ -293,7 +292,7 @@ class InferenceResults(StatsmodelsResults):
         -------
         Prediction
         """
-        rows, index = design_rows(self.model._studies, exog, bool(transform))
+        rows, index = self.model._new_rows(exog, bool(transform))
         back: Callable[[Any], Any] | None = transform if callable(transform) else None
         loadings = self._loadings(exog, len(rows))
         return Prediction(

@@ -255,7 +255,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         studies = self.model._studies
         identity = np.eye(self._p)
         columns = {name: (j, j + 1) for j, name in enumerate(studies.xnames)}
-        spans = studies.formula.terms if studies.formula else columns
+        spans = studies.terms or columns
         terms = {name: identity[slice(*span)] for name, span in spans.items()}
         tests: list[tuple[str, Constraints]] = [
             (name, rows) for name, rows in terms.items() if len(rows) > 1 or not skip_single

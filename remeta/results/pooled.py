@@ -10,7 +10,7 @@ from ..core.numerics.linalg import Array
 from ..inference.base import Draws
 from ..inference.table import Method
 from .prediction import Prediction
-from .views.view import View
+from .views.view import Job, View
 
 
 class Pooled(NamedTuple):
@@ -24,16 +24,43 @@ class Pooled(NamedTuple):
 
     @classmethod
     def of(
-        cls, fit: View, method: Method, alpha: float, draws: Draws, prediction: bool = True
+        cls,
+        fit: View,
+        method: Method,
+        alpha: float,
+        draws: Draws,
+        prediction: bool = True,
+        row: Array | None = None,
     ) -> Pooled:
-        """With the prediction interval that the fit's plots have."""
+        """With the prediction interval that the fit's plots have; perhaps of another `row`."""
+        rows = fit.studies.exog[:1] if row is None else row[None]
 
         def predicted(how: Method) -> Prediction:
-            row = fit.studies.exog[:1]
-            return fit.results.get_prediction(row, False, method=how.name, **vars(draws))
+            return fit.results.get_prediction(rows, False, method=how.name, **vars(draws))
 
         mean = predicted(method)
         values = np.append(mean.predicted_mean, mean.conf_int(alpha))
         if not (chosen := fit.prediction_method(prediction, method)):
             return cls(values)
         return cls(np.append(values, predicted(chosen[0]).conf_int(alpha, obs=True)), chosen[1])
+
+
+class Comparison(NamedTuple):
+    """One of several effects of a fit, with the studies that bear on it directly."""
+
+    arms: tuple[str, str]
+    studies: int
+    pooled: Pooled
+    pvalue: float
+    # By heading, the numbers of the second treatment's arms.
+    control: dict[str, Array]
+
+
+class Comparisons(Job):
+    """For a summary of findings. Most models have one effect, or none."""
+
+    def each(
+        self, method: Method, alpha: float, draws: Draws, prediction: bool = True
+    ) -> list[Comparison]:
+        """Those that stand for the fit, if it has several."""
+        return []

@@ -16,7 +16,6 @@ from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_count, listing
 from ..inference.base import Draws, Seed
-from ..inputs.new_data import design_rows
 from ..inputs.types import Matrix, NewData, Vector
 from . import hypotheses, text
 from .coefficients import coefficient_table
@@ -163,7 +162,7 @@ class Posterior:
         """The summary's tables and notes. `names` gives coefficients other names."""
         fit = self._fit
         frame = self.summary_frame(alpha, interval=interval)
-        facts = [[fit.results._rows, str(len(fit.studies.y))], ["Prior for tau", self.prior_name]]
+        facts = [[fit.results._rows, str(fit.results.nobs)], ["Prior for tau", self.prior_name]]
         facts += [
             [f"Prior for {name}", f"norm({mean:g}, {sd:g})"]
             for name, (mean, sd) in self.coef_prior.items()
@@ -192,7 +191,7 @@ class Posterior:
         self, exog: NewData | None = None, transform: bool | Transform = True
     ) -> PosteriorPrediction:
         """Return mean effects and new studies' effects. The arguments are those of the fit's."""
-        rows, index = design_rows(self._fit.studies, exog, bool(transform))
+        rows, index = self._fit.model._new_rows(exog, bool(transform))
         loadings = self._fit.results._loadings(exog, len(rows))
         return PosteriorPrediction(
             self, rows, loadings, index, transform if callable(transform) else None
@@ -201,6 +200,7 @@ class Posterior:
     @cached_property
     def random_effects(self) -> Vector:
         """The posterior mean of each study's true effect, less that of its fitted value."""
+        self._fit.need_studies("random_effects")
         found = np.concatenate([effects for _, effects in self._integral.studies()])
         return self._labelled(pd.Series(found, self._fit.studies.names))
 
@@ -212,6 +212,7 @@ class Posterior:
         interval: IntervalKind = _EQUAL,
     ) -> pd.DataFrame:
         """Return the median and limits of each study's true effect, shrunk towards the fit."""
+        self._fit.need_studies("study_effects")
         found = [
             limits_of_each(law, alpha, is_shortest(interval)) for law, _ in self._integral.studies()
         ]
@@ -299,7 +300,7 @@ class Posterior:
         return pd.DataFrame(columns, pd.Index(tau, name="tau"))
 
     def __repr__(self) -> str:
-        return f"<Posterior: {len(self._fit.studies.y)} studies, {self.prior_name} prior for tau>"
+        return f"<Posterior: {self._fit.results.nobs} studies, {self.prior_name} prior for tau>"
 
 
 class PosteriorPrediction:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..choices import MethodName, PredictionName
+from ..choices import Better, MethodName, PredictionName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..inputs.plain import dump_column, load_column
@@ -54,6 +54,7 @@ class Presentation:
     title: str | None = None
     record: tuple[str, ...] = ()
     sizes: Array | None = None
+    better: Better | None = None
 
     def level(self, alpha: float) -> float:
         """A user's `alpha`, or the fit's own if they gave none."""

@@ -27,6 +27,11 @@ class ResultsWrapper(LikelihoodResultsWrapper):
     }
     _wrap_methods: dict[str, str] = {}
 
+    def __init__(self, results: MetaRegressionResults) -> None:
+        super().__init__(results)
+        if own := results._self_labelled:
+            self._wrap_attrs = {k: how for k, how in self._wrap_attrs.items() if k not in own}
+
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # So that isinstance agrees with the type that `wrap` promises.

@@ -69,9 +69,9 @@ def calibrate(
     DataFrame
         ``scenario`` ("lower", "estimate" or "upper"), ``tau2``, ``estimator``, ``method``,
         ``coverage``, its ``mc_error``, ``median_width``, and ``prediction_coverage``, for a new
-        study with average moderators, with its ``prediction_mc_error``. ``worst_coverage``, at
-        ``worst_tau2``, and ``worst_prediction_coverage`` are the lowest over the scenarios and
-        `tau2_grid`.
+        study with average moderators or a network's new trial of the contrast, with its
+        ``prediction_mc_error``. ``worst_coverage``, at ``worst_tau2``, and
+        ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
     """
     fit = view(res, "calibrate")
     refits = Refits.of(fit)
@@ -108,6 +108,7 @@ def calibrate(
     shown = pd.DataFrame({"scenario": list(scenarios), "tau2": list(scenarios.values())})
     table = shown.merge(table, on="tau2", how="left")
     table.attrs.update(coefficient=name, alpha=alpha, reps=reps, tau2_grid=sorted(grid))
+    table.attrs.update(new_study=refits.new_study)
     return table
 
 
@@ -136,7 +137,7 @@ def _grid(given: Any, scenarios: dict[str, float], fit: View) -> list[float]:
 def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, float]:
     summary = summarize(frame, float(plan.contrast(design) @ design.beta), design.tau2, plan.alpha)
     # The chance that each interval covers a new study is known, so no study need be drawn.
-    gaps = frame[["pi_lower", "pi_upper"]] - design.exog.mean(axis=0) @ design.beta
+    gaps = frame[["pi_lower", "pi_upper"]] - design.new_study(plan.contrast(design)) @ design.beta
     below = special.ndtr(gaps / max(np.sqrt(design.between), 1e-100))
     covered = below["pi_upper"] - below["pi_lower"]
     by_test = frame["pvalue_true"].notna().any()

@@ -133,6 +133,7 @@ class FittedModel(NormalModel):
 
     def __init__(self, res: Results, tau2: float | None = None) -> None:
         fit = view(res, "Simulating from a fit")
+        fit.need_studies("Simulating from a fit")
         fit.weighted("Simulating from a fit")
         fit.need_independence("Simulating from a fit")
         results = fit.results

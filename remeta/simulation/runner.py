@@ -124,10 +124,10 @@ class Plan:
                     out[2:4, at] = method.interval(
                         fit, row[None], self.alpha, self.alternative, draws
                     )[:, 0]
-                if self.predicts:
-                    out[6:, at] = method.predict(
-                        fit, design.exog.mean(axis=0)[None], self.alpha / 2
-                    )[:, 0]
+                if self.predicts and isinstance(design, Sampler):
+                    out[6:, at] = method.predict(fit, design.new_study(row)[None], self.alpha / 2)[
+                        :, 0
+                    ]
                 for j, value in enumerate(
                     (float(row @ design.beta), self.null) if self.tests else ()
                 ):

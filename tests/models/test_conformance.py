@@ -27,6 +27,8 @@ TRIALS = pd.DataFrame(
         "mean2": [5.6, 5.4, 6.1, 6.2, 4.9, 7.2, 5.0, 6.6],
         "sd1": [2.0, 2.2, 1.9, 2.1, 2.4, 1.8, 2.0, 2.3],
         "sd2": [2.1, 2.0, 2.2, 1.9, 2.3, 2.0, 2.1, 2.2],
+        "new": ["Intercept", "Intercept", "B", "B"] * 2,
+        "old": list("CBCCCBCC"),
         "site": list("aabbccdd"),
         "region": list("nnnnssss"),
         "dose": [1, 3, 2, 5, 4, 8, 6, 7],
@@ -40,6 +42,8 @@ OPTIONS = {
     "mh": {"measure": "or"},
     "bivariate": {"measure": "md"},
     "stabilized": {"measure": "d"},
+    "selection": {"measure": "smd", "direction": "smaller"},
+    "network": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
 }
 DRAWS = {"reps": 20, "seed": 1}
 # A refusal ends in advice.
@@ -117,6 +121,14 @@ FUNCTIONS = [
     "plot_joint_region",
     "plot_ridge_loss",
     "plot_ridge_path",
+    "plot_network",
+    "plot_league",
+    "plot_rankogram",
+    "plot_split",
+    "plot_selection",
+    "plot_selection_sensitivity",
+    "selection_sensitivity",
+    "pet_peese",
 ]
 OPERATIONS = {
     **{name: partial(lambda name, res: getattr(res, name), name) for name in ATTRIBUTES},

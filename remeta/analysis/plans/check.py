@@ -14,7 +14,7 @@ from ...messages import Message, Option, Words
 from ..checks import check_request
 from ..options import declared
 from ..request import Request
-from ..sheet import read_sheet
+from ..routes import route_of
 from .keys import OutcomeKeys, RiskOfBiasKeys, key_of
 from .plan import Draft, Outcome, Plan, Task, Written
 from .problems import Place, Problems
@@ -162,7 +162,7 @@ class _Checker:
             own["sheet"] = sheet
         options, inherited = handed_down(_DEFAULTS | _options(self.top), _options(own))
         arms = values.get("arms")
-        if arms and _has_two_arms(options):
+        if arms and _has_two_arms(options) and options.get("model") != "network":
             options["arms"] = arms
         main = self._task(
             Task(file, Request(**options), inherited), place, UNREAD not in values, self.top
@@ -275,7 +275,7 @@ def _refusal(request: Request) -> Message | None:
 
 def _studies(task: Task) -> dict[int, str]:
     with contextlib.suppress(DataError, OSError):
-        sheet = read_sheet(task.file, task.request)
+        sheet = route_of(task.request).read(task.file, task.request)
         if sheet.label is not None:
             return dict(zip(sheet.table.rows.tolist(), map(str, sheet.data.index), strict=True))
     return {}

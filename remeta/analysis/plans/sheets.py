@@ -15,10 +15,10 @@ from ...reading.sources import read_grid, sheets_in
 from ...reading.table import NoColumnError, Table
 from ...reading.workbooks import no_sheet
 from .. import dependence, names
-from ..columns import find_headers
 from ..conditions import matching, read_conditions
 from ..options import declared
 from ..request import ReadingOptions, Request
+from ..routes import route_of
 from .problems import Place, Problems
 
 _PAIRS = ("quartiles1", "quartiles2", "range1", "range2")
@@ -77,7 +77,7 @@ class Sheets:
         if not implied or missing:
             return
         try:
-            find_headers(request, table)
+            route_of(request).find_headers(request, table)
         except NoColumnError as error:
             self.problems.add(place, "", error.message)
         except DataError:
@@ -90,6 +90,8 @@ def _folded(title: str) -> str:
 
 def _missing(table: Table, request: Request) -> Iterator[NoColumnError]:
     for row in declared(Request):
+        if row.name in route_of(request).stems:
+            continue
         if row.spec.metavar == "COLUMN" or row.name in _PAIRS:
             typed = getattr(request, row.name) or ()
             for name in [typed] if isinstance(typed, str) else typed:

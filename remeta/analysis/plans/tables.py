@@ -13,21 +13,13 @@ from ...messages import Option
 from ...models.table import MODELS
 from ..checks import idle_options
 from ..options import Declared, Options, declared
-from ..request import Request
+from ..request import PLOTS, Request
 from .keys import key_of
 from .plan import Written
 from .problems import Place, Problems
 
 # A review writes its own files.
-_OF_ONE_ANALYSIS = (
-    "forest",
-    "funnel",
-    "leave_one_out",
-    "cumulative",
-    "report",
-    "format",
-    "coverage_reps",
-)
+_OF_ONE_ANALYSIS = (*PLOTS, "report", "format", "coverage_reps")
 # What a table cannot be checked without. It stands for a value that was refused.
 UNREAD = "unread"
 

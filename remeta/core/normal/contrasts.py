@@ -16,6 +16,8 @@ from .problem import WeightedFit
 
 # What is sought is stationary in tau2, so a rough tau2 gives it in full.
 _TOLERANCE = 1e-4
+# From so many rows, a matrix product for each outcome is quicker than one loop over all.
+_MANY_ROWS = 16
 
 
 class _Contrast:
@@ -40,7 +42,11 @@ class _Contrast:
     def slope_at(self, multiplier: Array) -> Array:
         """What a constraint adds to the score. Its multiplier is (centre - value) / variance."""
         drift = np.einsum("mjn,jn->mn", self.spread, self.fit.cross_information())
-        turned = np.einsum("mjn,jkn->mkn", self.spread, self.fit.gram(2))
+        gram = self.fit.gram(2)
+        if len(self.spread) < _MANY_ROWS:
+            turned = np.einsum("mjn,jkn->mkn", self.spread, gram)
+        else:
+            turned = (self.spread.transpose(2, 0, 1) @ gram.transpose(2, 0, 1)).transpose(1, 2, 0)
         growth = np.einsum("mjn,mjn->mn", turned, self.spread)
         return multiplier * (drift[self.pick] + 0.5 * growth[self.pick] * multiplier)
 

@@ -77,7 +77,14 @@ def _generalised_q(problem: Problem, weights: Array) -> _Equation:
 def _sidik_jonkman(problem: Problem) -> _Equation:
     effects = problem.masked(problem.effects)
     centred = problem.masked(effects - effects.sum(axis=0) / problem.count)
-    start = dot(centred, centred) / problem.count
+    return _reweighted(problem, dot(centred, centred) / problem.count)
+
+
+def _signless_sidik_jonkman(problem: Problem) -> _Equation:
+    return _reweighted(problem, _hedges(problem).fit.rss() / problem.count)
+
+
+def _reweighted(problem: Problem, start: Array) -> _Equation:
     with np.errstate(divide="ignore"):
         return _Equation(WeightedFit(problem, start), 0 * start, problem.df_resid / start)
 
@@ -86,6 +93,7 @@ _EQUATIONS: dict[str, Callable[[Problem], _Equation]] = {
     "dl": _dersimonian_laird,
     "he": _hedges,
     "sj": _sidik_jonkman,
+    "sj-signless": _signless_sidik_jonkman,
     "hs": _hunter_schmidt,
 }
 LABELS = {

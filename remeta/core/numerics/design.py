@@ -50,6 +50,20 @@ class Design:
         if var is not None and self.p > 1 and var.max() > 1e3 * var.min():
             self._face(var)
 
+    @classmethod
+    def estimating(cls, row: Array, exog: Array, var: Array) -> Design | None:
+        """For aliased columns, a design that is good for the contrast `row`; None if none is."""
+        lengths = np.linalg.norm(exog, axis=0)
+        lengths[lengths == 0] = 1
+        span = linalg.orth((exog / lengths).T, RANK_TOLERANCE)
+        scaled = row / lengths
+        if np.abs(scaled - span @ (span.T @ scaled)).max() > 1e-8 * np.abs(scaled).max():
+            return None
+        reduction = span / lengths[:, None]
+        design = cls(exog @ reduction, var)
+        design.transform = reduction @ design.transform
+        return design
+
     def _face(self, var: Array) -> None:
         remainder = self.basis / np.sqrt(var)[:, None]
         directions = []

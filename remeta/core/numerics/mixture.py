@@ -23,6 +23,15 @@ class Mixture:
     mean: Array
     sd: Array
 
+    @classmethod
+    def joined(cls, mixtures: list[Mixture]) -> Mixture:
+        """Several sets of them, one after the other."""
+        if len(mixtures) == 1:
+            return mixtures[0]
+        return cls(
+            *map(np.hstack, zip(*((m.weights, m.mean, m.sd) for m in mixtures), strict=True))
+        )
+
     def __neg__(self) -> Mixture:
         return Mixture(self.weights, -self.mean, self.sd)
 

@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from ...choices import CountMeasure, Missing
 from ...core.counts.estimate import (
@@ -32,7 +31,8 @@ from ...results.credible import CoefPriors, TauPrior
 from ...results.posterior import Posterior
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
-from ..penalised import MODELS_OWN, PenalisedRegression
+from ..full import FullRegression
+from ..penalised import MODELS_OWN
 from ..spelling import explains_keywords
 from .results import CountResults
 
@@ -45,7 +45,7 @@ def _columns(measure: str, given: dict[str, Any]) -> dict[str, Any]:
     return {name: name if given[name] is None else given[name] for name in needed}
 
 
-class CountMetaRegression(PenalisedRegression):
+class CountMetaRegression(FullRegression):
     r"""Random-effects meta-regression on the exact likelihood of counts.
 
     Study i has a true effect :math:`\theta_i \sim N(x_i'\beta, \tau^2)`, which is integrated out.
@@ -168,31 +168,9 @@ class CountMetaRegression(PenalisedRegression):
             for name, a in self._studies.columns.items()
         )
 
-    def _x(self, params: ArrayLike) -> Array:
-        mean, tau2 = self._split(params)
-        return np.append(self._design.basis.T @ mean, tau2)[None]
-
-    @property
-    def _to_basis(self) -> Array:
-        return linalg.block_diag(self._design.basis.T @ self.exog, 1)
-
     @property
     def _likelihood(self) -> CountLikelihood:
         return CountLikelihood(self._problem, self.penalty)
-
-    def loglike(self, params: ArrayLike) -> float:
-        """Return the penalised log-likelihood at (coefficients..., tau2)."""
-        x = self._x(params)
-        return float(self._likelihood.evaluate(x)[0][0]) if x[0, -1] >= 0 else -np.inf
-
-    def score(self, params: ArrayLike) -> Array:
-        """Return the gradient of `loglike`."""
-        return self._likelihood.evaluate(self._x(params))[1][0] @ self._to_basis
-
-    def hessian(self, params: ArrayLike) -> Array:
-        """Return the second derivatives of `loglike`."""
-        information = self._likelihood.information(self._x(params))[0]
-        return -self._to_basis.T @ information @ self._to_basis
 
     @explains_keywords
     def fit(

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from ...core.counts.estimate import CountEstimate
 from ...core.normal import moments
@@ -46,8 +45,7 @@ class CountResults(PenalisedResults):
     @cached_property
     def normalized_cov_params(self) -> Array:
         """The covariance of `params`, from the observed information; 0 for a tau2 of 0."""
-        transform = linalg.block_diag(self.model._design.transform, 1)
-        return transform @ self._estimate.full_cov[0] @ transform.T
+        return self._estimate.cov_of_all()
 
     def _weights(self) -> Array:
         return 1 / (self._estimate.problem.working.var[:, 0] + self.tau2)

@@ -51,5 +51,4 @@ def measures(results: Results, limits: Array, tail: float) -> dict[str, ArrayLik
         "i2": np.append(results.i2, i2_from_tau2(limits, typical)),
         "i2_q": np.append(i2_from_q(results.q, results.df_resid), i2_from_tau2(q_limits, typical)),
         "h2": h2,
-        "r2": explained(estimate) if results._estimates_tau2 else np.nan,
     }

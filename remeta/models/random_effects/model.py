@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,6 +86,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     """
 
     _kind = "random-effects"
+    _results_class: ClassVar[type[RandomEffectsResults]] = RandomEffectsResults
 
     def __init__(
         self,
@@ -386,7 +387,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                     ".",
                 )
             estimate = ClusteredEstimate(estimate, clusters.codes)
-        results = RandomEffectsResults(
+        results = self._results_class(
             self.with_penalty(estimate.penalty or NoPenalty()), estimate, retvals
         )
         results._clusters = clusters
@@ -395,7 +396,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
     def _restore(self, state: dict[str, Any]) -> RandomEffectsResults:
         estimate = load_estimate(self, state)
         estimate = estimate if self._weights is None else UserWeighted(estimate, self._weights)
-        results = RandomEffectsResults(self, estimate, state["retvals"])
+        results = self._results_class(self, estimate, state["retvals"])
         results.n_filled = state["n_filled"]
         if (codes := results._estimate.clusters) is not None:
             results._clusters = Clusters(

@@ -101,6 +101,9 @@ class RandomEffectsResults(PenalisedResults):
     def _typical_variance(self) -> float:
         return moments.typical_variance(self._estimate.problem)[0]
 
+    def _explained(self) -> float:
+        return heterogeneity.explained(self._estimate)
+
     @property
     def _tau2_method(self) -> str:
         # A ridge's own profile is pulled towards 0, so it gets the interval that needs no estimate.
@@ -169,7 +172,9 @@ class RandomEffectsResults(PenalisedResults):
         tail = check_alpha(alpha) / 2
         self.model._need_spare(1)
         limits = self._limits(0, tail) if method is None else self.tau2_conf_int(alpha, method)
-        return self._heterogeneity_frame(heterogeneity.measures(self, np.asarray(limits), tail))
+        measures = heterogeneity.measures(self, np.asarray(limits), tail)
+        r2 = self._explained() if self._estimates_tau2 else np.nan
+        return self._heterogeneity_frame({**measures, "r2": r2})
 
     def ml_tau2_bias(self) -> float:
         """Return the first-order bias of the ML estimate of tau2, evaluated at that estimate.

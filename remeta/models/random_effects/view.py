@@ -57,7 +57,9 @@ def _tau2_method(fit: View) -> str | None:
     return fit.results._tau2_method if fit.estimates_tau2 and fit.clusters is None else None
 
 
-class _Refits(PenalisedRefits):
+class RandomEffectsRefits(PenalisedRefits):
+    """By every estimator and method."""
+
     def analyses(self) -> list[AnalysisChoice]:
         if not self.fit.estimate.known_variances:
             return ["wald", "t"]
@@ -81,7 +83,9 @@ class _Refits(PenalisedRefits):
         return NormalSampler(fit.studies.exog, fit.results.fe_params, tau2, fit.model.var)
 
 
-class _Subsets(Subsets):
+class RandomEffectsSubsets(Subsets):
+    """In batches, where the fit allows."""
+
     def each(
         self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
     ) -> Iterator[Refit]:
@@ -120,7 +124,9 @@ class _Subsets(Subsets):
         return refit
 
 
-class _Prose(Prose):
+class RandomEffectsProse(Prose):
+    """With the ridge, weights and filled studies."""
+
     def estimation(self) -> list[Sentence]:
         fit = self.fit
         by = fit.results.estimator
@@ -150,7 +156,9 @@ class _Prose(Prose):
         return super().variance_limits() if method else []
 
 
-class _Export(Export):
+class RandomEffectsExport(Export):
+    """With the tuning and the weights."""
+
     def entries(self) -> dict[str, object]:
         entries: dict[str, object] = {"tau2_method": _tau2_method(self.fit)}
         if tuning := self.fit.results.tuning:
@@ -168,4 +176,4 @@ class _Export(Export):
 class RandomEffectsView(View):
     """The view of `RandomEffectsResults`."""
 
-    jobs = (_Refits, _Subsets, _Prose, _Export)
+    jobs = (RandomEffectsRefits, RandomEffectsSubsets, RandomEffectsProse, RandomEffectsExport)

@@ -121,7 +121,7 @@ def _preparation(fitted: Fitted) -> list[Sentence]:
 def _model(fitted: Fitted) -> Sentence:
     fit = view(fitted.analysis.fitted().results, "A review")
     title = text.within_sentence(fit.title)
-    if fit.has_moderators:
+    if fit.has_moderators and fit.studies.moderator_terms:
         return Sentence(f"We used {title} on {text.enumeration(fit.studies.moderator_terms)}.")
     if fitted.finding.studies == 1:
         return Sentence("")
@@ -144,7 +144,7 @@ def _closing(plan: Plan, results: list[OutcomeResult]) -> Iterator[Sentence]:
         )
     if any(not np.isnan(own.finding.i2) for own in fitted):
         yield Sentence("Heterogeneity is described by I².")
-    if any(not np.isnan(result.risks[1][0]) for result in results):
+    if any(not np.isnan(line.risks[1][0]) for result in results for line in result.lines):
         yield Sentence(
             "Absolute risks apply the pooled effect and its limits to the control risk in the "
             "summary of findings, which is taken as known."

@@ -22,6 +22,7 @@ from ...results.views.prose import Sentence
 from ...results.views.view import View, view
 from .. import answer, checks, findings, methods, tables
 from ..document import Block, Paragraph, Picture, Section, WordyTable
+from ..outline import outline_of
 from ..subject import Part, Ran, Subject
 from . import wording
 
@@ -76,13 +77,7 @@ class _Writer:
     def chapter(self) -> Chapter:
         with collected_warnings() as caught:
             first = self._blocks(self._answer)
-            body = self._blocks(
-                self._forest,
-                findings.moderators,
-                findings.posterior,
-                self._sensitivity,
-                checks.funnel,
-            )
+            body = self._blocks(*self._body())
             appendix = self._blocks(self._whole_fit, self._leave_one_out)
             model = methods.estimation(self.subject)
             model += [ran.sentence for ran in findings.prediction(self.subject) if ran.sentence]
@@ -102,8 +97,23 @@ class _Writer:
             Section(self.name, [*first, *cautions, *body]),
             Section(f"Diagnostics: {self.name}", appendix),
             [Sentence(self.subject.fit.presentation.preparation), *model],
-            [item.sentence for item in self.ran if item.sentence],
+            [*(item.sentence for item in self.ran if item.sentence), *self._other_models()],
         )
+
+    def _body(self) -> list[Callable[[Subject], Part]]:
+        if self.fitted.finding.parts:
+            return [*outline_of(self.subject.fit).body.values(), self._sensitivity]
+        usual = (findings.moderators, findings.posterior, self._sensitivity)
+        return [self._forest, *usual, outline_of(self.subject.fit).body["Funnel plot"]]
+
+    def _other_models(self) -> list[Sentence]:
+        """What the methods must say of a sensitivity analysis that is more than a usual fit."""
+        return [
+            sentence._replace(words=f"In “{name}”, {text.within_sentence(sentence.words)}")
+            for name, check in self.fitted.sensitivity.items()
+            if isinstance(check.finding, Finding)
+            for sentence in check.finding.assumptions
+        ]
 
     def _blocks(self, *parts: Callable[[Subject], Part]) -> list[Block]:
         blocks: list[Block] = []
@@ -126,7 +136,7 @@ class _Writer:
             yield Paragraph(wording.sentences(self.result, self.fitted), "answer")
         else:
             tests = answer.term_tests(subject)
-            yield Paragraph(answer.opening(subject, tests)[0], "answer")
+            yield Paragraph(outline_of(subject.fit).opening(subject, tests)[0], "answer")
             yield from findings.estimates(subject, tests)
         if (test := self.fitted.analysis.fitted().test) is not None:
             yield tables.tests_table({test.hypothesis: test})
@@ -187,7 +197,7 @@ class _Writer:
         if self.fitted.finding.studies < 3:
             return
         frame, _ = checks.without_each(subject)
-        yield tables.refits_table(subject.fit, f"Without each {subject.unit}", frame)
+        yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
         yield from tables.failures(frame)
 
 
@@ -196,8 +206,8 @@ def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]
     main = next(iter(first.values())).finding
     assert isinstance(main, Finding)
     rows = []
-    for name, check in (*first.items(), *others.items()):
-        if isinstance(finding := check.finding, Message):
+    for name, finding in _by_comparison([*first.items(), *others.items()]):
+        if isinstance(finding, Message):
             rows.append([name, "", "", "No result", "", ""])
             continue
         effect = wording.with_limits(finding)
@@ -224,3 +234,15 @@ def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]
         "I²",
     ]
     return WordyTable(title, header, rows, (2.6, 2.6, 0.85, 2.3, 0.9, 0.7))
+
+
+def _by_comparison(checks: list[tuple[str, Check]]) -> list[tuple[str, Finding | Message]]:
+    """The findings by name. Those on one comparison of a network stand together."""
+    groups: dict[str, list[tuple[str, Finding | Message]]] = {}
+    for name, check in checks:
+        if isinstance(finding := check.finding, Message) or not finding.parts:
+            groups.setdefault("", []).append((name, finding))
+            continue
+        for part in finding.parts:
+            groups.setdefault(part.versus, []).append((f"{part.versus}: {name}", part))
+    return [row for group in groups.values() for row in group]

@@ -9,7 +9,7 @@ from ...analysis.finding import Finding
 from ...analysis.outcome import Fitted, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...graphics.style import minus, one_line
-from ...messages import Message
+from ...messages import Message, Words
 from ...results import text
 from ...results.table import Table
 from ..document import Block, Paragraph, Section, WordyTable
@@ -34,13 +34,13 @@ _WIDTHS = (1.25, 1.2, 1.55, 1.45, 1.1, 1.0, 1.4)
 
 
 def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
-    """A row for each outcome, on the natural scale."""
+    """A row for each outcome, or for each comparison of a network, on the natural scale."""
     rows = []
-    for result in results:
+    for result in _lines(results):
         row: dict[str, object] = {
             "outcome": result.outcome.name,
             "certainty": result.outcome.keys.certainty or "",
-            "note": _comments(result),
+            "note": _comments(result, named=True),
         }
         if isinstance(fitted := result.fitted, Fitted):
             finding = fitted.finding
@@ -60,7 +60,7 @@ def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
 def overview(results: list[OutcomeResult]) -> Table:
     """The same in brief, to print."""
     rows = []
-    for result in results:
+    for result in _lines(results):
         cells = ["", "", "not analysed"]
         if isinstance(result.fitted, Fitted):
             finding = result.fitted.finding
@@ -71,22 +71,34 @@ def overview(results: list[OutcomeResult]) -> Table:
             ]
         rows.append(
             [
-                one_line(result.outcome.name),
+                one_line(result.name),
                 *(cell.replace("\N{MINUS SIGN}", "-") for cell in cells),
             ]
         )
     return Table("Findings", ["", "studies", "measure", "estimate (limits)"], rows)
 
 
-def _comments(result: OutcomeResult) -> str:
+def _lines(results: list[OutcomeResult]) -> list[OutcomeResult]:
+    return [line for result in results for line in result.lines]
+
+
+def _comments(result: OutcomeResult, named: bool = False) -> str:
     """The reviewer's words, and then what a reader of the numbers must know."""
     fitted = result.fitted
-    ours = [Message("Not analysed. ", fitted)] if isinstance(fitted, Message) else fitted.notes
+    if isinstance(fitted, Message):
+        ours: list[Words] = [Message("Not analysed. ", fitted)]
+    elif (comparison := fitted.finding.comparison) is None:
+        ours = fitted.notes
+    else:
+        direct = text.count(comparison.studies, "direct trial", "direct trials")
+        subject = fitted.finding.versus if named else "Network estimate"
+        ours = [f"{subject}, with {direct}.", *fitted.notes]
     return " ".join(filter(None, [result.outcome.keys.comments, *map(as_plan_keys, ours)]))
 
 
 def summary_section(results: list[OutcomeResult]) -> Section:
     """A table for each comparison."""
+    results = _lines(results)
     comparisons: dict[str | None, list[OutcomeResult]] = {}
     for result in results:
         comparisons.setdefault(result.outcome.keys.comparison, []).append(result)
@@ -146,7 +158,7 @@ def _row(result: OutcomeResult) -> list[str]:
         cells = ["", "", effect]
     else:
         cells = [_control_means(finding), effect, ""]
-    return [result.outcome.name, *cells, size, certainty, _comments(result)]
+    return [result.name, *cells, size, certainty, _comments(result)]
 
 
 def _control_means(finding: Finding) -> str:
@@ -163,8 +175,8 @@ def _footnote(results: list[OutcomeResult]) -> str:
     short = [f"{short}: {name}" for short, name in names.items() if short != text.sentence(name)]
     said = ["; ".join(["CI: confidence interval", *short]) + "."]
     with_risks = [result for result in results if not np.isnan(result.risks[1][0])]
-    assumed = [result.outcome.name for result in with_risks if result.outcome.keys.control_risk]
-    if len(assumed) < len(with_risks):
+    assumed = {own.outcome.name: 0 for own in with_risks if own.outcome.keys.control_risk}
+    if any(own.outcome.name not in assumed for own in with_risks):
         said.append("The risk with the control is the median of the studies' control arms.")
     if assumed:
         said.append(

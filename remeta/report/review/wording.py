@@ -8,7 +8,8 @@ from ...analysis.finding import Finding
 from ...analysis.outcome import Fitted, OutcomeResult
 from ...graphics.style import minus
 from ...results import text
-from ..answer import as_shown, name_and_unit
+from ...results.figures import as_shown
+from ..answer import name_and_unit
 
 _ABBREVIATIONS = {
     "risk ratio": "RR",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -23,6 +24,9 @@ class Recipe:
     has_response: bool = True
     # For a function that builds and fits in one.
     whole_call: str = ""
+    # For a model that is built neither from a formula nor from arrays: its method, and its data.
+    builder: str = ""
+    table: dict[Hashable, ArrayLike] = field(default_factory=dict)
 
 
 class Export(Job):

@@ -59,6 +59,10 @@ class Prose(Job):
         """How the model was fitted."""
         return [cited(f"The model was fitted by {self.fit.results.estimator}", self.source)]
 
+    def assumptions(self) -> list[Sentence]:
+        """What must be said even where the fit is only a sensitivity analysis."""
+        return []
+
     def _tau2_estimation(self, by: str) -> Sentence:
         if not self.fit.estimates_tau2:
             return Sentence(

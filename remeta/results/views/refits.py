@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from ...choices import PenaltyName
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator, Likelihood, short_name
@@ -16,6 +18,9 @@ PENALTIES: tuple[PenaltyName, ...] = ("ml", "reml", "median")
 
 class Refits(Job):
     """For comparing methods, drawing profiles and simulating."""
+
+    # What the `sampler` predicts.
+    new_study: ClassVar[str] = "a study with average moderators"
 
     def analyses(self) -> list[AnalysisChoice]:
         """The methods, or (estimator, method) pairs, to compare where they apply."""

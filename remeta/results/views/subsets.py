@@ -23,6 +23,9 @@ from .view import Job, View, view
 class Subsets(Job):
     """For leave-one-out, influence, subgroups and the cumulative table. It refits one by one."""
 
+    # The one contrast that is wanted of the refits, if it is not all the coefficients.
+    contrast: Array | None = None
+
     def like(self, studies: Studies, keep: Array, common: bool = False) -> View:
         """The same analysis of `studies`, the rows in the mask `keep`; or their `common` effect."""
         fit = self.fit

@@ -75,6 +75,11 @@ class View:
         return float(self.estimate.between[0])
 
     @property
+    def unit(self) -> str:
+        """What is left out at a time."""
+        return "cluster" if self.clusters else "study"
+
+    @property
     def shown(self) -> Array:
         """Which studies have an effect of their own to draw."""
         return np.ones(len(self.studies.y), dtype=bool)
@@ -190,6 +195,9 @@ class View:
         """Refuse a cluster-robust fit."""
         if reason := table.independence(self.estimate):
             raise DataError(f"{what} does not apply: {reason}. Refit without clusters to explore.")
+
+    def need_studies(self, what: str) -> None:
+        """Refuse a fit whose rows are not the effects of studies."""
 
     def need_posterior(self, proper_prior: bool) -> None:
         """Refuse a fit that has no posterior."""

@@ -1,0 +1,1 @@
+"""The step-function selection model."""

@@ -1,0 +1,73 @@
+"""PET and PEESE: the effect, extrapolated to a study without sampling error."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..effect_sizes.transforms import Transform
+from ..exceptions import check_alpha, warn
+from ..inference.analyses import findings
+from ..inference.table import METHODS
+from ..results.fitted import Results
+from ..results.prediction import back_transform
+from ..results.presentation import ALPHA
+from .asymmetry import checked_fit
+from .small_studies import weighted_regression
+
+WEAKNESS = (
+    "PET and PEESE weight the studies as if there were no heterogeneity. With much of it, their "
+    "intervals cover far less often than they claim."
+)
+_MUCH_HETEROGENEITY = 0.5
+
+
+def pet_peese(
+    res: Results, *, alpha: float = ALPHA, transform: Transform | None = None
+) -> pd.DataFrame:
+    """Regress the effects on their standard errors (PET), and on their variances (PEESE).
+
+    Each intercept estimates the effect in an infinitely large study. The usual rule takes PEESE if
+    PET finds an effect, one-sided at 5% on the side of the studies, and else PET.
+
+    Both ignore heterogeneity. Under it they are biased and their intervals are too narrow, which a
+    warning says if I² is above 50%. They also adjust where nothing was selected, if an effect and
+    its standard error are related, as for odds ratios and standardised differences.
+
+    Parameters
+    ----------
+    res : RandomEffectsResults
+        A fit without moderators. Only its studies are used.
+    alpha : float
+        One minus the confidence level.
+    transform : callable, optional
+        A monotone back-transform for estimates and limits.
+
+    Returns
+    -------
+    DataFrame
+        Rows ``PET`` and ``PEESE``, with ``estimate``, ``se``, ``pvalue``, ``ci_lower``,
+        ``ci_upper``, the ``slope``, and whether the rule has ``chosen`` it. The scale is estimated
+        from the residuals, and tests use Student's t.
+    """
+    fit = checked_fit(res, "pet_peese")
+    alpha = check_alpha(fit.presentation.level(alpha))
+    var = fit.model.var
+    null = fit.scale.tested or 0.0
+    rows = {}
+    for name, x in {"PET": np.sqrt(var), "PEESE": var}.items():
+        estimate = weighted_regression(np.column_stack([x**0, x]), fit.studies.y - null, var)
+        found = findings(estimate, METHODS["knapp-hartung"], np.eye(2)[:1], alpha)._asdict()
+        rows[name] = {key: own.item() for key, own in found.items()} | {
+            "slope": estimate.params[1, 0]
+        }
+    frame = pd.DataFrame.from_dict(rows, orient="index")
+    side = np.sign(fit.weights @ (fit.studies.y - null))
+    has_effect = side * rows["PET"]["estimate"] > 0 and rows["PET"]["pvalue"] < 0.1
+    frame["chosen"] = [not has_effect, has_effect]
+    frame[["estimate", "ci_lower", "ci_upper"]] += null
+    if fit.results.i2 > _MUCH_HETEROGENEITY:
+        warn(f"I² is {fit.results.i2:.0%}. {WEAKNESS} Prefer selection_sensitivity.")
+    frame = back_transform(frame, transform)
+    frame.attrs["note"] = WEAKNESS
+    return frame

@@ -1,0 +1,145 @@
+"""The graph of a network: its treatments on a circle, and the trials between them."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.numerics.linalg import Array
+from ..models.network.view import network_view
+from ..results.fitted import Results
+from . import style
+from .style import BLUE, GREY, INK, PLAIN, RED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# In points, as are the coordinates of the plot.
+_FONT = 9.0
+_LARGEST_NODE = 17.0
+_WIDEST_EDGE = 7.0
+_LEAST_RADIUS = 105.0
+_LETTERS = 24
+# With more, the numbers of trials would hide each other.
+_MOST_COUNTS = 20
+_MOST_LEVEL_LABELS = 10
+
+
+def plot_network(res: Results, *, ax: Axes | None = None) -> Figure:
+    """Draw the treatments, joined where trials compare them.
+
+    A circle's area follows its participants, or its trials where those are not known. A line's
+    width follows its trials.
+
+    Parameters
+    ----------
+    res : NetworkResults
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .figure import new_figure, text_width
+
+    fit = network_view(res, "plot_network")
+    network = fit.network
+    count = len(fit.model.treatments)
+    trials = network.direct_trials(count)
+    sizes = np.bincount(network.treatment, network.participants)
+    unit = "participants"
+    if not np.isfinite(sizes).all():
+        sizes = np.bincount(network.treatment)
+        unit = "trials"
+    labels = [_wrapped(name) for name in fit.model.treatments]
+    lines = max(len(label.splitlines()) for label in labels)
+    width = max(text_width(line, _FONT) for label in labels for line in label.splitlines())
+    radius = max(
+        _LEAST_RADIUS, count * max(1.6 * _LARGEST_NODE, 1.5 * _FONT * (lines + 0.5)) / (2 * np.pi)
+    )
+    radial = count > _MOST_LEVEL_LABELS
+    reach = radius + _LARGEST_NODE + 14 + np.array([width, width if radial else 12 * lines])
+    if ax is None:
+        ax = new_figure((max(reach[0] / 36, 5.0), reach[1] / 36 + 0.3), None).add_axes((0, 0, 1, 1))
+    ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1] - 22, reach[1]), aspect="equal")
+    ax.set_axis_off()
+    angles = np.pi / 2 - 2 * np.pi * np.argsort(_around(trials)) / count
+    places = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    _edges(ax, places, trials)
+    radii = np.maximum(_LARGEST_NODE * np.sqrt(sizes / sizes.max()), 2.5)
+    colours = [RED if name == fit.model.reference else BLUE for name in fit.model.treatments]
+    ax.scatter(*places.T, (2 * radii) ** 2, colours, edgecolors="white", zorder=3, gid="nodes")
+    for label, angle, own in zip(labels, angles, radii, strict=True):
+        _label(ax, label, angle, radius + own + 4, radial)
+    key = f"Area: {unit} ({_range(sizes)}). Width: trials ({_range(trials[trials > 0])})."
+    ax.text(0, -reach[1] - 10, key, ha="center", va="center", fontsize=8, color=GREY)
+    return style.whole(ax)
+
+
+def _wrapped(name: str) -> str:
+    return textwrap.fill(style.one_line(name), _LETTERS, break_long_words=False)
+
+
+def _range(values: Array) -> str:
+    return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (values.min(), values.max())))
+
+
+def _around(trials: Array) -> Array:
+    """An order for the circle that keeps lines short, by exchanging two while that helps."""
+    count = len(trials)
+    first, second = np.nonzero(np.triu(trials))
+    chord = np.sin(np.pi * np.arange(count) / count)
+    place = np.argsort(np.argsort(-trials.sum(axis=1), kind="stable"))
+    pairs = np.column_stack(np.triu_indices(count, 1))
+    for _ in range(3):
+        for pair in pairs:
+            other = place.copy()
+            other[pair] = place[pair[::-1]]
+            before, after = (chord[own[first] - own[second]].sum() for own in (place, other))
+            place = other if after < before - 1e-9 else place
+    return np.argsort((place - place[trials.sum(axis=1).argmax()]) % count)
+
+
+def _edges(ax: Axes, places: Array, trials: Array) -> None:
+    from matplotlib.collections import LineCollection
+
+    pairs = np.argwhere(np.triu(trials))
+    counts = trials[tuple(pairs.T)]
+    widths = np.maximum(counts * min(_WIDEST_EDGE / counts.max(), 1.2), 0.7)
+    lines = LineCollection(list(places[pairs]), linewidths=widths, colors=GREY, alpha=0.55)
+    ax.add_collection(lines)
+    if len(pairs) > _MOST_COUNTS:
+        return
+    taken = list(places)
+    for (start, end), count in zip(places[pairs], counts, strict=True):
+        # Where lines cross in their middles, a number moves along its own.
+        spots = start + np.outer([0.5, 0.38, 0.62, 0.28, 0.72], end - start)
+        room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
+        if np.allclose(spots[0], 0):
+            room[0] = 0
+        taken.append(spots[np.minimum(room, 18).argmax()])
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+        ax.text(*taken[-1], str(count), ha="center", va="center", fontsize=7.5, bbox=box)
+
+
+def _label(ax: Axes, label: str, angle: float, distance: float, radial: bool) -> None:
+    """Labels that point away from the centre cannot meet, however many there are."""
+    x = np.cos(angle)
+    y = np.sin(angle)
+    if radial:
+        left = x < -1e-9
+        place = {
+            "rotation": np.degrees(angle) + 180 * left,
+            "rotation_mode": "anchor",
+            "ha": "right" if left else "left",
+            "va": "center",
+        }
+    else:
+        place = {
+            "ha": "center" if abs(x) < 0.1 else "left" if x > 0 else "right",
+            "va": "center" if abs(y) < 0.7 else "bottom" if y > 0 else "top",
+        }
+    ax.text(distance * x, distance * y, label, fontsize=_FONT, color=INK, **place, **PLAIN)

@@ -1,0 +1,85 @@
+"""The names of a network's trials and treatments, as codes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.numerics.linalg import Array
+from ...exceptions import DataError, listing, suggest
+from ...inputs.columns import refuse
+from ...messages import Words
+
+
+class Coded(NamedTuple):
+    """A code for each row, and the name behind each code."""
+
+    codes: Array
+    names: pd.Index
+
+
+def as_name(value: object) -> str:
+    """A treatment's name. A column with gaps holds the number 2 as 2.0."""
+    return f"{value:.0f}" if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _blank(column: pd.Series) -> Array:
+    return (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()
+
+
+def _refuse_lookalikes(names: Iterable[str], what: str) -> None:
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault("".join(name.split()).casefold(), []).append(name)
+    if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+        raise DataError(
+            f"These {what} differ only by case or spaces: {'; '.join(alike[:10])}. Spell each in "
+            "one way, or give them clearly different names."
+        )
+
+
+def trials_of(column: pd.Series) -> Coded:
+    """In the order in which they first appear."""
+    refuse(_blank(column), column.index, "The study is missing", "Name it in each of its rows.")
+    codes, names = pd.factorize(column.to_numpy())
+    _refuse_lookalikes(map(str, names), "studies")
+    return Coded(codes, pd.Index(list(names), tupleize_cols=False))
+
+
+def _alphabetical(name: str) -> list[str | int]:
+    """Numbers go by their size, so that 5 mg comes before 10 mg."""
+    return [int(p) if j % 2 else p for j, p in enumerate(re.split(r"(\d+)", name.casefold()))]
+
+
+def treatments_of(column: pd.Series) -> Coded:
+    """In the order of their categories, or else of the alphabet: never in that of the rows."""
+    refuse(_blank(column), column.index, "The treatment is missing", "Fill it in.")
+    codes, values = pd.factorize(column)
+    given = np.array([as_name(value) for value in values], dtype=object)
+    names = sorted(sorted(set(given)), key=_alphabetical)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = [name for name in map(as_name, column.cat.categories) if name in names]
+    _refuse_lookalikes(names, "treatments")
+    index = pd.Index(names)
+    return Coded(index.get_indexer(pd.Index(given))[codes], index)
+
+
+def position_of(treatment: object, treatments: Sequence[str], what: Words) -> int:
+    """The code of a treatment that a user names."""
+    if (name := as_name(treatment)) not in treatments:
+        raise DataError(
+            f"There is no treatment {name!r} (for ",
+            what,
+            f").{suggest(name, treatments)} Use one of {listing(treatments, 30)}.",
+        )
+    return treatments.index(name)
+
+
+def name_trials(names: Iterable[object]) -> str:
+    """Word a list of trials."""
+    names = list(dict.fromkeys(names))
+    return f"{'trial' if len(names) == 1 else 'trials'} {listing(names)}"

@@ -1,0 +1,1 @@
+"""The selection model for publication bias."""
