@@ -32,6 +32,7 @@ from .exceptions import DataWarning as DataWarning
 from .exceptions import InferenceWarning as InferenceWarning
 from .exceptions import RemetaWarning as RemetaWarning
 from .graphics import plot_bubble as plot_bubble
+from .graphics import plot_caterpillar as plot_caterpillar
 from .graphics import plot_coverage as plot_coverage
 from .graphics import plot_forest as plot_forest
 from .graphics import plot_funnel as plot_funnel
@@ -39,6 +40,7 @@ from .graphics import plot_influence as plot_influence
 from .graphics import plot_joint_region as plot_joint_region
 from .graphics import plot_league as plot_league
 from .graphics import plot_network as plot_network
+from .graphics import plot_orchard as plot_orchard
 from .graphics import plot_posterior as plot_posterior
 from .graphics import plot_profile as plot_profile
 from .graphics import plot_rankogram as plot_rankogram

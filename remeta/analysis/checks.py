@@ -28,6 +28,8 @@ def check_request(request: Request) -> None:
         check_count(Option("max_coefficients"), request.max_coefficients)
     if request.coverage_reps:
         check_count(Option("coverage_reps"), request.coverage_reps, 2)
+    for name in filter(request.gives, () if request.means else ("at", "average")):
+        raise DataError(Option(name), " goes with ", Option("means"), ".")
     _check_model(request)
     estimator_of(request)
     _check_scale(request)

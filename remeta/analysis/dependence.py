@@ -10,7 +10,7 @@ import pandas as pd
 from ..effect_sizes.dependence import covariance
 from ..exceptions import DataError
 from ..inputs.columns import as_numbers
-from ..inputs.random import Random
+from ..inputs.random import Random, slopes_in
 from ..messages import Option
 from . import names
 from .request import Request
@@ -19,15 +19,16 @@ OPTIONS = ("random", "structure", "rho")
 
 
 class WrittenTerm(NamedTuple):
-    """The headers of ``outer/inner``, or of ``by | group``."""
+    """The headers of ``outer/inner``, of ``by | group``, or of ``1 + slope | group``."""
 
     path: list[str]
     by: str | None
+    slopes: tuple[str, ...] = ()
 
     @property
     def headers(self) -> list[str]:
         """All that it names."""
-        return self.path if self.by is None else [*self.path, self.by]
+        return [*self.path, *filter(None, [self.by]), *self.slopes]
 
 
 def terms_of(request: Request, headers: Collection[str]) -> list[WrittenTerm]:
@@ -40,7 +41,11 @@ def _term(written: str, headers: Collection[str]) -> WrittenTerm:
         return WrittenTerm([whole], None)
     by, _, path = written.rpartition("|")
     by = by.strip("~ ")
+    slopes = None if names.find(by, headers) else slopes_in(by)
     groups = [names.require(name.strip(), headers, Option("random")) for name in path.split("/")]
+    if slopes is not None:
+        columns = (names.require(name, headers, Option("random")) for name in slopes)
+        return WrittenTerm(groups, None, tuple(columns))
     return WrittenTerm(
         groups, None if by in ("", "1") else names.require(by, headers, Option("random"))
     )
@@ -49,7 +54,7 @@ def _term(written: str, headers: Collection[str]) -> WrittenTerm:
 def arguments(request: Request, groups: pd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the model: those `given`, with the terms and the sampling covariance."""
     terms = terms_of(request, groups.columns)
-    if request.structure and not any(term.by for term in terms):
+    if request.structure and not any(term.by or term.slopes for term in terms):
         raise DataError(
             Option("structure"),
             " goes with a term such as ",
@@ -59,7 +64,12 @@ def arguments(request: Request, groups: pd.DataFrame, given: dict[str, Any]) -> 
     arguments = {**given, "groups": groups}
     if terms:
         arguments["random"] = [
-            Random("/".join(term.path), term.by, request.structure if term.by else None)
+            Random(
+                "/".join(term.path),
+                term.by,
+                request.structure if term.by or term.slopes else None,
+                slopes=term.slopes or None,
+            )
             for term in terms
         ]
     if request.rho is not None:

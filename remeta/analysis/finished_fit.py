@@ -16,11 +16,13 @@ from ..results.base import MetaRegressionResults
 from ..results.coefficients import Coefficients
 from ..results.contents import Contents, fitted_values
 from ..results.hypotheses import HypothesisTest
+from ..results.means import label_of
 from ..results.posterior import Posterior
 from ..results.prediction import back_transform
 from ..results.views.export import Export
 from ..results.views.view import View, view
 from . import priors
+from .means import Means, requested
 from .request import Request
 
 
@@ -34,6 +36,7 @@ class FinishedFit:
     posterior: Posterior | None
     # What the test says on the scale that is shown, if that is not the model's.
     shown_hypothesis: str = ""
+    means: tuple[Means, ...] = ()
 
     @classmethod
     def of(cls, results: MetaRegressionResults, request: Request) -> FinishedFit:
@@ -56,6 +59,7 @@ class FinishedFit:
             test,
             posterior,
             "" if request.test is None else _as_shown(view(results, "A test"), request.test),
+            requested(view(results, "Marginal means"), request),
         )
 
     @cached_property
@@ -76,6 +80,7 @@ class FinishedFit:
                 and f"\nThe hypothesis is on the scale of the model. {self.shown_hypothesis}"
             )
             parts.append(f"{self.test}{both}")
+        parts += [table.as_text() for own in self.means for table in own.tables()]
         if self.posterior is not None:
             parts.append(self.posterior.summary(self.coefficients.alpha, self._transform))
         return "\n".join(f"{part}\n" for part in parts)
@@ -91,6 +96,11 @@ class FinishedFit:
             name = f"test of {test.hypothesis} ({test.alternative})"
             name += self.shown_hypothesis and f". {self.shown_hypothesis}"
             frame.loc[name, ["statistic", "pvalue"]] = [test.statistic, test.pvalue]
+        for own in self.means:
+            rows = own.shown.set_axis(
+                [f"mean at {own.name} = {label_of(c)}" for c in own.shown.index]
+            )
+            frame = pd.concat([frame, rows])
         frame = frame.assign(estimator=fit.name, method=self.coefficients.method.name)
         if self.posterior is not None:
             more = self.posterior.summary_frame(self.coefficients.alpha, self._transform)
@@ -129,6 +139,8 @@ class FinishedFit:
         entries |= {"llf": results.llf, "aic": results.aic, "bic": results.bic}
         if fit.scale.natural:
             entries["natural"] = self._natural(fit.scale.natural)
+        if self.means:
+            entries["marginal_means"] = {own.name: own.entries() for own in self.means}
         if self.posterior is not None:
             entries["posterior"] = self._posterior(self.posterior)
         if self.test is not None:

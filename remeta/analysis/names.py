@@ -27,7 +27,8 @@ def _key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().casefold())
 
 
-def _identifier(name: str) -> str:
+def identifier(name: str) -> str:
+    """What a formula calls the column that was typed so."""
     name = re.sub(r"\W+", "_", name).strip("_")
     if not name.isidentifier():
         return f"_{name}"
@@ -36,7 +37,7 @@ def _identifier(name: str) -> str:
 
 def find(name: str, headers: Collection[str]) -> str | None:
     """The header with this name, whatever its case, and with _ for spaces or signs."""
-    for same in (str, _key, lambda text: _key(_identifier(text))):
+    for same in (str, _key, lambda text: _key(identifier(text))):
         matches = [header for header in headers if same(header) == same(name)]
         if len(matches) > 1:
             raise DataError(f"{name!r} could be any of {listing(matches)}. Type one exactly.")
@@ -71,7 +72,7 @@ def rewrite(formula: str, headers: Collection[str]) -> tuple[str, dict[str, str]
         if not typed or typed in _OPERATORS or (provided and typed not in headers):
             return match[0]
         header = require(typed, headers, "the formula")
-        name = _identifier(typed)
+        name = identifier(typed)
         while used.setdefault(name, header) != header:
             name += "_"
         return name

@@ -54,7 +54,9 @@ def fit_network(sheet: Sheet, request: Request) -> MetaRegressionResults:
 
 
 def _build(sheet: Sheet, request: Request) -> NetworkMetaRegression:
-    columns = {role: own for role, own in sheet.columns.items() if role not in ("by", "cluster")}
+    columns: dict[str, Any] = {
+        role: own for role, own in sheet.columns.items() if role not in ("by", "cluster")
+    }
     data = sheet.data
     if request.cluster:
         data = data.assign(**{_CLUSTER: sheet.columns["cluster"].array})

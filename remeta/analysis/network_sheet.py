@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -89,8 +88,8 @@ def read_network(source: Source, request: Request) -> Sheet:
         frame[header] = _names(table, header, conversion)
     study = frame[label] if label else pd.Series([f"row {row}" for row in table.rows])
     positions, columns = _unfolded(frame, study.to_numpy(), layout)
-    for role in columns.columns.intersection(_NAMES[1:]):
-        columns[role] = _renamed(columns[role], request.treatment_names)
+    for role in columns.columns.intersection(list(_NAMES[1:])):
+        columns[role] = _renamed(columns[role], list(map(str, request.treatment_names or ())))
     index = pd.Index(study.iloc[positions].fillna("")).rename(None)
     columns = columns.assign(
         study=study.iloc[positions].array,
@@ -139,7 +138,7 @@ def _names(table: Table, header: str, conversion: Conversion) -> Array:
     words = table.words(header)
     words[np.isin(words, ["NA", *map(str, conversion.na_values)])] = None
     if conversion.categories == "merge":
-        folded = pd.Series(words).str.casefold().str.replace(" ", "")
+        folded = pd.Series([word and word.casefold().replace(" ", "") for word in words])
         usual = pd.Series(words).groupby(folded).transform(lambda own: own.mode().iloc[0])
         if (changed := usual.notna() & (usual != words)).any():
             record("converted", f"In {header!r}, respelt {listing(set(words[changed]))}.")
@@ -184,7 +183,7 @@ def _each_arm_once(arms: pd.DataFrame, study: Array) -> pd.DataFrame:
     return arms[~again]
 
 
-def _renamed(column: pd.Series, typed: Sequence[str] | None) -> pd.Series:
+def _renamed(column: pd.Series, typed: list[str]) -> pd.Series:
     """With names for numbered treatments: in order from 1, or as NUMBER=NAME."""
     if not typed:
         return column

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..choices import (
     AddTo,
     Alternative,
+    Averaging,
     Better,
     Categories,
     DecimalMark,
@@ -33,7 +34,15 @@ if TYPE_CHECKING:
     from ..results.credible import TauPrior
 
 NETWORK_PLOTS = ("graph", "league", "split", "rankogram")
-PLOTS = ("forest", "funnel", "leave_one_out", "cumulative", *NETWORK_PLOTS)
+PLOTS = (
+    "forest",
+    "funnel",
+    "leave_one_out",
+    "cumulative",
+    "orchard",
+    "caterpillar",
+    *NETWORK_PLOTS,
+)
 _FIT = ("fit",)
 _FIT_AND_COMPARE = ("fit", "compare")
 
@@ -55,10 +64,12 @@ class ModelOptions(Options):
     tau2: float | None = option("the value at which the penalty fixed holds tau2", "number")
     cluster: str | None = column("groups of dependent effects, for a robust (CR2) covariance")
     random: str | Sequence[str] | None = option(
-        'a multilevel term, "district/school" or "outcome | trial"', "several", metavar="TERM"
+        'a multilevel term, "district/school", "outcome | trial" or "1 + dose | trial"',
+        "several",
+        metavar="TERM",
     )
     structure: StructureName | None = choice(
-        StructureName, "how a trial's outcomes covary, if not un"
+        StructureName, "how a trial's outcomes or slopes covary, if not un"
     )
     rho: float | None = option(
         "an assumed sampling correlation within the first term's groups, or within clusters",
@@ -156,6 +167,18 @@ class InferenceOptions(Options):
         commands=_FIT,
     )
     by: str | None = column("fit each group too, and test between them", commands=_FIT)
+    means: str | Sequence[str] | None = option(
+        'add the marginal means of a moderator, or of several as in "a:b"',
+        "several",
+        metavar="TERM",
+        commands=_FIT,
+    )
+    at: str | Sequence[str] | Mapping[str, object] | None = option(
+        "for those, the values of a moderator", "several", metavar="NAME=VALUES", commands=_FIT
+    )
+    average: Averaging | None = choice(
+        Averaging, "for those, the weights of other factors' levels, if not equal", commands=_FIT
+    )
     reps: int | None = option("the samples to draw", "integer", metavar="N")
     seed: int = option("for those samples", "integer", default=0)
 
@@ -269,6 +292,14 @@ class OutputOptions(Options):
         "write a forest plot (png, pdf or svg)", "path", commands=_FIT
     )
     funnel: str | os.PathLike[str] | None = option("write a funnel plot", "path", commands=_FIT)
+    orchard: str | os.PathLike[str] | None = option(
+        "write an orchard plot, of the first term of the means or the first factor",
+        "path",
+        commands=_FIT,
+    )
+    caterpillar: str | os.PathLike[str] | None = option(
+        "write a caterpillar plot", "path", commands=_FIT
+    )
     leave_one_out: str | os.PathLike[str] | None = option(
         "plot the estimate without each study", "path", commands=_FIT
     )

@@ -218,7 +218,7 @@ def check_length(count: int) -> None:
         raise DataError(
             f"A forest plot of {count:,} rows is beyond the limit of {limits.MAX_FOREST_ROWS:,} "
             "(remeta.limits.MAX_FOREST_ROWS). Plot some of the studies, or use ",
-            ForModels("plot_funnel", Option("funnel")),
+            ForModels("plot_orchard", Option("orchard")),
             ".",
         )
 

@@ -82,13 +82,13 @@ def plot_split(
     fit = network_view(res, "plot_split")
     alpha = fit.presentation.level(alpha)
     rows = []
-    for (treatment, versus), own in fit.loops(alpha).iterrows():
+    for _, own in fit.loops(alpha).reset_index().iterrows():
         direct, indirect, network = (
             own[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
             for name in ("direct", "indirect", "network")
         )
         rows += [
-            Row("heading", one_line(f"{treatment} against {versus}")),
+            Row("heading", one_line(f"{own['treatment']} against {own['versus']}")),
             Row("study", "Direct", direct, [f"{own['studies']:.0f}", ""], own["share"]),
             Row("filled", "Indirect", indirect, ["", ""], 1 - own["share"]),
             Row("group", "Network", network, ["", text.pvalue(own["pvalue"])]),

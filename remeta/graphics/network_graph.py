@@ -71,7 +71,15 @@ def plot_network(res: Results, *, ax: Axes | None = None) -> Figure:
     _edges(ax, places, trials)
     radii = np.maximum(_LARGEST_NODE * np.sqrt(sizes / sizes.max()), 2.5)
     colours = [RED if name == fit.model.reference else BLUE for name in fit.model.treatments]
-    ax.scatter(*places.T, (2 * radii) ** 2, colours, edgecolors="white", zorder=3, gid="nodes")
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        (2 * radii) ** 2,
+        colours,
+        edgecolors="white",
+        zorder=3,
+        gid="nodes",
+    )
     for label, angle, own in zip(labels, angles, radii, strict=True):
         _label(ax, label, angle, radius + own + 4, radial)
     key = f"Area: {unit} ({_range(sizes)}). Width: trials ({_range(trials[trials > 0])})."
@@ -122,7 +130,9 @@ def _edges(ax: Axes, places: Array, trials: Array) -> None:
             room[0] = 0
         taken.append(spots[np.minimum(room, 18).argmax()])
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        ax.text(*taken[-1], str(count), ha="center", va="center", fontsize=7.5, bbox=box)
+        ax.text(
+            taken[-1][0], taken[-1][1], str(count), ha="center", va="center", fontsize=7.5, bbox=box
+        )
 
 
 def _label(ax: Axes, label: str, angle: float, distance: float, radial: bool) -> None:

@@ -94,8 +94,9 @@ def plot_league(
         box = np.array([4, below, width, height]) / np.tile(size, 2)
         ax = new_figure((size[0] / 72, size[1] / 72), None).add_axes(tuple(box))
     reach = 1.7 * np.nanmax(np.abs(estimates)) or 1
-    shades = LinearSegmentedColormap.from_list("league", [RED, "white", BLUE])
-    shades = shades.with_extremes(bad="#E8E8E8")
+    shades = LinearSegmentedColormap.from_list("league", [RED, "white", BLUE]).with_extremes(
+        bad="#E8E8E8"
+    )
     ax.pcolormesh(estimates, cmap=shades, vmin=-reach, vmax=reach, edgecolors="white", linewidth=1)
     ax.set(xlim=(0, count), ylim=(count, 0))
     ax.set_axis_off()

@@ -11,11 +11,13 @@ from ..choices import MethodName, PredictionName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError, check_alpha, listing, suggest
-from ..inference.base import Seed, quantile
+from ..inference.base import Draws, Seed, quantile
+from ..inputs.grid import is_factor
 from ..inputs.new_data import design_rows
 from ..inputs.studies import Studies
 from ..results import text
 from ..results.fitted import Results
+from ..results.prediction import Prediction
 from ..results.presentation import ALPHA
 from ..results.views.prose import Prose
 from ..results.views.view import view
@@ -154,6 +156,7 @@ def plot_bubble(
     """Draw effects against a moderator, with the fit and its confidence and prediction bands.
 
     A bubble's area follows its weight. The fit is averaged over the studies' other moderators.
+    With a random slope, the prediction band has the variance at each value.
 
     Parameters
     ----------
@@ -178,7 +181,7 @@ def plot_bubble(
     name, column = _moderator(studies, moderator)
     numeric = (
         pd.api.types.is_numeric_dtype(column)
-        and not _is_factor(studies, name)
+        and not is_factor(studies, name)
         and column.nunique() > 2
     )
     codes, levels = pd.factorize(column, sort=True)
@@ -191,8 +194,11 @@ def plot_bubble(
     predicted = results.get_prediction(rows[at], False, method=chosen.name, seed=seed)
     how = Prose.of(fit).robustly(chosen.label)
     bands = {f"{text.level(alpha)} CI ({how})": axis(_band(line, at, predicted.conf_int(alpha)))}
-    if found := fit.prediction_method(prediction, chosen):
-        new = results.get_prediction(rows[at], False, method=found[0].name, seed=seed)
+    if found := fit.new_study_method(prediction, chosen):
+        loadings = np.array([fit.loadings_at({name: values[j]}) for j in at])
+        new = Prediction(
+            fit.estimate, rows[at], loadings, None, found[0].name, "t", None, Draws(seed=seed)
+        )
         bands[f"Prediction interval ({found[1]})"] = axis(
             _band(line, at, new.conf_int(alpha, obs=True))
         )
@@ -264,17 +270,6 @@ def _moderator(studies: Studies, name: str | None) -> tuple[str, pd.Series]:
         )
     name = table.columns[0] if name is None else name
     return name, table[name]
-
-
-def _is_factor(studies: Studies, name: str) -> bool:
-    """Whether the formula turns this column into categories."""
-    if studies.formula is None:
-        return False
-    factors = studies.design_info().factor_infos.items()
-    return any(
-        info.type == "categorical" and name in studies.formula.names_in(f.code)
-        for f, info in factors
-    )
 
 
 def _rows(studies: Studies, name: str, values: Any) -> Array:

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from ..core.multilevel.terms import STRUCTURES, Term
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, listing, record
+from ..exceptions import DataError, RowError, listing, record
 from ..messages import ForModels, Option
 from . import sampling
-from .columns import align, named, variance_column
+from .columns import align, as_numbers, named, refuse, variance_column
 from .covariance_rows import warn_if_across
 from .plain import dump_index, load_index
 from .random import Random, expand, fixed_values
@@ -43,6 +43,11 @@ class Components(NamedTuple):
 
 def _key(column: str) -> str:
     return f"group {column}"
+
+
+def slope_key(column: str) -> str:
+    """Where the studies hold the column of a random slope."""
+    return f"slope {column}"
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,9 @@ class Dependence:
                 if name in lagged:
                     codes, levels[name] = _in_natural_order(codes, levels[name])
             columns[_key(name)] = np.where(codes < 0, np.nan, codes)
+        for name in dict.fromkeys(name for _, term in terms for name in term.slopes or ()):
+            column = align(named(table, name, "slopes"), index, total, "groups")
+            columns[slope_key(name)] = _slope_values(column, name)
         if matrix is not None and not by_label:
             outer = {
                 path[0]: pd.factorize(columns[_key(path[0])], use_na_sentinel=False)[0]
@@ -159,6 +167,7 @@ class Dependence:
                 _known(spec, labels),
                 next(places),
                 next(places),
+                _covariates(studies, spec),
             )
             parts.append(Component(name, term, labels, levels, spec))
             _check(parts[-1], np.array(list(own.values())), np.array(list(rho.values())))
@@ -188,6 +197,9 @@ class Dependence:
         )
 
     def _levels(self, studies: Studies, spec: Random) -> tuple[Array, Array, pd.Index | None]:
+        if spec.slopes is not None:
+            names = pd.Index(["Intercept", *spec.slopes], name="effect")
+            return np.zeros(len(studies.y), dtype=int), np.zeros(len(names)), names
         if spec.by is None:
             return np.zeros(len(studies.y), dtype=int), np.zeros(1), None
         used, codes = np.unique(studies.columns[_key(spec.by)].astype(int), return_inverse=True)
@@ -255,6 +267,26 @@ def _in_natural_order(codes: Array, levels: pd.Index) -> tuple[Array, pd.Index]:
             "them as numbers, or as a Categorical.",
         )
     return np.append(np.argsort(order), -1)[codes], levels[order]
+
+
+def _slope_values(column: pd.Series, name: str) -> Array:
+    if pd.api.types.infer_dtype(column) == "boolean":
+        column = column.astype("boolean").astype("Float64")
+    try:
+        values = as_numbers(column, f"The slope's column {name!r}", column.index)
+    except RowError as error:
+        raise DataError(error.message, " Categories go before the bar alone, or in by=.") from None
+    refuse(np.isinf(values), column.index, f"{name!r} is infinite", "Correct those cells.")
+    return values
+
+
+def _covariates(studies: Studies, spec: Random) -> Array | None:
+    if spec.slopes is None:
+        return None
+    columns = {name: studies.columns[slope_key(name)] for name in spec.slopes}
+    if constant := [name for name, values in columns.items() if not np.ptp(values)]:
+        raise DataError(f"{listing(constant)} is the same in every row, so it has no slope.")
+    return np.column_stack([np.ones(len(studies.y)), *columns.values()])
 
 
 def _plain(held: Any) -> Any:
@@ -325,7 +357,7 @@ def _check(part: Component, variances: Array, rho: Array) -> None:
         raise DataError(
             f"rho of {spec.group!r} must lie between {term.lowest_correlation:.4g} and 1."
         )
-    if term.form.correlation == "each":
+    if term.form.correlation == "each" and spec.slopes is None:
         present = np.zeros((term.count, term.size))
         present[term.groups, term.levels] = 1
         meet = present.T @ (present if term.known is None else np.abs(term.known) @ present)

@@ -39,6 +39,10 @@ class Random:
     variance, rho : float or list, optional
         Values to hold fixed: one for all, or one for each, with None where it is free. The
         correlations of ``"un"`` run over the pairs (1, 2), (1, 3), ..., (2, 3), ...
+    slopes : str or list of str, optional
+        Numeric columns, in the place of `by`. Each group then has its own intercept and its own
+        slope for each, in that order, and `structure` is ``"un"`` or ``"diag"``. Put them in the
+        formula too, or their mean slopes are 0.
     """
 
     group: str
@@ -47,19 +51,25 @@ class Random:
     correlation: pd.DataFrame | None = None
     variance: Held = None
     rho: Held = None
+    slopes: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.group, str) or not isinstance(self.by, str | None):
             raise DataError(
                 "group and by must be names of columns, as in Random('trial', by='outcome')."
             )
-        if self.by is not None:
+        if self.slopes is not None:
+            object.__setattr__(self, "slopes", _slopes(self))
+            structure = choose("structure for slopes", self.structure or "un", ("un", "diag"))
+            object.__setattr__(self, "structure", structure)
+        elif self.by is not None:
             object.__setattr__(
                 self, "structure", choose("structure", self.structure or "un", STRUCTURES)
             )
         elif self.structure is not None or self.rho is not None:
             raise DataError(
-                "structure and rho describe the levels within a group. Name them with by=."
+                "structure and rho describe the levels within a group. Name them with by=, or "
+                "give slopes=."
             )
         if self.correlation is not None:
             object.__setattr__(
@@ -68,6 +78,26 @@ class Random:
 
 
 Terms: TypeAlias = str | Random | Sequence[str | Random]
+
+
+def _slopes(term: Random) -> tuple[str, ...]:
+    names = (term.slopes,) if isinstance(term.slopes, str) else term.slopes
+    valid = isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
+    if not valid or len({*(names or ()), "Intercept"}) <= len(names or ()):
+        raise DataError("slopes must name different columns, as in Random('study', slopes='dose').")
+    if term.by is not None:
+        raise DataError("A term has either levels (by=) or slopes. Make two terms of it.")
+    return tuple(names or ())
+
+
+def slopes_in(left: str) -> list[str] | None:
+    """The columns of "1 + x + z", as it stands before the bar; None if it is no sum."""
+    parts = [part.strip() for part in left.strip("~( ").split("+")]
+    if len(parts) < 2:
+        return None
+    if {"0", "-1"} & set(parts):
+        raise DataError(f"Random slopes come with a random intercept. Write 1 + ..., not {left!r}.")
+    return [part for part in parts if part != "1"]
 
 
 def _checked(matrix: Any, group: str) -> pd.DataFrame:
@@ -106,17 +136,22 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
     found: list[tuple[tuple[str, ...], Random]] = []
     for term in (item if isinstance(item, Random) else Random(item) for item in listed):
         if term.group not in columns and "|" in term.group:
-            raise DataError(
-                f"For {term.group!r}, write the group alone, or Random('trial', by='outcome')."
-            )
+            left, _, group = term.group.rpartition("|")
+            if (slopes := slopes_in(left)) is None:
+                raise DataError(
+                    f"For {term.group!r}, write the group alone, or Random('trial', by='outcome'); "
+                    "or for slopes, '1 + x | group'."
+                )
+            term = replace(term, group=group.strip(") "), slopes=slopes)
         path = (
             [term.group]
             if term.group in columns
             else [part.strip() for part in term.group.split("/")]
         )
-        if len(path) > 1 and (term.by is not None or term.correlation is not None):
+        if len(path) > 1 and (term.by is not None or term.slopes or term.correlation is not None):
             raise DataError(
-                f"With by or correlation, a term has one group. List the levels of {term.group!r} "
+                f"With by, slopes or correlation, a term has one group. List the levels of "
+                f"{term.group!r} "
                 "apart."
             )
         held = (

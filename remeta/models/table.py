@@ -98,7 +98,7 @@ MODELS = {
         ),
         measures=("or", "rr", "rd", "md", "smd", "rom", "irr", "ci", "ratio-ci", "p", "ratio-p"),
         layout="network",
-        refuses=("null", "arms", "order", "funnel"),
+        refuses=("null", "arms", "order", "funnel", "means", "orchard", "caterpillar"),
     ),
     "selection": ModelRow(
         "selection",

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .. import diagnostics, graphics
 from ..graphics.style import one_line
 from ..results import text
@@ -15,7 +13,10 @@ from ..results.hypotheses import HypothesisTest
 from ..results.views.prose import Sentence
 from . import tables
 from .document import Paragraph, Picture
-from .subject import MOST_STUDIES, Part, Ran, Subject, call
+from .moderators import forest_rows
+from .subject import Part, Ran, Subject, call
+
+_MOST_FOREST_ROWS = 150
 
 
 def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
@@ -73,11 +74,13 @@ def posterior(subject: Subject) -> Part:
 
 
 def forest(subject: Subject) -> Part:
-    """The forest plot."""
+    """The forest plot, unless it would be too long."""
     fit = subject.fit
-    subject.need_few(len(fit.units().names) if fit.shows_clusters else None)
-    figure = graphics.plot_forest(fit.results, prediction=subject.prediction, **vars(subject.draws))
-    yield Picture("Forest plot", figure, wide=True)
+    if forest_rows(fit) <= _MOST_FOREST_ROWS:
+        figure = graphics.plot_forest(
+            fit.results, prediction=subject.prediction, **vars(subject.draws)
+        )
+        yield Picture("Forest plot", figure, wide=True)
     yield from prediction(subject)
 
 
@@ -99,26 +102,6 @@ def prediction(subject: Subject) -> Iterator[Ran]:
             f"res.get_prediction(method={method.name!r}).conf_int({subject.alpha!r}, obs=True)[0]",
             Sentence(f"The prediction interval is {how}."),
         )
-
-
-def moderators(subject: Subject) -> Part:
-    """A bubble plot for each moderator."""
-    fit = subject.fit
-    studies = fit.studies
-    if not fit.has_moderators:
-        return
-    names = [name for name, x in zip(studies.xnames, studies.exog.T, strict=True) if np.ptp(x)]
-    # A band of profile limits takes 120 searches, which are slow where fits are.
-    slow = fit.costly and len(studies.y) > MOST_STUDIES
-    for name in studies.formula.moderators if studies.formula else names:
-        figure = graphics.plot_bubble(
-            fit.results,
-            name,
-            method="wald" if slow else None,
-            prediction=subject.prediction,
-            seed=subject.draws.seed,
-        )
-        yield Picture(f"Bubble plot for {name}", figure)
 
 
 def subgroups(subject: Subject) -> Part:

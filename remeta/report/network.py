@@ -58,7 +58,8 @@ def forest(subject: Subject) -> Part:
         frame.attrs["prediction"], "the textbook ones, on Student's t"
     )
     yield Ran(
-        f"res.comparisons({method!r}, {subject.alpha!r}, seed={subject.draws.seed!r})",
+        f"res.comparisons({method!r}, {subject.alpha!r}, prediction={subject.prediction}, "
+        f"seed={subject.draws.seed!r})",
         frame.attrs["prediction"] and Sentence(f"The prediction intervals are {how}."),
     )
 

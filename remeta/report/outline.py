@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from ..results.hypotheses import HypothesisTest
 from ..results.views.view import View
-from . import answer, checks, findings, network, selection
+from . import answer, checks, findings, moderators, network, selection
 from .subject import Part, Subject
 
 # By heading. A part that yields nothing has no section.
@@ -34,7 +34,9 @@ _USUAL = Outline(
     {
         "Posterior": findings.posterior,
         "Forest plot": findings.forest,
-        "Moderators": findings.moderators,
+        "All effects": moderators.many_effects,
+        "Marginal means": moderators.means,
+        "Moderators": moderators.each,
         "Subgroups": findings.subgroups,
         "Funnel plot": checks.funnel,
     },

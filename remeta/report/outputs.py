@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import diagnostics, graphics
 from ..analysis.finished import Analysis
+from ..analysis.means import Means
 from ..exceptions import message_of
 from ..graphics import plot_forest
 from ..graphics.forest import check_length
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 # By their options, the plots that need nothing but the results.
 _PLAIN_PLOTS = {
     "funnel": "plot_funnel",
+    "orchard": "plot_orchard",
+    "caterpillar": "plot_caterpillar",
     "graph": "plot_network",
     "league": "plot_league",
     "split": "plot_split",
@@ -47,7 +50,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
     files = {}
     for name, target in request.plots.items():
         with working(f"drawing {target}"):
-            files[target] = _picture(_plot(name, fit, draws), target, request.title)
+            files[target] = _picture(_plot(name, fit, draws, finished.means), target, request.title)
     if request.report:
         check_installed(Path(request.report).suffix)
         subject = Subject(
@@ -57,6 +60,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
             finished.posterior,
             coverage_reps=request.coverage_reps,
             spell=spell,
+            means=finished.means,
         )
         title = request.title or (
             f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
@@ -67,7 +71,16 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
     return files
 
 
-def _plot(name: str, fit: View, draws: Draws) -> Figure:
+def _plot(name: str, fit: View, draws: Draws, means: tuple[Means, ...]) -> Figure:
+    if name == "orchard" and means:
+        own_means = means[0]
+        return graphics.plot_orchard(
+            fit.results,
+            own_means.columns,
+            at=own_means.at,
+            weights=own_means.weights,
+            seed=draws.seed,
+        )
     if name == "forest":
         return plot_forest(fit.results, **vars(draws))
     if name in _PLAIN_PLOTS:

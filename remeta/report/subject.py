@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from ..analysis.means import Means
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference.base import Draws
@@ -51,6 +52,7 @@ class Subject:
     coverage_reps: int | None = None
     # How the front end writes the options that a message mentions.
     spell: Spelling = in_python
+    means: tuple[Means, ...] = ()
 
     @property
     def alpha(self) -> float:

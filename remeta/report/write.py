@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from ..analysis.means import Means
 from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import TransformChoice
 from ..exceptions import DataError, check_count, choose, collected_warnings, message_of
@@ -14,6 +15,7 @@ from ..files import write_whole
 from ..graphics import forest_arms
 from ..graphics.forest_arms import ArmsChoice
 from ..inference.base import Draws, Seed
+from ..inputs.grid import columns_of
 from ..inputs.types import Column, FilePath
 from ..messages import Words
 from ..progress import working
@@ -54,12 +56,14 @@ def write_report(
     arms: ArmsChoice = None,
     favours: Sequence[str] | None = None,
     coef_prior: CoefPriors | None = None,
+    means: str | Sequence[str] | None = None,
 ) -> Path:
     """Write the results, plots and methods, with the checks and the code in an appendix.
 
     The code holds the columns that the model uses, so the report shares those data. A part that
-    does not apply to a fit says why. Above 300 studies, coverage, influence and the forest plot
-    are left out. A fit from `fit_file` brings its own scale, arms and other options as defaults.
+    does not apply to a fit says why. Many effects get orchard and caterpillar plots, and
+    above 150 rows no forest plot. Above 300 studies, coverage and influence are left out. A fit
+    from `fit_file` brings its own scale, arms and other options as defaults.
 
     Parameters
     ----------
@@ -86,6 +90,8 @@ def write_report(
         As in `plot_forest`. `by` also adds the table of subgroups.
     coef_prior : dict, optional
         As in ``res.posterior``.
+    means : str or list of str, optional
+        Terms whose marginal means and orchard plots to add.
 
     Returns
     -------
@@ -123,6 +129,10 @@ def write_report(
             if tau_prior or coef_prior
             else None,
             prediction=bool(prediction),
+            means=tuple(
+                Means.of(fit, columns_of(fit.studies, term), {}, "equal", draws)
+                for term in ([means] if isinstance(means, str) else means or ())
+            ),
             coverage_reps=None
             if coverage_reps is _USUAL_REPS
             else coverage_reps and check_count("coverage_reps", coverage_reps, 2),

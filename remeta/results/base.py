@@ -9,17 +9,21 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from ..choices import MethodName
+from ..choices import Averaging, MethodName, PredictionName
 from ..effect_sizes.scale import TransformChoice
+from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..files import write_whole
 from ..inference.base import Draws, Seed
+from ..inputs.grid import At, Term
 from ..inputs.types import Column, FilePath
+from . import means
 from .contents import Contents
 from .credible import CoefPriors, TauPrior
 from .fitted import Results
 from .influence import ClusterInfluence, Influence
 from .posterior import Posterior
+from .prediction import back_transform
 from .presentation import ALPHA
 from .summary import Summary, Summary2
 from .views.subsets import Subsets
@@ -88,6 +92,88 @@ class MetaRegressionResults(Results):
     def joint_region(self, alpha: float = 0.05, points: int = 201) -> pd.DataFrame:
         """Return the confidence region for the mean effect and tau2, in the model that has one."""
         self._view(self).refuse("joint_region")
+
+    def marginal_means(
+        self,
+        term: Term = None,
+        *,
+        at: At = None,
+        weights: Averaging = "equal",
+        method: MethodName | None = None,
+        alpha: float = ALPHA,
+        transform: Transform | None = None,
+        prediction: bool | PredictionName | None = None,
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Return the mean effect at each level of a moderator, adjusted for the others.
+
+        Parameters
+        ----------
+        term : str or list of str, optional
+            One moderator or several, by their columns or as ``"a:b"``. None gives one overall mean.
+        at : dict, optional
+            One or more values for some moderators. Otherwise a number stands at its mean, or in
+            `term` at its quartiles and extremes, and a factor takes all its levels.
+        weights : {"equal", "proportional"}
+            How the levels of the other factors are averaged: alike, or by their numbers of rows.
+        method, alpha, transform, reps, seed
+            As in `summary_frame`. The average is taken on the scale of the model.
+        prediction : bool or {"integrated", "textbook"}, optional
+            The interval for a new study's true effect, as in `plot_forest`. By default the one that
+            plots show; or if you name a `method`, the one that `get_prediction` gives with it.
+
+        Returns
+        -------
+        DataFrame
+            By level: ``estimate``, ``ci_lower``, ``ci_upper``, ``pi_lower``, ``pi_upper``, and how
+            many ``studies`` and ``effects`` have that level. Dependent effects count as one study.
+
+        Examples
+        --------
+        >>> import remeta
+        >>> res = remeta.from_formula("logRR ~ type", remeta.datasets.load("meat"),
+        var="sigma2").fit()
+        >>> res.marginal_means("type")["estimate"].round(3).to_dict()
+        {'n': 0.095, 'p': 0.205}
+        """
+        fit = self._view(self)
+        grid = means.grid_of(fit, term, at, weights, "marginal_means")
+        frame = means.marginal_means(fit, grid, method, alpha, prediction, Draws(reps, seed))
+        return back_transform(frame, transform)
+
+    def pairwise_differences(
+        self,
+        term: Term,
+        *,
+        at: At = None,
+        weights: Averaging = "equal",
+        correction: str = "holm",
+        method: MethodName | None = None,
+        alpha: float = ALPHA,
+        transform: Transform | None = None,
+        reps: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Compare each two of the `marginal_means`.
+
+        Parameters
+        ----------
+        term, at, weights, method, alpha, transform, reps, seed
+            As in `marginal_means`.
+        correction : str
+            For the multiplicity of the tests: a method of statsmodels' ``multipletests``, such as
+            ``"holm"``, ``"bonferroni"`` or ``"fdr_bh"``. The limits are not adjusted.
+
+        Returns
+        -------
+        DataFrame
+            By ``(level, versus)``, the first less the second: ``estimate``, ``se``, ``ci_lower``,
+            ``ci_upper``, ``pvalue`` and ``pvalue_adjusted``.
+        """
+        fit = self._view(self)
+        grid = means.grid_of(fit, term, at, weights, "pairwise_differences")
+        return means.differences(fit, grid, method, alpha, correction, transform, Draws(reps, seed))
 
     def summary(
         self,

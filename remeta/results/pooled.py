@@ -29,7 +29,7 @@ class Pooled(NamedTuple):
         method: Method,
         alpha: float,
         draws: Draws,
-        prediction: bool = True,
+        prediction: bool | str = True,
         row: Array | None = None,
     ) -> Pooled:
         """With the prediction interval that the fit's plots have; perhaps of another `row`."""

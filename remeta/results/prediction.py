@@ -122,8 +122,8 @@ class Prediction:
         usable = np.isfinite(self._se + self._loadings.sum(axis=1))
         if (np.isfinite(self._se) & ~usable).any():
             warn(
-                "The variance differs between levels, so a prediction interval needs "
-                "the column of those levels in the new data. Without one it is NaN."
+                "The variance differs between levels or along a slope, so a prediction interval "
+                "needs the column of those in the new data. Without one it is NaN."
             )
         limits = self._by_row(usable, interval, 2, np.column_stack([self._rows, self._loadings]))
         if np.isnan(limits[usable]).any():

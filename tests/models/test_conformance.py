@@ -104,6 +104,7 @@ CALLS = [
     "joint_region",
     "predict",
     "wald_test_terms",
+    "marginal_means",
 ]
 FUNCTIONS = [
     "leave_one_out",
@@ -125,6 +126,8 @@ FUNCTIONS = [
     "plot_league",
     "plot_rankogram",
     "plot_split",
+    "plot_orchard",
+    "plot_caterpillar",
     "plot_selection",
     "plot_selection_sensitivity",
     "selection_sensitivity",
@@ -135,6 +138,7 @@ OPERATIONS = {
     **{name: partial(lambda name, res: getattr(res, name)(), name) for name in CALLS},
     **{name: getattr(remeta, name) for name in FUNCTIONS},
     **{f"{what} by {name}": use for name in METHODS for what, use in by_method(name)},
+    "pairwise_differences": lambda res: res.pairwise_differences("dose"),
     "t_test": lambda res: res.t_test("Intercept = 0").pvalue,
     "posterior": lambda res: res.posterior().summary(),
     "plot_posterior": lambda res: remeta.plot_posterior(res.posterior()),

@@ -36,7 +36,7 @@ def peer_model(case):
 
 @pytest.mark.parametrize(
     ("name", "estimator"),
-    [(name, by) for name in NETMETA for by in ("common", "dl", "reml") if NETMETA[name][by]],
+    [(name, by) for name in NETMETA for by in ("common", "dl", "reml") if NETMETA[name].get(by)],
 )
 def test_estimates_agree_with_netmeta(name, estimator):
     case = NETMETA[name]
@@ -56,11 +56,15 @@ def test_estimates_agree_with_netmeta(name, estimator):
 def test_q_scores_and_splits_agree_with_netmeta(name):
     case = NETMETA[name]
     res = peer_model(case).fit_moments("dl")
-    close(res.q_decomposition()[["q", "df"]].T, [case["q"], case["df"]], 1e-8, 1e-8)
+    # Contrasts with six decimals add up only to those, and netmeta's direct evidence keeps the
+    # rest.
+    rounding = 1e-8 if "measure" in case else 1e-6
+    close(res.q, case["q"][0], 1e-8)
+    close(res.q_decomposition()[["q", "df"]].T, [case["q"], case["df"]], rounding, 1e-8)
     close(res.ranking("higher").pscore[case["treatments"]], case["pscore"], 0, 1e-8)
     expected = pd.DataFrame(case["split"]).set_index("pair").astype(float)
     found = res.split().loc[[tuple(pair.split(":")) for pair in expected.index], expected.columns]
-    close(found, expected, 1e-7, 1e-7, nan=True)
+    close(found, expected, 1e-7, max(rounding, 1e-7), nan=True)
 
 
 def dense(data, reference, moderator=None, separate=False):

@@ -25,8 +25,7 @@ arms <- list(
   franchini2012 = long(dat.franchini2012, means, "Study", "Treatment", "y", "sd", "n"),
   stowe2010 = long(dat.stowe2010, means, "id", "t", "y", "sd", "n")
 )
-answer <- function(pairs) {
-  fit <- function(method) with(pairs, netmeta(TE, seTE, treat1, treat2, studlab, method.tau = method))
+answer <- function(fit) {
   dl <- fit("DL")
   # On some networks netmeta stops, because the REML fit of one pair does not converge.
   reml <- tryCatch(fit("REML"), error = function(e) NULL)
@@ -53,16 +52,21 @@ of_arms <- function(d, measure) {
   } else {
     pairwise(treatment, event = events, n = n, studlab = study, data = d, sm = toupper(measure), allstudies = TRUE)
   }
-  c(list(measure = measure, data = d), answer(pairs))
+  c(list(measure = measure, data = d), answer(function(method) netmeta(pairs, method.tau = method)))
 }
 cases <- lapply(arms, function(d) of_arms(d, if ("events" %in% names(d)) "or" else "md"))
 with_events <- subset(arms$hasselblad1998, !study %in% study[events == 0])
 cases$rr <- of_arms(with_events, "rr")
 cases$rd <- of_arms(with_events, "rd")
 cases$irr <- of_arms(transform(with_events, time = n, n = NULL), "irr")
+cases$irr$reml <- NULL
 cases$rom <- of_arms(transform(arms$franchini2012, mean = mean + 10), "rom")
 pairs <- with(dat.linde2016, data.frame(studlab = id, treat1, treat2, TE = lnOR, seTE = selnOR))
-cases$linde2016 <- c(list(data = pairs), answer(pairs))
+# For contrasts alone, and for rates, netmeta's REML lacks the covariance that it has from arms (on
+# hasselblad1998 its tau2 is 0.4614 against 0.4502), so it is left out.
+cases$linde2016 <- c(list(data = pairs), answer(function(method) {
+  if (method == "DL") with(pairs, netmeta(TE, seTE, treat1, treat2, studlab))
+}))
 writeLines(
   toJSON(list(version = as.character(packageVersion("netmeta")), cases = cases),
     digits = I(12), auto_unbox = TRUE, dataframe = "columns", na = "null"),

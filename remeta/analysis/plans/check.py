@@ -31,7 +31,17 @@ _APART = (*_KEYS, "title", "file", "arms", "sensitivity", "outcome", "risk_of_bi
 # A sensitivity analysis with another model does not take these over.
 _OF_THE_MODEL = ("penalty", "lam", "tau2", "method", "prediction")
 # Nor does any take these.
-_OF_THE_MAIN = ("by", "order", "test", "alternative", "tau_prior", "coef_prior")
+_OF_THE_MAIN = (
+    "by",
+    "order",
+    "test",
+    "alternative",
+    "tau_prior",
+    "coef_prior",
+    "means",
+    "at",
+    "average",
+)
 
 
 def checked(draft: Draft) -> Plan:

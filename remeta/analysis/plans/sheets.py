@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from ...exceptions import DataError, nearest, suggest
@@ -103,6 +103,8 @@ def _missing(table: Table, request: Request) -> Iterator[NoColumnError]:
     )
     yield from _each(table, lambda headers: names.rewrite(formula, headers))
     yield from _each(table, lambda headers: dependence.terms_of(request, headers))
+    for term in request.means or ():
+        yield from _each(table, partial(names.rewrite, term))
     yield from _each(table, lambda headers: read_conditions(request, headers))
 
 

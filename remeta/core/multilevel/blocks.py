@@ -54,7 +54,7 @@ class Blocks:
             for rows in stacks
         ]
         self.links = [[term.link(term.groups[rows]) for term in terms] for rows in stacks]
-        self.levels = [[term.levels[rows] for term in terms] for rows in stacks]
+        self.stacks = stacks
         self.edges = np.cumsum([0, *(rows.size for rows in stacks)])
 
     def at(self, theta: Array) -> Solver:
@@ -62,14 +62,8 @@ class Blocks:
 
     def expand(self, t: int, matrix: Array) -> Iterator[Array]:
         """For each stack, what the (n, d, d) matrix of term t makes of its blocks."""
-        for links, levels in zip(self.links, self.levels, strict=True):
-            own = levels[t]
-            cells = (
-                matrix[:, None]
-                if matrix.shape[-1] == 1
-                else matrix[:, own[:, :, None], own[:, None]]
-            )
-            yield links[t] * cells
+        for links, rows in zip(self.links, self.stacks, strict=True):
+            yield links[t] * self.terms[t].expand(matrix, rows)
 
 
 class _BlockSolver(Solver):

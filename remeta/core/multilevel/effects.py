@@ -12,8 +12,7 @@ from .terms import Term
 
 def predicted(fit: Fit, term: Term) -> Array:
     """The (groups, levels) effects of one term of a single fit."""
-    cells = term.cells[fit.problem.layout.order]
-    totals = np.bincount(cells, fit.weighted[0, -1], term.count * term.size).reshape(term.count, -1)
+    totals = (fit.weighted[0, -1] @ term.design[fit.problem.layout.order]).reshape(term.count, -1)
     totals = totals @ term.covariance(fit.theta)[0][0]
     return totals if term.known is None else term.known @ totals
 
@@ -30,7 +29,10 @@ def errors(fit: Fit, term: Term) -> Array:
             if term.known is None
             else term.known[groups[part]][:, term.groups]
         )
-        shared = link * own[levels[part]][:, term.levels]
+        of_part = own[levels[part]]
+        shared = link * (
+            of_part[:, term.levels] if term.covariates is None else of_part @ term.covariates.T
+        )
         fixed = shared @ fit.weighted[0, :-1].T
         variance[part] -= (fit.solver.solve(shared[None])[0] * shared).sum(axis=1)
         variance[part] += (fixed @ fit.inverse[0] * fixed).sum(axis=1)

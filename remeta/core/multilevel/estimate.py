@@ -37,7 +37,7 @@ class MultilevelEstimate(ProfiledEstimate):
         self.coef = self.fit.coef.T
         self.cov = self.fit.inverse.transpose(1, 2, 0)
         self.shares = problem.layout.shares
-        self.tau2 = theta @ self.shares
+        self.tau2 = problem.layout.linear(theta) @ self.shares
         self.df_resid = np.full(len(theta), self.design.k - self.design.p)
         self.is_ridge = self.estimator.is_ridge
         self.default_method = self.estimator.default_method
@@ -49,6 +49,8 @@ class MultilevelEstimate(ProfiledEstimate):
                 "it integrates over variances only, and this model has free correlations, for "
                 "which there is no tested prior"
             )
+        elif problem.held[(self.shares != 0) & ~problem.layout.is_variance].any():
+            self.no_posterior = "it takes random slopes only if they are uncorrelated"
         if self.is_ridge:
             # As in the main model, the ridge's variance sets the weights and ML's is the truth.
             self.true_theta = self.best(problem, NoPenalty(), single).theta
@@ -77,10 +79,10 @@ class MultilevelEstimate(ProfiledEstimate):
 
     @property
     def between(self) -> Array:
-        return self.true_theta @ self.problem.layout.shares
+        return self.between_at(self.shares)
 
     def between_at(self, loadings: Array) -> Array:
-        return loadings @ self.true_theta.T
+        return loadings @ self.problem.layout.linear(self.true_theta).T
 
     def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
         problem = self.problem.take(np.array([outcome]))
@@ -150,7 +152,8 @@ class MultilevelSampler(Sampler):
 
     @property
     def between(self) -> float:
-        return float(self.theta @ self.problem.layout.shares)
+        layout = self.problem.layout
+        return float(layout.linear(self.theta[None])[0] @ layout.shares)
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
         return (self.exog @ self.beta)[:, None] + self.problem.layout.draw(self.theta, rng, n)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +58,7 @@ class Layout:
         self.cov = cov
         self.max_block = max_block
         self.size = sum(len(term.places) for term in terms)
+        self._centred: dict[tuple[int, ...], Layout] = {}
         plan = self._choose()
         self.work = plan.work
         rest: Nested | Blocks
@@ -113,33 +115,68 @@ class Layout:
         """For each variance, where it starts to matter: the variance of a typical group's mean."""
         units = np.ones(self.size)
         for term in self.terms:
+            if term.covariates is not None:
+                precisions = (np.bincount(term.groups, x**2 / self.var) for x in term.covariates.T)
+                units[term.variances] = [1 / np.median(own[own > 0]) for own in precisions]
+                continue
             precision = np.bincount(term.cells if term.size < 100 else term.groups, 1 / self.var)
             units[term.variances] = 1 / np.median(precision[precision > 0])
         return units
 
     @cached_property
     def shares(self) -> Array:
-        """For each parameter, the share of the rows that have it as a variance."""
+        """The weight of each of `linear` in a row's variance, averaged over the rows."""
         shares = np.zeros(self.size)
         for term in self.terms:
-            shares[term.variances] = (
-                np.bincount(term.levels) / len(self.var) if len(term.variances) > 1 else 1
-            )
+            if term.covariates is not None:
+                shares[term.places] = term.loadings(term.covariates).mean(axis=0)
+            elif len(term.variances) > 1:
+                shares[term.variances] = np.bincount(term.levels) / len(self.var)
+            else:
+                shares[term.variances] = 1
         return shares
+
+    def linear(self, theta: Array) -> Array:
+        """(n, M) theta with covariances for the correlations of slopes, so that variances add."""
+        linear = theta.copy()
+        for term in self.terms:
+            if term.covariates is not None and len(term.correlations):
+                a, b = np.triu_indices(term.size, 1)
+                linear[:, term.correlations] = term.covariance(theta)[0][:, a, b]
+        return linear
+
+    def centred(self, held: Array) -> tuple[Layout, list[tuple[Term, Array]]]:
+        """An equivalent layout with centred covariates, and the terms that moved, with their means.
+
+        An intercept far from the data is all but determined by the slopes, which a search cannot
+        follow. It can move where none of its own parameters is `held`.
+        """
+        moved = [
+            (term, term.covariates.mean(axis=0))
+            for term in self.terms
+            if term.covariates is not None
+            and term.structure == "un"
+            and np.isnan(held[[term.variances[0], *term.correlations[: term.size - 1]]]).all()
+        ]
+        if not moved:
+            return self, moved
+        key = tuple(int(term.variances[0]) for term, _ in moved)
+        if key not in self._centred:
+            shifted = {
+                id(term): replace(term, covariates=term.covariates - np.append(0, mean[1:]))
+                for term, mean in moved
+            }
+            terms = [shifted.get(id(term), term) for term in self.terms]
+            self._centred[key] = Layout(terms, self.var, self.cov, self.max_block)
+        return self._centred[key], moved
 
     @cached_property
     def by_cell(self) -> list[tuple[Term, sparse.csr_matrix]]:
         """Each term with levels and independent groups, and what sums a solver's rows by cell."""
-        k = len(self.var)
         return [
-            (
-                term,
-                sparse.csr_matrix(
-                    (np.ones(k), (term.cells, self.position)), (term.count * term.size, k)
-                ),
-            )
+            (term, term.design[self.order].T.tocsr())
             for term in self.terms
-            if term.size > 1 and term.known is None and term.count * term.size <= 4 * k
+            if term.size > 1 and term.known is None and term.count * term.size <= 4 * len(self.var)
         ]
 
     def dense(self, theta: Array, rows: Array) -> Array:
@@ -148,10 +185,8 @@ class Layout:
             raise too_large(len(rows), self.max_block)
         total = np.diag(self.var[rows]) if self.cov is None else self.cov[rows][:, rows].toarray()
         for term in self.terms:
-            own = term.covariance(theta[None])[0][0]
-            total += (
-                term.link(term.groups[rows]) * own[np.ix_(term.levels[rows], term.levels[rows])]
-            )
+            own = term.expand(term.covariance(theta[None])[0], rows[None])
+            total += term.link(term.groups[rows]) * own[0, 0]
         return total
 
     def sampling_rows(self, rows: slice) -> Array:
@@ -173,7 +208,7 @@ class Layout:
             )
             if term.known is not None:
                 effects = np.tensordot(_root(term.known), effects, 1)
-            found += effects[term.groups, term.levels]
+            found += term.design @ effects.reshape(-1, n)
         return found
 
 

@@ -87,7 +87,8 @@ class ThetaSurface(Surface):
     """Moves the parameters that are NaN in the (n, M) `held`, alike in every row."""
 
     def __init__(self, problem: Problem, penalty: Penalty, held: Array) -> None:
-        self.problem = problem
+        layout, self.moved = problem.layout.centred(held[0])
+        self.problem = problem = replace(problem, layout=layout)
         self.penalty = penalty
         self.held = held
         self.coordinates = Coordinates(problem.layout, held[0])
@@ -95,11 +96,18 @@ class ThetaSurface(Surface):
         self.upper = self.coordinates.upper
         self.costly = problem.layout.work > _BATCH
 
+    def _shifted(self, theta: Array, side: int) -> Array:
+        """From the model's intercepts to those at the covariates' means; or with -1, back."""
+        for term, mean in self.moved:
+            theta = term.shifted(theta, side * mean)
+        return theta
+
     def point(self, params: Array, outcomes: Array) -> Array:
-        return self.coordinates.point(params)
+        return self.coordinates.point(self._shifted(params, 1))
 
     def params(self, x: Array, outcomes: Array) -> Array:
-        return self.coordinates.theta(x, self.held[outcomes])[0]
+        theta = self.coordinates.theta(x, self.held[outcomes])[0]
+        return self._shifted(self.coordinates.settled(theta), -1) if self.moved else theta
 
     def evaluate(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
         theta, jacobian = self.coordinates.theta(x, self.held[outcomes])
@@ -142,11 +150,16 @@ class ThetaSurface(Surface):
                 - (problem.values - problem.origin @ problem.rows.T) @ problem.rows @ problem.basis
             )
         squares = (y**2).mean(axis=1)[:, None, None]
-        top = np.log1p(4 * (squares / layout.units + 1))
+        # The variance of a slope is in other units than the effects.
+        mean_squares = np.ones(layout.size)
+        for term in layout.terms:
+            if term.covariates is not None:
+                mean_squares[term.variances] = layout.shares[term.variances]
+        top = np.log1p(4 * (squares / mean_squares / layout.units + 1))
         sizes, correlations = _scatter(layout.size)[:, :count]
         variances = layout.units * np.expm1(top * np.maximum(sizes, 0.05 * space.by_sd))
         variances[:, :1] = (
-            np.maximum(squares - layout.var.mean(), squares / 4) / len(layout.terms)
+            np.maximum(squares - layout.var.mean(), squares / 4) / len(layout.terms) / mean_squares
             + layout.units / 10
         )
         correlations = correlations.copy()
@@ -156,7 +169,8 @@ class ThetaSurface(Surface):
             correlations[:, own] = low + (1 - low) * correlations[:, own]
             if term.form.correlation == "time":
                 correlations[:, own] **= (term.size - 1) / np.ptp(term.times)
-        return np.where(layout.is_variance, variances, correlations)
+        starts = np.where(layout.is_variance, variances, correlations)
+        return self._shifted(starts.reshape(-1, layout.size), -1).reshape(starts.shape)
 
 
 @lru_cache

@@ -43,6 +43,8 @@ class Term:
 
     `groups` and `levels` are each row's codes, and `times` the place of each level. `known` is the
     correlation between groups. `variances` and `correlations` are the term's positions in theta.
+    With random slopes a group has an effect for each of the (K, d) `covariates`, of which the first
+    is 1, and all `levels` are 0.
     """
 
     groups: Array
@@ -52,6 +54,7 @@ class Term:
     known: Array | None
     variances: Array
     correlations: Array
+    covariates: Array | None = None
 
     @property
     def form(self) -> Structure:
@@ -59,7 +62,7 @@ class Term:
 
     @property
     def size(self) -> int:
-        """The number of levels."""
+        """The number of effects of a group."""
         return len(self.times)
 
     @cached_property
@@ -89,7 +92,52 @@ class Term:
         return bounds.get(self.form.correlation, -1.0)
 
     def take(self, rows: Array) -> Term:
-        return replace(self, groups=self.groups[rows], levels=self.levels[rows])
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return replace(
+            self, groups=self.groups[rows], levels=self.levels[rows], covariates=covariates
+        )
+
+    @cached_property
+    def design(self) -> sparse.csr_matrix:
+        """Z: the weight of each effect of each group in each row."""
+        k = len(self.groups)
+        weights = np.ones((k, 1)) if self.covariates is None else self.covariates
+        width = weights.shape[1]
+        columns = self.cells[:, None] + np.arange(width)
+        return sparse.csr_matrix(
+            (weights.ravel(), columns.ravel(), width * np.arange(k + 1)),
+            (k, self.count * self.size),
+        )
+
+    def expand(self, matrix: Array, rows: Array) -> Array:
+        """What an (n, d, d) matrix of a group's effects is for each pair of the (m, b) `rows`."""
+        if self.covariates is not None:
+            own = self.covariates[rows]
+            return own @ matrix[:, None] @ own.swapaxes(1, 2)
+        if self.size == 1:
+            return matrix[:, None]
+        own = self.levels[rows]
+        return matrix[:, own[:, :, None], own[:, None]]
+
+    def loadings(self, covariates: Array) -> Array:
+        """For rows with these covariates, the weights of `linear`'s `places` in their variance."""
+        a, b = np.triu_indices(self.size, 1)
+        products = 2 * covariates[:, a] * covariates[:, b]
+        return np.hstack([covariates**2, products[:, : len(self.correlations)]])
+
+    def shifted(self, theta: Array, shift: Array) -> Array:
+        """The same unstructured term, with its intercept where the covariates are `shift`."""
+        change = np.eye(self.size)
+        change[0, 1:] = shift[1:]
+        cov = change @ self.covariance(theta)[0] @ change.T
+        var = np.maximum(np.einsum("njj->nj", cov), 0)
+        a, b = np.triu_indices(self.size, 1)
+        scale = np.sqrt(var[:, a] * var[:, b])
+        rho = np.divide(cov[:, a, b], scale, out=np.zeros_like(scale), where=scale > 0)
+        moved = theta.copy()
+        moved[:, self.variances[0]] = var[:, 0]
+        moved[:, self.correlations[: self.size - 1]] = rho[:, : self.size - 1].clip(-1, 1)
+        return moved
 
     def link(self, groups: Array) -> Array:
         """The correlation between each pair of the (..., b) groups."""

@@ -101,8 +101,8 @@ class CountView(View):
     def need_posterior(self, proper_prior: bool) -> None:
         """Any fit will do, also the common effect, where tau2 has no estimate."""
 
-    def prediction_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
+    def new_study_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
         # The textbook interval would hide that tau2 has no bound.
         if choice is True and not self.presentation.prediction and self.estimate.unbounded()[0]:
             return None
-        return super().prediction_method(choice, method)
+        return super().new_study_method(choice, method)

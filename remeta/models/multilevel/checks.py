@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.multilevel.coordinates import Coordinates
@@ -31,7 +33,8 @@ def is_valid(layout: Layout, theta: Array) -> bool:
 
 def identified(problem: Problem, names: list[str]) -> None:
     """Refuse parameters that the data cannot tell apart, from each other or from the moderators."""
-    layout = problem.layout
+    layout = problem.layout.centred(problem.held)[0]
+    problem = replace(problem, layout=layout)
     free = np.isnan(problem.held)
     space = Coordinates(layout, problem.held)
     # Any ordinary point shows it, so take one without ties.
@@ -57,7 +60,8 @@ def identified(problem: Problem, names: list[str]) -> None:
     if len(culprits) > 1:
         raise DataError(
             f"The data cannot tell apart {listing(culprits)}, as when two terms have the same "
-            "groups, or every group has one row. Remove a term, or hold one of them fixed."
+            "groups, every group has one row, or a slope's column does not vary. Remove a term, "
+            "or hold one of them fixed."
         )
     cause = "the moderators already separate its groups"
     if not size[np.abs(vectors[:, 0]).argmax()]:

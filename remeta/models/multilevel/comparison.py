@@ -97,11 +97,24 @@ def _same(a: Array, b: Array) -> bool:
     return is_within(a, b) and is_within(b, a)
 
 
+def _among(large: Term, small: Term) -> list[int] | None:
+    """Which of one term's intercept and slopes the other has; None if it has other effects."""
+    if large.covariates is None or small.levels.any():
+        return None
+    if small.covariates is None:
+        return [0]
+    equal = (large.covariates[:, :, None] == small.covariates[:, None]).all(axis=0)
+    return equal.argmax(axis=0).tolist() if equal.any(axis=0).all() else None
+
+
 def _contains(large: Term, small: Term) -> bool:
     if (large.known is None) != (small.known is None):
         return False
     if large.known is not None and not np.array_equal(large.known, small.known):  # type: ignore[arg-type]
         return False
+    if large.covariates is not None or small.covariates is not None:
+        related = small.size == 1 or small.structure in (large.structure, *large.form.contains)
+        return _same(large.groups, small.groups) and related and _among(large, small) is not None
     if small.size == 1 and large.size > 1:
         # A correlation of 1 gives an effect for each group, and of 0 one for each of its levels.
         by_group = _same(large.groups, small.groups) and len(large.correlations) > 0
@@ -146,6 +159,9 @@ def _as_held(
     """The smaller model as values to hold in the larger, if it can be written so."""
     found = np.where(np.isnan(own), 0.0, own)
     for large, small in matches:
+        if large.structure == "diag" and (among := _among(large, small)):
+            found[large.variances[among]] = held[small.variances]
+            continue
         if (large.size, large.structure) != (small.size, small.structure):
             return None
         found[large.places] = held[small.places]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ...inputs.dependence import Component, Dependence
+from ...inputs.dependence import Component, Dependence, slope_key
 from ...results.views.export import Export, Recipe
 
 
 class MultilevelExport(Export):
     """Writes the terms and the sampling covariance."""
+
+    attributes = (*Export.attributes, "r2_marginal", "r2_conditional")
 
     def entries(self) -> dict[str, object]:
         """The variances and correlations by name, and the totals."""
@@ -23,7 +25,9 @@ class MultilevelExport(Export):
         recipe = super().recipe()
         model = self.fit.model
         dependence: Dependence = model._dependence
-        recipe.columns = {k: v for k, v in recipe.columns.items() if not k.startswith("group ")}
+        recipe.columns = {
+            k: v for k, v in recipe.columns.items() if not k.startswith(("group ", "slope "))
+        }
         recipe.model_arguments = [f"{k}={k}" for k in ("var", "se") if k in recipe.columns]
         if model.cov is not None:
             cells = model.cov.tocoo()
@@ -38,6 +42,10 @@ class MultilevelExport(Export):
         aliases = {name: f"level{j}" for j, name in enumerate(dependence.levels)}
         for name, alias in aliases.items():
             recipe.columns[alias] = dependence.column(self.fit.studies, name)
+        slopes = (name for _, spec in dependence.terms for name in spec.slopes or ())
+        for name in dict.fromkeys(name for name in slopes if name not in aliases):
+            aliases[name] = f"slope{len(aliases)}"
+            recipe.columns[aliases[name]] = self.fit.studies.columns[slope_key(name)]
         paths = [path for path, _ in dependence.terms]
         terms = [
             self._term(j, len(path), recipe)
@@ -60,6 +68,7 @@ class MultilevelExport(Export):
         term = parts[-1].term
         options = {
             "by": spec.by,
+            "slopes": spec.slopes,
             "structure": spec.structure,
             "variance": self._held(place for part in parts for place in part.term.variances),
             "rho": self._held(term.correlations),

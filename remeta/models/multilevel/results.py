@@ -95,7 +95,7 @@ class MultilevelResults(PenalisedResults):
     def _random_effects(self) -> Array:
         fit = self._estimate.fit
         terms = self._layout.terms
-        return np.sum([effects.predicted(fit, t)[t.groups, t.levels] for t in terms], axis=0)
+        return np.sum([t.design @ effects.predicted(fit, t).ravel() for t in terms], axis=0)
 
     def group_effects(self, se: bool = True) -> dict[str, pd.DataFrame]:
         """Return the predicted random effects of each term, by its name.
@@ -132,13 +132,51 @@ class MultilevelResults(PenalisedResults):
 
     @property
     def i2_by_level(self) -> pd.Series:
-        """The share of each variance in the total, for a row that has it."""
-        theta = self._estimate.theta[0]
-        totals = []
+        """The share of each variance in the total, for a row that has it.
+
+        Random slopes share out their term's mean variance: the intercept has that at the means of
+        their columns, and each slope what it adds.
+        """
+        theta = self._estimate.theta
+        typical = self._typical_variance()
+        shares = []
         for term in self._layout.terms:
-            own = term.variances
-            totals.append(self.tau2 - theta[own] @ self._layout.shares[own] + theta[own])
-        return self.variances / (np.concatenate(totals) + self._typical_variance())
+            own = theta[0, term.variances]
+            if term.covariates is None:
+                others = self.tau2 - own @ self._layout.shares[term.variances]
+                shares.append(own / (others + own + typical))
+                continue
+            cov = term.covariance(theta)[0][0]
+            mean = term.covariates.mean(axis=0)
+            parts = (cov * np.cov(term.covariates.T, bias=True)).sum(axis=1)
+            parts[0] = mean @ cov @ mean
+            shares.append(parts / (self.tau2 + typical))
+        return pd.Series(np.concatenate(shares), self.variances.index)
+
+    @property
+    def r2_marginal(self) -> float:
+        """The moderators' share of the variance of the true effects.
+
+        That variance is `tau2` plus that of the fitted values (Nakagawa and Schielzeth 2013).
+        Sampling error is no part of it.
+        """
+        return self._share_beyond(self.tau2)
+
+    @property
+    def r2_conditional(self) -> float:
+        """The share of the moderators and the groups together: all but the rows' own variance.
+
+        It is 1 if no term has a group for each row.
+        """
+        theta = self._estimate.theta[0]
+        own = (t for t in self._layout.terms if t.count == self.nobs and t.known is None)
+        linear = self._layout.linear(theta[None])[0] * self._layout.shares
+        return self._share_beyond(sum(linear[term.places].sum() for term in own))
+
+    def _share_beyond(self, unexplained: float) -> float:
+        explained = np.var(self.exog @ self.fe_params, ddof=1) * self.model._design.has_moderators
+        total = explained + self.tau2
+        return float(1 - unexplained / total) if total > 0 else np.nan
 
     def _free_limits(self, j: int, tail: float) -> Array:
         if self.cov_type != "nonrobust":
@@ -148,7 +186,7 @@ class MultilevelResults(PenalisedResults):
         return self._known_limits[j, tail].copy()
 
     def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Q, each variance and correlation with its profile limits, and I² by level.
+        """Return Q, each variance and correlation with its profile limits, I² by level, and R².
 
         Parameters
         ----------
@@ -163,7 +201,10 @@ class MultilevelResults(PenalisedResults):
         shares = {
             f"i2{str(name).removeprefix('tau2')}": share for name, share in self.i2_by_level.items()
         }
-        return self._heterogeneity_frame({**self._variance_rows(alpha), **shares, "i2": self.i2})
+        rows = {**self._variance_rows(alpha), **shares, "i2": self.i2}
+        if self.model._design.has_moderators:
+            rows |= {"r2_marginal": self.r2_marginal, "r2_conditional": self.r2_conditional}
+        return self._heterogeneity_frame(rows)
 
     def compare_lr_test(self, restricted: InferenceResults) -> tuple[float, float, int]:
         """Test a fit with fewer moderators or a simpler random part against this one.
@@ -188,6 +229,15 @@ class MultilevelResults(PenalisedResults):
         loadings = np.zeros((count, self._layout.size))
         for part in self.model._components.parts:
             own = part.term.variances
+            if (covariates := part.term.covariates) is not None:
+                if exog is not None:
+                    columns = (column_of(exog, name, count) for name in part.spec.slopes)
+                    given = (
+                        pd.to_numeric(pd.Series(column), errors="coerce") for column in columns
+                    )
+                    covariates = np.column_stack([np.ones(count), *given]).astype(float)
+                loadings[:, part.term.places] = part.term.loadings(covariates)
+                continue
             if len(own) == 1:
                 loadings[:, own] = 1
                 continue
@@ -232,6 +282,11 @@ class MultilevelResults(PenalisedResults):
 
     def _notes(self) -> list[Words]:
         notes: list[Words] = [] if self.mle_retvals["converged"] else [NOT_CONVERGED]
+        if self.model._design.has_moderators and not np.isnan(self.r2_marginal):
+            notes.append(
+                f"R2 is {self.r2_marginal:.1%} for the moderators (marginal), and "
+                f"{self.r2_conditional:.1%} with the groups (conditional)."
+            )
         if not any(len(np.unique(term.cells)) == self.nobs for term in self._layout.terms):
             notes.append(
                 Message(

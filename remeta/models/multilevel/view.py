@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, cast
+
 import numpy as np
+import pandas as pd
 
 from ...choices import PenaltyName
 from ...core.multilevel import posterior
@@ -14,8 +18,7 @@ from ...core.numerics.parameters import Kind
 from ...core.sampler import Sampler
 from ...exceptions import DataError
 from ...inference.analyses import AnalysisChoice
-from ...inference.table import Method
-from ...inputs.dependence import Component
+from ...inputs.dependence import Component, slope_key
 from ...penalties import Penalty
 from ...results.fitted import Results
 from ...results.views.prose import Prose, Sentence, cited
@@ -132,7 +135,10 @@ class _Prose(Prose):
 
 def _term_in_words(part: Component) -> str:
     facts = [f"{part.term.count} groups"]
-    if part.spec.structure is not None:
+    if part.spec.slopes is not None:
+        kind = "correlated" if part.spec.structure == "un" else "independent"
+        facts.append(f"{kind} intercepts and slopes for {', '.join(part.spec.slopes)}")
+    elif part.spec.structure is not None:
         facts.append(f"{STRUCTURES[part.spec.structure].label} over {part.spec.by}")
     if part.term.known is not None:
         facts.append("with known correlations")
@@ -170,11 +176,20 @@ class MultilevelView(View):
     def integrates_unasked(self, count: int = 1) -> bool:
         return count * posterior.cost(self.estimate.problem) < _MOST_SECONDS
 
-    def prediction_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
-        layout = self.estimate.problem.layout
-        chosen = super().prediction_method(choice, method)
-        # Where the variance differs between levels, one interval cannot stand for all.
-        return chosen if (layout.shares[layout.is_variance] == 1).all() else None
+    @property
+    def has_one_variance(self) -> bool:
+        return all(len(term.variances) == 1 for term in self.estimate.problem.layout.terms)
+
+    def loadings_at(self, values: Mapping[str, object]) -> Array:
+        dependence = self.model._dependence
+        table = pd.DataFrame(index=range(len(self.studies.y)))
+        for _, spec in dependence.terms:
+            for name in spec.slopes or ():
+                table[name] = self.studies.columns[slope_key(name)]
+            if spec.by is not None:
+                table[spec.by] = dependence.column(self.studies, spec.by)
+        table = table.assign(**cast(Any, values))
+        return self.results._loadings(table, len(table)).mean(axis=0)
 
     def cluster_means(self, codes: Array) -> tuple[Array, Array]:
         # Only what varies within a cluster is noise about that cluster's own effect.
@@ -182,7 +197,7 @@ class MultilevelView(View):
         shared = np.zeros(codes.max() + 1)
         for term in self.estimate.problem.layout.terms:
             spans = is_within(codes, term.groups)
-            if not is_within(term.linked, codes) or (spans and term.size == 1):
+            if not is_within(term.linked, codes) or (spans and not term.levels.any()):
                 theta[:, term.variances] = 0
             elif spans:
                 shared += _shared_variance(term, self.estimate.theta, codes)

@@ -167,7 +167,7 @@ def _name_arms(arms: pd.DataFrame, treatments: pd.Index) -> str:
 
 
 def _complete(arms: pd.DataFrame, treatments: pd.Index, missing: str) -> pd.DataFrame:
-    lacking = arms.isna().to_numpy().any(axis=1)
+    lacking = arms.isna().any(axis=1).to_numpy()
     must_be_whole = choose("value for missing", missing, ("drop", "raise")) == "raise"
     if not lacking.any():
         return arms

@@ -53,7 +53,7 @@ def network_of_contrasts(
 
 
 def _complete(rows: pd.DataFrame, missing: str) -> pd.DataFrame:
-    lacking = rows[rows.columns.intersection(["effect", "var", "se"])].isna().to_numpy().any(axis=1)
+    lacking = rows[rows.columns.intersection(["effect", "var", "se"])].isna().any(axis=1).to_numpy()
     if choose("value for missing", missing, ("drop", "raise")) == "raise" or lacking.all():
         refuse(lacking, rows.index, "The effect or its variance is missing", "Fill them in.")
     if lacking.any():
@@ -119,13 +119,18 @@ def _reconstructed(rows: pd.DataFrame, arms: Array, sizes: Array) -> tuple[Array
     trial, effect, var = (rows[name].to_numpy() for name in ("trial", "effect", "var"))
     pairs = sizes * (sizes - 1) // 2
     whole = np.bincount(trial) == pairs
-    # With every pair, this is least squares. It spreads the rounding evenly.
+    # With every pair, this is least squares.
     totals = np.bincount(arms.ravel(), np.append(effect, -effect))
     score = totals / np.repeat(sizes, sizes)
     misfit = np.abs(effect - score[arms[0]] + score[arms[1]]) * whole[trial]
     _check_sums(rows, misfit, sizes[trial])
     pair_var = np.empty(pairs.sum())
     pair_var[np.repeat(whole, pairs)] = var[whole[trial]]
+    for j in np.unique(trial[misfit > 1e-12 * np.sqrt(var)]):
+        own = trial == j
+        score[sizes[:j].sum() :][: sizes[j]] = _weighted_scores(
+            effect[own], var[own], int(sizes[j])
+        )
     lacking = []
     for j in np.flatnonzero(~whole):
         own = trial == j
@@ -142,6 +147,17 @@ def _reconstructed(rows: pd.DataFrame, arms: Array, sizes: Array) -> tuple[Array
             ".",
         )
     return score, pair_var
+
+
+def _weighted_scores(effect: Array, var: Array, size: int) -> Array:
+    """From all pairs in order. The less precise ones take more of the rounding."""
+    effects, variances = np.zeros((2, size, size))
+    effects[np.triu_indices(size, 1)] = effect
+    variances[np.triu_indices(size, 1)] = var
+    centring = np.eye(size) - 1 / size
+    cov = -centring @ (variances + variances.T) @ centring / 2
+    weights = -np.linalg.pinv(cov, 1e-12, hermitian=True)
+    return cov @ (weights * (effects - effects.T)).sum(axis=1)
 
 
 def _check_sums(rows: pd.DataFrame, misfit: Array, size: Array) -> None:

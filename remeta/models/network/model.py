@@ -273,7 +273,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         self.interactions = interactions
         layout = Layout(self.treatments, treatments.index(reference), interactions == "separate")
         super()._setup(RotatedRows.of(network, studies, layout, studies.yname), penalty)
-        self.formula = studies.formula and studies.formula.text
+        self.formula = studies.formula.text if studies.formula else "~ 1"
         self.k_constant = 0
         self.df_model = float(self._design.p)
 

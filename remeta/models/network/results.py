@@ -80,9 +80,10 @@ class NetworkResults(RandomEffectsResults):
     @property
     def weights(self) -> Vector:
         """Each trial's weight: one over the total variance, summed over its rotated rows."""
-        return pd.Series(np.bincount(self.model._studies.trial, self._weights()), self.labels)
+        totals = np.bincount(self.model._studies.trial, self._weights())
+        return cast(Vector, pd.Series(totals, self.labels))
 
-    def _of_pairs(self, of_arms: Array) -> pd.Series:
+    def _of_pairs(self, of_arms: Array) -> Vector:
         network = self.model._network
         first, second = network.pairs
         names = np.array(self.model.treatments, dtype=object)[network.treatment]
@@ -90,7 +91,7 @@ class NetworkResults(RandomEffectsResults):
             [self.labels[network.trial[first]], names[first], names[second]],
             names=["study", "treatment", "versus"],
         )
-        return pd.Series(of_arms[first] - of_arms[second], index)
+        return cast(Vector, pd.Series(of_arms[first] - of_arms[second], index))
 
     @property
     def fittedvalues(self) -> Vector:
@@ -103,7 +104,8 @@ class NetworkResults(RandomEffectsResults):
     @property
     def resid(self) -> Vector:
         """Their own contrasts, less the fitted values."""
-        return self._of_pairs(self.model._network.score) - np.asarray(self.fittedvalues)
+        observed = self._of_pairs(self.model._network.score)
+        return cast(Vector, observed - np.asarray(self.fittedvalues))
 
     @property
     def random_effects(self) -> Vector:
@@ -147,7 +149,7 @@ class NetworkResults(RandomEffectsResults):
         alpha: float = ALPHA,
         transform: Transform | None = None,
         *,
-        prediction: bool | PredictionName = True,
+        prediction: bool | PredictionName | None = None,
         at: At = None,
         reps: int | None = None,
         seed: Seed = None,
@@ -158,9 +160,9 @@ class NetworkResults(RandomEffectsResults):
         ----------
         method, alpha, transform, reps, seed
             As in `summary_frame`. ``method="wald"`` gives the limits of other programs.
-        prediction : bool or {"integrated", "textbook"}
-            The interval for the true effect in a new trial. True takes the textbook one with a
-            method that rests on a standard error, and else the integrated one.
+        prediction : bool or {"integrated", "textbook"}, optional
+            The interval for the true effect in a new trial, as in `plot_forest`. By default the
+            integrated one; or if you name a `method`, the one that `get_prediction` gives with it.
         at : dict, optional
             Values of the moderators. Those that it lacks are averaged over the trials.
 
@@ -177,9 +179,7 @@ class NetworkResults(RandomEffectsResults):
         estimate = rows @ self.fe_params
         limits = {"ci": chosen.interval(self._estimate, rows, alpha, draws=Draws(reps, seed))}
         limits["pi"] = np.full_like(limits["ci"], np.nan)
-        if prediction is True and chosen.scale and not self._presentation.prediction:
-            prediction = "textbook"
-        if new_trial := fit.prediction_method(prediction, chosen):
+        if new_trial := fit.table_prediction(prediction, chosen, method is not None):
             limits["pi"] = new_trial[0].predict(self._estimate, rows, alpha / 2)
         columns = {"estimate": self._square(estimate, -estimate)}
         for name, own in limits.items():
@@ -216,7 +216,9 @@ class NetworkResults(RandomEffectsResults):
         """
         chosen = choose("column", column, get_args(LeagueColumn))
         predicts = chosen.startswith("pi")
-        frame = self.comparisons(method, alpha, prediction=predicts, at=at, seed=seed)
+        frame = self.comparisons(
+            method, alpha, prediction=None if predicts else False, at=at, seed=seed
+        )
         scale = self.effect_scale.under(transform or False)
         if chosen == "text":
             limits = frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()

@@ -70,7 +70,7 @@ class _Subsets(main.RandomEffectsSubsets):
         estimator = Fixed() if common and fit.estimates_tau2 else fit.estimator
         rows = fit.studies
         for j in np.flatnonzero(np.isin(status, (screening.ALIASED, screening.TOO_FEW))):
-            inside = keep(np.arange(len(rows.y)), j)
+            inside = keep(np.arange(len(rows.y)), np.array(j))
             var = fit.model.var[inside]
             if (design := Design.estimating(self.contrast, rows.exog[inside], var)) is None:
                 status[j] = screening.ALIASED
@@ -86,6 +86,8 @@ class _Subsets(main.RandomEffectsSubsets):
 
 
 class _Prose(main.RandomEffectsProse):
+    fit: NetworkView
+
     def size(self) -> str:
         trials = text.count(self.fit.results.nobs, "trial", "trials")
         return f"{trials} of {len(self.fit.model.treatments)} treatments"
@@ -221,7 +223,8 @@ class NetworkView(View):
         """Refuse: a trial has several contrasts, of different treatments."""
         raise DataError(
             f"{what} needs one effect of one comparison from each study, which a network does not "
-            "have. Use split() and get_influence(), or fit the trials of one comparison alone."
+            "have. Use comparisons(), split() or get_influence(), or fit the trials of one "
+            "comparison alone."
         )
 
     def loops(self, alpha: float) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from ...messages import Words
 from ...results.contents import FEW_DEGREES, ZERO_NOTE, heterogeneity_table
 from ...results.penalised import PenalisedResults
 from ...results.table import Table
+from ...results.views.view import View
 from ..storage import dump_estimate
 from . import heterogeneity
 from .view import RandomEffectsView
@@ -62,7 +63,7 @@ class RandomEffectsResults(PenalisedResults):
 
     _title = "Random-effects meta-regression"
     _estimate: WeightedEstimate
-    _view = RandomEffectsView
+    _view: type[View] = RandomEffectsView
     n_filled = 0
 
     def __init__(

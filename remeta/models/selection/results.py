@@ -67,7 +67,7 @@ class SelectionResults(PenalisedResults):
         values = self._estimate.likelihood.all_ratios(self._estimate.peaks)[0, 1:]
         if self.model._studies.labels is None:
             return cast(Vector, values)
-        return pd.Series(values, [f"ratio{j + 1}" for j in range(len(values))])
+        return cast(Vector, pd.Series(values, [f"ratio{j + 1}" for j in range(len(values))]))
 
     @cached_property
     def unadjusted(self) -> RandomEffectsResults:

@@ -20,10 +20,10 @@ from ...results.presentation import Caption
 from ...results.table import Table
 from ...results.views.prose import Sentence
 from ...results.views.view import View, view
-from .. import answer, checks, findings, methods, tables
+from .. import answer, checks, findings, methods, moderators, tables
 from ..document import Block, Paragraph, Picture, Section, WordyTable
 from ..outline import outline_of
-from ..subject import Part, Ran, Subject
+from ..subject import MOST_STUDIES, Part, Ran, Subject
 from . import wording
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ class _Writer:
             Draws(request.reps, request.seed),
             finished.posterior,
             spell=as_plan_keys,
+            means=finished.means,
         )
 
     def chapter(self) -> Chapter:
@@ -103,7 +104,13 @@ class _Writer:
     def _body(self) -> list[Callable[[Subject], Part]]:
         if self.fitted.finding.parts:
             return [*outline_of(self.subject.fit).body.values(), self._sensitivity]
-        usual = (findings.moderators, findings.posterior, self._sensitivity)
+        usual = (
+            moderators.many_effects,
+            moderators.means,
+            moderators.each,
+            findings.posterior,
+            self._sensitivity,
+        )
         return [self._forest, *usual, outline_of(self.subject.fit).body["Funnel plot"]]
 
     def _other_models(self) -> list[Sentence]:
@@ -143,7 +150,8 @@ class _Writer:
 
     def _forest(self, subject: Subject) -> Part:
         fit = subject.fit
-        subject.need_few(len(fit.units().names) if fit.shows_clusters else None)
+        if moderators.forest_rows(fit) > MOST_STUDIES:
+            return
         groups = self.fitted.analysis.groups
         yield Picture("Forest plot", self._drawn(fit), wide=True, name="forest")
         if groups and groups.together:

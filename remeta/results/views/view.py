@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from typing import ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -116,7 +117,28 @@ class View:
         return method if method.limits else self.usual_method
 
     def prediction_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
-        """The method for a plot's prediction interval, with its name; None if there is none."""
+        """The method for a pooled effect's prediction interval, with its name; None for none."""
+        return self.new_study_method(choice, method) if self.has_one_variance else None
+
+    @property
+    def has_one_variance(self) -> bool:
+        """Whether the true effects of all rows vary alike."""
+        return True
+
+    def loadings_at(self, values: Mapping[str, object]) -> Array:
+        """Which variances a new study has, if it has these values and is otherwise average."""
+        return np.ones(1)
+
+    def table_prediction(
+        self, choice: bool | str | None, method: Method, named: bool
+    ) -> tuple[Method, str] | None:
+        """For a table. Without a `choice`, a method that the user has `named` brings its own."""
+        if choice is None and named:
+            choice = "integrated" if method.prediction else "textbook"
+        return self.new_study_method(True if choice is None else choice, method)
+
+    def new_study_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
+        """The same as `prediction_method`, for a new study whose variances are known."""
         if not choice or not self.estimates_tau2:
             return None
         integrated = table.METHODS["integrated"]

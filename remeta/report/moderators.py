@@ -1,0 +1,101 @@
+"""The parts of a report on moderators, and on more effects than a forest plot can show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import graphics
+from ..analysis.means import Means
+from ..inputs.grid import factors_of
+from ..results.views.prose import Sentence
+from ..results.views.view import View
+from .document import Paragraph, Picture
+from .subject import MOST_STUDIES, Part, Ran, Subject
+
+_MANY_EFFECTS = 100
+
+
+def forest_rows(fit: View) -> int:
+    """How many a forest plot would have."""
+    return len(fit.units().names) if fit.shows_clusters else len(fit.studies.y)
+
+
+def _orchard(subject: Subject, columns: list[str] | None, means: Means | None = None) -> Picture:
+    figure = graphics.plot_orchard(
+        subject.fit.results,
+        columns,
+        at=means.at if means else None,
+        weights=means.weights if means else "equal",
+        transform=subject.fit.scale.transform or False,
+        prediction=subject.prediction,
+        seed=subject.draws.seed,
+    )
+    name = f"Orchard plot for {', '.join(columns)}" if columns else "Orchard plot"
+    return Picture(name, figure, wide=True)
+
+
+def many_effects(subject: Subject) -> Part:
+    """All of them, where they are many."""
+    fit = subject.fit
+    if len(fit.studies.y) <= _MANY_EFFECTS:
+        return
+    if not fit.has_moderators:
+        yield _orchard(subject, None)
+    figure = graphics.plot_caterpillar(
+        fit.results,
+        transform=fit.scale.transform or False,
+        prediction=subject.prediction,
+        seed=subject.draws.seed,
+    )
+    yield Picture("Caterpillar plot", figure, name="caterpillar")
+
+
+def means(subject: Subject) -> Part:
+    """The marginal means that were asked for."""
+    for own in subject.means:
+        yield from own.tables()
+        if set(own.columns) <= set(factors_of(subject.fit.studies)):
+            yield _orchard(subject, own.columns, own)
+        method = own.frame.attrs["method"]
+        code = (
+            f"res.marginal_means({own.columns!r}, at={own.at!r}, weights={own.weights!r}, "
+            f"method={method!r}, alpha={subject.alpha!r}, prediction=True)"
+        )
+        words = (
+            f"Marginal means by {own.name} average over the other factors with {own.weights} "
+            "weights, and hold other numbers at their means"
+        )
+        if own.at:
+            words += ", except for " + "; ".join(f"{name} at {v}" for name, v in own.at.items())
+        if own.differences is not None:
+            words += "; the tests of their differences were adjusted by Holm's method"
+        yield Ran(code, Sentence(f"{words}."))
+    if any(own.frame.attrs["prediction"] for own in subject.means):
+        yield Paragraph(
+            "“New” is the prediction interval for a new study's true effect.", "footnote"
+        )
+
+
+def each(subject: Subject) -> Part:
+    """A bubble plot for each moderator, or with many effects an orchard plot for each factor."""
+    fit = subject.fit
+    studies = fit.studies
+    if not fit.has_moderators:
+        return
+    names = [name for name, x in zip(studies.xnames, studies.exog.T, strict=True) if np.ptp(x)]
+    # A band of profile limits takes 120 searches, which are slow where fits are.
+    slow = fit.costly and len(studies.y) > MOST_STUDIES
+    for name in studies.formula.moderators if studies.formula else names:
+        if name in factors_of(studies) and any(own.columns == [name] for own in subject.means):
+            continue
+        if name in factors_of(studies) and len(studies.y) > _MANY_EFFECTS:
+            yield _orchard(subject, [name])
+            continue
+        figure = graphics.plot_bubble(
+            fit.results,
+            name,
+            method="wald" if slow else None,
+            prediction=subject.prediction,
+            seed=subject.draws.seed,
+        )
+        yield Picture(f"Bubble plot for {name}", figure)
