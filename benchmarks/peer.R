@@ -24,7 +24,19 @@ given <- function(name) {
 tmb <- function(d) {
   glmmTMB::glmmTMB(effect ~ 1 + (1 | district / school), dispformula = ~ 0 + offset(log(var)), data = d, REML = TRUE)
 }
+passive <- rma(effect, var, data = bundled("passive_smoking"), method = "ML")
+sloped <- function(struct, ...) {
+  rma.mv(effect ~ x, var, random = ~ x | group, struct = struct, data = given("slopes"), ...)
+}
 tasks <- list(
+  network = function() {
+    pairs <- meta::pairwise(treatment, event = events, n = n, studlab = study, data = given("network"), sm = "OR")
+    netmeta::netmeta(pairs, method.tau = "REML")
+  },
+  `selmodel 1` = function() selmodel(passive, "stepfun", steps = 0.025),
+  `selmodel 3` = function() selmodel(passive, "stepfun", steps = c(0.025, 0.1, 0.5)),
+  un = function() sloped("GEN", sparse = TRUE),
+  diag = function() sloped("GDIAG", sparse = TRUE),
   fit = fit,
   schools = function() nested(schools),
   `schools limits` = function() confint(levels),

@@ -10,6 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy import special
 
 import remeta
@@ -52,9 +53,59 @@ def false_alarms(reps=1000, k=20):
             yield {"measure": measure, "tau2": f"{tau2}", "Egger": egger, "suited": suited}
 
 
+def step(ratio):
+    return lambda pvalue: np.where(pvalue <= 0.025, 1, ratio)
+
+
+# The chance of publication, by the one-sided p-value.
+SELECTION = {
+    "none": step(1),
+    "step to 0.3": step(0.3),
+    "step to 0.05": step(0.05),
+    "exp(-5 p)": lambda pvalue: np.exp(-5 * pvalue),
+}
+
+
+def published(rng, k, chance, mean, tau2):
+    var = rng.uniform(0.01, 0.2, 200 * k)
+    y = rng.normal(mean, np.sqrt(var + tau2))
+    keep = np.flatnonzero(rng.random(len(y)) < chance(special.ndtr(-y / var**0.5)))[:k]
+    return y[keep], var[keep]
+
+
+def covers(k, selection, tau2, seed, mean=0.2):
+    """Whether each method's 95% interval has the mean; NaN where it has no estimate."""
+    warnings.simplefilter("ignore", remeta.RemetaWarning)
+    y, var = published(np.random.default_rng(seed), k, SELECTION[selection], mean, tau2)
+    plain = remeta.RandomEffectsMetaRegression(y, var=var).fit("median")
+    chosen = remeta.pet_peese(plain).query("chosen").iloc[0]
+    found = {
+        "ignoring it": plain.lr_test(([1], mean)).pvalue > 0.05,
+        "PET-PEESE": chosen.ci_lower < mean < chosen.ci_upper,
+    }
+    for penalty in ("ml", "reml", "median"):
+        try:
+            res = remeta.SelectionMetaRegression(y, var=var).fit(penalty)
+            found[penalty] = res.lr_test(([1], mean)).pvalue > 0.05
+        except remeta.DataError:
+            found[penalty] = np.nan
+    return found
+
+
+def coverage(reps=1000):
+    """Of the mean, by profile limits with one step at 0.025."""
+    designs = [(k, name, 0.04) for name in SELECTION for k in (6, 15, 40)]
+    for k, selection, tau2 in [*designs, (15, "step to 0.3", 0), (15, "step to 0.3", 0.25)]:
+        tasks = (delayed(covers)(k, selection, tau2, (23, k, j)) for j in range(reps))
+        table = pd.DataFrame(Parallel(-1)(tasks)).astype(float)
+        shares = 100 * table.mean()
+        names = {"selection": selection, "studies": k, "tau2": f"{tau2}"}
+        yield {**names, **shares, "no ML fit": 100 * table.ml.isna().mean()}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", remeta.RemetaWarning)
-    for part in (false_alarms,):
+    for part in (false_alarms, coverage):
         if not sys.argv[1:] or part.__name__ in sys.argv[1:]:
             for j, row in enumerate(part()):
                 table = pd.DataFrame([row]).round(1)

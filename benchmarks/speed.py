@@ -1,10 +1,10 @@
-"""Speed and memory against metafor, glmmTMB, PyMARE and pandas, side by side, on one thread.
+"""Speed and memory against metafor, netmeta, glmmTMB, PyMARE, pimeta and pandas, on one thread.
 
     pip install ".[bench]" && python benchmarks/speed.py [WORD ...]
 
-It needs R with metafor, lme4, BiasedUrn and glmmTMB. Words select the benchmarks whose names
-contain them. The two sides of each ratio take turns, and the best round of each counts. Memory is
-the peak that tracemalloc sees, which includes NumPy's arrays.
+It needs R with metafor, netmeta, lme4, BiasedUrn and glmmTMB. Words select the benchmarks whose
+names contain them. The two sides of each ratio take turns, and the best round of each counts.
+Memory is the peak that tracemalloc sees, which includes NumPy's arrays.
 """
 
 import os
@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
+from speed_of_models import networks, selection, slopes
 from timing import costs, duration, faster, memory, peak, peer, race, row, seconds
 
 import remeta
@@ -428,6 +429,9 @@ if __name__ == "__main__":
         million_outcomes,
         calibration,
         multilevel,
+        slopes,
+        networks,
+        selection,
         counts,
         reports,
         reviews,

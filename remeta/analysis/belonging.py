@@ -110,7 +110,7 @@ def _warn_of_treatments(sheet: Sheet) -> None:
             Option("where", f"{header}={pairs[header].iloc[0]}"),
             ", or use ",
             Option("by", header),
-            ". To compare them all, use ",
+            ". To compare them all takes a network model: use ",
             Option("model", "network"),
             ".",
         )

@@ -219,6 +219,8 @@ def check_length(count: int) -> None:
             f"A forest plot of {count:,} rows is beyond the limit of {limits.MAX_FOREST_ROWS:,} "
             "(remeta.limits.MAX_FOREST_ROWS). Plot some of the studies, or use ",
             ForModels("plot_orchard", Option("orchard")),
+            " or ",
+            ForModels("plot_funnel", Option("funnel")),
             ".",
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 from typing import TYPE_CHECKING
 
@@ -19,13 +20,14 @@ if TYPE_CHECKING:
 
 # In points, as are the coordinates of the plot.
 _FONT = 9.0
+_LINE = 1.25 * _FONT
 _LARGEST_NODE = 17.0
 _WIDEST_EDGE = 7.0
 _LEAST_RADIUS = 105.0
 _LETTERS = 24
 # With more, the numbers of trials would hide each other.
 _MOST_COUNTS = 20
-_MOST_LEVEL_LABELS = 10
+_MOST_CENTRED_LABELS = 10
 
 
 def plot_network(res: Results, *, ax: Axes | None = None) -> Figure:
@@ -55,21 +57,25 @@ def plot_network(res: Results, *, ax: Axes | None = None) -> Figure:
         sizes = np.bincount(network.treatment)
         unit = "trials"
     labels = [_wrapped(name) for name in fit.model.treatments]
-    lines = max(len(label.splitlines()) for label in labels)
+    radius = max(_LEAST_RADIUS, 1.9 * count * _LARGEST_NODE / (2 * np.pi))
+    crowded = count > _MOST_CENTRED_LABELS
+    angles = np.pi / 2 - 2 * np.pi * (np.argsort(_around(trials)) + 0.5 * crowded) / count
+    outward = np.column_stack([np.cos(angles), np.sin(angles)])
+    places = radius * outward
+    radii = np.maximum(_LARGEST_NODE * np.sqrt(sizes / sizes.max()), 2.5)
+    heights = _LINE * np.array([len(label.splitlines()) for label in labels])
+    rims = (radius + radii + 4)[:, None] * outward
+    anchors = _stacked(rims, heights) if crowded else rims
     width = max(text_width(line, _FONT) for label in labels for line in label.splitlines())
-    radius = max(
-        _LEAST_RADIUS, count * max(1.6 * _LARGEST_NODE, 1.5 * _FONT * (lines + 0.5)) / (2 * np.pi)
-    )
-    radial = count > _MOST_LEVEL_LABELS
-    reach = radius + _LARGEST_NODE + 14 + np.array([width, width if radial else 12 * lines])
+    reach = np.abs(anchors).max(axis=0).clip(radius + _LARGEST_NODE) + [
+        width + 8,
+        heights.max() + 8,
+    ]
     if ax is None:
         ax = new_figure((max(reach[0] / 36, 5.0), reach[1] / 36 + 0.3), None).add_axes((0, 0, 1, 1))
     ax.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1] - 22, reach[1]), aspect="equal")
     ax.set_axis_off()
-    angles = np.pi / 2 - 2 * np.pi * np.argsort(_around(trials)) / count
-    places = radius * np.column_stack([np.cos(angles), np.sin(angles)])
     _edges(ax, places, trials)
-    radii = np.maximum(_LARGEST_NODE * np.sqrt(sizes / sizes.max()), 2.5)
     colours = [RED if name == fit.model.reference else BLUE for name in fit.model.treatments]
     ax.scatter(
         places[:, 0],
@@ -80,8 +86,12 @@ def plot_network(res: Results, *, ax: Axes | None = None) -> Figure:
         zorder=3,
         gid="nodes",
     )
-    for label, angle, own in zip(labels, angles, radii, strict=True):
-        _label(ax, label, angle, radius + own + 4, radial)
+    for label, (x, y), rim, (right, up) in zip(labels, anchors, rims, outward, strict=True):
+        ha = "center" if abs(right) < 0.1 and not crowded else "left" if right > -1e-9 else "right"
+        va = "center" if abs(up) < 0.7 or crowded else "bottom" if up > 0 else "top"
+        ax.text(x, y, label, fontsize=_FONT, color=INK, ha=ha, va=va, **PLAIN)
+        if abs(y - rim[1]) > _LINE:
+            ax.plot([rim[0], x], [rim[1], y], color=GREY, linewidth=0.5, linestyle=":")
     key = f"Area: {unit} ({_range(sizes)}). Width: trials ({_range(trials[trials > 0])})."
     ax.text(0, -reach[1] - 10, key, ha="center", va="center", fontsize=8, color=GREY)
     return style.whole(ax)
@@ -135,21 +145,15 @@ def _edges(ax: Axes, places: Array, trials: Array) -> None:
         )
 
 
-def _label(ax: Axes, label: str, angle: float, distance: float, radial: bool) -> None:
-    """Labels that point away from the centre cannot meet, however many there are."""
-    x = np.cos(angle)
-    y = np.sin(angle)
-    if radial:
-        left = x < -1e-9
-        place = {
-            "rotation": np.degrees(angle) + 180 * left,
-            "rotation_mode": "anchor",
-            "ha": "right" if left else "left",
-            "va": "center",
-        }
-    else:
-        place = {
-            "ha": "center" if abs(x) < 0.1 else "left" if x > 0 else "right",
-            "va": "center" if abs(y) < 0.7 else "bottom" if y > 0 else "top",
-        }
-    ax.text(distance * x, distance * y, label, fontsize=_FONT, color=INK, **place, **PLAIN)
+def _stacked(rims: Array, heights: Array) -> Array:
+    """Move the labels of each side apart, from its middle towards the top and the bottom."""
+    anchors = rims.copy()
+    anchors[:, 1] += heights / 2 * (rims[:, 1] / np.hypot(*rims.T)) ** 3
+    for side in (rims[:, 0] > -1e-9, rims[:, 0] <= -1e-9):
+        order = np.flatnonzero(side)[np.argsort(np.arctan2(rims[side, 1], np.abs(rims[side, 0])))]
+        middle = np.abs(rims[order, 1]).argmin()
+        for direction in (1, -1):
+            for inner, outer in itertools.pairwise(order[middle::direction]):
+                least = direction * anchors[inner, 1] + (heights[inner] + heights[outer]) / 2 + 2
+                anchors[outer, 1] = direction * max(direction * anchors[outer, 1], least)
+    return anchors

@@ -156,7 +156,8 @@ def plot_bubble(
     """Draw effects against a moderator, with the fit and its confidence and prediction bands.
 
     A bubble's area follows its weight. The fit is averaged over the studies' other moderators.
-    With a random slope, the prediction band has the variance at each value.
+    With a random slope or a variance for each level, the prediction band has the variance at each
+    value, and the area follows the precision.
 
     Parameters
     ----------
@@ -233,7 +234,8 @@ def plot_bubble(
         tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(levels)), names, **tilt, **style.PLAIN)
         ax.set_xlim(-0.6, len(levels) - 0.4)
-    area = np.maximum(min(260, 6000 / results.nobs) * fit.weights / fit.weights.max(), 6)
+    weights = fit.weights if fit.has_one_variance else 1 / results.model.var
+    area = np.maximum(min(260, 6000 / results.nobs) * weights / weights.max(), 6)
     ax.scatter(
         x,
         axis(

@@ -95,7 +95,7 @@ class _Writer:
         caption = self.word.add_paragraph(f"{kind} ", "Caption")
         number = element("fldSimple", instr=f"SEQ {kind} \\* ARABIC")
         number.append(caption.add_run(str(self.numbers[kind]))._r)
-        caption._p.append(number)
+        caption._element.append(number)
         caption.add_run(f". {_text(words)}")
         return caption
 
@@ -134,7 +134,7 @@ class _Writer:
                 row._tr.get_or_add_trPr().append(element("tblHeader"))
             for j, (cell, words) in enumerate(zip(row.cells, line, strict=True)):
                 paragraph = cell.paragraphs[0]
-                paragraph._p.style = style
+                paragraph._element.style = style
                 paragraph.add_run(_unbroken(_text(words))).bold = is_header or None
                 if is_header or (i < len(block.lines) - 1 < _SHORT_TABLE):
                     paragraph.paragraph_format.keep_with_next = True

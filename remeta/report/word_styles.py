@@ -48,7 +48,7 @@ def blank_document() -> Document:
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     number = element("fldSimple", instr="PAGE")
     number.append(footer.add_run("1")._r)
-    footer._p.append(number)
+    footer._element.append(number)
 
     normal = word.styles["Normal"]
     normal.font.name = _FONT

@@ -132,8 +132,8 @@ class MetaRegressionResults(Results):
         Examples
         --------
         >>> import remeta
-        >>> res = remeta.from_formula("logRR ~ type", remeta.datasets.load("meat"),
-        var="sigma2").fit()
+        >>> meat = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit()
         >>> res.marginal_means("type")["estimate"].round(3).to_dict()
         {'n': 0.095, 'p': 0.205}
         """

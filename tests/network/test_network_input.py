@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 from helpers import REFERENCE, close
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
 
 import remeta
 from remeta.cli.main import main
@@ -267,14 +265,8 @@ def test_the_labels_of_the_graph_stay_apart_and_inside(count):
     data = pd.DataFrame(arms, columns=list(NAMES)).assign(events=20, n=90)
     figure = remeta.plot_network(of_arms(data).fit())
     FigureCanvasAgg(figure).draw()
-    outlines = []
-    for label in (text for text in figure.axes[0].texts if "name" in text.get_text().split()):
-        assert all(figure.bbox.contains(*corner) for corner in label.get_window_extent().corners())
-        turn = Affine2D().rotate_deg_around(
-            *label.get_transform().transform(label.get_position()), label.get_rotation()
-        )
-        label.set_rotation(0)
-        corners = label.get_window_extent().corners()[[0, 1, 3, 2, 0]]
-        outlines.append(Path(turn.transform(corners)))
-    assert len(outlines) == count
-    assert not any(a.intersects_path(b) for j, a in enumerate(outlines) for b in outlines[:j])
+    labels = [text for text in figure.axes[0].texts if "name" in text.get_text().split()]
+    boxes = [label.get_window_extent() for label in labels]
+    assert len(boxes) == count
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(a.overlaps(b) for j, a in enumerate(boxes) for b in boxes[:j])

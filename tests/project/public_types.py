@@ -48,6 +48,15 @@ def results(res: remeta.RandomEffectsResults) -> None:
     assert_type(remeta.load("fit.pickle"), remeta.MetaRegressionResults)
 
 
+def networks_and_selection(data: pd.DataFrame) -> None:
+    network = remeta.NetworkMetaRegression.from_arms(data, study="s", treatment="t", measure="or")
+    assert_type(network.fit("median").comparisons(), pd.DataFrame)
+    assert_type(network.fit_moments(), remeta.NetworkResults)
+    selected = remeta.SelectionMetaRegression.from_formula("y ~ x", data, var="v").fit()
+    assert_type(selected.selection_test().pvalue, float)
+    assert_type(selected.marginal_means("x"), pd.DataFrame)
+
+
 def files() -> None:
     res = remeta.fit_file("trials.csv", measure="rr", where=["dose=1"], natural=True)
     assert_type(res.tau2, float)

@@ -14,7 +14,9 @@ writing <- na.omit(with(dat.bangertdrowns2004, data.frame(
 plain <- function(table) data.frame(lapply(as.data.frame(table), function(x) if (is.factor(x)) as.character(x) else x))
 means <- function(rhs, patsy, term, weights = "equal", at = list()) {
   fit <- rma(as.formula(paste("y ~", rhs)), v, data = writing, test = "knha", control = list(threshold = 1e-12))
-  grid <- qdrg(as.formula(paste("~", rhs)), writing, unname(coef(fit)), unname(vcov(fit)), df = fit$ddf, at = at)
+  # A linear model lends its design, which remembers a spline's knots.
+  grid <- ref_grid(lm(as.formula(paste("y ~", rhs)), writing), data = writing, at = at, vcov. = unname(vcov(fit)))
+  grid@bhat <- unname(coef(fit))
   found <- emmeans(grid, term, weights = weights)
   list(
     rhs = patsy, term = I(term), weights = weights, at = at, means = plain(found),

@@ -61,6 +61,22 @@ def fits():
             by="late",
             method="integrated",
         ),
+        "network": remeta.NetworkMetaRegression.from_arms(
+            remeta.datasets.load("diabetes"), study="study", treatment="treatment", measure="md"
+        ).fit("median"),
+        "selection": remeta.SelectionMetaRegression.from_formula(
+            "effect ~ 1",
+            remeta.datasets.load("passive_smoking"),
+            var="var",
+            steps=[0.025, 0.5],
+            ratios=[None, 0.4],
+        ).fit(),
+        "slopes": remeta.from_formula(
+            "effect ~ school",
+            remeta.datasets.load("schools"),
+            var="var",
+            random=remeta.Random("district", slopes="school", structure="diag"),
+        ).fit(),
         "mantel-haenszel": remeta.mantel_haenszel(**catheters.iloc[:, 2:]),
     }
 

@@ -107,6 +107,7 @@ class MantelHaenszelResults(MetaRegressionResults):
 
     _title = "Mantel-Haenszel meta-analysis"
     _estimates_tau2 = False
+    tau2 = 0.0
     _view = _View
 
     def __init__(self, model: Any, estimate: Estimate, weights: Array, common: float) -> None:
