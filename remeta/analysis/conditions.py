@@ -55,7 +55,10 @@ def read_conditions(request: Request, headers: Collection[str]) -> list[Conditio
     return conditions
 
 
-def _with_rows(table: Table) -> Table:
+def with_rows(table: Table) -> Table:
+    """With the numbers of the rows as a column, unless one has that name."""
+    if names.find(_ROW, table.columns):
+        return table
     return replace(table, columns={_ROW: table.rows.astype(float), **table.columns})
 
 
@@ -67,7 +70,7 @@ def matching(table: Table, conditions: list[Condition]) -> Array:
             values.setdefault((header, sign), []).append(value)
     keep = np.ones(len(table.rows), dtype=bool)
     for (header, sign), own in values.items():
-        keep &= _with_rows(table).equals(header, own) == (sign == "=")
+        keep &= with_rows(table).equals(header, own) == (sign == "=")
     return _any(keep)
 
 
@@ -79,7 +82,7 @@ def in_range(table: Table, conditions: list[Condition], conversion: Conversion) 
         given = Option("where", f"{header}{sign}{value}")
         if not (bounds := readings(clean(value))):
             raise DataError(given, f" compares numbers, and {value!r} is none.")
-        cells = replace(conversion, numeric=[header]).apply(_with_rows(table), [header])[header]
+        cells = replace(conversion, numeric=[header]).apply(with_rows(table), [header])[header]
         numbers = as_numbers(cells, f"{header!r}", cells.index)
         if (missing := np.isnan(numbers)).any():
             rows = name_rows(table.rows[missing].tolist())

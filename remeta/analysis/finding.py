@@ -60,7 +60,7 @@ class Finding:
         prose = Prose.of(fit)
         arms = list(fit.presentation.arms.values())
         whole = cls(
-            studies=len(set(fit.units().names)),
+            studies=_count_studies(fit, analysis),
             participants=_participants(fit),
             scale=fit.scale,
             alpha=alpha,
@@ -114,6 +114,13 @@ class Finding:
             return np.full(3, np.nan)
         with np.errstate(all="ignore"):
             return _RISKS[kind](control, self.pooled.values[:3]).clip(0, 1)
+
+
+def _count_studies(fit: View, analysis: Analysis) -> int:
+    """Rows with one name are one study if they share a control, and else namesakes."""
+    names = fit.units().names
+    divided = any(getattr(warning, "step", None) == "divided" for warning in analysis.warnings)
+    return len(set(names) if divided or fit.presentation.controls is not None else names)
 
 
 def _participants(fit: View) -> float:

@@ -27,7 +27,7 @@ from ..reading.typed import grid_of_frame
 from ..reading.values import Conversion
 from . import dependence, names
 from .columns import completed, find_headers
-from .conditions import advising, in_range, matching, read_conditions
+from .conditions import advising, in_range, matching, read_conditions, with_rows
 from .headers import Stated, check_headers, check_response
 from .labels import default_label, row_labels
 from .request import Request
@@ -129,8 +129,12 @@ def read_sheet(source: Source, request: Request) -> Sheet:
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         groups = [
-            name for term in dependence.terms_of(request, table.columns) for name in term.headers
+            name
+            for term in dependence.terms_of(request, with_rows(table).columns)
+            for name in term.headers
         ]
+        if set(groups) - table.columns.keys():
+            table = with_rows(table)
         text = [names.require(name, table.columns, Option("text")) for name in request.text]
     response = formula.partition("~")[0].strip()
     stated = check_headers(request, table, headers, list(split))

@@ -224,3 +224,12 @@ def test_the_arms_take_their_names_from_the_headers(run, tmp_path):
     )
     picture = (tmp_path / "a.svg").read_text(encoding="utf-8")
     assert "Treatment" in picture and "Control" in picture and "Arm 1" not in picture
+
+
+def test_the_rows_have_a_level_without_a_column():
+    schools = remeta.datasets.load("schools")
+    fits = (
+        remeta.fit_file(schools, "effect ~ 1", var="var", random=f"district/{inner}").params
+        for inner in ("row", "school")
+    )
+    close(*fits)

@@ -211,3 +211,11 @@ def test_workers_give_the_same_numbers():
         remeta.run_review(EXAMPLE).findings,
         check_exact=True,
     )
+
+
+def test_namesakes_count_as_the_studies_that_are_pooled(tmp_path):
+    stroke = remeta.datasets.load("stroke").assign(study=list("AABCDEFGH"))
+    stroke.to_csv(tmp_path / "stroke.csv", index=False)
+    outcome = {"name": "Days", "file": str(tmp_path / "stroke.csv"), "measure": "md"}
+    with pytest.warns(remeta.DataWarning, match="repeat"):
+        assert remeta.run_review({"outcome": [outcome]}).findings.studies.item() == 9

@@ -15,7 +15,7 @@ from ...reading.sources import read_grid, sheets_in
 from ...reading.table import NoColumnError, Table
 from ...reading.workbooks import no_sheet
 from .. import dependence, names
-from ..conditions import matching, read_conditions
+from ..conditions import matching, read_conditions, with_rows
 from ..options import declared
 from ..request import ReadingOptions, Request
 from ..routes import route_of
@@ -102,7 +102,7 @@ def _missing(table: Table, request: Request) -> Iterator[NoColumnError]:
         (request.formula or "").partition("~")[2] if request.measure else request.formula or ""
     )
     yield from _each(table, lambda headers: names.rewrite(formula, headers))
-    yield from _each(table, lambda headers: dependence.terms_of(request, headers))
+    yield from _each(with_rows(table), lambda headers: dependence.terms_of(request, headers))
     for term in request.means or ():
         yield from _each(table, partial(names.rewrite, term))
     yield from _each(table, lambda headers: read_conditions(request, headers))

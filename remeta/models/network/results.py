@@ -24,6 +24,7 @@ from ...inference.table import lookup
 from ...inputs.types import Vector
 from ...messages import ForModels, Message, Option, Words
 from ...results import text
+from ...results.coefficients import coefficient_table
 from ...results.credible import TauPrior
 from ...results.figures import with_limits
 from ...results.prediction import back_transform
@@ -374,6 +375,8 @@ class NetworkResults(RandomEffectsResults):
 
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         tables, notes = super()._closing(alpha, method)
+        if self._moderated:
+            tables.insert(0, self._at_means(alpha, method))
         if self.df_resid and self._clusters is None:
             tables.append(self._q_table())
         better = "higher" if self._sign(None) > 0 else "lower"
@@ -386,6 +389,16 @@ class NetworkResults(RandomEffectsResults):
             how = ForModels("ranking(better='lower')", Option("better", "lower"))
             notes.append(Message("If lower values of the outcome are good, rank with ", how, "."))
         return tables, notes
+
+    def _at_means(self, alpha: float, method: str) -> Table:
+        chosen = self._view(self).interval_method(method).name
+        reference = self.model.reference
+        scale = self.effect_scale
+        frame = self.comparisons(chosen, alpha, scale.transform, prediction=False, seed=0)
+        against = cast(pd.DataFrame, frame.xs(reference, level="versus"))
+        return coefficient_table(
+            f"Against {reference}, at the moderators' means", against, "", alpha
+        )
 
     def _q_table(self) -> Table:
         names = ("Total", "Within designs (heterogeneity)", "Between designs (inconsistency)")

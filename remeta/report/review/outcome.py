@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from ... import graphics
 from ...analysis.finding import Finding
 from ...analysis.outcome import Check, Fitted, OutcomeResult, attempt
@@ -14,6 +16,7 @@ from ...analysis.run import NoGroupFitWarning
 from ...exceptions import collected_warnings, message_of
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
+from ...inputs.judgements import of_studies
 from ...messages import Message
 from ...results import text
 from ...results.presentation import Caption
@@ -174,11 +177,13 @@ class _Writer:
         by = fit.presentation.by
         captions = self.result.outcome.keys.captions
         judgements = self.result.judgements
+        if judgements is not None and not _judges_any(judgements, fit):
+            judgements = None
         return graphics.plot_forest(
             fit.results,
             by=False if by is not None and len(set(by)) < 2 else None,
             favours=captions and [*map(Caption, captions)],
-            risk_of_bias=None if judgements is None or judgements.empty else judgements,
+            risk_of_bias=judgements,
             **vars(self.subject.draws),
         )
 
@@ -198,8 +203,10 @@ class _Writer:
         if self.fitted.usual:
             own = {"This review": Check(self.fitted.finding)}
             yield findings_table("What the usual methods would have given", own, self.fitted.usual)
-        yield from contents.others
-        yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
+        # Without one pooled effect, the body has these.
+        if self.fitted.finding.pooled is not None:
+            yield from contents.others
+            yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
 
     def _leave_one_out(self, subject: Subject) -> Part:
         if self.fitted.finding.studies < 3:
@@ -207,6 +214,10 @@ class _Writer:
         frame, _ = checks.without_each(subject)
         yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
         yield from tables.failures(frame)
+
+
+def _judges_any(judgements: pd.DataFrame, fit: View) -> bool:
+    return bool(of_studies(judgements, fit.results.labels).fillna("").to_numpy().any())
 
 
 def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]) -> WordyTable:
