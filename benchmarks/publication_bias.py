@@ -83,24 +83,25 @@ def covers(k, selection, tau2, seed, mean=0.2):
         "ignoring it": plain.lr_test(([1], mean)).pvalue > 0.05,
         "PET-PEESE": chosen.ci_lower < mean < chosen.ci_upper,
     }
-    for penalty in ("ml", "reml", "median"):
+    models = {penalty: (penalty, [0.025]) for penalty in ("ml", "reml", "median")}
+    for name, (penalty, steps) in {**models, "four": ("median", [0.025, 0.1, 0.25, 0.5])}.items():
         try:
-            res = remeta.SelectionMetaRegression(y, var=var).fit(penalty)
-            found[penalty] = res.lr_test(([1], mean)).pvalue > 0.05
+            res = remeta.SelectionMetaRegression(y, var=var, steps=steps).fit(penalty)
+            found[name] = res.lr_test(([1], mean)).pvalue > 0.05
         except remeta.DataError:
-            found[penalty] = np.nan
+            found[name] = np.nan
     return found
 
 
 def coverage(reps=1000):
-    """Of the mean, by profile limits with one step at 0.025."""
+    """Of the mean: with one step at 0.025, and by the median penalty with four."""
     designs = [(k, name, 0.04) for name in SELECTION for k in (6, 15, 40)]
     for k, selection, tau2 in [*designs, (15, "step to 0.3", 0), (15, "step to 0.3", 0.25)]:
         tasks = (delayed(covers)(k, selection, tau2, (23, k, j)) for j in range(reps))
         table = pd.DataFrame(Parallel(-1)(tasks)).astype(float)
         shares = 100 * table.mean()
         names = {"selection": selection, "studies": k, "tau2": f"{tau2}"}
-        yield {**names, **shares, "no ML fit": 100 * table.ml.isna().mean()}
+        yield {**names, **shares, **(100 * table[["ml", "four"]].isna().mean()).add_prefix("no ")}
 
 
 if __name__ == "__main__":

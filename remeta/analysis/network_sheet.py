@@ -28,6 +28,8 @@ OF_AN_ARM = ("treatment", "events", "n", "time", "mean", "sd", "se")
 _OF_A_CONTRAST = ("var", "baseline_var", "estimate", "lower", "upper", "pvalue")
 # The options that name columns. Those of an arm may name only what its headers have in common.
 OPTIONS = ("study", *_OF_A_CONTRAST, *(role + arm for role in OF_AN_ARM for arm in ("", "1", "2")))
+# In a column of names. "None" may well be a treatment.
+_ABSENT = ("na", "n/a", "#n/a", "nan", ".", "-")
 _NAMES = ("study", "treatment", "treatment1", "treatment2")
 
 
@@ -87,10 +89,13 @@ def read_network(source: Source, request: Request) -> Sheet:
     for header in {header for role, header in roles if role in _NAMES}:
         frame[header] = _names(table, header, conversion)
     study = frame[label] if label else pd.Series([f"row {row}" for row in table.rows])
+    refuse(
+        study.isna().to_numpy(), frame.index, "The study is missing", "Name it in each of its rows."
+    )
     positions, columns = _unfolded(frame, study.to_numpy(), layout)
     for role in columns.columns.intersection(list(_NAMES[1:])):
         columns[role] = _renamed(columns[role], list(map(str, request.treatment_names or ())))
-    index = pd.Index(study.iloc[positions].fillna("")).rename(None)
+    index = pd.Index(study.iloc[positions]).rename(None)
     columns = columns.assign(
         study=study.iloc[positions].array,
         **{option: frame[header].iloc[positions].array for option, header in others.items()},
@@ -133,10 +138,21 @@ def _as_options(layout: NetworkLayout) -> dict[str, str]:
 
 
 def _names(table: Table, header: str, conversion: Conversion) -> Array:
-    """As they are written, also if some are numbers."""
+    """As they are written, or None."""
     table.column(header)
     words = table.words(header)
-    words[np.isin(words, ["NA", *map(str, conversion.na_values)])] = None
+    absent = {*_ABSENT, *(str(cell).casefold() for cell in conversion.na_values)}
+    words[[word.casefold() in absent for word in words]] = None
+    numbers = np.nan_to_num(table.numbers(header), nan=np.nan, posinf=np.nan, neginf=np.nan)
+    present = pd.notna(words)
+    if (whole := present & (numbers % 1 == 0)).sum() > present.sum() / 2:
+        # Codes such as 2 and 2.0 are one, and a word among them is probably a slip.
+        words[whole] = [f"{number:.0f}" for number in numbers[whole]]
+        if others := set(words[present & np.isnan(numbers)]):
+            record(
+                "caution",
+                f"{header!r} has numbers, but also {listing(sorted(others))}. Check those.",
+            )
     if conversion.categories == "merge":
         folded = pd.Series([word and word.casefold().replace(" ", "") for word in words])
         usual = pd.Series(words).groupby(folded).transform(lambda own: own.mode().iloc[0])

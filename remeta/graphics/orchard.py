@@ -80,8 +80,8 @@ def plot_orchard(
 ) -> Figure:
     """Draw each level's effects as a swarm, under its marginal mean and both of its intervals.
 
-    A circle's area follows its precision, one over the standard error. The design is that of
-    Nakagawa et al. (2021).
+    A circle's area follows its precision, one over the standard error. The idea is that of
+    Nakagawa et al., in Research Synthesis Methods (doi:10.1002/jrsm.1424).
 
     Parameters
     ----------

@@ -130,13 +130,17 @@ def find_layout(headers: Headers, inputs: list[str] | None, reported: list[str])
     if count := headers.single("arms"):
         shared["arms"] = count
     has_arms = inputs and min(treatments) in headers.by_arm(inputs[0])
-    if has_arms and "effect" not in headers.named:
-        return NetworkLayout(False, shared, [_of_arm(headers, inputs, arm) for arm in treatments])
+    if inputs and has_arms and "effect" not in headers.named:
+        arms = sorted({*treatments, *headers.by_arm(inputs[0])})
+        return NetworkLayout(False, shared, [_of_arm(headers, inputs, arm) for arm in arms])
     if baseline_var := headers.single("baseline_var"):
         shared["baseline_var"] = baseline_var
     first, *others = treatments
     if not reported and not headers.single("effect") and headers.by_arm("effect"):
-        slots = [{"treatment1": treatments[arm], **_of_effect(headers, arm)} for arm in others]
+        slots = [
+            {"treatment1": _needed(headers, "treatment", arm), **_of_effect(headers, arm)}
+            for arm in sorted({*others, *headers.by_arm("effect")} - {first})
+        ]
         return NetworkLayout(True, {**shared, "treatment2": treatments[first]}, slots)
     if len(others) > 1 or not (reported or headers.single("effect")):
         raise headers.lacks(inputs[0], first) if inputs else _no_effect(headers)

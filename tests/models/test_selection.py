@@ -169,6 +169,14 @@ def test_an_empty_interval_has_no_ml_estimate_but_a_penalised_one():
     assert model(EXTREME, ratios=0.3).fit("ml").params["Intercept"] > 0
 
 
+def test_a_likelihood_that_rises_far_out_gives_its_peak_with_a_warning():
+    mild = EXTREME.assign(effect=EXTREME.effect / 5)
+    with pytest.warns(remeta.InferenceWarning, match=r"rises again.*ratios="):
+        res = model(mild, steps=0.05, direction="two-sided").fit()
+    assert res.tau2 < 0.1 and res.model.loglike([0, 1e12, 1e7]) > res.llf
+    assert np.isfinite(model(mild, steps=0.05, direction="two-sided", ratios=0.5).fit().llf)
+
+
 def test_a_reversed_direction_is_noticed():
     with pytest.warns(remeta.InferenceWarning, match="looks reversed.*direction='smaller'"):
         model(SMOKE.assign(effect=-SMOKE.effect)).fit()

@@ -62,7 +62,10 @@ def test_each_layout(file, options, tolerance):
 
 def test_bugs_with_spaces_a_last_line_and_a_numbered_reference(tmp_path):
     file = tmp_path / "data.txt"
-    file.write_text((FILES / "bugs.txt").read_text().replace("\t", "  ") + "END\n")
+    file.write_text(
+        (FILES / "bugs.txt").read_text().replace("\n1\t", "\n1.0\t", 3).replace("\t", "  ")
+        + "END\n"
+    )
     with pytest.warns(remeta.DataWarning, match="Skipped row 26"):
         res = from_file(file, measure="or", reference=1)
     close(res.params["2"], of_arms(SMOKING, reference="no_contact").fit().params["ind_counseling"])
@@ -194,6 +197,7 @@ ISLAND = pd.DataFrame({"study": 30, "treatment": ["x", "y"], "events": 5, "n": 2
         (lambda: of_pairs(changed(PAIRS, 1, seTE=2.0)), "errors of trial 2 cannot be"),
         (lambda: of_pairs(PAIRS.drop(3)), "trial 2 share arms"),
         (lambda: of_pairs(changed(PAIRS, 4, studlab=1)), "two arms in trial 1"),
+        (lambda: from_file(WIDE.drop(columns="treatment3"), measure="or"), "column 'treatment3'"),
         (lambda: from_file(SMOKING), "say what to compute"),
         (lambda: from_file(SMOKING, measure="peto"), "odds ratio and its like"),
         (

@@ -76,7 +76,11 @@ class Surface(ABC):
         starts = self.starts(thorough)
         if known is not None:
             starts = np.concatenate([known[:, None], starts], axis=1)
-        return newton.highest(self.climb(starts), starts.shape[1])
+        return self.highest(self.climb(starts), starts.shape[1])
+
+    def highest(self, peaks: Peaks, starts: int) -> Peaks:
+        """The best of each run of `starts` searches."""
+        return newton.highest(peaks, starts)
 
 
 class LogLikelihood(ABC):

@@ -44,9 +44,7 @@ def lacks_studies(likelihood: SelectionLikelihood) -> Array:
 
 def is_finite(likelihood: SelectionLikelihood, peaks: Peaks) -> Array:
     """Whether each search ended at an estimate."""
-    lower, upper = np.transpose([row.reach for row in likelihood.parameters])
-    theta = peaks.x[:, likelihood.design.p :]
-    return np.isfinite(peaks.height) & ((lower <= theta) & (theta < upper)).all(axis=1)
+    return np.isfinite(peaks.height) & likelihood.is_within_reach(peaks.x)
 
 
 class SelectionEstimate(FullEstimate):

@@ -20,7 +20,8 @@ from ...penalties import NoPenalty, Penalty
 from ..normal import moments
 from ..normal.problem import Problem, WeightedFit
 from ..numerics.linalg import Array
-from ..numerics.maximiser import FullLogLikelihood, FullSurface
+from ..numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
+from ..numerics.newton import Peaks
 from ..numerics.parameters import Log, Parameter
 from .steps import Steps
 
@@ -130,6 +131,30 @@ class SelectionLikelihood(FullLogLikelihood):
         )
         return loglike, gradient
 
+    def is_within_reach(self, params: Array) -> Array:
+        """Whether each row is an estimate, and not the end of a search that ran away."""
+        lower, upper = np.transpose([row.reach for row in self.parameters])
+        theta = params[:, self.design.p :]
+        return ((lower <= theta) & (theta < upper)).all(axis=1)
+
+    def rises_far_out(self) -> Array:
+        """Whether each penalised likelihood grows without bound, far from its peaks.
+
+        Let tau and the ratios between the cuts grow together. The effects there tend to a uniform
+        law. Each study beyond the cuts takes a factor 1 / tau, the penalty on the ratios takes its
+        root for each interval out there, and the penalty on tau2 may give more than that back.
+        """
+        is_outer = np.isin(np.arange(self.counts.shape[1]), self.steps.stretches[[0, -1]])
+        can_grow = np.isin(np.arange(len(is_outer)), 1 + self.free) & ~is_outer
+        if self.tau2 is not None or not can_grow.any():
+            return np.zeros(self.n, dtype=bool)
+        far = np.full(self.n, _LARGEST_TAU2 * self.effect_unit**2)
+        given_back = 2 * far * self.penalty.derivative(self._weighted(far))
+        return given_back > self.counts[:, ~can_grow].sum(axis=1) + np.sum(~can_grow) / 2 - 1e-3
+
+    def surface(self, restriction: Restriction) -> FullSurface:
+        return _Surface(self, restriction)
+
     def _start(self, tau2: Array, ratio: float) -> Array:
         return np.column_stack(
             [self._weighted(tau2).coef.T, tau2, np.full((self.n, len(self.free)), ratio)]
@@ -149,3 +174,17 @@ class SelectionLikelihood(FullLogLikelihood):
             far = 4 * spread + self.effect_unit**2
             pairs += [(0 * spread, 3.0), (far, 0.1), (far, 3.0)]
         return np.stack([self._start(tau2, ratio) for tau2, ratio in pairs], axis=1)
+
+
+class _Surface(FullSurface):
+    """Where the likelihood rises far out, a peak counts before the end of a search."""
+
+    likelihood: SelectionLikelihood
+
+    def highest(self, peaks: Peaks, starts: int) -> Peaks:
+        ran_away = ~self.likelihood.is_within_reach(peaks.x).reshape(-1, starts)
+        if ran_away.any():
+            has_peak = self.likelihood.rises_far_out() & ~ran_away.all(axis=1)
+            passed_over = (ran_away & has_peak[:, None]).ravel()
+            peaks = peaks._replace(height=np.where(passed_over, -np.inf, peaks.height))
+        return super().highest(peaks, starts)

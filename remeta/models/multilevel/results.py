@@ -157,7 +157,7 @@ class MultilevelResults(PenalisedResults):
     def r2_marginal(self) -> float:
         """The moderators' share of the variance of the true effects.
 
-        That variance is `tau2` plus that of the fitted values (Nakagawa and Schielzeth 2013).
+        That variance is `tau2` plus that of the fitted values.
         Sampling error is no part of it.
         """
         return self._share_beyond(self.tau2)

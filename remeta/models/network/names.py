@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -34,7 +35,9 @@ def _blank(column: pd.Series) -> Array:
 def _refuse_lookalikes(names: Iterable[str], what: str) -> None:
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault("".join(name.split()).casefold(), []).append(name)
+        spellings.setdefault(
+            "".join(unicodedata.normalize("NFKC", name).split()).casefold(), []
+        ).append(name)
     if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
         raise DataError(
             f"These {what} differ only by case or spaces: {'; '.join(alike[:10])}. Spell each in "

@@ -197,14 +197,16 @@ class SelectionMetaRegression(FullRegression):
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> SelectionResults:
         self._need_spare(estimator.spare)
         likelihood = self._likelihood_by(estimator)
-        remedy = Message(
-            "Use ", Option("penalty", "median"), ", fewer steps, or ", Option("ratios"), "."
-        )
+        remedy = Message("Use other steps, or hold the ratios with ", Option("ratios"), ".")
+        if not likelihood.is_penalised:
+            remedy = Message(
+                "Use ", Option("penalty", "median"), ", fewer steps, or ", Option("ratios"), "."
+            )
         if (empty := lacks_studies(likelihood)[0]).any():
             names = listing(np.array(interval_names(self._steps))[empty])
             raise DataError(
-                f"There is no study with {names}, so maximum likelihood has no estimate of the "
-                "ratios. ",
+                f"There is no study with {names}, so maximum likelihood has no estimate of "
+                "the ratios. ",
                 remedy,
             )
         peak = likelihood.maximum()
@@ -213,6 +215,15 @@ class SelectionMetaRegression(FullRegression):
                 "The likelihood has no finite maximum: it rises as a ratio or tau2 goes to an "
                 "extreme. ",
                 remedy,
+            )
+        if likelihood.rises_far_out()[0]:
+            warn(
+                Message(
+                    "Too few studies lie beyond the outer steps: the penalised likelihood rises "
+                    "again where tau2 and the ratios are huge. This is its highest peak short of "
+                    "that, and its limits are in doubt. ",
+                    remedy,
+                )
             )
         converged = bool(peak.converged[0])
         if not converged:
