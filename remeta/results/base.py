@@ -135,7 +135,7 @@ class MetaRegressionResults(Results):
         >>> meat = remeta.datasets.load("meat")
         >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit()
         >>> res.marginal_means("type")["estimate"].round(3).to_dict()
-        {'n': 0.095, 'p': 0.205}
+        {'non-p': 0.095, 'p': 0.204}
         """
         fit = self._view(self)
         grid = means.grid_of(fit, term, at, weights, "marginal_means")

@@ -13,6 +13,8 @@ from .linalg import Array
 # A column counts as aliased when this share of its length is left after projection.
 RANK_TOLERANCE = 1e-10
 _MOST_PAIRS = 2_000_000
+# From here on, using the symmetry of X'WX saves more than it costs.
+_MANY_COLUMNS = 8
 _STUDIES_PER_PASS = 8192
 
 
@@ -80,8 +82,19 @@ class Design:
         columns = self.basis.T
         return (columns[:, None] * columns).reshape(-1, self.k)
 
+    @cached_property
+    def _distinct_pairs(self) -> tuple[Array, Array]:
+        """Each product of two columns once, and the (p, p) places of those."""
+        first, second = np.triu_indices(self.p)
+        places = np.empty((self.p, self.p), dtype=int)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        return self.basis.T[first] * self.basis.T[second], places
+
     def gram(self, weights: Array) -> Array:
         """X'WX for (K, n) weights, shape (p, p, n)."""
+        if self.k * self.p**2 <= _MOST_PAIRS and self.p >= _MANY_COLUMNS:
+            pairs, places = self._distinct_pairs
+            return np.dot(pairs, weights)[places]
         if self.k * self.p**2 <= _MOST_PAIRS:
             return np.dot(self._pairs, weights).reshape(self.p, self.p, -1)
         total = np.zeros((self.p, self.p, weights.shape[1]))

@@ -110,10 +110,13 @@ class MantelHaenszelResults(MetaRegressionResults):
     tau2 = 0.0
     _view = _View
 
-    def __init__(self, model: Any, estimate: Estimate, weights: Array, common: float) -> None:
+    def __init__(
+        self, model: Any, estimate: Estimate, weights: Array, common: float | None = None
+    ) -> None:
         self.tau2 = float(estimate.tau2[0])
         super().__init__(model, estimate, [], None)
-        self._common = common
+        # Q is about the common effect, also in a fit with random effects.
+        self._common = self.params[0] if common is None else common
         self._own_weights = weights
         self._used = model._informative
         self.df_resid = float(max(self._used.sum() - 1, 0))
