@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from ..exceptions import DataError, collected_warnings, message_of
 from ..files import write_whole
 from .flags import as_flags
 from .parser import parse
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Imports and figures make millions of objects, which the collector would visit many times."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command = parse(argv)
-        with collected_warnings() as caught:
+        with collected_warnings() as caught, _collecting_rarely():
             # Only now, so that --help and a mistyped flag need no numerical library.
             from . import commands
 

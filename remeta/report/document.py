@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ..results.table import Table
 
@@ -22,6 +22,16 @@ _METADATA: dict[PictureFormat, dict[str, None]] = {
     "png": {},
     "pdf": {"CreationDate": None},
 }
+_SAVING: dict[Any, object] = {
+    # Journals ask for TrueType in a PDF.
+    "pdf.fonttype": 42,
+    # The salt fixes the names within an SVG.
+    "svg.hashsalt": "remeta",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+# Higher levels take much longer, for files that are little smaller.
+_QUICK: dict[PictureFormat, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 3}}}
 
 
 @dataclass(frozen=True)
@@ -67,14 +77,17 @@ class Picture:
         import matplotlib
 
         width, height = self.figure.get_size_inches()
+        dpi = min(DPI, _MOST_PIXELS / height)
         files = {}
-        for kind in formats:
-            content = io.BytesIO()
-            # Journals ask for TrueType in a PDF, and the salt fixes the names within an SVG.
-            with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "remeta"}):
-                dpi = min(DPI, _MOST_PIXELS / height)
-                self.figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA[kind])
-            files[kind] = content.getvalue()
+        with matplotlib.rc_context(_SAVING):
+            for kind in formats:
+                content = io.BytesIO()
+                self.figure.savefig(
+                    content, format=kind, dpi=dpi, metadata=_METADATA[kind], **_QUICK.get(kind, {})
+                )
+                files[kind] = content.getvalue()
+                # The first layout serves every format.
+                self.figure.set_layout_engine(None)
         return Drawing(float(width), float(height), files)
 
     def drawn(self) -> Picture:
