@@ -31,8 +31,9 @@ _DEPTH = 13.0
 _LARGEST_TAU = 1e6
 _CELLS = 1500
 _KERNEL_SD = 0.9 * WIDTHS
-# From a density at the places to the weights of the normal ones there that have it as their sum.
-_TO_WEIGHTS = np.linalg.inv(
+# The normal densities about each place, at the places. It is inverted where it is used:
+# at import, the rounding would depend on the number of threads.
+_KERNELS = (
     np.exp(-(((PLACES - PLACES[:, None]) / _KERNEL_SD[:, None]) ** 2) / 2) / _KERNEL_SD[:, None]
 )
 
@@ -136,7 +137,7 @@ class CountIntegral(Integral):
             return np.full(shape, 1 / np.prod(shape)), np.zeros(shape), np.full(shape, 1e-150)
         mode, scale, heights = self._contrast(row)
         # Beside a cliff some weights are negative.
-        weights = np.exp(heights - heights.max(axis=1)[:, None]) @ _TO_WEIGHTS
+        weights = np.exp(heights - heights.max(axis=1)[:, None]) @ np.linalg.inv(_KERNELS)
         weights *= (self.weights / weights.sum(axis=1))[:, None]
         return weights, mode[:, None] + np.outer(scale, PLACES), np.outer(scale, _KERNEL_SD)
 
