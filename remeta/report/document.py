@@ -17,21 +17,21 @@ DPI = 300
 # Matplotlib's limit is 65,536 pixels a side.
 _MOST_PIXELS = 60_000
 # Without dates, the same input gives the same file.
-_METADATA: dict[PictureFormat, dict[str, None]] = {
-    "svg": {"Date": None, "Creator": None},
-    "png": {},
-    "pdf": {"CreationDate": None},
+_FORMATS: dict[PictureFormat, dict[str, Any]] = {
+    "svg": {"metadata": {"Date": None, "Creator": None}},
+    # Higher levels take much longer, for files that are little smaller.
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
 }
 _SAVING: dict[Any, object] = {
     # Journals ask for TrueType in a PDF.
     "pdf.fonttype": 42,
     # The salt fixes the names within an SVG.
     "svg.hashsalt": "remeta",
+    # Either would give a figure a new layout engine when its own is taken away.
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
 }
-# Higher levels take much longer, for files that are little smaller.
-_QUICK: dict[PictureFormat, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 3}}}
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,7 @@ class Picture:
         with matplotlib.rc_context(_SAVING):
             for kind in formats:
                 content = io.BytesIO()
-                self.figure.savefig(
-                    content, format=kind, dpi=dpi, metadata=_METADATA[kind], **_QUICK.get(kind, {})
-                )
+                self.figure.savefig(content, format=kind, dpi=dpi, **_FORMATS[kind])
                 files[kind] = content.getvalue()
                 # The first layout serves every format.
                 self.figure.set_layout_engine(None)
@@ -92,7 +90,7 @@ class Picture:
 
     def drawn(self) -> Picture:
         """The same with its figure in every format, which is quick to hand between processes."""
-        return replace(self, figure=self.drawing(*_METADATA))
+        return replace(self, figure=self.drawing(*_FORMATS))
 
 
 @dataclass(frozen=True)
