@@ -22,7 +22,7 @@ MeasureName: TypeAlias = Literal[
     "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",
     "smcr", "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird",
     "proportion", "log-proportion", "logit", "arcsine", "ft", "rate", "log-rate", "cor", "zcor",
-    "pcor", "rpb", "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p",
+    "pcor", "rpb", "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p", "o-e",
 ]
 # fmt: on
 CountMeasure: TypeAlias = Literal["or", "irr", "logit", "log-rate"]
@@ -37,7 +37,8 @@ Alternative: TypeAlias = Literal["two-sided", "larger", "smaller", "greater", "l
 PredictionName: TypeAlias = Literal["integrated", "textbook"]
 CovType: TypeAlias = Literal["nonrobust", "cluster"]
 Missing: TypeAlias = Literal["drop", "raise"]
-AddTo: TypeAlias = Literal["zero", "all"]
+AddTo: TypeAlias = Literal["zero", "all", "variance"]
+DoubleZero: TypeAlias = Literal["keep", "drop", "drop-no-events"]
 KeepOrDrop: TypeAlias = Literal["keep", "drop"]
 Categories: TypeAlias = Literal["check", "merge", "keep"]
 CellKind: TypeAlias = Literal["fraction", "mean", "interval", "median"]
@@ -48,3 +49,7 @@ DecimalMark: TypeAlias = Literal[".", ","]
 Better: TypeAlias = Literal["lower", "higher"]
 Certainty: TypeAlias = Literal["high", "moderate", "low", "very low"]
 IntervalKind: TypeAlias = Literal["equal-tailed", "shortest"]
+Approach: TypeAlias = Literal["published", "reference"]
+Status: TypeAlias = Literal[
+    "pooled", "single", "not pooled", "not estimable", "not reported", "failed"
+]

@@ -8,7 +8,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType, ModuleType
 from typing import Any, TypeVar, cast
@@ -115,9 +115,29 @@ def collected_warnings() -> Iterator[list[Warning]]:
             collected.extend(cast(Warning, item.message) for item in caught)
 
 
+def repeat(collected: Iterable[Warning]) -> None:
+    """Give warnings that were held back."""
+    for warning in collected:
+        warnings.warn(warning, stacklevel=2)
+
+
 def message_of(problem: Exception) -> Message:
     """What an error or a warning says, also if it is another library's."""
     return problem.message if isinstance(problem, _Spoken) else Message(str(problem))
+
+
+def attempt(work: Callable[[], Item]) -> Item | Message:
+    """Return the result of a part of a long run, or the reason why it has none."""
+    try:
+        return work()
+    except (DataError, OSError) as error:
+        return message_of(error)
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:
+        return Message(
+            f"remeta met an error that it does not foresee ({type(error).__name__}: {error})."
+        )
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

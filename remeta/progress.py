@@ -66,9 +66,11 @@ def working(task: str) -> Iterator[None]:
 def counted(items: Collection[Item], noun: str) -> Iterator[Item]:
     """The items. Within `working`, the task says how far they have come."""
     watch = _CURRENT.get()
+    task = watch.tasks[-1] if watch else ""
+    depth = len(watch.tasks) - 1 if watch else 0
     for number, item in enumerate(items, 1):
         if watch:
-            watch.tasks[-1] = (
-                f"{watch.tasks[-1].partition(', ' + noun)[0]}, {noun} {number} of {len(items)}"
-            )
+            watch.tasks[depth] = f"{task}, {noun} {number} of {len(items)}"
         yield item
+    if watch:
+        watch.tasks[depth] = task

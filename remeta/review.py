@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from ._version import __version__
-from .analysis.outcome import Fitted, OutcomeResult, run_outcome
+from .analysis import record
+from .analysis.outcomes.checks import Checks, checks_of
+from .analysis.outcomes.result import Analysed, OutcomeResult
+from .analysis.outcomes.run import run_outcome
+from .analysis.outcomes.subtotals_only import published_subgroup_tests
 from .analysis.plans.check import checked
 from .analysis.plans.keys import as_plan_keys
 from .analysis.plans.plan import Plan
@@ -17,23 +24,42 @@ from .analysis.plans.source import PlanSource, draft_of
 from .analysis.plans.toml import as_toml
 from .analysis.run import NoGroupFitWarning
 from .batch.parallel import run_tasks
+from .choices import Approach
 from .exceptions import DataWarning, InferenceWarning, RemetaWarning, message_of, warn
 from .inputs.types import FilePath
 from .messages import Message
+from .progress import counted
 from .report.document import Document, Picture
-from .report.formats import as_csv, as_json
-from .report.review.compose import compose
-from .report.review.folder import PLAN, RESULTS, Folder, digest, file_stem
-from .report.review.outcome import chapter_of
-from .report.review.summary import findings_frame, overview
+from .report.formats import as_csv
+from .report.review.compose import compose, for_word
+from .report.review.folder import PLAN, RESULTS, Folder, digest, file_stem, sealed
+from .report.review.outcome import Chapter, chapter_of
+from .report.review.summary import approaches_frame, findings_frame, overview
 from .report.writers import check_installed, written
 from .results.base import MetaRegressionResults
+from .results.hypotheses import HypothesisTest
 
+Part = TypeVar("Part")
 _ABOUT_THE_PLAN = (
     f"The plan that remeta {__version__} ran. Edit it, and run it with remeta review.",
-    "Where it names no penalty or method, an outcome has REML with integrated limits,",
-    "and the exact model has its profile limits.",
+    "Under the reference approach, an outcome that names no penalty or method has REML with",
+    "integrated limits, and the exact model has its profile limits.",
+    "Under the published approach, it has the options in its own table called published.",
 )
+
+
+@dataclass(frozen=True)
+class _Workers:
+    """Does a piece of work for each outcome, and shows how far it has come."""
+
+    n_jobs: int | None
+    progress: bool | None
+
+    def each(
+        self, work: Callable[..., Part], tasks: list[tuple[object, ...]], unit: str
+    ) -> list[Part]:
+        parts = run_tasks(work, tasks, len(tasks), self.n_jobs, self.progress, unit)
+        return [part for _, part in zip(counted(tasks, unit), parts, strict=True)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,9 +69,12 @@ class Review:
     Attributes
     ----------
     results : dict
-        The fit of each outcome by its name, as `fit_file` returns it. One that failed has none.
+        The fit of each outcome by its name, as `fit_file` returns it. Only those whose
+        status is ``"pooled"`` or ``"single"`` have one.
     findings : DataFrame
-        A row for each outcome, on the natural scale, with risks as proportions.
+        A row for each outcome, on the natural scale, with risks as proportions. Its ``status`` is
+        ``"pooled"``, ``"single"``, ``"not pooled"``, ``"not estimable"``, ``"not reported"`` or
+        ``"failed"``.
     failures : dict
         For an outcome that failed, or one of whose sensitivity analyses did, the reason.
     """
@@ -57,6 +86,24 @@ class Review:
     _outcomes: list[OutcomeResult]
     _n_jobs: int | None
     _progress: bool | None
+
+    @property
+    def _workers(self) -> _Workers:
+        return _Workers(self._n_jobs, self._progress)
+
+    @cached_property
+    def approaches(self) -> pd.DataFrame:
+        """Each outcome's estimate and limits under each approach that applies to it."""
+        return approaches_frame(self._outcomes, self._further)
+
+    @cached_property
+    def _further(self) -> list[Checks]:
+        """These wait until they are wanted, because they take longer than the findings."""
+        return self._workers.each(checks_of, [(own,) for own in self._outcomes], "check")
+
+    @cached_property
+    def _subgroup_tests(self) -> dict[str, HypothesisTest]:
+        return published_subgroup_tests(self._outcomes)
 
     def write(self, folder: FilePath) -> Path:
         """Write the report as HTML and for Word, with its figures, its numbers and its plan.
@@ -74,67 +121,89 @@ class Review:
         Path
         """
         target = open_folder(folder, self._plan)
-        tasks = [
-            (own, f"{number:02}-{file_stem(own.outcome.name)}")
-            for number, own in enumerate(self._outcomes, 1)
-        ]
-        chapters = list(
-            run_tasks(chapter_of, tasks, len(tasks), self._n_jobs, self._progress, "chapter")
-        )
-        for own, chapter in zip(self._outcomes, chapters, strict=True):
-            if chapter.failure:
-                self.failures[own.outcome.name] = chapter.failure
-                warn(f"{own.outcome.name}: {chapter.failure}")
-        document = compose(self._plan, self._outcomes, chapters)
+        chapters = self._chapters()
+        document = compose(self._plan, self._outcomes, self._further, chapters)
+        # Without its byte-order mark, Excel would misread the accents of a CSV file.
         files = {
             "report.html": written(document, ".html"),
-            "report.docx": written(document, ".docx"),
-            "findings.csv": as_csv(self.findings).encode(errors="replace"),
+            "report.docx": written(for_word(document, chapters), ".docx"),
+            "findings.csv": as_csv(self.findings).encode("utf-8-sig", "replace"),
+            "approaches.csv": as_csv(self.approaches).encode("utf-8-sig", "replace"),
             **_figures(document),
         }
         if not target.holds_source:
             comments = [*_ABOUT_THE_PLAN, *self._plan.notes]
             text = as_toml(self._plan.written, Path(os.path.realpath(target.path)), comments)
             files[PLAN] = text.encode(errors="replace")
-        digests = {name: own for name, own in target.earlier.items() if name == PLAN}
+        digests = {PLAN: target.earlier[PLAN][-1]} if PLAN in target.earlier else {}
         digests |= {name: digest(content) for name, content in files.items()}
-        files[RESULTS] = as_json(self._entries(digests)).encode()
+        files[RESULTS] = sealed(self._entries(), __version__, digests)
         target.replace(files)
         return target.path
 
-    def _entries(self, digests: dict[str, str]) -> dict[str, object]:
-        def analysis(own: OutcomeResult) -> dict[str, object]:
-            if isinstance(own.fitted, Message):
-                return {"status": as_plan_keys(own.fitted)}
-            return own.fitted.analysis.to_dict(as_plan_keys)
+    def _chapters(self) -> list[Chapter]:
+        tasks: list[tuple[object, ...]] = [
+            (
+                own,
+                further,
+                self._subgroup_tests.get(own.outcome.keys.analysis or ""),
+                f"{number:02}-{file_stem(own.outcome.name)}",
+            )
+            for number, (own, further) in enumerate(
+                zip(self._outcomes, self._further, strict=True), 1
+            )
+        ]
+        chapters = self._workers.each(chapter_of, tasks, "chapter")
+        for own, chapter in zip(self._outcomes, chapters, strict=True):
+            if chapter.failure:
+                self.failures[own.outcome.name] = chapter.failure
+                warn(f"{own.outcome.name}: {chapter.failure}")
+        return chapters
 
+    def _entries(self) -> dict[str, object]:
         return {
             "title": self._plan.title,
-            "outcomes": {own.outcome.name: analysis(own) for own in self._outcomes},
+            "outcomes": {own.outcome.name: _entries_of(own) for own in self._outcomes},
             "sensitivity": {
                 own.outcome.name: {
-                    name: check.entries() for name, check in own.fitted.sensitivity.items()
+                    name: check.entries() for name, check in further.sensitivity.items()
                 }
-                for own in self._outcomes
-                if isinstance(own.fitted, Fitted)
+                for own, further in zip(self._outcomes, self._further, strict=True)
+                if isinstance(own.analysed, Analysed)
+            },
+            "subgroup_tests": {
+                number: asdict(test) for number, test in self._subgroup_tests.items()
             },
             "failures": self.failures,
-            "remeta": {"version": __version__, "files": digests},
         }
 
     def __repr__(self) -> str:
         return f"{self._plan.title}\n\n{overview(self._outcomes).as_text()}"
 
 
+def _entries_of(result: OutcomeResult) -> dict[str, object]:
+    """What ``remeta fit`` would give as JSON; or else why the outcome has no fit."""
+    if isinstance(analysed := result.analysed, Message):
+        return {"status": as_plan_keys(analysed)}
+    if analysed.finding.has_fit:
+        return analysed.analysis.to_dict(as_plan_keys)
+    return {
+        "status": result.status,
+        "studies": analysed.finding.studies,
+        "participants": result.participants,
+        "record": record.entries(analysed.analysis.warnings, as_plan_keys),
+    }
+
+
 def _figures(document: Document) -> dict[str, bytes]:
     blocks = (block for section in document.whole for block in section.walk())
-    stems: list[str] = []
+    stems: set[str] = set()
     files = {}
     for picture in (block for block in blocks if isinstance(block, Picture)):
-        stems.append(file_stem(picture.name, stems, longest=90))
+        stems.add(stem := file_stem(picture.name, stems, longest=90))
         drawing = picture.drawing("png", "pdf")
-        files[f"figures/{stems[-1]}.png"] = drawing.files["png"]
-        files[f"figures/{stems[-1]}.pdf"] = drawing.files["pdf"]
+        files[f"figures/{stem}.png"] = drawing.files["png"]
+        files[f"figures/{stem}.pdf"] = drawing.files["pdf"]
     return files
 
 
@@ -145,7 +214,13 @@ def open_folder(folder: FilePath, plan: Plan) -> Folder:
     return Folder(Path(folder).expanduser(), plan.source)
 
 
-def run_review(plan: PlanSource, *, n_jobs: int | None = 1, progress: bool | None = None) -> Review:
+def run_review(
+    plan: PlanSource,
+    *,
+    approach: Approach | None = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> Review:
     """Run every outcome of a review.
 
     All that is misspelt in a plan is refused at once, before anything is fitted. An outcome that
@@ -155,8 +230,13 @@ def run_review(plan: PlanSource, *, n_jobs: int | None = 1, progress: bool | Non
     Parameters
     ----------
     plan : path or dict
-        A plan in TOML, or the same as a dict; a RevMan export; or a workbook from
-        ``remeta template``. The paths in a dict start at the working directory.
+        A plan in TOML, or the same as a dict; a workbook from ``remeta template``; or what Cochrane
+        hands out: an ``.rm5`` file, a data package as a zip or a folder, or a RevMan export. The
+        paths in a dict start at the working directory.
+    approach : {"published", "reference"}, optional
+        How the outcomes are pooled: as their authors did, or by REML with integrated limits. By
+        default the plan's; ``"published"`` for an ``.rm5`` file or a data package; and else
+        ``"reference"``. An outcome's own keys outrank it.
     n_jobs : int
         Worker processes, here and in `Review.write`; -1 for all cores. The numbers are the same.
     progress : bool, optional
@@ -175,16 +255,16 @@ def run_review(plan: PlanSource, *, n_jobs: int | None = 1, progress: bool | Non
     >>> review.findings.set_index("outcome").loc["Pneumonia", "estimate"].round(2).item()
     0.74
     """
-    return run_plan(checked(draft_of(plan)), n_jobs, progress)
+    return run_plan(checked(draft_of(plan), approach), n_jobs, progress)
 
 
 def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
     """The same, for a plan that has been checked."""
     risk = plan.risk_of_bias
-    tasks = [(own, risk and risk.for_outcome(own.name)) for own in plan.outcomes]
-    outcomes: list[OutcomeResult] = list(
-        run_tasks(run_outcome, tasks, len(tasks), n_jobs, progress, "outcome")
-    )
+    tasks: list[tuple[object, ...]] = [
+        (own, risk and risk.for_outcome(own.name)) for own in plan.outcomes
+    ]
+    outcomes = _Workers(n_jobs, progress).each(run_outcome, tasks, "outcome")
     for note in [*plan.notes, *(risk.notes if risk else ())]:
         warn(note, DataWarning)
     results = {}
@@ -194,16 +274,16 @@ def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
         _give_warnings(own)
         if own.failures:
             failures[name] = " ".join(map(as_plan_keys, own.failures))
-        if isinstance(own.fitted, Fitted):
-            results[name] = own.fitted.analysis.fitted().results
-            results[name].analysis = own.fitted.analysis
+        if isinstance(analysed := own.analysed, Analysed) and analysed.finding.has_fit:
+            results[name] = analysed.analysis.fitted().results
+            results[name].analysis = analysed.analysis
     return Review(results, findings_frame(outcomes), failures, plan, outcomes, n_jobs, progress)
 
 
 def _give_warnings(result: OutcomeResult) -> None:
     name = result.outcome.name
-    fitted = result.fitted
-    for warning in fitted.analysis.warnings if isinstance(fitted, Fitted) else ():
+    analysed = result.analysed
+    for warning in analysed.analysis.warnings if isinstance(analysed, Analysed) else ():
         if not isinstance(warning, NoGroupFitWarning):
             category = type(warning) if isinstance(warning, RemetaWarning) else InferenceWarning
             warn(
@@ -211,5 +291,5 @@ def _give_warnings(result: OutcomeResult) -> None:
                 category,
                 getattr(warning, "kind", "caution"),
             )
-    for note in [*(fitted.notes if isinstance(fitted, Fitted) else ()), *result.failures]:
+    for note in [*(analysed.notes if isinstance(analysed, Analysed) else ()), *result.failures]:
         warn(f"{name}: {as_plan_keys(note)}")

@@ -79,6 +79,7 @@ def idle_options(request: Request) -> list[str]:
     """Those that are given, and that neither the model nor the measure takes."""
     of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
     of_measures = [*COLUMNS, *NONEVENTS, *arm_forms.OPTIONS, *MEASURE_OPTIONS, "shared_control"]
+    of_measures.append("swap_events")
     usable = _usable(request)
     names = (*of_models, *of_measures, *MODELS[request.model_name].refuses)
     return [name for name in names if request.gives(name) and name not in usable]
@@ -98,6 +99,8 @@ def _usable(request: Request) -> set[str]:
     usable |= {name for name, arm in arm_forms.OPTIONS.items() if f"mean{arm}" in usable}
     if "events2" in usable or {"mean2", "n2"} <= usable:
         usable.add("shared_control")
+    if {"events2", "n2"} <= usable:
+        usable.add("swap_events")
     if not model.raw:
         arguments = {"df": "df", **MEASURE_OPTIONS}
         usable |= {name for name, argument in arguments.items() if measure.takes(argument)}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..choices import CellKind, DecimalMark
 from ..effect_sizes.measures import COLUMNS, MEASURES
-from ..exceptions import DataError, suggest
+from ..exceptions import DataError, record, suggest
 from ..inputs.columns import as_numbers, refuse
 from ..messages import Message, Option, joined
 from ..models.table import MODELS
@@ -193,3 +193,18 @@ def completed(
         if columns.keys() & {f"mean{arm}", f"median{arm}"}:
             columns = arm_forms.with_mean_and_sd(columns, arm)
     return columns
+
+
+def with_events_swapped(columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """Return the columns with each arm's non-events in the place of its events."""
+    swapped = {}
+    for arm in "12":
+        index = columns[f"n{arm}"].index
+        events, size = (
+            as_numbers(columns[name], Option(name), index) for name in (f"events{arm}", f"n{arm}")
+        )
+        swapped[f"events{arm}"] = pd.Series(size - events, index)
+    record(
+        "converted", "Those without an event count as the events, for ", Option("swap_events"), "."
+    )
+    return columns | swapped

@@ -70,7 +70,9 @@ def matching(table: Table, conditions: list[Condition]) -> Array:
             values.setdefault((header, sign), []).append(value)
     keep = np.ones(len(table.rows), dtype=bool)
     for (header, sign), own in values.items():
-        keep &= with_rows(table).equals(header, own) == (sign == "=")
+        keep &= (table if header in table.columns else with_rows(table)).equals(header, own) == (
+            sign == "="
+        )
     return _any(keep)
 
 

@@ -24,26 +24,31 @@ _BY_CHANCE = 0.05
 
 
 def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
-    """Merge, split or keep the rows that have the same control arm."""
-    inputs = MEASURES[request.measure].columns if request.measure else []
-    stems = next((own for own in _ARMS if inputs == [s + j for j in "12" for s in own]), None)
+    """Merge, split or keep the rows of one study that have the same control arm."""
+    stems = _stems(request)
     if stems is None or (request.shared_control is None and (request.cluster or request.random)):
         return sheet
     index = sheet.data.index
-    arms = pd.DataFrame(
-        {name: as_numbers(sheet.columns[name], Option(name), index) for name in inputs}
-    )
-    groups = _sharing(arms, stems, sheet.names)
+    groups, doubtful = _sharing(sheet, stems)
+    if request.shared_control is None:
+        alike = [*doubtful, *(rows for rows in groups if not any(rows[0] in d for d in doubtful))]
+        return _kept(sheet, sorted(alike, key=min)) if alike else sheet
+    if doubtful and request.shared_control != "keep":
+        record(
+            "caution",
+            f"These rows have equal control arms, but the names of different studies: "
+            f"{_named(index, doubtful)}. They were kept apart. If they are arms of one trial, give "
+            "them one name.",
+        )
     if not groups:
         return sheet
-    if request.shared_control is None:
-        return _kept(sheet, groups)
     if request.shared_control == "keep":
         return replace(sheet, controls=_codes(groups, len(index)))
+    arms = _arms(sheet, stems)
     merging = request.shared_control == "merge"
-    alike = [merging and _agree(sheet, rows) for rows in groups]
-    merged = [rows for rows, same in zip(groups, alike, strict=True) if same]
-    split = [rows for rows, same in zip(groups, alike, strict=True) if not same]
+    merges = [merging and _agree(sheet, rows) for rows in groups]
+    merged = [rows for rows, same in zip(groups, merges, strict=True) if same]
+    split = [rows for rows, same in zip(groups, merges, strict=True) if not same]
     for rows in merged:
         arms.loc[rows[0], [f"{stem}1" for stem in stems]] = _merged(arms.loc[rows], stems)
     for rows in split:
@@ -63,25 +68,55 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             f"Divided the shared control arm among {_named(index, split)}.{why}",
             step="divided",
         )
-    columns = {name: arms[name].set_axis(index) for name in inputs}
+    columns = {name: arms[name].set_axis(index) for name in arms}
     sheet = replace(sheet, columns=sheet.columns | columns, controls=_codes(split, len(index)))
     return _one_row_each(sheet, merged) if merged else sheet
 
 
-def _sharing(arms: pd.DataFrame, stems: tuple[str, ...], names: Array) -> list[Array]:
-    """The positions of each set of rows with one control arm."""
+def control_codes(sheet: Sheet, request: Request) -> Array:
+    """Return a code for each row, which the rows of one study with one control arm share."""
+    stems = _stems(request)
+    groups = _sharing(sheet, stems)[0] if stems else []
+    return _codes(groups, len(sheet.data))
+
+
+def _stems(request: Request) -> tuple[str, ...] | None:
+    """What the measure takes of each of two arms, if it has two."""
+    inputs = MEASURES[request.measure].columns if request.measure else []
+    return next((own for own in _ARMS if inputs == [s + j for j in "12" for s in own]), None)
+
+
+def _arms(sheet: Sheet, stems: tuple[str, ...]) -> pd.DataFrame:
+    names = (stem + arm for arm in "12" for stem in stems)
+    index = sheet.data.index
+    return pd.DataFrame(
+        {name: as_numbers(sheet.columns[name], Option(name), index) for name in names}
+    )
+
+
+def _sharing(sheet: Sheet, stems: tuple[str, ...]) -> tuple[list[Array], list[Array]]:
+    """The sets of rows with one control arm: of one study, and of several beyond chance."""
     control = [f"{stem}2" for stem in stems]
-    arms = arms.dropna()
+    if len({*zip(*(sheet.columns[name] for name in control), strict=True)}) == len(sheet.data):
+        return [], []
+    arms = _arms(sheet, stems).dropna()
     repeats = arms[arms.duplicated(control, keep=False)]
     if repeats.empty:
-        return []
+        return [], []
     chance = _chance_pairs(arms[control].drop_duplicates(), repeats[control], len(arms))
-    # Among many rows, only those with related labels can be told from chance.
-    titles = pd.Series([_study(name) for name in names[repeats.index]], repeats.index)
-    repeats = repeats.assign(study=titles.where(chance >= _BY_CHANCE, "any"))
-    repeats = repeats[repeats["study"] != ""]
-    repeats = repeats[repeats.duplicated([*control, "study"], keep=False)]
-    return [rows.index.to_numpy() for _, rows in repeats.groupby([*control, "study"], sort=False)]
+    # In an export a name is a study's identifier, and no name says which arm it is.
+    studies = sheet.names if sheet.table.known else np.array([*map(_study, sheet.names)], object)
+    of_one_study = []
+    of_several = []
+    for positions in repeats.groupby(control, sort=False).indices.values():
+        rows = repeats.index.to_numpy()[positions]
+        beyond_chance = chance[rows[0]] < _BY_CHANCE
+        names = dict.fromkeys(studies[rows])
+        if beyond_chance and len(names) > 1:
+            of_several.append(rows)
+        sets = (rows[studies[rows] == name] for name in names if name or beyond_chance)
+        of_one_study += [own for own in sets if len(own) > 1]
+    return sorted(of_one_study, key=min), sorted(of_several, key=min)
 
 
 def _chance_pairs(distinct: pd.DataFrame, repeats: pd.DataFrame, count: int) -> pd.Series:

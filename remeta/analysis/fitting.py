@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,13 +44,27 @@ MEASURE_OPTIONS = {
 }
 
 
+@dataclass(frozen=True)
+class PreparedSheet:
+    """A sheet that is ready to be fitted: shared controls are dealt with, and effects computed.
+
+    `left_out` has the labels of the studies that got no effect, for their zero cells.
+    """
+
+    sheet: Sheet
+    presentation: Presentation
+    left_out: list[object]
+
+
 def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
     """Compute the effects of these rows, and fit the model."""
     with sheet.advising():
-        return _fit(with_shared_controls(sheet, request), request)
+        return fit_prepared(prepare(sheet, request), request)
 
 
-def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
+def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
+    """Do all that comes before the fit."""
+    sheet = with_shared_controls(sheet, request)
     check_together(sheet, request)
     model = MODELS[request.model_name]
     preparation = []
@@ -63,11 +77,25 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
         sheet = _with_effects(sheet, effects)
         preparation = _corrections(effects)
         left_out = effects.attrs.get("dropped", [])
-    arguments = _arguments(sheet, request)
     preparation.append(dependence.assumption(request, sheet.groups))
-    presentation = _presentation(sheet, request, " ".join(filter(None, preparation)))
-    presentation = replace(presentation, sizes=sizes)
-    with _most_coefficients(request.max_coefficients), _said_once(left_out):
+    presentation = presentation_of(sheet, request, " ".join(filter(None, preparation)))
+    return PreparedSheet(sheet, replace(presentation, sizes=sizes), left_out)
+
+
+def fit_prepared(prepared: PreparedSheet, request: Request) -> MetaRegressionResults:
+    """Fit the model. The request may differ from that of `prepare` in estimator and method."""
+    sheet = prepared.sheet
+    model = MODELS[request.model_name]
+    if not model.raw and has_no_events(sheet, request):
+        raise DataError(
+            "There are no events in either arm, so there is no ratio to estimate. Check the "
+            "columns, or use ",
+            Option("measure", "rd"),
+            ".",
+        )
+    arguments = _arguments(sheet, request)
+    presentation = replace(prepared.presentation, method=request.method)
+    with _most_coefficients(request.max_coefficients), _said_once(prepared.left_out):
         try:
             return model.fit(sheet.formula, sheet.data, presentation, arguments)
         except NoVarianceError as error:
@@ -76,6 +104,15 @@ def _fit(sheet: Sheet, request: Request) -> MetaRegressionResults:
             warn(f"{error.reason} The fit is the common effect: report the posterior.")
         common = {**arguments, "estimator": Fixed()}
         return model.fit(sheet.formula, sheet.data, presentation, common)
+
+
+def has_no_events(sheet: Sheet, request: Request) -> bool:
+    """Return whether the measure is a ratio of events, and no study has one."""
+    if request.measure is None or _EXPORTED[0] in sheet.columns:
+        return False
+    measure = MEASURES[request.measure]
+    events = [sheet.columns[name] for name in ("events1", "events2") if name in measure.columns]
+    return bool(events) and measure.log and not any(column.any() for column in events)
 
 
 def _sizes(sheet: Sheet) -> Array | None:
@@ -103,19 +140,30 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
         return sheet
     index = sheet.data.index
     effect, var = exports.inverse_variance(sheet.table, measure)
+    placeholders = ~np.isnan(effect)
+    of_single = exports.of_single_participants(sheet.table, measure)
+    effect, var = np.where(placeholders, (effect, var), of_single)
     rows = ~np.isnan(effect)
-    inputs = {name: sheet.columns[name].mask(rows) for name in MEASURES[measure].columns}
+    inputs = {name: sheet.columns[name] for name in MEASURES[measure].columns}
+    if rows.any():
+        inputs = {name: column.mask(rows) for name, column in inputs.items()}
     exports.check_estimates(sheet.table, inputs)
     if not rows.any():
         return sheet
-    said = f"The export has placeholders for the arms in {rows_at(rows, index)}"
-    if raw:
-        raise DataError(said, ", and this model needs them. Leave out ", Option("model"), ".")
-    record(
-        "guessed",
-        said,
-        f", so its inverse-variance columns were used there, as the {MEASURES[measure].label}.",
-    )
+    if placeholders.any():
+        said = f"The export has placeholders for the arms in {rows_at(placeholders, index)}"
+        if raw:
+            raise DataError(said, ", and this model needs them. Leave out ", Option("model"), ".")
+        label = MEASURES[measure].label
+        record(
+            "guessed", said, f", so its inverse-variance columns were used there, as the {label}."
+        )
+    if (single := rows & ~placeholders).any():
+        record(
+            "caution",
+            f"An arm of one participant has a standard deviation in {rows_at(single, index)}. It "
+            "was used as it stands, as in RevMan.",
+        )
     exported = {
         name: pd.Series(own, index) for name, own in zip(_EXPORTED, (effect, var), strict=True)
     }
@@ -139,15 +187,6 @@ def effects_of(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame
         exported = np.column_stack([sheet.columns[name] for name in _EXPORTED])
         rows = ~np.isnan(exported[:, 0])
         effects.loc[rows, ["effect", "var"]] = exported[rows]
-        return effects
-    events = [inputs[name] for name in ("events1", "events2") if name in inputs]
-    if events and measure.log and not any(column.any() for column in events):
-        raise DataError(
-            "There are no events in either arm, so there is no ratio to estimate. Check the "
-            "columns, or use ",
-            Option("measure", "rd"),
-            ".",
-        )
     return effects
 
 
@@ -172,13 +211,14 @@ def _corrections(effects: pd.DataFrame) -> list[str]:
     if done.get("add_to") == "all":
         sentences.append(f"In every study, {done['correction']:g} was added to every cell.")
     elif rows := done.get("corrected"):
+        purpose = " to compute the variance" if done["add_to"] == "variance" else ""
         sentences.append(
             f"In studies with a zero cell ({len(rows)}), {done['correction']:g} was added to "
-            "every cell."
+            f"every cell{purpose}."
         )
     if rows := done.get("dropped"):
         sentences.append(
-            f"Studies with no events, or only events, in both arms ({len(rows)}) were left out."
+            f"Studies with {done['dropped_for']} in both arms ({len(rows)}) were left out."
         )
     return sentences
 
@@ -232,18 +272,19 @@ def scale_of(request: Request, sizes: pd.Series | None = None, ratio: str | None
     return replace(scale, label=request.effect_name or scale.label)
 
 
-def _presentation(sheet: Sheet, request: Request, preparation: str) -> Presentation:
+def names_of_arms(sheet: Sheet, request: Request) -> tuple[str, str] | None:
+    """Return the names that the request, the export or the headers give the two arms."""
+    names = request.arms or sheet.caption("arm1", "arm2") or arm_names(sheet.headers)
+    return (names[0], names[1]) if names else None
+
+
+def presentation_of(sheet: Sheet, request: Request, preparation: str = "") -> Presentation:
+    """Return what a fit of this sheet carries for its summaries, plots and reports."""
     inputs = MEASURES[request.measure].columns if request.measure else []
-    names = (
-        request.arms
-        or sheet.caption("arm1", "arm2")
-        or arm_names(sheet.headers)
-        or ("Arm 1", "Arm 2")
-    )
     values = {
         name: as_numbers(sheet.columns[name], Option(name), sheet.data.index) for name in inputs
     }
-    arms = arms_of(values, (names[0], names[1]))
+    arms = arms_of(values, names_of_arms(sheet, request) or ("Arm 1", "Arm 2"))
     if request.arms and len(arms) != 2:
         raise DataError(
             Option("arms"),

@@ -8,6 +8,7 @@ from __future__ import annotations
 import keyword
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 import patsy
 
@@ -23,10 +24,12 @@ _TOKEN = re.compile(
 _OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
 
 
+@lru_cache(1024)
 def _key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().casefold())
 
 
+@lru_cache(1024)
 def identifier(name: str) -> str:
     """What a formula calls the column that was typed so."""
     name = re.sub(r"\W+", "_", name).strip("_")

@@ -14,6 +14,7 @@ from ..inputs.columns import refuse
 from ..messages import Option
 from ..models.network.arms import ARM_MEASURES
 from ..models.network.names import as_name, name_trials
+from ..reading.found import FoundTable
 from ..reading.network_layouts import VAGUE, Headers, NetworkLayout, find_layout, stem_of
 from ..reading.table import Table, naming_sheets
 from ..reading.values import Conversion
@@ -21,7 +22,7 @@ from . import names
 from .conditions import advising
 from .headers import check_headers, check_response
 from .request import Request
-from .sheet import Sheet, Source, chosen_rows, grid_of
+from .sheet import Sheet, chosen_rows
 
 REPORTED = ("ci", "ratio-ci", "p", "ratio-p")
 OF_AN_ARM = ("treatment", "events", "n", "time", "mean", "sd", "se")
@@ -58,13 +59,12 @@ def layout_of(request: Request, table: Table) -> NetworkLayout:
     return find_layout(Headers(table.columns, named), measure and [*measure.columns], reported)
 
 
-def read_network(source: Source, request: Request) -> Sheet:
+def read_network(found: FoundTable, request: Request) -> Sheet:
     """Its `columns` go by the arguments of the model's builders, and its rows by their trials."""
-    grid = grid_of(source, request)
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
-    with naming_sheets(grid.other_sheets):
+    with naming_sheets(found.other_sheets):
         moderators = _formula(request)[1]
-        table = chosen_rows(grid, request, conversion, moderators)
+        table = chosen_rows(found, request, conversion, moderators)
         layout = layout_of(request, table)
         formula, variables = names.rewrite(moderators, table.columns)
         others = {

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, Literal, get_args
 
 from ..exceptions import DataError, choose
@@ -107,9 +108,9 @@ class Options:
     def __post_init__(self) -> None:
         for row in declared(type(self)):
             value = getattr(self, row.name)
-            object.__setattr__(
-                self, row.name, row.default if value is None else row.spec.read(row.name, value)
-            )
+            if value is not row.default:
+                read = row.default if value is None else row.spec.read(row.name, value)
+                object.__setattr__(self, row.name, read)
 
 
 @dataclass(frozen=True)
@@ -138,11 +139,18 @@ def _visible(name: str) -> str:
     return name if name[0].isalpha() else repr(name)
 
 
-def declared(options: type[Options]) -> Iterator[Declared]:
+@cache
+def declared(options: type) -> tuple[Declared, ...]:
     """The options of a class, group by group in the order of its bases."""
     known = {own.name: own for own in fields(options) if "spec" in own.metadata}
-    for group in options.__mro__:
-        heading = (group.__doc__ or "").partition("\n")[0].rstrip(".")
-        for name in vars(group).get("__annotations__", ()):
-            if name in known:
-                yield Declared(name, known[name].default, known[name].metadata["spec"], heading)
+    return tuple(
+        Declared(
+            name,
+            known[name].default,
+            known[name].metadata["spec"],
+            (group.__doc__ or "").partition("\n")[0].rstrip("."),
+        )
+        for group in options.__mro__
+        for name in vars(group).get("__annotations__", ())
+        if name in known
+    )

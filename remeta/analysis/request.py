@@ -15,6 +15,7 @@ from ..choices import (
     Categories,
     DecimalMark,
     Direction,
+    DoubleZero,
     EstimatorName,
     Interactions,
     KeepOrDrop,
@@ -231,9 +232,18 @@ class RawDataOptions(Options):
     lower: str | None = column("its lower limit")
     upper: str | None = column("its upper limit")
     pvalue: str | None = column("its two-sided p-value")
+    o_e: str | None = column("observed minus expected events, as from a log-rank test")
+    o_e_var: str | None = column("the variance of observed minus expected events")
     correction: float | None = option("what is added to the cells of a study with a zero", "number")
-    add_to: AddTo | None = choice(AddTo, "the studies that get it, if not those with a zero")
-    double_zero: KeepOrDrop | None = choice(KeepOrDrop, "for studies without events, if not keep")
+    add_to: AddTo | None = choice(
+        AddTo, "where the correction goes, if not to the studies with a zero cell"
+    )
+    double_zero: DoubleZero | None = choice(
+        DoubleZero, "for studies with no events, or only events, in both arms, if not keep"
+    )
+    swap_events: bool | None = option(
+        "analyse the participants without an event, as RevMan's swapped events do", "switch"
+    )
     ci_alpha: float | None = option(
         "one minus the level of reported intervals, if not their header's or 0.05", "number"
     )

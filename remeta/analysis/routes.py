@@ -6,18 +6,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..models.table import MODELS
+from ..reading.found import FoundTable
 from ..reading.table import Table
 from ..results.base import MetaRegressionResults
 from . import columns, fitting, network_fit, network_sheet, sheet
 from .request import Request
-from .sheet import Sheet, Source
+from .sheet import Sheet
 
 
 class Route(NamedTuple):
     """`find_headers` raises if a column is missing. `stems` may name parts of headers."""
 
     find_headers: Callable[[Request, Table], object]
-    read: Callable[[Source, Request], Sheet]
+    read: Callable[[FoundTable, Request], Sheet]
     fit: Callable[[Sheet, Request], MetaRegressionResults]
     stems: tuple[str, ...] = ()
 

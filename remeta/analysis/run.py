@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,7 +26,7 @@ from .finished import Analysis, Groups
 from .finished_fit import FinishedFit
 from .request import Request
 from .routes import route_of
-from .sheet import Sheet, Source, with_other_columns
+from .sheet import Sheet, Source, find_table_in, with_other_columns
 
 
 class NoGroupFitWarning(InferenceWarning):
@@ -42,7 +42,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
         check_request(request)
         check_outputs(request, source)
         with working("reading"):
-            sheet = route_of(request).read(source, request)
+            sheet = route_of(request).read(find_table_in(source, request), request)
         if other_columns:
             sheet = with_other_columns(sheet, request)
         overall: FinishedFit | Message
@@ -50,14 +50,19 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
             overall = _finish(sheet, request)
             groups = None
         else:
-            overall, groups = _by_group(sheet, request)
+            overall, groups = fit_by_group(sheet, request)
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
+    return with_record(Analysis(request, name, overall, groups), caught)
+
+
+def with_record(analysis: Analysis, caught: Iterable[Warning]) -> Analysis:
+    """Return the analysis with its warnings, which its overall fit then carries too."""
     said = record.once(caught)
-    if isinstance(overall, FinishedFit):
-        model = overall.results.model
+    if isinstance(analysis.overall, FinishedFit):
+        model = analysis.overall.results.model
         notes = tuple(as_keywords(message_of(warning)) for warning in said)
         model._presentation = replace(model._presentation, record=notes)
-    return Analysis(request, name, overall, groups, said)
+    return replace(analysis, warnings=said)
 
 
 def fit_only(source: Source, request: Request) -> MetaRegressionResults:
@@ -65,7 +70,7 @@ def fit_only(source: Source, request: Request) -> MetaRegressionResults:
     check_request(request)
     with working("fitting"):
         route = route_of(request)
-        return route.fit(route.read(source, request), request)
+        return route.fit(route.read(find_table_in(source, request), request), request)
 
 
 def _finish(sheet: Sheet, request: Request) -> FinishedFit:
@@ -79,24 +84,20 @@ def _attempt(sheet: Sheet, request: Request) -> FinishedFit | Message:
         return error.message
 
 
-def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Groups]:
-    """The overall fit, and one for each group. What cannot be fitted gets its reason."""
-    in_groups = _applicable(sheet, subgroups=True)
-    whole = _applicable(sheet, subgroups=False)
-    by = in_groups.columns["by"]
-    with in_groups.advising():
-        problem = Message(f"{by.name!r} (for ", Option("by"), ") is missing")
-        refuse(by.isna().to_numpy(), by.index, problem, "Fill in those cells.")
-    check_groups(by.nunique(), Message(f"{by.name!r} (for ", Option("by"), ")"))
+def fit_by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Groups]:
+    """Return the overall fit, and one for each group. What cannot be fitted gets its reason."""
+    in_groups = applicable_rows(sheet, subgroups=True)
+    whole = applicable_rows(sheet, subgroups=False)
+    by = group_of_each_row(in_groups)
     with collected_warnings() as of_groups, working("fitting"):
-        fits = _each_group(_ungrouped(in_groups), by, request)
+        fits = _each_group(in_groups.without("by"), by, request)
     reasons = {level: fit for level, fit in fits.items() if isinstance(fit, Message)}
-    if len(reasons) == len(fits):
-        raise DataError(f"No group of {by.name!r} can be fitted. ", next(iter(reasons.values())))
     for level, reason in reasons.items():
         warn(Message(f"There is no fit for {by.name} = {level}. ", reason), NoGroupFitWarning)
     same_rows = np.array_equal(whole.table.rows, in_groups.table.rows)
-    overall = _attempt(whole if same_rows else _ungrouped(whole), request)
+    overall = _attempt(whole if same_rows else whole.without("by"), request)
+    if isinstance(overall, Message) and len(reasons) == len(fits):
+        raise DataError(f"No group of {by.name!r} can be fitted. ", next(iter(reasons.values())))
     if isinstance(overall, Message) and reasons and same_rows:
         overall = _attempt(whole.take(~by.isin(list(reasons)).to_numpy()), request)
         if not isinstance(overall, Message):
@@ -119,18 +120,24 @@ def _by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Gr
     )
 
 
-def _applicable(sheet: Sheet, subgroups: bool) -> Sheet:
-    """The rows that an export has for its subgroups, or for its overall estimate."""
-    if sheet.headers["by"] != sheet.table.header("Subgroup"):
+def group_of_each_row(sheet: Sheet) -> pd.Series:
+    """Return the column of the option ``by``, or refuse it if a row has no group."""
+    by = sheet.columns["by"]
+    with sheet.advising():
+        problem = Message(f"{by.name!r} (for ", Option("by"), ") is missing")
+        refuse(by.isna().to_numpy(), by.index, problem, "Fill in those cells.")
+    check_groups(by.nunique(), Message(f"{by.name!r} (for ", Option("by"), ")"))
+    return by
+
+
+def applicable_rows(sheet: Sheet, subgroups: bool) -> Sheet:
+    """Return the rows that an export has for its `subgroups`, or else for its overall estimate."""
+    if not revman.names_subgroups(sheet.table, sheet.headers.get("by")):
         return sheet
     if (applies := revman.applies_to(sheet.table, subgroups)).all():
         return sheet
     revman.record_unused(sheet.table, ~applies, subgroups)
     return sheet.take(applies)
-
-
-def _ungrouped(sheet: Sheet) -> Sheet:
-    return replace(sheet, columns={k: v for k, v in sheet.columns.items() if k != "by"})
 
 
 def _each_group(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import re
 from contextlib import AbstractContextManager
@@ -13,24 +12,23 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, collected_warnings
+from ..exceptions import DataError
 from ..inputs.columns import as_frame
 from ..inputs.types import Data, FilePath
 from ..messages import Option
 from ..reading import revman
-from ..reading.grid import Grid
-from ..reading.read import studies_in, table_in
+from ..reading.found import FileOptions, FoundTable, TableOptions
 from ..reading.sources import read_grid
 from ..reading.table import Table, naming_sheets
 from ..reading.total_numbers import Roles
 from ..reading.typed import grid_of_frame
 from ..reading.values import Conversion
 from . import dependence, names
-from .columns import completed, find_headers
+from .columns import completed, find_headers, with_events_swapped
 from .conditions import advising, in_range, matching, read_conditions, with_rows
 from .headers import Stated, check_headers, check_response
 from .labels import default_label, row_labels
-from .request import Request
+from .request import ReadingOptions, Request
 
 # The name of a file, or a table in memory.
 Source: TypeAlias = FilePath | Data
@@ -111,6 +109,11 @@ class Sheet:
             controls=None if self.controls is None else self.controls[keep],
         )
 
+    def without(self, *options: str) -> Sheet:
+        """Return the same rows without the columns that these options named."""
+        columns = {option: own for option, own in self.columns.items() if option not in options}
+        return replace(self, columns=columns)
+
     def caption(self, first: str, second: str) -> tuple[str, str] | None:
         """What an export calls its two arms, or the two sides of its plot."""
         known = self.table.known
@@ -120,12 +123,11 @@ class Sheet:
         return words if all(words) else None
 
 
-def read_sheet(source: Source, request: Request) -> Sheet:
+def read_sheet(found: FoundTable, request: Request) -> Sheet:
     """Convert only the rows and columns that are used, so that others cannot get in the way."""
-    grid = grid_of(source, request)
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
-    with naming_sheets(grid.other_sheets):
-        table = chosen_rows(grid, request, conversion, _formula(request))
+    with naming_sheets(found.other_sheets):
+        table = chosen_rows(found, request, conversion, _formula(request))
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         groups = [
@@ -147,15 +149,17 @@ def read_sheet(source: Source, request: Request) -> Sheet:
     numeric = [header for option, header in checked.items() if option not in _OF_ANY_TYPE]
     numeric += [variables[response]] if response in variables else []
     conversion = replace(conversion, text=text, numeric=numeric)
-    label = headers.get("labels") or default_label(table, grid.index)
+    label = headers.get("labels") or default_label(table, found.index)
     with advising(table, pd.Index(table.rows), label):
         frame = conversion.apply(
             table, list(dict.fromkeys([*variables.values(), *headers.values(), *groups]))
         )
-    frame.index = row_labels(frame, table, label, "labels" in headers, grid.index)
+    frame.index = row_labels(frame, table, label, "labels" in headers, found.index)
     columns = {option: frame[header] for option, header in headers.items() if option != "labels"}
     with advising(table, frame.index, label):
         columns = completed(columns, split, request.decimal)
+        if request.swap_events:
+            columns = with_events_swapped(columns)
     return Sheet(
         formula=formula,
         data=pd.DataFrame(
@@ -172,32 +176,24 @@ def read_sheet(source: Source, request: Request) -> Sheet:
     )
 
 
-def chosen_rows(grid: Grid, request: Request, conversion: Conversion, formula: str) -> Table:
+def chosen_rows(found: FoundTable, request: Request, conversion: Conversion, formula: str) -> Table:
     """The studies that meet the request's conditions."""
-    table = table_in(
-        grid,
-        request.header,
-        request.last_row,
-        request.number_repeats,
-        request.decimal,
-        request.totals,
-    )
+    table = found.table
     conditions = read_conditions(request, table.columns)
     response = (request.formula or "").partition("~")[0].strip(" `")
     typed = (request.labels or request.study, request.estimate or response, request.se, request.var)
     roles = Roles(*(names.find(name, table.columns) if name else None for name in typed))
-    table = studies_in(table, matching(table, conditions), request.totals, roles)
+    table = found.studies(matching(table, conditions), roles)
     with advising(table, pd.Index(table.rows), roles.labels or default_label(table, None)):
         table = in_range(table, conditions, conversion)
-    subgroup = table.header("Subgroup")
-    if subgroup and request.by and names.find(request.by, table.columns) == subgroup:
+    if request.by and revman.names_subgroups(table, names.find(request.by, table.columns)):
         # The groups and the overall fit each choose their own rows.
         return table
     used = [
         *names.rewrite(formula, table.columns)[1].values(),
         *(c.header for c in conditions),
     ]
-    return revman.applicable(table, subgroup in used)
+    return revman.applicable(table, any(revman.names_subgroups(table, name) for name in used))
 
 
 def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
@@ -207,25 +203,34 @@ def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
     taken = set(re.findall(r"\w+", sheet.formula)) | ({"effect"} if request.measure else set())
     # A row of the file may hold several arms of a network.
     _, first, again = np.unique(sheet.table.rows, return_index=True, return_inverse=True)
-    table = sheet.table.take(first)
-    others = {}
-    for header in sheet.table.columns:
-        with collected_warnings() as doubts, contextlib.suppress(DataError):
-            others[header] = conversion.apply(table, [header])[header].array[again]
-        if doubts or header in taken:
-            others.pop(header, None)
-    return replace(sheet, data=sheet.data.assign(**others))
+    columns = conversion.without_doubt(sheet.table.take(first))
+    others = {header: own[again] for header, own in columns.items() if header not in taken}
+    data = {name: column.array for name, column in sheet.data.items()} | others
+    return replace(sheet, data=pd.DataFrame(data, sheet.data.index))
 
 
-def grid_of(source: Source, request: Request) -> Grid:
-    """The cells of a file, or of a table in memory."""
+def find_table_in(source: Source, request: Request) -> FoundTable:
+    """Return the table of a file, or of a table in memory."""
     if isinstance(source, str | os.PathLike):
-        return read_grid(source, request.sheet, request.sep, request.encoding, request.max_mb)
-    for name in ("sheet", "sep", "encoding"):
-        if request.gives(name):
+        grid = read_grid(source, *file_options(request))
+    else:
+        for name in filter(request.gives, ("sheet", "sep", "encoding")):
             raise DataError(Option(name), " is for a file, and this is a table. Leave it out.")
-    frame = as_frame(source)
-    return replace(grid_of_frame(frame, "The table"), index=frame.index)
+        frame = as_frame(source)
+        grid = replace(grid_of_frame(frame, "The table"), index=frame.index)
+    return FoundTable.in_grid(grid, table_options(request))
+
+
+def file_options(options: ReadingOptions) -> FileOptions:
+    """Return the options that say how to open the file."""
+    return FileOptions(options.sheet, options.sep, options.encoding, options.max_mb)
+
+
+def table_options(options: ReadingOptions) -> TableOptions:
+    """Return the options that say where the table lies."""
+    return TableOptions(
+        options.header, options.last_row, options.number_repeats, options.decimal, options.totals
+    )
 
 
 def _formula(request: Request) -> str:

@@ -24,8 +24,8 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
     "review": {
         "metavar": "SOURCE",
         "help": (
-            "a plan in TOML, a RevMan export, or a workbook from remeta template; example for the "
-            "bundled review"
+            "a plan in TOML, a workbook from remeta template, a Cochrane download (.rm5, or a data "
+            "package as a zip or a folder), or a RevMan export; example for the bundled review"
         ),
     },
     "template": {"metavar": "FILE.xlsx", "help": "the workbook to write"},

@@ -7,6 +7,7 @@ from typing import Literal
 
 from ..analysis.options import Options, choice, option
 from ..analysis.request import Request
+from ..choices import Approach
 
 Format = Literal["text", "json", "csv"]
 
@@ -21,6 +22,12 @@ class OwnOptions(Options):
     )
     jobs: int = option(
         "worker processes", "integer", default=1, metavar="N", commands=("calibrate", "review")
+    )
+    approach: Approach | None = choice(
+        Approach,
+        "published repeats the authors' own analyses, and is the default for a Cochrane download; "
+        "reference is REML with integrated limits",
+        commands=("review",),
     )
     out: str = option(
         "the folder to write", "path", default="report", metavar="FOLDER", commands=("review",)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from .. import datasets as bundled
 from ..analysis.request import Request
 from ..analysis.run import analyse, fit_only
 from ..diagnostics import compare_methods
-from ..exceptions import DataError, listing
+from ..exceptions import DataError, RemetaWarning, collected_warnings, listing
+from ..progress import working
 from ..report import tables
 from ..report.formats import as_csv, as_json
 from ..report.outputs import files_of
@@ -20,6 +22,14 @@ from ..results.summary import Summary
 from ..simulation import calibrate as simulate
 from .command import Command
 from .flags import as_flags
+
+_MOST_WARNINGS = 10
+_KINDS = {
+    "caution": "to be read with the results",
+    "dropped": "on rows left out",
+    "converted": "on data converted",
+    "guessed": "on what was assumed",
+}
 
 
 @dataclass(frozen=True)
@@ -68,10 +78,13 @@ def review(command: Command) -> Output:
     source = Path(command.argument)
     if command.argument == "example" and not source.is_file():
         source = bundled.example_review()
-    plan = checked(draft_of(source))
-    open_folder(command.own.out, plan)
-    done = run_plan(plan, command.own.jobs, None if sys.stderr.isatty() else False)
-    folder = done.write(command.own.out)
+    with working("the review"):
+        plan = checked(draft_of(source), command.own.approach)
+        open_folder(command.own.out, plan)
+        with collected_warnings() as caught, working("fitting"):
+            done = run_plan(plan, command.own.jobs, progress=False)
+        with collected_warnings() as of_writing, working("writing"):
+            folder = done.write(command.own.out)
     failure = ""
     if done.failures:
         failure = (
@@ -79,9 +92,24 @@ def review(command: Command) -> Output:
         )
     return Output(
         f"{done}\n",
+        warnings=(*_in_brief(caught, plan.notes, done.failures), *of_writing),
         failure=failure,
         written=f"{folder / 'report.html'}, with report.docx, the figures and the plan beside it",
     )
+
+
+def _in_brief(caught: list[Warning], notes: list[str], failures: dict[str, str]) -> list[Warning]:
+    """A few warnings as they are. Of many: the first on the source, some failures, and a count."""
+    if len(caught) <= _MOST_WARNINGS:
+        return caught
+    kinds = Counter(getattr(warning, "kind", "caution") for warning in caught)
+    count = (
+        f"There are {len(caught):,} warnings and notes "
+        f"({', '.join(f'{number:,} {_KINDS[kind]}' for kind, number in kinds.most_common())}). "
+        "The report has each beside its outcome, or after its methods."
+    )
+    failed = [f"{name}: {reason}" for name, reason in failures.items()]
+    return [*map(RemetaWarning, [*notes[:2], *failed[:5], count])]
 
 
 def template(command: Command) -> Output:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import gc
 import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -26,6 +28,27 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
+class _Terminated(BaseException):
+    """The process was asked to end."""
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """Within this, a request to end unwinds the work as Ctrl-C does, leaving no file half done."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return 0; 2 after a user's mistake; or 1 if a part of it failed."""
     argv = list(sys.argv[1:] if argv is None else argv)
@@ -33,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command = parse(argv)
-        with collected_warnings() as caught, _collecting_rarely():
+        with collected_warnings() as caught, _collecting_rarely(), _ending_tidily():
             # Only now, so that --help and a mistyped flag need no numerical library.
             from . import commands
 
@@ -61,4 +84,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    except _Terminated:
+        return 143
     return 0

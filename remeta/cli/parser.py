@@ -27,7 +27,8 @@ _EXAMPLES = {
       --events2 "Events control" --n2 "N control" --labels Study --exp --report report.html
   remeta fit stroke.csv --measure md --model bivariate --format json""",
     "review": (
-        "  remeta review plan.toml --out report\n  remeta review revman-export.csv --out report"
+        "  remeta review plan.toml --out report\n  remeta review CD016297-data.zip --out report\n"
+        "  remeta review CD013414.pub2-data-rows.csv --approach published --out report"
     ),
     "template": "  remeta template review.xlsx",
     "compare": '  remeta compare meat.csv "logRR ~ type" --var sigma2 --test type',

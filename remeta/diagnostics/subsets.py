@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -284,18 +285,24 @@ def each_subgroup(
     fitted = frame["estimate"].notna().to_numpy()
     if fitted.sum() < 2:
         return frame
-    hypothesis = "equal subgroups"
     if not fitted.all():
-        hypothesis += f", without {listing(levels[~fitted])}"
         reason = frame["status"][~fitted].iloc[0]
         record("dropped", f"The test of subgroups leaves out {listing(levels[~fitted])}: {reason}.")
-    estimates = frame["estimate"][fitted]
-    weights = frame["wald_se"][fitted] ** -2
-    q = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
-    df = len(weights) - 1
-    test = HypothesisTest(
-        q, float(special.chdtrc(df, q)), df, "chi2", hypothesis, "Q between subgroups"
-    )
+    estimates, errors = frame.loc[fitted, ["estimate", "wald_se"]].to_numpy().T
+    test = between_subgroups(estimates, errors, list(levels[~fitted]))
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
     frame.attrs["test"] = test
     return frame
+
+
+def between_subgroups(
+    estimates: Array, errors: Array, without: Sequence[object] = ()
+) -> HypothesisTest:
+    """Return Cochran's Q on the subgroups' estimates. It is `without` those that have none."""
+    weights = errors**-2.0
+    q = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
+    df = len(weights) - 1
+    hypothesis = f"equal subgroups, without {listing(without)}" if without else "equal subgroups"
+    return HypothesisTest(
+        q, float(special.chdtrc(df, q)), df, "chi2", hypothesis, "Q between subgroups"
+    )

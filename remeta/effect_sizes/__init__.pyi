@@ -32,6 +32,7 @@ from .one_arm import logit_proportion as logit_proportion
 from .one_arm import proportion as proportion
 from .one_arm import rate as rate
 from .reported import from_interval as from_interval
+from .reported import from_observed_minus_expected as from_observed_minus_expected
 from .reported import from_pvalue as from_pvalue
 from .scale import Scale as Scale
 from .transforms import NaturalScale as NaturalScale

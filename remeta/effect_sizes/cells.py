@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from ..choices import AddTo, DoubleZero
 from ..core.numerics.linalg import Array
 from ..exceptions import check_variance, choose, record
 from ..inputs.columns import rows_at
@@ -43,9 +44,15 @@ def of_arms(given: Inputs, *arms: str) -> list[Array]:
     return cells
 
 
-def drops(double_zero: str) -> bool:
-    """Read that argument."""
-    return choose("value for double_zero", double_zero, ("keep", "drop")) == "drop"
+def left_out(double_zero: str, no_events: Array, only_events: Array | bool = False) -> Array:
+    """Return the studies that the argument `double_zero` leaves out."""
+    choice = choose("value for double_zero", double_zero, get_args(DoubleZero))
+    return (no_events & (choice != "keep")) | (only_events & np.bool_(choice == "drop"))
+
+
+def why_left_out(double_zero: str) -> str:
+    """Describe the arms of the studies that `double_zero` leaves out."""
+    return "no events, or only events" if double_zero.lower() == "drop" else "no events"
 
 
 def sparseness(smallest: Array, corrected: bool) -> str:
@@ -80,11 +87,13 @@ def corrected(
     formula: Formula,
     correction: float,
     add_to: str,
-    dropped: Any = False,
+    dropped: Array | bool = False,
+    double_zero: str = "drop",
 ) -> pd.DataFrame:
     """Apply a formula after a continuity correction, and say where one was made."""
     correction = check_variance("correction", correction)
-    everywhere = choose("value for add_to", add_to, ("zero", "all")) == "all"
+    add_to = choose("value for add_to", add_to, get_args(AddTo))
+    everywhere = add_to == "all"
     complete = ~np.isnan(sum(given))
     smallest = np.min(cells, axis=0)
     dropped = complete & dropped
@@ -92,6 +101,8 @@ def corrected(
     fixed = used & ((smallest == 0) | everywhere) & (correction > 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         effect, var = formula(*(cell + correction * fixed for cell in cells))
+        if add_to == "variance":
+            effect = formula(*cells)[0]
     given.refuse(
         used & ~(np.isfinite(effect) & np.isfinite(var) & (var > 0)),
         "A zero cell leaves the effect or its variance undefined",
@@ -105,17 +116,19 @@ def corrected(
     advice = doubt and Message(doubt, _for_sparse(measure))
     if fixed.any() and not everywhere:
         rows = rows_at(fixed, given.index)
-        added = f"Added {correction:g} to every cell of {rows}, for a zero cell."
+        purpose = "a zero cell" if add_to == "zero" else "the variance alone, as it has a zero cell"
+        added = f"Added {correction:g} to every cell of {rows}, for {purpose}."
         record("converted", joined([added, advice]))
     elif advice:
         record("caution", advice)
     if dropped.any():
         rows = rows_at(dropped, given.index)
-        record("dropped", f"Set {rows} to missing: both arms have no events, or only events.")
+        record("dropped", f"Set {rows} to missing: both arms have {why_left_out(double_zero)}.")
     frame = given.result(np.where(dropped, np.nan, effect), var)
     frame.attrs.update(
         correction=correction,
-        add_to="all" if everywhere else "zero",
+        add_to=add_to,
+        dropped_for=why_left_out(double_zero),
         corrected=given.index[fixed].tolist(),
         dropped=given.index[dropped].tolist(),
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..choices import AddTo, KeepOrDrop
+from ..choices import AddTo, DoubleZero
 from . import cells, formulas
 from .inputs import Inputs
 
@@ -23,8 +23,8 @@ def _two_by_two(
 ) -> pd.DataFrame:
     given = Inputs(**dict(zip(("events1", "n1", "events2", "n2"), counts, strict=True)))
     a, b, c, d = own = cells.of_arms(given, "1", "2")
-    dropped = ((a + c == 0) | (b + d == 0)) & cells.drops(double_zero)
-    return cells.corrected(measure, given, own, formula, correction, add_to, dropped)
+    dropped = cells.left_out(double_zero, a + c == 0, b + d == 0)
+    return cells.corrected(measure, given, own, formula, correction, add_to, dropped, double_zero)
 
 
 def _two_rates(
@@ -39,7 +39,7 @@ def _two_rates(
     given.at_least(0, "events1", "events2")
     given.positive("time1", "time2")
     a, time1, c, time2 = given
-    dropped = (a + c == 0) & cells.drops(double_zero)
+    dropped = cells.left_out(double_zero, a + c == 0)
     return cells.corrected(
         measure,
         given,
@@ -48,6 +48,7 @@ def _two_rates(
         correction,
         add_to,
         dropped,
+        double_zero,
     )
 
 
@@ -58,7 +59,7 @@ def log_odds_ratio(
     n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log odds ratio.
@@ -69,11 +70,13 @@ def log_odds_ratio(
         The number with an event, and the size, of each arm.
     correction : float
         Added to all four cells of each study that has a zero cell, with a warning.
-    double_zero : {"keep", "drop"}
+    double_zero : {"keep", "drop", "drop-no-events"}
         What becomes of a study with no events, or only events, in both arms. "keep" corrects it
-        like any other; "drop" makes its row missing, with a warning.
-    add_to : {"zero", "all"}
-        "all" adds the correction to every study.
+        like any other; "drop" makes its row missing, with a warning. "drop-no-events" keeps a
+        study in which everyone had an event, as RevMan does for a risk ratio.
+    add_to : {"zero", "all", "variance"}
+        "all" adds the correction to every study. "variance" corrects the variance of a study with
+        a zero cell but not its effect, as RevMan does for a risk difference.
 
     Returns
     -------
@@ -98,7 +101,7 @@ def log_risk_ratio(
     n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log risk ratio. The arguments and the result are those of `log_odds_ratio`."""
@@ -114,7 +117,7 @@ def risk_difference(
     n2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the risk difference. The arguments and the result are those of `log_odds_ratio`."""
@@ -130,7 +133,7 @@ def peto_log_odds_ratio(
     n2: ArrayLike,
     *,
     correction: float = 0.0,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return Peto's log odds ratio. The arguments and the result are those of `log_odds_ratio`.
@@ -150,7 +153,7 @@ def log_rate_ratio(
     time2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the log ratio of two incidence rates.
@@ -187,7 +190,7 @@ def rate_difference(
     time2: ArrayLike,
     *,
     correction: float = 0.5,
-    double_zero: KeepOrDrop = "keep",
+    double_zero: DoubleZero = "keep",
     add_to: AddTo = "zero",
 ) -> pd.DataFrame:
     """Return the difference of two incidence rates. The arguments are those of `log_rate_ratio`."""

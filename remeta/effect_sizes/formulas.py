@@ -1,4 +1,7 @@
-"""Effects and variances from cells: a and b with and without the event in arm 1; c, d in arm 2."""
+"""Effects and their variances, from unchecked arrays.
+
+The cells a and b are those with and without the event in arm 1, and c and d those in arm 2.
+"""
 
 from __future__ import annotations
 
@@ -37,3 +40,24 @@ def log_rate_ratio(a: Array, c: Array, time1: Array, time2: Array) -> tuple[Arra
 def rate_difference(a: Array, c: Array, time1: Array, time2: Array) -> tuple[Array, Array]:
     """The rate difference."""
     return a / time1 - c / time2, a / time1**2 + c / time2**2
+
+
+def mean_difference(
+    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
+) -> tuple[Array, Array]:
+    """The difference of two means, without assuming equal variances."""
+    return mean1 - mean2, sd1**2 / n1 + sd2**2 / n2
+
+
+def cohens_d(mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array) -> Array:
+    """The difference of two means over their pooled standard deviation."""
+    return (mean1 - mean2) / np.sqrt(((n1 - 1) * sd1**2 + (n2 - 1) * sd2**2) / (n1 + n2 - 2))
+
+
+def revman_hedges_g(
+    mean1: Array, sd1: Array, n1: Array, mean2: Array, sd2: Array, n2: Array
+) -> tuple[Array, Array]:
+    """Hedges' g, with RevMan's approximations of its correction and variance."""
+    size = n1 + n2
+    effect = cohens_d(mean1, sd1, n1, mean2, sd2, n2) * (1 - 3 / (4 * size - 9))
+    return effect, 1 / n1 + 1 / n2 + effect**2 / (2 * (size - 3.94))

@@ -9,6 +9,7 @@ from scipy import special
 
 from ..core.numerics.linalg import Array
 from ..messages import ForModels, Message, Option
+from . import formulas
 from .inputs import Inputs
 
 
@@ -58,11 +59,11 @@ def mean_difference(
     0     3.0  1.0  14.0
     """
     given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
-    mean1, sd1, n1, mean2, sd2, n2 = given
+    _, sd1, n1, _, sd2, n2 = given
     var1 = sd1**2 / n1
     var2 = sd2**2 / n2
     df = (var1 + var2) ** 2 / (var1**2 / (n1 - 1) + var2**2 / (n2 - 1))
-    return given.result(mean1 - mean2, var1 + var2, df=df)
+    return given.result(*formulas.mean_difference(*given), df=df)
 
 
 def _standardized(given: Inputs, d: Array, correct: bool) -> pd.DataFrame:
@@ -73,9 +74,7 @@ def _standardized(given: Inputs, d: Array, correct: bool) -> pd.DataFrame:
 
 
 def _pooled(given: Inputs, correct: bool) -> pd.DataFrame:
-    mean1, sd1, n1, mean2, sd2, n2 = given
-    pooled = ((n1 - 1) * sd1**2 + (n2 - 1) * sd2**2) / (n1 + n2 - 2)
-    return _standardized(given, (mean1 - mean2) / np.sqrt(pooled), correct)
+    return _standardized(given, formulas.cohens_d(*given), correct)
 
 
 def cohens_d(
@@ -124,13 +123,9 @@ def hedges_g(
     given = _two_groups(mean1, sd1, n1, mean2, sd2, n2)
     if not revman:
         return _pooled(given, correct=True)
-    size1 = given.columns["n1"]
-    size2 = given.columns["n2"]
-    size = size1 + size2
+    size = given.columns["n1"] + given.columns["n2"]
     given.refuse(size < 4, "RevMan's variance needs four participants, and there are fewer")
-    effect = _pooled(given, correct=False)["effect"].to_numpy() * (1 - 3 / (4 * size - 9))
-    var = 1 / size1 + 1 / size2 + effect**2 / (2 * (size - 3.94))
-    return given.result(effect, var, df=size - 2)
+    return given.result(*formulas.revman_hedges_g(*given), df=size - 2)
 
 
 def smd_from_t(t: ArrayLike, n1: ArrayLike, n2: ArrayLike, *, correct: bool = True) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 
@@ -48,7 +48,13 @@ class Measure(NamedTuple):
 
     def takes(self, name: str) -> bool:
         """Whether the function has this argument."""
-        return name in inspect.signature(self.compute).parameters
+        return name in _arguments(self.function)
+
+
+@cache
+def _arguments(function: str) -> frozenset[str]:
+    compute = getattr(importlib.import_module(__package__), function)
+    return frozenset(inspect.signature(compute).parameters)
 
 
 def _ratio(function: str, inputs: str, name: str, **options: Any) -> Measure:
@@ -113,6 +119,13 @@ MEASURES = {
     "ratio-ci": _ratio("from_interval", "estimate lower upper", "ratio", ratio=True),
     "p": Measure("from_pvalue", "estimate pvalue", "reported estimate"),
     "ratio-p": _ratio("from_pvalue", "estimate pvalue", "ratio", ratio=True),
+    "o-e": _ratio("from_observed_minus_expected", "o_e o_e_var", "ratio"),
 }
 # fmt: on
 COLUMNS = list(dict.fromkeys(name for measure in MEASURES.values() for name in measure.columns))
+
+
+def has_two_arms(measure: str | None) -> bool:
+    """Return whether a measure compares the events or the means of two independent arms."""
+    inputs = set(MEASURES[measure].columns) if measure else set()
+    return bool(inputs & {"events2", "mean2"}) and "r" not in inputs

@@ -115,3 +115,30 @@ def from_pvalue(
     )
     quantile, more = _quantile(given, pvalue / 2)
     return given.result(effect, (effect / quantile) ** 2, **more)
+
+
+def from_observed_minus_expected(o_e: ArrayLike, o_e_var: ArrayLike) -> pd.DataFrame:
+    """Return a log hazard or odds ratio from O−E and its variance V, as (O−E) / V.
+
+    Parameters
+    ----------
+    o_e : array_like
+        The observed minus the expected events in the treated arm.
+    o_e_var : array_like
+        The variance of that difference.
+
+    Returns
+    -------
+    DataFrame
+        ``effect``, and ``var = 1 / V``.
+
+    Examples
+    --------
+    >>> from_observed_minus_expected(-5, 20)
+       effect   var
+    0   -0.25  0.05
+    """
+    given = Inputs(o_e=o_e, o_e_var=o_e_var)
+    given.positive("o_e_var")
+    difference, information = given
+    return given.result(difference / information, 1 / information)

@@ -190,7 +190,8 @@ def plot_forest(
         headings = [Heading("Study"), *(Heading(style.one_line(name)) for name in columns)]
         if any(len(row.cells) > len(columns) for row in rows):
             headings.insert(1, Heading("Effects", "", "right"))
-        headings = _with_arms(rows, headings, forest_arms.read(fit, arms), fit)
+        of_arms = forest_arms.as_columns(forest_arms.resolve(fit, arms), own.controls)
+        headings = _with_arms(rows, headings, of_arms, fit)
         favours = own.favours if favours is None else favours
     check_length(sum(row.kind in ("study", "refit") for row in rows))
     axis = Axis(scale)
@@ -205,7 +206,7 @@ def plot_forest(
         xlim=xlim,
         digits=digits,
         weights=weights,
-        favours=None if favours is None else _captions(favours),
+        favours=None if favours is None else captions(favours),
         judgements=None if risk_of_bias is None else _judged(rows, risk_of_bias),
     )
     with working("laying out the forest plot"):
@@ -248,7 +249,8 @@ def _judged(rows: list[Row], risk_of_bias: pd.DataFrame) -> pd.DataFrame:
     return own.set_axis(list(lines))
 
 
-def _captions(favours: Sequence[str]) -> tuple[str, str]:
+def captions(favours: Sequence[str]) -> tuple[str, str]:
+    """Return the words under the two sides of the axis."""
     if isinstance(favours, str) or len(favours) != 2:
         raise DataError("favours takes two names: whom the left side favours, and the right.")
 

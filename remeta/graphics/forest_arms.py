@@ -73,9 +73,9 @@ def resolve(fit: View, arms: ArmsChoice) -> Arms:
     return resolved
 
 
-def read(fit: View, arms: ArmsChoice) -> list[ArmColumn]:
-    """Those values as columns."""
-    repeats = {1: fit.presentation.controls}
+def as_columns(arms: Arms, controls: Array | None) -> list[ArmColumn]:
+    """Return those values as columns. Rows with one code in `controls` repeat a control arm."""
+    repeats = {1: controls}
     return [
         ArmColumn(
             Heading(one_line(name), one_line(arm), "right"),
@@ -83,7 +83,7 @@ def read(fit: View, arms: ArmsChoice) -> list[ArmColumn]:
             _decimals(values),
             repeats.get(j),
         )
-        for j, (arm, columns) in enumerate(resolve(fit, arms).items())
+        for j, (arm, columns) in enumerate(arms.items())
         for name, values in columns.items()
     ]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,25 +13,27 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import check_count
 from ..results import text
-from . import marks, style
+from . import marks, scene_files, style
+from .forest_canvas import FONT, KEY_LINE, MARK, ROW, AxesCanvas, Canvas, Frame, Ruler, SceneCanvas
 from .forest_panel import Panel, axis_range
 from .forest_rows import Row
-from .style import GREY, INK, PLAIN, Axis
+from .scene import Align, Scene
+from .style import GREY, INK, Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # In points.
-_FONT = 9.0
-_ROW = 15.5
 _GAP = 14.0
 _PANEL = 230.0
-_MARGIN = 8.0
 _BELOW = 40.0
-_MARK = 11.5
-_KEY_LINE = 11.0
 _BOLD = ("heading", "pooled")
+_ESTIMATES = ("study", "refit", "group", "pooled")
+_SINGLE = ("study", "filled", "refit")
+
+# From words, their size and whether they are bold, to their width.
+Measurer: TypeAlias = Callable[[str, float, bool], float]
 
 
 class Heading(NamedTuple):
@@ -38,7 +41,24 @@ class Heading(NamedTuple):
 
     name: str
     above: str = ""
-    align: str = "left"
+    align: Align = "left"
+
+
+Column: TypeAlias = tuple[Heading, list[str]]
+
+
+class _Layout(NamedTuple):
+    """Where everything goes. `spans`, `middle` and `marks_from` are shares of the width."""
+
+    frame: Frame
+    # The ends of the axis, on its even scale.
+    low: float
+    high: float
+    columns: list[Column]
+    spans: Array
+    middle: float
+    marks_from: float
+    key: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,15 +71,34 @@ class Page:
     measure: str
     xlabel: str
     null: float | None
-    xlim: Any
+    xlim: tuple[float, float] | None
     digits: int | None
     weights: bool
     favours: tuple[str, str] | None
     # Of the risk of bias, by the line of each study.
     judgements: pd.DataFrame | None = None
+    footnotes: tuple[str, ...] = ()
 
     def draw(self, rows: list[Row], ax: Axes | None) -> Figure:
-        """Return the figure."""
+        """Return the plot as a figure of matplotlib's."""
+        from .figure import text_width
+
+        layout = self._layout(rows, text_width)
+        canvas = AxesCanvas(layout.frame, ax)
+        self._paint(canvas, layout, rows)
+        return style.whole(canvas.ax)
+
+    def quickest(self, rows: list[Row]) -> Scene | Figure:
+        """Return the plot as a scene, unless only matplotlib can write its labels."""
+        if scene_files.is_installed():
+            layout = self._layout(rows, scene_files.text_width)
+            canvas = SceneCanvas(layout.frame)
+            self._paint(canvas, layout, rows)
+            if scene_files.can_write(scene := canvas.scene):
+                return scene
+        return self.draw(rows, None)
+
+    def _layout(self, rows: list[Row], text_width: Measurer) -> _Layout:
         low, high = axis_range(rows, self.axis, self.null, self.xlim)
         columns = [(self.headings[0], [row.label for row in rows])]
         columns += [
@@ -68,46 +107,61 @@ class Page:
         ]
         count = len(columns)
         columns = columns + self._numbers(rows)
-        widths = np.insert(_widths(columns, rows, count), count, _PANEL)
+        widths = np.insert(_widths(columns, rows, count, text_width), count, _PANEL)
         edges = np.cumsum([0, *(widths + _GAP)])
         judged = self.judgements is not None
-        top = -0.7 - (judged or any(heading.above for heading, _ in columns))
         width = edges[-1] + self._marks_width() if judged else edges[-1] - _GAP
-        key = self._key(width)
         start = edges[count]
-        bottom = len(rows) + 0.7
-        below = _BELOW + _ROW * bool(self.favours)
-        ax, shrink = _canvas(ax, width, _ROW * (bottom - top + 0.3), below + _KEY_LINE * len(key))
-        ax.set(xscale="log" if self.axis.log else "linear", ylim=(bottom, top), yticks=[])
-        ax.set_xlim(
-            *self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL)
+        if self.favours:
+            # A long caption may reach beyond the last column.
+            null = start + _PANEL * (self.axis.even(self._meeting(low, high)) - low) / (high - low)
+            width = max(width, null + FONT + text_width(self.favours[1], FONT, False))
+        key = self._key(width)
+        frame = Frame(
+            width,
+            top=-0.7 - (judged or any(heading.above for heading, _ in columns)),
+            bottom=len(rows) + 0.7,
+            below=_BELOW + ROW * bool(self.favours) + KEY_LINE * len(key),
+            axis=self.axis,
+            xlim=self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL),
         )
-        spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0)
-        _write(ax, columns, spans / width, rows, _FONT * shrink)
-        self._panel(ax, rows, low, high, shrink)
-        self._axis(ax, low, high, _FONT * shrink, (start + _PANEL / 2) / width)
-        if self.judgements is not None:
-            _mark(ax, self.judgements, edges[-1] / width, shrink)
-            ax.annotate(
-                "\n".join(key),
-                (0, 0),
-                (0, (3 - below) * shrink),
-                xycoords="axes fraction",
-                textcoords="offset points",
-                va="top",
-                fontsize=8 * shrink,
-                color=INK,
-                **PLAIN,
+        spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0) / width
+        middle = (start + _PANEL / 2) / width
+        return _Layout(frame, low, high, columns, spans, middle, edges[-1] / width, key)
+
+    def _meeting(self, low: float, high: float) -> float:
+        """The value at which the captions of the two sides meet."""
+        return float(np.clip(self.axis(self.null or 0.0), *self.axis.uneven([low, high])))
+
+    def _paint(self, canvas: Canvas, layout: _Layout, rows: list[Row]) -> None:
+        low, high = layout.low, layout.high
+        _write(canvas, layout.columns, layout.spans, rows)
+        self._panel(canvas, rows, low, high)
+        ends = self.axis.uneven([low, high])
+        canvas.ruler(
+            Ruler(
+                np.clip(ends, *self.axis.scale.bounds),
+                *self.axis.ticks(*ends),
+                self.xlabel,
+                layout.middle,
+                self.favours,
+                self._meeting(low, high),
             )
-        return style.whole(ax)
+        )
+        if self.judgements is not None:
+            _mark(canvas, self.judgements, layout.marks_from)
+        if layout.key:
+            canvas.key(layout.key)
 
     def _marks_width(self) -> float:
-        return 0.0 if self.judgements is None else (_MARK + 2) * max(self.judgements.shape[1], 5)
+        return 0.0 if self.judgements is None else (MARK + 2) * max(self.judgements.shape[1], 5)
 
     def _key(self, width: float) -> list[str]:
-        """The lines under the plot that explain its marks."""
+        """The lines under the plot: its footnotes, and what its marks mean."""
+        letters = int(width / 4.8)
+        lines = [line for note in self.footnotes for line in textwrap.wrap(note, letters)]
         if self.judgements is None:
-            return []
+            return lines
         domains = "; ".join(
             f"{letter}\xa0{name}" for letter, name in marks.short_headings(self.judgements).items()
         )
@@ -115,9 +169,9 @@ class Page:
             marks.legend_entry(name) if name else "Empty: not judged"
             for name in marks.present(self.judgements.to_numpy().ravel())
         )
-        return [*textwrap.wrap(f"Risk of bias: {domains}", int(width / 4.8)), symbols]
+        return [*lines, *textwrap.wrap(f"Risk of bias: {domains}", letters), symbols]
 
-    def _numbers(self, rows: list[Row]) -> list[tuple[Heading, list[str]]]:
+    def _numbers(self, rows: list[Row]) -> list[Column]:
         axis = self.axis
         digits = self.digits
         if digits is None:
@@ -127,7 +181,7 @@ class Page:
                 if row.kind in ("study", "refit") and row.values is not None
             ]
             with np.errstate(invalid="ignore"):
-                width = np.nanmedian(np.ptp(axis(own), axis=1))
+                width = np.nanmedian(np.ptp(axis(own), axis=1)) if own else 1.0
             # However far the upper limits of ratios reach, their estimates need two decimals.
             digits = text.decimals_for(min(width, 9) if axis.log else width)
         check_count("digits", digits, 0)
@@ -164,10 +218,7 @@ class Page:
         columns = [
             (
                 first,
-                [
-                    interval(r.values, "Not estimable" if r.kind in ("study", "refit") else "")
-                    for r in rows
-                ],
+                [interval(r.values, "Not estimable" if r.kind in _ESTIMATES else "") for r in rows],
             )
         ]
         if any(row.fitted is not None for row in rows):
@@ -182,146 +233,65 @@ class Page:
             columns.append((Heading("Weight", "", "right"), shares))
         return columns
 
-    def _panel(self, ax: Axes, rows: list[Row], low: float, high: float, shrink: float) -> None:
-        ax.axhline(0.5, color=INK, linewidth=0.8)
-        panel = Panel(ax, self.axis, low, high, shrink)
-        single = ("study", "filled", "refit")
-        heaviest = max(row.weight or 0 for row in rows if row.kind in single)
+    def _panel(self, canvas: Canvas, rows: list[Row], low: float, high: float) -> None:
+        canvas.rule(0.5, 0, 1, INK, 0.8)
+        panel = Panel(canvas, self.axis, low, high)
+        heaviest = max(row.weight or 0 for row in rows if row.kind in _SINGLE)
         for y, row in enumerate(rows, 1):
             panel.draw(row, y, heaviest)
-            if y % 2 == 0 and row.kind in single:
-                ax.axhspan(y - 0.5, y + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
+            if y % 2 == 0 and row.kind in _SINGLE:
+                canvas.band(y)
         if self.null is not None and low <= self.axis.even(self.axis(self.null)) <= high:
-            look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
-            ax.plot(self.axis([self.null] * 2), [0.5, len(rows) + 0.7], **look)
-
-    def _axis(self, ax: Axes, low: float, high: float, size: float, middle: float) -> None:
-        ends = self.axis.uneven([low, high])
-        ax.spines[["top", "left", "right"]].set_visible(False)
-        ax.spines["bottom"].set_bounds(*np.clip(ends, *self.axis.scale.bounds))
-        ax.set_xticks(*self.axis.ticks(*ends), fontsize=size)
-        ax.set_xticks([], minor=True)
-        ax.grid(False)
-        ax.set_xlabel(
-            self.xlabel,
-            x=middle,
-            fontsize=size,
-            labelpad=4 + 1.7 * size * bool(self.favours),
-            **PLAIN,
-        )
-        if self.favours:
-            place = float(np.clip(self.axis(self.null or 0.0), *ends))
-            for words, side, align in zip(self.favours, (-1, 1), ("right", "left"), strict=True):
-                ax.annotate(
-                    words,
-                    (place, 0),
-                    (0.6 * size * side, -3.1 * size),
-                    xycoords=ax.get_xaxis_transform(),
-                    textcoords="offset points",
-                    ha=align,
-                    fontsize=size,
-                    color=INK,
-                    annotation_clip=False,
-                    **PLAIN,
-                )
+            canvas.null_line(float(self.axis(self.null)), len(rows) + 0.7)
 
 
-def _widths(columns: list[tuple[Heading, list[str]]], rows: list[Row], count: int) -> Array:
+def _widths(columns: list[Column], rows: list[Row], count: int, text_width: Measurer) -> Array:
     """A label without cells, such as a note, may run on under the next columns."""
-    from .figure import text_width
-
     bold = [True, *(row.kind in _BOLD for row in rows)]
     table = np.array(
         [
-            [text_width(c, _FONT, b) for c, b in zip([h.name, *cells], bold, strict=True)]
+            [text_width(c, FONT, b) for c, b in zip([h.name, *cells], bold, strict=True)]
             for h, cells in columns
         ]
     )
     widths = table.max(axis=1)
     for above, own in _shared(columns).items():
-        lack = text_width(above, _FONT, True) - (widths[own] + _GAP).sum() + _GAP
+        lack = text_width(above, FONT, True) - (widths[own] + _GAP).sum() + _GAP
         widths[own] += max(lack, 0) / len(own)
     own_width = table[0, [True, *(bool(row.cells) for row in rows)]].max()
     widths[0] = max(own_width, widths[0] - (widths[1:count] + _GAP).sum())
     return widths
 
 
-def _shared(columns: list[tuple[Heading, list[str]]]) -> dict[str, list[int]]:
+def _shared(columns: list[Column]) -> dict[str, list[int]]:
     names = [heading.above for heading, _ in columns]
     return {name: [j for j, other in enumerate(names) if other == name] for name in names if name}
 
 
-def _write(
-    ax: Axes, columns: list[tuple[Heading, list[str]]], spans: Array, rows: list[Row], size: float
-) -> None:
-    font = {
-        "fontsize": size,
-        "va": "center",
-        "transform": ax.get_yaxis_transform(),
-        "color": INK,
-        **PLAIN,
-    }
-    weights = ["bold", *("bold" if row.kind in _BOLD else "normal" for row in rows)]
+def _write(canvas: Canvas, columns: list[Column], spans: Array, rows: list[Row]) -> None:
+    bold = [True, *(row.kind in _BOLD for row in rows)]
     for (heading, cells), span in zip(columns, spans, strict=True):
+        edge = span[int(heading.align == "right")]
         for y, words in enumerate([heading.name, *cells]):
             if words:
-                ax.text(
-                    span[int(heading.align == "right")],
-                    y,
-                    words,
-                    ha=heading.align,
-                    fontweight=weights[y],
-                    **font,
-                )
+                canvas.text(edge, y, words, heading.align, bold[y])
     for above, own in _shared(columns).items():
         left = spans[own[0], 0]
         right = spans[own[-1], 1]
-        ax.text(
-            right if len(own) == 1 else (left + right) / 2,
-            -1,
-            above,
-            ha="right" if len(own) == 1 else "center",
-            fontweight="bold",
-            **font,
-        )
-        if len(own) > 1:
-            ax.axhline(-0.5, left, right, color=GREY, linewidth=0.5)
+        if len(own) == 1:
+            canvas.text(right, -1, above, "right", True)
+        else:
+            canvas.text((left + right) / 2, -1, above, "center", True)
+            canvas.rule(-0.5, left, right, GREY, 0.5)
 
 
-def _mark(ax: Axes, judgements: pd.DataFrame, left: float, shrink: float) -> None:
+def _mark(canvas: Canvas, judgements: pd.DataFrame, left: float) -> None:
     """Draw the judgements from `left`, a share of the width, to the right edge."""
-    place = {"transform": ax.get_yaxis_transform()}
     count = judgements.shape[1]
-    x = left + (1 - left) * (np.arange(count) + 0.5) / count
+    shares = left + (1 - left) * (np.arange(count) + 0.5) / count
     y = np.repeat(judgements.index.to_numpy(), count)
-    marks.draw_marks(
-        ax, np.tile(x, len(judgements)), y, judgements.to_numpy().ravel(), _MARK * shrink, **place
-    )
-    font: dict[str, Any] = {
-        "fontsize": _FONT * shrink,
-        "fontweight": "bold",
-        "color": INK,
-        "ha": "center",
-        "va": "center",
-        **place,
-    }
-    for middle, letter in zip(x, marks.short_headings(judgements), strict=True):
-        ax.text(middle, 0, letter, **font)
-    ax.text((1 + left) / 2, -1, "Risk of bias", **font)
-    ax.axhline(-0.5, left, 1, color=GREY, linewidth=0.5)
-
-
-def _canvas(ax: Axes | None, width: float, height: float, below: float) -> tuple[Axes, float]:
-    """The axes, and the factor by which everything must shrink to fit them."""
-    from .figure import new_figure
-
-    if ax is not None:
-        box = ax.get_window_extent()
-        return ax, min(
-            1, *(72 / ax.figure.dpi * np.array([box.width / width, box.height / height]))
-        )
-    size = np.array([width + 2 * _MARGIN, height + _MARGIN + below])
-    figure = new_figure((size[0] / 72, size[1] / 72), None)
-    figure.set_layout_engine("none")
-    left, bottom, wide, tall = np.array([_MARGIN, below, width, height]) / np.tile(size, 2)
-    return figure.add_axes((left, bottom, wide, tall)), 1.0
+    canvas.judgements(np.tile(shares, len(judgements)), y, judgements.to_numpy().ravel())
+    for share, letter in zip(shares, marks.short_headings(judgements), strict=True):
+        canvas.text(share, 0, letter, "center", True)
+    canvas.text((1 + left) / 2, -1, "Risk of bias", "center", True)
+    canvas.rule(-0.5, left, 1, GREY, 0.5)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
+from .forest_canvas import Canvas, Diamond
 from .forest_rows import Row
 from .style import BLUE, GREY, INK, PALE, RED, Axis
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_DIAMONDS = {
+    "fitted": Diamond("fitted", 0.3, PALE, GREY, 1.5),
+    "pooled": Diamond("pooled", 0.36, BLUE, BLUE, 3),
+    "group": Diamond("group", 0.36, "white", BLUE, 3),
+}
+# The colour and the thickness of an interval, if it is not a study's.
+_LINES = {"prediction": (RED, 3.0), "method": (BLUE, 1.2), "refit": (BLUE, 1.2)}
 
 
 def axis_range(
@@ -25,6 +30,9 @@ def axis_range(
             raise DataError(f"xlim must be (low, high), and positive on a log axis, not {xlim!r}.")
         return float(axis.even(xlim[0])), float(axis.even(xlim[1]))
     values = np.array([v for row in rows for v in (row.values, row.fitted) if v is not None])
+    if not len(values):
+        middle = 0.0 if null is None else float(axis.even(axis(null)))
+        return middle - 2.4, middle + 2.4
     values = values if axis.log else axis(values)
     centres = np.append(values[:, 0], [] if null is None else axis.even(axis(null)))
     studies = np.array(
@@ -51,60 +59,40 @@ def axis_range(
 class Panel:
     """The middle of the plot, from `low` to `high` on the even scale."""
 
-    ax: Axes
+    canvas: Canvas
     axis: Axis
     low: float
     high: float
-    shrink: float
 
     def draw(self, row: Row, y: int, heaviest: float) -> None:
         """Draw one row, with the area of its square relative to the `heaviest` weight."""
         if row.fitted is not None:
-            self._diamond(
-                row.fitted, y, 0.3, facecolor=PALE, edgecolor=GREY, zorder=1.5, gid="fitted"
-            )
+            self._diamond(row.fitted, y, _DIAMONDS["fitted"])
         if row.values is None:
             return
-        if row.kind in ("pooled", "group"):
-            face = BLUE if row.kind == "pooled" else "white"
-            self._diamond(
-                row.values, y, 0.36, facecolor=face, edgecolor=BLUE, zorder=3, gid=row.kind
-            )
+        if row.kind in _DIAMONDS:
+            self._diamond(row.values, y, _DIAMONDS[row.kind])
             return
-        colour, thickness = {
-            "prediction": (RED, 3.0),
-            "method": (BLUE, 1.2),
-            "refit": (BLUE, 1.2),
-        }.get(row.kind, (INK, 1.0))
+        colour, thickness = _LINES.get(row.kind, (INK, 1.0))
         centre, *limits = self._clipped(row.values, y, colour)
-        self.ax.plot(
-            limits, [y, y], color=colour, linewidth=thickness * self.shrink, solid_capstyle="butt"
-        )
+        self.canvas.interval(limits, y, colour, thickness)
         if centre == self.axis(row.values[0]):
-            size = (
-                4.5
-                if row.weight is None
-                else max(9.5 * np.sqrt(max(row.weight, 0) / heaviest), 2.0)
-            )
             face = "white" if row.kind == "filled" else colour
-            marker = "o" if row.weight is None else "s"
-            self.ax.plot(
-                centre, y, marker, color=colour, markerfacecolor=face, markersize=size * self.shrink
-            )
+            if row.weight is None:
+                self.canvas.marker(centre, y, "o", 4.5, face, colour)
+            else:
+                size = max(9.5 * np.sqrt(max(row.weight, 0) / heaviest), 2.0)
+                self.canvas.marker(centre, y, "s", size, face, colour)
 
     def _clipped(self, values: Array, y: int, colour: str) -> Array:
         """Shown values within the axis, with an arrow at each end that they pass."""
         shown = self.axis(values)
         (low, high) = self.axis.uneven([self.low, self.high])
-        for end, marker, beyond in ((low, "<", shown < low), (high, ">", shown > high)):
-            if beyond.any():
-                self.ax.plot(
-                    end, y, marker, color=colour, markersize=5 * self.shrink, zorder=4, gid="arrow"
-                )
+        if (shown < low).any():
+            self.canvas.marker(low, y, "<", 5, colour, colour)
+        if (shown > high).any():
+            self.canvas.marker(high, y, ">", 5, colour, colour)
         return shown.clip(low, high)
 
-    def _diamond(self, values: Array, y: int, half: float, **look: Any) -> None:
-        centre, lower, upper = self._clipped(values, y, look["edgecolor"])
-        self.ax.fill(
-            [lower, centre, upper, centre], [y, y - half, y, y + half], linewidth=0.8, **look
-        )
+    def _diamond(self, values: Array, y: int, look: Diamond) -> None:
+        self.canvas.diamond(self._clipped(values, y, look.edge), y, look)

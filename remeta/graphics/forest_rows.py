@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -225,16 +225,20 @@ def overall_test(fit: View, method: Method, scale: Scale, draws: Draws) -> Row:
     """The test that goes with the diamond."""
     null = scale.null or 0.0
     test = fit.results.test((fit.studies.exog[:1], null), method.name, **vars(draws))
-    words = f"{test.distribution.replace('chi2', 'χ²')} = {minus(text.fixed(test.statistic, 2))}"
-    words += "" if test.df is None else f", {test.df:.3g} df"
     against = (
         f" against {float(scale(null)):.6g}"
         if null or Scale.of(fit.scale.measure).null is None
         else ""
     )
-    return Row(
-        "note", f"Test of the overall effect{against}: {words}, p {text.equals_pvalue(test.pvalue)}"
-    )
+    words = worded_test(test.distribution, test.statistic, cast(float, test.df), test.pvalue)
+    return Row("note", f"Test of the overall effect{against}: {words}")
+
+
+def worded_test(distribution: str, statistic: float, df: float | None, pvalue: float) -> str:
+    """Return a test as a plot has it, such as "t = 2.10, 4 df, p = 0.104"."""
+    words = f"{distribution.replace('chi2', 'χ²')} = {minus(text.fixed(statistic, 2))}"
+    words += "" if df is None or np.isnan(df) else f", {df:.3g} df"
+    return f"{words}, p {text.equals_pvalue(pvalue)}"
 
 
 def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:

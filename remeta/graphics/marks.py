@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..inputs.judgements import JUDGEMENTS, NOT_JUDGED, Concern, is_overall
+from .scene import Circle, Label, Point
 from .style import GREY, INK, PLAIN, one_line
 
 if TYPE_CHECKING:
@@ -80,3 +81,11 @@ def draw_marks(ax: Axes, x: Array, y: Array, judgements: Array, size: float, **p
             **place,
             **PLAIN,
         )
+
+
+def as_shapes(centre: Point, judgement: str, size: float) -> tuple[Circle, Label]:
+    """Return a mark of this diameter for a scene: its circle and its symbol."""
+    look = look_of(judgement)
+    x, y = centre
+    symbol = Label(x, y + 0.25 * size, look.symbol, 0.72 * size, "center", True, look.ink)
+    return Circle(centre, size / 2, look.colour, GREY, 0.4), symbol

@@ -39,7 +39,13 @@ NOT_JUDGED = ""
 
 def judgement_in(cell: object) -> str | None:
     """The standard name of what a cell says; None if it is no judgement."""
-    if pd.isna(np.array(cell, dtype=object)) or not (words := str(cell).strip().casefold()):
+    is_missing = not isinstance(cell, str) and pd.isna(np.array(cell, dtype=object))
+    return NOT_JUDGED if is_missing else _judgement_called(str(cell).strip().casefold())
+
+
+@lru_cache(maxsize=4096)
+def _judgement_called(words: str) -> str | None:
+    if not words:
         return NOT_JUDGED
     # A reason may follow, as in "Low (sealed envelopes)".
     words = re.sub(r"(?<=\w{3})\s*[(:;,].*", "", " ".join(words.replace("_", " ").split()))
@@ -47,6 +53,17 @@ def judgement_in(cell: object) -> str | None:
     return next(
         (name for name, row in JUDGEMENTS.items() if re.fullmatch(row.spellings, words)), None
     )
+
+
+def gravest(cells: Iterable[str]) -> str:
+    """Return the cell that expresses most concern; or one that is no judgement, to be refused."""
+    order = ["unknown", "low", "some", "high", "critical"]
+
+    def rank(cell: str) -> int:
+        name = judgement_in(cell)
+        return order.index(JUDGEMENTS[name].concern) if name else len(order)
+
+    return max(sorted(cells), key=rank)
 
 
 def standardised(cells: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +101,16 @@ def study_key(name: object) -> str:
 
 def row_for(name: object, judged: Iterable[str]) -> str | None:
     """Which of the judged studies this is. An arm, as in "Lee 2020 (low dose)", is its study."""
+    return rows_for([name], judged)[0]
+
+
+def rows_for(names: Iterable[object], judged: Iterable[str]) -> list[str | None]:
+    """Return the judged study behind each name, as `row_for` does."""
     known = {study_key(study): study for study in judged}
+    return [known.get(study_key(name)) or _study_of_arm(name, known) for name in names]
+
+
+def _study_of_arm(name: object, known: dict[str, str]) -> str | None:
     words = study_key(name).split()
     starts = (" ".join(words[:length]) for length in range(len(words) - 1, 0, -1))
     # A letter after the year, as in "Lee 2020a", makes another study.
@@ -104,7 +130,7 @@ def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
             f"The risk of bias has several rows for {listing(judgements.index[repeats])}. Keep "
             "one for each study."
         )
-    rows = [row_for(name, judgements.index) for name in names]
+    rows = rows_for(names, judgements.index)
     return judgements.reindex(rows).fillna(NOT_JUDGED).set_axis(names)
 
 

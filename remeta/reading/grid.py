@@ -36,6 +36,8 @@ class Grid:
     remarks: dict[str, str] = field(default_factory=dict)
     # The rows that a workbook does not show.
     hidden: Collection[int] = ()
+    # The row of the column names, if it is known.
+    header: int | None = None
 
 
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:

@@ -46,6 +46,7 @@ def find_table(
             if last_row is None
             else table.take(table.rows <= check_count("last_row", last_row))
         )
+    header = grid.header if header is None else header
     top = _header_row(grid.rows) if header is None else check_count("header", header)
     if top not in grid.rows:
         raise DataError(f"Row {top} is empty, so it cannot be the header. Rows are counted from 1.")

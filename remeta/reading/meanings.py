@@ -150,13 +150,14 @@ def ratio_of(header: str) -> MeaningName | None:
 
 def naming(headers: Iterable[str], meaning: MeaningName) -> list[str]:
     """The headers that say this and little else: "Study ID", but not "Study design"."""
+    return [header for header in headers if _says_only(header, meaning)]
 
-    def is_plain(header: str) -> bool:
-        words = [w for w in _words(header).casefold().split() if not re.fullmatch(r"[\dab]", w)]
-        own = [word for word in words if word not in _OF_NAMES] or words
-        return bool(own) and all(meaning in meanings_of(word) for word in own)
 
-    return [header for header in headers if is_plain(header)]
+@lru_cache(1024)
+def _says_only(header: str, meaning: MeaningName) -> bool:
+    words = [w for w in _words(header).casefold().split() if not re.fullmatch(r"[\dab]", w)]
+    own = [word for word in words if word not in _OF_NAMES] or words
+    return bool(own) and all(meaning in meanings_of(word) for word in own)
 
 
 def label_header(headers: Collection[str]) -> str | None:

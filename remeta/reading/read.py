@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..choices import Categories, DecimalMark, KeepOrDrop
-from ..core.numerics.linalg import Array
-from ..exceptions import DataError, choose
+from ..exceptions import DataError
 from ..inputs.types import FilePath
 from ..limits import MAX_MB
 from . import revman
-from .grid import Grid
-from .layout import find_table
+from .found import FoundTable, TableOptions
 from .sources import read_grid
-from .table import Table, naming_sheets
+from .table import naming_sheets
 from .total_numbers import Roles
-from .totals import without_totals
 from .values import Conversion
 
 
@@ -42,7 +38,7 @@ def read_table(
     where: dict[str, Any] | None = None,
     totals: KeepOrDrop = "drop",
 ) -> pd.DataFrame:
-    """Read a table of studies from text, a workbook, or a Stata, SPSS or R file.
+    """Read a table of studies from text, a workbook, a Stata, SPSS or R file, or a Cochrane file.
 
     What a file shows is detected. What it leaves open is refused, in a message that names the row,
     the column and the option. Rows are counted from 1, as a spreadsheet shows them.
@@ -81,45 +77,21 @@ def read_table(
     DataFrame
     """
     conversion = Conversion.of(decimal, text, na_values, categories)
-    grid = read_grid(path, sheet, sep, encoding, max_mb)
-    with naming_sheets(grid.other_sheets):
-        table = table_in(grid, header, last_row, number_repeats, conversion.decimal, totals)
+    options = TableOptions(header, last_row, number_repeats, conversion.decimal, totals)
+    found = FoundTable.in_grid(read_grid(path, sheet, sep, encoding, max_mb), options)
+    table = found.table
+    with naming_sheets(found.other_sheets):
         for name in [
             *(where or ()),
             *([columns] if isinstance(columns, str) else () if columns is None else columns),
         ]:
             table.column(name)
-    del grid
     wanted = np.ones(len(table.rows), dtype=bool)
     for name, values in (where or {}).items():
         wanted &= table.equals(name, values if isinstance(values, list | tuple | set) else [values])
     if not wanted.any():
         raise DataError("No row meets all the conditions of where. Drop one.")
-    table = revman.applicable(
-        studies_in(table, wanted, totals, Roles()), "Subgroup" in (where or ())
-    )
+    table = revman.applicable(found.studies(wanted, Roles()), "Subgroup" in (where or ()))
     frame = conversion.apply(table, columns)
     frame.index = pd.RangeIndex(len(frame))
     return frame
-
-
-def table_in(
-    grid: Grid,
-    header: int | None,
-    last_row: int | None,
-    number_repeats: bool,
-    decimal: str | None,
-    totals: str,
-) -> Table:
-    """The table in a grid, less the headings of an export."""
-    table = find_table(grid, header, last_row, number_repeats, decimal)
-    if choose("value for totals", totals, ("drop", "keep")) == "keep":
-        return replace(table, known=revman.known_columns(table))
-    return revman.recognise(table)
-
-
-def studies_in(table: Table, wanted: Array, totals: str, roles: Roles) -> Table:
-    """The `wanted` rows that are studies."""
-    if totals.lower() == "keep":
-        return revman.swapped(table.take(wanted))
-    return revman.swapped(without_totals(table, roles, wanted))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..exceptions import listing, name_rows, record
+from .cochrane.download import is_yes
 from .table import Table
 from .total_numbers import Agreement, Roles, estimates_in
 
@@ -27,7 +28,9 @@ _WEB = {
     "estimate": "Mean", "lower": "CI start", "upper": "CI end",
 }
 # fmt: on
-_SWAP = "Swap event and non-event"
+SWAP = "Swap event and non-event"
+# The column of a RevMan 5 file's data that are words, and no numbers.
+TEXT = "Other data"
 # Only the row of an outcome or a subgroup fills these.
 _OF_HEADINGS = (
     "Data Type",
@@ -54,6 +57,11 @@ def known_columns(table: Table) -> dict[str, str]:
     return {
         key: headers[name.casefold()] for key, name in names.items() if name.casefold() in headers
     }
+
+
+def is_web_export(table: Table) -> bool:
+    """Return whether the table has the data rows of RevMan Web, which are all studies."""
+    return table.known.get("labels", "").casefold() == "study"
 
 
 def recognise(table: Table) -> Table:
@@ -102,7 +110,7 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
     for name in (
         "Data Type",
         "Effect Measure",
-        _SWAP,
+        SWAP,
         *(_FIVE[key] for key in ("arm1", "arm2", "left", "right")),
     ):
         if name.casefold() in headers:
@@ -143,10 +151,10 @@ def _pool_their_blocks(table: Table, blocks: Array, candidates: Array) -> Array:
 
 def swapped(table: Table) -> Table:
     """With non-events in the place of events, for the outcomes that RevMan 5 analyses so."""
-    header = table.header(_SWAP)
+    header = table.header(SWAP)
     if header is None or not {"events1", "n1", "events2", "n2"} <= table.known.keys():
         return table
-    swap = np.array([word.casefold() in ("yes", "y", "true", "1") for word in table.words(header)])
+    swap = np.array([is_yes(word) for word in table.words(header)])
     if not swap.any():
         return table
     columns = dict(table.columns)
@@ -156,20 +164,20 @@ def swapped(table: Table) -> Table:
         columns[events] = np.where(swap & np.isfinite(others), others, table.columns[events])
     record(
         "converted",
-        f"The export says {_SWAP!r} for {name_rows(table.rows[swap].tolist())}, so those without "
+        f"The export says {SWAP!r} for {name_rows(table.rows[swap].tolist())}, so those without "
         "an event count as the events there, as in RevMan.",
     )
     return replace(table, columns=columns)
 
 
-def applies_to(table: Table, subgroups: bool) -> Array:
-    """The rows that RevMan Web uses for `subgroups`, or else for the overall estimate."""
+def applies_to(table: Table, subgroups: bool, or_else_all: bool = True) -> Array:
+    """Return the rows that RevMan Web uses for `subgroups`, or else for the overall estimate."""
     header = table.header("Applicability") if table.known else None
     if header is None:
         return np.ones(len(table.rows), dtype=bool)
     other = "OVERALL_ONLY" if subgroups else "SUBGROUP_ONLY"
     applies = np.array([word.upper().replace(" ", "_") != other for word in table.words(header)])
-    return applies if applies.any() else ~applies
+    return ~applies if or_else_all and not applies.any() else applies
 
 
 def applicable(table: Table, subgroups: bool) -> Table:
@@ -192,3 +200,8 @@ def record_unused(table: Table, unused: Array, subgroups: bool) -> None:
         f"Left {name_rows(table.rows[unused].tolist())} out of {where}: by the export's "
         f"'Applicability' they are for {only} only.",
     )
+
+
+def names_subgroups(table: Table, header: str | None) -> bool:
+    """Return whether a header is that of the subgroups, by their names or their numbers."""
+    return header is not None and header in map(table.header, ("Subgroup", "Subgroup number"))

@@ -10,7 +10,6 @@ import numbers
 import re
 import zipfile
 import zlib
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +18,12 @@ from ..inputs.types import FilePath
 from ..messages import Option
 from . import datafiles, delimited, workbooks, xlsx
 from .bulk import HEAD, Bulk, is_tidy
+from .cochrane.download import Download
+from .cochrane.package import read_package
+from .cochrane.rm5 import is_rm5, read_rm5
 from .encodings import decode
 from .grid import Grid, check_size, filled
+from .text_files import grid_of_text, read_all
 
 _COMPRESSED: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
@@ -32,11 +35,39 @@ _COMPRESSED: dict[bytes, Any] = {
 def read_grid(
     path: FilePath, sheet: str | int | None, sep: str | None, encoding: str | None, max_mb: float
 ) -> Grid:
-    """Read a file."""
+    """Read a file, or the folder of a Cochrane data package."""
+    file = Path(path).expanduser()
+    if download := open_download(file, max_mb):
+        return download.grid(sheet)
+    return read_file(file, sheet, sep, encoding, max_mb)
+
+
+def open_download(file: Path, max_mb: float) -> Download | None:
+    """Return the review in a RevMan 5 file or a data package; None for any other file."""
     if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
         raise DataError(f"max_mb must be a positive number, not {max_mb!r}.")
-    file = Path(path).expanduser()
+    if file.is_dir():
+        if download := read_package(file, file.name, max_mb):
+            return download
+        raise DataError(f"{file} is a directory, and holds no Cochrane data package. Name a file.")
     check_size(file.stat().st_size, max_mb, file.name)
+    # A pipe can be read only once.
+    if not file.is_file():
+        return None
+    with file.open("rb") as stream:
+        start = stream.read(4096)
+    if is_rm5(start):
+        return read_rm5(_content(file, max_mb), file.name, max_mb)
+    is_cut_short = file.suffix.lower() == ".zip" and not zipfile.is_zipfile(file)
+    if start.startswith(workbooks.ZIP) and (is_cut_short or _archived_files(file)):
+        return read_package(_content(file, max_mb), file.name, max_mb)
+    return None
+
+
+def read_file(
+    file: Path, sheet: str | int | None, sep: str | None, encoding: str | None, max_mb: float
+) -> Grid:
+    """Read a file that is no Cochrane download."""
     if sheet is None and encoding is None and (grid := _in_place(file, sep)):
         return grid
     content = _content(file, max_mb)
@@ -59,18 +90,10 @@ def read_grid(
         raise DataError(
             f"{name} is a text file, so it has no sheets. Leave out ", Option("sheet"), "."
         )
-    # Each form of a large text replaces the last.
-    text = decode(content, encoding, name)
-    content = b""
-    text, sep = delimited.prepare(text, sep)
-    if text.count("\n") > 3 * HEAD and sep.isascii():
-        content = text.encode(errors="replace")
-        text = ""
-        bulk, sample = Bulk.scan(partial(io.BytesIO, content), sep)
-        if len(bulk.widths) > 2 * HEAD:
-            return Grid(filled(sample, name), sep, bulk)
-        text = content.decode()
-    return Grid(filled(dict(enumerate(delimited.rows(io.StringIO(text), sep), 1)), name), sep)
+    # Handed on like this, neither the bytes nor the text of a large file stay in memory.
+    texts = [decode(content, encoding, name)]
+    del content
+    return grid_of_text(texts.pop(), sep, name)
 
 
 def sheets_in(file: Path, max_mb: float) -> list[str]:
@@ -101,11 +124,11 @@ def _in_place(file: Path, sep: str | None) -> Grid | None:
 
 def _content(file: Path, max_mb: float) -> bytes:
     with file.open("rb") as stream:
-        content = _all(stream, max_mb, file.name)
+        content = read_all(stream, max_mb, file.name)
     for pattern, opener in _COMPRESSED.items():
         if re.match(pattern, content):
             try:
-                return _all(opener(io.BytesIO(content)), max_mb, f"Unzipped, {file.name}")
+                return read_all(opener(io.BytesIO(content)), max_mb, f"Unzipped, {file.name}")
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise DataError(
                     f"{file.name} is compressed, but damaged ({error}). Fetch it again."
@@ -113,23 +136,22 @@ def _content(file: Path, max_mb: float) -> bytes:
     return content
 
 
-def _all(stream: Any, max_mb: float, what: str) -> bytes:
-    # A pipe does not know its size, and an archive may lie about it.
-    content = io.BytesIO()
-    while chunk := stream.read(2**20):
-        content.write(chunk)
-        check_size(content.tell(), max_mb, what)
-    return content.getvalue()
+def _archived_files(archive: Path | io.BytesIO) -> list[str]:
+    """The names in a zip archive; none if it is a workbook, or is damaged."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            parts = opened.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return []
+    return [] if any(part.startswith("xl/") or part == "content.xml" for part in parts) else parts
 
 
 def _refuse_other_archives(content: bytes, name: str) -> None:
-    try:
-        parts = zipfile.ZipFile(io.BytesIO(content)).namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        return
+    parts = _archived_files(io.BytesIO(content))
     if "word/document.xml" in parts:
         raise DataError(f"{name} is a Word document. Paste its table into a workbook.")
-    if parts and not any(part.startswith("xl/") or part == "content.xml" for part in parts):
+    if parts:
         raise DataError(
-            f"{name} is a zip archive of {listing(parts, 3)}, not a workbook. Unzip it first."
+            f"{name} is a zip archive of {listing(parts, 3)}, not a workbook or a Cochrane data "
+            "package. Unzip it first."
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -74,8 +75,16 @@ class Table:
         """Those cells as numbers for a quick look, unchecked; NaN for any other cell."""
         if self.columns[name].dtype != object:
             return self.columns[name]
-        codes, distinct = pd.factorize(self.columns[name])
-        return np.array([next(iter(readings(cell).values()), np.nan) for cell in distinct])[codes]
+        if name not in self._numbers:
+            codes, distinct = pd.factorize(self.columns[name])
+            numbers = [next(iter(readings(cell).values()), np.nan) for cell in distinct]
+            self._numbers[name] = np.array(numbers)[codes]
+        return self._numbers[name].copy()
+
+    @cached_property
+    def _numbers(self) -> dict[str, Array]:
+        """Each analysis of an outcome looks at the same few columns."""
+        return {}
 
     def take(self, keep: Array) -> Table:
         """Some of the rows."""
@@ -85,12 +94,13 @@ class Table:
 
     def equals(self, name: str, values: Iterable[object]) -> Array:
         """Which cells equal any of the values, as text in any case or as a number."""
-        codes, distinct = pd.factorize(self.column(name))
-        cells = [*distinct.tolist(), ""]
-        equal = np.zeros(len(codes), dtype=bool)
+        if name not in self._indexes:
+            self._indexes[name] = _Index(self.column(name))
+        index = self._indexes[name]
+        equal = np.zeros(len(self.rows), dtype=bool)
         for value in map(clean, values):
-            if not (own := np.array([_equal(cell, value) for cell in cells])[codes]).any():
-                shown = [as_text(cell) for cell in distinct]
+            if not (own := index.equals(value)).any():
+                shown = [as_text(cell) for cell in index.distinct]
                 raise DataError(
                     f"No row has {name!r} equal to "
                     f"{as_text(value)!r}.{suggest(value, shown[:1000])} Its values are "
@@ -99,17 +109,37 @@ class Table:
             equal |= own
         return equal
 
+    @cached_property
+    def _indexes(self) -> dict[str, _Index]:
+        """A review looks up each of its outcomes in the same few columns."""
+        return {}
+
     def header(self, name: str) -> str | None:
         """The header that is this name, in any case."""
         return next((own for own in self.columns if own.casefold() == name.casefold()), None)
 
 
-def _equal(a: Cell, b: Cell) -> bool:
-    if as_text(a).casefold() == as_text(b).casefold():
-        return True
+class _Index:
+    """Finds the cells of a column that equal a value."""
+
+    def __init__(self, cells: Array) -> None:
+        self.codes, self.distinct = pd.factorize(cells)
+        self.codes_by_key: dict[str | float, list[int]] = {}
+        for code, cell in [*enumerate(self.distinct.tolist()), (-1, "")]:
+            for key in _keys(cell):
+                self.codes_by_key.setdefault(key, []).append(code)
+
+    def equals(self, value: Cell) -> Array:
+        wanted = np.zeros(len(self.distinct) + 1, dtype=bool)
+        wanted[[code for key in _keys(value) for code in self.codes_by_key.get(key, ())]] = True
+        return wanted[self.codes]
+
+
+def _keys(cell: Cell) -> list[str | float]:
+    """Two cells are equal if they have one of these in common."""
+    numbers = set(readings(cell).values())
     # 1,000 and 1.000 each read in two ways, and neither is taken for a plain 1.
-    first, second = ({*readings(cell).values()} for cell in (a, b))
-    return len(first) == 1 and first == second
+    return [as_text(cell).casefold(), *(numbers if len(numbers) == 1 else ())]
 
 
 def _plain(header: str) -> str:

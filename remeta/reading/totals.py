@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.numerics.linalg import Array
@@ -9,6 +11,7 @@ from ..exceptions import DataError, listing, name_rows, record
 from ..messages import Option
 from .cells import as_text, readings
 from .meanings import label_header
+from .revman import is_web_export
 from .sums import count_columns, summing_rows
 from .table import Table
 from .total_labels import Claim, claims_of
@@ -19,10 +22,32 @@ _SAMPLE = 1000
 _MOST_WEIGHED = 300
 
 
-def without_totals(table: Table, roles: Roles, wanted: Array) -> Table:
-    """The `wanted` rows less totals and pooled estimates, for which all rows are weighed."""
+class TotalRows(NamedTuple):
+    """Which rows of a table are totals, and by position the reasons to doubt some others."""
+
+    label: str | None
+    is_total: Array
+    doubts: list[tuple[int, str]]
+
+    def without(self, table: Table, wanted: Array) -> Table:
+        """Return the `wanted` rows of the table, less its totals, and record what was left out."""
+        for row, reason in self.doubts:
+            if wanted[row] and self.label is not None:
+                _doubt(table, self.label, row, reason)
+        total = self.is_total[wanted]
+        if not wanted.all():
+            table = table.take(wanted)
+        return _left_out(table, self.label, total) if total.any() else table
+
+
+def find_totals(table: Table, roles: Roles) -> TotalRows:
+    """Weigh every row of a table, to find those that are totals or pooled estimates."""
     label = roles.labels or table.known.get("labels") or _label_column(table)
+    doubts = []
     claims = _claims(table, label)
+    if is_web_export(table):
+        # RevMan Web exports no totals, and a trial that equals the sum of others is still a trial.
+        return TotalRows(label, claims == Claim.CERTAIN, [])
     counts = count_columns(table)
     total = claims == Claim.CERTAIN
     doubtful = np.flatnonzero((claims > Claim.NONE) & ~total).tolist()
@@ -36,25 +61,17 @@ def without_totals(table: Table, roles: Roles, wanted: Array) -> Table:
         kept = [row for row in doubtful if claims[row] == Claim.PLAIN and not total[row]]
         if claims[-1] == Claim.NONE and label is not None and numbers.ends_in_pooled_estimate():
             total[-1] = table.words(label)[-1] == ""
-            if wanted[-1] and not total[-1]:
-                _doubt(table, label, len(claims) - 1, "has the pooled estimate of the others")
+            if not total[-1]:
+                doubts.append((len(claims) - 1, "has the pooled estimate of the others"))
     while (~total).sum() > 2:
         own = [values[~total] for values in counts] if total.any() else counts
         if not len(sums := summing_rows(own)):
             break
         total[np.flatnonzero(~total)[sums]] = True
     # A label that repeats is the name of an outcome.
-    if (
-        label is not None
-        and len(kept := [row for row in kept if not total[row]]) == 1
-        and wanted[kept[0]]
-    ):
-        _doubt(
-            table, label, kept[0], "is labelled like a total, but neither sums nor pools the others"
-        )
-    if not wanted.all():
-        table = table.take(wanted)
-    return _left_out(table, label, total[wanted]) if total[wanted].any() else table
+    if len(kept := [row for row in kept if not total[row]]) == 1:
+        doubts.append((kept[0], "is labelled like a total, but neither sums nor pools the others"))
+    return TotalRows(label, total, doubts)
 
 
 def _is_total(claim: Claim, agreement: Agreement, last: bool) -> bool:

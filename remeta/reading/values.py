@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import re
 import unicodedata
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, RowError, choose, listing, name_rows, record
+from ..exceptions import DataError, RowError, choose, collected_warnings, listing, name_rows, record
 from ..messages import ForModels, Message, Option
 from .cells import (
     Cell,
@@ -76,6 +77,23 @@ class Conversion:
         wanted = list(table.columns) if wanted is None else _several(wanted)
         for name in wanted + self.text:
             table.column(name)
+        marks = self._decimal_marks(table)
+        found = {name: self._column(name, table, marks) for name in wanted}
+        return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
+
+    def without_doubt(self, table: Table) -> dict[str, Array | pd.api.extensions.ExtensionArray]:
+        """Return each column that converts without an error or a warning."""
+        marks = self._decimal_marks(table)
+        found = {}
+        for name in [name for name in table.columns if name not in table.repeated]:
+            with collected_warnings() as doubts, contextlib.suppress(DataError):
+                found[name] = self._column(name, table, marks)
+            if doubts:
+                found.pop(name, None)
+        return found
+
+    def _decimal_marks(self, table: Table) -> set[str]:
+        """Those that the table's columns of numbers use."""
         marks: set[str] = set()
         for name, cells in table.columns.items():
             if (
@@ -84,8 +102,7 @@ class Conversion:
                 and _is_numeric(some := self._filled(table.rows[:_LONG], cells[:_LONG]))
             ):
                 marks |= _marks(some)
-        found = {name: self._column(name, table, marks) for name in wanted}
-        return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
+        return marks
 
     def _filled(self, rows: Array, cells: Array) -> Column:
         return {

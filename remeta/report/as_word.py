@@ -9,28 +9,28 @@ from datetime import datetime, timezone
 from functools import singledispatchmethod
 
 import numpy as np
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.shared import Inches
-from docx.text.paragraph import Paragraph as WordParagraph
+from docx.opc.constants import CONTENT_TYPE, RELATIONSHIP_TYPE
+from docx.opc.packuri import PackURI
+from docx.opc.part import Part
 
 from .._version import __version__
 from ..results.table import Table
+from . import word_markup as markup
 from .document import Block, Document, Listing, Paragraph, Picture, References, Section, WordyTable
 from .word_styles import (
     ANSWER,
     CAUTION,
     CELL,
     CODE,
+    CONTENTS,
     FOOTNOTE,
     HEADER_FILL,
     TEXT_HEIGHT,
     TEXT_WIDTH,
     blank_document,
-    element,
 )
 
 _STYLES = {"plain": None, "answer": ANSWER, "caution": CAUTION, "footnote": FOOTNOTE}
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # Inches of a page that a figure leaves for its heading and caption.
 _FOR_CAPTION = 1.0
 # A figure shrinks by up to this factor to stay on one page. Beyond that it is continued.
@@ -40,16 +40,19 @@ _SHORT_TABLE = 12
 
 
 def as_word(document: Document) -> bytes:
-    """The content of the file."""
+    """Return the content of the file."""
     writer = _Writer()
-    word = writer.word
-    word.add_heading(_text(document.title), 0)
+    writer.paragraph(markup.run(document.title), "Title")
     for paragraph in document.opening:
         writer.add(paragraph)
-    for section in document.whole:
-        writer.section(section, 1)
+    if document.is_long:
+        writer.contents(document.whole)
+    for number, section in enumerate(document.whole, 1):
+        writer.section(section, (number,))
+    word = writer.word
+    word.element.body[:0] = markup.parsed(writer.body)
     about = word.core_properties
-    about.title = _text(document.title)[:255]
+    about.title = markup.allowed(document.title)[:255]
     about.author = ""
     about.last_modified_by = "remeta"
     about.comments = f"Made with remeta {__version__}"
@@ -59,45 +62,60 @@ def as_word(document: Document) -> bytes:
     return content.getvalue()
 
 
-def _text(words: str) -> str:
-    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", str(words))
-
-
 def _unbroken(words: str) -> str:
     return words.replace("< 0.001", "<\N{NO-BREAK SPACE}0.001")
 
 
+def _bookmark(place: tuple[int, ...]) -> str:
+    """Word hides a bookmark whose name starts so."""
+    return "_Toc" + "_".join(map(str, place))
+
+
 class _Writer:
+    """Collects the markup of the `body`, and adds its pictures to the file."""
+
     def __init__(self) -> None:
         self.word = blank_document()
+        self.style_ids = {style.name: style.style_id for style in self.word.styles}
+        self.body: list[str] = []
         self.numbers: Counter[str] = Counter()
         self.after_table = False
 
-    def section(self, section: Section, level: int) -> None:
-        heading = self.word.add_heading(_text(section.heading), level)
-        heading.paragraph_format.page_break_before = section.anchor == "appendix"
+    def paragraph(self, runs: str, style: str | None = None, *settings: str) -> None:
+        self.body.append(markup.paragraph(runs, style and self.style_ids[style], *settings))
+
+    def _after_gap(self) -> str:
+        return markup.SPACE_BEFORE if self.after_table else ""
+
+    def contents(self, sections: list[Section]) -> None:
+        """A link to each section, and to the outcomes of each comparison."""
+        self.paragraph(markup.run("Contents", bold=True), None, markup.KEEP_WITH_NEXT)
+        for i, section in enumerate(sections, 1):
+            self.paragraph(markup.link(section.heading, _bookmark((i,))), CONTENTS[0])
+            for j, part in enumerate([] if section.anchor else section.parts, 1):
+                self.paragraph(markup.link(part.heading, _bookmark((i, j))), CONTENTS[1])
+
+    def section(self, section: Section, place: tuple[int, ...]) -> None:
+        """`place` has its number at each level."""
+        self.numbers["Heading"] += 1
+        self.paragraph(
+            markup.bookmarked(section.heading, _bookmark(place), self.numbers["Heading"]),
+            f"Heading {len(place)}",
+            markup.NEW_PAGE if section.anchor == "appendix" else "",
+        )
         self.after_table = False
         for block in section.blocks:
             self.add(block)
             self.after_table = isinstance(block, Table)
-        for part in section.parts:
-            self.section(part, level + 1)
+        for number, part in enumerate(section.parts, 1):
+            self.section(part, (*place, number))
 
-    def _paragraph(self, words: str = "", style: str | None = None) -> WordParagraph:
-        paragraph = self.word.add_paragraph(_text(words), style)
-        if self.after_table:
-            paragraph.paragraph_format.space_before = Inches(0.12)
-        return paragraph
-
-    def _caption(self, kind: str, words: str) -> WordParagraph:
-        """Word keeps the number of a sequence field up to date, and can refer to it."""
+    def _caption(self, kind: str, words: str, *settings: str) -> None:
         self.numbers[kind] += 1
-        caption = self.word.add_paragraph(f"{kind} ", "Caption")
-        number = element("fldSimple", instr=f"SEQ {kind} \\* ARABIC")
-        number.append(caption.add_run(str(self.numbers[kind]))._r)
-        caption._element.append(number)
-        caption.add_run(f". {_text(words)}")
-        return caption
+        number = markup.sequence_number(kind, self.numbers[kind])
+        self.paragraph(
+            markup.run(f"{kind} ") + number + markup.run(f". {words}"), "Caption", *settings
+        )
 
     @singledispatchmethod
     def add(self, block: Block) -> None:
@@ -105,43 +123,37 @@ class _Writer:
 
     @add.register
     def _running_text(self, block: Paragraph) -> None:
-        self._paragraph(block.text, _STYLES[block.role])
+        self.paragraph(markup.run(block.text), _STYLES[block.role], self._after_gap())
 
     @add.register
     def _listing(self, block: Listing) -> None:
-        self._paragraph(block.code.rstrip(), CODE)
+        self.paragraph(markup.run(block.code.rstrip()), CODE, self._after_gap())
 
     @add.register
     def _references(self, block: References) -> None:
         for entry in block.entries:
-            self._paragraph(entry, FOOTNOTE)
+            self.paragraph(markup.run(entry), FOOTNOTE, self._after_gap())
 
     @add.register
     def _table(self, block: Table) -> None:
-        self._caption("Table", block.title).paragraph_format.keep_with_next = True
+        self._caption("Table", block.title, markup.KEEP_WITH_NEXT)
         widths = _widths(block)
-        table = self.word.add_table(0, len(widths), "Table Grid")
-        table.autofit = False
-        for column, width in zip(table.columns, widths, strict=True):
-            column.width = Inches(width)
-        # Looking a style up for every cell would take most of the time.
-        style = self.word.styles[CELL].style_id
-        for i, line in enumerate(block.lines):
+        lines = block.lines
+        rows = []
+        for i, line in enumerate(lines):
             is_header = i == 0 and bool(block.header)
-            row = table.add_row()
-            row._tr.get_or_add_trPr().append(element("cantSplit"))
-            if is_header:
-                row._tr.get_or_add_trPr().append(element("tblHeader"))
-            for j, (cell, words) in enumerate(zip(row.cells, line, strict=True)):
-                paragraph = cell.paragraphs[0]
-                paragraph._element.style = style
-                paragraph.add_run(_unbroken(_text(words))).bold = is_header or None
-                if is_header or (i < len(block.lines) - 1 < _SHORT_TABLE):
-                    paragraph.paragraph_format.keep_with_next = True
-                if j and not isinstance(block, WordyTable):
-                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-                if is_header:
-                    cell._tc.get_or_add_tcPr().append(element("shd", val="clear", fill=HEADER_FILL))
+            stays = is_header or i < len(lines) - 1 < _SHORT_TABLE
+            paragraphs = [
+                markup.paragraph(
+                    markup.run(_unbroken(str(words)), bold=is_header),
+                    self.style_ids[CELL],
+                    markup.KEEP_WITH_NEXT if stays else "",
+                    markup.RIGHT if j and not isinstance(block, WordyTable) else "",
+                )
+                for j, words in enumerate(line)
+            ]
+            rows.append(markup.row(paragraphs, widths, HEADER_FILL if is_header else ""))
+        self.body.append(markup.table(rows, widths, self.style_ids["Table Grid"]))
 
     @add.register
     def _picture(self, block: Picture) -> None:
@@ -153,14 +165,20 @@ class _Writer:
             shrink = min(shrink, room / drawing.height)
         else:
             parts = _in_pages(parts[0], room / (shrink * drawing.height))
-        for part in parts:
-            paragraph = self._paragraph()
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-            paragraph.paragraph_format.keep_with_next = part is parts[-1]
-            shape = paragraph.add_run().add_picture(
-                io.BytesIO(part), Inches(shrink * drawing.width)
+        for png in parts:
+            self.numbers["Image"] += 1
+            name = f"figure{self.numbers['Image']}"
+            part = Part(PackURI(f"/word/media/{name}.png"), CONTENT_TYPE.PNG, png)
+            self.word.part.rels.add_relationship(RELATIONSHIP_TYPE.IMAGE, part, name)
+            self.paragraph(
+                markup.picture(
+                    png, shrink * drawing.width, block.description, name, self.numbers["Image"]
+                ),
+                None,
+                markup.KEEP_WITH_NEXT if png is parts[-1] else "",
+                self._after_gap(),
+                markup.CENTRED,
             )
-            shape._inline.docPr.set("descr", _text(block.description))
         self._caption("Figure", block.description)
 
 
@@ -183,8 +201,7 @@ def _in_pages(png: bytes, share: float) -> list[bytes]:
 
     # Image.open would refuse a figure of ours for its size.
     image = PngImagePlugin.PngImageFile(io.BytesIO(png))
-    pixels = np.asarray(image)
-    ink = (pixels[:, :, 2] < 200).sum(axis=1)
+    ink = (np.asarray(image.convert("L")) < 200).sum(axis=1)
     page = int(share * image.height)
     cuts = [0]
     while image.height - cuts[-1] > page:
@@ -193,6 +210,8 @@ def _in_pages(png: bytes, share: float) -> list[bytes]:
     parts = []
     for top, bottom in zip(cuts, [*cuts[1:], image.height], strict=True):
         content = io.BytesIO()
-        image.crop((0, top, image.width, bottom)).save(content, "png", dpi=image.info["dpi"])
+        image.crop((0, top, image.width, bottom)).save(
+            content, "png", dpi=image.info["dpi"], compress_level=3
+        )
         parts.append(content.getvalue())
     return parts

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from ..graphics import scene_files
+from ..graphics.scene import Scene
 from ..results.table import Table
 
 if TYPE_CHECKING:
@@ -66,7 +68,7 @@ class Picture:
     """
 
     description: str
-    figure: Figure | Drawing
+    figure: Figure | Scene | Drawing
     wide: bool = False
     name: str = ""
 
@@ -74,6 +76,8 @@ class Picture:
         """The figure in these formats."""
         if isinstance(self.figure, Drawing):
             return self.figure
+        if isinstance(self.figure, Scene):
+            return _of_scene(self.figure)
         import matplotlib
 
         width, height = self.figure.get_size_inches()
@@ -91,6 +95,15 @@ class Picture:
     def drawn(self) -> Picture:
         """The same with its figure in every format, which is quick to hand between processes."""
         return replace(self, figure=self.drawing(*_FORMATS))
+
+
+def _of_scene(scene: Scene) -> Drawing:
+    height = scene.height / 72
+    pdf = scene_files.as_pdf(scene)
+    png = scene_files.as_png(scene, pdf, min(DPI, _MOST_PIXELS / height))
+    return Drawing(
+        scene.width / 72, height, {"svg": scene_files.as_svg(scene), "png": png, "pdf": pdf}
+    )
 
 
 @dataclass(frozen=True)
@@ -129,12 +142,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """The `opening` stands before the contents. On a screen, the `appendix` starts folded."""
+    """The `opening` stands before the contents. On a screen, the `appendix` starts folded.
+
+    The contents of one that `is_long` also list the parts of each section.
+    """
 
     title: str
     opening: list[Paragraph]
     sections: list[Section]
     appendix: list[Section]
+    is_long: bool = False
 
     @property
     def whole(self) -> list[Section]:

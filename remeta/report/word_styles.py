@@ -19,6 +19,8 @@ CAUTION = "Caution"
 FOOTNOTE = "Table Note"
 CELL = "Table Text"
 CODE = "Code"
+# By their level. Word knows these names.
+CONTENTS = ("toc 1", "toc 2")
 HEADER_FILL = "EEF6FB"
 _FONT = "Calibri"
 # The size of each style of ours, the space after it, and its shading.
@@ -28,6 +30,8 @@ _OWN = {
     FOOTNOTE: (9, 3, ""),
     CELL: (8.5, 2, ""),
     CODE: (8, 8, "F4F4F4"),
+    CONTENTS[0]: (10.5, 2, ""),
+    CONTENTS[1]: (9, 1, ""),
 }
 
 
@@ -69,4 +73,6 @@ def blank_document() -> Document:
         style.paragraph_format.space_after = Pt(after)
     word.styles[CELL].paragraph_format.space_before = Pt(2)
     word.styles[CODE].font.name = "Courier New"
+    word.styles[CONTENTS[0]].paragraph_format.space_before = Pt(4)
+    word.styles[CONTENTS[1]].paragraph_format.left_indent = Inches(0.25)
     return word

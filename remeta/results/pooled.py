@@ -9,8 +9,11 @@ import numpy as np
 from ..core.numerics.linalg import Array
 from ..inference.base import Draws
 from ..inference.table import Method
+from .coefficients import Coefficients
 from .prediction import Prediction
 from .views.view import Job, View
+
+_WITH_LIMITS = ("estimate", "ci_lower", "ci_upper")
 
 
 class Pooled(NamedTuple):
@@ -31,15 +34,22 @@ class Pooled(NamedTuple):
         draws: Draws,
         prediction: bool | str = True,
         row: Array | None = None,
+        known: Coefficients | None = None,
     ) -> Pooled:
-        """With the prediction interval that the fit's plots have; perhaps of another `row`."""
+        """Return it with the prediction interval that the fit's plots have.
+
+        It may be of another `row` of the design. Limits that are `known` are not computed again.
+        """
         rows = fit.studies.exog[:1] if row is None else row[None]
 
         def predicted(how: Method) -> Prediction:
             return fit.results.get_prediction(rows, False, method=how.name, **vars(draws))
 
-        mean = predicted(method)
-        values = np.append(mean.predicted_mean, mean.conf_int(alpha))
+        if known and (known.method, known.alpha) == (method, alpha) and rows.tolist() == [[1]]:
+            values = np.array([known.frame[name].iloc[0] for name in _WITH_LIMITS])
+        else:
+            mean = predicted(method)
+            values = np.append(mean.predicted_mean, mean.conf_int(alpha))
         if not (chosen := fit.prediction_method(prediction, method)):
             return cls(values)
         return cls(np.append(values, predicted(chosen[0]).conf_int(alpha, obs=True)), chosen[1])

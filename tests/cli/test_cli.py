@@ -83,6 +83,8 @@ def test_every_measure(run, name):
         n=raw.n1,
         estimate=[1.1, 1.5, 0.8],
         pvalue=0.2,
+        o_e=[-2, 1, 3],
+        o_e_var=[4, 5, 9],
         **dict.fromkeys(("mean", "after", "after1", "before2"), raw.mean1),
         **dict.fromkeys(("before", "before1", "after2"), raw.mean2),
         **dict.fromkeys(("r1", "r2", "reliability"), 0.6),

@@ -43,6 +43,7 @@ def test_each_measure_knows_its_inputs_and_its_way_back(name):
     expected = {
         "or": 30 * 300 / (470 * 200),
         "peto": np.exp(found.effect),
+        "o-e": np.exp(2 / 2),
         "rom-corrected": np.exp(found.effect),
     }
     close(

@@ -111,6 +111,7 @@ def test_the_numbers_and_the_names(folder, capsys):
         False,
     ]
     options = "--measure or --method integrated --natural --shared-control merge --format json"
+    options += " --double-zero drop"
     main(["fit", str(folder.parent / "trials.csv"), *options.split()])
     ours = json.loads((folder / "results.json").read_text())["outcomes"][MARKUP]
     alone = json.loads(capsys.readouterr().out)

@@ -2,57 +2,57 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from ...effect_sizes.measures import MEASURES
-from ...exceptions import DataError, collected_warnings
+from ...choices import Approach
+from ...effect_sizes.measures import has_two_arms
+from ...exceptions import DataError, attempt, choose, collected_warnings
 from ...limits import MAX_MB
 from ...messages import Message, Option, Words
+from ...progress import counted, working
+from ...reading.table import Table
 from ..checks import check_request
+from ..conditions import matching, read_conditions
 from ..options import declared
 from ..request import Request
 from ..routes import route_of
+from ..sheet import Sheet
+from .approaches import APPROACHES, defaults_under
 from .keys import OutcomeKeys, RiskOfBiasKeys, key_of
 from .plan import Draft, Outcome, Plan, Task, Written
 from .problems import Place, Problems
-from .risk_of_bias import RiskOfBias, read_risk_of_bias
+from .risk_of_bias import RiskOfBias, read_risk_of_bias, risk_of_bias_in_rows
 from .sheets import Sheets, unmet_conditions
-from .tables import UNREAD, TableReader, handed_down
+from .tables import UNREAD, TableReader, handed_down, options_in
+from .variants import variant
 
 _TOP = Place()
-_DEFAULTS = {"shared_control": "merge", "natural": True}
 _KEYS = [row.name for row in declared(OutcomeKeys)]
 _SOURCE = ("file", "formula")
-# These are no options of a request.
-_APART = (*_KEYS, "title", "file", "arms", "sensitivity", "outcome", "risk_of_bias", UNREAD)
-# A sensitivity analysis with another model does not take these over.
-_OF_THE_MODEL = ("penalty", "lam", "tau2", "method", "prediction")
-# Nor does any take these.
-_OF_THE_MAIN = (
-    "by",
-    "order",
-    "test",
-    "alternative",
-    "tau_prior",
-    "coef_prior",
-    "means",
-    "at",
-    "average",
+_NO_METHOD = (
+    "None of RevMan's methods gives the export's estimates and weights, so what was published "
+    "cannot be told. This is the result under the reference approach."
+)
+_NOT_FROM_THE_SOURCE = (
+    "The plan does not say how this outcome was published, so it has the reference approach."
+)
+_INFERRED = (
+    "The source does not state how its analyses were pooled. Their measures, levels, totals and "
+    "methods were inferred from the studies' own estimates and weights. Weights cannot show "
+    "Knapp-Hartung limits, so Wald limits are assumed."
 )
 
 
-def checked(draft: Draft) -> Plan:
-    """Nothing is fitted here."""
+def checked(draft: Draft, approach: Approach | None = None) -> Plan:
+    """Read each outcome's rows, and fit nothing. `approach` takes the place of the draft's."""
+    if approach is not None:
+        chosen = {"approach": choose("approach", approach, APPROACHES)}
+        draft = replace(draft, written=draft.written | chosen)
     # Each outcome gives its own warnings when it is run.
-    with collected_warnings():
+    with collected_warnings(), working("reading"):
         return _Checker(draft).plan()
-
-
-def _options(values: Written) -> Written:
-    return {name: value for name, value in values.items() if name not in _APART}
 
 
 def _spelt(values: Written) -> Written:
@@ -64,7 +64,7 @@ class _Checker:
         self.draft = draft
         self.problems = Problems(draft.source.name if draft.source else "The plan", draft.text)
         self.reader = TableReader(self.problems, draft.folder)
-        self.sheets = Sheets(self.problems)
+        self.sheets = Sheets(self.problems, draft.files)
         self.top = self.reader.read(
             draft.written,
             _TOP,
@@ -72,6 +72,7 @@ class _Checker:
             (*_SOURCE, "sensitivity", "outcome", "risk_of_bias"),
         )
         self._read_sensitivity(self.top, _TOP)
+        self.top["approach"] = self.top.get("approach") or "reference"
         # For a condition at the top that leaves rows out: the error, until an outcome has them.
         self.shared_conditions: dict[str, DataError | None] = {}
 
@@ -86,31 +87,48 @@ class _Checker:
             tables = []
         if "name" in self.top:
             self.problems.add(_TOP, "name", "name belongs to an outcome. The review has a title.")
-        read = [self._outcome(table, j) for j, table in enumerate(tables)]
+        read = [self._outcome(table, j) for j, table in enumerate(counted(tables, "outcome"))]
         outcomes = [outcome for _, outcome in read if outcome is not None]
         self._check_names([values for values, _ in read])
         for condition, error in self.shared_conditions.items():
             if error is not None:
                 self.problems.add(_TOP, condition, error.message)
-        risk_of_bias = self._risk_of_bias() if "risk_of_bias" in self.top else None
+        self._check_published([values for values, _ in read])
+        risk_of_bias = self._risk_of_bias(outcomes) if "risk_of_bias" in self.top else None
         self.problems.refuse()
-        if risk_of_bias is not None:
-            studies = dict.fromkeys(name for own in outcomes for name in own.studies.values())
-            risk_of_bias = risk_of_bias.compared_with(studies, [own.name for own in outcomes])
-        written = self._written(
-            {**self.top, "shared_control": self.top.get("shared_control", "merge")}
-        )
+        if self.top["approach"] != "published":
+            self.top.setdefault("shared_control", "merge")
+        written = self._written(self.top)
         written["outcome"] = [self._written(values) for values, _ in read]
+        notes = list(self.draft.notes)
+        if any(
+            outcome.main.approach == "published" and outcome.keys.published_from == "weights"
+            for outcome in outcomes
+        ):
+            notes.insert(0, _INFERRED)
         title = self.top.get("title") or "Review"
-        return Plan(title, outcomes, risk_of_bias, written, self.draft.source, self.draft.notes)
+        return Plan(title, outcomes, risk_of_bias, written, self.draft.source, notes)
 
     def _written(self, values: Written) -> Written:
         written = _spelt(values)
+        if "published" in values:
+            written["published"] = _spelt(values["published"])
         if "sensitivity" in values:
             written["sensitivity"] = {
                 name: _spelt(own) for name, own in values["sensitivity"].items()
             }
         return written
+
+    def _check_published(self, outcomes: list[Written]) -> None:
+        wanted = any((self.top | own)["approach"] == "published" for own in outcomes)
+        if wanted and not any(own.keys() & {"analysis", "published"} for own in outcomes):
+            self.problems.add(
+                _TOP,
+                "approach",
+                "The approach published repeats the analyses of a Cochrane download or export, and "
+                "this source does not say what they were. Run that file itself, or choose another "
+                "approach.",
+            )
 
     def _check_names(self, outcomes: list[Written]) -> None:
         names = [values.get("name") for values in outcomes]
@@ -141,8 +159,13 @@ class _Checker:
 
     def _outcome(self, table: object, position: int) -> tuple[Written, Outcome | None]:
         place = _place(position, table.get("name") if isinstance(table, Mapping) else None)
-        own = self.reader.read(table, place, (Request, OutcomeKeys), (*_SOURCE, "sensitivity"))
+        others = (*_SOURCE, "sensitivity", "published")
+        own = self.reader.read(table, place, (Request, OutcomeKeys), others)
         self._read_sensitivity(own, place)
+        if own.get("published"):
+            own["published"] = self.reader.read(own["published"], place, (Request,), ())
+        else:
+            own.pop("published", None)
         values = {name: value for name, value in (self.top | own).items() if value is not False}
         name = str(own.get("name") or "").strip()
         if not name and UNREAD not in own:
@@ -166,21 +189,29 @@ class _Checker:
                     ".",
                 )
             return own, None
+        approach: Approach = keys.approach or "reference"
+        if keys.data == "none":
+            return own, Outcome(name, keys, None, Task(file, Request(), approach))
         if "sheet" not in values and (
             sheet := self.sheets.titled(file, name, values.get("max_mb", MAX_MB))
         ):
             own["sheet"] = sheet
-        options, inherited = handed_down(_DEFAULTS | _options(self.top), _options(own))
-        arms = values.get("arms")
-        if arms and _has_two_arms(options) and options.get("model") != "network":
-            options["arms"] = arms
-        main = self._task(
-            Task(file, Request(**options), inherited), place, UNREAD not in values, self.top
-        )
         notes: list[Words] = []
-        if self.top.get("penalty") and "penalty" not in options | own:
+        if approach == "published" and "published" not in own and _may_pool(keys):
+            approach = "reference"
+            notes.append(_NO_METHOD if keys.analysis else _NOT_FROM_THE_SOURCE)
+        main = self._unread_task(file, own, approach)
+        if keys.data == "text":
+            return own, Outcome(name, keys, None, main, reports=self._reports(main, place))
+        main = self._task(main, place, UNREAD not in values, self.top)
+        if self.top.get("penalty") and "penalty" not in own and main.request.penalty is None:
             unused = Option("penalty", self.top["penalty"])
             notes.append(Message(unused, " at the top of the plan does not apply here."))
+        alternatives = {
+            other: _with_rows_of(main, self._unread_task(file, own, other))
+            for other in APPROACHES
+            if other != approach and (other != "published" or "published" in own)
+        }
         sensitivity = {}
         for title, changes in values.get("sensitivity", {}).items():
             task = variant(main, changes)
@@ -194,72 +225,101 @@ class _Checker:
             sensitivity[title] = self._task(
                 task, _within(place, title), whole, changes if shared else {}, main
             )
+        arms = values.get("arms")
         return own, Outcome(
-            name, keys, arms and tuple(arms), main, sensitivity, _studies(main), notes
+            name, keys, arms and tuple(arms), main, alternatives, sensitivity, notes
         )
+
+    def _unread_task(self, file: Path, own: Written, approach: Approach) -> Task:
+        """The analysis that an outcome's `own` keys ask for under an approach."""
+        published = options_in(own.get("published", {}))
+        above = defaults_under(approach, options_in(self.top), options_in(own), published)
+        options, inherited = handed_down(above, options_in(own))
+        arms = (self.top | own).get("arms")
+        if arms and has_two_arms(options.get("measure")) and options.get("model") != "network":
+            options["arms"] = arms
+        return Task(file, Request(**options), approach, inherited)
 
     def _task(
         self, task: Task, place: Place, whole: bool, shared: Written, main: Task | None = None
     ) -> Task:
-        """Check a task, and drop the `shared` conditions that leave out rows which it lacks."""
+        """Check a task and read its rows.
+
+        The `shared` conditions that leave out rows which it lacks are dropped.
+        """
         request = task.request
         # What a sensitivity analysis has from its outcome is named there.
-        with self.problems.only_new(main is not None):
+        with self.problems.only_new(main is not None), collected_warnings() as record:
             refusal = _refusal(request) if whole else None
             if refusal:
                 self.problems.add(place, "", refusal)
-            try:
-                table = self.sheets.table(task.file, request, place)
-            except DataError:
-                return task
-            if table is None:
-                return task
-            self.sheets.check_columns(table, request, place, whole and not refusal)
-            unmet = unmet_conditions(table, request)
-            optional = [c for c in shared.get("where") or () if "!=" in c and c in request.where]
-            for condition in optional:
-                error = unmet.pop(condition, None)
-                if error is None or condition not in self.shared_conditions:
-                    self.shared_conditions[condition] = error
-                if error is not None:
-                    request = replace(request, where=[c for c in request.where if c != condition])
-            for condition, error in unmet.items():
-                self.problems.add(place, condition, error.message)
-        return replace(task, request=request)
+            found = attempt(lambda: self.sheets.find(task.file, request, place))
+            if found is None or isinstance(found, Message):
+                return replace(task, sheet=found or Message())
+            self.sheets.check_columns(found.table, request, place, whole and not refusal)
+            request = self._with_met_conditions(request, found.table, place, shared)
+            sheet = attempt(lambda: route_of(request).read(found, request))
+        return replace(task, request=request, sheet=sheet, record=tuple(record))
 
-    def _risk_of_bias(self) -> RiskOfBias | None:
+    def _with_met_conditions(
+        self, request: Request, table: Table, place: Place, shared: Written
+    ) -> Request:
+        unmet = unmet_conditions(table, request)
+        optional = [c for c in shared.get("where") or () if "!=" in c and c in request.where]
+        for condition in optional:
+            error = unmet.pop(condition, None)
+            if error is None or condition not in self.shared_conditions:
+                self.shared_conditions[condition] = error
+            if error is not None:
+                request = replace(request, where=[c for c in request.where if c != condition])
+        for condition, error in unmet.items():
+            self.problems.add(place, condition, error.message)
+        return request
+
+    def _reports(self, task: Task, place: Place) -> Table | None:
+        """The rows of an outcome whose results are words."""
+        with self.problems.at(place):
+            if found := self.sheets.find(task.file, task.request, place):
+                conditions = read_conditions(task.request, found.table.columns)
+                return found.table.take(matching(found.table, conditions))
+        return None
+
+    def _risk_of_bias(self, outcomes: list[Outcome]) -> RiskOfBias | None:
         place = Place("[risk-of-bias]", "risk-of-bias")
         own = self.reader.read(self.top["risk_of_bias"], place, (RiskOfBiasKeys,), ("file",))
         self.top["risk_of_bias"] = _spelt(own)
+        keys = RiskOfBiasKeys(
+            **{k: v for k, v in own.items() if k not in ("file", UNREAD) and v is not False}
+        )
+        if keys.in_rows:
+            sheets = {o.name: o.main.sheet for o in outcomes if isinstance(o.main.sheet, Sheet)}
+            numbers = {o.name: o.keys.analysis for o in outcomes if o.keys.analysis}
+            with self.problems.at(place):
+                return risk_of_bias_in_rows(sheets, numbers, keys)
+            return None
         file: Path | None = own.get("file") or self.top.get("file")
         if file is None:
             self.problems.add(place, "", "It has no file. Name one here or at the top.")
             return None
-        keys = RiskOfBiasKeys(
-            **{k: v for k, v in own.items() if k not in ("file", UNREAD) and v is not False}
-        )
         with self.problems.at(place):
-            if (table := self.sheets.table(file, keys, place)) is None:
+            if (found := self.sheets.find(file, keys, place)) is None:
                 return None
+            table = found.every_study()
             if not keys.labels and self.top.get("labels"):
                 keys = replace(keys, labels=table.header(self.top["labels"]))
-            return read_risk_of_bias(table, keys)
+            studies = dict.fromkeys(name for o in outcomes for name in o.studies.values())
+            names = [outcome.name for outcome in outcomes]
+            return read_risk_of_bias(table, keys).compared_with(studies, names)
         return None
 
 
-def variant(main: Task, changes: Written) -> Task:
-    """An outcome's analysis with some options changed."""
-    request = main.request
-    dropped = {*_OF_THE_MAIN, "arms"}
-    if changes.get("model", request.model) != request.model or "penalty" in changes:
-        dropped |= set(_OF_THE_MODEL)
-    above = {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in vars(request).items()
-        if value is not None and name not in dropped
-    }
-    options, inherited = handed_down(above, _options(changes))
-    return Task(changes.get("file", main.file), Request(**options), inherited)
+def _may_pool(keys: OutcomeKeys) -> bool:
+    return keys.pool != "none" and keys.data != "text"
+
+
+def _with_rows_of(main: Task, task: Task) -> Task:
+    request = replace(task.request, where=main.request.where, by=None, order=None)
+    return replace(task, request=request, sheet=main.sheet, record=main.record)
 
 
 def _place(position: int, name: object) -> Place:
@@ -270,22 +330,9 @@ def _within(place: Place, analysis: object) -> Place:
     return place._replace(name=f"{place.name}, sensitivity analysis {str(analysis)!r}")
 
 
-def _has_two_arms(options: Written) -> bool:
-    inputs = MEASURES[options["measure"]].columns if "measure" in options else []
-    return {"events2", "mean2"} & set(inputs) != set() and "r" not in inputs
-
-
 def _refusal(request: Request) -> Message | None:
     try:
         check_request(request)
     except DataError as error:
         return error.message
     return None
-
-
-def _studies(task: Task) -> dict[int, str]:
-    with contextlib.suppress(DataError, OSError):
-        sheet = route_of(task.request).read(task.file, task.request)
-        if sheet.label is not None:
-            return dict(zip(sheet.table.rows.tolist(), map(str, sheet.data.index), strict=True))
-    return {}

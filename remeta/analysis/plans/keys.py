@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
-from ...choices import Better, Certainty
+from ...choices import Approach, Better, Certainty
 from ...exceptions import DataError
 from ...messages import Message, Option, Words
 from ..options import Options, choice, column, option
@@ -31,8 +32,29 @@ class OutcomeKeys(Options):
         "your words for the summary of findings", aliases=("comment", "note")
     )
 
+    approach: Approach | None = choice(Approach, "how it is pooled, where no other key says")
+    pool: Literal["all", "none"] | None = choice(
+        Literal["all", "none"], "none shows the studies without a total"
+    )
+    data: Literal["numbers", "text", "none"] | None = choice(
+        Literal["numbers", "text", "none"], "text for results in words; none if no study has it"
+    )
+    analysis: str | None = option('its number in the source, such as "1.2"')
+    subgroup: str | None = option("the subgroup of that analysis whose subtotal it is")
+    subgroup_test: Literal["on", "off"] | None = choice(
+        Literal["on", "off"], "whether the published review tests between its subgroups"
+    )
+    published_from: Literal["settings", "weights"] | None = choice(
+        Literal["settings", "weights"], "whether the published method is stated, or inferred"
+    )
+    published_total: Sequence[float] | None = option(
+        "the total and its limits as they were printed, to check against", "numbers"
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.published_total is not None and len(self.published_total) != 3:
+            raise DataError(Option("published_total"), " takes an estimate and its two limits.")
         if self.control_risk is not None and not 0 < self.control_risk < 1:
             raise DataError(
                 Option("control_risk"),
@@ -52,6 +74,7 @@ class RiskOfBiasKeys(ReadingOptions):
         "the columns of judgements, if not all that hold some", "several"
     )
     tool: str | None = option("the name of the tool, for the methods")
+    in_rows: bool | None = option("take the judgements from each outcome's own rows", "switch")
 
 
 def key_of(name: str) -> str:

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...exceptions import DataError, listing, name_rows, suggest
-from ...limits import MAX_MB
 from ...reading.cells import as_text, readings
-from ...reading.layout import find_table
-from ...reading.sources import read_grid
+from ...reading.found import FileOptions, OpenFiles, TableOptions
 from ...reading.table import Table
 from .plan import Draft, Written
 from .template import EXAMPLE, KINDS, OUTCOME_COLUMNS, OUTCOMES, REVIEW, RISK_OF_BIAS, Kind
@@ -24,17 +22,19 @@ def is_template(titles: list[str]) -> bool:
     return OUTCOMES in titles and any(title in KINDS for title in titles)
 
 
-def draft(file: Path, titles: list[str]) -> Draft:
-    """`titles` are those of its sheets."""
+def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
+    """Return the plan of a workbook whose sheets have these `titles`."""
     notes = []
     settings = {}
     if REVIEW in titles:
-        settings = {row[0]: row[1] for row in _lines(file, REVIEW) if len(row) > 1 and row[1]}
-    described = _described(file)
+        settings = {
+            row[0]: row[1] for row in _lines(files, file, REVIEW) if len(row) > 1 and row[1]
+        }
+    described = _described(files, file)
     outcomes = []
     examples = []
     for title in (title for title in titles if title in KINDS):
-        if (table := _table(file, title)) is None:
+        if (table := _table(files, file, title)) is None:
             continue
         names = _words(table, "Outcome", title)
         if (blank := names == "").any():
@@ -72,25 +72,25 @@ def draft(file: Path, titles: list[str]) -> Draft:
     written: Written = {
         "title": settings.get("Title", f"Review of {file.name}"),
         "file": file,
+        "approach": settings.get("Approach", "reference"),
         "labels": "Study",
         "arms": [settings.get(arm, arm) for arm in ("Intervention", "Control")],
         "outcome": outcomes,
     }
-    if RISK_OF_BIAS in titles and _table(file, RISK_OF_BIAS):
+    if RISK_OF_BIAS in titles and _table(files, file, RISK_OF_BIAS):
         written["risk-of-bias"] = {"sheet": RISK_OF_BIAS}
-    return Draft(written, file.parent, file, notes=notes)
+    return Draft(written, file.parent, file, notes=notes, files=files)
 
 
-def _lines(file: Path, title: str) -> list[list[str]]:
-    return [
-        [*map(as_text, row)] for row in read_grid(file, title, None, None, MAX_MB).rows.values()
-    ]
+def _lines(files: OpenFiles, file: Path, title: str) -> list[list[str]]:
+    return [[*map(as_text, row)] for row in files.grid(file, FileOptions(title)).rows.values()]
 
 
-def _table(file: Path, title: str) -> Table | None:
+def _table(files: OpenFiles, file: Path, title: str) -> Table | None:
     """None for a sheet with only its header."""
-    grid = read_grid(file, title, None, None, MAX_MB)
-    return find_table(grid, None, None, False, None) if len(grid.rows) > 1 else None
+    if len(files.grid(file, FileOptions(title)).rows) < 2:
+        return None
+    return files.table(file, FileOptions(title), TableOptions()).table
 
 
 def _words(table: Table, name: str, title: str) -> np.ndarray:
@@ -102,9 +102,9 @@ def _words(table: Table, name: str, title: str) -> np.ndarray:
     return table.words(header)
 
 
-def _described(file: Path) -> dict[str, Written]:
+def _described(files: OpenFiles, file: Path) -> dict[str, Written]:
     """The keys of each outcome on the sheet of outcomes, by its name in small letters."""
-    header, *rows = _lines(file, OUTCOMES)
+    header, *rows = _lines(files, file, OUTCOMES)
     if unknown := [name for name in header if name and name not in OUTCOME_COLUMNS]:
         raise DataError(
             f"The sheet {OUTCOMES!r} has the column "

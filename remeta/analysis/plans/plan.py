@@ -6,8 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ...messages import Words
+from ...choices import Approach
+from ...exceptions import DataError
+from ...messages import Message, Words
+from ...reading.found import OpenFiles
+from ...reading.table import Table
 from ..request import Request
+from ..sheet import Sheet
 from .keys import OutcomeKeys
 from .risk_of_bias import RiskOfBias
 
@@ -17,27 +22,65 @@ Written: TypeAlias = dict[str, Any]
 
 @dataclass(frozen=True)
 class Task:
-    """One analysis. The options in `inherited` come from a level above, and may give way."""
+    """One analysis, with the rows that it is of.
+
+    Attributes
+    ----------
+    inherited : frozenset
+        The options of the request that come from a level above, and may give way.
+    sheet : Sheet or Message
+        The rows, which were read when the plan was checked; or why they could not be.
+    record : tuple of Warning
+        What their reading dropped, converted, guessed or doubted.
+    """
 
     file: Path
     request: Request
+    approach: Approach
     inherited: frozenset[str] = frozenset()
+    sheet: Sheet | Message = field(default_factory=Message)
+    record: tuple[Warning, ...] = ()
+
+    def rows(self) -> Sheet:
+        """Return the sheet, or raise why it could not be read."""
+        if isinstance(self.sheet, Message):
+            raise DataError(self.sheet)
+        return self.sheet
 
 
 @dataclass(frozen=True)
 class Outcome:
     """An outcome's analyses, and what the reviewer says of it.
 
-    `studies` has the name of the study in each of its rows, by their numbers in the sheet.
+    Attributes
+    ----------
+    alternatives : dict
+        The main analysis under each other approach that applies.
+    reports : Table or None
+        The rows of an outcome whose results are words.
     """
 
     name: str
     keys: OutcomeKeys
     arms: tuple[str, str] | None
     main: Task
+    alternatives: dict[Approach, Task] = field(default_factory=dict)
     sensitivity: dict[str, Task] = field(default_factory=dict)
-    studies: dict[int, str] = field(default_factory=dict)
     notes: list[Words] = field(default_factory=list)
+    reports: Table | None = None
+
+    @property
+    def has_total(self) -> bool:
+        """Whether its studies may be pooled."""
+        return self.keys.pool != "none"
+
+    @property
+    def studies(self) -> dict[int, str]:
+        """The name of the study in each of its rows, by their numbers in the sheet."""
+        sheet = self.main.sheet
+        if not isinstance(sheet, Sheet) or sheet.label is None:
+            return {}
+        return dict(zip(sheet.table.rows.tolist(), map(str, sheet.data.index), strict=True))
 
 
 @dataclass(frozen=True)
@@ -52,6 +95,7 @@ class Draft:
     source: Path | None = None
     text: str = ""
     notes: list[str] = field(default_factory=list)
+    files: OpenFiles = field(default_factory=OpenFiles)
 
 
 @dataclass(frozen=True)

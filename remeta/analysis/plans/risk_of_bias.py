@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from ...exceptions import DataError, listing, suggest
@@ -16,7 +17,11 @@ from .. import names
 from ..conditions import matching, read_conditions
 from ..labels import default_label, row_labels
 from ..request import Request
+from ..sheet import Sheet
 from .keys import RiskOfBiasKeys
+
+# How RevMan Web heads a domain's judgements.
+_JUDGEMENT = re.compile(r"(.+) \(judgement\)|Domain \(judgement\): (.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,27 +35,39 @@ class RiskOfBias:
     outcomes: list[str]
     tool: str | None
     notes: list[str]
+    # The number of an outcome's analysis, which stands for its long name in a label.
+    numbers: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _rows_by_outcome(self) -> dict[str, list[int]]:
+        rows: dict[str, list[int]] = {}
+        for row, outcome in enumerate(self.outcomes):
+            rows.setdefault(outcome.casefold(), []).append(row)
+        return rows
 
     def for_outcome(self, name: str) -> pd.DataFrame:
-        """Its own rows, and for other studies those that hold for every outcome."""
-        folded = np.array([outcome.casefold() for outcome in self.outcomes])
-        rows = pd.concat(
-            [self.judgements[folded == name.casefold()], self.judgements[folded == ""]]
-        )
+        """Return an outcome's own rows, and for other studies those that hold for every outcome."""
+        positions = self._rows_by_outcome
+        rows = self.judgements.iloc[[*positions.get(name.casefold(), ()), *positions.get("", ())]]
         return rows[~rows.index.map(judgements.study_key).duplicated()]
 
     @property
     def labelled(self) -> pd.DataFrame:
-        """Every row, with its outcome beside the study."""
-        pairs = zip(self.judgements.index, self.outcomes, strict=True)
-        return self.judgements.set_axis(
-            [f"{study} ({own})" if own else study for study, own in pairs]
-        )
+        """Each distinct row of each study, with the outcomes that it is for beside the study."""
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for row, outcome in zip(self.judgements.itertuples(name=None), self.outcomes, strict=True):
+            alike.setdefault(row, []).append(self.numbers.get(outcome, outcome))
+        labels = []
+        for (study, *_), outcomes in alike.items():
+            first, *others = dict.fromkeys(outcomes)
+            more = f" and {len(others)} more" if others else ""
+            labels.append(study if "" in outcomes else f"{study} ({first}{more})")
+        return pd.DataFrame([cells for _, *cells in alike], labels, self.judgements.columns)
 
     def compared_with(self, studies: Collection[str], outcomes: Collection[str]) -> RiskOfBias:
         """With notes on the studies and outcomes that only one of the sheets has."""
         judged = self.judgements.index.unique()
-        pairs = {study: judgements.row_for(study, judged) for study in studies}
+        pairs = dict(zip(studies, judgements.rows_for(studies, judged), strict=True))
         unjudged = [study for study, row in pairs.items() if row is None]
         met = {judgements.study_key(row) for row in pairs.values() if row is not None}
         unused = [row for row in judged if judgements.study_key(row) not in met]
@@ -85,9 +102,12 @@ def read_risk_of_bias(table: Table, keys: RiskOfBiasKeys) -> RiskOfBias:
     by_outcome = table.header("Outcome")
     outcomes = cells[by_outcome].tolist() if by_outcome else [""] * len(cells)
     others = [header for header in table.columns if header not in (label, by_outcome)]
+    named = judgement_columns(table)
     notes = []
     if keys.domains:
         domains = [names.require(name, table.columns, Option("domains")) for name in keys.domains]
+    elif named:
+        domains = list(named)
     else:
         domains = [header for header in others if _holds_judgements(cells[header])]
         if ignored := [header for header in others if header not in domains]:
@@ -110,9 +130,41 @@ def read_risk_of_bias(table: Table, keys: RiskOfBiasKeys) -> RiskOfBias:
             f"There are several rows for {listing(studies[repeats].unique())}. Keep one, or tell "
             "them apart in a column called Outcome."
         )
-    return RiskOfBias(
-        judgements.standardised(cells[domains].set_axis(studies)), outcomes, keys.tool, notes
-    )
+    judged = cells[domains].set_axis(studies).rename(columns=named)
+    return RiskOfBias(judgements.standardised(judged), outcomes, keys.tool, notes)
+
+
+def judgement_columns(table: Table) -> dict[str, str]:
+    """Return the domain under each header that RevMan Web gives a column of judgements."""
+    matches = filter(None, map(_JUDGEMENT.fullmatch, table.columns))
+    return {match[0]: match[1] or match[2] for match in matches}
+
+
+def risk_of_bias_in_rows(
+    sheets: Mapping[str, Sheet], numbers: Mapping[str, str], keys: RiskOfBiasKeys
+) -> RiskOfBias | None:
+    """Return the judgements that stand beside each outcome's data; None if no row has any.
+
+    A study with several rows in an outcome gets the gravest of their judgements in each domain.
+    """
+    found: dict[tuple[str, str], dict[str, set[str]]] = {}
+    for outcome, sheet in sheets.items():
+        for header, domain in judgement_columns(sheet.table).items():
+            if keys.domains and not {header, domain} & set(keys.domains):
+                continue
+            for study, cell in zip(sheet.names, sheet.table.words(header), strict=True):
+                if cell:
+                    found.setdefault((study, outcome), {}).setdefault(domain, set()).add(cell)
+    if not found:
+        return None
+    rows = sorted(found, key=lambda row: row[0].casefold())
+    cells = [
+        {domain: judgements.gravest(own) for domain, own in found[row].items()} for row in rows
+    ]
+    judged = pd.DataFrame(cells, [study for study, _ in rows])
+    judged = judged[sorted(judged.columns, key=judgements.is_overall)]
+    outcomes = [outcome for _, outcome in rows]
+    return RiskOfBias(judgements.standardised(judged), outcomes, keys.tool, [], numbers)
 
 
 def _holds_judgements(cells: pd.Series) -> bool:

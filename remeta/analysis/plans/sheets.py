@@ -5,13 +5,12 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from ...exceptions import DataError, nearest, suggest
 from ...messages import Option
-from ...reading.read import table_in
-from ...reading.sources import read_grid, sheets_in
+from ...reading.found import FoundTable, OpenFiles
 from ...reading.table import NoColumnError, Table
 from ...reading.workbooks import no_sheet
 from .. import dependence, names
@@ -19,6 +18,7 @@ from ..conditions import matching, read_conditions, with_rows
 from ..options import declared
 from ..request import ReadingOptions, Request
 from ..routes import route_of
+from ..sheet import file_options, table_options
 from .problems import Place, Problems
 
 _PAIRS = ("quartiles1", "quartiles2", "range1", "range2")
@@ -27,22 +27,20 @@ _PAIRS = ("quartiles1", "quartiles2", "range1", "range2")
 class Sheets:
     """Reads each table once. A fault in the data is left for its outcome to report."""
 
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, problems: Problems, files: OpenFiles) -> None:
         self.problems = problems
-        self.names = cache(sheets_in)
-        self._grid = cache(read_grid)
-        self._tables: dict[tuple[object, ...], Table] = {}
+        self.files = files
 
-    def table(self, file: Path, options: ReadingOptions, place: Place) -> Table | None:
-        """The table that the options name, or that with the nearest name."""
-        if not file.is_file():
+    def find(self, file: Path, options: ReadingOptions, place: Place) -> FoundTable | None:
+        """Return the table that the options name, or that with the nearest name."""
+        if not file.exists():
             others = [other.name for other in file.parent.glob("*")]
             self.problems.add(
                 place, file.name, f"There is no file {str(file)!r}.{suggest(file.name, others)}"
             )
             return None
         sheet = options.sheet
-        titles = self.names(file, options.max_mb)
+        titles = self.files.titles(file, options.max_mb)
         if (
             isinstance(sheet, str)
             and titles
@@ -51,22 +49,14 @@ class Sheets:
             self.problems.add(place, sheet, no_sheet(sheet, titles))
             if (sheet := nearest(sheet, titles)) is None:
                 return None
-        source = (file, sheet, options.sep, options.encoding, options.max_mb)
-        layout = (
-            options.header,
-            options.last_row,
-            options.number_repeats,
-            options.decimal,
-            options.totals,
-        )
-        if (key := (*source, *layout)) not in self._tables:
-            self._tables[key] = table_in(self._grid(*source), *layout)
-        return self._tables[key]
+        opening = file_options(options)._replace(sheet=sheet)
+        return self.files.table(file, opening, table_options(options))
 
     def titled(self, file: Path, name: str, max_mb: float) -> str | None:
-        """The sheet of this name, if the file has one."""
+        """Return the sheet of this name, if the file is a workbook that has one."""
         with contextlib.suppress(DataError, OSError):
-            return next((t for t in self.names(file, max_mb) if _folded(t) == _folded(name)), None)
+            titles = [] if self.files.download(file, max_mb) else self.files.titles(file, max_mb)
+            return next((title for title in titles if _folded(title) == _folded(name)), None)
         return None
 
     def check_columns(self, table: Table, request: Request, place: Place, implied: bool) -> None:

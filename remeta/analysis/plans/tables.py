@@ -14,7 +14,7 @@ from ...models.table import MODELS
 from ..checks import idle_options
 from ..options import Declared, Options, declared
 from ..request import PLOTS, Request
-from .keys import key_of
+from .keys import OutcomeKeys, key_of
 from .plan import Written
 from .problems import Place, Problems
 
@@ -22,6 +22,11 @@ from .problems import Place, Problems
 _OF_ONE_ANALYSIS = (*PLOTS, "report", "format", "coverage_reps")
 # What a table cannot be checked without. It stands for a value that was refused.
 UNREAD = "unread"
+# These keys are no options of a request.
+_APART = {
+    *(row.name for row in declared(OutcomeKeys)),
+    *("title", "file", "arms", "sensitivity", "published", "outcome", "risk_of_bias", UNREAD),
+}
 
 
 def _is_plain(value: object) -> bool:
@@ -103,6 +108,11 @@ class TableReader:
         if row.spec.choices and row.spec.open:
             return choose(key_of(name), value, row.spec.choices)
         return list(read) if isinstance(read, tuple) else read
+
+
+def options_in(values: Written) -> Written:
+    """Return those of a table's values that are options of its request."""
+    return {name: value for name, value in values.items() if name not in _APART}
 
 
 def handed_down(above: Written, own: Written) -> tuple[Written, frozenset[str]]:

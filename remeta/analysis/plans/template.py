@@ -108,7 +108,12 @@ OUTCOME_COLUMNS = {
     "Control risk": "control-risk",
     "Comments": "comments",
 }
-SETTINGS = {"Title": "Example review", "Intervention": "Intervention", "Control": "Control"}
+SETTINGS = {
+    "Title": "Example review",
+    "Intervention": "Intervention",
+    "Control": "Control",
+    "Approach": "reference",
+}
 _DOMAINS = ("Randomisation", "Deviations", "Missing data", "Measurement", "Reporting", "Overall")
 _JUDGED = [
     ("Low",) * 6,

@@ -22,10 +22,8 @@ from ...messages import EXACT_MODEL, Message, Option
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
 from ..base import MetaRegression
-from .mh_formulas import MEASURES, Pooled
+from .mh_formulas import DIFFERENCES, MEASURES, CountTables
 from .mh_results import MantelHaenszelResults
-
-_DIFFERENCES = ("rd", "ird")
 
 
 def mantel_haenszel(
@@ -53,8 +51,9 @@ def mantel_haenszel(
         Names of the studies.
     penalty : {"fixed", "dl"}, optional
         Reproduce RevMan's fixed-effect or random-effects analysis. It adds 0.5 to a study with a
-        zero cell also in the pooled estimate. ``"dl"`` takes DerSimonian and Laird's tau2 from the
-        Q about that estimate, and then weights by inverse variance.
+        zero cell also in a pooled ratio, and keeps a study with only events in a risk ratio.
+        ``"dl"`` takes DerSimonian and Laird's tau2 from the Q about the common effect, and then
+        weights by inverse variance.
 
     Returns
     -------
@@ -93,19 +92,13 @@ class MantelHaenszel(MetaRegression):
         self.revman = None if penalty is None else choose("penalty", penalty, get_args(RevManModel))
         row = MEASURES[measure]
         counts.check(studies.columns, studies.names)
-        a, n1, c, n2 = studies.columns.values()
-        of_rates = row.size == "time"
-        cells = np.array([a, c] if of_rates else [a, n1 - a, c, n2 - c])
-        self._informative = (a + c > 0) & ((a + c < n1 + n2) | of_rates)
-        self._added = 0.5 * (cells == 0).any(axis=0)
-        times = [n1, n2] if of_rates else []
-        effect, self.var = row.single(*(cells + self._added), *times)
-        if self.revman and measure in _DIFFERENCES:
-            # RevMan corrects only the variance of a study's own difference, and keeps every study.
-            effect = a / n1 - c / n2
-            self._informative = np.ones(len(a), dtype=bool)
+        self._tables = CountTables.of(
+            measure, *studies.columns.values(), as_in_revman=self.revman is not None
+        )
+        self._informative = self._tables.informative
+        self.var = self._tables.var
         self._presentation = Presentation(Scale.of(measure), arms_of(studies.columns))
-        self._attach(replace(studies, y=effect, yname=row.label), studies.design())
+        self._attach(replace(studies, y=self._tables.effect, yname=row.label), studies.design())
 
     def _options(self) -> dict[str, Any]:
         return {"measure": self.measure, "penalty": self.revman}
@@ -139,8 +132,8 @@ class MantelHaenszel(MetaRegression):
     def fit(self) -> MantelHaenszelResults:
         """Pool the studies."""
         with np.errstate(all="ignore"):
-            common, variance, weights = self._pooled()
-        if self.measure in _DIFFERENCES and not variance > 0:
+            common, variance, weights = self._tables.common_effect()
+        if self.measure in DIFFERENCES and not variance > 0:
             raise DataError(
                 "No finite estimate of precision exists, because no arm has both outcomes. Report "
                 "the totals, with an exact limit for each arm."
@@ -150,34 +143,12 @@ class MantelHaenszel(MetaRegression):
         value = common
         tau2 = 0.0
         if self.revman == "dl":
-            tau2 = self._dersimonian_laird(common)
+            tau2 = self._tables.dersimonian_laird(common)
             weights = self._informative / (self.var + tau2)
             value = float(np.average(self.endog, weights=weights))
             variance = 1 / weights.sum()
         estimate = _Estimate(self._design, value, variance, tau2)
         return wrap(MantelHaenszelResults(self, estimate, weights, common))
-
-    def _pooled(self) -> Pooled:
-        row = MEASURES[self.measure]
-        a, n1, c, n2 = self._studies.columns.values()
-        if self.revman:
-            # A study with only events would otherwise count in a risk ratio.
-            a, c = ((events + self._added) * self._informative for events in (a, c))
-            n1, n2 = (n + (0 if row.size == "time" else 2 * self._added) for n in (n1, n2))
-        value, variance, weights = row.pool(a, n1, c, n2)
-        if self.revman and self.measure in _DIFFERENCES:
-            value = np.average(self.endog, weights=weights)
-            variance = weights**2 @ self.var / weights.sum() ** 2
-        return value, variance, weights
-
-    def _dersimonian_laird(self, common: float) -> float:
-        """The moment estimate of tau2, from the Q about the Mantel-Haenszel estimate."""
-        weights = self._informative / self.var
-        df = self._informative.sum() - 1
-        excess = weights @ (self.endog - common) ** 2 - df
-        if not df or excess <= 0:
-            return 0.0
-        return float(excess / (weights.sum() - weights @ weights / weights.sum()))
 
     def _fit_by(
         self, estimator: Estimator, clusters: Clusters | None = None

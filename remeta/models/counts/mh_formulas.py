@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 from ...core.numerics.linalg import Array
 from ...effect_sizes import formulas
+from ...effect_sizes.as_in_revman import continuity_correction
 
 # The estimate, its variance and the weights, from events and sizes (or times) of two arms.
 Pooled = tuple[float, float, Array]
@@ -89,3 +91,56 @@ MEASURES = {
         "time",
     ),
 }
+DIFFERENCES = ("rd", "ird")
+
+
+@dataclass(frozen=True)
+class CountTables:
+    """The studies' counts, each study's own effect and variance, and which are `informative`."""
+
+    measure: str
+    as_in_revman: bool
+    counts: tuple[Array, Array, Array, Array]
+    # What each cell of a study gets for its own effect.
+    added: Array
+    informative: Array
+    effect: Array
+    var: Array
+
+    @classmethod
+    def of(cls, measure: str, *counts: Array, as_in_revman: bool) -> CountTables:
+        """Take the events and the size, or the time, of arm 1 and then of arm 2."""
+        a, n1, c, n2 = counts
+        of_rates = MEASURES[measure].size == "time"
+        cells = np.array([a, c] if of_rates else [a, n1 - a, c, n2 - c])
+        keeps_only_events = of_rates or (as_in_revman and measure == "rr")
+        informative = (a + c > 0) & ((a + c < n1 + n2) | keeps_only_events)
+        added = continuity_correction(*cells)
+        effect, var = MEASURES[measure].single(*(cells + added), *([n1, n2] if of_rates else []))
+        if as_in_revman and measure in DIFFERENCES:
+            # RevMan corrects only the variance of a study's own difference, and keeps every study.
+            effect = a / n1 - c / n2
+            informative = np.ones(len(a), dtype=bool)
+        return cls(measure, as_in_revman, (a, n1, c, n2), added, informative, effect, var)
+
+    def common_effect(self) -> Pooled:
+        """Return the Mantel-Haenszel estimate, its variance, and the studies' weights."""
+        row = MEASURES[self.measure]
+        a, n1, c, n2 = self.counts
+        if not self.as_in_revman:
+            return row.pool(a, n1, c, n2)
+        if self.measure in DIFFERENCES:
+            value, _, weights = row.pool(a, n1, c, n2)
+            return value, weights**2 @ self.var / weights.sum() ** 2, weights
+        a, c = ((events + self.added) * self.informative for events in (a, c))
+        n1, n2 = (n + (0 if row.size == "time" else 2 * self.added) for n in (n1, n2))
+        return row.pool(a, n1, c, n2)
+
+    def dersimonian_laird(self, common: float) -> float:
+        """Return the moment estimate of tau2, from the Q about the Mantel-Haenszel estimate."""
+        weights = self.informative / self.var
+        df = self.informative.sum() - 1
+        excess = weights @ (self.effect - common) ** 2 - df
+        if not df or excess <= 0:
+            return 0.0
+        return float(excess / (weights.sum() - weights @ weights / weights.sum()))

@@ -132,8 +132,8 @@ def network_of_arms(
         ["Arms of one treatment in a trial were merged."] if len(merged) < len(arms) else []
     )
     arms = _compared(merged, trials.names)
-    if "events" in arms and cells.drops(zero_cells.double_zero):
-        arms = _informative(arms)
+    if "events" in arms:
+        arms = _informative(arms, zero_cells.double_zero)
     kept, arms["trial"] = np.unique(arms["trial"], return_inverse=True)
     reported = {name: arms[name].to_numpy() for name in ARM_MEASURES[measure].columns}
     participants = arms["n"].to_numpy() if sized else np.full(len(arms), np.nan)
@@ -262,14 +262,14 @@ def _cells(arms: pd.DataFrame) -> list[Array]:
     return [events] if "time" in arms else [events, arms["n"].to_numpy() - events]
 
 
-def _informative(arms: pd.DataFrame) -> pd.DataFrame:
+def _informative(arms: pd.DataFrame, double_zero: str) -> pd.DataFrame:
     trial = arms["trial"].to_numpy()
-    empty = np.any([np.bincount(trial, cell)[trial] == 0 for cell in _cells(arms)], axis=0)
+    empty = cells.left_out(double_zero, *(np.bincount(trial, c)[trial] == 0 for c in _cells(arms)))
+    lack = cells.why_left_out(double_zero)
     if empty.all():
-        raise DataError("Every trial has no events, or only events. Check ", Option("events"), ".")
+        raise DataError(f"Every trial has {lack}. Check ", Option("events"), ".")
     if empty.any():
-        which = name_trials(arms.index[empty])
-        record("dropped", f"Left out {which}: all arms have no events, or only events.")
+        record("dropped", f"Left out {name_trials(arms.index[empty])}: all arms have {lack}.")
     return arms[~empty].copy()
 
 

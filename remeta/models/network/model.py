@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...choices import (
     AddTo,
+    DoubleZero,
     Interactions,
-    KeepOrDrop,
     MeasureName,
     Missing,
     MomentName,
@@ -99,7 +99,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         time: Column = "time",
         correction: float = 0.5,
         add_to: AddTo = "zero",
-        double_zero: KeepOrDrop = "keep",
+        double_zero: DoubleZero = "keep",
         missing: Missing = "drop",
         penalty: PenaltyChoice = "reml",
         eval_env: Environment = 0,

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ... import graphics
-from ...analysis.outcome import OutcomeResult
+from ...analysis.outcomes.checks import Checks
+from ...analysis.outcomes.result import OutcomeResult
 from ...analysis.plans.plan import Plan
 from ...analysis.plans.risk_of_bias import RiskOfBias
 from ...graphics.managed import unmanaged
@@ -17,17 +19,28 @@ from .methods import methods_section
 from .outcome import Chapter
 from .summary import summary_section
 
+# From so many outcomes, the report has a table of contents.
+_LONG = 10
+_MOST_NOTES = 6
+_MOST_DIAGNOSTICS = 100
+
 
 @unmanaged()
 @text.in_print()
-def compose(plan: Plan, results: list[OutcomeResult], chapters: list[Chapter]) -> Document:
-    """`chapters` has one for each of the `results`."""
+def compose(
+    plan: Plan, results: list[OutcomeResult], further: list[Checks], chapters: list[Chapter]
+) -> Document:
+    """Return the report. `further` and `chapters` have one entry for each of the `results`."""
     failed = [
         own.outcome.name
         for own, chapter in zip(results, chapters, strict=True)
         if own.failures or chapter.failure
     ]
     notes = list(plan.notes)
+    remarks = []
+    if len(notes) > _MOST_NOTES:
+        remarks = [Section("Notes on the source", [*map(Paragraph, notes[1:])], "notes")]
+        notes[1:] = [f"There are {len(notes) - 1} more notes on the source, after the methods."]
     if failed:
         notes.insert(0, f"This review is not complete: see {text.enumeration(failed)}.")
     sections = [summary_section(results), *_by_comparison(results, chapters)]
@@ -38,9 +51,20 @@ def compose(plan: Plan, results: list[OutcomeResult], chapters: list[Chapter]) -
     return Document(
         plan.title,
         [Paragraph(note, "caution") for note in notes],
-        [*sections, methods_section(plan, results, chapters)],
+        [*sections, methods_section(plan, results, further, chapters), *remarks],
         [*appendix, versions_section()],
+        is_long=len(results) >= _LONG,
     )
+
+
+def for_word(document: Document, chapters: list[Chapter]) -> Document:
+    """Return the report without so many diagnostic tables that Word would be slow to open it."""
+    diagnostics = {id(chapter.appendix) for chapter in chapters if chapter.appendix}
+    if len(diagnostics) <= _MOST_DIAGNOSTICS:
+        return document
+    said = "The diagnostics of each outcome are in report.html, so that this file opens promptly."
+    others = [section for section in document.appendix if id(section) not in diagnostics]
+    return replace(document, appendix=[Section("Diagnostics", [Paragraph(said)]), *others])
 
 
 def _by_comparison(results: list[OutcomeResult], chapters: list[Chapter]) -> Iterator[Section]:

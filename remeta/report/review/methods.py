@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from ..._version import __version__
-from ...analysis.outcome import WITHOUT_HIGH_RISK, Fitted, OutcomeResult
+from ...analysis.outcomes.checks import WITHOUT_HIGH_RISK, Checks
+from ...analysis.outcomes.result import Analysed, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...analysis.plans.plan import Plan
 from ...choices import Step
@@ -41,37 +42,33 @@ _STEPS: dict[Step, Sentence] = {
         ("Luo et al. 2018", "Wan et al. 2014"),
     ),
 }
+_MOST_NAMES = 6
 _KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
 
 
-def methods_section(plan: Plan, results: list[OutcomeResult], chapters: list[Chapter]) -> Section:
-    """Each thing is said once, with the outcomes that it holds for."""
-    done = {
-        result.outcome.name: (result, result.fitted, chapter)
-        for result, chapter in zip(results, chapters, strict=True)
-        if isinstance(result.fitted, Fitted) and not chapter.failure
-    }
-    preparation = {name: _preparation(fitted) for name, (_, fitted, _) in done.items()}
-    models = {
-        name: [_joined([_model(fitted), *chapter.model])]
-        for name, (_, fitted, chapter) in done.items()
-    }
-    checks = {
-        name: [*chapter.checks, *_sensitivity(fitted)]
-        for name, (_, fitted, chapter) in done.items()
-    }
+def methods_section(
+    plan: Plan, results: list[OutcomeResult], further: list[Checks], chapters: list[Chapter]
+) -> Section:
+    """Return the methods. Each thing is said once, with the outcomes that it holds for."""
+    numbers = {own.name: own.keys.analysis for own in plan.outcomes if own.keys.analysis}
+    fitted: dict[str, Analysed] = {}
+    models = {}
+    checks = {}
+    for result, own, chapter in zip(results, further, chapters, strict=True):
+        analysed = result.analysed
+        if isinstance(analysed, Analysed) and analysed.finding.has_fit and not chapter.failure:
+            name = result.outcome.name
+            fitted[name] = analysed
+            models[name] = [_joined([_model(analysed), *chapter.model])]
+            checks[name] = [*chapter.checks, *_sensitivity(own)]
+    steps = dict.fromkeys(step for own in fitted.values() for step in _preparation(own))
     paragraphs = [
-        _joined(
-            [
-                *_measures({name: fitted for name, (_, fitted, _) in done.items()}),
-                *_grouped(preparation, named=False),
-            ]
-        ),
-        *_grouped(models),
-        _joined([*_grouped(checks), *_closing(plan, results)]),
+        _joined([*_approach(plan), *_measures(fitted, numbers), *steps]),
+        *_grouped(models, numbers),
+        _joined([*_grouped(checks, numbers), *_closing(plan, results, further)]),
     ]
     sources = {source for paragraph in paragraphs for source in paragraph.sources}
-    parts = [_record(results), Section("References", [references(sources)])]
+    parts = [_record(results, numbers), Section("References", [references(sources)])]
     blocks: list[Block] = [Paragraph(own.words) for own in paragraphs if own.words]
     return Section("Methods", blocks, "methods", parts if sources else parts[:1])
 
@@ -83,66 +80,90 @@ def _joined(sentences: Iterable[Sentence]) -> Sentence:
     )
 
 
-def _grouped(by_outcome: dict[str, list[Sentence]], named: bool = True) -> Iterator[Sentence]:
+def _names(outcomes: list[str], numbers: Mapping[str, str]) -> list[str]:
+    """Many outcomes go by the numbers of their analyses, where those stand for no others."""
+    if len(outcomes) <= _MOST_NAMES:
+        return outcomes
+    others = {None, *(numbers[name] for name in numbers.keys() - outcomes)}
+    short = (name if numbers.get(name) in others else numbers[name] for name in outcomes)
+    return list(dict.fromkeys(short))
+
+
+def _approach(plan: Plan) -> Iterator[Sentence]:
+    if any(own.main.approach == "published" for own in plan.outcomes):
+        yield Sentence(
+            "The analyses of the published review were repeated, with its measures, methods, "
+            "confidence levels and totals, and with its rows as they stand."
+        )
+
+
+def _grouped(
+    by_outcome: dict[str, list[Sentence]], numbers: Mapping[str, str]
+) -> Iterator[Sentence]:
     holders: dict[Sentence, list[str]] = {}
     for name, sentences in by_outcome.items():
-        for sentence in sentences:
+        for sentence in (own for own in sentences if own.words):
             holders.setdefault(sentence, []).append(name)
     for sentence, names in holders.items():
-        if not named or len(names) == len(by_outcome):
+        if len(names) == len(by_outcome):
             yield sentence
         else:
             words = text.within_sentence(sentence.words)
-            yield sentence._replace(words=f"For {text.enumeration(names)}, {words}")
+            yield sentence._replace(
+                words=f"For {text.enumeration(_names(names, numbers))}, {words}"
+            )
 
 
-def _measures(outcomes: dict[str, Fitted]) -> Iterator[Sentence]:
+def _measures(outcomes: dict[str, Analysed], numbers: Mapping[str, str]) -> Iterator[Sentence]:
     holders: dict[str, list[str]] = {}
-    for name, fitted in outcomes.items():
-        scale = fitted.finding.scale
-        measure = f"the {wording.measure_of(fitted.finding)}"
+    for name, analysed in outcomes.items():
+        scale = analysed.finding.scale
+        measure = f"the {wording.measure_of(analysed.finding)}"
         if scale.effect and scale.transform and not scale.is_ratio and scale.effect != scale.name:
             measure += f", analysed as the {scale.effect}"
         holders.setdefault(measure, []).append(name)
     if len(holders) == 1:
         yield Sentence(f"The effect measure was {next(iter(holders))}.")
     elif holders:
-        each = (f"{measure} ({'; '.join(names)})" for measure, names in holders.items())
+        each = (
+            f"{measure} ({'; '.join(_names(names, numbers))})" for measure, names in holders.items()
+        )
         yield Sentence(f"The effect measures were {text.enumeration(each)}.")
-    if any(fitted.finding.scale.is_ratio for fitted in outcomes.values()):
+    if any(analysed.finding.scale.is_ratio for analysed in outcomes.values()):
         yield Sentence("Ratios were analysed on the log scale.")
 
 
-def _preparation(fitted: Fitted) -> list[Sentence]:
-    steps = (getattr(warning, "step", None) for warning in fitted.analysis.warnings)
+def _preparation(analysed: Analysed) -> list[Sentence]:
+    steps = (getattr(warning, "step", None) for warning in analysed.analysis.warnings)
     return [_STEPS[step] for step in steps if step]
 
 
-def _model(fitted: Fitted) -> Sentence:
-    fit = view(fitted.analysis.fitted().results, "A review")
+def _model(analysed: Analysed) -> Sentence:
+    fit = view(analysed.analysis.fitted().results, "A review")
     title = text.within_sentence(fit.title)
     if fit.has_moderators and fit.studies.moderator_terms:
         return Sentence(f"We used {title} on {text.enumeration(fit.studies.moderator_terms)}.")
-    if fitted.finding.studies == 1:
+    if analysed.finding.status == "single":
         return Sentence("")
-    why = "Because events were too few for the planned model, we" if fitted.fell_back else "We"
+    fell_back = analysed.pooling and analysed.pooling.fell_back
+    why = "Because events were too few for the planned model, we" if fell_back else "We"
     return Sentence(f"{why} used {title.replace('regression', 'analysis')}.")
 
 
-def _sensitivity(fitted: Fitted) -> list[Sentence]:
-    if not (names := [f"“{name}”" for name in fitted.sensitivity]):
+def _sensitivity(further: Checks) -> list[Sentence]:
+    if not (names := [f"“{name}”" for name in further.sensitivity]):
         return []
     were = "analysis was" if len(names) == 1 else "analyses were"
     return [Sentence(f"The sensitivity {were} {text.enumeration(names)}.")]
 
 
-def _closing(plan: Plan, results: list[OutcomeResult]) -> Iterator[Sentence]:
-    fitted = [result.fitted for result in results if isinstance(result.fitted, Fitted)]
-    if any(own.finding.studies < 10 for own in fitted):
+def _closing(plan: Plan, results: list[OutcomeResult], further: list[Checks]) -> Iterator[Sentence]:
+    analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+    if any(own.finding.studies < 10 for own in analysed):
         yield Sentence(
             "Funnel asymmetry was not assessed for outcomes with fewer than ten studies."
         )
-    if any(not np.isnan(own.finding.i2) for own in fitted):
+    if any(not np.isnan(own.finding.i2) for own in analysed):
         yield Sentence("Heterogeneity is described by I².")
     if any(not np.isnan(line.risks[1][0]) for result in results for line in result.lines):
         yield Sentence(
@@ -153,25 +174,28 @@ def _closing(plan: Plan, results: list[OutcomeResult]) -> Iterator[Sentence]:
         tool = f" with {risk.tool}" if risk.tool else ""
         domains = [str(name) for name in risk.judgements if not is_overall(name)] or ["overall"]
         yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
-        if any(WITHOUT_HIGH_RISK in own.sensitivity for own in fitted):
+        if any(WITHOUT_HIGH_RISK in own.sensitivity for own in further):
             where = "overall" if any(map(is_overall, risk.judgements)) else "in any domain"
             yield Sentence(f"A study counted as at high risk of bias if it was judged so {where}.")
     yield Sentence(f"All computations used remeta {__version__}.")
 
 
-def _record(results: list[OutcomeResult]) -> Section:
+def _record(results: list[OutcomeResult], numbers: Mapping[str, str]) -> Section:
     holders: dict[tuple[str, str], list[str]] = {}
     for result in results:
         entries = []
-        if conditions := result.outcome.main.request.where:
+        conditions = result.outcome.main.request.where
+        if conditions and not result.outcome.keys.analysis:
             entries.append(("Selected", f"The rows with {'; '.join(conditions)}."))
-        for warning in result.fitted.analysis.warnings if isinstance(result.fitted, Fitted) else ():
+        for warning in (
+            result.analysed.analysis.warnings if isinstance(result.analysed, Analysed) else ()
+        ):
             if kind := _KINDS.get(getattr(warning, "kind", "")):
                 entries.append((kind, as_plan_keys(message_of(warning))))
         for entry in entries:
             holders.setdefault(entry, []).append(result.outcome.name)
     rows = [
-        ["All" if len(names) == len(results) > 1 else "; ".join(names), *entry]
+        ["All" if len(names) == len(results) > 1 else "; ".join(_names(names, numbers)), *entry]
         for entry, names in holders.items()
     ]
     title = "What was converted or left out"

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ... import graphics
-from ...analysis.finding import Finding
-from ...analysis.outcome import Check, Fitted, OutcomeResult, attempt
+from ...analysis.outcomes.checks import Checks
+from ...analysis.outcomes.finding import Finding
+from ...analysis.outcomes.pooling import Pooling
+from ...analysis.outcomes.result import Analysed, Check, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...analysis.run import NoGroupFitWarning
-from ...exceptions import collected_warnings, message_of
+from ...exceptions import attempt, collected_warnings, message_of
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
 from ...inputs.judgements import of_studies
 from ...messages import Message
+from ...reading import revman
 from ...results import text
+from ...results.hypotheses import HypothesisTest
 from ...results.presentation import Caption
 from ...results.table import Table
 from ...results.views.prose import Sentence
@@ -28,9 +31,10 @@ from ..document import Block, Paragraph, Picture, Section, WordyTable
 from ..outline import outline_of
 from ..subject import MOST_STUDIES, Part, Ran, Subject
 from . import wording
+from .forest import Forest, between_in_words
+from .further import findings_table
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_OTHER_ROWS = "Subgroups, for which the export has other rows than for the overall estimate"
 
 
 @dataclass(frozen=True)
@@ -47,87 +51,62 @@ class Chapter:
 
 @unmanaged()
 @text.in_print()
-def chapter_of(result: OutcomeResult, stem: str) -> Chapter:
-    """The files of its figures start with `stem`."""
+def chapter_of(
+    result: OutcomeResult, further: Checks, between: HypothesisTest | None, stem: str
+) -> Chapter:
+    """Return an outcome's chapter. The files of its figures start with `stem`.
+
+    If the outcome is a subtotal, `between` tests it against the others of its analysis.
+    """
     name = result.outcome.name
-    if isinstance(fitted := result.fitted, Message):
-        reason = Paragraph(f"This outcome was not analysed. {as_plan_keys(fitted)}", "caution")
+    if isinstance(analysed := result.analysed, Message):
+        reason = Paragraph(f"This outcome was not analysed. {as_plan_keys(analysed)}", "caution")
         return Chapter(Section(name, [reason]))
-    chapter = attempt(lambda: _Writer(result, fitted, stem).chapter())
+    writer = _FitWriter if analysed.finding.has_fit else _Writer
+    chapter = attempt(lambda: writer(result, analysed, further, between, stem).chapter())
     if isinstance(chapter, Chapter):
         return chapter
     failure = f"Its section could not be written. {as_plan_keys(chapter)}"
     return Chapter(Section(name, [Paragraph(failure, "caution")]), failure=failure)
 
 
+@dataclass
 class _Writer:
-    def __init__(self, result: OutcomeResult, fitted: Fitted, stem: str) -> None:
-        self.result = result
-        self.fitted = fitted
-        self.stem = stem
-        self.name = result.outcome.name
-        self.ran: list[Ran] = []
-        request = fitted.analysis.request
-        finished = fitted.analysis.fitted()
-        self.subject = Subject(
-            view(finished.results, "A review"),
-            finished.coefficients,
-            Draws(request.reps, request.seed),
-            finished.posterior,
-            spell=as_plan_keys,
-            means=finished.means,
-        )
+    """Writes the chapter of an outcome without a fit."""
+
+    result: OutcomeResult
+    analysed: Analysed
+    further: Checks
+    between: HypothesisTest | None
+    stem: str
+    ran: list[Ran] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.result.outcome.name
 
     def chapter(self) -> Chapter:
+        opening = Paragraph(wording.without_estimate(self.result, self.analysed), "answer")
         with collected_warnings() as caught:
-            first = self._blocks(self._answer)
-            body = self._blocks(*self._body())
-            appendix = self._blocks(self._whole_fit, self._leave_one_out)
-            model = methods.estimation(self.subject)
-            model += [ran.sentence for ran in findings.prediction(self.subject) if ran.sentence]
-        warnings = [
-            w
-            for w in (*self.fitted.analysis.warnings, *caught)
-            if not isinstance(w, NoGroupFitWarning)
+            body = self._placed([*self._forests(), *self._reports(), *self._origin()])
+        said = self.analysed.notes if self.analysed.pooling is None else self.analysed.pooling.notes
+        cautions = [own for own in self._cautions(caught) if own.text not in said]
+        return Chapter(Section(self.name, [opening, *cautions, *body]))
+
+    def _cautions(self, caught: Iterable[Warning]) -> list[Paragraph]:
+        doubts = [
+            message_of(warning)
+            for warning in (*self.analysed.analysis.warnings, *caught)
+            if getattr(warning, "kind", "caution") == "caution"
+            and not isinstance(warning, NoGroupFitWarning)
         ]
-        doubts = [message_of(w) for w in warnings if getattr(w, "kind", "caution") == "caution"]
-        notes = dict.fromkeys(map(as_plan_keys, [*self.fitted.notes, *doubts]))
-        cautions = [Paragraph(note, "caution") for note in notes]
-        if self.fitted.finding.studies == 1:
-            model = [
-                Sentence("There was one study, so its own estimate is given, with Wald limits.")
-            ]
-        return Chapter(
-            Section(self.name, [*first, *cautions, *body]),
-            Section(f"Diagnostics: {self.name}", appendix),
-            [Sentence(self.subject.fit.presentation.preparation), *model],
-            [*(item.sentence for item in self.ran if item.sentence), *self._other_models()],
-        )
+        notes = dict.fromkeys(map(as_plan_keys, [*self.analysed.notes, *doubts]))
+        return [Paragraph(note, "caution") for note in notes]
 
-    def _body(self) -> list[Callable[[Subject], Part]]:
-        if self.fitted.finding.parts:
-            return [*outline_of(self.subject.fit).body.values(), self._sensitivity]
-        usual = (
-            moderators.many_effects,
-            moderators.means,
-            moderators.each,
-            findings.posterior,
-            self._sensitivity,
-        )
-        return [self._forest, *usual, outline_of(self.subject.fit).body["Funnel plot"]]
-
-    def _other_models(self) -> list[Sentence]:
-        """What the methods must say of a sensitivity analysis that is more than a usual fit."""
-        return [
-            sentence._replace(words=f"In “{name}”, {text.within_sentence(sentence.words)}")
-            for name, check in self.fitted.sensitivity.items()
-            if isinstance(check.finding, Finding)
-            for sentence in check.finding.assumptions
-        ]
-
-    def _blocks(self, *parts: Callable[[Subject], Part]) -> list[Block]:
+    def _placed(self, items: Iterable[Block | Ran]) -> list[Block]:
+        """The blocks under the outcome's name, with their figures drawn."""
         blocks: list[Block] = []
-        for item in (item for part in parts for item in self.subject.attempt(part)):
+        for item in items:
             if isinstance(item, Ran):
                 self.ran.append(item)
             elif isinstance(item, Picture):
@@ -141,57 +120,166 @@ class _Writer:
                 blocks.append(item)
         return blocks
 
+    def _origin(self) -> Iterator[Paragraph]:
+        keys = self.result.outcome.keys
+        if keys.analysis is None:
+            return
+        what = "a subtotal of analysis" if keys.subgroup else "analysis"
+        said = f"This is {what} {keys.analysis} of the source."
+        if self.between:
+            said += f" Between its subgroups: {between_in_words(self.between)}."
+        yield Paragraph(said, "footnote")
+
+    def _reports(self) -> Iterator[WordyTable]:
+        if (table := self.result.outcome.reports) is None:
+            return
+        study = table.known.get("labels") or next(iter(table.columns))
+        shown = {"Study": study, "Subgroup": table.header("Subgroup"), "Result": revman.TEXT}
+        if revman.TEXT not in table.columns:
+            shown = {header: header for header in table.columns}
+        columns = {name: table.words(header) for name, header in shown.items() if header}
+        columns = {name: cells for name, cells in columns.items() if any(cells)}
+        widths = tuple(4 if name == "Result" else 1 for name in columns)
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        yield WordyTable("What the studies report", list(columns), rows, widths)
+
+    @property
+    def _captions(self) -> tuple[str, ...] | None:
+        captions = self.result.outcome.keys.captions
+        return tuple(map(Caption, captions)) if captions else None
+
+    def _forests(self) -> Iterator[Picture]:
+        """The forest plot of independent studies, and that of subgroups with rows of their own."""
+        pooling = self.analysed.pooling
+        if pooling is None or pooling.studies is None or len(pooling.studies.names) > MOST_STUDIES:
+            return
+        outcome = self.result.outcome
+        subgroups = self.analysed.subgroups
+        forest = Forest(
+            pooling,
+            pooling.studies,
+            self.analysed.finding if outcome.has_total else None,
+            subgroups,
+            outcome.keys.subgroup_test != "off" or outcome.main.approach != "published",
+            self._captions or pooling.request.favours or pooling.presentation.favours,
+            self.result.judgements,
+        )
+        yield Picture("Forest plot", forest.figure(), wide=True, name="forest")
+        if subgroups and (together := subgroups.together) is not pooling and together.studies:
+            forest = replace(forest, pooling=together, studies=together.studies, total=None)
+            yield Picture(_OTHER_ROWS, forest.figure(), wide=True, name="subgroups")
+
+
+class _FitWriter(_Writer):
+    """Writes the chapter of an outcome that was pooled, or has a single study."""
+
+    @property
+    def pooling(self) -> Pooling:
+        assert self.analysed.pooling is not None
+        return self.analysed.pooling
+
+    def chapter(self) -> Chapter:
+        request = self.analysed.analysis.request
+        finished = self.analysed.analysis.fitted()
+        subject = Subject(
+            view(finished.results, "A review"),
+            finished.coefficients,
+            Draws(request.reps, request.seed),
+            finished.posterior,
+            prediction=self.result.outcome.main.approach != "published",
+            spell=as_plan_keys,
+            means=finished.means,
+        )
+
+        def blocks(*parts: Callable[[Subject], Part]) -> list[Block]:
+            return self._placed(item for part in parts for item in subject.attempt(part))
+
+        is_single = self.result.status == "single"
+        with collected_warnings() as caught:
+            first = blocks(self._answer)
+            body = [*blocks(*self._body(subject.fit)), *self._origin()]
+            appendix = blocks(self._whole_fit, self._leave_one_out)
+            model = [
+                Sentence("There was one study, so its own estimate is given, with Wald limits.")
+            ]
+            if not is_single:
+                model = methods.estimation(subject)
+                model += [ran.sentence for ran in findings.prediction(subject) if ran.sentence]
+        return Chapter(
+            Section(self.name, [*first, *self._cautions(caught), *body]),
+            Section(f"Diagnostics: {self.name}", appendix) if appendix else None,
+            model,
+            [
+                Sentence(subject.fit.presentation.preparation),
+                *(item.sentence for item in self.ran if item.sentence),
+                *self._other_models(),
+            ],
+        )
+
+    def _body(self, fit: View) -> list[Callable[[Subject], Part]]:
+        if self.analysed.finding.parts:
+            return [*outline_of(fit).body.values(), self._sensitivity]
+        usual = (
+            moderators.many_effects,
+            moderators.means,
+            moderators.each,
+            findings.posterior,
+            self._sensitivity,
+        )
+        return [self._forest, *usual, outline_of(fit).body["Funnel plot"]]
+
+    def _other_models(self) -> list[Sentence]:
+        """What the methods must say of a sensitivity analysis that is more than a usual fit."""
+        return [
+            sentence._replace(words=f"In “{name}”, {text.within_sentence(sentence.words)}")
+            for name, check in self.further.sensitivity.items()
+            if isinstance(check.finding, Finding)
+            for sentence in check.finding.assumptions
+        ]
+
     def _answer(self, subject: Subject) -> Part:
-        if self.fitted.finding.pooled is not None:
-            yield Paragraph(wording.sentences(self.result, self.fitted), "answer")
+        if self.analysed.finding.pooled is not None:
+            yield Paragraph(wording.sentences(self.result, self.analysed), "answer")
         else:
             tests = answer.term_tests(subject)
             yield Paragraph(outline_of(subject.fit).opening(subject, tests)[0], "answer")
             yield from findings.estimates(subject, tests)
-        if (test := self.fitted.analysis.fitted().test) is not None:
+        if (test := self.analysed.analysis.fitted().test) is not None:
             yield tables.tests_table({test.hypothesis: test})
 
     def _forest(self, subject: Subject) -> Part:
-        fit = subject.fit
-        if moderators.forest_rows(fit) > MOST_STUDIES:
-            return
-        groups = self.fitted.analysis.groups
-        yield Picture("Forest plot", self._drawn(fit), wide=True, name="forest")
-        if groups and groups.together:
-            figure = self._drawn(view(groups.together.results, "A review"))
-            yield Picture(
-                "Subgroups, for which the export has other rows than for the overall estimate",
-                figure,
-                wide=True,
-                name="subgroups",
-            )
+        groups = self.analysed.analysis.groups
+        if self.pooling.is_plain:
+            yield from self._forests()
+        elif moderators.forest_rows(subject.fit) <= MOST_STUDIES:
+            yield self._forest_of_fit("Forest plot", "forest", subject.fit, subject)
+            if groups and groups.together:
+                together = view(groups.together.results, "A review")
+                yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, subject)
         if groups and not isinstance(groups.test, Message):
-            yield Ran(
-                "",
-                Sentence(
-                    f"Subgroups by {groups.column} were fitted apart and compared by a Wald test."
-                ),
-            )
+            said = f"Subgroups by {groups.column} were fitted apart and compared by a Wald test."
+            yield Ran("", Sentence(said))
 
-    def _drawn(self, fit: View) -> Figure:
+    def _forest_of_fit(self, description: str, name: str, fit: View, subject: Subject) -> Picture:
         by = fit.presentation.by
-        captions = self.result.outcome.keys.captions
         judgements = self.result.judgements
         if judgements is not None and not _judges_any(judgements, fit):
             judgements = None
-        return graphics.plot_forest(
+        figure = graphics.plot_forest(
             fit.results,
             by=False if by is not None and len(set(by)) < 2 else None,
-            favours=captions and [*map(Caption, captions)],
+            favours=self._captions,
+            prediction=subject.prediction,
             risk_of_bias=judgements,
-            **vars(self.subject.draws),
+            **vars(subject.draws),
         )
+        return Picture(description, figure, wide=True, name=name)
 
     def _sensitivity(self, subject: Subject) -> Part:
-        if not (others := self.fitted.sensitivity):
+        if not (others := self.further.sensitivity):
             return
         yield findings_table(
-            "Sensitivity analyses", {"Main analysis": Check(self.fitted.finding)}, others
+            "Sensitivity analyses", {"Main analysis": Check(self.analysed.finding)}, others
         )
         for name, check in others.items():
             said = [check.finding] if isinstance(check.finding, Message) else check.notes
@@ -200,16 +288,16 @@ class _Writer:
 
     def _whole_fit(self, subject: Subject) -> Part:
         contents = subject.contents
-        if self.fitted.usual:
-            own = {"This review": Check(self.fitted.finding)}
-            yield findings_table("What the usual methods would have given", own, self.fitted.usual)
+        if self.further.usual:
+            own = {"This review": Check(self.analysed.finding)}
+            yield findings_table("What the usual methods would have given", own, self.further.usual)
         # Without one pooled effect, the body has these.
-        if self.fitted.finding.pooled is not None:
+        if self.analysed.finding.pooled is not None:
             yield from contents.others
             yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
 
     def _leave_one_out(self, subject: Subject) -> Part:
-        if self.fitted.finding.studies < 3:
+        if len(subject.fit.units().names) < 3:
             return
         frame, _ = checks.without_each(subject)
         yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
@@ -218,50 +306,3 @@ class _Writer:
 
 def _judges_any(judgements: pd.DataFrame, fit: View) -> bool:
     return bool(of_studies(judgements, fit.results.labels).fillna("").to_numpy().any())
-
-
-def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]) -> WordyTable:
-    """A row for each analysis. One with another measure than the `first` names it."""
-    main = next(iter(first.values())).finding
-    assert isinstance(main, Finding)
-    rows = []
-    for name, finding in _by_comparison([*first.items(), *others.items()]):
-        if isinstance(finding, Message):
-            rows.append([name, "", "", "No result", "", ""])
-            continue
-        effect = wording.with_limits(finding)
-        if wording.abbreviation(finding) != wording.abbreviation(main):
-            effect = f"{wording.abbreviation(finding)} {effect}"
-        if finding.alpha != main.alpha:
-            effect += f", at {text.level(finding.alpha)}"
-        rows.append(
-            [
-                name,
-                finding.analysis,
-                str(finding.studies),
-                effect,
-                text.pvalue(finding.pvalue),
-                text.formatted(finding.i2, ".0%"),
-            ]
-        )
-    header = [
-        "Analysis",
-        "Method",
-        "Studies",
-        f"{wording.abbreviation(main)} ({text.level(main.alpha)} CI)",
-        "p",
-        "I²",
-    ]
-    return WordyTable(title, header, rows, (2.6, 2.6, 0.85, 2.3, 0.9, 0.7))
-
-
-def _by_comparison(checks: list[tuple[str, Check]]) -> list[tuple[str, Finding | Message]]:
-    """The findings by name. Those on one comparison of a network stand together."""
-    groups: dict[str, list[tuple[str, Finding | Message]]] = {}
-    for name, check in checks:
-        if isinstance(finding := check.finding, Message) or not finding.parts:
-            groups.setdefault("", []).append((name, finding))
-            continue
-        for part in finding.parts:
-            groups.setdefault(part.versus, []).append((f"{part.versus}: {name}", part))
-    return [row for group in groups.values() for row in group]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...analysis.finding import Finding
-from ...analysis.outcome import Fitted, OutcomeResult
+from ...analysis.outcomes.checks import Checks
+from ...analysis.outcomes.finding import Finding
+from ...analysis.outcomes.result import Analysed, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...graphics.style import minus, one_line
 from ...messages import Message, Words
@@ -17,6 +18,7 @@ from . import wording
 
 _LIMITS = ["estimate", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
 _RISKS = ["treated_risk", "treated_risk_lower", "treated_risk_upper"]
+_DIFFERENCES = ["risk_difference", "risk_difference_lower", "risk_difference_upper"]
 COLUMNS = [
     "outcome",
     "studies",
@@ -28,6 +30,11 @@ COLUMNS = [
     *_RISKS,
     "certainty",
     "note",
+    "analysis",
+    "subgroup",
+    "approach",
+    *_DIFFERENCES,
+    "status",
 ]
 _GRADES = {"high": 4, "moderate": 3, "low": 2, "very low": 1}
 _WIDTHS = (1.25, 1.2, 1.55, 1.45, 1.1, 1.0, 1.4)
@@ -41,11 +48,16 @@ def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
             "outcome": result.outcome.name,
             "certainty": result.outcome.keys.certainty or "",
             "note": _comments(result, named=True),
+            "analysis": result.outcome.keys.analysis or "",
+            "subgroup": result.outcome.keys.subgroup or "",
+            "approach": result.outcome.main.approach,
+            "status": result.status,
         }
-        if isinstance(fitted := result.fitted, Fitted):
-            finding = fitted.finding
+        if isinstance(analysed := result.analysed, Analysed):
+            finding = analysed.finding
             control, treated = result.risks
-            row |= dict(zip([*_LIMITS, *_RISKS], [*finding.shown, *treated], strict=True))
+            numbers = [*finding.shown, *treated, *result.risk_difference]
+            row |= dict(zip([*_LIMITS, *_RISKS, *_DIFFERENCES], numbers, strict=True))
             row |= {
                 "studies": finding.studies,
                 "participants": result.participants,
@@ -57,16 +69,32 @@ def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype({"studies": "Int64", "participants": "Int64"})
 
 
+def approaches_frame(results: list[OutcomeResult], further: list[Checks]) -> pd.DataFrame:
+    """Return a row for each outcome under each approach that gives it an estimate."""
+    rows = []
+    for result, checks in zip(results, further, strict=True):
+        name = result.outcome.name
+        for approach, check in checks.approaches.items():
+            if isinstance(check.finding, Message):
+                continue
+            rows += [
+                [f"{name}: {own.versus}" if own.versus else name, approach, *own.shown[:3]]
+                for own in check.finding.parts or [check.finding]
+                if own.pooled is not None
+            ]
+    return pd.DataFrame(rows, columns=["outcome", "approach", *_LIMITS[:3]])
+
+
 def overview(results: list[OutcomeResult]) -> Table:
     """The same in brief, to print."""
     rows = []
     for result in _lines(results):
         cells = ["", "", "not analysed"]
-        if isinstance(result.fitted, Fitted):
-            finding = result.fitted.finding
+        if isinstance(result.analysed, Analysed):
+            finding = result.analysed.finding
             cells = [
                 str(finding.studies),
-                wording.abbreviation(finding),
+                wording.abbreviation(finding) if finding.has_fit else "",
                 wording.with_limits(finding),
             ]
         rows.append(
@@ -84,15 +112,15 @@ def _lines(results: list[OutcomeResult]) -> list[OutcomeResult]:
 
 def _comments(result: OutcomeResult, named: bool = False) -> str:
     """The reviewer's words, and then what a reader of the numbers must know."""
-    fitted = result.fitted
-    if isinstance(fitted, Message):
-        ours: list[Words] = [Message("Not analysed. ", fitted)]
-    elif (comparison := fitted.finding.comparison) is None:
-        ours = fitted.notes
+    analysed = result.analysed
+    if isinstance(analysed, Message):
+        ours: list[Words] = [Message("Not analysed. ", analysed)]
+    elif (comparison := analysed.finding.comparison) is None:
+        ours = analysed.notes
     else:
         direct = text.count(comparison.studies, "direct trial", "direct trials")
-        subject = fitted.finding.versus if named else "Network estimate"
-        ours = [f"{subject}, with {direct}.", *fitted.notes]
+        subject = analysed.finding.versus if named else "Network estimate"
+        ours = [f"{subject}, with {direct}.", *analysed.notes]
     return " ".join(filter(None, [result.outcome.keys.comments, *map(as_plan_keys, ours)]))
 
 
@@ -109,10 +137,10 @@ def summary_section(results: list[OutcomeResult]) -> Section:
 
 
 def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
-    fitted = [result.fitted for result in results if isinstance(result.fitted, Fitted)]
-    pairs = {own.arms for own in fitted if own.compares}
+    analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+    pairs = {own.arms for own in analysed if own.compares}
     treated, control = pairs.pop() if len(pairs) == 1 else ("the intervention", "the control")
-    levels = {text.level(own.finding.alpha) for own in fitted}
+    levels = {text.level(own.finding.alpha) for own in analysed if own.finding.has_fit}
     level = f"{levels.pop()} CI" if len(levels) == 1 else "CI"
     header = [
         "Outcome",
@@ -131,7 +159,7 @@ def _row(result: OutcomeResult) -> list[str]:
     certainty = "Not rated"
     if grade := result.outcome.keys.certainty:
         certainty = "⊕" * _GRADES[grade] + "⊖" * (4 - _GRADES[grade]) + f"\n{text.sentence(grade)}"
-    if isinstance(result.fitted, Message):
+    if isinstance(result.analysed, Message):
         return [
             result.outcome.name,
             "",
@@ -141,9 +169,11 @@ def _row(result: OutcomeResult) -> list[str]:
             certainty,
             "Not analysed: its section says why.",
         ]
-    finding = result.fitted.finding
+    finding = result.analysed.finding
     studies = text.count(finding.studies, "study", "studies")
     size = studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
+    if finding.status == "not reported":
+        size = ""
     effect = wording.with_limits(finding).replace(" (", "\n(")
     if finding.pooled is not None:
         effect = f"{wording.abbreviation(finding)} {effect}"
@@ -154,7 +184,7 @@ def _row(result: OutcomeResult) -> list[str]:
             f"{wording.per(upper, 1000)})"
         )
         cells = [f"{wording.per(control, 1000)} per 1,000", with_it, effect]
-    elif finding.scale.is_ratio or finding.pooled is None or not result.fitted.compares:
+    elif finding.scale.is_ratio or finding.pooled is None or not result.analysed.compares:
         cells = ["", "", effect]
     else:
         cells = [_control_means(finding), effect, ""]
@@ -170,8 +200,8 @@ def _control_means(finding: Finding) -> str:
 
 
 def _footnote(results: list[OutcomeResult]) -> str:
-    findings = [result.fitted.finding for result in results if isinstance(result.fitted, Fitted)]
-    names = {wording.abbreviation(own): wording.measure_of(own) for own in findings}
+    findings = [own.analysed.finding for own in results if isinstance(own.analysed, Analysed)]
+    names = {wording.abbreviation(own): wording.measure_of(own) for own in findings if own.has_fit}
     short = [f"{short}: {name}" for short, name in names.items() if short != text.sentence(name)]
     said = ["; ".join(["CI: confidence interval", *short]) + "."]
     with_risks = [result for result in results if not np.isnan(result.risks[1][0])]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.finding import Finding
-from ...analysis.outcome import Fitted, OutcomeResult
+from ...analysis.outcomes.finding import Finding
+from ...analysis.outcomes.result import Analysed, OutcomeResult
+from ...analysis.plans.keys import as_plan_keys
 from ...graphics.style import minus
 from ...results import text
 from ...results.figures import as_shown
@@ -67,6 +68,8 @@ def per(risk: float, base: int) -> str:
 
 def with_limits(finding: Finding) -> str:
     """Such as "0.74 (0.48 to 1.15)"."""
+    if not finding.has_fit:
+        return text.sentence(finding.status)
     if finding.pooled is None:
         return "Depends on the moderators"
     (estimate, lower, upper, *_), unit = figures(finding)
@@ -81,9 +84,9 @@ def size(studies: int, participants: float) -> str:
     return f"{counted}, {text.count(participants, 'participant', 'participants')}"
 
 
-def sentences(result: OutcomeResult, fitted: Fitted) -> str:
+def sentences(result: OutcomeResult, analysed: Analysed) -> str:
     """What an author can quote: the effect, what it means in people, and a new study's."""
-    finding = fitted.finding
+    finding = analysed.finding
     assert finding.pooled is not None
     (estimate, lower, upper, *new_study), unit = figures(finding)
     level = text.level(finding.alpha)
@@ -95,8 +98,8 @@ def sentences(result: OutcomeResult, fitted: Fitted) -> str:
         facts.append(f"I² {finding.i2:.0%}")
     if certainty := result.outcome.keys.certainty:
         facts.append(f"{certainty.replace(' ', '-')}-certainty evidence")
-    treated, control = fitted.arms
-    compared = f" of {treated} against {control}" if fitted.compares else ""
+    treated, control = analysed.arms
+    compared = f" of {treated} against {control}" if analysed.compares else ""
     said = [
         f"{result.outcome.name}: the {measure_of(finding)}{compared} was {estimate}{unit} "
         f"({'; '.join(facts)})."
@@ -115,3 +118,12 @@ def sentences(result: OutcomeResult, fitted: Fitted) -> str:
             f"{new_study[1]}{unit}."
         )
     return " ".join(said)
+
+
+def without_estimate(result: OutcomeResult, analysed: Analysed) -> str:
+    """Return the same for an outcome that has no estimate: how much evidence there is, and why."""
+    finding = analysed.finding
+    evidence = f" ({size(finding.studies, result.participants)})" if finding.studies else ""
+    reasons = analysed.notes if analysed.pooling is None else analysed.pooling.notes
+    said = f"{result.outcome.name}: {finding.status}{evidence}."
+    return " ".join([said, *map(as_plan_keys, reasons)])

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from ..core.numerics.linalg import Array
-from ..effect_sizes.scale import Scale
-from ..inference.base import Draws
-from ..results.pooled import Comparison, Comparisons, Pooled
-from ..results.views.prose import Prose, Sentence
-from ..results.views.view import View, view
-from .finished import Analysis
+from ...choices import Status
+from ...core.numerics.linalg import Array
+from ...effect_sizes.scale import Scale
+from ...inference.base import Draws
+from ...results.pooled import Comparison, Comparisons, Pooled
+from ...results.views.prose import Prose, Sentence
+from ...results.views.view import View
+from .pooling import Pooling
+from .trials import TrialCount, count_trials
 
 # From the risk without treatment and an effect on the scale of the model, to the risk with it.
 _RISKS: dict[str, Callable[[float, Array], Array]] = {
@@ -27,14 +29,19 @@ _RISKS: dict[str, Callable[[float, Array], Array]] = {
 
 @dataclass(frozen=True)
 class Finding:
-    """A fit in a few numbers. `pooled` is None with moderators, which leave no single effect."""
+    """An analysis in a few numbers.
 
+    `pooled` is None if nothing was fitted, and with moderators, which leave no single effect.
+    """
+
+    status: Status
     studies: int
-    participants: float
-    scale: Scale
-    alpha: float
-    analysis: str
-    i2: float
+    participants: float = np.nan
+    scale: Scale = field(default_factory=Scale)
+    alpha: float = 0.05
+    # The estimator and the method, in words.
+    analysis: str = ""
+    i2: float = np.nan
     pooled: Pooled | None = None
     pvalue: float = np.nan
     # The risk or the mean of each control arm, under "Events" or "Mean".
@@ -45,32 +52,34 @@ class Finding:
     comparison: Comparison | None = None
 
     @classmethod
-    def of(cls, analysis: Analysis, prediction: bool = True) -> Finding:
-        """From the overall fit."""
-        finished = analysis.fitted()
-        fit = view(finished.results, "A finding")
+    def of(cls, pooling: Pooling, prediction: bool = False) -> Finding:
+        """Sum up an analysis, with a `prediction` interval for a new study if it has one."""
+        fit = pooling.fit
+        arms = list(pooling.presentation.arms.values())
+        counted = cls(
+            pooling.status,
+            *_count(pooling),
+            scale=fit.scale if fit else pooling.presentation.scale,
+            alpha=pooling.request.alpha,
+            controls=_controls(arms[1]) if len(arms) == 2 else {},
+        )
+        if fit is None or pooling.finished is None:
+            return counted
+        coefficients = pooling.finished.coefficients
         method = fit.interval_method(None)
-        alpha = analysis.request.alpha
-        pooled = None
-        pvalue = np.nan
-        draws = Draws(analysis.request.reps, analysis.request.seed)
-        if not fit.has_moderators:
-            pooled = Pooled.of(fit, method, alpha, draws, prediction)
-            pvalue = float(finished.coefficients.frame["pvalue"].iloc[0])
+        draws = Draws(pooling.request.reps, pooling.request.seed)
         prose = Prose.of(fit)
-        arms = list(fit.presentation.arms.values())
-        whole = cls(
-            studies=_count_studies(fit, analysis),
-            participants=_participants(fit),
-            scale=fit.scale,
-            alpha=alpha,
+        whole = replace(
+            counted,
             analysis=prose.analysis(method).replace("tau2", "τ²"),
             i2=prose.quoted_i2(),
-            pooled=pooled,
-            pvalue=pvalue,
-            controls=_controls(arms[1]) if len(arms) == 2 else {},
             assumptions=tuple(prose.assumptions()),
         )
+        if not fit.has_moderators:
+            pooled = Pooled.of(fit, method, whole.alpha, draws, prediction, known=coefficients)
+            whole = replace(
+                whole, pooled=pooled, pvalue=float(coefficients.frame["pvalue"].iloc[0])
+            )
         parts = (
             replace(
                 whole,
@@ -79,9 +88,14 @@ class Finding:
                 controls=_controls(own.control),
                 comparison=own,
             )
-            for own in Comparisons.of(fit).each(method, alpha, draws, prediction)
+            for own in Comparisons.of(fit).each(method, whole.alpha, draws, prediction)
         )
         return replace(whole, parts=tuple(parts))
+
+    @property
+    def has_fit(self) -> bool:
+        """Whether the studies were pooled, or the only one stands for them."""
+        return self.status in ("pooled", "single")
 
     @property
     def versus(self) -> str:
@@ -103,7 +117,7 @@ class Finding:
         return float(np.median(self.controls["Events"])) if "Events" in self.controls else np.nan
 
     def treated_risks(self, control: float) -> Array:
-        """The risk with treatment and its limits; NaN if the measure implies none."""
+        """Return the risk with treatment and its limits; NaN if the measure implies none."""
         scale = self.scale
         computed = scale.measure in ("or", "rr", "rd")
         name = f"{'' if computed else scale.label} {scale.effect}".casefold()
@@ -116,11 +130,11 @@ class Finding:
             return _RISKS[kind](control, self.pooled.values[:3]).clip(0, 1)
 
 
-def _count_studies(fit: View, analysis: Analysis) -> int:
-    """Rows with one name are one study if they share a control, and else namesakes."""
-    names = fit.units().names
-    divided = any(getattr(warning, "step", None) == "divided" for warning in analysis.warnings)
-    return len(set(names) if divided or fit.presentation.controls is not None else names)
+def _count(pooling: Pooling) -> TrialCount:
+    fit = pooling.fit
+    if fit is None or (fit.clusters is None and pooling.request.model_name != "network"):
+        return count_trials(pooling.sheet, pooling.request, pooling.status != "not pooled")
+    return TrialCount(len(fit.units().names), _participants(fit))
 
 
 def _participants(fit: View) -> float:
@@ -135,7 +149,8 @@ def _controls(control: dict[str, Array]) -> dict[str, Array]:
     if "Mean" in control:
         values = {"Mean": control["Mean"]}
     elif "Total" in control and "Events" in control:
-        values = {"Events": control["Events"] / control["Total"]}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = {"Events": control["Events"] / control["Total"]}
     else:
         return {}
     return {name: own[np.isfinite(own)] for name, own in values.items() if np.isfinite(own).any()}

@@ -1,0 +1,100 @@
+"""The further analyses that an outcome is held against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...choices import Approach
+from ...exceptions import attempt, collected_warnings, message_of
+from ...inputs.judgements import at_high_risk, of_studies
+from ...messages import Message, Words
+from ..finished import Analysis
+from ..plans.plan import Outcome, Task, Written
+from ..plans.variants import variant
+from ..request import Request
+from .finding import Finding
+from .pooling import has_mantel_haenszel, pool
+from .result import Check, OutcomeResult
+
+WITHOUT_HIGH_RISK = "Without studies at high risk of bias"
+# What other programs do by default.
+_USUAL: dict[str, Written] = {
+    "DerSimonian-Laird with Wald limits": {"penalty": "dl", "method": "wald"},
+    "REML with Wald limits": {"penalty": "reml", "method": "wald"},
+}
+_USUAL_MODELS = {"random": "random", "exact": "random", "mh": "random", "network": "network"}
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The `sensitivity` analyses, the `usual` methods of other programs, and the `approaches`."""
+
+    sensitivity: dict[str, Check] = field(default_factory=dict)
+    usual: dict[str, Check] = field(default_factory=dict)
+    approaches: dict[Approach, Check] = field(default_factory=dict)
+
+
+def check(task: Task, main: Analysis, has_total: bool = True) -> Check:
+    """Run a further analysis. Its notes are what the `main` one has not said already."""
+    notes: list[Words] = []
+
+    def finding() -> Finding:
+        with collected_warnings() as caught:
+            pooling = pool(task, has_total)
+        with collected_warnings():
+            found = Finding.of(pooling)
+        said = {str(warning) for warning in main.warnings}
+        notes.extend(pooling.notes)
+        notes.extend({str(w): message_of(w) for w in caught if str(w) not in said}.values())
+        return found
+
+    return Check(attempt(finding), notes)
+
+
+def checks_of(result: OutcomeResult) -> Checks:
+    """Run what the report shows beside an outcome, although the plan does not name it."""
+    outcome = result.outcome
+    if isinstance(analysed := result.analysed, Message) or not analysed.finding.has_fit:
+        return Checks()
+    main = analysed.analysis
+    finding = analysed.finding
+    approaches = {outcome.main.approach: Check(finding)}
+    for approach, task in outcome.alternatives.items():
+        approaches[approach] = check(task, main, outcome.has_total)
+    if finding.status == "single":
+        return Checks(analysed.sensitivity, {}, approaches)
+    sensitivity = analysed.sensitivity or {
+        name: check(task, main)
+        for name, task in _default_sensitivity(outcome, main.request, result.judgements).items()
+    }
+    usual = {}
+    model = _USUAL_MODELS.get(main.request.model_name)
+    if model and (finding.pooled or finding.parts):
+        usual = {
+            name: check(variant(outcome.main, {"model": model, **keys}), main)
+            for name, keys in _USUAL.items()
+        }
+    return Checks(sensitivity, usual, approaches)
+
+
+def _default_sensitivity(
+    outcome: Outcome, request: Request, judgements: pd.DataFrame | None
+) -> dict[str, Task]:
+    tasks = {}
+    plain = request.model_name in ("random", "exact", "network") and not (
+        request.cluster or request.weights
+    )
+    if plain and request.penalty != "fixed":
+        by_counts = has_mantel_haenszel(request) and not request.formula
+        common: Written = {"model": "mh"} if by_counts else {"penalty": "fixed"}
+        tasks["Common effect"] = variant(outcome.main, common)
+    if judgements is not None and (studies := outcome.studies):
+        high = at_high_risk(of_studies(judgements, pd.Index(studies.values()))).to_numpy()
+        if 0 < high.sum() < len(high):
+            sheet = outcome.main.rows()
+            kept = sheet.take(np.isin(sheet.table.rows, np.array(list(studies))[~high]))
+            tasks[WITHOUT_HIGH_RISK] = replace(variant(outcome.main, {}), sheet=kept)
+    return tasks

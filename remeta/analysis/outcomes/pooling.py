@@ -1,0 +1,247 @@
+"""Decide from an outcome's data what can be pooled, and fit that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from ...choices import Status
+from ...core.counts.estimate import NoVarianceError
+from ...exceptions import DataError, collected_warnings, repeat
+from ...inputs.counts import NoEstimateError
+from ...inputs.studies import TooFewError
+from ...messages import Option, Words
+from ...models.table import MODELS
+from ...results.base import MetaRegressionResults
+from ...results.presentation import Presentation
+from ...results.views.view import View, view
+from .. import exports
+from ..finished_fit import FinishedFit
+from ..fitting import PreparedSheet, fit_prepared, has_no_events, prepare
+from ..plans.approaches import with_rules_for_studies
+from ..plans.plan import Task, Written
+from ..plans.variants import variant
+from ..request import Request
+from ..routes import route_of
+from ..run import applicable_rows
+from ..sheet import Sheet
+from .limits import has_limits, with_method
+from .study_effects import StudyEffects
+
+ONE_STUDY = "There is one study, so this is its own result, and nothing is pooled."
+_ONE_ESTIMABLE = "Only one study is estimable, so this is its own result, and nothing is pooled."
+NO_EVENTS = "There were no events in either arm of any study, so the effect is not estimable."
+_NO_EFFECT = "No study has the data for an effect, so it is not estimable."
+_NO_TOTAL = "The studies are shown without a total, and are not pooled."
+_FEW_EVENTS = (
+    "Events are too few for the model that was asked for, so this is the Mantel-Haenszel estimate "
+    "of a common effect"
+)
+# Without a correction if that has an estimate, and else with RevMan's.
+_FALLBACKS: list[tuple[Written, str]] = [
+    ({"model": "mh", "penalty": False}, f"{_FEW_EVENTS}."),
+    (
+        {"model": "mh", "penalty": "fixed"},
+        f"{_FEW_EVENTS}, with 0.5 added to every cell of a study with a zero cell.",
+    ),
+]
+_WITHOUT_DEPENDENCE = dict.fromkeys(("random", "structure", "rho", "cluster", "weights"), False)
+_OF_ONE_STUDY: Written = {"model": "random", "penalty": "fixed", **_WITHOUT_DEPENDENCE}
+_TOO_LITTLE = (TooFewError, NoVarianceError, NoEstimateError)
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """What became of some rows.
+
+    Attributes
+    ----------
+    request : Request
+        What was run, which may differ from what was asked. The `notes` say why.
+    sheet : Sheet
+        The rows as they were read.
+    studies : StudyEffects or None
+        Their own effects, unless only the model can tell them.
+    finished : FinishedFit or None
+        None unless the status is "pooled" or "single".
+    fell_back : bool
+        Whether Mantel-Haenszel took the place of a model that had too few events.
+    """
+
+    status: Status
+    request: Request
+    sheet: Sheet
+    studies: StudyEffects | None
+    finished: FinishedFit | None = None
+    notes: list[Words] = field(default_factory=list)
+    fell_back: bool = False
+
+    @property
+    def fit(self) -> View | None:
+        """The facts of the fit, if there is one."""
+        return view(self.finished.results, "A review") if self.finished else None
+
+    @property
+    def presentation(self) -> Presentation:
+        """The scale and the arms of all the rows, also of those that the fit leaves out."""
+        shown = self.studies or self.fit
+        assert shown is not None
+        return shown.presentation
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are independent studies, pooled by a weighted mean or not at all."""
+        request = self.request
+        return (
+            self.studies is not None
+            and request.model_name in ("random", "mh")
+            and not request.cluster
+            and not (self.fit and self.fit.has_moderators)
+        )
+
+
+def pool(task: Task, has_total: bool = True) -> Pooling:
+    """Return the task's rows, pooled if they can be. Its record is given as warnings."""
+    repeat(task.record)
+    sheet = task.rows()
+    whole = applicable_rows(sheet, subgroups=False)
+    # Subgroups keep the arms of a trial apart, but not if they have rows of their own.
+    if task.request.by is None or len(whole.data) < len(sheet.data):
+        whole = whole.without("by")
+    return pool_rows(task, whole if task.request.order else whole.without("order"), has_total)
+
+
+def pool_rows(task: Task, sheet: Sheet, has_total: bool = True) -> Pooling:
+    """Return these rows, pooled as the task asks. What its model cannot bear goes to a simpler."""
+    with sheet.advising():
+        if MODELS[task.request.model_name].layout != "studies":
+            results = route_of(task.request).fit(sheet, task.request)
+            return _finished("pooled", task, task.request, sheet, None, results)
+        request = with_rules_for_studies(task.request, task.approach)
+        if _has_no_usable_row(sheet, request, task.approach == "published"):
+            studies = StudyEffects.not_estimable(sheet, request)
+            return Pooling("not estimable", request, sheet, studies, notes=[_NO_EFFECT])
+        return _by_estimable_studies(_Rows.of(task, sheet), has_total)
+
+
+def _has_no_usable_row(sheet: Sheet, request: Request, as_published: bool) -> bool:
+    """Whether RevMan can estimate no row of an export, and we cannot estimate all of them."""
+    table = sheet.table
+    if not table.known or not exports.unusable_rows(table, request.measure).all():
+        return False
+    if request.measure is None and sheet.headers.get("se") != table.header("GIV SE"):
+        return False
+    return as_published or bool(exports.unusable_rows(table, request.measure, True).any())
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A sheet, prepared for a task. `record` is what that did to the data."""
+
+    task: Task
+    request: Request
+    sheet: Sheet
+    prepared: PreparedSheet
+    studies: StudyEffects | None
+    record: list[Warning]
+
+    @classmethod
+    def of(cls, task: Task, sheet: Sheet) -> _Rows:
+        request = with_rules_for_studies(task.request, task.approach)
+        with collected_warnings() as record:
+            prepared = prepare(sheet, request)
+        return cls(task, request, sheet, prepared, StudyEffects.of(prepared, request), record)
+
+    def under(self, changes: Written) -> _Rows:
+        """The same rows for another model or estimator."""
+        asked = self.task.request
+        task = variant(self.task, changes)
+        kept = replace(task.request, arms=asked.arms, by=asked.by, order=asked.order)
+        task = replace(task, request=kept)
+        if kept.model_name != asked.model_name or kept.model_name == "mh" or asked.cluster:
+            return _Rows.of(task, self.sheet)
+        return replace(self, task=task, request=with_rules_for_studies(kept, task.approach))
+
+    def unpooled(self, status: Status, note: str) -> Pooling:
+        repeat(self.record)
+        return Pooling(status, self.request, self.sheet, self.studies, notes=[note])
+
+    def pooled(self, status: Status, *notes: Words, need_limits: bool = False) -> Pooling:
+        """Fit them. A fit that fails gives no warnings."""
+        with collected_warnings() as caught:
+            results = fit_prepared(self.prepared, self.request)
+            if need_limits and not has_limits(view(results, "A review")):
+                raise NoEstimateError("The estimate has no finite limits.")
+        repeat([*self.record, *caught])
+        pooling = _finished(status, self.task, self.request, self.sheet, self.studies, results)
+        return replace(pooling, notes=[*notes, *pooling.notes])
+
+
+def _finished(
+    status: Status,
+    task: Task,
+    request: Request,
+    sheet: Sheet,
+    studies: StudyEffects | None,
+    results: MetaRegressionResults,
+) -> Pooling:
+    request, notes = with_method(results, request, "method" in task.inherited)
+    return Pooling(status, request, sheet, studies, FinishedFit.of(results, request), notes)
+
+
+def _by_estimable_studies(rows: _Rows, has_total: bool) -> Pooling:
+    count = len(rows.prepared.sheet.data)
+    estimable = count if rows.studies is None else int(rows.studies.estimable.sum())
+    if not estimable:
+        no_events = has_no_events(rows.prepared.sheet, rows.request)
+        return rows.unpooled("not estimable", NO_EVENTS if no_events else _NO_EFFECT)
+    if estimable == 1 < count and rows.request.model_name == "exact":
+        # Its stand-in, Mantel-Haenszel, may need no correction, where the study's own effect does.
+        pooling = _several(rows)
+        return replace(pooling, status="single", notes=[_ONE_ESTIMABLE, *pooling.notes])
+    if estimable == 1:
+        return _single(rows, ONE_STUDY if count == 1 else _ONE_ESTIMABLE)
+    if has_total:
+        return _several(rows)
+    if rows.studies is None:
+        raise DataError(
+            Option("pool", "none"),
+            " shows the studies' own effects, so it needs a ",
+            Option("measure"),
+            ", or a column of effects with their variances.",
+        )
+    return rows.unpooled("not pooled", _NO_TOTAL)
+
+
+def _single(rows: _Rows, note: str) -> Pooling:
+    """A model with a common effect serves one study too, if that has the events for it."""
+    request = rows.request
+    if request.model_name == "mh" or (request.penalty == "fixed" and not request.cluster):
+        try:
+            return rows.pooled("single", note)
+        except _TOO_LITTLE:
+            pass
+    return rows.under(_OF_ONE_STUDY).pooled("single", note)
+
+
+def _several(rows: _Rows) -> Pooling:
+    """Only the fit can tell whether a model of counts has enough events."""
+    has_fallback = has_mantel_haenszel(rows.request)
+    need_limits = has_fallback and MODELS[rows.request.model_name].raw
+    try:
+        return rows.pooled("pooled", need_limits=need_limits)
+    except _TOO_LITTLE:
+        for changes, note in _FALLBACKS if has_fallback else ():
+            try:
+                return replace(rows.under(changes).pooled("pooled", note), fell_back=True)
+            except DataError:
+                continue
+        # A one-sided interval is better than none.
+        if need_limits:
+            return rows.pooled("pooled")
+        raise
+
+
+def has_mantel_haenszel(request: Request) -> bool:
+    """Return whether that model can take the place of the request's."""
+    independent = request.model_name not in ("multilevel", "network")
+    return independent and request.measure in MODELS["mh"].measures

@@ -1,0 +1,200 @@
+"""Save a scene: as a PDF by ReportLab, as a PNG of that by PDFium, and as an SVG."""
+
+from __future__ import annotations
+
+import io
+import unicodedata
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from .scene import Circle, Label, Line, Scene, Shape
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+    from reportlab.pdfbase.ttfonts import TTFont
+    from reportlab.pdfgen.canvas import Canvas
+
+# A dot and the gap after it, in widths of the line.
+_DOTS = (1.0, 1.65)
+_ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+_SHARE_BEFORE = {"left": 0.0, "center": 0.5, "right": 1.0}
+_PALETTE_SIZE = 256
+_GREYS = 64
+_PALEST = 244
+
+
+def is_installed() -> bool:
+    """Return whether the libraries that save scenes are there."""
+    return all(map(find_spec, ("reportlab", "pypdfium2")))
+
+
+@cache
+def _font(bold: bool) -> TTFont:
+    """The font that comes with matplotlib, so that all figures look alike."""
+    import matplotlib
+    from reportlab.pdfbase import pdfmetrics
+    from reportlab.pdfbase.ttfonts import TTFont
+
+    name = "DejaVuSans-Bold" if bold else "DejaVuSans"
+    path = Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf")
+    # Each file then embeds only the letters that it uses.
+    font = TTFont(f"remeta-{name}", path, asciiReadable=False)
+    pdfmetrics.registerFont(font)
+    return font
+
+
+def text_width(words: str, size: float, bold: bool = False) -> float:
+    """Return the width of one line in points."""
+    return _font(bold).stringWidth(words, size)
+
+
+def can_write(scene: Scene) -> bool:
+    """Return whether the font has every character, and none is written from right to left."""
+    used = {(c, label.bold) for label in scene.labels for c in label.words}
+    return all(
+        ord(c) in _font(bold).face.charToGlyph
+        and ord(c) <= 0xFFFF
+        and unicodedata.bidirectional(c) not in ("R", "AL", "BN")
+        for c, bold in used
+    )
+
+
+def as_pdf(scene: Scene) -> bytes:
+    """Return a PDF with TrueType fonts, as journals ask. It has no date."""
+    from reportlab.pdfgen.canvas import Canvas
+
+    size = scene.width, scene.height
+    # By default the file would also name Helvetica, without embedding it.
+    options: dict[str, Any] = {"initialFontName": _font(False).fontName, "pageCompression": 0}
+    page = Canvas(io.BytesIO(), size, invariant=True, **options)
+    page.setTitle("")
+    page.setAuthor("")
+    page.setSubject("")
+    page.saveState()
+    page.transform(1, 0, 0, -1, 0, scene.height)
+    for shape in scene.shapes:
+        _draw(page, shape)
+    page.restoreState()
+    text = page.beginText()
+    look = None
+    for label in scene.labels:
+        if look != (look := (label.bold, label.size, label.colour)):
+            text.setFont(_font(label.bold).fontName, label.size)
+            text.setFillColor(label.colour)
+        before = _SHARE_BEFORE[label.align] * text_width(label.words, label.size, label.bold)
+        text.setTextOrigin(label.x - before, scene.height - label.y)
+        text.textLine(label.words)
+    page.drawText(text)
+    return page.getpdfdata()
+
+
+def _draw(page: Canvas, shape: Shape) -> None:
+    page.setLineWidth(shape.width)
+    if isinstance(shape, Line):
+        page.setStrokeColor(shape.colour)
+        if shape.dotted:
+            page.setDash([shape.width * length for length in _DOTS])
+        page.line(*shape.start, *shape.end)
+        if shape.dotted:
+            page.setDash([])
+        return
+    page.setFillColor(shape.face)
+    page.setStrokeColor(shape.edge)
+    if isinstance(shape, Circle):
+        page.circle(*shape.centre, shape.radius, fill=True)
+        return
+    path = page.beginPath()
+    path.moveTo(*shape.corners[0])
+    for corner in shape.corners[1:]:
+        path.lineTo(*corner)
+    path.close()
+    page.drawPath(path, stroke=shape.width > 0, fill=True)
+
+
+def as_png(scene: Scene, pdf: bytes, dpi: float) -> bytes:
+    """Return the picture of a scene's `pdf`."""
+    import pypdfium2
+    from PIL import Image
+
+    document = pypdfium2.PdfDocument(pdf)
+    try:
+        picture = document[0].render(scale=dpi / 72, rev_byteorder=True).to_pil()
+        # One byte for each pixel compresses several times as fast as three.
+        picture = picture.quantize(palette=_palette(_colours(scene)), dither=Image.Dither.NONE)
+    finally:
+        document.close()
+    content = io.BytesIO()
+    picture.save(content, "png", compress_level=3, dpi=(dpi, dpi))
+    return content.getvalue()
+
+
+def _colours(scene: Scene) -> frozenset[str]:
+    shapes = (
+        (shape.colour,) if isinstance(shape, Line) else (shape.face, shape.edge)
+        for shape in scene.shapes
+    )
+    return frozenset({label.colour for label in scene.labels}.union(*shapes))
+
+
+@cache
+def _palette(colours: frozenset[str]) -> Image:
+    """Greys, and each colour with its blends towards white and black, for smooth edges."""
+    from PIL import Image, ImageColor
+
+    values = [np.array(ImageColor.getrgb(colour)) for colour in sorted(colours)]
+    tints = [value for value in values if np.ptp(value)]
+    steps = (_PALETTE_SIZE - _GREYS) // max(2 * len(tints), 1)
+    # Pillow finds the nearest colour only roughly, and would take a very pale one for white.
+    ramps = [np.full((1, 3), 255), np.linspace([_PALEST] * 3, [0] * 3, _GREYS - 1)]
+    ramps += [
+        np.linspace(tint, end, steps, endpoint=False) for tint in tints for end in (_PALEST, 0)
+    ]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.vstack(ramps).round().astype(np.uint8).tobytes())
+    return palette
+
+
+def as_svg(scene: Scene) -> bytes:
+    """Return an SVG whose text stays text."""
+    width, height = f"{scene.width:.1f}", f"{scene.height:.1f}"
+    parts = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
+        f'viewBox="0 0 {width} {height}" font-family="DejaVu Sans,Verdana,sans-serif" '
+        'xml:space="preserve"><rect width="100%" height="100%" fill="white"/>',
+        *map(_shape_in_svg, scene.shapes),
+        *map(_label_in_svg, scene.labels),
+        "</svg>",
+    ]
+    return "".join(parts).encode()
+
+
+def _shape_in_svg(shape: Shape) -> str:
+    if isinstance(shape, Line):
+        dots = " ".join(f"{shape.width * length:.2f}" for length in _DOTS)
+        return (
+            '<path d="M{:.2f} {:.2f}L{:.2f} {:.2f}"'.format(*shape.start, *shape.end)
+            + f' stroke="{shape.colour}" stroke-width="{shape.width:g}"'
+            + (f' stroke-dasharray="{dots}"/>' if shape.dotted else "/>")
+        )
+    look = f'fill="{shape.face}"'
+    if shape.width:
+        look += f' stroke="{shape.edge}" stroke-width="{shape.width:g}"'
+    if isinstance(shape, Circle):
+        x, y = shape.centre
+        return f'<circle cx="{x:.2f}" cy="{y:.2f}" r="{shape.radius:.2f}" {look}/>'
+    corners = " ".join(f"{x:.2f},{y:.2f}" for x, y in shape.corners)
+    return f'<polygon points="{corners}" {look}/>'
+
+
+def _label_in_svg(label: Label) -> str:
+    look = f'font-size="{label.size:g}" fill="{label.colour}"'
+    if label.align != "left":
+        look += f' text-anchor="{_ANCHORS[label.align]}"'
+    if label.bold:
+        look += ' font-weight="bold"'
+    return f'<text x="{label.x:.1f}" y="{label.y:.1f}" {look}>{escape(label.words)}</text>'

@@ -1,0 +1,41 @@
+"""What users stored with release 0.3.0: a filled template, plans, and a review's folder."""
+
+import shutil
+
+import pandas as pd
+import pytest
+from helpers import REFERENCE
+
+import remeta
+
+pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
+STORED = REFERENCE / "review-0.3"
+
+
+@pytest.mark.parametrize(
+    ("source", "folder"),
+    [
+        ("template.xlsx", "of-template"),
+        ("of-template/plan.toml", "of-template"),
+        ("export.csv", "of-export"),
+        ("of-export/plan.toml", "of-export"),
+    ],
+)
+def test_a_source_keeps_its_numbers(source, folder):
+    then = pd.read_csv(STORED / folder / "findings.csv")
+    now = remeta.run_review(STORED / source).findings
+    assert list(now.columns[: then.shape[1]]) == list(then.columns)
+    numbers = then.columns.drop(["certainty", "note"])
+    pd.testing.assert_frame_equal(now[numbers], then[numbers], check_dtype=False, rtol=1e-6)
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_folder_is_taken_over(tmp_path, edited):
+    home = shutil.copytree(STORED, tmp_path / "home")
+    folder = home / "of-template"
+    before = {path.name for path in folder.iterdir()}
+    if edited:
+        (folder / "results.json").write_text((folder / "results.json").read_text() + "\n")
+    remeta.run_review(home / "template.xlsx").write(folder)
+    added = {path.name for path in folder.iterdir()} - before
+    assert added == {"approaches.csv", *(["results.edited-1.json"] if edited else [])}
