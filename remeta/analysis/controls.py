@@ -49,6 +49,16 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
     merges = [merging and _agree(sheet, rows) for rows in groups]
     merged = [rows for rows, same in zip(groups, merges, strict=True) if same]
     split = [rows for rows, same in zip(groups, merges, strict=True) if not same]
+    least = 2 if "mean" in stems else 1
+    if small := [
+        rows for rows in split if "n" in stems and arms["n2"][rows[0]] < least * len(rows)
+    ]:
+        record(
+            "caution",
+            f"The control arm is too small to be divided among {_named(index, small)}. It counts "
+            "more than once in the weights, so the interval is too narrow.",
+        )
+        split = [rows for rows in split if not any(rows is own for own in small)]
     for rows in merged:
         arms.loc[rows[0], [f"{stem}1" for stem in stems]] = _merged(arms.loc[rows], stems)
     for rows in split:

@@ -45,7 +45,7 @@ def revman_options(measure: str | None, model: str | None) -> dict[str, str]:
         return {}
     rules = {
         "smd": {"measure": "smd-revman"},
-        "rr": {"double_zero": "drop-no-events"},
+        "rr": {"double_zero": "revman"},
         "or": {"double_zero": "drop"},
         "peto": {"double_zero": "drop"},
         "rd": {"add_to": "variance"},

@@ -47,6 +47,7 @@ def _of_counts(measure: str, arms: Mapping[str, Array]) -> tuple[Array, Array, A
     estimable = cells.min(axis=0) >= 0
     if measure == "rd":
         return _FORMULAS[measure](*cells)[0], var, estimable
-    # Events in everyone leave a risk ratio of about 1, but no odds ratio.
-    estimable &= (a + c > 0) & ((cells[1] + cells[3] > 0) | (measure == "rr"))
-    return effect, var, estimable
+    # Events in everyone leave a risk ratio of exactly 1, whatever the sizes, but no odds ratio.
+    only_events = cells[1] + cells[3] == 0
+    estimable &= (a + c > 0) & (~only_events | (measure == "rr"))
+    return np.where(only_events, 0.0, effect), var, estimable

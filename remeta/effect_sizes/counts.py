@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..choices import AddTo, DoubleZero
+from ..exceptions import choose
 from . import cells, formulas
 from .inputs import Inputs
 
@@ -23,8 +24,16 @@ def _two_by_two(
 ) -> pd.DataFrame:
     given = Inputs(**dict(zip(("events1", "n1", "events2", "n2"), counts, strict=True)))
     a, b, c, d = own = cells.of_arms(given, "1", "2")
+    as_in_revman = choose("value for double_zero", double_zero, get_args(DoubleZero)) == "revman"
+    if as_in_revman:
+        double_zero = {"rr": "drop-no-events", "rd": "keep"}.get(measure, "drop")
     dropped = cells.left_out(double_zero, a + c == 0, b + d == 0)
-    return cells.corrected(measure, given, own, formula, correction, add_to, dropped, double_zero)
+    effects = cells.corrected(
+        measure, given, own, formula, correction, add_to, dropped, double_zero
+    )
+    if as_in_revman and measure == "rr":
+        effects.loc[b + d == 0, "effect"] = 0.0
+    return effects
 
 
 def _two_rates(
@@ -70,10 +79,12 @@ def log_odds_ratio(
         The number with an event, and the size, of each arm.
     correction : float
         Added to all four cells of each study that has a zero cell, with a warning.
-    double_zero : {"keep", "drop", "drop-no-events"}
+    double_zero : {"keep", "drop", "drop-no-events", "revman"}
         What becomes of a study with no events, or only events, in both arms. "keep" corrects it
         like any other; "drop" makes its row missing, with a warning. "drop-no-events" keeps a
-        study in which everyone had an event, as RevMan does for a risk ratio.
+        study in which everyone had an event. "revman" does as RevMan: it drops both kinds from an
+        odds ratio and neither from a risk difference, and gives a study with only events a risk
+        ratio of exactly 1.
     add_to : {"zero", "all", "variance"}
         "all" adds the correction to every study. "variance" corrects the variance of a study with
         a zero cell but not its effect, as RevMan does for a risk difference.

@@ -78,6 +78,15 @@ def test_events_in_everyone_and_a_zero_cell(name, options, figures):
     )
 
 
+def test_only_events_in_arms_of_two_sizes_are_a_risk_ratio_of_one():
+    table = pd.DataFrame({"events1": [3, 12], "n1": [3, 30], "events2": [1, 16], "n2": [1, 30]})
+    effects = remeta.effect_sizes.log_risk_ratio(**table, double_zero="revman")
+    close(effects.iloc[0], [0, 1 / 3.5 - 1 / 4 + 1 / 1.5 - 1 / 2])
+    res = remeta.mantel_haenszel(**table, measure="rr", penalty="fixed")
+    # The weights are 1.5 * 4 / 6 and 16 * 30 / 60.
+    close(np.exp(res.params), [(1 * 1 + 8 * 0.75) / 9])
+
+
 def test_a_trial_without_events_is_no_placeholder():
     export = REFERENCE / "published" / "web_double_zero.csv"
     assert remeta.fit_file(export, measure="rr", double_zero="drop", penalty="fixed").nobs == 2

@@ -84,6 +84,13 @@ def test_subtotals_get_no_total(approach):
     assert found.studies.tolist() == [2, 2] and found.participants.tolist() == [500, 500]
 
 
+def test_two_subgroups_of_one_name_stay_apart(tmp_path):
+    table = pd.read_csv(source := export(tmp_path, TRIALS, "subgroups"))
+    apart = remeta.run_review(source, approach="published").findings
+    table.assign(Subgroup="Adults").to_csv(source, index=False)
+    close(remeta.run_review(source, approach="published").findings[LIMITS], apart[LIMITS])
+
+
 @pytest.mark.parametrize("approach", APPROACHES)
 def test_studies_without_weights_are_shown_and_not_pooled(tmp_path, approach):
     again = [("Later", *row[1:]) for row in TRIALS[:2]]
@@ -137,6 +144,17 @@ def test_a_trial_without_events_is_counted_and_has_no_weight(tmp_path, approach)
 def test_each_trial_counts_once(tmp_path, approach, more, studies, participants):
     row = remeta.run_review(export(tmp_path, [*TRIALS, more]), approach=approach).findings.iloc[0]
     assert (row.studies, row.participants) == (studies, participants)
+
+
+def test_a_control_arm_that_is_too_small_to_divide(tmp_path):
+    arms = [
+        (name, "Oak", j, 6, 1, 2) for j, name in enumerate(("Adults", "Children", "Infants"), 1)
+    ]
+    with pytest.warns(
+        remeta.DataWarning, match="too small to be divided among the 3 rows of 'Oak'"
+    ):
+        review = remeta.run_review(export(tmp_path, [*TRIALS, *arms]))
+    assert review.findings.loc[0, ["status", "participants"]].tolist() == ["pooled", 1061]
 
 
 def test_what_was_wrong_about_revman():

@@ -103,6 +103,9 @@ def pool(task: Task, has_total: bool = True) -> Pooling:
     """Return the task's rows, pooled if they can be. Its record is given as warnings."""
     repeat(task.record)
     sheet = task.rows()
+    if not has_total and task.request.shared_control:
+        # Each row is shown as it stands.
+        task = replace(task, request=replace(task.request, shared_control="keep"))
     whole = applicable_rows(sheet, subgroups=False)
     # Subgroups keep the arms of a trial apart, but not if they have rows of their own.
     if task.request.by is None or len(whole.data) < len(sheet.data):

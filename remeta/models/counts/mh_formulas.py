@@ -117,6 +117,8 @@ class CountTables:
         informative = (a + c > 0) & ((a + c < n1 + n2) | keeps_only_events)
         added = continuity_correction(*cells)
         effect, var = MEASURES[measure].single(*(cells + added), *([n1, n2] if of_rates else []))
+        if as_in_revman and measure == "rr":
+            effect = np.where(a + c == n1 + n2, 0.0, effect)
         if as_in_revman and measure in DIFFERENCES:
             # RevMan corrects only the variance of a study's own difference, and keeps every study.
             effect = a / n1 - c / n2
@@ -134,7 +136,11 @@ class CountTables:
             return value, weights**2 @ self.var / weights.sum() ** 2, weights
         a, c = ((events + self.added) * self.informative for events in (a, c))
         n1, n2 = (n + (0 if row.size == "time" else 2 * self.added) for n in (n1, n2))
-        return row.pool(a, n1, c, n2)
+        value, variance, weights = row.pool(a, n1, c, n2)
+        if self.measure == "rr":
+            # RevMan averages the studies' own ratios, which differs where all had an event.
+            value = np.log(weights @ np.exp(self.effect) / weights.sum())
+        return value, variance, weights
 
     def dersimonian_laird(self, common: float) -> float:
         """Return the moment estimate of tau2, from the Q about the Mantel-Haenszel estimate."""

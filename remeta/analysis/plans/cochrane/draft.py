@@ -170,7 +170,7 @@ def _outcomes(
     if analysis.method_is_stated and not is_web:
         outcome["sensitivity"] = {"As in RevMan": _as_in_revman(outcome)}
     in_subgroups = revman.applies_to(rows.table, subgroups=True)
-    header = _subgroup_header(rows.where(in_subgroups))
+    header = pooling.subgroup_header(rows.where(in_subgroups))
     subgroups = rows.words(header)
     levels = list(dict.fromkeys(subgroups[in_subgroups]))
     if analysis.totals != "subgroups" or not any(levels):
@@ -180,24 +180,17 @@ def _outcomes(
                 outcome["text"] = [header]
         yield _without_unusable(outcome, rows, notes)
         return
-    for level in levels:
-        members = rows.where(subgroups == level)
+    subtotals = pooling.pooled_sets(rows, "subgroups")
+    for members in map(rows.where, subtotals):
+        level = members.words(header)[0]
         subgroup = members.first("Subgroup") or "No subgroup"
         chosen = [f"{header}={level}"]
         if rows.table.equals(header, [level]).sum() > len(members):
             chosen += [f"row={row}" for row in members.table.rows]
         own = outcome | {"subgroup": subgroup, "where": [*outcome["where"], *chosen]}
-        if len(levels) > 1:
+        if len(subtotals) > 1:
             own["name"] = f"{outcome['name']}: {subgroup}"
         yield _without_unusable(own, members, notes)
-
-
-def _subgroup_header(rows: ExportRows) -> str:
-    """The column of the subgroups' names; or that of their numbers, if two share a name."""
-    numbered = rows.header("Subgroup number")
-    if numbered and len(set(rows.words(numbered))) > len(set(rows.words("Subgroup"))):
-        return numbered
-    return rows.header("Subgroup") or "Subgroup"
 
 
 def _could_be_misread(levels: list[str]) -> bool:

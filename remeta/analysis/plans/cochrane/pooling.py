@@ -20,6 +20,8 @@ from .rows import ExportRows, rounding_of
 
 # In points of a percentage: how far RevMan's own search for tau2 may leave a weight from ours.
 _SLACK = 0.01
+# And how far rounding may leave their sum from 100.
+_ROUNDED_SUM = 0.2
 
 
 class PoolingMethod(NamedTuple):
@@ -50,8 +52,25 @@ def pooled_sets(rows: ExportRows, totals: Totals) -> list[Array]:
     applies = revman.applies_to(rows.table, subgroups=totals == "subgroups")
     if totals != "subgroups":
         return [applies] if totals == "overall" else []
-    subgroups = rows.words("Subgroup")
-    return [applies & (subgroups == name) for name in dict.fromkeys(subgroups[applies])]
+    subgroups = rows.words(subgroup_header(rows.where(applies)))
+    weights = rows.numbers("Weight")
+    sets = []
+    for name in dict.fromkeys(subgroups[applies]):
+        members = applies & (subgroups == name)
+        # Subgroups of one name follow each other, and the next starts where 100 is reached.
+        before = np.cumsum(weights * members) - weights
+        count = max(round(weights[members].sum() / 100), 1)
+        turn = np.minimum((before + _ROUNDED_SUM) // 100, count - 1)
+        sets += [members & (turn == own) for own in np.unique(turn[members])]
+    return sets
+
+
+def subgroup_header(rows: ExportRows) -> str:
+    """Return the column of the subgroups' names; or that of their numbers, if two share a name."""
+    numbered = rows.header("Subgroup number")
+    if numbered and len(set(rows.words(numbered))) > len(set(rows.words("Subgroup"))):
+        return numbered
+    return rows.header("Subgroup") or "Subgroup"
 
 
 def infer_totals(rows: ExportRows, reading: Reading, export: ExportRows) -> Totals:
@@ -103,7 +122,10 @@ def _gap(method: PoolingMethod, reading: Reading, rows: ExportRows, sets: list[A
     for members in sets:
         keep = members & np.isfinite(reading.effect)
         ours[keep] = _weights(method, reading, rows, keep) if keep.sum() > 1 else 100
-    return float(np.abs(ours - rows.numbers("Weight"))[np.any(sets, axis=0)].max())
+    compared = np.any(sets, axis=0)
+    # Where the total has rows of its own, the others show their weights among the subgroups' rows.
+    own = compared & ~revman.applies_to(rows.table, subgroups=True) & (ours > 0)
+    return float(np.abs(ours - rows.numbers("Weight"))[own if own.any() else compared].max())
 
 
 def agreeing_methods(
