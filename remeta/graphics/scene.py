@@ -15,7 +15,7 @@ Point: TypeAlias = tuple[float, float]
 
 
 class Label(NamedTuple):
-    """One line of text, whose baseline is at `y`."""
+    """One line of text, whose baseline is at `y`. It is turned anticlockwise by `degrees`."""
 
     x: float
     y: float
@@ -24,6 +24,7 @@ class Label(NamedTuple):
     align: Align = "left"
     bold: bool = False
     colour: str = INK
+    degrees: float = 0.0
 
 
 class Line(NamedTuple):
@@ -55,7 +56,28 @@ class Circle(NamedTuple):
     width: float
 
 
-Shape: TypeAlias = Line | Polygon | Circle
+class Paint(NamedTuple):
+    """A colour, and how much it covers."""
+
+    colour: str
+    opacity: float
+
+
+class Outline(NamedTuple):
+    """Any other shape. Its `steps` are those of an SVG path: M, L, C and Z, with their numbers.
+
+    Only what lies within `clip`, which is (left, top, width, height), is seen.
+    """
+
+    steps: list[tuple[str, list[float]]]
+    face: Paint | None
+    edge: Paint | None
+    width: float
+    dashes: list[float]
+    clip: tuple[float, float, float, float] | None
+
+
+Shape: TypeAlias = Line | Polygon | Circle | Outline
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import math
 import unicodedata
+from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +14,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from .scene import Circle, Label, Line, Scene, Shape
+from .scene import Circle, Label, Line, Outline, Scene, Shape
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -22,8 +24,9 @@ if TYPE_CHECKING:
 # A dot and the gap after it, in widths of the line.
 _DOTS = (1.0, 1.65)
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
-_SHARE_BEFORE = {"left": 0.0, "center": 0.5, "right": 1.0}
+SHARE_BEFORE = {"left": 0.0, "center": 0.5, "right": 1.0}
 _PALETTE_SIZE = 256
+_MOST_COLOURS = 14
 _GREYS = 64
 _PALEST = 244
 
@@ -86,8 +89,10 @@ def as_pdf(scene: Scene) -> bytes:
         if look != (look := (label.bold, label.size, label.colour)):
             text.setFont(_font(label.bold).fontName, label.size)
             text.setFillColor(label.colour)
-        before = _SHARE_BEFORE[label.align] * text_width(label.words, label.size, label.bold)
-        text.setTextOrigin(label.x - before, scene.height - label.y)
+        before = SHARE_BEFORE[label.align] * text_width(label.words, label.size, label.bold)
+        cos, sin = math.cos(math.radians(label.degrees)), math.sin(math.radians(label.degrees))
+        x, y = label.x - before * cos, scene.height - label.y - before * sin
+        text.setTextTransform(cos, sin, -sin, cos, x, y)
         text.textLine(label.words)
     page.drawText(text)
     return page.getpdfdata()
@@ -95,6 +100,9 @@ def as_pdf(scene: Scene) -> bytes:
 
 def _draw(page: Canvas, shape: Shape) -> None:
     page.setLineWidth(shape.width)
+    if isinstance(shape, Outline):
+        _draw_outline(page, shape)
+        return
     if isinstance(shape, Line):
         page.setStrokeColor(shape.colour)
         if shape.dotted:
@@ -116,6 +124,27 @@ def _draw(page: Canvas, shape: Shape) -> None:
     page.drawPath(path, stroke=shape.width > 0, fill=True)
 
 
+def _draw_outline(page: Canvas, outline: Outline) -> None:
+    page.saveState()
+    if outline.clip:
+        box = page.beginPath()
+        box.rect(*outline.clip)
+        page.clipPath(box, stroke=0)
+    if outline.face:
+        page.setFillColor(outline.face.colour, outline.face.opacity)
+    if outline.edge:
+        page.setStrokeColor(outline.edge.colour, outline.edge.opacity)
+        page.setDash(outline.dashes)
+    path = page.beginPath()
+    for step, numbers in outline.steps:
+        if step == "Z":
+            path.close()
+        else:
+            {"M": path.moveTo, "L": path.lineTo, "C": path.curveTo}[step](*numbers)
+    page.drawPath(path, stroke=bool(outline.edge), fill=bool(outline.face), fillMode=1)
+    page.restoreState()
+
+
 def as_png(scene: Scene, pdf: bytes, dpi: float) -> bytes:
     """Return the picture of a scene's `pdf`."""
     import pypdfium2
@@ -125,7 +154,8 @@ def as_png(scene: Scene, pdf: bytes, dpi: float) -> bytes:
     try:
         picture = document[0].render(scale=dpi / 72, rev_byteorder=True).to_pil()
         # One byte for each pixel compresses several times as fast as three.
-        picture = picture.quantize(palette=_palette(_colours(scene)), dither=Image.Dither.NONE)
+        if (colours := _few_colours(scene)) is not None:
+            picture = picture.quantize(palette=_palette(colours), dither=Image.Dither.NONE)
     finally:
         document.close()
     content = io.BytesIO()
@@ -133,12 +163,18 @@ def as_png(scene: Scene, pdf: bytes, dpi: float) -> bytes:
     return content.getvalue()
 
 
-def _colours(scene: Scene) -> frozenset[str]:
-    shapes = (
-        (shape.colour,) if isinstance(shape, Line) else (shape.face, shape.edge)
-        for shape in scene.shapes
-    )
-    return frozenset({label.colour for label in scene.labels}.union(*shapes))
+def _few_colours(scene: Scene) -> frozenset[str] | None:
+    """The scene's colours; None if they are too many for a palette, or shine through each other."""
+    colours = {label.colour for label in scene.labels}
+    for shape in scene.shapes:
+        if not isinstance(shape, Outline):
+            colours |= {shape.colour} if isinstance(shape, Line) else {shape.face, shape.edge}
+            continue
+        for paint in filter(None, (shape.face, shape.edge)):
+            if paint.opacity < 1:
+                return None
+            colours.add(paint.colour)
+    return frozenset(colours) if len(colours) <= _MOST_COLOURS else None
 
 
 @cache
@@ -174,6 +210,8 @@ def as_svg(scene: Scene) -> bytes:
 
 
 def _shape_in_svg(shape: Shape) -> str:
+    if isinstance(shape, Outline):
+        return _outline_in_svg(shape)
     if isinstance(shape, Line):
         dots = " ".join(f"{shape.width * length:.2f}" for length in _DOTS)
         return (
@@ -191,10 +229,33 @@ def _shape_in_svg(shape: Shape) -> str:
     return f'<polygon points="{corners}" {look}/>'
 
 
+def _outline_in_svg(outline: Outline) -> str:
+    def spaced(numbers: Iterable[float]) -> str:
+        return " ".join(f"{number:.2f}" for number in numbers)
+
+    look = 'fill="none"'
+    if face := outline.face:
+        look = f'fill="{face.colour}" fill-opacity="{face.opacity:g}"'
+    if edge := outline.edge:
+        look += f' stroke="{edge.colour}" stroke-opacity="{edge.opacity:g}"'
+        look += f' stroke-width="{outline.width:g}"'
+    if outline.dashes:
+        look += f' stroke-dasharray="{spaced(outline.dashes)}"'
+    steps = "".join(step if step == "Z" else step + spaced(own) for step, own in outline.steps)
+    path = f'<path d="{steps}" {look}/>'
+    if outline.clip is None:
+        return path
+    # An inner SVG hides what lies beyond it.
+    box = 'x="{:.2f}" y="{:.2f}" width="{:.2f}" height="{:.2f}"'.format(*outline.clip)
+    return f'<svg {box} viewBox="{spaced(outline.clip)}">{path}</svg>'
+
+
 def _label_in_svg(label: Label) -> str:
     look = f'font-size="{label.size:g}" fill="{label.colour}"'
     if label.align != "left":
         look += f' text-anchor="{_ANCHORS[label.align]}"'
+    if label.degrees:
+        look += f' transform="rotate({-label.degrees:g} {label.x:.1f} {label.y:.1f})"'
     if label.bold:
         look += ' font-weight="bold"'
     return f'<text x="{label.x:.1f}" y="{label.y:.1f}" {look}>{escape(label.words)}</text>'

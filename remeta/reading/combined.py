@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +90,13 @@ def _dash_or_minus(parts: list[str], spaced: bool, symmetric: bool) -> tuple[str
 
 def holds(cells: Any, kind: CellKind) -> bool:
     """Whether any of a column's first cells is of this kind."""
-    return any(isinstance(cell, str) and pieces(cell, kind) for cell in cells[:1000])
+    return _holds(tuple(cell for cell in cells[:1000] if isinstance(cell, str)), kind)
+
+
+@lru_cache(64)
+def _holds(words: tuple[str, ...], kind: CellKind) -> bool:
+    """A review asks this of the same columns for each of its outcomes."""
+    return any(pieces(word, kind) for word in words)
 
 
 def split_cells(

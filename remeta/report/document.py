@@ -94,7 +94,12 @@ class Picture:
 
     def drawn(self) -> Picture:
         """The same with its figure in every format, which is quick to hand between processes."""
-        return replace(self, figure=self.drawing(*_FORMATS))
+        from ..graphics.recording import as_scene
+
+        figure = self.figure
+        if not isinstance(figure, Scene | Drawing):
+            figure = as_scene(figure) or figure
+        return replace(self, figure=replace(self, figure=figure).drawing(*_FORMATS))
 
 
 def _of_scene(scene: Scene) -> Drawing:
