@@ -12,8 +12,10 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import platform
+import resource
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -345,13 +347,44 @@ def reviews():
     costs(
         "A review of 5 outcomes, against importing statsmodels and matplotlib", five, imports, 8, 2
     )
-    costs("50 outcomes, against 5", process(*fifty), five, 10, 1)
+    costs("200 outcomes, against 20", process(*review_of(200)), process(*review_of(20)), 10, 1)
     faster(
         "50 outcomes with `--jobs 2`, against one process",
         process(*fifty, "--jobs", "2"),
         process(*fifty),
         1,
         1,
+    )
+
+
+def cochrane_reviews():
+    folder = Path(__file__).parents[2] / "shared" / "data" / "external" / "cochrane"
+    if not folder.is_dir():
+        return
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    against = "against importing statsmodels and matplotlib"
+    with tempfile.TemporaryDirectory() as out:
+        for review, count, target, rounds in (("CD013414", 22, 3, 3), ("CD004736", 287, 25, 1)):
+            (rows,) = folder.glob(f"{review}*")
+            for approach in ("published", "reference"):
+                command = process(
+                    "-m", "remeta", "review", rows, "--approach", approach, "--out", out
+                )
+                task = f"{review}, {count} analyses, `{approach}`, {against}"
+                costs(task, command, imports, target, rounds)
+    # The largest of all the processes so far, in kilobytes.
+    used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+    row("Memory of CD004736", f"{used:.0f} MB", "", "", "< 1000 MB", used < 1000)
+    whole, unit = race(partial(remeta.run_review, rows, progress=False), imports, 2)
+    ratio = whole / count / unit
+    task = f"Numbers only, for each analysis of CD004736, {against}"
+    row(
+        task,
+        duration(whole / count),
+        duration(unit),
+        f"costs {ratio:.3f}×",
+        "≤ 0.03",
+        ratio <= 0.03,
     )
 
 
@@ -435,6 +468,7 @@ if __name__ == "__main__":
         counts,
         reports,
         reviews,
+        cochrane_reviews,
         summaries,
         integrals,
         count_calibration,

@@ -115,11 +115,11 @@ def pool(task: Task, has_total: bool = True) -> Pooling:
 
 def pool_rows(task: Task, sheet: Sheet, has_total: bool = True) -> Pooling:
     """Return these rows, pooled as the task asks. What its model cannot bear goes to a simpler."""
+    request = with_rules_for_studies(task.request, task.approach)
     with sheet.advising():
-        if MODELS[task.request.model_name].layout != "studies":
-            results = route_of(task.request).fit(sheet, task.request)
-            return _finished("pooled", task, task.request, sheet, None, results)
-        request = with_rules_for_studies(task.request, task.approach)
+        if MODELS[request.model_name].layout != "studies":
+            results = route_of(request).fit(sheet, request)
+            return _finished("pooled", task, request, sheet, None, results)
         if _has_no_usable_row(sheet, request, task.approach == "published"):
             studies = StudyEffects.not_estimable(sheet, request)
             return Pooling("not estimable", request, sheet, studies, notes=[_NO_EFFECT])

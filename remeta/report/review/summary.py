@@ -152,7 +152,10 @@ def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
         "Comments",
     ]
     title = f"Summary of findings: {comparison}" if comparison else "Summary of findings"
-    return WordyTable(title, header, [_row(result) for result in results], _WIDTHS)
+    # The names of published outcomes often run to a sentence.
+    names = np.clip(max(len(result.name) for result in results) / 30, _WIDTHS[0], 2.4)
+    widths = (float(names), *_WIDTHS[1:])
+    return WordyTable(title, header, [_row(result) for result in results], widths)
 
 
 def _row(result: OutcomeResult) -> list[str]:
