@@ -141,18 +141,21 @@ def footnotes(table: Table) -> list[str]:
     return [" ".join(paragraphs_of(cell)) if cell.startswith("<p>") else cell for cell in cells]
 
 
-def check_estimates(table: Table, inputs: Mapping[str, pd.Series]) -> None:
+def check_estimates(table: Table, measure: str, columns: Mapping[str, pd.Series]) -> None:
     """Warn of studies whose estimate in the export does not follow from their arms."""
-    if "estimate" not in table.known or any(own.dtype.kind not in "iuf" for own in inputs.values()):
+    if "estimate" not in table.known:
+        return
+    inputs = {name: columns[name] for name in MEASURES[measure].columns}
+    if any(own.dtype.kind not in "iuf" for own in inputs.values()):
         return
     theirs = _numbers(table, "estimate")
     arms = {name: column.to_numpy(float) for name, column in inputs.items()}
     differences = []
     # The export need not be of the measure that is asked for.
-    for measure in (*OF_COUNTS, *OF_MEANS):
-        if set(MEASURES[measure].columns) == inputs.keys():
-            ours = study_effects(measure, arms)[0]
-            ours = np.exp(ours) if MEASURES[measure].log else ours
+    for other in (*OF_COUNTS, *OF_MEANS):
+        if set(MEASURES[other].columns) == inputs.keys():
+            ours = study_effects(other, arms)[0]
+            ours = np.exp(ours) if MEASURES[other].log else ours
             # RevMan writes 0 for an estimate that it cannot compute.
             far = np.abs(ours - theirs) > _ROUNDING + _SHARE * abs(ours)
             differences.append(far & (theirs != 0))

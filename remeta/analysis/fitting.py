@@ -64,6 +64,9 @@ def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
 
 def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
     """Do all that comes before the fit."""
+    if request.measure:
+        # Once arms are merged, the export's own estimates no longer follow from them.
+        exports.check_estimates(sheet.table, request.measure, sheet.columns)
     sheet = with_shared_controls(sheet, request)
     check_together(sheet, request)
     model = MODELS[request.model_name]
@@ -144,12 +147,9 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
     of_single = exports.of_single_participants(sheet.table, measure)
     effect, var = np.where(placeholders, (effect, var), of_single)
     rows = ~np.isnan(effect)
-    inputs = {name: sheet.columns[name] for name in MEASURES[measure].columns}
-    if rows.any():
-        inputs = {name: column.mask(rows) for name, column in inputs.items()}
-    exports.check_estimates(sheet.table, inputs)
     if not rows.any():
         return sheet
+    inputs = {name: sheet.columns[name].mask(rows) for name in MEASURES[measure].columns}
     if placeholders.any():
         said = f"The export has placeholders for the arms in {rows_at(placeholders, index)}"
         if raw:

@@ -142,7 +142,9 @@ def test_a_trial_without_events_is_counted_and_has_no_weight(tmp_path, approach)
     ],
 )
 def test_each_trial_counts_once(tmp_path, approach, more, studies, participants):
-    row = remeta.run_review(export(tmp_path, [*TRIALS, more]), approach=approach).findings.iloc[0]
+    review = remeta.run_review(export(tmp_path, [*TRIALS, more]), approach=approach)
+    assert "does not follow" not in str(review.results["Death"].analysis.warnings)
+    row = review.findings.iloc[0]
     assert (row.studies, row.participants) == (studies, participants)
 
 
