@@ -159,6 +159,9 @@ class MantelHaenszelResults(MetaRegressionResults):
             gap = np.sum(a - (a + c) * share)
             variance = (a + c) @ (share * (1 - share))
             statistic = (abs(gap) - 0.5 * correction) ** 2 / variance
+        elif (a + c == n1 + n2).all():
+            # With events in everyone, the margins leave nothing to test.
+            statistic = np.nan
         else:
             statistic = stratified(a, n1, c, n2).test_null_odds(correction).statistic
         return _chi2(statistic, 1, "no effect in any study", "Cochran-Mantel-Haenszel")

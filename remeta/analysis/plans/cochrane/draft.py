@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -180,6 +181,11 @@ def _outcomes(
                 outcome["text"] = [header]
         yield _without_unusable(outcome, rows, notes)
         return
+    if alike := _alike(levels):
+        notes.append(
+            f"In {outcome['name']!r}, the subgroups {listing(alike)} were kept apart. If they are "
+            "one, give them one name."
+        )
     subtotals = pooling.pooled_sets(rows, "subgroups")
     for members in map(rows.where, subtotals):
         level = members.words(header)[0]
@@ -193,8 +199,14 @@ def _outcomes(
         yield _without_unusable(own, members, notes)
 
 
+def _alike(levels: list[str]) -> list[str]:
+    """The names that look like slips of the pen for each other."""
+    plain = [re.sub(r"[\s.]", "", normalize("NFKC", level).casefold()) for level in levels]
+    return [level for level, own in zip(levels, plain, strict=True) if plain.count(own) > 1]
+
+
 def _could_be_misread(levels: list[str]) -> bool:
-    """Whether some names look like numbers, or like slips of the pen for each other."""
+    """Whether some names look like numbers, or differ only in their signs or their case."""
     plain = {re.sub(r"\W", "", level.casefold()) for level in levels}
     return len(plain) < len(levels) or any(looks_numeric(s) or is_missing(s) for s in levels)
 

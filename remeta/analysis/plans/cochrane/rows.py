@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -97,8 +98,12 @@ class ExportRows:
 
     def by_analysis(self) -> dict[str, ExportRows]:
         """Return the rows of each analysis, by its number, such as "1.2"."""
-        comparison, analysis = map(self.words, self.key_headers)
-        numbers = pd.Series(comparison + "." + analysis, dtype=object)
+        # A spreadsheet may have saved the number 1 as 1.0.
+        comparison, analysis = (
+            pd.Series([re.sub(r"[.,]0+$", "", word) for word in self.words(header)], dtype=object)
+            for header in self.key_headers
+        )
+        numbers = comparison + "." + analysis
         groups = numbers.groupby(numbers, sort=False).indices
         return {number: self.where(np.asarray(groups[number])) for number in numbers.unique()}
 
