@@ -74,6 +74,8 @@ from .penalties import MedianBiasPenalty as MedianBiasPenalty
 from .penalties import NoPenalty as NoPenalty
 from .penalties import Penalty as Penalty
 from .penalties import RidgePenalty as RidgePenalty
+from .priors.empirical import empirical_prior as empirical_prior
+from .priors.tau_prior import TauPrior as TauPrior
 from .reading.combined import split_cells as split_cells
 from .reading.read import read_table as read_table
 from .report.write import write_report as write_report

@@ -25,7 +25,7 @@ MeasureName: TypeAlias = Literal[
     "pcor", "rpb", "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p", "o-e",
 ]
 # fmt: on
-CountMeasure: TypeAlias = Literal["or", "irr", "logit", "log-rate"]
+CountMeasure: TypeAlias = Literal["or", "rr", "irr", "logit", "log-rate"]
 MantelHaenszelMeasure: TypeAlias = Literal["or", "rr", "rd", "irr", "ird"]
 NetworkMeasure: TypeAlias = Literal["or", "rr", "rd", "md", "smd", "rom", "irr"]
 Direction: TypeAlias = Literal["larger", "smaller", "two-sided"]
@@ -49,7 +49,17 @@ DecimalMark: TypeAlias = Literal[".", ","]
 Better: TypeAlias = Literal["lower", "higher"]
 Certainty: TypeAlias = Literal["high", "moderate", "low", "very low"]
 IntervalKind: TypeAlias = Literal["equal-tailed", "shortest"]
-Approach: TypeAlias = Literal["published", "reference"]
+Approach: TypeAlias = Literal["published", "empirical", "reference"]
 Status: TypeAlias = Literal[
     "pooled", "single", "not pooled", "not estimable", "not reported", "failed"
+]
+# fmt: off
+OutcomeType: TypeAlias = Literal[
+    "mortality", "obstetric", "major-morbidity", "resource-use", "surgical-success", "withdrawal",
+    "structure", "physical-health", "adverse-event", "new-disease", "symptoms", "pain",
+    "quality-of-life", "mental-health", "biomarker", "subjective",
+]
+# fmt: on
+ComparisonType: TypeAlias = Literal[
+    "drug-control", "drug-drug", "other-control", "other-drug", "other-other"
 ]

@@ -18,6 +18,16 @@ from .messages import Message, Option, Words
 
 Name = TypeVar("Name", bound=str)
 Item = TypeVar("Item")
+# What metafor, meta and RevMan call things, whose spelling is no guide to our names for them.
+_ELSEWHERE = {
+    **dict.fromkeys(("knha", "hksj", "hk", "hakn", "kh"), "knapp-hartung"),
+    **dict.fromkeys(("adhoc", "mkh"), "knapp-hartung-truncated"),
+    **dict.fromkeys(("z", "classic"), "wald"),
+    **dict.fromkeys(("fe", "ee", "ce", "common"), "fixed"),
+    **dict.fromkeys(("lrt", "pl"), "profile"),
+    "permutest": "permutation",
+    "eb": "pm",
+}
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -156,6 +166,8 @@ def name_rows(labels: Iterable[object]) -> str:
 def nearest(name: object, known: Iterable[Item]) -> Item | None:
     """The nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
+    if (ours := _ELSEWHERE.get(str(name).casefold())) in folded:
+        return folded[ours]
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     return folded[near[0]] if near else None
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce, wraps
+from types import FunctionType
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -59,11 +61,24 @@ class CandidateFit(Protocol):
         """The same studies fitted at other candidates."""
 
 
+class PenaltyFacts(NamedTuple):
+    """What is said of a penalty: its `label`, the paper to cite, its short `name`, and its `code`.
+
+    `code` follows ``remeta.`` in a script. It is empty for a class of the user's.
+    """
+
+    label: str
+    source: str
+    name: str
+    code: str
+
+
 class Penalty:
     """A function of tau2 that is added to the log-likelihood.
 
-    A subclass needs only `value`. It may be minus infinity at 0. `derivative`
-    is taken numerically unless you supply it.
+    A subclass needs only `value`, which gives a number for each of ``fit.tau2``. It may be minus
+    infinity at 0, or beyond a bound. `derivative` is taken numerically unless you supply it.
+    Penalties add up: ``MeanBiasPenalty() + RidgePenalty(2)`` is a penalty too.
 
     Examples
     --------
@@ -84,6 +99,29 @@ class Penalty:
             for name in ("derivative", "_curvature"):
                 if name not in vars(cls):
                     setattr(cls, name, getattr(Penalty, name))
+        if not cls.__module__.startswith(f"{__package__}."):
+            for name in ("value", "derivative"):
+                if isinstance(own := vars(cls).get(name), FunctionType) and own is not getattr(
+                    Penalty, name
+                ):
+                    setattr(cls, name, _one_for_each(own))
+
+    def __add__(self, other: Penalty) -> Penalty:
+        if not isinstance(other, Penalty):
+            return NotImplemented
+        parts = (own.terms if isinstance(own, PenaltySum) else (own,) for own in (self, other))
+        return PenaltySum(tuple(term for part in parts for term in part))
+
+    def __radd__(self, other: int) -> Penalty:
+        # The built-in sum starts from 0.
+        return self if other == 0 else NotImplemented
+
+    def _facts(self) -> PenaltyFacts:
+        if (row := BUILT_IN.get(type(self))) is None:
+            label = f"likelihood penalised by {type(self).__name__}"
+            return PenaltyFacts(label, "", label, "")
+        label = row.label.format(**vars(self))
+        return PenaltyFacts(label, row.source, next(iter(row.names), label), repr(self))
 
     def value(self, fit: CandidateFit) -> Array:
         """Return the penalty at each of ``fit.tau2``.
@@ -107,12 +145,77 @@ PenaltyChoice: TypeAlias = PenaltyName | Penalty | None
 Penalties: TypeAlias = PenaltyName | Penalty | Sequence[PenaltyChoice]
 
 
+def _one_for_each(method: Callable[..., object]) -> Callable[..., Array]:
+    """A user's `value` or `derivative`, with a check that it has a number for each candidate."""
+
+    @wraps(method)
+    def checked(penalty: Penalty, fit: CandidateFit) -> Array:
+        found = np.asarray(method(penalty, fit), dtype=float)
+        shape = np.shape(fit.tau2)
+        if found.shape == shape:
+            return found
+        if not found.ndim:
+            # A constant holds for every candidate. A sum over them does not.
+            if shape == (1,) or found == method(penalty, fit.at(2 * fit.tau2 + 1)):
+                return np.full(shape, found)
+        elif method.__name__ == "derivative" and found.shape == fit.log_det_slope().shape:
+            return found
+        raise DataError(
+            f"{type(penalty).__name__}.{method.__name__} must return a number for each of "
+            f"fit.tau2, in the shape {shape}, but its result has the shape {found.shape}. Do not "
+            "sum over the candidates; to sum over the studies, use axis=0."
+        )
+
+    return checked
+
+
 def _differentiate(function: Callable[[CandidateFit], Array], fit: CandidateFit) -> Array:
     # Steps in proportion to tau2 never cross 0, where a penalty may be singular.
     centre = np.where(fit.tau2 > 0, fit.tau2, 1e-7 * fit.smallest_variance())
     step = 1e-3 * centre
-    a, b, c, d = (function(fit.at(centre + k * step)) for k in (-2, -1, 1, 2))
-    return (8 * (c - b) - (d - a)) / (12 * step)
+    values = [function(fit.at(centre + k * step)) for k in (-2, -1, 1, 2)]
+    is_smooth = np.isfinite(values).all()
+    values.insert(2, values[0] if is_smooth else function(fit.at(centre)))
+    return stencil_slope(np.array(values), step)
+
+
+@np.errstate(invalid="ignore")
+def stencil_slope(values: Array, step: Array) -> Array:
+    """Return the slope in the middle of five values. Beside a bound, it is from the finite side."""
+    a, b, middle, c, d = values
+    slope = (8 * (c - b) - (d - a)) / (12 * step)
+    if np.isfinite(slope).all():
+        return slope
+    from_left = (a - 4 * b + 3 * middle) / (2 * step)
+    from_right = (4 * c - d - 3 * middle) / (2 * step)
+    return np.where(np.isfinite(slope), slope, np.where(np.isfinite(a), from_left, from_right))
+
+
+@dataclass(frozen=True)
+class PenaltySum(Penalty):
+    """What ``penalty + penalty`` gives."""
+
+    terms: tuple[Penalty, ...]
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
+
+    def _facts(self) -> PenaltyFacts:
+        codes = [term._facts().code for term in self.terms]
+        names = (code or type(term).__name__ for code, term in zip(codes, self.terms, strict=True))
+        label = f"likelihood penalised by {' + '.join(names)}"
+        return PenaltyFacts(label, "", label, " + remeta.".join(codes) if all(codes) else "")
+
+    def value(self, fit: CandidateFit) -> Array:
+        """Return the sum of the penalties."""
+        return reduce(np.add, (term.value(fit) for term in self.terms))
+
+    def derivative(self, fit: CandidateFit) -> Array:
+        """Return the sum of their derivatives in tau2."""
+        return reduce(np.add, (term.derivative(fit) for term in self.terms))
+
+    def _curvature(self, fit: CandidateFit) -> Array:
+        return reduce(np.add, (term._curvature(fit) for term in self.terms))
 
 
 @dataclass(frozen=True)
@@ -237,11 +340,14 @@ BUILT_IN: dict[type[Penalty], BuiltIn] = {
 NAMED: dict[str, Penalty] = {name: kind() for kind, row in BUILT_IN.items() for name in row.names}
 
 
-def describe(penalty: Penalty) -> BuiltIn:
-    """A penalty's row with its label filled in; for a user's own, a stand-in."""
-    if (row := BUILT_IN.get(type(penalty))) is None:
-        return BuiltIn("", (), f"likelihood penalised by {type(penalty).__name__}", "")
-    return row._replace(label=row.label.format(**vars(penalty)))
+def describe(penalty: Penalty) -> PenaltyFacts:
+    """Return what is said of a penalty."""
+    return penalty._facts()
+
+
+def has_ceiling(penalty: Penalty) -> bool:
+    """Return whether `core.normal.search.ceiling` is proved to lie beyond its last peak."""
+    return type(penalty) in BUILT_IN and BUILT_IN[type(penalty)].bounded
 
 
 def as_penalty(penalty: object) -> Penalty:
@@ -250,6 +356,12 @@ def as_penalty(penalty: object) -> Penalty:
         return penalty
     if isinstance(penalty, type) and issubclass(penalty, Penalty):
         raise DataError(f"Pass an instance of the penalty: {penalty.__name__}(...).")
+    if isinstance(penalty, str) and penalty.lower() == "empirical":
+        raise DataError(
+            "An empirical prior needs its measure, as in penalty=remeta.empirical_prior('rr')."
+        )
+    if hasattr(penalty, "logpdf"):
+        raise DataError("To use a distribution as a penalty, pass remeta.TauPrior(distribution).")
     name = choose("penalty", "none" if penalty is None else penalty, [*NAMED, "ridge"])
     if name == "ridge":
         raise DataError(

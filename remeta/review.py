@@ -44,6 +44,7 @@ _ABOUT_THE_PLAN = (
     f"The plan that remeta {__version__} ran. Edit it, and run it with remeta review.",
     "Under the reference approach, an outcome that names no penalty or method has REML with",
     "integrated limits, and the exact model has its profile limits.",
+    "Under the empirical approach it has the empirical prior, and sparse counts a model of counts.",
     "Under the published approach, it has the options in its own table called published.",
 )
 
@@ -233,8 +234,9 @@ def run_review(
         A plan in TOML, or the same as a dict; a workbook from ``remeta template``; or what Cochrane
         hands out: an ``.rm5`` file, a data package as a zip or a folder, or a RevMan export. The
         paths in a dict start at the working directory.
-    approach : {"published", "reference"}, optional
-        How the outcomes are pooled: as their authors did, or by REML with integrated limits. By
+    approach : {"published", "empirical", "reference"}, optional
+        How the outcomes are pooled: as their authors did; or with limits that are integrated over
+        tau, under a prior from published medical reviews or under the reference prior. By
         default the plan's; ``"published"`` for an ``.rm5`` file or a data package; and else
         ``"reference"``. An outcome's own keys outrank it.
     n_jobs : int

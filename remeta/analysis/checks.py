@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from ..effect_sizes.measures import COLUMNS, MEASURES
@@ -10,8 +11,10 @@ from ..exceptions import DataError, DataWarning, check_alpha, check_count, listi
 from ..inference.table import lookup
 from ..messages import Message, Option, joined
 from ..models.table import MODELS
+from ..priors.empirical import setting_of
 from . import arm_forms, network_fit
 from .columns import NONEVENTS
+from .empirical import is_empirical
 from .fitting import MEASURE_OPTIONS, estimator_of, scale_of
 from .request import NETWORK_PLOTS, Request
 from .sheet import Source
@@ -31,7 +34,8 @@ def check_request(request: Request) -> None:
     for name in filter(request.gives, () if request.means else ("at", "average")):
         raise DataError(Option(name), " goes with ", Option("means"), ".")
     _check_model(request)
-    estimator_of(request)
+    setting_of(request.outcome_type, request.comparison_type)
+    estimator_of(replace(request, penalty="reml") if is_empirical(request) else request)
     _check_scale(request)
 
 

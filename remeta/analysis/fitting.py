@@ -30,6 +30,7 @@ from . import dependence, exports
 from .belonging import check_together
 from .columns import arm_names
 from .controls import with_shared_controls
+from .empirical import with_prior
 from .request import Request
 from .sheet import Sheet
 
@@ -48,12 +49,14 @@ MEASURE_OPTIONS = {
 class PreparedSheet:
     """A sheet that is ready to be fitted: shared controls are dealt with, and effects computed.
 
-    `left_out` has the labels of the studies that got no effect, for their zero cells.
+    `left_out` has the labels of the studies that got no effect, for their zero cells. If it
+    `is_sparse`, its counts are too small for a normal model of their effects.
     """
 
     sheet: Sheet
     presentation: Presentation
     left_out: list[object]
+    is_sparse: bool
 
 
 def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
@@ -72,6 +75,7 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
     model = MODELS[request.model_name]
     preparation = []
     left_out = []
+    is_sparse = False
     sizes = _sizes(sheet)
     if request.measure:
         sheet = _without_placeholders(sheet, request.measure, model.raw)
@@ -80,9 +84,10 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
         sheet = _with_effects(sheet, effects)
         preparation = _corrections(effects)
         left_out = effects.attrs.get("dropped", [])
+        is_sparse = effects.attrs.get("sparse", False)
     preparation.append(dependence.assumption(request, sheet.groups))
     presentation = presentation_of(sheet, request, " ".join(filter(None, preparation)))
-    return PreparedSheet(sheet, replace(presentation, sizes=sizes), left_out)
+    return PreparedSheet(sheet, replace(presentation, sizes=sizes), left_out, is_sparse)
 
 
 def fit_prepared(prepared: PreparedSheet, request: Request) -> MetaRegressionResults:
@@ -96,7 +101,7 @@ def fit_prepared(prepared: PreparedSheet, request: Request) -> MetaRegressionRes
             Option("measure", "rd"),
             ".",
         )
-    arguments = _arguments(sheet, request)
+    arguments = _arguments(sheet, with_prior(sheet, request, prepared.presentation.scale))
     presentation = replace(prepared.presentation, method=request.method)
     with _most_coefficients(request.max_coefficients), _said_once(prepared.left_out):
         try:

@@ -13,6 +13,7 @@ from ..models.table import MODELS
 from ..results.base import MetaRegressionResults
 from . import network_sheet
 from .belonging import warn_of_outcomes
+from .empirical import with_prior
 from .fitting import effects_of, estimator_of, scale_of
 from .request import Request
 from .sheet import Sheet
@@ -50,7 +51,9 @@ def fit_network(sheet: Sheet, request: Request) -> MetaRegressionResults:
         )
         groups = {"groups": _CLUSTER} if request.cluster else None
         clusters = model._clusters("cluster" if groups else "nonrobust", groups)
-        return model._fit_by(estimator_of(request), clusters)
+        return model._fit_by(
+            estimator_of(with_prior(sheet, request, model._presentation.scale)), clusters
+        )
 
 
 def _build(sheet: Sheet, request: Request) -> NetworkMetaRegression:

@@ -10,7 +10,7 @@ from ..exceptions import DataError, choose
 from ..messages import Option
 
 if TYPE_CHECKING:
-    from ..results.credible import TauPrior
+    from ..priors.laws import Distribution
 
 # For each name: its numbers, and the distribution from `scipy.stats` and them.
 _PRIORS: dict[str, tuple[str, Any]] = {
@@ -26,7 +26,7 @@ _PRIORS: dict[str, tuple[str, Any]] = {
 FORMS = ", ".join(f"{name}:{numbers}" for name, (numbers, _) in _PRIORS.items())
 
 
-def parse(spec: str) -> TauPrior:
+def parse(spec: str) -> Distribution:
     """The frozen distribution that a text such as ``half-normal:0.5`` names."""
     from scipy import stats
 
@@ -43,7 +43,7 @@ def parse(spec: str) -> TauPrior:
     )
 
 
-def of_coefficients(specs: Iterable[str]) -> dict[str, TauPrior]:
+def of_coefficients(specs: Iterable[str]) -> dict[str, Distribution]:
     """The priors that texts such as ``Intercept=normal:0,1`` name."""
     from scipy import stats
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ..choices import (
     AddTo,
@@ -13,6 +13,7 @@ from ..choices import (
     Averaging,
     Better,
     Categories,
+    ComparisonType,
     DecimalMark,
     Direction,
     DoubleZero,
@@ -22,6 +23,7 @@ from ..choices import (
     MeasureName,
     MethodName,
     ModelName,
+    OutcomeType,
     PredictionName,
     SharedControl,
     StructureName,
@@ -32,7 +34,7 @@ from .options import Options, choice, column, option
 
 if TYPE_CHECKING:
     from ..penalties import Penalty
-    from ..results.credible import TauPrior
+    from ..results.credible import PriorChoice
 
 NETWORK_PLOTS = ("graph", "league", "split", "rankogram")
 PLOTS = (
@@ -56,8 +58,15 @@ class ModelOptions(Options):
     se: str | None = column("the standard errors, in their place")
     labels: str | None = column("the names of the studies, if not those under Study or Author")
     model: ModelName = choice(ModelName, "the kind of model", default="random")
-    penalty: EstimatorName | Penalty | None = choice(
-        EstimatorName, "the estimator, if not reml", open=True, aliases=("estimator",)
+    penalty: EstimatorName | Literal["empirical"] | Penalty | None = choice(
+        Literal[EstimatorName, "empirical"],
+        "the estimator, if not reml; empirical is a prior for tau from published medical reviews",
+        open=True,
+        aliases=("estimator",),
+    )
+    outcome_type: OutcomeType | None = choice(OutcomeType, "for a narrower empirical prior")
+    comparison_type: ComparisonType | None = choice(
+        ComparisonType, "goes with the type of outcome; other is a treatment that is no drug"
     )
     lam: float | None = option(
         "the strength of the penalty ridge, if it is not to be tuned", "number"
@@ -155,7 +164,7 @@ class InferenceOptions(Options):
     null: float | None = option(
         "the value of no effect, on the scale that is shown", "number", commands=_FIT_AND_COMPARE
     )
-    tau_prior: str | TauPrior | None = option(
+    tau_prior: str | PriorChoice | None = option(
         f"add the posterior under this prior: {priors.FORMS}",
         metavar="PRIOR",
         open=True,

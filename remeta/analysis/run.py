@@ -22,6 +22,7 @@ from ..results.hypotheses import HypothesisTest
 from ..results.views.view import view
 from . import record
 from .checks import check_outputs, check_request
+from .empirical import refuse_idle_types
 from .finished import Analysis, Groups
 from .finished_fit import FinishedFit
 from .request import Request
@@ -40,6 +41,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
     """
     with collected_warnings() as caught, working("fitting"):
         check_request(request)
+        refuse_idle_types(request)
         check_outputs(request, source)
         with working("reading"):
             sheet = route_of(request).read(find_table_in(source, request), request)
@@ -68,6 +70,7 @@ def with_record(analysis: Analysis, caught: Iterable[Warning]) -> Analysis:
 def fit_only(source: Source, request: Request) -> MetaRegressionResults:
     """The results alone, for a command that does something else with them."""
     check_request(request)
+    refuse_idle_types(request)
     with working("fitting"):
         route = route_of(request)
         return route.fit(route.read(find_table_in(source, request), request), request)
@@ -150,10 +153,13 @@ def _each_group(
 
 
 def _between(results: MetaRegressionResults) -> HypothesisTest | Message:
-    by = view(results, "subgroups").presentation.by
+    shown = view(results, "subgroups").presentation
+    by = shown.by
     if by is None:
         return Message("There is no test. Make that column a moderator, and test it.")
     try:
-        return subgroups(results, by).attrs["test"]
+        return subgroups(
+            results, by, method="integrated" if shown.method == "integrated" else "wald"
+        ).attrs["test"]
     except DataError as error:
         return Message("There is no test. ", error.message)

@@ -26,7 +26,8 @@ class OwnOptions(Options):
     approach: Approach | None = choice(
         Approach,
         "published repeats the authors' own analyses, and is the default for a Cochrane download; "
-        "reference is REML with integrated limits",
+        "empirical takes a prior for tau from published medical reviews; reference is REML with "
+        "integrated limits",
         commands=("review",),
     )
     out: str = option(

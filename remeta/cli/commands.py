@@ -18,11 +18,13 @@ from ..progress import working
 from ..report import tables
 from ..report.formats import as_csv, as_json
 from ..report.outputs import files_of
+from ..results import text
 from ..results.summary import Summary
 from ..simulation import calibrate as simulate
 from .command import Command
 from .flags import as_flags
 
+_FEW_STUDIES = 5
 _MOST_WARNINGS = 10
 _KINDS = {
     "caution": "to be read with the results",
@@ -42,6 +44,8 @@ class Output:
     # What was asked for and could not be done, although the rest was.
     failure: str = ""
     written: str = ""
+    # What else the user might try.
+    hint: str = ""
 
 
 def fit(command: Command) -> Output:
@@ -93,8 +97,20 @@ def review(command: Command) -> Output:
     return Output(
         f"{done}\n",
         warnings=(*_in_brief(caught, plan.notes, done.failures), *of_writing),
+        hint="" if plan.states_approach else _other_approach(done.findings),
         failure=failure,
         written=f"{folder / 'report.html'}, with report.docx, the figures and the plan beside it",
+    )
+
+
+def _other_approach(findings: pd.DataFrame) -> str:
+    few = (findings["status"] == "pooled") & (findings["studies"] < _FEW_STUDIES)
+    if not (count := findings["outcome"][few & (findings["approach"] == "reference")].nunique()):
+        return ""
+    return (
+        f"{text.count(count, 'outcome pools', 'outcomes pool')} under five studies, which say "
+        "little of the heterogeneity, so the intervals are wide. For medical trials, --approach "
+        "empirical takes it from published reviews. State an approach to end this note."
     )
 
 

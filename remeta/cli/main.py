@@ -65,6 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)
+        if output.hint:
+            remarks.append(f"note: {output.hint}")
         if output.written:
             remarks.append(f"wrote {output.written}")
         if output.failure:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..choices import MethodName
+from ..priors.tau_prior import TauPrior, prior_of
 from .numerics.design import Design
 from .numerics.linalg import Array, apply, dot, invert, left, project, quadratic
 from .posterior import CoefPrior, Integral, Prior
@@ -126,16 +127,26 @@ class Estimate:
         """The posterior of one outcome, under a prior for tau or else the reference prior."""
         raise NotImplementedError
 
+    @property
+    def tau_prior(self) -> TauPrior | None:
+        """The fit's penalty, if that is a prior. Integrals then use it, and else the reference."""
+        return prior_of(getattr(self, "penalty", None))
+
+    def improper(self) -> Array:
+        """Whether each outcome's posterior is improper under that prior."""
+        return np.zeros(len(self.tau2), dtype=bool) if self.tau_prior else self.unbounded()
+
     def unbounded(self) -> Array:
         """Whether each outcome's posterior is improper under the reference prior."""
         return np.zeros(len(self.tau2), dtype=bool)
 
     @cached_property
-    def reference_integrals(self) -> list[Integral | None]:
-        """For each outcome; None where it is improper."""
+    def integrals(self) -> list[Integral | None]:
+        """For each outcome, under `tau_prior`; None where it is improper."""
         flat = CoefPrior.flat(self.design.p)
+        prior = self.tau_prior.distribution if self.tau_prior else None
         return [
-            None if no else self.integral(None, flat, j) for j, no in enumerate(self.unbounded())
+            None if no else self.integral(prior, flat, j) for j, no in enumerate(self.improper())
         ]
 
     def prediction_df(self, rows: Array) -> Array | None:

@@ -222,10 +222,10 @@ class Likelihood(Estimator):
         return self.penalty
 
     def call(self) -> tuple[str, list[str]]:
-        row = penalties.describe(self.penalty)
-        if row.names:
-            return "fit", [repr(row.names[0])]
-        return "fit", [f"remeta.{self.penalty!r}" if row.saved else "your_penalty"]
+        facts = penalties.describe(self.penalty)
+        if facts.name in penalties.NAMED:
+            return "fit", [repr(facts.name)]
+        return "fit", [f"remeta.{facts.code}" if facts.code else "your_penalty"]
 
     def fit(self, problem: Problem) -> WeightedEstimate:
         return WeightedEstimate(
@@ -382,7 +382,7 @@ def as_estimator(name: Estimator | Penalty | str | None) -> Estimator:
     """Turn a penalty, or the name of any estimator, into an estimator."""
     if isinstance(name, Estimator):
         return name
-    if isinstance(name, str):
+    if isinstance(name, str) and name.lower() != "empirical":
         return NAMED[choose("penalty or estimator", name, NAMED)]
     return Likelihood(penalties.as_penalty(name))
 
@@ -391,4 +391,6 @@ def short_name(estimator: Estimator) -> str:
     """The name that `as_estimator` takes, or else the label."""
     if isinstance(estimator, Moments):
         return estimator.name
+    if isinstance(estimator, Likelihood):
+        return penalties.describe(estimator.penalty).name
     return next((name for name, known in NAMED.items() if known == estimator), estimator.label)

@@ -8,19 +8,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..priors.laws import Prior as Prior
 from .numerics.design import Design
 from .numerics.linalg import Array
 from .numerics.mixture import Mixture
-
-
-class Prior(Protocol):
-    """What is used of a frozen scipy distribution."""
-
-    def logpdf(self, x: Array) -> Array: ...
-    def cdf(self, x: Array | float) -> Array: ...
-    def sf(self, x: Array | float) -> Array: ...
-    def ppf(self, q: Array) -> Array: ...
-    def support(self) -> tuple[float, float]: ...
 
 
 class Marginal(Protocol):
@@ -84,6 +75,10 @@ class Integral(ABC):
         """That of each of m contrasts, plus a new effect of variance ``loadings @ theta``."""
 
     @abstractmethod
+    def moments(self, rows: Array) -> tuple[Array, Array]:
+        """The mean and variance of each contrast at each node, (N, m)."""
+
+    @abstractmethod
     def studies(self) -> Iterator[tuple[Quantiles, Array]]:
         """Block by block: the studies' true effects, and their means less the fitted values'."""
 
@@ -103,7 +98,6 @@ class NormalIntegral(Integral):
     cov: Array
 
     def moments(self, rows: Array) -> tuple[Array, Array]:
-        """The mean and variance of each contrast at each node, (N, m)."""
         turned = rows @ self.design.transform
         return self.coef @ turned.T, ((self.cov @ turned.T) * turned.T).sum(axis=1)
 

@@ -20,6 +20,8 @@ from ..effect_sizes.transforms import Transform, is_ratio
 from ..exceptions import DataError, listing, record, warn
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
+from ..inference.between_groups import averaged_over_tau, cochran_q
+from ..inference.integrated import GivenTau, given_tau
 from ..inference.table import METHODS, Method, lookup
 from ..inputs.columns import rows_at
 from ..inputs.types import Column, Constraints
@@ -34,6 +36,7 @@ from ..results.views.subsets import Subsets
 from ..results.views.view import View, view
 
 _HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
+AVERAGED = "averaged over tau2"
 NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
 
 
@@ -230,7 +233,8 @@ def subgroups(
 ) -> pd.DataFrame:
     """Fit each subgroup by itself, with its own tau2, and test whether they differ.
 
-    The test is Cochran's Q on the subgroups' estimates and Wald standard errors. For a
+    The test is Cochran's Q on the subgroups' estimates and Wald standard errors. With
+    ``method="integrated"``, its p-value is averaged over each subgroup's posterior of tau2. For a
     small-sample test with one tau2, make `by` a moderator and use ``res.test``.
 
     Parameters
@@ -289,20 +293,38 @@ def each_subgroup(
         reason = frame["status"][~fitted].iloc[0]
         record("dropped", f"The test of subgroups leaves out {listing(levels[~fitted])}: {reason}.")
     estimates, errors = frame.loc[fitted, ["estimate", "wald_se"]].to_numpy().T
-    test = between_subgroups(estimates, errors, list(levels[~fitted]))
+    without = list(levels[~fitted])
+    if frame.attrs["method"] == "integrated":
+        groups = _given_tau(fit, codes, fit.contrast(coefficient)[0].rows[0], len(levels))
+        # A subgroup without a tau2 of its own has a common effect, as in its subtotal.
+        own = [
+            groups.get(j) or GivenTau.known(estimate, error**2)
+            for j, estimate, error in zip(np.flatnonzero(fitted), estimates, errors, strict=True)
+        ]
+        test = between_subgroups(averaged_over_tau(own), len(own), without, AVERAGED)
+    else:
+        test = between_subgroups(cochran_q(estimates, errors**2).item(), len(errors), without)
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
     frame.attrs["test"] = test
     return frame
 
 
+def _given_tau(fit: View, codes: Array, row: Array, count: int) -> dict[int, GivenTau | None]:
+    """The posterior of each subgroup that has a tau2 of its own."""
+    status = np.zeros(count, dtype=np.int8)
+    refits = Subsets.of(fit).each("subgroups", lambda i, j: codes[i] == j, status, spare=1)
+    return {
+        int(j): own
+        for at, refit, _ in refits
+        for j, own in zip(at, given_tau(refit, row), strict=True)
+    }
+
+
 def between_subgroups(
-    estimates: Array, errors: Array, without: Sequence[object] = ()
+    q: float, count: int, without: Sequence[object] = (), how: str = ""
 ) -> HypothesisTest:
-    """Return Cochran's Q on the subgroups' estimates. It is `without` those that have none."""
-    weights = errors**-2.0
-    q = float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
-    df = len(weights) - 1
+    """Return the test of a Q on `count` subgroups. It is `without` those that have no estimate."""
     hypothesis = f"equal subgroups, without {listing(without)}" if without else "equal subgroups"
-    return HypothesisTest(
-        q, float(special.chdtrc(df, q)), df, "chi2", hypothesis, "Q between subgroups"
-    )
+    method = f"Q between subgroups, {how}" if how else "Q between subgroups"
+    pvalue = float(special.chdtrc(count - 1, q))
+    return HypothesisTest(q, pvalue, count - 1, "chi2", hypothesis, method)

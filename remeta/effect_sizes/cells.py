@@ -23,7 +23,7 @@ _SMALL_CELL = 5
 _FEW_STUDIES = 5
 _TINY_CELL = 2.5
 # For a measure that the exact model lacks, the nearest that it has.
-_EXACT_MEASURES = {
+EXACT_MEASURES = {
     "peto": "or",
     "proportion": "logit",
     "log-proportion": "logit",
@@ -71,7 +71,7 @@ def _for_sparse(measure: str) -> Message:
     """The model that takes this measure's counts as they are."""
     if measure in ("rr", "rd", "ird"):
         return Message("For a common effect, use Mantel-Haenszel: ", MANTEL_HAENSZEL, ".")
-    other = _EXACT_MEASURES.get(measure)
+    other = EXACT_MEASURES.get(measure)
     return Message(
         "Use the exact model, ",
         EXACT_MODEL,
@@ -128,6 +128,7 @@ def corrected(
     frame.attrs.update(
         correction=correction,
         add_to=add_to,
+        sparse=bool(doubt),
         dropped_for=why_left_out(double_zero),
         corrected=given.index[fixed].tolist(),
         dropped=given.index[dropped].tolist(),

@@ -13,7 +13,7 @@ from ..effect_sizes.scale import TransformChoice
 from ..inference.base import Seed
 from ..models.network.view import network_view
 from ..results import text
-from ..results.credible import TauPrior
+from ..results.credible import PriorChoice
 from ..results.figures import as_shown
 from ..results.fitted import Results
 from ..results.presentation import ALPHA
@@ -113,7 +113,7 @@ def plot_rankogram(
     res: Results,
     *,
     better: Better | None = None,
-    tau_prior: TauPrior | None = None,
+    tau_prior: PriorChoice | None = None,
     at: Mapping[str, object] | None = None,
     seed: Seed = 0,
     ax: Axes | None = None,

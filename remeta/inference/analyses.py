@@ -14,6 +14,7 @@ from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..messages import RIDGE_STRENGTH, Option
 from ..penalties import Penalty
+from ..priors.tau_prior import prior_of
 from .base import Draws
 from .table import Method, lookup, tail_of
 
@@ -50,7 +51,9 @@ def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> Analysis:
         )
     estimator, name = pair
     method = name if isinstance(name, Method) else lookup(name)
-    return Analysis(as_estimator(method.refits or estimator), method)
+    # A method that integrates does so under the estimator's prior, if it has one.
+    keeps_own = method.prediction and prior_of(getattr(estimator, "penalty", estimator))
+    return Analysis(as_estimator(estimator if keeps_own else method.refits or estimator), method)
 
 
 def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[Analysis]:

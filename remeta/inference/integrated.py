@@ -1,4 +1,4 @@
-"""Integrate over tau2 under the reference prior, in place of estimating it.
+"""Integrate over tau2, in place of estimating it: under the fit's prior, or the reference prior.
 
 Given tau2 a contrast is normal, so its posterior is a mixture of normals. Limits are that mixture's
 equal-tailed quantiles, and a p-value is its tail beyond the null value.
@@ -16,6 +16,7 @@ from ..core.estimators import WeightedEstimate
 from ..core.normal import integration
 from ..core.numerics.linalg import Array
 from ..core.numerics.mixture import Mixture
+from ..priors.tau_prior import TauPrior
 from .base import Draws, Screening, TestResult
 
 # A smaller tail would feel where the common nodes end.
@@ -42,7 +43,7 @@ def _in_batches(
     shape = (len(rows), problem.n)
     found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
     depth = integration.DEPTH + max(np.log(_REMOTE / (tail or 1)), 0)
-    for at, nodes in integration.tabulate(problem, rows, depth):
+    for at, nodes in integration.tabulate(problem, rows, depth, estimate.tau_prior):
         laws = list(nodes.mixtures(new_study))
         if tail is not None:
             limits = Mixture.joined(laws).limits(tail, np.tile(problem.df_resid[at], len(laws)))
@@ -55,7 +56,9 @@ def _in_batches(
             found.log_tail[j, at] = np.log(np.maximum(smaller, _REMOTE))
             if len(far := np.flatnonzero(smaller < _REMOTE)):
                 remote = Hypothesis.single(rows[j], value[far])
-                mass = integration.log_tail(problem.take(at[far]), remote, side[far])
+                mass = integration.log_tail(
+                    problem.take(at[far]), remote, side[far], estimate.tau_prior
+                )
                 found.log_tail[j, at[far]] = mass - special.logsumexp(
                     nodes.log_weights[:, far], axis=0
                 )
@@ -69,7 +72,7 @@ def _one_by_one(
     shape = (len(rows), len(estimate.tau2))
     unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
     found = _Found(unbounded, np.full(shape, np.log(0.5)), np.ones(shape))
-    for j, integral in enumerate(estimate.reference_integrals):
+    for j, integral in enumerate(estimate.integrals):
         if integral is None:
             continue
         law = integral.law(rows, loadings)
@@ -86,6 +89,10 @@ def _one_by_one(
     return found
 
 
+def _is_smooth(prior: TauPrior | None) -> bool:
+    return prior is None or prior._range == (0, np.inf)
+
+
 def _integrate(
     estimate: Estimate,
     rows: Array,
@@ -93,7 +100,7 @@ def _integrate(
     null: Array | None,
     loadings: Array | None = None,
 ) -> _Found:
-    if isinstance(estimate, WeightedEstimate):
+    if isinstance(estimate, WeightedEstimate) and _is_smooth(estimate.tau_prior):
         return _in_batches(estimate, rows, tail, null, loadings is not None)
     return _one_by_one(estimate, rows, tail, null, loadings)
 
@@ -122,3 +129,44 @@ def screen(estimate: Estimate, rows: Array, tail: float) -> Screening:
     """The limits and p-values from one set of nodes."""
     found = _integrate(estimate, rows, tail, np.zeros(1))
     return Screening(found.limits, 2 * np.exp(found.log_tail))
+
+
+def basis(estimate: Estimate) -> str:
+    """Return a note on the prior that this fit is integrated under."""
+    said = "The integrated tests and limits average over tau2 under the"
+    if prior := estimate.tau_prior:
+        return f"{said} {prior.name}, and so use no estimate of it."
+    return (
+        f"{said} reference prior (Jeffreys' prior for the restricted likelihood), and so use no "
+        "estimate of it, and no penalty."
+    )
+
+
+class GivenTau(NamedTuple):
+    """The posterior `weights` of some values of tau, with a contrast's moments at each."""
+
+    weights: Array
+    mean: Array
+    var: Array
+
+    @classmethod
+    def known(cls, mean: float, var: float) -> GivenTau:
+        """Return the one node of a fit that holds tau fixed."""
+        return cls(np.ones(1), np.array([mean]), np.array([var]))
+
+
+def given_tau(estimate: Estimate, row: Array) -> list[GivenTau | None]:
+    """Return that for each outcome; None where the posterior is improper."""
+    found: list[GivenTau | None] = [None] * len(estimate.tau2)
+    if isinstance(estimate, WeightedEstimate) and _is_smooth(estimate.tau_prior):
+        for at, nodes in integration.tabulate(
+            estimate.problem, row[None], prior=estimate.tau_prior
+        ):
+            for j, *own in zip(at, nodes.weights.T, nodes.mean[0].T, nodes.var[0].T, strict=True):
+                found[j] = GivenTau(*own)
+        return found
+    for j, integral in enumerate(estimate.integrals):
+        if integral is not None:
+            mean, var = integral.moments(row[None])
+            found[j] = GivenTau(integral.weights, mean[:, 0], var[:, 0])
+    return found

@@ -13,6 +13,7 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, check_alpha, choose
 from ..messages import FIT, Message, Option
+from ..penalties import BUILT_IN
 from . import (
     bartlett,
     bootstrap,
@@ -82,7 +83,7 @@ def _single_studies(estimate: Estimate) -> str | None:
 
 
 def _proper(estimate: Estimate) -> str | None:
-    if len(estimate.tau2) == 1 and estimate.unbounded()[0]:
+    if len(estimate.tau2) == 1 and estimate.improper()[0]:
         return UNBOUNDED
     return None
 
@@ -120,12 +121,30 @@ class Method:
     screen: Callable[..., Screening] | None = None
     # ``prediction(estimate, rows, tail, loadings)``: its own limits for a new study, if any.
     prediction: Callable[..., Array] | None = None
-    # What a summary and a report say about it.
-    note: str = ""
+    # ``note(estimate)``: what it rests on, if that is not the fit's own likelihood or a refit.
+    note: Callable[[Estimate], str] | None = None
     # The paper that a report cites.
     source: str = ""
     # ``degrees(estimate, rows)``: those of its standard errors, where they are not K - p.
     degrees: Callable[[Estimate, Array], Array | None] = wald.degrees
+
+    def basis(self, estimate: Estimate) -> str:
+        """What the method used, if that is not the fit's own estimate; else nothing."""
+        if self.note:
+            return self.note(estimate)
+        if not self.refits:
+            return ""
+        return (
+            f"The {self.label} tests and limits come from the {self.refits.upper()} fit, whichever "
+            "estimator or penalty this fit has."
+        )
+
+    def passes_over_own_penalty(self, estimate: Estimate) -> bool:
+        """Whether the fit has a penalty that is not built in, and this method does not use it."""
+        penalty = getattr(estimate, "penalty", None)
+        if not self.refits or penalty is None or type(penalty) in BUILT_IN:
+            return False
+        return not (self.prediction and estimate.tau_prior)
 
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
@@ -270,8 +289,7 @@ METHODS: dict[str, Method] = {method.name: method for method in (
     Method("integrated", "integrated", integrated.test, integrated.interval,
            (_posterior, independence, _estimated_tau2, _spare_studies, _proper), joint=False,
            refits="reml", screen=integrated.screen, prediction=integrated.prediction,
-           note="The integrated tests and limits average over tau2 under the reference prior "
-                "(Jeffreys' prior for the restricted likelihood), and so use no estimate of it."),
+           note=integrated.basis),
     Method("double-resampling", "double resampling", double_resampling.test,
            double_resampling.interval, _RANDOM_EFFECTS, joint=False, random=True, refits="dl",
            source="Zeng and Lin 2015"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 import copy
+import re
 import types
 from typing import Any, cast
 
@@ -17,11 +18,23 @@ from . import factors
 from .columns import align, labelled, named
 from .formula import Formula
 
+# R's functions for formulas, and what takes their place.
+_FROM_R = {
+    "factor": "C(x) for a factor",
+    "relevel": "C(x, Treatment('level')) to choose the reference level",
+    "ordered": "C(x, Poly) for an ordered factor",
+    "poly": "x + I(x**2) for a polynomial",
+    **dict.fromkeys(("ns", "rcs"), "cr(x, df=3, constraints='center') for a natural spline"),
+    "ifelse": "np.where(condition, a, b)",
+    "c": "a list, as in [1, 2]",
+}
+
 
 def parse(
     text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment, response: bool
 ) -> tuple[Formula, dict[str, Any]]:
     """Read a formula. Also returns the caller's arrays that act as columns of `frame`."""
+    _refuse_dotted(text, frame, environment)
     description = factors.describe(text, {})
     if description.lhs_termlist and not response:
         raise DataError(f"The counts are the response, so write {text!r} without one, as in '~ 1'.")
@@ -143,7 +156,9 @@ class _Scope(ast.NodeTransformer):
                 named(self.frame, name, "the formula")
         elif value is None or (role == "called" and not callable(value)):
             if not provided and role == "called":
-                raise DataError(f"The formula calls {name!r}, which is not defined. Try np.{name}.")
+                raise DataError(
+                    f"The formula calls {name!r}, which is not defined. {_instead(name)}"
+                )
             if not provided:
                 named(self.frame, name, "the formula")
             return None
@@ -160,3 +175,26 @@ class _Scope(ast.NodeTransformer):
             and np.ndim(cast(Any, value)) == 1
             and len(value) == len(self.frame)
         )
+
+
+def _refuse_dotted(text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> None:
+    """R allows a dot in a name, where Python looks for an attribute."""
+    code = re.sub(r"'[^']*'|\"[^\"]*\"", "", text)
+    for match in re.finditer(r"(?<![\w.])([^\W\d]\w*)(?:\.\w+)+", code):
+        if match[0] == "as.factor":
+            raise DataError(f"The formula calls 'as.factor', which is R's. {_instead('factor')}")
+        is_callers = match[1] not in frame.columns and match[1] in environment.namespace
+        if match[0] in frame.columns and not is_callers:
+            raise DataError(
+                f"A formula reads the dot in {match[0]!r} as Python does. Write Q({match[0]!r}) "
+                "for that column."
+            )
+
+
+def _instead(function: str) -> str:
+    """What to write for a function that a formula does not know."""
+    if function in _FROM_R:
+        return f"Write {_FROM_R[function]}."
+    if hasattr(np, function):
+        return f"Try np.{function}."
+    return "Define it where you build the model, or compute the column first."

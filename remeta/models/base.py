@@ -24,6 +24,7 @@ from ..inputs.new_data import design_rows
 from ..inputs.plain import check_restorable
 from ..inputs.studies import Studies, too_few
 from ..results.base import MetaRegressionResults
+from ..results.interop import NO_SCORES
 from ..results.presentation import Presentation
 from . import storage
 
@@ -192,10 +193,7 @@ class MetaRegression(GenericLikelihoodModel):
 
     def loglikeobs(self, params: ArrayLike) -> NoReturn:
         """Not available, because a penalty does not split into one term per study."""
-        raise NotImplementedError(
-            "Per-study likelihoods and scores are not offered, because a penalty does not split "
-            "by study. For a robust covariance use fit(cov_type='cluster', ...)."
-        )
+        raise NotImplementedError(NO_SCORES)
 
     nloglikeobs = score_obs = loglikeobs
 

@@ -15,14 +15,17 @@ from .. import penalties
 from ..core import estimators
 from ..core.normal import ridge
 from ..core.normal.cluster import ClusteredEstimate
-from ..exceptions import DataError
+from ..exceptions import DataError, plain
 from ..inputs import lost_levels
 from ..inputs.plain import dump_studies, load_studies
 from ..inputs.studies import Studies
+from ..priors.empirical import EmpiricalPrior
+from ..priors.laws import LogVarianceLaw
+from ..priors.tau_prior import TauPrior
 from ..results.presentation import Presentation
 from .table import by_kind
 
-FORMAT = 3
+FORMAT = 4
 _CLASSES: dict[str, Any] = {
     **{row.saved: kind for kind, row in penalties.BUILT_IN.items()},
     **{named.saved: type(named) for named in estimators.NAMED.values() if named.saved},
@@ -108,7 +111,14 @@ def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstim
 
 
 def _dump_object(value: Any) -> Any:
-    """Built-in penalties and estimators go by name. A user's penalty is pickled as it is."""
+    """Our own penalties and estimators become plain data. A user's class is pickled as it is."""
+    if type(value) is penalties.PenaltySum:
+        return {"kind": "sum", "terms": [*map(_dump_object, value.terms)]}
+    if type(value) is EmpiricalPrior:
+        setting = [value.measure, value.outcome, value.comparison, value.sd]
+        return {"kind": "empirical", "law": asdict(value.distribution), "setting": setting}
+    if type(value) is TauPrior:
+        return {"kind": "prior", "distribution": _dump_distribution(value.distribution)}
     kind = next((name for name, known in _CLASSES.items() if type(value) is known), None)
     return value if kind is None else {"kind": kind, **asdict(value)}
 
@@ -116,4 +126,28 @@ def _dump_object(value: Any) -> Any:
 def _load_object(value: Any) -> Any:
     if not isinstance(value, dict) or "kind" not in value:
         return value
+    if value["kind"] == "sum":
+        return penalties.PenaltySum(tuple(map(_load_object, value["terms"])))
+    if value["kind"] == "empirical":
+        return EmpiricalPrior(LogVarianceLaw(**value["law"]), *value["setting"])
+    if value["kind"] == "prior":
+        return TauPrior(_load_distribution(value["distribution"]))
     return _CLASSES[value["kind"]](**{k: v for k, v in value.items() if k != "kind"})
+
+
+def _dump_distribution(frozen: Any) -> Any:
+    """One of scipy's own goes by its name, because its pickle may not open in a later scipy."""
+    from scipy import stats
+
+    if type(frozen.dist) is not type(getattr(stats, frozen.dist.name, None)):
+        return frozen
+    keywords = {name: plain(value) for name, value in frozen.kwds.items()}
+    return {"name": frozen.dist.name, "args": [*map(plain, frozen.args)], "kwds": keywords}
+
+
+def _load_distribution(state: Any) -> Any:
+    from scipy import stats
+
+    if not isinstance(state, dict):
+        return state
+    return getattr(stats, state["name"])(*state["args"], **state["kwds"])

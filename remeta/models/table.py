@@ -57,7 +57,7 @@ MODELS = {
         "counts.model.CountMetaRegression",
         (),
         options=("penalty", "tau2", "measure"),
-        measures=("or", "irr", "logit", "log-rate"),
+        measures=("or", "rr", "irr", "logit", "log-rate"),
         raw=True,
     ),
     "mh": ModelRow(

@@ -43,8 +43,7 @@ def as_word(document: Document) -> bytes:
     """Return the content of the file."""
     writer = _Writer()
     writer.paragraph(markup.run(document.title), "Title")
-    for paragraph in document.opening:
-        writer.add(paragraph)
+    writer.blocks(document.opening)
     if document.is_long:
         writer.contents(document.whole)
     for number, section in enumerate(document.whole, 1):
@@ -87,9 +86,16 @@ class _Writer:
     def _after_gap(self) -> str:
         return markup.SPACE_BEFORE if self.after_table else ""
 
+    def blocks(self, blocks: list[Block]) -> None:
+        for block in blocks:
+            self.add(block)
+            self.after_table = isinstance(block, Table)
+
     def contents(self, sections: list[Section]) -> None:
         """A link to each section, and to the outcomes of each comparison."""
-        self.paragraph(markup.run("Contents", bold=True), None, markup.KEEP_WITH_NEXT)
+        self.paragraph(
+            markup.run("Contents", bold=True), None, markup.KEEP_WITH_NEXT, self._after_gap()
+        )
         for i, section in enumerate(sections, 1):
             self.paragraph(markup.link(section.heading, _bookmark((i,))), CONTENTS[0])
             for j, part in enumerate([] if section.anchor else section.parts, 1):
@@ -104,9 +110,7 @@ class _Writer:
             markup.NEW_PAGE if section.anchor == "appendix" else "",
         )
         self.after_table = False
-        for block in section.blocks:
-            self.add(block)
-            self.after_table = isinstance(block, Table)
+        self.blocks(section.blocks)
         for number, part in enumerate(section.parts, 1):
             self.section(part, (*place, number))
 

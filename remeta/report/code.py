@@ -26,11 +26,12 @@ def code_section(subject: Subject, checks: list[str], command: str | None) -> Se
         blocks += [Paragraph("This command made the report:"), Listing(command)]
     blocks.append(Paragraph("This script holds the data, and repeats the fit and the checks:"))
     lines = ["import numpy as np", "import pandas as pd", "import remeta"]
-    if subject.posterior is not None:
+    fitting = _fitting(subject.fit)
+    if subject.posterior is not None or "(stats." in fitting[-1]:
         lines.append("from scipy import stats")
     lines += [
         "",
-        *_fitting(subject.fit),
+        *fitting,
         *(f"print({code})" for code in (_summary(subject), *checks)),
     ]
     return Section("Code", [*blocks, Listing("\n".join(lines) + "\n", "script")], "code")

@@ -153,7 +153,7 @@ class Document:
     """
 
     title: str
-    opening: list[Paragraph]
+    opening: list[Block]
     sections: list[Section]
     appendix: list[Section]
     is_long: bool = False

@@ -10,7 +10,7 @@ from .. import diagnostics, graphics
 from ..graphics.style import one_line
 from ..results import text
 from ..results.hypotheses import HypothesisTest
-from ..results.views.prose import Sentence
+from ..results.views.prose import Prose, Sentence
 from . import tables
 from .document import Paragraph, Picture
 from .moderators import forest_rows
@@ -56,7 +56,9 @@ def posterior(subject: Subject) -> Part:
         figure = graphics.plot_posterior(own, alpha=subject.alpha, component=name)
         yield Picture(f"Prior and posterior of {name}", figure)
     yield from map(Paragraph, notes)
-    arguments = ["None" if own.tau_prior is None else f"stats.{own.prior_name}"]
+    arguments = [f"remeta.{own._prior!r}" if own._prior else "None"]
+    if own._prior and own._prior is not own.tau_prior:
+        arguments = [f"stats.{own.prior_name}"]
     normal = {name: f"norm({mean!r}, {sd!r})" for name, (mean, sd) in own.coef_prior.items()}
     if normal:
         arguments.append(
@@ -92,7 +94,7 @@ def prediction(subject: Subject) -> Iterator[Ran]:
         method, name = chosen
         how = f"the {name} one, on Student's t"
         if method.prediction:
-            how = "integrated over τ² under the reference prior"
+            how = f"integrated over τ² under {Prose.of(fit).integrated_under()}"
             if not fit.estimate.known_variances:
                 how += (
                     ". For this model that is remeta's own extension, and the simulations in its "

@@ -26,6 +26,7 @@ def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
         Sentence(subset_of(fit)),
         Sentence(fit.presentation.preparation),
         *estimation(subject),
+        *Prose.of(fit).prior_assumptions(),
         *checks,
         Sentence(f"All computations used remeta {__version__}."),
     ]
@@ -85,8 +86,10 @@ def _inference(subject: Subject) -> Sentence:
     if method.limits:
         what += f" and {text.level(subject.alpha)} confidence intervals"
     how = ""
-    if method.note:
-        how = ". " + method.note.rstrip(".").replace("tau2", "τ²")
+    if method.note and fit.estimate.tau_prior:
+        how = ": they average over the values of τ that this prior and the data allow"
+    elif method.note:
+        how = ". " + method.note(fit.estimate).rstrip(".").replace("tau2", "τ²")
     elif method.refits:
         how = f", based on the {method.refits.upper()} fit"
     elif method.name in ("profile", "bootstrap") and fit.name in ("reml", "median"):

@@ -54,7 +54,7 @@ def forest(subject: Subject) -> Part:
     yield Picture("Forest plot", figure, wide=True, name="forest")
     method = subject.interval_method.name
     frame = fit.results.comparisons(method, prediction=subject.prediction, **vars(subject.draws))
-    how = {"integrated": "integrated over τ² under the reference prior"}.get(
+    how = {"integrated": f"integrated over τ² under {Prose.of(fit).integrated_under()}"}.get(
         frame.attrs["prediction"], "the textbook ones, on Student's t"
     )
     yield Ran(
@@ -97,7 +97,11 @@ def ranks(subject: Subject) -> Part:
     )
     yield Picture("Probability of each rank", graphics.plot_rankogram(fit.results), name="ranks")
     yield Paragraph("Ranks say nothing of the size of a difference: read them with the limits.")
-    source = "the posterior under the reference prior" if fit.estimates_tau2 else "the estimates"
+    source = (
+        f"the posterior under {Prose.of(fit).integrated_under()}"
+        if fit.estimates_tau2
+        else "the estimates"
+    )
     yield Ran(
         f"res.rank_probabilities({better!r})",
         Sentence(f"Rank probabilities are from 100,000 independent draws from {source}."),

@@ -19,7 +19,7 @@ from ..inputs.grid import columns_of
 from ..inputs.types import Column, FilePath
 from ..messages import Words
 from ..progress import working
-from ..results.credible import CoefPriors, TauPrior
+from ..results.credible import CoefPriors, PriorChoice
 from ..results.fitted import Results
 from ..results.presentation import ALPHA
 from ..results.views.view import view
@@ -51,7 +51,7 @@ def write_report(
     seed: Seed = 0,
     overwrite: bool = False,
     prediction: bool | PredictionName = True,
-    tau_prior: TauPrior | None = None,
+    tau_prior: PriorChoice | None = None,
     by: Column | Literal[False] | None = None,
     arms: ArmsChoice = None,
     favours: Sequence[str] | None = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import pickle
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,14 +13,14 @@ import pandas as pd
 from ..choices import Averaging, MethodName, PredictionName
 from ..effect_sizes.scale import TransformChoice
 from ..effect_sizes.transforms import Transform
-from ..exceptions import DataError
+from ..exceptions import DataError, listing
 from ..files import write_whole
 from ..inference.base import Draws, Seed
 from ..inputs.grid import At, Term
 from ..inputs.types import Column, FilePath
 from . import means
 from .contents import Contents
-from .credible import CoefPriors, TauPrior
+from .credible import CoefPriors, PriorChoice
 from .fitted import Results
 from .influence import ClusterInfluence, Influence
 from .posterior import Posterior
@@ -49,6 +50,9 @@ class MetaRegressionResults(Results):
 
     _view: type[View]
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.nobs} studies, {self.estimator}>"
+
     def get_influence(self, cluster: Column | None = None) -> Influence | ClusterInfluence:
         """Return the effect of leaving out each study or cluster, refitting as this fit did.
 
@@ -65,18 +69,18 @@ class MetaRegressionResults(Results):
         return Subsets.of(self._view(self)).influence("get_influence", cluster)
 
     def posterior(
-        self, tau_prior: TauPrior | None = None, coef_prior: CoefPriors | None = None
+        self, tau_prior: PriorChoice | None = None, coef_prior: CoefPriors | None = None
     ) -> Posterior:
         """Integrate over tau2, under the reference prior or one of yours.
 
-        The result does not depend on the fit's estimator. Counts have a posterior too, and so has a
-        multilevel model whose free parameters are variances.
+        The result depends on the fit's penalty only if that is a prior. Counts have a posterior
+        too, and so has a multilevel model whose free parameters are variances.
 
         Parameters
         ----------
-        tau_prior : frozen scipy.stats distribution, optional
+        tau_prior : frozen scipy.stats distribution or TauPrior, optional
             For tau, the standard deviation of the true effects, such as ``halfnorm(scale=0.5)``.
-            The default is the reference prior of ``method="integrated"``.
+            The default is that of ``method="integrated"``: the fit's own, or the reference prior.
         coef_prior : dict, optional
             Normal priors by the names of coefficients, as in ``{"Intercept": norm(0, 1)}``, on the
             scale of the model. The others have a flat one.
@@ -182,31 +186,66 @@ class MetaRegressionResults(Results):
         *,
         transform: TransformChoice = None,
         title: str | None = None,
+        xname: Sequence[str] | None = None,
+        yname: str | None = None,
         reps: int | None = None,
         seed: Seed = None,
     ) -> Summary:
         """Return the estimator, the Wald table, a small-sample table and the heterogeneity.
 
+        Report the second table. The Wald one takes tau2 as known, and with few studies its limits
+        are too narrow. Notes at the foot say what a method used, if not this fit's own penalty.
+
         Parameters
         ----------
         method : str, optional
-            For the small-sample table. By default the penalised ratio for likelihood fits and
-            Knapp-Hartung for moment fits. Other fits have only their Wald table.
-        alpha, reps, seed
-            As in `summary_frame`.
+            For the small-sample table: any method of `test`. By default the penalised likelihood
+            ratio for likelihood fits and Knapp-Hartung for moment fits. Other fits have only their
+            Wald table.
+        alpha : float
+            One minus the confidence level.
         transform : callable or False, optional
-            A back-transform; by default that of `effect_scale`. False shows the model's scale.
+            A back-transform, such as ``numpy.exp``; by default that of `effect_scale`. False shows
+            the model's scale.
         title : str, optional
             Replaces the first line.
+        xname : list of str, optional
+            Other names for the coefficients, in their order. A name for each of `params` serves
+            too, but variances keep their own.
+        yname : str, optional
+            Another name for the response.
+        reps, seed : int, optional
+            The number of samples and their seed, for the resampling methods.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+
+        See Also
+        --------
+        summary_frame : One method's table as a DataFrame.
+
+        Examples
+        --------
+        >>> import remeta
+        >>> meat = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit("median")
+        >>> "Profile likelihood ratio" in str(res.summary())
+        True
+        >>> table = res.summary("integrated", xname=["Unprocessed", "Processed"]).tables[2]
+        >>> [row[0] for row in table.data[1:]]
+        ['Unprocessed', 'Processed']
         """
+        own = self.model._studies.xnames
+        if xname is not None and (
+            isinstance(xname, str) or len(xname) not in (len(own), len(self.params))
+        ):
+            raise DataError(f"xname must be a list with a name for each of {listing(own, 20)}.")
+        names = None if xname is None else dict(zip(own, map(str, xname), strict=False))
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
-        contents = Contents.of(self._view(self), coefficients, transform)
-        return contents.summary(title=title)
+        contents = Contents.of(self._view(self), coefficients, transform, names)
+        return contents.summary(title=title, response=yname)
 
     def summary2(
         self,

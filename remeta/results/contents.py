@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..effect_sizes.scale import Scale, TransformChoice
-from ..inference.table import METHODS, Method
+from ..inference.table import METHODS
 from ..messages import ForModels, Message, Option, Spelling, Words, in_python
 from . import text
 from .coefficients import Coefficients, coefficient_table
@@ -74,7 +74,12 @@ class Contents:
             frame = fitted_values(fit, coefficients, scale)
             others.append(coefficient_table(f"Fitted values: {scale.name}", frame, "", alpha))
         closing, remarks = results._closing(alpha, method.name)
-        notes = [_method_note(method), _scale_note(scale, direct), _null_note(scale), *remarks]
+        notes = [
+            method.basis(fit.estimate),
+            _scale_note(scale, direct),
+            _null_note(scale),
+            *remarks,
+        ]
         return cls(
             facts=_facts(results),
             wald=wald_table,
@@ -89,9 +94,14 @@ class Contents:
         """All of them, in the order of a summary."""
         return [self.facts, self.wald, *filter(None, [self.chosen]), *self.others]
 
-    def summary(self, title: str | None = None, spell: Spelling = in_python) -> Summary:
-        """As ``summary()`` returns it."""
+    def summary(
+        self, title: str | None = None, spell: Spelling = in_python, response: str | None = None
+    ) -> Summary:
+        """As ``summary()`` returns it, perhaps with another name for the `response`."""
         facts, *tables = self.tables
+        if response is not None:
+            others = [row for row in facts.rows if row[0] != "Response"]
+            facts = replace(facts, rows=[["Response", str(response)], *others])
         return Summary(
             [replace(facts, title=title or facts.title), *tables], [*map(spell, self.notes)]
         )
@@ -117,15 +127,6 @@ def _facts(results: Results) -> Table:
         rows.append([f"Log-likelihood{penalised}", text.formatted(results.llf, ".4f")])
         rows.append(["AIC, BIC", f"{results.aic:.3f}, {results.bic:.3f}"])
     return Table(results._title, [], rows)
-
-
-def _method_note(method: Method) -> str:
-    if method.note or not method.refits:
-        return method.note
-    return (
-        f"The {method.label} tests and limits come from the {method.refits.upper()} fit, "
-        "whichever estimator is named above."
-    )
 
 
 def _scale_note(scale: Scale, direct: Scale) -> str:

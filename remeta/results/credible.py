@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,39 +11,12 @@ from ..core.numerics.design import Design
 from ..core.numerics.linalg import Array
 from ..core.posterior import CoefPrior, Quantiles
 from ..exceptions import DataError, check_alpha, choose, listing, suggest
-
-
-class TauPrior(Protocol):
-    """A frozen continuous distribution of ``scipy.stats``, such as ``halfnorm(scale=0.5)``."""
-
-    def logpdf(self, x: Any) -> Any:
-        """Return the logarithm of the density."""
-
+from ..priors.laws import Distribution
+from ..priors.tau_prior import TauPrior
 
 # By the name of a coefficient, a frozen normal distribution.
-CoefPriors: TypeAlias = Mapping[str, TauPrior]
-
-
-def describe(prior: Any) -> str:
-    """Check a prior for tau, and word it."""
-    if prior is None:
-        return "reference"
-    if not hasattr(prior, "dist") or not hasattr(prior.dist, "logpdf"):
-        raise DataError(
-            "tau_prior must be a frozen continuous distribution from scipy.stats, such as "
-            f"halfnorm(scale=0.5), not {prior!r}."
-        )
-    arguments = [*map(str, prior.args), *(f"{k}={v}" for k, v in prior.kwds.items())]
-    words = f"{prior.dist.name}({', '.join(arguments)})"
-    lowest = prior.support()[0]
-    if np.ndim(lowest) or np.isnan(lowest):
-        raise DataError(f"The parameters of the prior {words} are not valid.")
-    if lowest < 0:
-        raise DataError(
-            f"The prior {words} has mass below zero, where tau cannot be. Use one such as "
-            "halfnorm, halfcauchy or lognorm."
-        )
-    return words
+CoefPriors: TypeAlias = Mapping[str, Distribution]
+PriorChoice: TypeAlias = Distribution | TauPrior
 
 
 def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, float]]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,6 +38,8 @@ class HypothesisTest:
         For resampling, the standard error of `pvalue`; 0 for an exact permutation test.
     reps : int or None
         For resampling, the number of samples.
+    note : str
+        What the method used, if that is not the fit's own estimate and penalty.
     """
 
     statistic: float
@@ -47,6 +51,7 @@ class HypothesisTest:
     alternative: str = "two-sided"
     mc_error: float | None = None
     reps: int | None = None
+    note: str = ""
 
     def __repr__(self) -> str:
         parts = [f"{self.distribution} = {text.number(self.statistic)}"]
@@ -59,6 +64,7 @@ class HypothesisTest:
         return (
             f"Test: {self.method}\nNull hypothesis: {self.hypothesis}\n"
             f"Alternative: {self.alternative}\n{', '.join(parts)}"
+            + (self.note and f"\n{textwrap.fill(self.note, 78)}")
         )
 
 
@@ -90,6 +96,8 @@ def read(
     if isinstance(spec, str):
         key = spec.strip()
         span = (names.index(key), names.index(key) + 1) if key in names else terms.get(key)
+        if span is None and len(own := _terms_of_column(key, terms)) == 1:
+            span = terms[own[0]]
         if span is not None:
             return np.eye(len(names))[slice(*span)], np.zeros(span[1] - span[0])
     elif isinstance(spec, list | tuple) and spec and all(isinstance(item, str) for item in spec):
@@ -123,6 +131,13 @@ def read(
             f"{listing(names[:p], 20)} and a value of q for each row."
         )
     return np.pad(matrix, ((0, 0), (0, len(names) - matrix.shape[1]))), value
+
+
+def _terms_of_column(column: str, terms: Iterable[str]) -> list[str]:
+    """The terms that only recode a column, such as ``C(type, Treatment('p'))`` or ``bs(x, 3)``."""
+    name = rf"(?:{re.escape(column)}|Q\((['\"]){re.escape(column)}\1\))"
+    recoded = re.compile(rf"(?:(?:C|bs|cr|cc)\()?{name}(?:\)|,(?:[^()]|\([^()]*\))*\))?")
+    return [term for term in terms if recoded.fullmatch(term)]
 
 
 def parse(spec: Constraints, model: Any) -> tuple[Hypothesis, str]:

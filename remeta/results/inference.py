@@ -17,7 +17,7 @@ from ..core.estimate import Hypothesis
 from ..core.numerics.linalg import Array
 from ..core.numerics.parameters import Parameter
 from ..effect_sizes.transforms import Transform, natural_fits
-from ..exceptions import DataError, check_alpha
+from ..exceptions import DataError, check_alpha, warn
 from ..inference import profile, table
 from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.types import Constraints, Matrix, NewData, Vector
@@ -123,6 +123,9 @@ class InferenceResults(StatsmodelsResults):
     ) -> Matrix:
         """Return confidence intervals.
 
+        As in statsmodels, the default is Wald's, which is too narrow with few studies. Ask for
+        ``method="profile"`` or ``"integrated"`` to allow for the estimation of tau2.
+
         Parameters
         ----------
         alpha : float
@@ -130,22 +133,43 @@ class InferenceResults(StatsmodelsResults):
         cols : list of str or int, optional
             The parameters; by default all.
         method : str
-            The method for the coefficients: ``"wald"``, ``"t"``, ``"knapp-hartung"``,
-            ``"knapp-hartung-truncated"``, ``"profile"``, ``"skovgaard"``, ``"bartlett"``,
-            ``"noma"`` or ``"double-resampling"``. tau2 always gets its own interval.
+            The method for the coefficients; tau2 always gets its own interval.
+
+            - ``"wald"``, ``"t"``, ``"satterthwaite"``, ``"knapp-hartung"`` and
+              ``"knapp-hartung-truncated"`` rest on this fit's standard errors.
+            - ``"profile"`` inverts `lr_test`, with this fit's penalty.
+            - ``"integrated"`` averages over tau2: under the penalty if that is a `TauPrior`, and
+              else under the reference prior.
+            - ``"skovgaard"``, ``"bartlett"`` and ``"noma"`` correct the ratio of the ML fit, and
+              ``"double-resampling"`` starts from the DL fit, whichever penalty this one has.
         alternative : {"two-sided", "larger", "smaller"}
             ``"larger"`` gives a lower limit only, and ``"smaller"`` an upper one.
-        reps, seed
+        reps, seed : int, optional
             The number of samples and their seed, for double resampling.
 
         Returns
         -------
         ndarray or DataFrame
             A row for each parameter, with the lower and the upper limit.
+
+        Warns
+        -----
+        InferenceWarning
+            If the fit has a penalty of your own that the method does not use.
+
+        Examples
+        --------
+        >>> import remeta
+        >>> meat = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit("median")
+        >>> res.conf_int(method="profile").loc["type[T.p]"].round(3).tolist()
+        [-0.048, 0.271]
         """
         chosen = table.lookup(method)
         tail = table.tail_of(alpha, alternative)
         chosen.check(self._estimate, interval=True)
+        if chosen.passes_over_own_penalty(self._estimate):
+            warn(chosen.basis(self._estimate))
         positions = np.array(self._positions(cols), dtype=int)
         limits = np.empty((len(positions), 2))
         fixed = positions < self._p
@@ -192,18 +216,81 @@ class InferenceResults(StatsmodelsResults):
         alternative = as_alternative(alternative)
         null, wording = hypotheses.parse(hypothesis, self.model)
         result = chosen.test(self._estimate, null, alternative, Draws(reps, seed))
-        return hypotheses.report(result, wording, chosen.label, alternative)
+        test = hypotheses.report(result, wording, chosen.label, alternative)
+        return replace(test, note=chosen.basis(self._estimate))
 
     def lr_test(
         self, hypothesis: Constraints, alternative: Alternative = "two-sided"
     ) -> HypothesisTest:
-        """Test by the penalised likelihood ratio: `test` with ``method="profile"``."""
+        """Test a hypothesis by the ratio of penalised likelihoods.
+
+        The model is fitted again under the hypothesis, with this fit's penalty. So the test allows
+        for the estimation of tau2, and is valid after REML too. It is `test` with
+        ``method="profile"``, and ``conf_int(method="profile")`` gives the matching limits.
+
+        Parameters
+        ----------
+        hypothesis : str or tuple
+            The name of a coefficient; the name of a term or of its column, for a joint test;
+            constraints such as ``"a = b, c = 1"`` or ``"tau2 = 0"``; or ``(R, q)``.
+        alternative : {"two-sided", "larger", "smaller"}
+            The side on which the true value may lie, for a single constraint.
+
+        Returns
+        -------
+        HypothesisTest
+            With the ``statistic``, its ``df`` and the ``pvalue``.
+
+        See Also
+        --------
+        compare_lr_test : The same for two nested fits.
+
+        Examples
+        --------
+        >>> import remeta
+        >>> meat = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit("ml")
+        >>> round(res.lr_test("type").pvalue, 3)
+        0.095
+        >>> res.lr_test("Intercept = 0, type[T.p] = 0").df
+        2
+        """
         return self.test(hypothesis, "profile", alternative)
 
     def skovgaard_test(
         self, hypothesis: Constraints, alternative: Alternative = "two-sided"
     ) -> HypothesisTest:
-        """Test by Skovgaard's r*: `test` with ``method="skovgaard"``."""
+        """Test one constraint on the coefficients by Skovgaard's r*.
+
+        It corrects the signed root of the plain likelihood ratio for few studies. So it always
+        starts from the maximum-likelihood fit, whichever penalty this fit has, and its printed
+        result says so. It is `test` with ``method="skovgaard"``.
+
+        Parameters
+        ----------
+        hypothesis : str or tuple
+            The name of a coefficient, or of a term that has one; one constraint, such as
+            ``"a = b"``; or ``(R, q)`` with one row.
+        alternative : {"two-sided", "larger", "smaller"}
+            The side on which the true value may lie.
+
+        Returns
+        -------
+        HypothesisTest
+            Its ``statistic`` is r*, which is standard normal under the hypothesis.
+
+        References
+        ----------
+        Guolo (2012). Statistics in Medicine 31, 313-327.
+
+        Examples
+        --------
+        >>> import remeta
+        >>> meat = remeta.datasets.load("meat")
+        >>> res = remeta.from_formula("logRR ~ type", meat, var="sigma2").fit()
+        >>> round(res.skovgaard_test("type").pvalue, 3)
+        0.145
+        """
         return self.test(hypothesis, "skovgaard", alternative)
 
     def bartlett_test(

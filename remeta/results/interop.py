@@ -35,6 +35,16 @@ class _Contrasts(contrast.ContrastResults):
         return np.where(self._on_variance[:, None], np.nan, super().conf_int(alpha))
 
 
+NO_SCORES = (
+    "Per-study likelihoods and scores are not offered, because a penalty does not split by study. "
+    "For a robust covariance use fit(cov_type='cluster', ...)."
+)
+
+
+class _NotOffered(NotImplementedError, AttributeError):
+    """As an `AttributeError`, it lets tools that list an object's members go on."""
+
+
 class StatsmodelsResults(GenericLikelihoodModelResults):
     """Wald inference under statsmodels' names.
 
@@ -333,6 +343,13 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
             contrast_labels=labels,
             term_encoding_matrix=coding,
         )
+
+    @property
+    def score_obsv(self) -> NoReturn:
+        """Not available, because a penalty does not split into one term per study."""
+        raise _NotOffered(NO_SCORES)
+
+    bsejac = bsejhj = covjac = covjhj = score_obsv
 
     def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available: statsmodels' version would not resample the variances."""

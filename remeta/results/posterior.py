@@ -17,12 +17,13 @@ from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError, check_count, listing
 from ..inference.base import Draws, Seed
 from ..inputs.types import Matrix, NewData, Vector
+from ..priors.laws import Distribution
+from ..priors.tau_prior import TauPrior, prior_of
 from . import hypotheses, text
 from .coefficients import coefficient_table
 from .credible import (
     CoefPriors,
-    TauPrior,
-    describe,
+    PriorChoice,
     in_basis,
     is_shortest,
     limits_of,
@@ -53,15 +54,23 @@ class Posterior:
     """
 
     def __init__(
-        self, fit: View, tau_prior: TauPrior | None, coef_prior: CoefPriors | None = None
+        self, fit: View, tau_prior: PriorChoice | None, coef_prior: CoefPriors | None = None
     ) -> None:
         names = list(fit.studies.xnames)
-        self.tau_prior = tau_prior
-        self.prior_name = describe(tau_prior)
+        self.tau_prior = fit.estimate.tau_prior if tau_prior is None else tau_prior
+        # As a penalty, which has checked it.
+        self._prior = (
+            None
+            if self.tau_prior is None
+            else prior_of(self.tau_prior) or TauPrior(cast(Distribution, self.tau_prior))
+        )
+        self.prior_name = self._prior.name.removeprefix("prior ") if self._prior else "reference"
         self.coef_prior = normal_priors(coef_prior, names)
         self._fit = fit
         on_coefficients = in_basis(self.coef_prior, names, fit.estimate.design)
-        self._integral = fit.estimate.integral(cast(Any, tau_prior), on_coefficients)
+        self._integral = fit.estimate.integral(
+            self._prior.distribution if self._prior else None, on_coefficients
+        )
         if not np.isfinite(self._integral.weights).all():
             raise DataError(
                 f"The prior {self.prior_name} has no density on the scale of the effects."

@@ -126,7 +126,9 @@ def estimator(name: str) -> str:
 def analysis(estimator_name: str, method: str) -> str:
     """The same together with a method."""
     if METHODS[method].prediction is not None:
-        return "Integrated over τ²" if _IN_PRINT.get() else "Integrated over tau2"
+        words = "Integrated over τ²" if _IN_PRINT.get() else "Integrated over tau2"
+        is_prior = estimator_name.startswith(("prior ", "empirical prior "))
+        return f"{words}, {estimator_name}" if is_prior else words
     return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import inspect
 from typing import Any, BinaryIO, TypeVar, cast
 
 import pandas as pd
@@ -29,6 +30,7 @@ class ResultsWrapper(LikelihoodResultsWrapper):
 
     def __init__(self, results: MetaRegressionResults) -> None:
         super().__init__(results)
+        self.__doc__ = _with_methods(type(results))
         if own := results._self_labelled:
             self._wrap_attrs = {k: how for k, how in self._wrap_attrs.items() if k not in own}
 
@@ -69,14 +71,25 @@ class ResultsWrapper(LikelihoodResultsWrapper):
         return MetaRegressionResults.load(fname)
 
     def __repr__(self) -> str:
-        results = self._results
-        return f"<{type(results).__name__}: {results.nobs} studies, {results.estimator}>"
+        return repr(self._results)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> ResultsWrapper:
         return ResultsWrapper(copy.deepcopy(self._results, memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._results.model._saved(self._results).__reduce__()
+
+
+@functools.cache
+def _with_methods(kind: type) -> str:
+    """A class's docstring with a list of its methods, which ``help`` cannot see in a wrapper."""
+    lines = [inspect.getdoc(kind) or "", "", "Methods", "-------"]
+    for name, method in inspect.getmembers(kind, inspect.isfunction):
+        if not name.startswith("_") and method.__module__.startswith("remeta."):
+            arguments = ", ".join(list(inspect.signature(method).parameters)[1:])
+            summary = (inspect.getdoc(method) or "").partition("\n")[0]
+            lines += [f"{name}({arguments})", f"    {summary}"]
+    return "\n".join([*lines, "", "For more on one of them, try help(res.summary)."])
 
 
 def wrap(results: Own) -> Own:

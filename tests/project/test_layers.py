@@ -12,9 +12,9 @@ import remeta
 
 # fmt: off
 LAYERS = ["_version", "limits", "choices", "messages", "exceptions", "files", "progress",
-          "penalties", "core", "inference", "inputs", "effect_sizes", "datasets", "reading",
-          "results", "models", "batch", "diagnostics", "simulation", "graphics", "analysis",
-          "report", "api", "review", "cli", "__main__"]
+          "penalties", "priors", "core", "inference", "inputs", "effect_sizes", "datasets",
+          "reading", "results", "models", "batch", "diagnostics", "simulation", "graphics",
+          "analysis", "report", "api", "review", "cli", "__main__"]
 # fmt: on
 SOURCE = ROOT / "remeta"
 FILES = {p.relative_to(SOURCE).with_suffix("").parts: p for p in SOURCE.rglob("*.py")}

@@ -12,6 +12,7 @@ from ...exceptions import attempt, collected_warnings, message_of
 from ...inputs.judgements import at_high_risk, of_studies
 from ...messages import Message, Words
 from ..finished import Analysis
+from ..plans.approaches import APPROACHES
 from ..plans.plan import Outcome, Task, Written
 from ..plans.variants import variant
 from ..request import Request
@@ -61,9 +62,15 @@ def checks_of(result: OutcomeResult) -> Checks:
         return Checks()
     main = analysed.analysis
     finding = analysed.finding
-    approaches = {outcome.main.approach: Check(finding)}
+    approaches: dict[Approach, Check] = {outcome.main.approach: Check(finding)}
     for approach, task in outcome.alternatives.items():
-        approaches[approach] = check(task, main, outcome.has_total)
+        # The prior is all that these two differ in, and one study has no use for it.
+        twin = approaches.get("empirical" if approach == "reference" else "reference")
+        if twin and approach != "published" and _is_single(twin):
+            approaches[approach] = twin
+        else:
+            approaches[approach] = check(task, main, outcome.has_total)
+    approaches = {name: approaches[name] for name in APPROACHES if name in approaches}
     if finding.status == "single":
         return Checks(analysed.sensitivity, {}, approaches)
     sensitivity = analysed.sensitivity or {
@@ -78,6 +85,10 @@ def checks_of(result: OutcomeResult) -> Checks:
             for name, keys in _USUAL.items()
         }
     return Checks(sensitivity, usual, approaches)
+
+
+def _is_single(other: Check) -> bool:
+    return isinstance(other.finding, Finding) and other.finding.status == "single"
 
 
 def _default_sensitivity(

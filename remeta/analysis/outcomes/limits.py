@@ -35,17 +35,16 @@ def with_method(
 
 
 def _integrates(request: Request, fit: View) -> bool:
-    """The exact model keeps its profile, and another estimator its own usual method."""
-    return (
-        request.penalty in (None, "reml", "mean")
-        and fit.estimate.has_satterthwaite
-        and fit.integrates_unasked()
-        and not METHODS["integrated"].obstacle(fit.estimate)
-    )
+    """Without a prior, the exact model keeps its profile, and an estimator its own usual method."""
+    by_reml = request.penalty in (None, "reml", "mean") and fit.estimate.has_satterthwaite
+    wanted = fit.estimate.tau_prior is not None or (by_reml and fit.integrates_unasked())
+    return wanted and not METHODS["integrated"].obstacle(fit.estimate)
 
 
 def has_limits(fit: View) -> bool:
     """Return whether a model of counts has finite confidence limits."""
-    if fit.presentation.method not in (None, "profile") and not fit.estimate.unbounded()[0]:
+    if fit.estimate.tau_prior:
+        return True
+    if fit.presentation.method not in (None, "profile") and not fit.estimate.improper()[0]:
         return True
     return bool(np.isfinite(fit.usual_method.interval(fit.estimate, np.eye(fit.p))).all())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, field, replace
 
 from ...choices import Status
@@ -16,7 +17,7 @@ from ...results.presentation import Presentation
 from ...results.views.view import View, view
 from .. import exports
 from ..finished_fit import FinishedFit
-from ..fitting import PreparedSheet, fit_prepared, has_no_events, prepare
+from ..fitting import PreparedSheet, fit_prepared, has_no_events, prepare, scale_of
 from ..plans.approaches import with_rules_for_studies
 from ..plans.plan import Task, Written
 from ..plans.variants import variant
@@ -24,6 +25,7 @@ from ..request import Request
 from ..routes import route_of
 from ..run import applicable_rows
 from ..sheet import Sheet
+from . import empirical
 from .limits import has_limits, with_method
 from .study_effects import StudyEffects
 
@@ -46,6 +48,8 @@ _FALLBACKS: list[tuple[Written, str]] = [
 ]
 _WITHOUT_DEPENDENCE = dict.fromkeys(("random", "structure", "rho", "cluster", "weights"), False)
 _OF_ONE_STUDY: Written = {"model": "random", "penalty": "fixed", **_WITHOUT_DEPENDENCE}
+# Below this p-value of Cochran's Q, the effect is not taken to be common.
+_HETEROGENEOUS = 0.1
 _TOO_LITTLE = (TooFewError, NoVarianceError, NoEstimateError)
 
 
@@ -89,11 +93,11 @@ class Pooling:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the rows are independent studies, pooled by a weighted mean or not at all."""
+        """Whether the rows are independent studies, and have one pooled effect or none."""
         request = self.request
         return (
             self.studies is not None
-            and request.model_name in ("random", "mh")
+            and request.model_name in ("random", "mh", "exact")
             and not request.cluster
             and not (self.fit and self.fit.has_moderators)
         )
@@ -118,12 +122,21 @@ def pool_rows(task: Task, sheet: Sheet, has_total: bool = True) -> Pooling:
     request = with_rules_for_studies(task.request, task.approach)
     with sheet.advising():
         if MODELS[request.model_name].layout != "studies":
-            results = route_of(request).fit(sheet, request)
-            return _finished("pooled", task, request, sheet, None, results)
+            return _by_its_own_route(task, request, sheet)
         if _has_no_usable_row(sheet, request, task.approach == "published"):
             studies = StudyEffects.not_estimable(sheet, request)
             return Pooling("not estimable", request, sheet, studies, notes=[_NO_EFFECT])
         return _by_estimable_studies(_Rows.of(task, sheet), has_total)
+
+
+def _by_its_own_route(task: Task, request: Request, sheet: Sheet) -> Pooling:
+    """Pool rows that are not studies, such as the arms of a network."""
+    choice = empirical.Candidate({}, [])
+    if empirical.leaves_the_choice(task):
+        choice = empirical.as_asked(sheet, request, scale_of(request, ratio=sheet.stated.ratio))
+    request = replace(request, **choice.changes)
+    pooling = _finished("pooled", task, request, sheet, None, route_of(request).fit(sheet, request))
+    return replace(pooling, notes=[*choice.notes, *pooling.notes])
 
 
 def _has_no_usable_row(sheet: Sheet, request: Request, as_published: bool) -> bool:
@@ -159,10 +172,15 @@ class _Rows:
         asked = self.task.request
         task = variant(self.task, changes)
         kept = replace(task.request, arms=asked.arms, by=asked.by, order=asked.order)
-        task = replace(task, request=kept)
-        if kept.model_name != asked.model_name or kept.model_name == "mh" or asked.cluster:
+        return self.asking(replace(task, request=kept))
+
+    def asking(self, task: Task) -> _Rows:
+        """The same rows for another task. Only another model or measure prepares them again."""
+        old, new = self.task.request, task.request
+        before, after = ((own.model_name, own.measure, own.cluster) for own in (old, new))
+        if before != after or new.model_name == "mh":
             return _Rows.of(task, self.sheet)
-        return replace(self, task=task, request=with_rules_for_studies(kept, task.approach))
+        return replace(self, task=task, request=with_rules_for_studies(new, task.approach))
 
     def unpooled(self, status: Status, note: str) -> Pooling:
         repeat(self.record)
@@ -204,7 +222,7 @@ def _by_estimable_studies(rows: _Rows, has_total: bool) -> Pooling:
     if estimable == 1:
         return _single(rows, ONE_STUDY if count == 1 else _ONE_ESTIMABLE)
     if has_total:
-        return _several(rows)
+        return _empirically(rows) if empirical.leaves_the_choice(rows.task) else _several(rows)
     if rows.studies is None:
         raise DataError(
             Option("pool", "none"),
@@ -224,6 +242,29 @@ def _single(rows: _Rows, note: str) -> Pooling:
         except _TOO_LITTLE:
             pass
     return rows.under(_OF_ONE_STUDY).pooled("single", note)
+
+
+def _empirically(rows: _Rows) -> Pooling:
+    """The first model that suits the counts and has a result; else the one that was asked for."""
+    sheet = rows.prepared.sheet
+    task = rows.task
+    own = empirical.as_asked(sheet, rows.request, rows.prepared.presentation.scale)
+
+    def changed(candidate: empirical.Candidate) -> _Rows:
+        return rows.asking(replace(task, request=replace(task.request, **candidate.changes)))
+
+    for other in empirical.for_sparse_counts(task, sheet, own) if rows.prepared.is_sparse else ():
+        with contextlib.suppress(DataError):
+            with collected_warnings() as caught:
+                counts = changed(other)
+                is_exact = counts.request.model_name == "exact"
+                pooling = counts.pooled("pooled", *other.notes, need_limits=is_exact)
+            assert pooling.finished is not None
+            if not (other.needs_homogeneity and pooling.finished.results.q_pvalue < _HETEROGENEOUS):
+                repeat(caught)
+                return pooling
+    pooling = _several(changed(own))
+    return pooling if pooling.fell_back else replace(pooling, notes=[*own.notes, *pooling.notes])
 
 
 def _several(rows: _Rows) -> Pooling:

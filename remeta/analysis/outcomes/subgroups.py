@@ -7,10 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...diagnostics.subsets import between_subgroups
+from ...core.estimate import Estimate
+from ...diagnostics.subsets import AVERAGED, between_subgroups
 from ...exceptions import DataError, collected_warnings, listing, record, repeat
+from ...inference.between_groups import averaged_over_tau, by_own_tests, cochran_q
+from ...inference.integrated import GivenTau, given_tau
+from ...inference.table import Method
 from ...messages import Message
 from ...results.hypotheses import HypothesisTest
+from ...results.views.view import view
 from ..controls import with_shared_controls
 from ..finished import Groups
 from ..finished_fit import FinishedFit
@@ -40,7 +45,9 @@ def subgroups_of(task: Task, total: Pooling) -> Subgroups:
     column = str(group_of_each_row(sheet).name)
     same_rows = np.array_equal(sheet.table.rows, total.sheet.table.rows)
     request = total.request if total.status == "pooled" else task.request
-    task = replace(task, request=request, inherited=task.inherited | {"method"})
+    # What the empirical approach chose for the total is in the request, and holds for every part.
+    approach = "reference" if task.approach == "empirical" else task.approach
+    task = replace(task, request=request, approach=approach, inherited=task.inherited | {"method"})
     with collected_warnings() as caught:
         together = total if same_rows else pool_rows(task, sheet)
         # A control arm that serves several subgroups is divided among them, as in the total.
@@ -83,9 +90,10 @@ def _fit_or_reason(subtotal: Pooling | Message) -> FinishedFit | Message:
 def compare_subtotals(
     subtotals: Mapping[Hashable, Pooling | Message], as_published: bool
 ) -> HypothesisTest | None:
-    """Return Cochran's Q on the subtotals that have an estimate, if two have.
+    """Return the test between the subtotals that have an estimate, if two have.
 
-    It takes their Wald standard errors. RevMan scales those as it does for Knapp-Hartung limits.
+    It follows the method of their limits. RevMan's is Cochran's Q, on standard errors that it
+    scales as it does for Knapp-Hartung limits.
     """
     fits = {
         level: own.finished
@@ -94,13 +102,36 @@ def compare_subtotals(
     }
     if len(fits) < 2:
         return None
-    frames = [fit.coefficients.frame for fit in fits.values()]
-    estimates = np.array([frame["estimate"].iloc[0] for frame in frames])
-    errors = np.array([fit.results.bse.iloc[0] for fit in fits.values()])
-    if as_published:
-        scaled = np.array([frame["se"].iloc[0] for frame in frames])
-        errors = np.where(scaled > 0, scaled, errors)
     without = [level for level in subtotals if level not in fits]
     if without:
         record("dropped", f"The test of subgroups leaves out {listing(without)}: not estimable.")
-    return between_subgroups(estimates, errors, without)
+    q, how = _statistic(list(fits.values()), as_published)
+    return between_subgroups(q, len(fits), without, how)
+
+
+def _statistic(fits: list[FinishedFit], as_published: bool) -> tuple[float, str]:
+    """Q, and how it departs from Cochran's."""
+    views = [view(fit.results, "A review") for fit in fits]
+    own = [(fit.estimate, fit.interval_method(None)) for fit in views]
+    others = {method.name: method for _, method in own if method.name != "wald"}
+    row = np.ones(1)
+    if not others or (as_published and all(method.scale for method in others.values())):
+        estimates, errors = (
+            np.array([method.reported(fit, row[None]) for fit, method in own]).reshape(-1, 2).T
+        )
+        # Identical effects leave Knapp-Hartung no standard error.
+        errors = np.where(errors > 0, errors, [fit.results.bse.iloc[0] for fit in fits])
+        return cochran_q(estimates, errors**2).item(), ""
+    if "integrated" in others:
+        return averaged_over_tau([_given_tau(*pair) for pair in own]), AVERAGED
+    draws = fits[0].coefficients.draws
+    return by_own_tests(own, row, draws), f"by the {next(iter(others.values())).label} method"
+
+
+def _given_tau(estimate: Estimate, method: Method) -> GivenTau:
+    """A subtotal that is not integrated, such as that of one study, holds its tau fixed."""
+    row = np.ones(1)
+    if method.name == "integrated" and (posterior := given_tau(estimate, row)[0]):
+        return posterior
+    mean, error = estimate.contrast(row[None])
+    return GivenTau.known(mean.item(), error.item() ** 2)

@@ -72,6 +72,7 @@ class _Checker:
             (*_SOURCE, "sensitivity", "outcome", "risk_of_bias"),
         )
         self._read_sensitivity(self.top, _TOP)
+        self.states_approach = bool(self.top.get("approach"))
         self.top["approach"] = self.top.get("approach") or "reference"
         # For a condition at the top that leaves rows out: the error, until an outcome has them.
         self.shared_conditions: dict[str, DataError | None] = {}
@@ -107,7 +108,9 @@ class _Checker:
         ):
             notes.insert(0, _INFERRED)
         title = self.top.get("title") or "Review"
-        return Plan(title, outcomes, risk_of_bias, written, self.draft.source, notes)
+        return Plan(
+            title, outcomes, risk_of_bias, written, self.draft.source, notes, self.states_approach
+        )
 
     def _written(self, values: Written) -> Written:
         written = _spelt(values)
@@ -238,7 +241,7 @@ class _Checker:
         arms = (self.top | own).get("arms")
         if arms and has_two_arms(options.get("measure")) and options.get("model") != "network":
             options["arms"] = arms
-        return Task(file, Request(**options), approach, inherited)
+        return Task(file, Request(**options), approach, inherited, names_model="model" in options)
 
     def _task(
         self, task: Task, place: Place, whole: bool, shared: Written, main: Task | None = None

@@ -72,7 +72,7 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
     written: Written = {
         "title": settings.get("Title", f"Review of {file.name}"),
         "file": file,
-        "approach": settings.get("Approach", "reference"),
+        **({"approach": settings["Approach"]} if "Approach" in settings else {}),
         "labels": "Study",
         "arms": [settings.get(arm, arm) for arm in ("Intervention", "Control")],
         "outcome": outcomes,

@@ -32,6 +32,8 @@ class Task:
         The rows, which were read when the plan was checked; or why they could not be.
     record : tuple of Warning
         What their reading dropped, converted, guessed or doubted.
+    names_model : bool
+        Whether the plan chose the model, so that no approach may take another.
     """
 
     file: Path
@@ -40,6 +42,7 @@ class Task:
     inherited: frozenset[str] = frozenset()
     sheet: Sheet | Message = field(default_factory=Message)
     record: tuple[Warning, ...] = ()
+    names_model: bool = False
 
     def rows(self) -> Sheet:
         """Return the sheet, or raise why it could not be read."""
@@ -100,7 +103,10 @@ class Draft:
 
 @dataclass(frozen=True)
 class Plan:
-    """`written` is the plan in its standard spelling, with whole paths."""
+    """`written` is the plan in its standard spelling, with whole paths.
+
+    It `states_approach` unless it has the reference approach for want of any.
+    """
 
     title: str
     outcomes: list[Outcome]
@@ -108,3 +114,4 @@ class Plan:
     written: Written
     source: Path | None
     notes: list[str]
+    states_approach: bool

@@ -112,7 +112,7 @@ SETTINGS = {
     "Title": "Example review",
     "Intervention": "Intervention",
     "Control": "Control",
-    "Approach": "reference",
+    "Approach": "empirical",
 }
 _DOMAINS = ("Randomisation", "Deviations", "Missing data", "Measurement", "Reporting", "Overall")
 _JUDGED = [

@@ -38,4 +38,10 @@ def variant(main: Task, changes: Written) -> Task:
     }
     options, inherited = handed_down(above, options_in(changes))
     file = changes.get("file", main.file)
-    return replace(main, file=file, request=Request(**options), inherited=inherited)
+    return replace(
+        main,
+        file=file,
+        request=Request(**options),
+        inherited=inherited,
+        names_model=main.names_model or "model" in changes,
+    )

@@ -263,6 +263,13 @@ MEASURES = {
         Interpolated.where_cheap,
         "noncentral hypergeometric",
     ),
+    # Rare events are nearly Poisson. For common ones this law overstates the variance.
+    "rr": CountMeasure(
+        "log risk ratio",
+        ("events1", "n1", "events2", "n2"),
+        lambda a, n1, c, n2: Binomial(a, 0 * a, a + c, np.log(n1 / n2)),
+        "conditional binomial",
+    ),
     "irr": CountMeasure(
         "log rate ratio",
         ("events1", "time1", "events2", "time2"),

@@ -13,6 +13,8 @@ import numpy as np
 
 from ...penalties import NoPenalty, Penalty
 from ..normal.problem import Problem, WeightedFit
+from ..normal.search import UNLIMITED
+from ..normal.support import finite_range
 from ..numerics.batches import blocks
 from ..numerics.design import Design
 from ..numerics.linalg import Array
@@ -116,7 +118,14 @@ class CountLikelihood(FullLogLikelihood):
     has_rival_peaks = False
     costly = True
 
-    def __init__(self, problem: CountProblem, penalty: Penalty, tau2: float | None = None) -> None:
+    def __init__(
+        self,
+        problem: CountProblem,
+        penalty: Penalty,
+        tau2: float | None = None,
+        support: tuple[float, float] | None = None,
+    ) -> None:
+        self.support = support or finite_range(penalty, problem.working)
         self.problem = problem
         self.penalty = penalty
         self.tau2 = tau2
@@ -125,10 +134,15 @@ class CountLikelihood(FullLogLikelihood):
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        return [Parameter.variance("tau2", self.problem.unit, LARGEST_TAU2, self.tau2)]
+        if self.support == UNLIMITED:
+            return [Parameter.variance("tau2", self.problem.unit, LARGEST_TAU2, self.tau2)]
+        # With one unit for all, the bounds lie at the same place for each set of counts.
+        low, high = self.support
+        row = Parameter.variance("tau2", low or min(high, 1) / 10, held=self.tau2)
+        return [replace(row, bounds=self.support, reach=(low, min(high, LARGEST_TAU2)))]
 
     def take(self, index: Array) -> CountLikelihood:
-        return CountLikelihood(self.problem.take(index), self.penalty, self.tau2)
+        return CountLikelihood(self.problem.take(index), self.penalty, self.tau2, self.support)
 
     def evaluate(self, params: Array) -> tuple[Array, Array]:
         studies = self.problem.studies(params)
@@ -147,6 +161,7 @@ class CountLikelihood(FullLogLikelihood):
         curvature = studies.by_mean**2 - 2 * studies.by_tau2
         information[:, :-1, :-1] = basis.T * curvature[:, None] @ basis
         step = 1e-4 * (params[:, -1:] + self.problem.unit[:, None])
+        step = np.where(params[:, -1:] + 2 * step < self.support[1], step, -step)
         here, near, far = (self.evaluate(params + k * step * np.eye(size)[-1])[1] for k in range(3))
         information[:, -1] = information[:, :, -1] = (3 * here - 4 * near + far) / (2 * step)
         return information
@@ -154,7 +169,7 @@ class CountLikelihood(FullLogLikelihood):
     @property
     def far_slope(self) -> Array:
         """That of the profile against log(tau) at large tau: 0 or more if it does not fall away."""
-        if self.tau2 is not None:
+        if self.tau2 is not None or self.support[1] < np.inf:
             return np.full(self.n, -np.inf)
         far = np.full(self.n, 100 * LARGEST_TAU2)
         given_back = 2 * far * self.penalty.derivative(WeightedFit(self.problem.working, far))

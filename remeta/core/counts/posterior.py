@@ -147,6 +147,12 @@ class CountIntegral(Integral):
             sd = np.sqrt(sd**2 + (self.theta @ loadings.T)[:, None])
         return Mixture(*(a.reshape(-1, len(rows)) for a in (weights, mean, sd)))
 
+    def moments(self, rows: Array) -> tuple[Array, Array]:
+        weights, mean, sd = np.stack([self._parts(row) for row in rows @ self.design.transform], -1)
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        centre = (weights * mean).sum(axis=1)
+        return centre, (weights * ((mean - centre[:, None]) ** 2 + sd**2)).sum(axis=1)
+
     def studies(self) -> Iterator[tuple[Quantiles, Array]]:
         for i, row in enumerate(self.design.basis):
             yield self._study(i, row)

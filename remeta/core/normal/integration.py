@@ -1,8 +1,11 @@
-"""The posterior of tau2 under the reference prior, tabulated for a batch.
+"""The posterior of tau2, tabulated for a batch.
 
-With P = W - WX(X'WX)⁻¹X'W and a flat prior on the coefficients,
+With P = W - WX(X'WX)⁻¹X'W, a flat prior on the coefficients, and the reference prior,
 
     p(tau2 | y) ∝ exp(restricted log-likelihood) · sqrt(tr P²).
+
+Another prior takes the place of the root. It must have no bound but 0, since the rule needs a
+smooth integrand, and it lowers the "smallest variance" below to its own 5% quantile.
 
 The trapezoidal rule runs over x, where u = log(1 + tau2 / smallest variance) is
 ``width * log(1 + exp(x - exp(-x)))``. So the nodes are even in u, which follows a Cauchy tail as
@@ -18,6 +21,7 @@ import numpy as np
 from scipy import special
 
 from ...penalties import MeanBiasPenalty
+from ...priors.tau_prior import TauPrior
 from ..estimate import Hypothesis
 from ..numerics.batches import block_width
 from ..numerics.linalg import Array, quadratic
@@ -72,12 +76,16 @@ class Nodes(NamedTuple):
         ]
 
 
-def tabulate(problem: Problem, rows: Array, depth: float = DEPTH) -> Iterator[tuple[Array, Nodes]]:
+def tabulate(
+    problem: Problem, rows: Array, depth: float = DEPTH, prior: TauPrior | None = None
+) -> Iterator[tuple[Array, Nodes]]:
     """Groups of outcomes with their posteriors, and the moments of ``rows @ beta``."""
-    return _Rule(problem, rows, problem, depth, None).nodes()
+    return _Rule(problem, rows, problem, depth, None, prior).nodes()
 
 
-def log_tail(problem: Problem, hypothesis: Hypothesis, side: Array) -> Array:
+def log_tail(
+    problem: Problem, hypothesis: Hypothesis, side: Array, prior: TauPrior | None = None
+) -> Array:
     """The unnormalised log mass beyond the null value: above it where `side` is 1, else below.
 
     A remote tail draws its mass from tau2 near the constrained fit, so it gets nodes of its own.
@@ -91,7 +99,7 @@ def log_tail(problem: Problem, hypothesis: Hypothesis, side: Array) -> Array:
 
     null = problem.constrained(*problem.design.constraint(hypothesis.rows, hypothesis.values))
     found = np.empty(problem.n)
-    for at, nodes in _Rule(problem, hypothesis.rows[:0], null, DEPTH, tilt).nodes():
+    for at, nodes in _Rule(problem, hypothesis.rows[:0], null, DEPTH, tilt, prior).nodes():
         found[at] = special.logsumexp(nodes.log_weights, axis=0)
     return found
 
@@ -100,20 +108,31 @@ class _Rule:
     """Walks outwards from the peaks of the restricted likelihood of `guide`."""
 
     def __init__(
-        self, problem: Problem, rows: Array, guide: Problem, depth: float, tilt: Tilt | None
+        self,
+        problem: Problem,
+        rows: Array,
+        guide: Problem,
+        depth: float,
+        tilt: Tilt | None,
+        prior: TauPrior | None,
     ) -> None:
         self.problem = problem
         self.depth = depth
         self.tilt = tilt
+        self.prior = prior
+        self.unit = np.minimum(problem.min_var, prior._bulk[0]) if prior else problem.min_var
         self.turned = rows @ problem.design.transform
-        first, last = _outer_peaks(guide, depth)
+        first, last = _outer_peaks(Profile(guide, prior or MeanBiasPenalty()), depth)
         # The information for u is at most (K - p) / 2, but one dominant study makes it far less.
         information = problem.df_resid / 2
         if information.max() > 50:
             own = (last + problem.min_var) ** 2 * WeightedFit(problem, last).squared_trace()
             information = np.minimum(information, 50 + 2 * own)
+        if prior:
+            # That of a normal law of log tau2 with the same quantiles.
+            information = information + (3.29 / np.ptp(np.log(prior._bulk))) ** 2
         self.width = np.minimum(information**-0.5, _WIDEST)
-        self.first, self.last = (np.log1p(t / problem.min_var) / self.width for t in (first, last))
+        self.first, self.last = (np.log1p(t / self.unit) / self.width for t in (first, last))
 
     def nodes(self) -> Iterator[tuple[Array, Nodes]]:
         """Positions with their nodes. The outcomes that need a shorter step come later."""
@@ -181,11 +200,14 @@ class _Rule:
         inner = np.maximum(x, _LOWEST_X) - fall
         soft = np.maximum(inner, 0) + np.log1p(np.exp(-np.abs(inner)))
         u = self.width[at] * soft
-        fit = WeightedFit(problem, problem.min_var * np.expm1(u))
-        stretch = (
-            step * problem.min_var * self.width[at] * (1 + fall) * np.sqrt(fit.squared_trace())
-        )
+        unit = self.unit[at]
+        fit = WeightedFit(problem, unit * np.expm1(u))
+        stretch = step * unit * self.width[at] * (1 + fall)
         height = restricted_loglike(fit) + np.log(stretch) + u + (inner - soft)
+        if self.prior:
+            height += self.prior._log_density_of_log(fit.tau2) - np.log(fit.tau2)
+        else:
+            height += np.log(fit.squared_trace()) / 2
         if self.tilt is not None:
             height += self.tilt(fit, at)
         height[x < _LOWEST_X] = -np.inf
@@ -203,9 +225,9 @@ def _trimmed(table: Array, columns: Array, matters: Array) -> Array:
     return table.reshape(len(table), -1).take(rows * table.shape[2] + columns, axis=1)
 
 
-def _outer_peaks(problem: Problem, depth: float) -> tuple[Array, Array]:
-    """The first and last peaks of the restricted likelihood, among those that matter."""
-    profile = Profile(problem, MeanBiasPenalty())
+def _outer_peaks(profile: Profile, depth: float) -> tuple[Array, Array]:
+    """The first and last peaks of a penalised likelihood, among those that matter."""
+    problem = profile.problem
     search, top = profile.search(tolerance=1e-4)
     peaks = search.peaks(profile.slope, top)
     if len(peaks.outcome) > problem.n:

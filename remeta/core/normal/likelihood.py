@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...penalties import Penalty, describe
+from ...penalties import Penalty, has_ceiling
+from ...priors.tau_prior import prior_of
 from ..numerics.linalg import Array
 from .problem import Problem, WeightedFit
-from .search import Search, ceiling
+from .search import UNLIMITED, Search, ceiling
+from .support import finite_range
+
+# Stands for the slope and the height beyond a bound, where a search needs numbers.
+_WALL = 1e30
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,16 @@ class Profile:
         return fit.loglike() + self.penalty.value(fit)
 
     def slope(self, fit: WeightedFit, *_: Array) -> Array:
-        return fit.score() + self.penalty.derivative(fit)
+        slope = fit.score() + self.penalty.derivative(fit)
+        if self.support == UNLIMITED:
+            return slope
+        low, high = self.support
+        return np.select([fit.tau2 < low, fit.tau2 > high], [_WALL, -_WALL], slope)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The range of tau2 in which the penalty is finite."""
+        return finite_range(self.penalty, self.problem)
 
     def at(self, tau2: Array) -> Array:
         """The height at one tau2 per outcome."""
@@ -36,17 +51,23 @@ class Profile:
         """A search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
         problem = self.problem
         top = ceiling(self.problem, extra=extra)
-        if describe(self.penalty).bounded:
+        if has_ceiling(self.penalty):
             return Search(problem, problem.min_var, targets, tolerance), top
-        # A user's penalty has a scale of its own, so look far below and above that of the data.
-        search = Search(problem, 1e-6 * problem.min_var, targets, tolerance)
-        return search, search.extend(1e6 * top, self.slope)
+        if prior := prior_of(self.penalty):
+            unit = np.minimum(problem.min_var, prior._bulk[0])
+            top = np.maximum(top, prior._bulk[1])
+        else:
+            # A user's penalty has a scale of its own, so look far below and above that of the data.
+            unit = 1e-6 * problem.min_var
+            top = 1e6 * top
+        search = Search(problem, unit, targets, tolerance, self.support)
+        return search, search.extend(top, self.slope)
 
     def argmax(self) -> Array:
         """The tau2 of the global maximum; NaN where there is no finite one."""
         search, top = self.search()
         tau2 = search.maximize(self.slope, self.height, top)[0]
-        if describe(self.penalty).bounded:
+        if has_ceiling(self.penalty):
             return tau2
         return np.where(np.isfinite(self.at(tau2)), tau2, np.nan)
 
@@ -56,7 +77,7 @@ class Profile:
 
         def margin(fit: WeightedFit, side: Array, outcome: Array) -> Array:
             # Side 1 is the lower limit, where the height rises.
-            return (self.height(fit) - floor[outcome]) * (1 - 2 * side)
+            return np.maximum(self.height(fit) - floor[outcome], -_WALL) * (1 - 2 * side)
 
         peaks = search.peaks(self.slope, top)
         peaks = peaks.take(search.evaluate(margin, peaks.target, peaks.outcome, peaks.tau2) >= 0)

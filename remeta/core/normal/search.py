@@ -26,6 +26,7 @@ _WIDEST_CELL = 0.5
 _ZOOM = 8
 # Beyond this, squared weights underflow.
 LARGEST_TAU2 = 1e100
+UNLIMITED = (0.0, np.inf)
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,16 @@ def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float =
 
 @dataclass(frozen=True)
 class Search:
-    """Curves over the outcomes of a problem. `unit` (n,) is where the axis turns logarithmic."""
+    """Curves over the outcomes of a problem. `unit` (n,) is where the axis turns logarithmic.
+
+    What is found lies within the `support`, on whose bounds a curve may jump.
+    """
 
     problem: Problem
     unit: Array
     targets: int = 1
     tolerance: float = 1e-9
+    support: tuple[float, float] = UNLIMITED
 
     def evaluate(self, curve: Curve, target: Array, outcome: Array, tau2: Array) -> Array:
         """A curve at a list of points."""
@@ -178,6 +183,19 @@ class Search:
         return Peaks.join([Peaks(target, outcome[column], np.zeros(len(column))), inside])
 
     def _refine(self, curve: Curve, target: Array, outcome: Array, *points: Point) -> Array:
+        """Where a curve falls through zero between the first two points; perhaps on a bound."""
+        if self.support == UNLIMITED:
+            return self._roots(curve, target, outcome, *points)
+        unit = self.unit[outcome]
+        low, high = ((unit * np.expm1(u)).clip(*self.support) for u, _ in points[:2])
+        at_low, at_high = (self.evaluate(curve, target, outcome, end) for end in (low, high))
+        tau2 = np.where(at_high > 0, high, low)
+        at = (at_low > 0) & (at_high <= 0)
+        ends = ((np.log1p(end / unit)[at], f[at]) for end, f in ((low, at_low), (high, at_high)))
+        tau2[at] = self._roots(curve, target[at], outcome[at], *ends)
+        return tau2.clip(*self.support)
+
+    def _roots(self, curve: Curve, target: Array, outcome: Array, *points: Point) -> Array:
         roots = np.empty(len(outcome))
         # Slightly wider than a block, so that a few second peaks do not start another pass.
         for part in blocks(len(outcome), 1 + block_width(self.problem.design.k) * 9 // 8):

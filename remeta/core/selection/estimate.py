@@ -9,6 +9,7 @@ from scipy import special
 
 from ...exceptions import DataError
 from ...penalties import Penalty
+from ...priors.tau_prior import refuse_bounds
 from ..estimate import Estimate
 from ..estimators import Estimator, Fixed, Likelihood
 from ..normal.problem import Problem
@@ -30,7 +31,8 @@ def likelihood_for(
         return SelectionLikelihood(problem, steps, ratios, own, estimator.tau2)
     if estimator.is_ridge:
         raise DataError("A selection model has no ridge. Use 'ml', 'reml' or 'median'.")
-    return SelectionLikelihood(problem, steps, ratios, Sampler.penalty_of(estimator))
+    refuse_bounds(penalty := Sampler.penalty_of(estimator))
+    return SelectionLikelihood(problem, steps, ratios, penalty)
 
 
 def lacks_studies(likelihood: SelectionLikelihood) -> Array:

@@ -27,7 +27,7 @@ from ...inputs import studies as inputs
 from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
 from ...inputs.types import Column, Data, Environment
 from ...penalties import PenaltyChoice, as_penalty
-from ...results.credible import CoefPriors, TauPrior
+from ...results.credible import CoefPriors, PriorChoice
 from ...results.posterior import Posterior
 from ...results.presentation import Presentation, arms_of
 from ...results.wrapper import wrap
@@ -55,12 +55,12 @@ class CountMetaRegression(FullRegression):
     ----------
     exog : array_like, optional
         The design; by default an intercept.
-    measure : {"or", "irr", "logit", "log-rate"}
-        The log odds ratio, given both margins; the log rate ratio, given the total of events; the
-        log odds of a proportion; or the log rate.
+    measure : {"or", "rr", "irr", "logit", "log-rate"}
+        The log odds ratio, given both margins; the log risk ratio of rare events, or the log rate
+        ratio, given the total of events; the log odds of a proportion; or the log rate.
     events1, n1, events2, n2, time1, time2, events, n, time : array_like
-        ``"or"`` takes the first four, and ``"irr"`` times for the sizes. ``"logit"`` takes `events`
-        and `n`, and ``"log-rate"`` `events` and `time`.
+        ``"or"`` and ``"rr"`` take the first four, and ``"irr"`` times for the sizes. ``"logit"``
+        takes `events` and `n`, and ``"log-rate"`` `events` and `time`.
     labels, missing, penalty
         As in `RandomEffectsMetaRegression`.
 
@@ -197,7 +197,7 @@ class CountMetaRegression(FullRegression):
         return self._fit_by(Fixed(check_variance("tau2", tau2)))
 
     def posterior(
-        self, tau_prior: TauPrior | None = None, coef_prior: CoefPriors | None = None
+        self, tau_prior: PriorChoice | None = None, coef_prior: CoefPriors | None = None
     ) -> Posterior:
         """Return what ``res.posterior`` does, without a fit: few events may have none."""
         return self.fit_fixed().posterior(tau_prior, coef_prior)

@@ -52,7 +52,7 @@ class CountProse(RawCountsProse):
 
     def cautions(self) -> list[str]:
         cautions = super().cautions()
-        if self.fit.estimate.unbounded()[0] and self.fit.estimates_tau2:
+        if self.fit.estimate.improper()[0] and self.fit.estimates_tau2:
             cautions.append(f"The counts may not bound tau2, or the effect: {TOO_FEW_EVENTS}.")
         if self._is_extension:
             cautions.append("On counts this penalty is remeta's own extension.")
@@ -103,6 +103,6 @@ class CountView(View):
 
     def new_study_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
         # The textbook interval would hide that tau2 has no bound.
-        if choice is True and not self.presentation.prediction and self.estimate.unbounded()[0]:
+        if choice is True and not self.presentation.prediction and self.estimate.improper()[0]:
             return None
         return super().new_study_method(choice, method)

@@ -13,6 +13,7 @@ from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing
 from ...messages import ForModels, Option
 from ...penalties import MeanBiasPenalty, MedianBiasPenalty, NoPenalty, Penalty
+from ...priors.tau_prior import refuse_bounds
 
 # The least share of its information that a combination of parameters must keep.
 _LEAST_INFORMATION = 1e-9
@@ -80,6 +81,7 @@ def applies(penalty: Penalty, problem: Problem) -> None:
             f"{type(penalty).__name__} is a function of one variance, but this model has "
             f"{free.sum()} free parameters. Use 'ml', 'reml' or 'median'."
         )
+    refuse_bounds(penalty, ", or give it to res.posterior")
     if (free & ~is_variance).any():
         raise DataError(
             "The median penalty over-corrects when a correlation is free. Use ",

@@ -25,7 +25,7 @@ from ...inputs.types import Vector
 from ...messages import ForModels, Message, Option, Words
 from ...results import text
 from ...results.coefficients import coefficient_table
-from ...results.credible import TauPrior
+from ...results.credible import PriorChoice
 from ...results.figures import with_limits
 from ...results.prediction import back_transform
 from ...results.presentation import ALPHA
@@ -269,7 +269,7 @@ class NetworkResults(RandomEffectsResults):
     def rank_probabilities(
         self,
         better: Better | None = None,
-        tau_prior: TauPrior | None = None,
+        tau_prior: PriorChoice | None = None,
         *,
         at: At = None,
         reps: int = 100_000,

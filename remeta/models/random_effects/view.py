@@ -64,7 +64,7 @@ class RandomEffectsRefits(PenalisedRefits):
         if not self.fit.estimate.known_variances:
             return ["wald", "t"]
         pairs = [(name, method) for name, methods in _EVERY.items() for method in methods]
-        return [*pairs, "wald", self.fit.usual_method.name, "integrated"]
+        return [*pairs, "wald", self.fit.usual_method.name, ("reml", "integrated"), "integrated"]
 
     def main_analyses(self) -> list[AnalysisChoice] | None:
         return [*USUAL, "integrated"] if _is_plain(self.fit) else None

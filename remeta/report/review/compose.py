@@ -15,6 +15,7 @@ from ...graphics.style import one_line
 from ...results import text
 from ..document import Block, Document, Paragraph, Picture, Section, WordyTable
 from ..methods import versions_section
+from .conclusions import dependence_on_approach
 from .methods import methods_section
 from .outcome import Chapter
 from .summary import summary_section
@@ -50,7 +51,10 @@ def compose(
         appendix.append(_judgements(plan.risk_of_bias))
     return Document(
         plan.title,
-        [Paragraph(note, "caution") for note in notes],
+        [
+            *(Paragraph(note, "caution") for note in notes),
+            *dependence_on_approach(results, further),
+        ],
         [*sections, methods_section(plan, results, further, chapters), *remarks],
         [*appendix, versions_section()],
         is_long=len(results) >= _LONG,

@@ -10,12 +10,10 @@ from ..document import WordyTable
 from . import wording
 
 
-def findings_table(title: str, first: dict[str, Check], others: dict[str, Check]) -> WordyTable:
-    """A row for each analysis. One with another measure than the `first` names it."""
-    main = next(iter(first.values())).finding
-    assert isinstance(main, Finding)
+def findings_table(title: str, main: Finding, *analyses: dict[str, Check]) -> WordyTable:
+    """Return a row for each analysis. One with another measure or level than `main` names it."""
     rows = []
-    for name, finding in _by_comparison([*first.items(), *others.items()]):
+    for name, finding in _by_comparison([item for own in analyses for item in own.items()]):
         if isinstance(finding, Message):
             rows.append([name, "", "", "No result", "", ""])
             continue

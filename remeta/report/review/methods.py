@@ -159,6 +159,11 @@ def _sensitivity(further: Checks) -> list[Sentence]:
 
 def _closing(plan: Plan, results: list[OutcomeResult], further: list[Checks]) -> Iterator[Sentence]:
     analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+    if any(len(own.approaches) > 1 for own in further):
+        yield Sentence(
+            "Each outcome is also shown under the other approaches that apply. The empirical one "
+            "has a prior for τ from Cochrane reviews, and the reference one no outside evidence."
+        )
     if any(own.finding.studies < 10 for own in analysed):
         yield Sentence(
             "Funnel asymmetry was not assessed for outcomes with fewer than ten studies."

@@ -14,6 +14,7 @@ from ...analysis.outcomes.pooling import Pooling
 from ...analysis.outcomes.result import Analysed, Check, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...analysis.run import NoGroupFitWarning
+from ...diagnostics.subsets import AVERAGED
 from ...exceptions import attempt, collected_warnings, message_of
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
@@ -24,7 +25,7 @@ from ...results import text
 from ...results.hypotheses import HypothesisTest
 from ...results.presentation import Caption
 from ...results.table import Table
-from ...results.views.prose import Sentence
+from ...results.views.prose import Prose, Sentence
 from ...results.views.view import View, view
 from .. import answer, checks, findings, methods, moderators, tables
 from ..document import Block, Paragraph, Picture, Section, WordyTable
@@ -210,6 +211,7 @@ class _FitWriter(_Writer):
             Section(f"Diagnostics: {self.name}", appendix) if appendix else None,
             model,
             [
+                *Prose.of(subject.fit).prior_assumptions(),
                 Sentence(subject.fit.presentation.preparation),
                 *(item.sentence for item in self.ran if item.sentence),
                 *self._other_models(),
@@ -218,12 +220,13 @@ class _FitWriter(_Writer):
 
     def _body(self, fit: View) -> list[Callable[[Subject], Part]]:
         if self.analysed.finding.parts:
-            return [*outline_of(fit).body.values(), self._sensitivity]
+            return [*outline_of(fit).body.values(), self._approaches, self._sensitivity]
         usual = (
             moderators.many_effects,
             moderators.means,
             moderators.each,
             findings.posterior,
+            self._approaches,
             self._sensitivity,
         )
         return [self._forest, *usual, outline_of(fit).body["Funnel plot"]]
@@ -257,7 +260,9 @@ class _FitWriter(_Writer):
                 together = view(groups.together.results, "A review")
                 yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, subject)
         if groups and not isinstance(groups.test, Message):
-            said = f"Subgroups by {groups.column} were fitted apart and compared by a Wald test."
+            said = (
+                f"Subgroups by {groups.column} were fitted apart and compared {_how(groups.test)}."
+            )
             yield Ran("", Sentence(said))
 
     def _forest_of_fit(self, description: str, name: str, fit: View, subject: Subject) -> Picture:
@@ -275,22 +280,27 @@ class _FitWriter(_Writer):
         )
         return Picture(description, figure, wide=True, name=name)
 
+    def _approaches(self, subject: Subject) -> Part:
+        """One study has the same result under every approach, but for its level."""
+        named = {text.sentence(name): own for name, own in self.further.approaches.items()}
+        if len(named) > 1 and self.result.status == "pooled":
+            yield findings_table("Under each approach", self.analysed.finding, named)
+            yield from _remarks({k: v for k, v in named.items() if isinstance(v.finding, Message)})
+
     def _sensitivity(self, subject: Subject) -> Part:
-        if not (others := self.further.sensitivity):
-            return
-        yield findings_table(
-            "Sensitivity analyses", {"Main analysis": Check(self.analysed.finding)}, others
-        )
-        for name, check in others.items():
-            said = [check.finding] if isinstance(check.finding, Message) else check.notes
-            if said:
-                yield Paragraph(f"{name}: {' '.join(map(as_plan_keys, said))}", "footnote")
+        if others := self.further.sensitivity:
+            main = self.analysed.finding
+            yield findings_table(
+                "Sensitivity analyses", main, {"Main analysis": Check(main)}, others
+            )
+            yield from _remarks(others)
 
     def _whole_fit(self, subject: Subject) -> Part:
         contents = subject.contents
         if self.further.usual:
             own = {"This review": Check(self.analysed.finding)}
-            yield findings_table("What the usual methods would have given", own, self.further.usual)
+            title = "What the usual methods would have given"
+            yield findings_table(title, self.analysed.finding, own, self.further.usual)
         # Without one pooled effect, the body has these.
         if self.analysed.finding.pooled is not None:
             yield from contents.others
@@ -302,6 +312,22 @@ class _FitWriter(_Writer):
         frame, _ = checks.without_each(subject)
         yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
         yield from tables.failures(frame)
+
+
+def _remarks(further: dict[str, Check]) -> Iterator[Paragraph]:
+    for name, check in further.items():
+        if said := [check.finding] if isinstance(check.finding, Message) else check.notes:
+            yield Paragraph(f"{name}: {' '.join(map(as_plan_keys, said))}", "footnote")
+
+
+def _how(test: HypothesisTest) -> str:
+    """How subgroups were compared, for the methods."""
+    if test.method.endswith(AVERAGED):
+        return (
+            "by Cochran's Q test, whose p-value was averaged over each subgroup's τ as its limits "
+            "were. That is remeta's own extension"
+        )
+    return test.method.partition(", ")[2] or "by a Wald test"
 
 
 def _judges_any(judgements: pd.DataFrame, fit: View) -> bool:

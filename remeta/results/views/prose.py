@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from ...inference.table import Method
 from .. import text
+from .prior_prose import assumptions_of, prior_in_words
 from .view import Job
 
 
@@ -68,9 +69,21 @@ class Prose(Job):
             return Sentence(
                 f"The between-study variance τ² was fixed at {self.fit.results.tau2:.4g}."
             )
+        if prior := self.fit.estimate.tau_prior:
+            source = self.fit.estimator.source
+            return Sentence(prior_in_words(prior), (source,) if source else ())
         return cited(
             f"The between-study variance τ² was estimated by {by}", self.fit.estimator.source
         )
+
+    def prior_assumptions(self) -> list[Sentence]:
+        """What the fit's prior for tau assumes, if it has one."""
+        prior = self.fit.estimate.tau_prior
+        return [Sentence(assumptions_of(prior))] if prior else []
+
+    def integrated_under(self) -> str:
+        """The prior of this fit's integrals, as a report calls it."""
+        return "the same prior" if self.fit.estimate.tau_prior else "the reference prior"
 
     def variance_limits(self) -> list[Sentence]:
         """Where the interval for the variance is from, if there is one."""

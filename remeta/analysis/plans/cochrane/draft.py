@@ -80,7 +80,8 @@ def draft(file: Path, whole: Table, download: Download | None, files: OpenFiles)
     ]
     _tell_apart(outcomes)
     written: Written = {"title": _title(file, download, outcomes), "file": file}
-    written["approach"] = "published" if download else "reference"
+    if download:
+        written["approach"] = "published"
     if download and RISK_OF_BIAS in download.tables and not judgement_columns(whole):
         written["risk-of-bias"] = {"sheet": RISK_OF_BIAS}
     elif any(studies.first(header) for header in judgement_columns(whole)):

@@ -78,7 +78,8 @@ def infer_totals(rows: ExportRows, reading: Reading, export: ExportRows) -> Tota
 
     Where RevMan's own figures were not exported, missing weights say nothing against a total.
     """
-    are_blank = not rows.filled("Weight") and not rows.has_estimate.any()
+    # RevMan itself leaves the weight of a study empty if it cannot estimate that.
+    are_blank = all(rows.words("Weight")) and not (rows.filled("Weight") or rows.has_estimate.any())
     if (
         not export.header("Weight")
         or not export.filled("Weight", "estimate")

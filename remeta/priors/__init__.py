@@ -1,0 +1,1 @@
+"""Priors for tau, which serve as penalties."""
