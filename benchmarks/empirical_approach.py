@@ -71,13 +71,14 @@ def coverage(design, count, reps):
     review = reviewed(tables, measure=design[0])
     assert not review.failures, review.failures
     found = review.findings
+    truths = np.array(truths)
     covered = ((found.ci_lower <= truths) & (truths <= found.ci_upper))[found.estimate.notna()]
     exact = found.note.str.contains("exact likelihood").mean()
     return covered.mean(), exact, found.note.str.contains("Mantel-Haenszel").mean()
 
 
 def size_of_subgroup_test(sizes, reps):
-    """The share of p-values below 0.05 if subgroups differ in tau alone; and the same for Wald's."""
+    """The share of p-values below 0.05 by each method, if subgroups differ in tau alone."""
     rng = np.random.default_rng(sizes)
     by = np.repeat(range(len(sizes)), sizes)
     rejects = []
@@ -97,7 +98,7 @@ def size_of_subgroup_test(sizes, reps):
     return np.mean(rejects, axis=0)
 
 
-def main(reps=600):
+def main(reps=500):
     warnings.simplefilter("ignore", remeta.RemetaWarning)
     heads = " | ".join(f"{count} trials" for count in STUDIES)
     print(f"| Measure | Control risk | Arms | {heads} | All | Exact | Mantel–Haenszel |")
@@ -113,7 +114,7 @@ def main(reps=600):
     print("|" + " --- |" * 4)
     for sizes in ((2, 2), (3, 5), (10, 10), (2, 3, 4, 5), (1, 4)):
         cells = " | ".join(
-            f"{100 * own:.1f}" for own in size_of_subgroup_test(sizes, 2 * int(reps))
+            f"{100 * own:.1f}" for own in size_of_subgroup_test(sizes, 4 * int(reps))
         )
         print(f"| {', '.join(map(str, sizes))} | {cells} |", flush=True)
 

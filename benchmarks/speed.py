@@ -12,10 +12,8 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import platform
-import resource
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -25,7 +23,8 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
 from speed_of_models import networks, selection, slopes
-from timing import costs, duration, faster, memory, peak, peer, race, row, seconds
+from speed_of_reviews import cochrane_reviews, reviews
+from timing import costs, duration, faster, memory, peak, peer, process, race, row, seconds
 
 import remeta
 from remeta import RandomEffectsMetaRegression as Model
@@ -79,6 +78,21 @@ def single_fits():
     faster("Influence, against `influence`", res.get_influence, "influence", 10)
     permute = partial(res.test, "type", "permutation", reps=1000, seed=1)
     faster("1,000 permutations, against `permutest`", permute, "permutest", 100, 3)
+
+
+def priors():
+    for count in (3, 30):
+        y, var, exog = simulate(count, 1, 1)
+
+        def integrated(penalty, y=y, var=var, exog=exog):
+            return Model(y, exog, var=var).fit(penalty).conf_int(cols=[0], method="integrated")
+
+        costs(
+            f"Fit and integrated limits of {count} studies, empirical against reference prior",
+            partial(integrated, remeta.empirical_prior("or")),
+            partial(integrated, "reml"),
+            1.5,
+        )
 
 
 def ridge():
@@ -283,12 +297,6 @@ def calibration():
     row(name, duration(a / 5), duration(b), f"costs {a / 5 / b:.0f}×", "< 300", a / 5 / b < 300)
 
 
-def process(*arguments, **options):
-    return lambda: subprocess.run(
-        [sys.executable, *arguments], check=True, capture_output=True, **options
-    )
-
-
 def reports():
     imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
     for name, options in {
@@ -300,92 +308,6 @@ def reports():
         command = f"-m remeta fit {name}-report.csv {options} --report report.html".split()
         task = f"`--report` on `{name}`, against importing statsmodels and matplotlib"
         costs(task, process(*command, cwd=peer().folder), imports, 3, 2)
-
-
-def review_of(count):
-    """The command for a review of so many outcomes, each with 12 trials and their risk of bias."""
-    folder = peer().folder
-    rng = np.random.default_rng(0)
-    names = [f"Trial {j}" for j in range(12)]
-    judged = {
-        domain: rng.choice(["Low", "Some concerns", "High"], 12, p=[0.7, 0.2, 0.1])
-        for domain in "ABCDE"
-    }
-    pd.DataFrame({"Study": names, **judged}).to_csv(folder / "bias.csv", index=False)
-    plan = ['file = "trials.csv"\nbetter = "lower"\nby = "Site"\n[risk-of-bias]\nfile = "bias.csv"']
-    tables = []
-    for j in range(count):
-        table = {"Outcome": j, "Study": names, "Site": ["North", "South"] * 6}
-        for arm in "12":
-            table[f"n{arm}"] = n = rng.integers(50, 300, 12)
-            table[f"events{arm}"] = rng.binomial(n, 0.2)
-            table[f"mean{arm}"] = rng.normal(5, 0.4, 12).round(2)
-            table[f"sd{arm}"] = rng.uniform(2, 3, 12).round(2)
-        tables.append(pd.DataFrame(table))
-        measure = ['"rr"', '"md"', '"or"', '"smd"', '"or"\nmodel = "exact"'][j % 5]
-        plan.append(
-            f'[[outcome]]\nname = "Outcome {j}"\nwhere = "Outcome={j}"\nmeasure = {measure}'
-        )
-    pd.concat(tables).to_csv(folder / f"trials-{count}.csv", index=False)
-    (folder / f"plan-{count}.toml").write_text(
-        "\n".join(plan).replace("trials.csv", f"trials-{count}.csv")
-    )
-    return [
-        "-m",
-        "remeta",
-        "review",
-        str(folder / f"plan-{count}.toml"),
-        "--out",
-        str(folder / f"review-{count}"),
-    ]
-
-
-def reviews():
-    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
-    five = process(*review_of(5))
-    fifty = review_of(50)
-    costs(
-        "A review of 5 outcomes, against importing statsmodels and matplotlib", five, imports, 8, 2
-    )
-    costs("200 outcomes, against 20", process(*review_of(200)), process(*review_of(20)), 10, 1)
-    faster(
-        "50 outcomes with `--jobs 2`, against one process",
-        process(*fifty, "--jobs", "2"),
-        process(*fifty),
-        1,
-        1,
-    )
-
-
-def cochrane_reviews():
-    folder = Path(__file__).parents[2] / "shared" / "data" / "external" / "cochrane"
-    if not folder.is_dir():
-        return
-    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
-    against = "against importing statsmodels and matplotlib"
-    with tempfile.TemporaryDirectory() as out:
-        for review, count, target, rounds in (("CD013414", 22, 3, 3), ("CD004736", 287, 25, 1)):
-            (rows,) = folder.glob(f"{review}*")
-            for approach in ("published", "reference"):
-                command = process(
-                    "-m", "remeta", "review", rows, "--approach", approach, "--out", out
-                )
-                task = f"{review}, {count} analyses, `{approach}`, {against}"
-                costs(task, command, imports, target, rounds)
-    # The largest of all the processes so far, in kilobytes.
-    used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
-    row("Memory of CD004736", f"{used:.0f} MB", "", "", "< 1000 MB", used < 1000)
-    whole, unit = race(partial(remeta.run_review, rows, progress=False), imports, 2)
-    ratio = whole / count / unit
-    task = f"Numbers only, for each analysis of CD004736, {against}"
-    row(
-        task,
-        duration(whole / count),
-        duration(unit),
-        f"costs {ratio:.3f}×",
-        "≤ 0.03",
-        ratio <= 0.03,
-    )
 
 
 def summaries():
@@ -456,6 +378,7 @@ if __name__ == "__main__":
     for benchmark in (
         start_up,
         single_fits,
+        priors,
         ridge,
         many_studies,
         batches,

@@ -1,6 +1,7 @@
 """Timing two things side by side, and printing the ratio."""
 
 import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -87,3 +88,9 @@ def peak(function, output=lambda result: 0):
 def memory(name, function, target, output=lambda result: 0):
     used = peak(function, output)
     row(name, f"{used:.0f} MB", "", "", f"< {target} MB", used < target)
+
+
+def process(*arguments, **options):
+    return lambda: subprocess.run(
+        [sys.executable, *arguments], check=True, capture_output=True, **options
+    )

@@ -78,7 +78,7 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             f"Divided the shared control arm among {_named(index, split)}.{why}",
             step="divided",
         )
-    columns = {name: arms[name].set_axis(index) for name in arms}
+    columns = {name: arms[name].set_axis(index) for name in arms.columns}
     sheet = replace(sheet, columns=sheet.columns | columns, controls=_codes(split, len(index)))
     return _one_row_each(sheet, merged) if merged else sheet
 

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 from ..exceptions import DataError, choose
 from ..messages import Option
@@ -139,9 +139,14 @@ def _visible(name: str) -> str:
     return name if name[0].isalpha() else repr(name)
 
 
-@cache
-def declared(options: type) -> tuple[Declared, ...]:
+def declared(options: type[Options]) -> tuple[Declared, ...]:
     """The options of a class, group by group in the order of its bases."""
+    # To mypy, the class of a frozen dataclass is not hashable.
+    return _declared(cast(Hashable, options))
+
+
+@cache
+def _declared(options: type[Options]) -> tuple[Declared, ...]:
     known = {own.name: own for own in fields(options) if "spec" in own.metadata}
     return tuple(
         Declared(

@@ -296,9 +296,8 @@ def each_subgroup(
     without = list(levels[~fitted])
     if frame.attrs["method"] == "integrated":
         groups = _given_tau(fit, codes, fit.contrast(coefficient)[0].rows[0], len(levels))
-        # A subgroup without a tau2 of its own has a common effect, as in its subtotal.
         own = [
-            groups.get(j) or GivenTau.known(estimate, error**2)
+            groups.get(int(j)) or GivenTau.without_tau(estimate, error**2, fit.estimate.tau_prior)
             for j, estimate, error in zip(np.flatnonzero(fitted), estimates, errors, strict=True)
         ]
         test = between_subgroups(averaged_over_tau(own), len(own), without, AVERAGED)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NoReturn, cast
 
+import numpy as np
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.colors import to_hex
 from matplotlib.path import Path
@@ -93,7 +94,7 @@ class _Recorder(RendererBase):
             clip = (box.x0, self.scene.height - box.y1, box.width, box.height)
         dashes = gc.get_dashes()[1]
         if steps and (face or edge):
-            lengths = [] if dashes is None else [*map(float, dashes)]
+            lengths = [] if dashes is None else np.asarray(dashes, dtype=float).tolist()
             self.scene.shapes.append(Outline(steps, face, edge, gc.get_linewidth(), lengths, clip))
 
     def draw_text(

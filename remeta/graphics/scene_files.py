@@ -139,8 +139,10 @@ def _draw_outline(page: Canvas, outline: Outline) -> None:
     for step, numbers in outline.steps:
         if step == "Z":
             path.close()
+        elif step == "C":
+            path.curveTo(*numbers)
         else:
-            {"M": path.moveTo, "L": path.lineTo, "C": path.curveTo}[step](*numbers)
+            (path.moveTo if step == "M" else path.lineTo)(*numbers)
     page.drawPath(path, stroke=bool(outline.edge), fill=bool(outline.face), fillMode=1)
     page.restoreState()
 

@@ -21,6 +21,8 @@ from .base import Draws, Screening, TestResult
 
 # A smaller tail would feel where the common nodes end.
 _REMOTE = 1e-5
+# So many of them stand for a prior.
+_QUANTILES = 200
 
 
 class _Found(NamedTuple):
@@ -150,9 +152,14 @@ class GivenTau(NamedTuple):
     var: Array
 
     @classmethod
-    def known(cls, mean: float, var: float) -> GivenTau:
-        """Return the one node of a fit that holds tau fixed."""
-        return cls(np.ones(1), np.array([mean]), np.array([var]))
+    def without_tau(cls, mean: float, var: float, prior: TauPrior | None) -> GivenTau:
+        """Return that of a fit which says nothing of tau, as that of one study.
+
+        Then tau keeps its `prior`. The reference prior is improper, so without another it is 0.
+        """
+        shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        tau = prior.distribution.ppf(shares) if prior else np.zeros(1)
+        return cls(np.full(len(tau), 1 / len(tau)), np.full(len(tau), mean), var + tau**2)
 
 
 def given_tau(estimate: Estimate, row: Array) -> list[GivenTau | None]:

@@ -139,10 +139,11 @@ def _dump_distribution(frozen: Any) -> Any:
     """One of scipy's own goes by its name, because its pickle may not open in a later scipy."""
     from scipy import stats
 
-    if type(frozen.dist) is not type(getattr(stats, frozen.dist.name, None)):
+    kind = frozen.dist.name
+    if type(frozen.dist) is not type(getattr(stats, kind, None)):
         return frozen
     keywords = {name: plain(value) for name, value in frozen.kwds.items()}
-    return {"name": frozen.dist.name, "args": [*map(plain, frozen.args)], "kwds": keywords}
+    return {"name": kind, "args": [*map(plain, frozen.args)], "kwds": keywords}
 
 
 def _load_distribution(state: Any) -> Any:

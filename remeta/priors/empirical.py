@@ -158,7 +158,8 @@ def empirical_prior(
             raise DataError(f"sd must be a positive number, not {sd!r}.")
         sd = float(sd)
         law = LogVarianceLaw(law.location + 2 * float(np.log(sd)), law.scale, law.df)
-    return EmpiricalPrior(law, measure, *(setting or (None, None)), sd)
+    kind, versus = setting or (None, None)
+    return EmpiricalPrior(law, measure, kind, versus, sd)
 
 
 def setting_of(outcome: str | None, comparison: str | None) -> tuple[str, str] | None:

@@ -51,7 +51,7 @@ class MetaRegressionResults(Results):
     _view: type[View]
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.nobs} studies, {self.estimator}>"
+        return f"<{self.__class__.__name__}: {self.nobs} studies, {self.estimator}>"
 
     def get_influence(self, cluster: Column | None = None) -> Influence | ClusterInfluence:
         """Return the effect of leaving out each study or cluster, refitting as this fit did.

@@ -70,7 +70,14 @@ class InferenceResults(StatsmodelsResults):
         """The limits of the j-th parameter after the coefficients."""
         if (held := self._parameters[self._p + j].held) is not None:
             return np.full(2, held)
-        return self._free_limits(j, tail)
+        if (j, tail) not in self._known_limits:
+            self._known_limits[j, tail] = self._free_limits(j, tail)
+        return self._known_limits[j, tail].copy()
+
+    @cached_property
+    def _known_limits(self) -> dict[tuple[int, float], Array]:
+        """A report asks for them more than once, and each is a search."""
+        return {}
 
     def _free_limits(self, j: int, tail: float) -> Array:
         return profile.tau2_interval(self._estimate, tail, j).ravel()

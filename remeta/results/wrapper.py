@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
+from collections.abc import Hashable
 from typing import Any, BinaryIO, TypeVar, cast
 
 import pandas as pd
@@ -30,7 +31,7 @@ class ResultsWrapper(LikelihoodResultsWrapper):
 
     def __init__(self, results: MetaRegressionResults) -> None:
         super().__init__(results)
-        self.__doc__ = _with_methods(type(results))
+        self.__doc__ = _with_methods(cast(Hashable, type(results)))
         if own := results._self_labelled:
             self._wrap_attrs = {k: how for k, how in self._wrap_attrs.items() if k not in own}
 

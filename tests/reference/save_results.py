@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import remeta
 from remeta.models.storage import FORMAT
@@ -77,6 +78,9 @@ def fits():
             var="var",
             random=remeta.Random("district", slopes="school", structure="diag"),
         ).fit(),
+        "prior": model.fit(remeta.TauPrior(stats.halfnorm(scale=0.5))),
+        "sum": model.fit(remeta.empirical_prior("smd") + remeta.RidgePenalty(2)),
+        "empirical": remeta.fit_file(catheters, measure="rr", model="exact", penalty="empirical"),
         "mantel-haenszel": remeta.mantel_haenszel(**catheters.iloc[:, 2:]),
     }
 

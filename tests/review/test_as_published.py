@@ -12,7 +12,7 @@ from remeta.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 PUBLISHED = REFERENCE / "published"
-APPROACHES = ["published", "reference"]
+APPROACHES = ["published", "empirical", "reference"]
 LIMITS = ["estimate", "ci_lower", "ci_upper"]
 
 

@@ -14,6 +14,7 @@ from ...inference.between_groups import averaged_over_tau, by_own_tests, cochran
 from ...inference.integrated import GivenTau, given_tau
 from ...inference.table import Method
 from ...messages import Message
+from ...priors.tau_prior import TauPrior
 from ...results.hypotheses import HypothesisTest
 from ...results.views.view import view
 from ..controls import with_shared_controls
@@ -123,15 +124,15 @@ def _statistic(fits: list[FinishedFit], as_published: bool) -> tuple[float, str]
         errors = np.where(errors > 0, errors, [fit.results.bse.iloc[0] for fit in fits])
         return cochran_q(estimates, errors**2).item(), ""
     if "integrated" in others:
-        return averaged_over_tau([_given_tau(*pair) for pair in own]), AVERAGED
+        prior = next(filter(None, (fit.estimate.tau_prior for fit in views)), None)
+        return averaged_over_tau([_given_tau(*pair, prior) for pair in own]), AVERAGED
     draws = fits[0].coefficients.draws
     return by_own_tests(own, row, draws), f"by the {next(iter(others.values())).label} method"
 
 
-def _given_tau(estimate: Estimate, method: Method) -> GivenTau:
-    """A subtotal that is not integrated, such as that of one study, holds its tau fixed."""
+def _given_tau(estimate: Estimate, method: Method, prior: TauPrior | None) -> GivenTau:
     row = np.ones(1)
     if method.name == "integrated" and (posterior := given_tau(estimate, row)[0]):
         return posterior
     mean, error = estimate.contrast(row[None])
-    return GivenTau.known(mean.item(), error.item() ** 2)
+    return GivenTau.without_tau(mean.item(), error.item() ** 2, prior)
