@@ -105,7 +105,9 @@ def scores(analysis, count, prior, rng):
         limits = results.conf_int(cols=[0], method=method)[0]
         row = {"mean": covers(limits, centre, others.params[0], others.bse[0])}
         if name in NEW_STUDY:
-            prediction = results.get_prediction(method=method, distribution="normal")
+            # Student's t has no degrees of freedom for two studies.
+            law = {"distribution": "normal"} if method == "wald" else {}
+            prediction = results.get_prediction(method=method, **law)
             new = prediction.conf_int(obs=True)[0]
             row["new"] = np.mean([covers(new, centre, effect[j], var[j] ** 0.5) for j in rest])
         yield {"method": name, "half": np.ptp(limits) / 2, **row}

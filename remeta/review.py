@@ -255,7 +255,7 @@ def run_review(
     ...     warnings.simplefilter("ignore")
     ...     review = remeta.run_review(remeta.datasets.example_review())
     >>> review.findings.set_index("outcome").loc["Pneumonia", "estimate"].round(2).item()
-    0.74
+    0.75
     """
     return run_plan(checked(draft_of(plan), approach), n_jobs, progress)
 

@@ -202,8 +202,8 @@ def as_svg(scene: Scene) -> bytes:
     width, height = f"{scene.width:.1f}", f"{scene.height:.1f}"
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
-        f'viewBox="0 0 {width} {height}" font-family="DejaVu Sans,Verdana,sans-serif" '
-        'xml:space="preserve"><rect width="100%" height="100%" fill="white"/>',
+        f'viewBox="0 0 {width} {height}" font-family="DejaVu Sans,Verdana,sans-serif">'
+        '<style>text{white-space:pre}</style><rect width="100%" height="100%" fill="white"/>',
         *map(_shape_in_svg, scene.shapes),
         *map(_label_in_svg, scene.labels),
         "</svg>",

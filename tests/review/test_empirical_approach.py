@@ -61,6 +61,7 @@ def test_the_measure_and_the_sd_come_from_the_data(run, table, options, prior):
     close(row[LIMITS], [own.params[0], *own.conf_int(method="integrated")[0]])
     new_study = own.get_prediction(method="integrated").conf_int(obs=True)[0]
     close(row[["pi_lower", "pi_upper"]], new_study)
+    close(row.i2, max(1 - own.df_resid / own.q, 0))
 
 
 def test_what_the_option_refuses():

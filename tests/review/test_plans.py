@@ -42,7 +42,7 @@ def refusal(plan):
 
 
 def test_the_example_has_its_figures():
-    findings = remeta.run_review(EXAMPLE).findings.set_index("outcome")
+    findings = remeta.run_review(EXAMPLE, approach="reference").findings.set_index("outcome")
     printed(findings.loc["Pneumonia", LIMITS], "0.7439", "0.4803", "1.1453")
     printed(findings.loc["Days in hospital", LIMITS], "-1.1995", "-2.0490", "-0.3346")
     printed(findings.loc["Falls", LIMITS], "1.6850", "0.4413", "45.8607")

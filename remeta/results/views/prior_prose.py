@@ -24,7 +24,8 @@ _MEDICAL = (
 )
 _AS_A_PENALTY = (
     "The estimate takes the most probable value of log τ. Using a prior as a penalty in this way "
-    "is remeta's own extension, and its documentation has the evidence."
+    "is remeta's own extension, and its documentation has the evidence. The I² beside an estimate "
+    "is from Cochran's Q, and does not depend on the prior."
 )
 
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from ...core.heterogeneity import i2_from_q
 from ...inference.table import Method
 from .. import text
 from .prior_prose import assumptions_of, prior_in_words
@@ -46,7 +49,7 @@ class Prose(Job):
         """The heterogeneity, in the lines of a forest plot."""
         results = self.fit.results
         tau2 = f"τ² = {results.tau2:.3g}, " if self.fit.estimates_tau2 or results.tau2 else ""
-        return [f"{tau2}I² = {results.i2:.0%}", self._q_test()]
+        return [f"{tau2}I² = {self._i2():.0%}", self._q_test()]
 
     def _q_test(self, name: str = "Q") -> str:
         results = self.fit.results
@@ -54,7 +57,15 @@ class Prose(Job):
 
     def quoted_i2(self) -> float:
         """The I² that goes beside the estimate; NaN for none."""
-        return self.fit.results.i2
+        return self._i2()
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _i2(self) -> float:
+        """Readers take I² for a fact about the studies, so no prior has a say in it."""
+        results = self.fit.results
+        if self.fit.estimate.tau_prior:
+            return float(i2_from_q(np.array(results.q), np.array(results.df_resid)))
+        return results.i2
 
     def estimation(self) -> list[Sentence]:
         """How the model was fitted."""
