@@ -121,8 +121,8 @@ class Method:
     screen: Callable[..., Screening] | None = None
     # ``prediction(estimate, rows, tail, loadings)``: its own limits for a new study, if any.
     prediction: Callable[..., Array] | None = None
-    # ``note(estimate)``: what it rests on, if that is not the fit's own likelihood or a refit.
-    note: Callable[[Estimate], str] | None = None
+    # What it rests on, if that is not the fit's own likelihood or a refit; perhaps by the fit.
+    note: str | Callable[[Estimate], str] = ""
     # The paper that a report cites.
     source: str = ""
     # ``degrees(estimate, rows)``: those of its standard errors, where they are not K - p.
@@ -131,7 +131,7 @@ class Method:
     def basis(self, estimate: Estimate) -> str:
         """What the method used, if that is not the fit's own estimate; else nothing."""
         if self.note:
-            return self.note(estimate)
+            return self.note(estimate) if callable(self.note) else self.note
         if not self.refits:
             return ""
         return (

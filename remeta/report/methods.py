@@ -89,7 +89,7 @@ def _inference(subject: Subject) -> Sentence:
     if method.note and fit.estimate.tau_prior:
         how = ": they average over the values of τ that this prior and the data allow"
     elif method.note:
-        how = ". " + method.note(fit.estimate).rstrip(".").replace("tau2", "τ²")
+        how = ". " + method.basis(fit.estimate).rstrip(".").replace("tau2", "τ²")
     elif method.refits:
         how = f", based on the {method.refits.upper()} fit"
     elif method.name in ("profile", "bootstrap") and fit.name in ("reml", "median"):

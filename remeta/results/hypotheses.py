@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class HypothesisTest:
     alternative: str = "two-sided"
     mc_error: float | None = None
     reps: int | None = None
-    note: str = ""
+    note: str = field(default="", kw_only=True)
 
     def __repr__(self) -> str:
         parts = [f"{self.distribution} = {text.number(self.statistic)}"]

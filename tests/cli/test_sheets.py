@@ -114,7 +114,7 @@ def test_unused_repeats_and_percentages(run):
         ("catheters.csv --measure or --where \"author=__import__('os')\"", 2, "No row has"),
         ("catheters.csv --measure or --model mh --method profile", 2, "Use --method wald"),
         ("catheters.csv '~ year' --measure or --model mh", 2, "no moderators"),
-        ("catheters.csv --measure rr --model exact", 2, "--measure or or irr"),
+        ("catheters.csv --measure rd --model exact", 2, "--measure or or .*irr"),
         ("catheters.csv --measure or --per 100", 2, "proportions and rates"),
         (
             f"bcg.csv '~ author' {BCG} --max-coefficients 5",

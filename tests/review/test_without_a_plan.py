@@ -106,7 +106,9 @@ def test_a_filled_template_and_no_cell_is_evaluated(template, tmp_path):
     book.save(template)
     review = remeta.run_review(template)
     own = remeta.fit_file(
-        pd.DataFrame(rows, columns=["events1", "n1", "events2", "n2"]), measure="or"
+        pd.DataFrame(rows, columns=["events1", "n1", "events2", "n2"]),
+        measure="or",
+        penalty="empirical",
     )
     row = review.findings.iloc[0]
     close(row.estimate, np.exp(own.params.iloc[0]))
