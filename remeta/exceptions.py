@@ -81,6 +81,10 @@ class InferenceWarning(RemetaWarning):
     """A result was computed, but should not be taken at face value."""
 
 
+class MissingGlyphWarning(InferenceWarning):
+    """No installed font has some character of a plot."""
+
+
 def warn(
     message: Words,
     category: type[RemetaWarning] = InferenceWarning,
@@ -163,6 +167,12 @@ def name_rows(labels: Iterable[object]) -> str:
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
+def name_trials(names: Iterable[object]) -> str:
+    """Word a list of trials."""
+    names = list(dict.fromkeys(names))
+    return f"{'trial' if len(names) == 1 else 'trials'} {listing(names)}"
+
+
 def nearest(name: object, known: Iterable[Item]) -> Item | None:
     """The nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
@@ -197,7 +207,13 @@ def check_alpha(alpha: object) -> float:
             Option("alpha", 0.05),
             ".",
         )
-    return float(alpha)
+    level = float(alpha)
+    # A p-value that is passed as alpha is seldom round.
+    if level >= 0.8 and level == round(level, 3):
+        rest = round(1 - level, 3)
+        said = f" gives {100 * rest:g}% intervals. If you meant {100 * level:g}%, use "
+        warn(Message(Option("alpha", level), said, Option("alpha", rest), "."))
+    return level
 
 
 def check_count(what: Words, value: object, least: int = 1) -> int:

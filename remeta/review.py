@@ -25,7 +25,7 @@ from .analysis.plans.toml import as_toml
 from .analysis.run import NoGroupFitWarning
 from .batch.parallel import run_tasks
 from .choices import Approach
-from .exceptions import DataWarning, InferenceWarning, RemetaWarning, message_of, warn
+from .exceptions import DataWarning, InferenceWarning, RemetaWarning, message_of, repeat, warn
 from .inputs.types import FilePath
 from .messages import Message
 from .progress import counted
@@ -159,6 +159,7 @@ class Review:
             if chapter.failure:
                 self.failures[own.outcome.name] = chapter.failure
                 warn(f"{own.outcome.name}: {chapter.failure}")
+        repeat(record.once(own for chapter in chapters for own in chapter.missing_glyphs))
         return chapters
 
     def _entries(self) -> dict[str, object]:
@@ -264,7 +265,7 @@ def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
     """The same, for a plan that has been checked."""
     risk = plan.risk_of_bias
     tasks: list[tuple[object, ...]] = [
-        (own, risk and risk.for_outcome(own.name)) for own in plan.outcomes
+        (own, risk and risk.for_outcome(own.whole or own.name)) for own in plan.outcomes
     ]
     outcomes = _Workers(n_jobs, progress).each(run_outcome, tasks, "outcome")
     for note in [*plan.notes, *(risk.notes if risk else ())]:

@@ -9,25 +9,30 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning, listing, record, warn
 from ..inputs.columns import refuse
+from ..inputs.identity import spelling_key
 from ..messages import Message, Option
 from ..reading.meanings import naming
 from .request import Request
 from .sheet import Sheet
 
 _OUTCOME = re.compile(
-    r"(outcome|analysis|comparison|endpoint)[ _]?(number|name|group|id|no\.?)?", re.IGNORECASE
+    r"(outcome|analysis|comparison|endpoint)[ _.]?(number|name|group|id|no\.?|variable|measure)?",
+    re.IGNORECASE,
 )
 
 
 _ARM = re.compile(r"[-\d.,]+ ?(?:[/(±]|of )")
 
 
-def check_together(sheet: Sheet, request: Request) -> None:
-    """Refuse or warn if the rows look like several outcomes, or like dependent effects."""
+def check_together(sheet: Sheet, request: Request, recurring: list[str]) -> None:
+    """Refuse or warn if the rows look like several outcomes, or like dependent effects.
+
+    The `recurring` studies have the same people in several rows, whatever their labels.
+    """
     _refuse_means_among_counts(sheet)
     if not (request.cluster or request.random):
         warn_of_outcomes(sheet)
-        _warn_of_repeats(sheet)
+        _warn_of_repeats(sheet, recurring)
         _warn_of_treatments(sheet)
 
 
@@ -54,7 +59,9 @@ def warn_of_outcomes(sheet: Sheet) -> None:
     for header in sheet.table.columns:
         if not _OUTCOME.fullmatch(header) or header in sheet.modelled:
             continue
-        outcomes = [word for word in dict.fromkeys(sheet.table.words(header)) if word]
+        # Conditions ignore the case too.
+        words = dict.fromkeys(sheet.table.words(header))
+        outcomes = list({word.casefold(): word for word in words if word}.values())
         if len(outcomes) > 1:
             message = Message(
                 f"This fit pools several outcomes: {header!r} has {listing(outcomes, 4)}. Choose "
@@ -68,14 +75,15 @@ def warn_of_outcomes(sheet: Sheet) -> None:
             return
 
 
-def _warn_of_repeats(sheet: Sheet) -> None:
-    if not (header := sheet.headers.get("labels") or sheet.table.header("study")):
+def _warn_of_repeats(sheet: Sheet, recurring: list[str]) -> None:
+    if sheet.label is None or not sheet.identities.may_repeat:
         return
-    labels = pd.Series(sheet.table.words(header))
+    labels = pd.Series(sheet.names)
     if sheet.controls is not None:
         # Rows with one control arm have been dealt with.
         labels = labels[~pd.Series(sheet.controls).duplicated()]
-    if len(repeats := labels[labels.duplicated() & (labels != "")].unique()):
+    again = labels.map(spelling_key).duplicated() & (labels != "")
+    if repeats := list(dict.fromkeys([*labels[again], *recurring])):
         message = Message(
             f"The labels {listing(repeats, 4)} repeat, but each row counts as an independent "
             "study. If they share participants, use ",

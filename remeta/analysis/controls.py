@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from os.path import commonprefix
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,16 @@ from .request import Request
 from .sheet import Sheet
 
 _ARMS = (("events", "n"), ("events", "time"), ("mean", "sd", "n"))
-# Under unrelated labels, equal controls are one if chance gives fewer such pairs than this.
+# Under unrelated labels, equal controls earn a question if chance gives fewer such pairs than this.
 _BY_CHANCE = 0.05
+
+
+class _Sharing(NamedTuple):
+    """The sets of rows whose control arms have equal numbers. Only `arms` are merged or split."""
+
+    arms: list[Array]
+    of_other_studies: list[Array]
+    of_other_occasions: list[Array]
 
 
 def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
@@ -29,19 +37,13 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
     if stems is None or (request.shared_control is None and (request.cluster or request.random)):
         return sheet
     index = sheet.data.index
-    groups, doubtful = _sharing(sheet, stems)
-    if request.shared_control is None:
-        alike = [*doubtful, *(rows for rows in groups if not any(rows[0] in d for d in doubtful))]
-        return _kept(sheet, sorted(alike, key=min)) if alike else sheet
-    if doubtful and request.shared_control != "keep":
-        record(
-            "caution",
-            f"These rows have equal control arms, but the names of different studies: "
-            f"{_named(index, doubtful)}. They were kept apart. If they are arms of one trial, give "
-            "them one name.",
-        )
-    if not groups:
+    sharing = _sharing(sheet, stems, request)
+    if request.shared_control != "keep":
+        _ask_about(sharing, sheet, request)
+    if not (groups := sharing.arms):
         return sheet
+    if request.shared_control is None:
+        return _kept(sheet, groups)
     if request.shared_control == "keep":
         return replace(sheet, controls=_codes(groups, len(index)))
     arms = _arms(sheet, stems)
@@ -59,6 +61,12 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             "more than once in the weights, so the interval is too narrow.",
         )
         split = [rows for rows in split if not any(rows is own for own in small)]
+    if copies := [rows for rows in groups if arms.loc[rows].duplicated().any()]:
+        record(
+            "caution",
+            f"Treated arms have the same numbers in {_named(index, copies)}. Each counts. If that "
+            "is one arm, keep one of its rows.",
+        )
     for rows in merged:
         arms.loc[rows[0], [f"{stem}1" for stem in stems]] = _merged(arms.loc[rows], stems)
     for rows in split:
@@ -86,7 +94,7 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
 def control_codes(sheet: Sheet, request: Request) -> Array:
     """Return a code for each row, which the rows of one study with one control arm share."""
     stems = _stems(request)
-    groups = _sharing(sheet, stems)[0] if stems else []
+    groups = _sharing(sheet, stems, request).arms if stems else []
     return _codes(groups, len(sheet.data))
 
 
@@ -104,29 +112,62 @@ def _arms(sheet: Sheet, stems: tuple[str, ...]) -> pd.DataFrame:
     )
 
 
-def _sharing(sheet: Sheet, stems: tuple[str, ...]) -> tuple[list[Array], list[Array]]:
-    """The sets of rows with one control arm: of one study, and of several beyond chance."""
+def _sharing(sheet: Sheet, stems: tuple[str, ...], request: Request) -> _Sharing:
+    """Only a name makes rows one study. Equal numbers never do."""
+    sharing = _Sharing([], [], [])
     control = [f"{stem}2" for stem in stems]
     if len({*zip(*(sheet.columns[name] for name in control), strict=True)}) == len(sheet.data):
-        return [], []
+        return sharing
     arms = _arms(sheet, stems).dropna()
     repeats = arms[arms.duplicated(control, keep=False)]
     if repeats.empty:
-        return [], []
+        return sharing
     chance = _chance_pairs(arms[control].drop_duplicates(), repeats[control], len(arms))
-    # In an export a name is a study's identifier, and no name says which arm it is.
-    studies = sheet.names if sheet.table.known else np.array([*map(_study, sheet.names)], object)
-    of_one_study = []
-    of_several = []
+    identities = sheet.identities
+    at = sheet.positions
+    studies = identities.studies[at]
     for positions in repeats.groupby(control, sort=False).indices.values():
         rows = repeats.index.to_numpy()[positions]
-        beyond_chance = chance[rows[0]] < _BY_CHANCE
-        names = dict.fromkeys(studies[rows])
-        if beyond_chance and len(names) > 1:
-            of_several.append(rows)
-        sets = (rows[studies[rows] == name] for name in names if name or beyond_chance)
-        of_one_study += [own for own in sets if len(own) > 1]
-    return sorted(of_one_study, key=min), sorted(of_several, key=min)
+        of_each_study = _alike(rows, studies)
+        if chance[rows[0]] < _BY_CHANCE and (len(of_each_study) > 1 or not studies[rows[0]]):
+            sharing.of_other_studies.append(rows)
+        for own in (own for own in of_each_study if len(own) > 1 and studies[own[0]]):
+            sets = _alike(own, identities.occasions[at])
+            # Arms that were treated for different lengths of time are named like time points.
+            if request.shared_control != "split" and arms[f"{stems[-1]}1"][own].nunique() == 1:
+                sets = [part for same in sets for part in _alike(same, identities.time_points[at])]
+            if len(sets) > 1:
+                sharing.of_other_occasions.append(own)
+            sharing.arms.extend(same for same in sets if len(same) > 1)
+    return _Sharing(*(sorted(sets, key=min) for sets in sharing))
+
+
+def _alike(rows: Array, values: Array) -> list[Array]:
+    """The rows in sets, each with one of the values."""
+    return [rows[values[rows] == value] for value in dict.fromkeys(values[rows])]
+
+
+def _ask_about(sharing: _Sharing, sheet: Sheet, request: Request) -> None:
+    """Name the rows with equal controls that are not taken for arms."""
+    index = sheet.data.index
+    if sharing.of_other_studies:
+        by_chance = Message(" If not, ", Option("shared_control", "keep"), " ends this warning.")
+        record(
+            "caution",
+            f"These rows have equal control arms, but not the name of one study: "
+            f"{_named(index, sharing.of_other_studies)}. They were kept apart. If they share a "
+            "control arm, give them one name.",
+            by_chance if request.shared_control is None else "",
+        )
+    if sharing.of_other_occasions:
+        record(
+            "caution",
+            "These rows have equal control arms, but seem to be of different outcomes or time "
+            f"points: {_named(index, sharing.of_other_occasions)}. They were not taken for arms. "
+            "If a time in their labels or subgroups is the length of their treatment, use ",
+            Option("shared_control", "split"),
+            ".",
+        )
 
 
 def _chance_pairs(distinct: pd.DataFrame, repeats: pd.DataFrame, count: int) -> pd.Series:
@@ -140,15 +181,6 @@ def _chance_pairs(distinct: pd.DataFrame, repeats: pd.DataFrame, count: int) -> 
     events = repeats["events2"]
     variance = events * (1 - events / repeats["n2"]) if "n2" in repeats else events
     return pairs / np.sqrt(1 + 8 * np.pi * variance.abs())
-
-
-def _study(label: str) -> str:
-    """A label without what tells a study's arms apart."""
-    label = label.casefold()
-    if dated := re.match(r".*?[^\W\d].*?(?:19|20)\d\d", label):
-        return dated[0]
-    arm = r"\s*[(\[].*|\W+(?:arm|group|dose|low|high|medium|[\d.,]+ ?[mµk]?g)\b.*|(?<=\d)[a-f]$"
-    return re.sub(arm, "", label)
 
 
 def _named(index: pd.Index, groups: list[Array]) -> str:

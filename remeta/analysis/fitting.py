@@ -33,6 +33,7 @@ from .controls import with_shared_controls
 from .empirical import with_prior
 from .request import Request
 from .sheet import Sheet
+from .trials import Trials
 
 _ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
 _EXPORTED = ("exported effect", "exported var")
@@ -70,8 +71,10 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
     if request.measure:
         # Once arms are merged, the export's own estimates no longer follow from them.
         exports.check_estimates(sheet.table, request.measure, sheet.columns)
+    is_independent = not (request.cluster or request.random)
+    trials = Trials.of(sheet, request) if is_independent and sheet.identities.may_repeat else None
     sheet = with_shared_controls(sheet, request)
-    check_together(sheet, request)
+    check_together(sheet, request, trials.recurring if trials else [])
     model = MODELS[request.model_name]
     preparation = []
     left_out = []
@@ -87,7 +90,9 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
         is_sparse = effects.attrs.get("sparse", False)
     preparation.append(dependence.assumption(request, sheet.groups))
     presentation = presentation_of(sheet, request, " ".join(filter(None, preparation)))
-    return PreparedSheet(sheet, replace(presentation, sizes=sizes), left_out, is_sparse)
+    caveat = trials.caveat(request.shared_control in (None, "keep")) if trials else ""
+    presentation = replace(presentation, sizes=sizes, caveat=caveat)
+    return PreparedSheet(sheet, presentation, left_out, is_sparse)
 
 
 def fit_prepared(prepared: PreparedSheet, request: Request) -> MetaRegressionResults:

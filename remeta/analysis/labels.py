@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..inputs.identity import with_year
 from ..reading.meanings import naming
 from ..reading.table import Table
 
@@ -49,5 +50,14 @@ def _default(table: Table, header: str) -> np.ndarray:
         return f"{header} " + words
     years = naming(table.columns, "year")
     if years and naming([header], "author") and not pd.Index(words).is_unique:
-        return np.array([*map(str.strip, words + " " + table.words(years[0]))], dtype=object)
+        return np.array([*map(with_year, words, table.words(years[0]))], dtype=object)
     return words
+
+
+def given_names(labels: pd.Index, table: Table, header: str | None) -> np.ndarray:
+    """Return the `row_labels` as text, and empty where they only stand in for a name."""
+    if header is None and labels.dtype.kind in "iu":
+        return np.full(len(labels), "", dtype=object)
+    names = np.array([*map(str, labels)], dtype=object)
+    names[labels.to_flat_index().isna() if header is None else table.words(header) == ""] = ""
+    return names

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..effect_sizes.measures import MEASURES
-from ..exceptions import DataError, listing, record
-from ..inputs.columns import refuse
+from ..exceptions import DataError, listing, name_trials, record
+from ..inputs.columns import as_trials, refuse
 from ..messages import Option
 from ..models.network.arms import ARM_MEASURES
-from ..models.network.names import as_name, name_trials
+from ..models.network.names import as_name, lookalike_key
+from ..models.network.occasions import refuse_other_occasions
 from ..reading.found import FoundTable
 from ..reading.network_layouts import VAGUE, Headers, NetworkLayout, find_layout, stem_of
 from ..reading.table import Table, naming_sheets
@@ -21,6 +22,7 @@ from ..reading.values import Conversion
 from . import names
 from .conditions import advising
 from .headers import check_headers, check_response
+from .identity import Identities
 from .request import Request
 from .sheet import Sheet, chosen_rows
 
@@ -92,10 +94,24 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
     refuse(
         study.isna().to_numpy(), frame.index, "The study is missing", "Name it in each of its rows."
     )
+    identities = Identities(table, study.to_numpy(object))
+    if label:
+        is_named = bool(request.study or request.labels)
+        study = _without_namesakes(
+            identities, label, bool(layout.slots) or layout.of_contrasts, is_named
+        )
     positions, columns = _unfolded(frame, study.to_numpy(), layout)
     for role in columns.columns.intersection(list(_NAMES[1:])):
         columns[role] = _renamed(columns[role], list(map(str, request.treatment_names or ())))
-    index = pd.Index(study.iloc[positions]).rename(None)
+    if "treatment" in columns:
+        unused = [header for header in table.columns if header not in layout.headers]
+        refuse_other_occasions(
+            study.to_numpy()[positions],
+            columns["treatment"].to_numpy(),
+            columns["n"].to_numpy() if "n" in columns else None,
+            pd.DataFrame({header: table.words(header)[positions] for header in unused}),
+        )
+    index = as_trials(pd.Index(study.iloc[positions]))
     columns = columns.assign(
         study=study.iloc[positions].array,
         **{option: frame[header].iloc[positions].array for option, header in others.items()},
@@ -116,7 +132,39 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
         variables=tuple(variables),
         label=label,
         stated=stated,
+        identities=identities,
     )
+
+
+def _without_namesakes(
+    identities: Identities, header: str, has_whole_rows: bool, is_named: bool
+) -> pd.Series:
+    """The trial of each row. One author's trials go by their years, if each then has two arms."""
+    labels = pd.Series(identities.labels)
+    dated = pd.Series(identities.names)
+    # A number stands for one trial, whatever the years of its reports.
+    namesakes = (dated.groupby(labels).transform("nunique") > 1) & ~labels.map(str).str.isdigit()
+    if not namesakes.any():
+        return labels
+    lone = namesakes & ~dated.duplicated(keep=False) & (not has_whole_rows)
+    if lone.any() and not is_named:
+        raise DataError(
+            f"The rows of {name_trials(labels[lone])} have different years, and one year has a "
+            "single arm. If they are one trial, use ",
+            Option("study", header),
+            ". Otherwise correct the years.",
+        )
+    if lone.any():
+        said = f"The rows of {name_trials(labels[lone])} have different years, but are one trial"
+        record("caution", said, f", as {header!r} says.")
+    apart = namesakes & ~labels.isin(labels[lone])
+    if apart.any():
+        record(
+            "guessed",
+            f"By their years, these are different trials: {listing(dated[apart].unique())}. If "
+            "they are not, give them one year.",
+        )
+    return dated.where(apart, labels)
 
 
 def _of_whole_trials(column: pd.Series) -> pd.Series:
@@ -154,7 +202,7 @@ def _names(table: Table, header: str, conversion: Conversion) -> Array:
                 f"{header!r} has numbers, but also {listing(sorted(others))}. Check those.",
             )
     if conversion.categories == "merge":
-        folded = pd.Series([word and word.casefold().replace(" ", "") for word in words])
+        folded = pd.Series([word and lookalike_key(word) for word in words])
         usual = pd.Series(words).groupby(folded).transform(lambda own: own.mode().iloc[0])
         if (changed := usual.notna() & (usual != words)).any():
             record("converted", f"In {header!r}, respelt {listing(set(words[changed]))}.")
@@ -178,7 +226,7 @@ def _unfolded(
         stated = frame[layout.shared["arms"]]
         refuse(
             (stated.notna() & (stated != given)).to_numpy(),
-            pd.Index(study),
+            as_trials(pd.Index(study)),
             f"{layout.shared['arms']!r} is not the number of arms that are filled in",
             "Correct it, or the arms.",
         )

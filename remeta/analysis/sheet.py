@@ -27,7 +27,8 @@ from . import dependence, names
 from .columns import completed, find_headers, with_events_swapped
 from .conditions import advising, in_range, matching, read_conditions, with_rows
 from .headers import Stated, check_headers, check_response
-from .labels import default_label, row_labels
+from .identity import Identities
+from .labels import default_label, given_names, row_labels
 from .request import ReadingOptions, Request
 
 # The name of a file, or a table in memory.
@@ -59,6 +60,8 @@ class Sheet:
         The header of the studies' names.
     stated : Stated
         What the headers add to the request.
+    identities : Identities
+        Which study each row of the file is of.
     controls : ndarray or None
         A code for each row, which rows of one study with one control arm have in common.
     controls_repeat : bool
@@ -75,15 +78,19 @@ class Sheet:
     variables: tuple[str, ...]
     label: str | None
     stated: Stated
+    identities: Identities
     controls: Array | None = None
     controls_repeat: bool = False
 
     @property
+    def positions(self) -> Array:
+        """Where these rows are among the `identities`."""
+        return self.identities.positions(self.table.rows)
+
+    @property
     def names(self) -> Array:
-        """The name of each study; empty where it has none."""
-        if self.label is None:
-            return np.full(len(self.data), "", dtype=object)
-        return self.table.words(self.label)
+        """The name in each row, with its year; empty where it has none."""
+        return self.identities.names[self.positions]
 
     def advising(self) -> AbstractContextManager[None]:
         """Within this, an error in a few rows says how to leave them out."""
@@ -173,6 +180,12 @@ def read_sheet(found: FoundTable, request: Request) -> Sheet:
         variables=tuple(variables),
         label=label,
         stated=stated,
+        identities=Identities(
+            table,
+            given_names(frame.index, table, label),
+            [header for option, header in headers.items() if option not in _OF_ANY_TYPE],
+            headers.get("by") or table.header("Subgroup"),
+        ),
     )
 
 

@@ -11,7 +11,7 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
-from ..exceptions import warn
+from ..exceptions import MissingGlyphWarning, warn
 
 
 @cache
@@ -47,7 +47,8 @@ def cover_all(texts: Iterable[Text]) -> None:
         warn(
             f"No installed font has the characters {''.join(sorted(lacking)[:20])}, so the plot "
             "shows boxes for them. Install one, such as Noto Sans for that script, and clear "
-            "matplotlib's font cache; or use other labels."
+            "matplotlib's font cache; or use other labels.",
+            MissingGlyphWarning,
         )
 
 

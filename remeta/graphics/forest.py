@@ -29,6 +29,7 @@ from . import forest_arms, forest_rows, network_forest, style
 from .forest_arms import ArmsChoice
 from .forest_page import Heading, Page
 from .forest_rows import Row
+from .risk_of_bias import by_study
 from .style import Axis
 
 if TYPE_CHECKING:
@@ -245,7 +246,7 @@ def _scale_of_table(frame: pd.DataFrame, transform: TransformChoice) -> Scale:
 def _judged(rows: list[Row], risk_of_bias: pd.DataFrame) -> pd.DataFrame:
     """The judgements of the studies, indexed by their lines in the plot."""
     lines = {line: row.label for line, row in enumerate(rows, 1) if row.kind == "study"}
-    own = judgements.of_studies(judgements.standardised(risk_of_bias), pd.Index(lines.values()))
+    own = judgements.of_studies(by_study(risk_of_bias), pd.Index(lines.values()))
     return own.set_axis(list(lines))
 
 

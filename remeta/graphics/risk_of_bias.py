@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import choose
-from ..inputs.judgements import standardised
+from ..inputs.judgements import judgement_in, standardised
+from ..reading.meanings import label_header
 from . import marks, style
 from .style import GREY, PLAIN, one_line
 
@@ -23,7 +24,11 @@ _LETTER = 0.08
 
 
 def plot_risk_of_bias(
-    judgements: pd.DataFrame, kind: Literal["lights", "bars"] = "lights", *, ax: Axes | None = None
+    judgements: pd.DataFrame,
+    kind: Literal["lights", "bars"] = "lights",
+    *,
+    ax: Axes | None = None,
+    tool: str | None = None,
 ) -> Figure:
     """Draw each study's judgements as traffic lights, or each domain's shares as bars.
 
@@ -31,19 +36,34 @@ def plot_risk_of_bias(
     ----------
     judgements : DataFrame
         A row for each study and a column for each domain, in the words of RoB 2, RoB 1 or ROBINS-I.
+        The studies' names are its index, or one of its columns.
     kind : {"lights", "bars"}
         The bars count each study once.
     ax : matplotlib.axes.Axes, optional
+    tool : {"RoB 2", "RoB 1", "ROBINS-I", "ROBINS-E"}, optional
+        It settles what ``S`` and ``-`` mean, if the other judgements do not.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     draw = _lights if choose("kind", kind, ("lights", "bars")) == "lights" else _bars
-    judgements = standardised(judgements)
-    ax = draw(judgements, ax)
+    ax = draw(by_study(judgements, tool), ax)
     ax.tick_params(axis="y", length=0)
     return style.whole(ax)
+
+
+def by_study(table: pd.DataFrame, tool: str | None = None) -> pd.DataFrame:
+    """Return a user's judgements under their standard names, with the studies as the index."""
+    if isinstance(table, pd.DataFrame) and table.shape[1] > 1:
+        headers = [*map(str, table.columns)]
+        header = label_header(headers)
+        first = table.iloc[:, 0]
+        if header is None and first.is_unique and first.map(judgement_in).isna().all():
+            header = headers[0] if table.index.dtype.kind in "iu" else None
+        if header is not None:
+            table = table.set_index(table.columns[headers.index(header)])
+    return standardised(table, tool, may_guess=True)
 
 
 def _lights(judgements: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -12,9 +12,11 @@ import pandas as pd
 
 from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, RowError, listing, name_rows, suggest
+from ..exceptions import DataError, RowError, listing, name_rows, name_trials, suggest
 from ..messages import ForModels, Message, Words
 from .types import Labels
+
+_TRIALS = "(trials)"
 
 
 def refuse(bad: Array, labels: Labels, problem: Words, remedy: Words) -> None:
@@ -26,7 +28,14 @@ def refuse(bad: Array, labels: Labels, problem: Words, remedy: Words) -> None:
 
 def rows_at(mask: Array, labels: Labels) -> str:
     """Word the rows of a mask by their labels."""
-    return name_rows(np.flatnonzero(mask) if labels is None else labels[mask])
+    if labels is None:
+        return name_rows(np.flatnonzero(mask))
+    return (name_trials if getattr(labels, "name", None) == _TRIALS else name_rows)(labels[mask])
+
+
+def as_trials(labels: pd.Index) -> pd.Index:
+    """Return the labels so that messages call them trials, each of which may have several rows."""
+    return labels.rename(_TRIALS)
 
 
 def labelled(values: Any) -> Any:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError, listing, suggest
+from ..exceptions import DataError, listing, record, suggest
+from ..messages import Message, Option
+from .identity import author_in, is_dated, paper_in, spelling_key, study_in, study_key
 
 Concern = Literal["low", "some", "high", "critical", "unknown"]
 
@@ -35,6 +38,27 @@ JUDGEMENTS = {
     "Not applicable": Judgement("unknown", r"not applicable|n[./]?a\.?"),
 }
 NOT_JUDGED = ""
+# The usual spellings of each tool's name.
+_TOOLS = {
+    "RoB 2": r"(?:rob|bias)\W*(?:tool\W*)?(?:v\w*\W*)?2",
+    "RoB 1": r"(?:rob|bias)\W*(?:tool\W*)?(?:v\w*\W*)?1|revman",
+    "ROBINS-I": r"robins\W*i",
+    "ROBINS-E": r"robins\W*e",
+}
+# What a sign means under each tool.
+_AMBIGUOUS = {
+    "s": {"RoB 2": "Some concerns", "ROBINS-E": "Some concerns", "ROBINS-I": "Serious"},
+    "-": {
+        "RoB 2": "Some concerns",
+        "ROBINS-E": "Some concerns",
+        "ROBINS-I": "Moderate",
+        "RoB 1": "High",
+    },
+}
+_BESIDE_OVERALL = re.compile(
+    r"\b(?:risk|of|bias|rob|robins|[ies12]|judge?ments?|rating|assessment|score|result|final"
+    r"|summary|assessors?|algorithm|domain|study|the)\b"
+)
 
 
 def judgement_in(cell: object) -> str | None:
@@ -66,18 +90,23 @@ def gravest(cells: Iterable[str]) -> str:
     return max(sorted(cells), key=rank)
 
 
-def standardised(cells: pd.DataFrame) -> pd.DataFrame:
-    """A table of judgements, by study and domain, under their standard names."""
+def standardised(
+    cells: pd.DataFrame, tool: str | None = None, may_guess: bool = False
+) -> pd.DataFrame:
+    """Return a table of judgements, by study and domain, under their standard names.
+
+    A sign that neither the other cells nor the `tool` explain is refused; or if one `may_guess`,
+    read as in ROBINS-I and RevMan, with a warning.
+    """
     if not isinstance(cells, pd.DataFrame) or cells.empty:
         raise DataError(
             "The risk of bias must be a DataFrame, with the studies as its index and a column for "
             "each domain."
         )
     values = cells.to_numpy(object, copy=True)
-    words = {str(value).strip().casefold() for value in values.ravel()}
-    if "x" in words:
-        # Where a cross stands for high risk, the dash is the step below it.
-        values[values == "-"] = "Some concerns"
+    words = np.vectorize(_sign, otypes=[object])(values)
+    for sign in _AMBIGUOUS.keys() & set(words.ravel()):
+        values[words == sign] = _meaning(sign, set(words.ravel()), tool, may_guess)
     names = np.vectorize(judgement_in, otypes=[object])(values)
     if unknown := np.argwhere(pd.isna(names)).tolist():
         places = "; ".join(
@@ -92,11 +121,40 @@ def standardised(cells: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(names, cells.index, cells.columns)
 
 
-@lru_cache(maxsize=4096)
-def study_key(name: object) -> str:
-    """What two spellings of one study's name have in common."""
-    words = re.sub(r" \(merged\)$|\bet al\b", "", str(name).casefold())
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", words))
+def _sign(cell: object) -> str:
+    return re.sub("[\u2212\u2013]", "-", str(cell).strip().casefold())
+
+
+def _meaning(sign: str, words: set[str], tool: str | None, may_guess: bool) -> str:
+    """The other cells outrank the tool, because programs draw one tool with different signs."""
+    beside = {judgement_in(word) for word in words - _AMBIGUOUS.keys()}
+    family = next((name for name in _TOOLS if re.search(_TOOLS[name], (tool or "").lower())), "")
+    by_tool = _AMBIGUOUS[sign].get(family)
+    if sign == "s":
+        if beside & {"Moderate", "Serious", "Critical"}:
+            return "Serious"
+        if "High" in beside and not by_tool:
+            return "Some concerns"
+    elif "x" in words:
+        # Where a cross stands for high risk, the dash is the step below it.
+        return "Moderate" if family == "ROBINS-I" else "Some concerns"
+    elif words & {"?", "!"}:
+        return "High"
+    elif "+" not in words and beside & {"High", "Serious"}:
+        return NOT_JUDGED
+    if by_tool:
+        return by_tool
+    usual = str(judgement_in(sign))
+    doubt = f"The judgement {sign.upper()!r} may mean {usual!r} or 'Some concerns'."
+    remedy = Message(
+        " Write it out in words; or in a plan or plot_risk_of_bias, name the tool, as in ",
+        Option("tool", "RoB 2"),
+        f". A template has the setting 'Risk of bias tool'. The tools are {listing(_TOOLS)}.",
+    )
+    if not may_guess:
+        raise DataError(doubt, remedy)
+    record("guessed", f"{doubt} It was read as the first.", remedy)
+    return usual
 
 
 def row_for(name: object, judged: Iterable[str]) -> str | None:
@@ -105,27 +163,45 @@ def row_for(name: object, judged: Iterable[str]) -> str | None:
 
 
 def rows_for(names: Iterable[object], judged: Iterable[str]) -> list[str | None]:
-    """Return the judged study behind each name, as `row_for` does."""
-    known = {study_key(study): study for study in judged}
-    return [known.get(study_key(name)) or _study_of_arm(name, known) for name in names]
+    """Return the judged study behind each name, as `row_for` does.
+
+    If only one side has years, an author is enough, unless either side has two such studies.
+    """
+    known = {spelling_key(study): study for study in judged}
+    labels = [*map(str, names)]
+    rows = [known.get(spelling_key(label)) for label in labels]
+    if None not in rows:
+        return rows
+    whole = _unique(map(str, known.values()), study_key)
+    by_author = _unique(map(str, known.values()), _author_key)
+    alone = _unique({study_key(label): label for label in labels}.values(), _author_key)
+    for j, label in enumerate(labels):
+        starts = (label, study_in(label), paper_in(label))
+        keys = [key for key in map(spelling_key, starts) if key in known]
+        namesake = by_author.get(_author_key(label)) if _author_key(label) in alone else None
+        if keys:
+            rows[j] = known[keys[0]]
+        elif only_arm := whole.get(spelling_key(label)):
+            rows[j] = known[spelling_key(only_arm)]
+        elif namesake and is_dated(namesake) != is_dated(label):
+            rows[j] = known[spelling_key(namesake)]
+    return rows
 
 
-def _study_of_arm(name: object, known: dict[str, str]) -> str | None:
-    words = study_key(name).split()
-    starts = (" ".join(words[:length]) for length in range(len(words) - 1, 0, -1))
-    # A letter after the year, as in "Lee 2020a", makes another study.
-    dated = [
-        start
-        for start in starts
-        if re.search(r"(19|20)\d\d( [a-z])?$", start) and len(words[len(start.split())]) > 1
-    ]
-    keys = [" ".join(words), study_key(re.sub(r"\s*[(\[].*", "", str(name))), *dated]
-    return next((known[key] for key in keys if key in known), None)
+def _author_key(label: str) -> str:
+    return spelling_key(author_in(label))
+
+
+def _unique(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
+    """The labels by their keys, less those that share one."""
+    keys = {label: key(label) for label in labels}
+    counts = Counter(keys.values())
+    return {own: label for label, own in keys.items() if counts[own] == 1}
 
 
 def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
     """The rows for these studies, in their order. A study without one is not judged."""
-    if (repeats := judgements.index.map(study_key).duplicated()).any():
+    if (repeats := judgements.index.map(spelling_key).duplicated()).any():
         raise DataError(
             f"The risk of bias has several rows for {listing(judgements.index[repeats])}. Keep "
             "one for each study."
@@ -135,12 +211,23 @@ def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
 
 
 def is_overall(domain: object) -> bool:
-    """Whether a column has the judgement of the whole study."""
-    return re.search(r"\boverall\b", str(domain), re.IGNORECASE) is not None
+    """Whether a column has the judgement of the whole study, and not of "Overall survival"."""
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})|[(\[].*?[)\]]", " ", str(domain))
+    words = (_BESIDE_OVERALL.sub("", spelling_key(own)).split() for own in (plain, domain))
+    return next(filter(None, words), None) == ["overall"] and concerns_bias(domain)
+
+
+def concerns_bias(domain: object) -> bool:
+    """Whether "High" in a column is a risk of bias, and no concern of another kind or a merit."""
+    words = str(domain).casefold()
+    is_merit = re.search(r"quality(?![ _]of[ _]life)|certainty|confidence|grade", words)
+    return not (re.search("applicab|directness", words) or (is_merit and "bias" not in words))
 
 
 def at_high_risk(judgements: pd.DataFrame) -> pd.Series:
-    """By the overall judgement if there is one, and else by the worst domain."""
-    overall = [domain for domain in judgements if is_overall(domain)]
+    """By a study's overall judgement if it has one, and else by its worst domain."""
     high = [name for name, row in JUDGEMENTS.items() if row.concern in ("high", "critical")]
-    return judgements[overall or judgements.columns].isin(high).any(axis=1)
+    of_bias = judgements.loc[:, [*map(concerns_bias, judgements)]]
+    overall = of_bias.loc[:, [*map(is_overall, of_bias)]]
+    has_overall = (overall != NOT_JUDGED).any(axis=1)
+    return overall.isin(high).any(axis=1) | (~has_overall & of_bias.isin(high).any(axis=1))

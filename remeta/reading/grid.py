@@ -40,11 +40,15 @@ class Grid:
     header: int | None = None
 
 
+class EmptyError(DataError):
+    """A file or a sheet holds nothing."""
+
+
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:
     """The rows that hold something, cleaned."""
     cleaned = {number: [clean(cell) for cell in row] for number, row in rows.items()}
     if not (found := {n: row for n, row in cleaned.items() if any(cell != "" for cell in row)}):
-        raise DataError(f"{name} is empty. It needs a header and a row for each study.")
+        raise EmptyError(f"{name} is empty. It needs a header and a row for each study.")
     return found
 
 

@@ -162,6 +162,7 @@ def _header_row(rows: Rows) -> int:
     used = _usual([_filled(sample[n]) for n in data])
     numbers = _usual([numeric[n] for n in data])
     found = None
+    worded: list[int] = []
     for n, row in sample.items():
         wide = len(_filled(row) & used) > len(used) / 2
         valued = {j for j in numbers & _filled(row) if j in numeric[n] or is_missing(row[j])}
@@ -169,6 +170,7 @@ def _header_row(rows: Rows) -> int:
             break
         if wide and len(valued) < max(len(numbers) / 2, 1):
             found = n
+            worded.append(n)
             if not numbers:
                 break
         elif wide and len(numeric[n] & numbers) == len(numbers) > 1:
@@ -182,7 +184,20 @@ def _header_row(rows: Rows) -> int:
             Option("sep", ";"),
             ".",
         )
+    # Where few rows have a number, those above the first of them may be data too.
+    for above, n in itertools.pairwise(worded):
+        if _is_like_data(n, sample) or numbers <= _filled(sample[above]) - _filled(sample[n]):
+            return above
     return found
+
+
+def _is_like_data(number: int, rows: Rows) -> bool:
+    """Whether a word of this row recurs further down its column, and not in a repeated header."""
+    row = rows[number]
+    below = [other for n, other in rows.items() if n > number]
+    filled = _filled(row)
+    recurring = ({j for j in filled if other[j : j + 1] == [row[j]]} for other in below)
+    return any(own and own != filled for own in recurring)
 
 
 def _last_row(body: Rows, width: int) -> int:

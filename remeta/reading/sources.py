@@ -82,7 +82,9 @@ def read_file(
                 Option("encoding"),
                 ".",
             )
-        _refuse_other_archives(content, name)
+        # An old workbook may end in the zip archive of its theme.
+        if content.startswith(workbooks.ZIP):
+            _refuse_other_archives(content, name)
         return workbooks.read(content, sheet, max_mb, name)
     if grid := datafiles.read(content, sheet, name):
         return grid

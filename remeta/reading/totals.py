@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows, record
+from ..inputs.identity import is_dated
 from ..messages import Option
 from .cells import as_text, readings
 from .meanings import label_header
@@ -65,13 +67,26 @@ def find_totals(table: Table, roles: Roles) -> TotalRows:
                 doubts.append((len(claims) - 1, "has the pooled estimate of the others"))
     while (~total).sum() > 2:
         own = [values[~total] for values in counts] if total.any() else counts
-        if not len(sums := summing_rows(own)):
+        sums = np.flatnonzero(~total)[summing_rows(own)]
+        is_study = _named_like_studies(table, label, sums) & (claims[sums] == Claim.NONE)
+        if is_study.all():
+            doubts += [(row, "has the sums of the rows beside it") for row in sums.tolist()]
             break
-        total[np.flatnonzero(~total)[sums]] = True
+        total[sums[~is_study]] = True
     # A label that repeats is the name of an outcome.
     if len(kept := [row for row in kept if not total[row]]) == 1:
         doubts.append((kept[0], "is labelled like a total, but neither sums nor pools the others"))
     return TotalRows(label, total, doubts)
+
+
+def _named_like_studies(table: Table, label: str | None, rows: Array) -> Array:
+    """Whether each label has a year, or is another row's but for a number or a last letter."""
+    if label is None or not len(rows):
+        return np.zeros(len(rows), dtype=bool)
+    names = table.words(label)
+    forms = np.array([re.sub(r"\d+| [A-Z]$", "#", name) for name in names], dtype=object)
+    others = set(np.delete(forms, rows)) - {""}
+    return np.array([is_dated(names[row]) or forms[row] in others for row in rows])
 
 
 def _is_total(claim: Claim, agreement: Agreement, last: bool) -> bool:
@@ -118,10 +133,11 @@ class _Numbers:
 
 def _doubt(table: Table, label: str, row: int, reason: str) -> None:
     name = table.words(label)[row]
+    is_alone = (table.words(label) == name).sum() == 1
     record(
         "guessed",
         f"Row {table.rows[row]} ({name!r}) {reason}. It was kept as a study. If it is none, use ",
-        Option("where", f"{label}!={name}"),
+        Option("where", f"{label}!={name}" if is_alone else f"row!={table.rows[row]}"),
         ".",
     )
 

@@ -24,8 +24,13 @@ _REPS = 2000
 _COSTLY_REPS = 100
 
 
-def without_each(subject: Subject) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The refits without each study or cluster, and the options that gave them."""
+def without_each(
+    subject: Subject, trials: list[str] | None = None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The refits without each study or cluster, and the options that gave them.
+
+    If a study has several rows, `trials` names the study of each.
+    """
     fit = subject.fit
     subject.need_few()
     method = subject.interval_method
@@ -35,7 +40,10 @@ def without_each(subject: Subject) -> tuple[pd.DataFrame, dict[str, Any]]:
         or (fit.costly and len(fit.units().names) > 40)
     )
     options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": subject.alpha}
-    return diagnostics.leave_one_out(fit.results, transform=subject.transform, **options), options
+    frame = diagnostics.leave_one_out(
+        fit.results, cluster=trials, transform=subject.transform, **options
+    )
+    return frame, options
 
 
 def leave_one_out(subject: Subject) -> Part:

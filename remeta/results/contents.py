@@ -79,6 +79,7 @@ class Contents:
             _scale_note(scale, direct),
             _null_note(scale),
             *remarks,
+            fit.presentation.caveat,
         ]
         return cls(
             facts=_facts(results),

@@ -38,6 +38,7 @@ class Presentation:
 
     Rows with the same code in `controls` repeat one control arm. For a report, `preparation` is in
     the methods, `subset` has the conditions on the rows, and `record` what was done to the data.
+    The `caveat` says which people may be pooled twice, and stands beside every result.
     """
 
     scale: Scale = field(default_factory=Scale)
@@ -55,6 +56,7 @@ class Presentation:
     record: tuple[str, ...] = ()
     sizes: Array | None = None
     better: Better | None = None
+    caveat: str = ""
 
     def level(self, alpha: float) -> float:
         """A user's `alpha`, or the fit's own if they gave none."""

@@ -112,7 +112,7 @@ def test_results_show_themselves():
     # IPython takes the repr of the class that isinstance sees.
     assert res.__class__.__repr__(res) == repr(res) and "16 studies" in repr(res)
     assert "lr_test(hypothesis, alternative)" in pydoc.render_doc(res)
-    assert {"params", "summary", "covjac"} <= dict(inspect.getmembers(res)).keys()
+    assert {"params", "summary", "lr_test"} <= dict(inspect.getmembers(res)).keys()
     with pytest.raises(NotImplementedError, match="does not split by study"):
         res.covjac  # noqa: B018
 

@@ -175,7 +175,7 @@ def test_it_works_or_names_an_alternative(model, formula, operation):
 def test_every_public_function_of_a_fit_is_tried():
     others = {"fit_file", "fit_groups", "fit_many", "from_formula", "load", "mantel_haenszel"}
     others |= {"read_table", "split_cells", "write_report", "run_review"}
-    others |= {"harbord_test", "peters_test", "plot_risk_of_bias"}
+    others |= {"harbord_test", "peters_test", "plot_risk_of_bias", "empirical_prior"}
     functions = {
         name for name in remeta.__all__ if name.islower() and callable(getattr(remeta, name))
     }

@@ -127,7 +127,7 @@ def test_contrasts_against_one_arm_need_its_variance():
     with pytest.raises(remeta.DataError, match=r"trial 'Willms \(1999\)' share arms.*baseline_var"):
         of_pairs(rows)
     close(of_pairs(rows, baseline_var="V").fit().params, expected, 1e-9)
-    with pytest.raises(remeta.DataError, match=r"does not fit in rows 'Willms"):
+    with pytest.raises(remeta.DataError, match=r"does not fit in trial 'Willms"):
         of_pairs(rows, baseline_var=rows.V + 1)
 
 
@@ -185,12 +185,12 @@ ISLAND = pd.DataFrame({"study": 30, "treatment": ["x", "y"], "events": 5, "n": 2
     [
         (lambda: of_arms(pd.concat([SMOKING, ISLAND])), r"2 pieces.*'self_help'\]; \['x', 'y'\]"),
         (lambda: of_arms(changed(SMOKING, 0, treatment="No_contact ")), "only by case or spaces"),
-        (lambda: of_arms(changed(SMOKING, 0, events=999)), "events exceeds n in row 1"),
+        (lambda: of_arms(changed(SMOKING, 0, events=999)), "events exceeds n in trial 1"),
         (lambda: of_arms(changed(SMOKING, 3, study=np.nan)), "study is missing in row 3"),
         (lambda: of_arms(SMOKING, reference="no contact"), "Did you mean 'no_contact'"),
         (lambda: of_arms(SMOKING, moderators="n"), "'n' differs between the rows of trials 1"),
         (lambda: of_arms(SMOKING.assign(x=1), moderators="x"), "cannot tell 'x'"),
-        (lambda: of_arms(SMOKING, correction=0), "undefined in rows 5, 19"),
+        (lambda: of_arms(SMOKING, correction=0), "undefined in trials 5, 19"),
         (lambda: of_arms(ISLAND).fit(), "Too few trials.*fit_fixed"),
         (lambda: of_pairs(changed(PAIRS, 1, TE=-1.0513)), "trial 2 do not add up"),
         (lambda: of_pairs(changed(PAIRS, 1, TE=1.0813)), "trial 2 do not add up"),

@@ -74,7 +74,7 @@ def checks_of(result: OutcomeResult) -> Checks:
     if finding.status == "single":
         return Checks(analysed.sensitivity, {}, approaches)
     sensitivity = analysed.sensitivity or {
-        name: check(task, main)
+        name: Check(task) if isinstance(task, Message) else check(task, main)
         for name, task in _default_sensitivity(outcome, main.request, result.judgements).items()
     }
     usual = {}
@@ -93,8 +93,8 @@ def _is_single(other: Check) -> bool:
 
 def _default_sensitivity(
     outcome: Outcome, request: Request, judgements: pd.DataFrame | None
-) -> dict[str, Task]:
-    tasks = {}
+) -> dict[str, Task | Message]:
+    tasks: dict[str, Task | Message] = {}
     plain = request.model_name in ("random", "exact", "network") and not (
         request.cluster or request.weights
     )
@@ -104,7 +104,9 @@ def _default_sensitivity(
         tasks["Common effect"] = variant(outcome.main, common)
     if judgements is not None and (studies := outcome.studies):
         high = at_high_risk(of_studies(judgements, pd.Index(studies.values()))).to_numpy()
-        if 0 < high.sum() < len(high):
+        if high.all():
+            tasks[WITHOUT_HIGH_RISK] = Message("Every study is at high risk, so none is left.")
+        elif high.any():
             sheet = outcome.main.rows()
             kept = sheet.take(np.isin(sheet.table.rows, np.array(list(studies))[~high]))
             tasks[WITHOUT_HIGH_RISK] = replace(variant(outcome.main, {}), sheet=kept)

@@ -15,8 +15,8 @@ from ...inference.base import Draws
 from ...results.pooled import Comparison, Comparisons, Pooled
 from ...results.views.prose import Prose, Sentence
 from ...results.views.view import View
+from ..trials import TrialCount, Trials
 from .pooling import Pooling
-from .trials import TrialCount, count_trials
 
 # From the risk without treatment and an effect on the scale of the model, to the risk with it.
 _RISKS: dict[str, Callable[[float, Array], Array]] = {
@@ -133,7 +133,7 @@ class Finding:
 def _count(pooling: Pooling) -> TrialCount:
     fit = pooling.fit
     if fit is None or (fit.clusters is None and pooling.request.model_name != "network"):
-        return count_trials(pooling.sheet, pooling.request, pooling.status != "not pooled")
+        return Trials.of(pooling.sheet, pooling.request).count(pooling.status != "not pooled")
     return TrialCount(len(fit.units().names), _participants(fit))
 
 

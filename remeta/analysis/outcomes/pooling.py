@@ -9,6 +9,7 @@ from ...choices import Status
 from ...core.counts.estimate import NoVarianceError
 from ...exceptions import DataError, collected_warnings, repeat
 from ...inputs.counts import NoEstimateError
+from ...inputs.identity import study_in
 from ...inputs.studies import TooFewError
 from ...messages import Option, Words
 from ...models.table import MODELS
@@ -25,6 +26,7 @@ from ..request import Request
 from ..routes import route_of
 from ..run import applicable_rows
 from ..sheet import Sheet
+from ..trials import Trials
 from . import empirical
 from .limits import has_limits, with_method
 from .study_effects import StudyEffects
@@ -90,6 +92,21 @@ class Pooling:
         shown = self.studies or self.fit
         assert shown is not None
         return shown.presentation
+
+    @property
+    def trial_of_each_row(self) -> list[str] | None:
+        """For the rows that went into a plain fit, a name for each trial; None if none has two."""
+        if self.studies is None or not self.is_plain or not self.sheet.identities.may_repeat:
+            return None
+        numbers = Trials.of(self.sheet, self.request).number_of_row
+        sheet = self.studies.sheet
+        trials = [numbers.get(row, -row) for row in sheet.table.rows.tolist()]
+        names: dict[int, str] = {}
+        for trial, label, row in zip(trials, sheet.data.index, sheet.table.rows, strict=True):
+            if trial not in names:
+                name = study_in(str(label)) if trials.count(trial) > 1 else str(label)
+                names[trial] = f"{name} (row {row})" if name in names.values() else name
+        return [names[trial] for trial in trials] if len(names) < len(trials) else None
 
     @property
     def is_plain(self) -> bool:

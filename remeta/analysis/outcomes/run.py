@@ -53,7 +53,11 @@ def _of_numbers(outcome: Outcome) -> Analysed:
         finding = Finding.of(pooling, prediction=task.approach != "published")
     overall = pooling.finished or Message(*pooling.notes)
     analysis = with_record(Analysis(pooling.request, task.file.name, overall, groups), caught)
-    notes = [*outcome.notes, *pooling.notes, *_doubts(outcome, finding)]
+    notes = [
+        *outcome.notes,
+        *pooling.notes,
+        *_doubts(outcome, finding, pooling.presentation.caveat),
+    ]
     planned = outcome.sensitivity if finding.has_fit else {}
     sensitivity = {name: check(own, analysis, outcome.has_total) for name, own in planned.items()}
     return Analysed(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
@@ -102,11 +106,13 @@ def _by_subgroup(
     return None, fit_by_group(task.rows(), pooling.request)[1]
 
 
-def _doubts(outcome: Outcome, finding: Finding) -> Iterator[Words]:
-    """What the reader of the finding must know of its risks, and of the published total."""
+def _doubts(outcome: Outcome, finding: Finding, caveat: str) -> Iterator[Words]:
+    """What the reader of the finding must know of its people, its risks and a published total."""
     keys = outcome.keys
     if not finding.has_fit:
         return
+    if finding.status == "pooled" and caveat:
+        yield caveat
     if keys.control_risk and np.isnan((*finding.parts, finding)[0].treated_risks(0.5)).all():
         yield Message(
             Option("control_risk"),

@@ -22,8 +22,12 @@ from ..sheet import Sheet
 
 @dataclass(frozen=True)
 class StudyEffects:
-    """A row for each study, on the scale of the model. One that is not estimable has NaN."""
+    """A row for each study, on the scale of the model. One that is not estimable has NaN.
 
+    `names` are for showing, and `sheet` has the rows behind them, with their identities.
+    """
+
+    sheet: Sheet
     names: list[object]
     effect: Array
     var: Array
@@ -45,6 +49,7 @@ class StudyEffects:
             return None
         effect, var = np.where(has_no_events(sheet, request), np.nan, own)
         return cls(
+            sheet,
             list(sheet.data.index),
             effect,
             var,
@@ -57,7 +62,8 @@ class StudyEffects:
         """Return the studies of a sheet in which none has an effect."""
         effect, var = np.full((2, len(sheet.data)), np.nan)
         footnotes = exports.footnotes(sheet.table)
-        return cls(list(sheet.data.index), effect, var, footnotes, presentation_of(sheet, request))
+        shown = presentation_of(sheet, request)
+        return cls(sheet, list(sheet.data.index), effect, var, footnotes, shown)
 
 
 def _numbers(sheet: Sheet, name: str) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from .plan import Draft, Outcome, Plan, Task, Written
 from .problems import Place, Problems
 from .risk_of_bias import RiskOfBias, read_risk_of_bias, risk_of_bias_in_rows
 from .sheets import Sheets, unmet_conditions
+from .subtotals import keys_of_subtotals, why_no_total
 from .tables import UNREAD, TableReader, handed_down, options_in
 from .variants import variant
 
@@ -89,7 +91,12 @@ class _Checker:
         if "name" in self.top:
             self.problems.add(_TOP, "name", "name belongs to an outcome. The review has a title.")
         read = [self._outcome(table, j) for j, table in enumerate(counted(tables, "outcome"))]
-        outcomes = [outcome for _, outcome in read if outcome is not None]
+        outcomes = [
+            part
+            for position, (own, outcome) in enumerate(read)
+            if outcome is not None
+            for part in self._whole_or_subtotals(outcome, own, position)
+        ]
         self._check_names([values for values, _ in read])
         for condition, error in self.shared_conditions.items():
             if error is not None:
@@ -233,6 +240,20 @@ class _Checker:
             name, keys, arms and tuple(arms), main, alternatives, sensitivity, notes
         )
 
+    def _whole_or_subtotals(self, outcome: Outcome, own: Written, position: int) -> list[Outcome]:
+        """A fault in the data is left for the outcome to report."""
+        reason = None
+        with contextlib.suppress(DataError):
+            reason = why_no_total(outcome)
+        if reason is None or self.problems.found:
+            return [outcome]
+        parts = (self._outcome(keys, position)[1] for keys in keys_of_subtotals(outcome, own))
+        return [
+            replace(part, notes=[reason, *part.notes], whole=outcome.name)
+            for part in parts
+            if part is not None
+        ]
+
     def _unread_task(self, file: Path, own: Written, approach: Approach) -> Task:
         """The analysis that an outcome's `own` keys ask for under an approach."""
         published = options_in(own.get("published", {}))
@@ -294,8 +315,9 @@ class _Checker:
         keys = RiskOfBiasKeys(
             **{k: v for k, v in own.items() if k not in ("file", UNREAD) and v is not False}
         )
+        read = [o for o in outcomes if isinstance(o.main.sheet, Sheet)]
         if keys.in_rows:
-            sheets = {o.name: o.main.sheet for o in outcomes if isinstance(o.main.sheet, Sheet)}
+            sheets = [(o.whole or o.name, o.main.rows()) for o in read]
             numbers = {o.name: o.keys.analysis for o in outcomes if o.keys.analysis}
             with self.problems.at(place):
                 return risk_of_bias_in_rows(sheets, numbers, keys)
@@ -305,14 +327,15 @@ class _Checker:
             self.problems.add(place, "", "It has no file. Name one here or at the top.")
             return None
         with self.problems.at(place):
-            if (found := self.sheets.find(file, keys, place)) is None:
-                return None
-            table = found.every_study()
+            with collected_warnings() as record:
+                if (found := self.sheets.find(file, keys, place)) is None:
+                    return None
+                table = found.every_study()
             if not keys.labels and self.top.get("labels"):
                 keys = replace(keys, labels=table.header(self.top["labels"]))
-            studies = dict.fromkeys(name for o in outcomes for name in o.studies.values())
-            names = [outcome.name for outcome in outcomes]
-            return read_risk_of_bias(table, keys).compared_with(studies, names)
+            names = [name for o in outcomes for name in (o.whole, o.name) if name]
+            judged = read_risk_of_bias(table, keys, record)
+            return judged.compared_with([o.main.rows() for o in read], names)
         return None
 
 

@@ -73,7 +73,7 @@ class RiskOfBiasKeys(ReadingOptions):
     domains: Sequence[str] | None = option(
         "the columns of judgements, if not all that hold some", "several"
     )
-    tool: str | None = option("the name of the tool, for the methods")
+    tool: str | None = option("the name of the tool, for the methods and for what S and - mean")
     in_rows: bool | None = option("take the judgements from each outcome's own rows", "switch")
 
 

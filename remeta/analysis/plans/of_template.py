@@ -3,39 +3,41 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from ...exceptions import DataError, listing, name_rows, suggest
-from ...reading.cells import as_text, readings
-from ...reading.found import FileOptions, OpenFiles, TableOptions
+from ...reading.cells import readings
+from ...reading.found import OpenFiles
 from ...reading.table import Table
+from ..names import find
 from .plan import Draft, Written
-from .template import EXAMPLE, KINDS, OUTCOME_COLUMNS, OUTCOMES, REVIEW, RISK_OF_BIAS, Kind
+from .template import EXAMPLE, KINDS, OUTCOME_COLUMNS, OUTCOMES, RISK_OF_BIAS, Kind
+from .workbook import Workbook, standard_name, standard_titles
 
 _OPTIONAL = ("se", "median", "quartiles")
 
 
 def is_template(titles: list[str]) -> bool:
     """By the names of its sheets."""
-    return OUTCOMES in titles and any(title in KINDS for title in titles)
+    names = standard_titles(titles)
+    return OUTCOMES in names and any(name in KINDS for name in names)
 
 
 def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
     """Return the plan of a workbook whose sheets have these `titles`."""
-    notes = []
-    settings = {}
-    if REVIEW in titles:
-        settings = {
-            row[0]: row[1] for row in _lines(files, file, REVIEW) if len(row) > 1 and row[1]
-        }
-    described = _described(files, file)
+    book = Workbook(file, titles, files)
+    notes = book.notes
+    settings = book.settings()
+    described = _described(book)
     outcomes = []
     examples = []
-    for title in (title for title in titles if title in KINDS):
-        if (table := _table(files, file, title)) is None:
+    for kind, title in book.titles.items():
+        if kind not in KINDS or (table := book.table(kind)) is None:
             continue
+        book.note_unused(kind, "columns", _unused_columns(KINDS[kind], table))
         names = _words(table, "Outcome", title)
         if (blank := names == "").any():
             raise DataError(
@@ -53,7 +55,7 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
                     f"{name!r} on the sheet {title!r} is not on the sheet {OUTCOMES!r}, so it has "
                     f"the defaults.{suggest(name, [own['name'] for own in described.values()])}"
                 )
-            outcomes.append(_outcome(described.get(key, {"name": name}), title, rows))
+            outcomes.append(_outcome(described.get(key, {"name": name}), kind, title, rows))
     if not outcomes:
         raise DataError(f"{file.name} has no studies. Enter them on the sheets {listing(KINDS)}.")
     entered = Counter(outcome["name"].casefold() for outcome in outcomes)
@@ -77,20 +79,16 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
         "arms": [settings.get(arm, arm) for arm in ("Intervention", "Control")],
         "outcome": outcomes,
     }
-    if RISK_OF_BIAS in titles and _table(files, file, RISK_OF_BIAS):
-        written["risk-of-bias"] = {"sheet": RISK_OF_BIAS}
+    if book.table(RISK_OF_BIAS):
+        tool = {"tool": settings["Risk of bias tool"]} if "Risk of bias tool" in settings else {}
+        written["risk-of-bias"] = {"sheet": book.titles[RISK_OF_BIAS], **tool}
     return Draft(written, file.parent, file, notes=notes, files=files)
 
 
-def _lines(files: OpenFiles, file: Path, title: str) -> list[list[str]]:
-    return [[*map(as_text, row)] for row in files.grid(file, FileOptions(title)).rows.values()]
-
-
-def _table(files: OpenFiles, file: Path, title: str) -> Table | None:
-    """None for a sheet with only its header."""
-    if len(files.grid(file, FileOptions(title)).rows) < 2:
-        return None
-    return files.table(file, FileOptions(title), TableOptions()).table
+def _unused_columns(kind: Kind, table: Table) -> list[str]:
+    ours = ("Outcome", "Study", "Subgroup", *kind.inputs.values())
+    used = {find(name, table.columns) for name in ours}
+    return [header for header in table.columns if header not in used and _has(table, header)]
 
 
 def _words(table: Table, name: str, title: str) -> np.ndarray:
@@ -102,9 +100,14 @@ def _words(table: Table, name: str, title: str) -> np.ndarray:
     return table.words(header)
 
 
-def _described(files: OpenFiles, file: Path) -> dict[str, Written]:
+def _described(book: Workbook) -> dict[str, Written]:
     """The keys of each outcome on the sheet of outcomes, by its name in small letters."""
-    header, *rows = _lines(files, file, OUTCOMES)
+    typed, *rows = book.lines(OUTCOMES) or [[]]
+    header = [standard_name(name, OUTCOME_COLUMNS) or name for name in typed]
+    if repeats := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise DataError(f"The sheet {OUTCOMES!r} has {listing(repeats)} twice. Keep one.")
+    strays = [cell for row in rows for name, cell in zip_longest(header, row) if cell and not name]
+    book.note_unused(OUTCOMES, "cells without a header", strays)
     if unknown := [name for name in header if name and name not in OUTCOME_COLUMNS]:
         raise DataError(
             f"The sheet {OUTCOMES!r} has the column "
@@ -131,8 +134,9 @@ def _described(files: OpenFiles, file: Path) -> dict[str, Written]:
     return described
 
 
-def _outcome(described: Written, title: str, rows: Table) -> Written:
-    kind = KINDS[title]
+def _outcome(described: Written, sheet: str, title: str, rows: Table) -> Written:
+    """`sheet` is the template's name for the one that has this `title`."""
+    kind = KINDS[sheet]
     outcome = {
         "name": described["name"],
         "sheet": title,
@@ -142,7 +146,7 @@ def _outcome(described: Written, title: str, rows: Table) -> Written:
     chosen = described.get("measure", next(iter(kind.measures))).casefold()
     measures = {name.casefold(): measure for name, measure in kind.measures.items()}
     measures |= {measure: measure for measure in kind.measures.values()}
-    if title == "Estimates":
+    if sheet == "Estimates":
         # A reported estimate may be of any measure.
         measures[chosen] = measures.get(chosen, "ratio-ci" if "ratio" in chosen else "ci")
         outcome["effect-name"] = chosen.removeprefix("other ")
@@ -157,8 +161,9 @@ def _outcome(described: Written, title: str, rows: Table) -> Written:
     return outcome | _inputs(kind, rows)
 
 
-def _has(rows: Table, header: str) -> bool:
-    return header in rows.columns and bool((rows.words(header) != "").any())
+def _has(rows: Table, name: str) -> bool:
+    header = find(name, rows.columns)
+    return header is not None and bool((rows.words(header) != "").any())
 
 
 def _inputs(kind: Kind, rows: Table) -> Written:
@@ -168,7 +173,7 @@ def _inputs(kind: Kind, rows: Table) -> Written:
         name, _, end = option.partition(" ")
         stem = name.rstrip("12")
         if (
-            stem in _OPTIONAL or (stem in ("mean", "sd") and header not in rows.columns)
+            stem in _OPTIONAL or (stem in ("mean", "sd") and not find(header, rows.columns))
         ) and not _has(rows, header):
             continue
         inputs[name] = [*inputs.get(name, []), header] if end else header

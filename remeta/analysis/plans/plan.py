@@ -61,6 +61,8 @@ class Outcome:
         The main analysis under each other approach that applies.
     reports : Table or None
         The rows of an outcome whose results are words.
+    whole : str
+        For a subtotal that stands in the place of a total, the name of that outcome.
     """
 
     name: str
@@ -71,6 +73,7 @@ class Outcome:
     sensitivity: dict[str, Task] = field(default_factory=dict)
     notes: list[Words] = field(default_factory=list)
     reports: Table | None = None
+    whole: str = ""
 
     @property
     def has_total(self) -> bool:
@@ -83,7 +86,8 @@ class Outcome:
         sheet = self.main.sheet
         if not isinstance(sheet, Sheet) or sheet.label is None:
             return {}
-        return dict(zip(sheet.table.rows.tolist(), map(str, sheet.data.index), strict=True))
+        rows = sheet.table.rows.tolist()
+        return {row: name or f"row {row}" for row, name in zip(rows, sheet.names, strict=True)}
 
 
 @dataclass(frozen=True)

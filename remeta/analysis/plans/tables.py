@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from ..request import PLOTS, Request
 from .keys import OutcomeKeys, key_of
 from .plan import Written
 from .problems import Place, Problems
+from .toml import BACKSLASH, SWITCH
 
 # A review writes its own files.
 _OF_ONE_ANALYSIS = (*PLOTS, "report", "format", "coverage_reps")
@@ -97,6 +99,11 @@ class TableReader:
         if name == "file":
             if not isinstance(value, str | os.PathLike):
                 raise DataError(f"file takes the name of a file, not {type(value).__name__}.")
+            if re.search(r"[\x00-\x1f]", str(value)):
+                raise DataError(f"There is no file {str(value)!r}. {BACKSLASH}")
+            # A plan from Windows serves elsewhere too.
+            if isinstance(value, str) and not (self.folder / value).exists():
+                value = value.replace("\\", "/")
             return Path(os.path.realpath(self.folder / Path(value).expanduser()))
         if name in ("formula", "title") and not isinstance(value, str):
             raise DataError(f"{name} takes text, not {value!r}.")
@@ -104,6 +111,8 @@ class TableReader:
             return value
         if not _is_plain(value):
             raise DataError(Option(name), f" takes text or numbers in a plan, not {value!r}.")
+        if row.spec.form == "switch" and not isinstance(value, bool):
+            raise DataError(Option(name), f" takes {SWITCH}, not {value!r}.")
         read = row.spec.read(name, value)
         if row.spec.choices and row.spec.open:
             return choose(key_of(name), value, row.spec.choices)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
 Cells: TypeAlias = Sequence[str | float | None]
+HELP = "How to use"
 REVIEW = "Review"
 OUTCOMES = "Outcomes"
 RISK_OF_BIAS = "Risk of bias"
@@ -113,6 +114,7 @@ SETTINGS = {
     "Intervention": "Intervention",
     "Control": "Control",
     "Approach": "empirical",
+    "Risk of bias tool": "",
 }
 _DOMAINS = ("Randomisation", "Deviations", "Missing data", "Measurement", "Reporting", "Overall")
 _JUDGED = [
@@ -142,7 +144,7 @@ def template() -> bytes:
     """The content of the workbook."""
     content = io.BytesIO()
     book = require("xlsxwriter", "excel").Workbook(content, {"in_memory": True})
-    _sheet(book, "How to use", ["How to use this workbook"], [[line] for line in _HELP], 100)
+    _sheet(book, HELP, ["How to use this workbook"], [[line] for line in _HELP], 100)
     _sheet(book, REVIEW, ["Setting", "Value"], list(SETTINGS.items()), 30)
     outcomes = _sheet(
         book, OUTCOMES, list(OUTCOME_COLUMNS), [kind.outcome for kind in KINDS.values()], 24

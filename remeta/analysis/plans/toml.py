@@ -18,16 +18,29 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+BACKSLASH = (
+    "Within double quotes, a backslash starts an escape. Write a path with /, as in "
+    '"data/trials.csv".'
+)
+SWITCH = "true or false, in small letters and without quotes"
+
 
 def parse(text: str, name: str) -> dict[str, Any]:
     """The tables of a plan."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise DataError(
-            f"{name} is not valid TOML: {error}. Put text in straight quotes, give each key once, "
-            "and write a path with / between its folders."
-        ) from None
+        raise DataError(f"{name} is not valid TOML: {error}. {_advice(text, error)}") from None
+
+
+def _advice(text: str, error: Exception) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.rstrip().split("\n")[: int(number[1]) if number else None][-1]
+    if "\\" in line:
+        return BACKSLASH
+    if re.search(r"=\s*(?:true|false|yes|no)\b", line, re.IGNORECASE) and "value" in str(error):
+        return f"A switch takes {SWITCH}."
+    return "Put text in straight quotes, and give each key once."
 
 
 def literal(value: object) -> str:

@@ -13,10 +13,10 @@ from ...core.network import Network, pairs_of
 from ...core.numerics.linalg import Array
 from ...effect_sizes import cells
 from ...effect_sizes.means import hedges_correction
-from ...exceptions import DataError, check_variance, choose, record
+from ...exceptions import DataError, check_variance, choose, name_trials, record
 from ...inputs.columns import refuse
 from ...messages import Message, Option
-from .names import Coded, name_trials
+from .names import Coded
 
 
 class Scores(NamedTuple):
@@ -120,7 +120,7 @@ def network_of_arms(
     """`columns` are those of the measure; or for means, ``se`` in the place of ``sd``."""
     arms = pd.DataFrame(
         {"trial": trials.codes, "treatment": treatments.codes, **columns},
-        trials.names[trials.codes],
+        trials.labels,
     )
     arms = _complete(arms, treatments.names, missing)
     _check(arms)

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ...core.network import Network
 from ...core.numerics.linalg import Array
-from ...exceptions import DataError, choose, record
+from ...exceptions import DataError, choose, name_trials, record
 from ...inputs.columns import checked_variances, refuse
 from ...messages import Message, Option
 from .arms import Built
-from .names import Coded, name_trials
+from .names import Coded
 
 # A misfit below this share of a standard error changes nothing, whatever its cause.
 _HARMLESS = 0.01
@@ -30,7 +30,7 @@ def network_of_contrasts(
     first, second = treatments.codes.reshape(2, -1)
     rows = pd.DataFrame(
         {"trial": trials.codes, "first": first, "second": second, **columns},
-        trials.names[trials.codes],
+        trials.labels,
     )
     rows = _complete(
         rows.reindex(columns=[*rows, *{"baseline_var", "n1", "n2"} - {*rows}]), missing

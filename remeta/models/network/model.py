@@ -36,6 +36,7 @@ from .arms import ARM_MEASURES, Built, ZeroCells, network_of_arms
 from .contrasts import network_of_contrasts
 from .estimators import for_rotated_rows
 from .names import Coded, position_of, treatments_of, trials_of
+from .occasions import refuse_other_occasions
 from .results import NetworkResults
 from .trials import Layout, RotatedRows, check_connected, trial_studies
 
@@ -149,6 +150,9 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         treatments = treatments_of(_series(treatment, frame, "treatment"))
         zero_cells = ZeroCells(correction, add_to, double_zero)
         columns = _numbers(specs, frame, trials)
+        used = [spec for spec in (study, treatment, *specs.values()) if isinstance(spec, str)]
+        others = frame.drop(columns=used)
+        refuse_other_occasions(trials.labels.to_numpy(), treatments.codes, columns.get("n"), others)
         built = network_of_arms(trials, treatments, columns, measure, zero_cells, missing)
         chosen = Rows(None, None, missing, capture(eval_env))
         studies = trial_studies(frame, trials, built.trials, moderators, chosen)
@@ -376,7 +380,7 @@ def _series(spec: Column, frame: pd.DataFrame, what: str) -> pd.Series:
 
 
 def _numbers(specs: dict[str, Column], frame: pd.DataFrame, trials: Coded) -> dict[str, Array]:
-    labels = trials.names[trials.codes]
+    labels = trials.labels
     return {
         name: as_numbers(resolve(spec, frame, name), name, labels) for name, spec in specs.items()
     }

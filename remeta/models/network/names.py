@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ import pandas as pd
 
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing, suggest
-from ...inputs.columns import refuse
+from ...inputs.columns import as_trials, refuse
+from ...inputs.identity import spelling_key
 from ...messages import Words
 
 
@@ -21,6 +22,11 @@ class Coded(NamedTuple):
 
     codes: Array
     names: pd.Index
+
+    @property
+    def labels(self) -> pd.Index:
+        """For messages, the trial of each row."""
+        return as_trials(self.names[self.codes])
 
 
 def as_name(value: object) -> str:
@@ -32,24 +38,38 @@ def _blank(column: pd.Series) -> Array:
     return (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()
 
 
-def _refuse_lookalikes(names: Iterable[str], what: str) -> None:
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        spellings.setdefault(
-            "".join(unicodedata.normalize("NFKC", name).split()).casefold(), []
-        ).append(name)
-    if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
-        raise DataError(
-            f"These {what} differ only by case or spaces: {'; '.join(alike[:10])}. Spell each in "
-            "one way, or give them clearly different names."
-        )
+def lookalike_key(name: str) -> str:
+    """Return what slips of the pen leave of a name. "1.5 mg" and "A+B" keep their signs."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    plain = "".join(c for c in plain if unicodedata.category(c) != "Cf").strip().rstrip(".,;:*†‡")
+    return re.sub(r"\s|(?<=[^\W\d_])[-‐–_.](?=\s*[^\W\d_])", "", plain) or name
+
+
+def _study_key(name: str) -> str:
+    """Among numbers, every sign counts."""
+    is_worded = re.search(r"[^\W\d_]{2}", name) and not re.search(r"[+-]\W*$", name)
+    return spelling_key(name) if is_worded else lookalike_key(name)
+
+
+def _refuse_lookalikes(names: Iterable[str], what: str, *keys: Callable[[str], str]) -> None:
+    names = list(names)
+    for key in keys:
+        spellings: dict[str, list[str]] = {}
+        for name in names:
+            spellings.setdefault(key(name), []).append(name)
+        if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+            raise DataError(
+                f"These {what} differ only by case or spaces, or by punctuation: "
+                f"{'; '.join(alike[:10])}. Spell each in one way, or give them clearly different "
+                "names."
+            )
 
 
 def trials_of(column: pd.Series) -> Coded:
     """In the order in which they first appear."""
     refuse(_blank(column), column.index, "The study is missing", "Name it in each of its rows.")
     codes, names = pd.factorize(column.to_numpy())
-    _refuse_lookalikes(map(str, names), "studies")
+    _refuse_lookalikes(map(str, names), "studies", lookalike_key, _study_key)
     return Coded(codes, pd.Index(list(names), tupleize_cols=False))
 
 
@@ -66,7 +86,7 @@ def treatments_of(column: pd.Series) -> Coded:
     names = sorted(sorted(set(given)), key=_alphabetical)
     if isinstance(column.dtype, pd.CategoricalDtype):
         names = [name for name in map(as_name, column.cat.categories) if name in names]
-    _refuse_lookalikes(names, "treatments")
+    _refuse_lookalikes(names, "treatments", lookalike_key)
     index = pd.Index(names)
     return Coded(index.get_indexer(pd.Index(given))[codes], index)
 
@@ -80,9 +100,3 @@ def position_of(treatment: object, treatments: Sequence[str], what: Words) -> in
             f").{suggest(name, treatments)} Use one of {listing(treatments, 30)}.",
         )
     return treatments.index(name)
-
-
-def name_trials(names: Iterable[object]) -> str:
-    """Word a list of trials."""
-    names = list(dict.fromkeys(names))
-    return f"{'trial' if len(names) == 1 else 'trials'} {listing(names)}"

@@ -13,11 +13,11 @@ from scipy.sparse import csgraph
 
 from ...core.network import Network, Rotation
 from ...core.numerics.linalg import Array
-from ...exceptions import DataError, listing, suggest
+from ...exceptions import DataError, listing, name_trials, suggest
 from ...inputs import studies as inputs
-from ...inputs.columns import named
+from ...inputs.columns import as_trials, named
 from ...inputs.studies import Rows, Studies
-from .names import Coded, name_trials
+from .names import Coded
 
 # Of a trial's largest variance. Below this, its covariance is singular.
 _SINGULAR = 1e-10
@@ -47,7 +47,7 @@ def trial_studies(
         columns[name] = column.iloc[first[kept]].array
         if (differs := differs & np.isin(trials.codes, kept)).any():
             varying[name] = trials.names[trials.codes[differs]]
-    frame = pd.DataFrame(columns, trials.names[kept])
+    frame = pd.DataFrame(columns, as_trials(trials.names[kept]))
     studies = inputs.from_formula(text, frame, {}, chosen, response=False)
     assert studies.formula is not None and studies.frame is not None
     for name in studies.formula.variables:
@@ -58,7 +58,9 @@ def trial_studies(
             )
     if studies.xnames[:1] != ["Intercept"]:
         raise DataError("A network always has its treatments. Leave out 0 or -1 from moderators.")
-    return replace(studies, frame=studies.frame.drop(columns=list(varying)))
+    names = trials.names[kept]
+    frame = studies.frame.drop(columns=list(varying)).rename_axis(None)
+    return replace(studies, frame=frame, labels=names[studies.rows], index=names)
 
 
 def _formula(moderators: str | Sequence[str] | None, data: pd.DataFrame) -> str:

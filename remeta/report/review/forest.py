@@ -200,7 +200,7 @@ class Forest:
         if self.judgements is None:
             return None
         lines = [line for line, row in enumerate(rows, 1) if row.kind == "study"]
-        names = pd.Index([one_line(self.studies.names[i]) for i in self._sequence])
+        names = pd.Index(self.studies.sheet.names[self._sequence])
         own = of_studies(self.judgements, names).fillna("").set_axis(lines)
         return own if own.to_numpy().any() else None
 

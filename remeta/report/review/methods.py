@@ -13,7 +13,7 @@ from ...analysis.plans.keys import as_plan_keys
 from ...analysis.plans.plan import Plan
 from ...choices import Step
 from ...exceptions import message_of
-from ...inputs.judgements import is_overall
+from ...inputs.judgements import concerns_bias, is_overall
 from ...results import text
 from ...results.views.prose import Sentence
 from ...results.views.view import view
@@ -22,6 +22,10 @@ from ..methods import references
 from . import wording
 from .outcome import Chapter
 
+_INFERRED = (
+    "The source does not say how the outcome was analysed. Its measure, and whether it has a "
+    "total, are those that give the studies' own estimates and weights."
+)
 _STEPS: dict[Step, Sentence] = {
     "merged": Sentence(
         "Where a study had several intervention arms and one control arm, the intervention arms "
@@ -177,10 +181,13 @@ def _closing(plan: Plan, results: list[OutcomeResult], further: list[Checks]) ->
         )
     if risk := plan.risk_of_bias:
         tool = f" with {risk.tool}" if risk.tool else ""
-        domains = [str(name) for name in risk.judgements if not is_overall(name)] or ["overall"]
+        of_bias = filter(concerns_bias, risk.judgements)
+        domains = [str(name) for name in of_bias if not is_overall(name)] or ["overall"]
         yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
         if any(WITHOUT_HIGH_RISK in own.sensitivity for own in further):
-            where = "overall" if any(map(is_overall, risk.judgements)) else "in any domain"
+            where = "in any domain"
+            if any(map(is_overall, risk.judgements)):
+                where = "overall, or without an overall judgement, in any domain"
             yield Sentence(f"A study counted as at high risk of bias if it was judged so {where}.")
     yield Sentence(f"All computations used remeta {__version__}.")
 
@@ -192,6 +199,8 @@ def _record(results: list[OutcomeResult], numbers: Mapping[str, str]) -> Section
         conditions = result.outcome.main.request.where
         if conditions and not result.outcome.keys.analysis:
             entries.append(("Selected", f"The rows with {'; '.join(conditions)}."))
+        if result.outcome.keys.published_from == "weights":
+            entries.append((_KINDS["guessed"], _INFERRED))
         for warning in (
             result.analysed.analysis.warnings if isinstance(result.analysed, Analysed) else ()
         ):

@@ -15,7 +15,7 @@ from ...analysis.outcomes.result import Analysed, Check, OutcomeResult
 from ...analysis.plans.keys import as_plan_keys
 from ...analysis.run import NoGroupFitWarning
 from ...diagnostics.subsets import AVERAGED
-from ...exceptions import attempt, collected_warnings, message_of
+from ...exceptions import MissingGlyphWarning, attempt, collected_warnings, message_of
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
 from ...inputs.judgements import of_studies
@@ -48,6 +48,8 @@ class Chapter:
     checks: list[Sentence] = field(default_factory=list)
     # Why a chapter is not whole, although its outcome was fitted.
     failure: str = ""
+    # Only the machine that draws can mend these, so its user must hear of them.
+    missing_glyphs: list[Warning] = field(default_factory=list)
 
 
 @unmanaged()
@@ -92,7 +94,8 @@ class _Writer:
             body = self._placed([*self._forests(), *self._reports(), *self._origin()])
         said = self.analysed.notes if self.analysed.pooling is None else self.analysed.pooling.notes
         cautions = [own for own in self._cautions(caught) if own.text not in said]
-        return Chapter(Section(self.name, [opening, *cautions, *body]))
+        section = Section(self.name, [opening, *cautions, *body])
+        return Chapter(section, missing_glyphs=_of_glyphs(caught))
 
     def _cautions(self, caught: Iterable[Warning]) -> list[Paragraph]:
         doubts = [
@@ -216,6 +219,7 @@ class _FitWriter(_Writer):
                 *(item.sentence for item in self.ran if item.sentence),
                 *self._other_models(),
             ],
+            missing_glyphs=_of_glyphs(caught),
         )
 
     def _body(self, fit: View) -> list[Callable[[Subject], Part]]:
@@ -304,14 +308,20 @@ class _FitWriter(_Writer):
         # Without one pooled effect, the body has these.
         if self.analysed.finding.pooled is not None:
             yield from contents.others
-            yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
+            notes = (note for note in contents.notes if note not in self.analysed.notes)
+            yield from (Paragraph(subject.spell(note), "footnote") for note in notes)
 
     def _leave_one_out(self, subject: Subject) -> Part:
-        if len(subject.fit.units().names) < 3:
+        trials = self.pooling.trial_of_each_row
+        if len(subject.fit.units(trials).names) < 3:
             return
-        frame, _ = checks.without_each(subject)
+        frame, _ = checks.without_each(subject, trials)
         yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
         yield from tables.failures(frame)
+
+
+def _of_glyphs(caught: list[Warning]) -> list[Warning]:
+    return [warning for warning in caught if isinstance(warning, MissingGlyphWarning)]
 
 
 def _remarks(further: dict[str, Check]) -> Iterator[Paragraph]:
