@@ -176,6 +176,7 @@ class Review:
             "subgroup_tests": {
                 number: asdict(test) for number, test in self._subgroup_tests.items()
             },
+            "notes": self._plan.all_notes,
             "failures": self.failures,
         }
 
@@ -268,7 +269,7 @@ def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
         (own, risk and risk.for_outcome(own.whole or own.name)) for own in plan.outcomes
     ]
     outcomes = _Workers(n_jobs, progress).each(run_outcome, tasks, "outcome")
-    for note in [*plan.notes, *(risk.notes if risk else ())]:
+    for note in plan.all_notes:
         warn(note, DataWarning)
     results = {}
     failures = {}

@@ -23,6 +23,7 @@ from . import names
 from .conditions import advising
 from .headers import check_headers, check_response
 from .identity import Identities
+from .network_trials import check_rows_share_arms, without_namesakes
 from .request import Request
 from .sheet import Sheet, chosen_rows
 
@@ -95,9 +96,9 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
         study.isna().to_numpy(), frame.index, "The study is missing", "Name it in each of its rows."
     )
     identities = Identities(table, study.to_numpy(object))
+    is_named = bool(request.study or request.labels)
     if label:
-        is_named = bool(request.study or request.labels)
-        study = _without_namesakes(
+        study = without_namesakes(
             identities, label, bool(layout.slots) or layout.of_contrasts, is_named
         )
     positions, columns = _unfolded(frame, study.to_numpy(), layout)
@@ -111,6 +112,7 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
             columns["n"].to_numpy() if "n" in columns else None,
             pd.DataFrame({header: table.words(header)[positions] for header in unused}),
         )
+    check_rows_share_arms(frame, study.reset_index(drop=True), layout, is_named)
     index = as_trials(pd.Index(study.iloc[positions]))
     columns = columns.assign(
         study=study.iloc[positions].array,
@@ -134,37 +136,6 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
         stated=stated,
         identities=identities,
     )
-
-
-def _without_namesakes(
-    identities: Identities, header: str, has_whole_rows: bool, is_named: bool
-) -> pd.Series:
-    """The trial of each row. One author's trials go by their years, if each then has two arms."""
-    labels = pd.Series(identities.labels)
-    dated = pd.Series(identities.names)
-    # A number stands for one trial, whatever the years of its reports.
-    namesakes = (dated.groupby(labels).transform("nunique") > 1) & ~labels.map(str).str.isdigit()
-    if not namesakes.any():
-        return labels
-    lone = namesakes & ~dated.duplicated(keep=False) & (not has_whole_rows)
-    if lone.any() and not is_named:
-        raise DataError(
-            f"The rows of {name_trials(labels[lone])} have different years, and one year has a "
-            "single arm. If they are one trial, use ",
-            Option("study", header),
-            ". Otherwise correct the years.",
-        )
-    if lone.any():
-        said = f"The rows of {name_trials(labels[lone])} have different years, but are one trial"
-        record("caution", said, f", as {header!r} says.")
-    apart = namesakes & ~labels.isin(labels[lone])
-    if apart.any():
-        record(
-            "guessed",
-            f"By their years, these are different trials: {listing(dated[apart].unique())}. If "
-            "they are not, give them one year.",
-        )
-    return dated.where(apart, labels)
 
 
 def _of_whole_trials(column: pd.Series) -> pd.Series:

@@ -211,6 +211,17 @@ def test_an_authors_trials_stay_apart_in_a_network():
     close(fit_network(slip, study="author").params, fit_network(slip.drop(columns="year")).params)
 
 
+def test_rows_with_no_arm_in_common_are_not_one_trial_by_a_guess():
+    first, second = (NAMESAKES[j::2].reset_index(drop=True) for j in (0, 1))
+    arms = [own.iloc[:, 2:].add_suffix(str(j)) for j, own in enumerate((first, second), 1)]
+    wide = pd.concat([first[["author", "year"]], *arms], axis=1)
+    close(fit_network(wide).params[:2], [0, 0])
+    with pytest.raises(remeta.DataError, match="trial 'Smith' have no arm.*study='author'"):
+        fit_network(wide.drop(columns="year"))
+    with pytest.warns(remeta.DataWarning, match="count as one trial"):
+        assert fit_network(wide.drop(columns="year"), study="author").nobs == 3
+
+
 @pytest.mark.parametrize("header", ["Outcome Variable", "Week", "Fragebogen"])
 def test_outcomes_are_no_arms_of_a_network(header):
     first = network(0)

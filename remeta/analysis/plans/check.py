@@ -21,12 +21,12 @@ from ..request import Request
 from ..routes import route_of
 from ..sheet import Sheet
 from .approaches import APPROACHES, defaults_under
-from .keys import OutcomeKeys, RiskOfBiasKeys, key_of
+from .keys import OutcomeKeys, RiskOfBiasKeys, as_plan_keys, key_of
 from .plan import Draft, Outcome, Plan, Task, Written
 from .problems import Place, Problems
 from .risk_of_bias import RiskOfBias, read_risk_of_bias, risk_of_bias_in_rows
 from .sheets import Sheets, unmet_conditions
-from .subtotals import keys_of_subtotals, why_no_total
+from .subtotals import NO_TOTAL, keys_of_subtotals, why_no_total
 from .tables import UNREAD, TableReader, handed_down, options_in
 from .variants import variant
 
@@ -64,6 +64,7 @@ def _spelt(values: Written) -> Written:
 class _Checker:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
+        self.notes = list(draft.notes)
         self.problems = Problems(draft.source.name if draft.source else "The plan", draft.text)
         self.reader = TableReader(self.problems, draft.folder)
         self.sheets = Sheets(self.problems, draft.files)
@@ -108,7 +109,7 @@ class _Checker:
             self.top.setdefault("shared_control", "merge")
         written = self._written(self.top)
         written["outcome"] = [self._written(values) for values, _ in read]
-        notes = list(self.draft.notes)
+        notes = self.notes
         if any(
             outcome.main.approach == "published" and outcome.keys.published_from == "weights"
             for outcome in outcomes
@@ -247,9 +248,10 @@ class _Checker:
             reason = why_no_total(outcome)
         if reason is None or self.problems.found:
             return [outcome]
+        self.notes.append(as_plan_keys(reason))
         parts = (self._outcome(keys, position)[1] for keys in keys_of_subtotals(outcome, own))
         return [
-            replace(part, notes=[reason, *part.notes], whole=outcome.name)
+            replace(part, notes=[NO_TOTAL, *part.notes], whole=outcome.name)
             for part in parts
             if part is not None
         ]

@@ -119,3 +119,8 @@ class Plan:
     source: Path | None
     notes: list[str]
     states_approach: bool
+
+    @property
+    def all_notes(self) -> list[str]:
+        """Those on the source and on the risk of bias, which belong to no one outcome."""
+        return [*self.notes, *(self.risk_of_bias.notes if self.risk_of_bias else ())]

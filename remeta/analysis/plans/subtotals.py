@@ -11,6 +11,8 @@ from ..sheet import Sheet
 from ..trials import Trials
 from .plan import Outcome, Written
 
+NO_TOTAL = "There is no total, because the subgroups share participants."
+
 
 def why_no_total(outcome: Outcome) -> Message | None:
     """Return why a total would count people twice; None if it would not, or if one is wanted."""
