@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,9 @@ from . import exports
 from .controls import control_codes
 from .request import Request
 from .sheet import Sheet
+
+# So many rows of a trial show whether its people recur. A screen may have thousands.
+_MOST_COMPARED = 100
 
 
 class TrialCount(NamedTuple):
@@ -101,18 +104,14 @@ class Trials:
     def recurring(self) -> list[str]:
         """The trials that seem to have the same people in several rows."""
         return [
-            own[0].name
-            for own in self.rows
-            if any(a.has_same_people(b) for a, b in itertools.combinations(own, 2))
+            own[0].name for own in self.rows if any(a.has_same_people(b) for a, b in _pairs(own))
         ]
 
     @property
     def in_several_subgroups(self) -> list[str]:
         """The trials that have the same people in several subgroups, beyond a coincidence."""
         pairs = {
-            own[0].name: [
-                (a, b) for a, b in itertools.combinations(own, 2) if a.subgroup != b.subgroup
-            ]
+            own[0].name: [(a, b) for a, b in _pairs(own) if a.subgroup != b.subgroup]
             for own in self.rows
         }
         pairs = {name: own for name, own in pairs.items() if own}
@@ -132,6 +131,10 @@ class Trials:
             f"Several rows of {listing(twice, 4)} seem to hold the same people. If so, they are "
             "pooled more than once, and the interval is too narrow."
         )
+
+
+def _pairs(rows: list[_Row]) -> Iterator[tuple[_Row, _Row]]:
+    return itertools.combinations(rows[:_MOST_COMPARED], 2)
 
 
 def _by_trial(rows: list[_Row], studies: Array, is_export: bool) -> list[list[_Row]]:

@@ -219,9 +219,11 @@ def is_overall(domain: object) -> bool:
 
 def concerns_bias(domain: object) -> bool:
     """Whether "High" in a column is a risk of bias, and no concern of another kind or a merit."""
-    words = str(domain).casefold()
-    is_merit = re.search(r"quality(?![ _]of[ _]life)|certainty|confidence|grade", words)
-    return not (re.search("applicab|directness", words) or (is_merit and "bias" not in words))
+    words = spelling_key(domain)
+    merit = r"(?:(?:overall|methodological|evidence|quality|certainty|confidence|grade) ?)+"
+    bare = " ".join(_BESIDE_OVERALL.sub("", words).split())
+    is_merit = bare != "overall" and "bias" not in words and re.fullmatch(merit, bare)
+    return not (is_merit or re.search("applicab|directness", words))
 
 
 def at_high_risk(judgements: pd.DataFrame) -> pd.Series:

@@ -38,6 +38,7 @@ def without_high_risk(judgements, folder, **keys):
         "Study,D1,Applicability,Overall quality|Ames 2005,High,Low,Low|Cole,Low,High,High",
         "Study,d1,overall_judgement|Ames 2005,high,high|Cole,high,some_concerns",
         "Study,D1,Blinding: overall survival|Ames 2005,High,Low|Cole,Low,Low",
+        "Study,D1,Blinding: sleep quality|Ames 2005,Low,High|Cole,Low,Low",
         "Study,D1,Overall|Ames 2005,High,|Cole,High,Low",
         "Study,D1,Overall|Ames 2005,High,High|Cole,Low,-",
         "Study,D1,D2,Notes|Ames 2005,High,High,|Cole,Low,Low,|Dunn,Low,Low,12",
