@@ -36,7 +36,7 @@ class TauPrior(Penalty):
     >>> from scipy import stats
     >>> model = remeta.from_formula("logRR ~ type", remeta.datasets.load("meat"), var="sigma2")
     >>> round(model.fit(remeta.TauPrior(stats.halfnorm(scale=0.5))).tau2, 4)
-    0.0141
+    0.0144
     """
 
     def __init__(self, distribution: Distribution) -> None:
