@@ -122,15 +122,21 @@ class Trials:
     def caveat(self, keeps_controls: bool) -> str:
         """Return what a result that pools these rows must say of people who count twice."""
         twice = self.recurring
-        if keeps_controls:
-            shared = (own for own in self.rows if len({row.control for row in own}) < len(own))
-            twice = list(dict.fromkeys([*twice, *(own[0].name for own in shared)]))
-        if not twice:
-            return ""
-        return (
-            f"Several rows of {listing(twice, 4)} seem to hold the same people. If so, they are "
-            "pooled more than once, and the interval is too narrow."
-        )
+        shared = [
+            own[0].name
+            for own in self.rows
+            if keeps_controls and len({row.control for row in own}) < len(own)
+        ]
+        said = []
+        if twice:
+            said.append(f"Several rows of {listing(twice, 4)} seem to hold the same people.")
+        if shared := [name for name in shared if name not in twice]:
+            said.append(
+                f"Rows of {listing(shared, 4)} repeat a control arm, unless it was divided evenly."
+            )
+        if said:
+            said.append("People who are pooled more than once make the interval too narrow.")
+        return " ".join(said)
 
 
 def _pairs(rows: list[_Row]) -> Iterator[tuple[_Row, _Row]]:

@@ -176,6 +176,12 @@ def test_time_points_are_never_arms_and_the_result_says_who_counts_twice(sheet, 
     assert (found.studies, found.participants) == (3, 733) and "more than once" in found.note
 
 
+def test_a_control_arm_that_is_kept_twice_is_named_in_the_result(tmp_path):
+    kept, merged = (reviewed(trials(0), tmp_path, shared_control=own) for own in ("keep", "merge"))
+    assert "'Author 1991' repeat a control arm" in kept.findings.note.item()
+    assert not merged.findings.note.item()
+
+
 def test_a_review_leaves_out_whole_trials(tmp_path):
     sheet = trials(0).assign(Dose=["low", "high", "low", "high", "low", "high", "low"])
     page = (
