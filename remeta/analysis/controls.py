@@ -128,21 +128,23 @@ def _sharing(sheet: Sheet, stems: tuple[str, ...], request: Request) -> _Sharing
     studies = identities.studies[at]
     for positions in repeats.groupby(control, sort=False).indices.values():
         rows = repeats.index.to_numpy()[positions]
-        of_each_study = _alike(rows, studies)
+        of_each_study = _grouped_by(rows, studies)
         if chance[rows[0]] < _BY_CHANCE and (len(of_each_study) > 1 or not studies[rows[0]]):
             sharing.of_other_studies.append(rows)
         for own in (own for own in of_each_study if len(own) > 1 and studies[own[0]]):
-            sets = _alike(own, identities.occasions[at])
+            sets = _grouped_by(own, identities.occasions[at])
             # Arms that were treated for different lengths of time are named like time points.
             if request.shared_control != "split" and arms[f"{stems[-1]}1"][own].nunique() == 1:
-                sets = [part for same in sets for part in _alike(same, identities.time_points[at])]
+                sets = [
+                    part for same in sets for part in _grouped_by(same, identities.time_points[at])
+                ]
             if len(sets) > 1:
                 sharing.of_other_occasions.append(own)
             sharing.arms.extend(same for same in sets if len(same) > 1)
     return _Sharing(*(sorted(sets, key=min) for sets in sharing))
 
 
-def _alike(rows: Array, values: Array) -> list[Array]:
+def _grouped_by(rows: Array, values: Array) -> list[Array]:
     """The rows in sets, each with one of the values."""
     return [rows[values[rows] == value] for value in dict.fromkeys(values[rows])]
 

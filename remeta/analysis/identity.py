@@ -15,12 +15,14 @@ from ..reading.meanings import naming
 from ..reading.table import Table
 
 # Beyond so many rows, only equal labels are looked for.
-_FEW = 100_000
+_MOST_PARSED = 100_000
 
 
 @dataclass(frozen=True)
 class Identities:
-    """Decided for a sheet as it was read, so that no choice among its rows changes them.
+    """Which study, outcome and time point each row of a sheet is of.
+
+    They are decided for the sheet as it was read, so no choice among its rows changes them.
 
     Attributes
     ----------
@@ -64,21 +66,16 @@ class Identities:
         named = self.names[self.names != ""]
         if len(set(named)) < len(named):
             return True
-        if len(named) > _FEW:
+        if len(named) > _MOST_PARSED:
             return False
         return len(set(self.studies[self.names != ""])) < len(named)
 
     @cached_property
-    def occasion_headers(self) -> list[str]:
-        """The columns in which a study's rows differ by outcome or by time point."""
-        headers = identity.occasion_headers(self.table.columns)
-        return [header for header in headers if header not in self.inputs]
-
-    @cached_property
     def occasions(self) -> Array:
-        """What those columns say of each row, as one text."""
+        """Each row's outcome and time point as one text, from the columns that are headed so."""
+        headers = [header for header in self.table.columns if header not in self.inputs]
         occasions = np.full(len(self.labels), "", dtype=object)
-        for header in self.occasion_headers:
+        for header in identity.occasion_headers(headers):
             words = _filled(self.table.words(header), self.studies)
             occasions += np.array([f"{word.casefold()}\n" for word in words], dtype=object)
         return occasions

@@ -50,7 +50,7 @@ class _Row(NamedTuple):
         return self.occasion != other.occasion or (bool(in_words) and self.control != other.control)
 
     def has_same_people(self, other: _Row) -> bool:
-        """Whether that is so, or arms of the same sizes recur in another subgroup."""
+        """Whether two rows of a trial are of other times, or of equal sizes in other subgroups."""
         same_sizes = (self.n_treated, self.n_control) == (other.n_treated, other.n_control)
         other_arm = self.control == other.control and self.data != other.data
         recurs = same_sizes and self.subgroup != other.subgroup and not other_arm
@@ -65,7 +65,7 @@ class Trials:
 
     @classmethod
     def of(cls, sheet: Sheet, request: Request) -> Trials:
-        """A trial without events is among them, and one with missing data is not."""
+        """Group a sheet's rows by trial. Rows with missing data are left out."""
         inputs = _inputs(sheet, request)
         identities = sheet.identities
         at = sheet.positions
@@ -91,12 +91,12 @@ class Trials:
         return cls([own for own in complete if own])
 
     def count(self, has_total: bool) -> TrialCount:
-        """Without a total, subgroups may be of the same people, so a trial has its largest."""
+        """Count trials and people. Without a total, a trial counts with its largest subgroup."""
         size = _participants if has_total else _largest_subgroup
         return TrialCount(len(self.rows), float(np.round(sum(map(size, self.rows)))))
 
     @property
-    def number_of_row(self) -> dict[int, int]:
+    def trial_by_row(self) -> dict[int, int]:
         """The position of each row's trial among these, by the row's number in the file."""
         return {row.number: j for j, own in enumerate(self.rows) for row in own}
 

@@ -21,7 +21,7 @@ _TIME = (
     r"|\bfollow[ -]?up|\bpost[ -]?(?:test|treatment|intervention)|\bdischarge"
     r"|\bend of (?:the )?(?:treatment|intervention|study|trial)"
 )
-TIME_POINT = re.compile(_TIME, re.IGNORECASE)
+_TIME_POINT = re.compile(_TIME, re.IGNORECASE)
 # With these, a span of time describes the participants or their treatment.
 _NO_TIME_POINT = re.compile(
     r"[<>≤≥+]|\b(?:aged?|old|older|younger|under|over|gestation\w*|adults?|child\w*|infants?"
@@ -112,7 +112,7 @@ def with_year(label: str, year: str) -> str:
 
 def time_point_in(words: str) -> str:
     """Return the words in one spelling if they name a time of measurement, and else nothing."""
-    is_time = TIME_POINT.search(words) and not _NO_TIME_POINT.search(words)
+    is_time = _TIME_POINT.search(words) and not _NO_TIME_POINT.search(words)
     return spelling_key(words) if is_time else ""
 
 

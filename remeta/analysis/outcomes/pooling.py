@@ -98,7 +98,7 @@ class Pooling:
         """For the rows that went into a plain fit, a name for each trial; None if none has two."""
         if self.studies is None or not self.is_plain or not self.sheet.identities.may_repeat:
             return None
-        numbers = Trials.of(self.sheet, self.request).number_of_row
+        numbers = Trials.of(self.sheet, self.request).trial_by_row
         sheet = self.studies.sheet
         trials = [numbers.get(row, -row) for row in sheet.table.rows.tolist()]
         names: dict[int, str] = {}

@@ -242,8 +242,9 @@ class _Checker:
         )
 
     def _whole_or_subtotals(self, outcome: Outcome, own: Written, position: int) -> list[Outcome]:
-        """A fault in the data is left for the outcome to report."""
+        """The outcome; or one for each subgroup, if a total would count people twice."""
         reason = None
+        # A fault in the data is left for the outcome to report.
         with contextlib.suppress(DataError):
             reason = why_no_total(outcome)
         if reason is None or self.problems.found:

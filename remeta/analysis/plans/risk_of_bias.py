@@ -96,8 +96,7 @@ class RiskOfBias:
             if row and spelling_key(row) not in (spelling_key(study), spelling_key(typed[study]))
         ]:
             notes.append(
-                f"These studies have no risk of bias under their own names, so "
-                f"{'; '.join(guessed)}."
+                f"Some names have no row of their own in the risk of bias, so {'; '.join(guessed)}."
             )
         if unjudged:
             near = suggest(unjudged[0], unused) if len(unjudged) == 1 else ""
@@ -171,7 +170,7 @@ def _notes_on(judged: pd.DataFrame, written: pd.DataFrame) -> Iterator[str]:
     if (dashes := ((written != "") & (judged == judgements.NOT_JUDGED)).any(axis=1)).any():
         yield f"A dash among words counts as no judgement, for {listing(judged.index[dashes])}."
     if others := [domain for domain in judged if not judgements.concerns_bias(domain)]:
-        yield f"These judgements are shown, but are no risk of bias: {listing(others)}."
+        yield f"These columns are shown, but do not count as risk of bias: {listing(others)}."
     overall = [domain for domain in judged if judgements.is_overall(domain)]
     blank = (judged[overall] == judgements.NOT_JUDGED).all(axis=1)
     if overall and (high := blank & judgements.at_high_risk(judged)).any():
