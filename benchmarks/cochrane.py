@@ -17,14 +17,14 @@ import numpy as np
 
 import remeta
 from remeta.choices import Approach
-from remeta.results.views.view import view
+from remeta.results.protocols.fit import Fit
 
 # In points of a percentage. RevMan prints its weights to one decimal.
 TOLERANCE = 0.05
 
 
 def has_revmans_weights(results):
-    fit = view(results, "The benchmark")
+    fit = Fit.of(results, "The benchmark")
     theirs = np.nan_to_num(fit.studies.column("Weight", "weights").to_numpy(float))
     return np.abs(100 * fit.weights / fit.weights.sum() - theirs).max() < TOLERANCE
 

@@ -14,14 +14,14 @@ import pandas as pd
 from scipy import special
 
 import remeta
-from remeta.core.counts.estimate import fit_each
-from remeta.core.counts.laws import Hypergeometric
 from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
 from remeta.core.numerics.design import Design
+from remeta.families.counts.core.estimate import fit_each
+from remeta.families.counts.core.laws import Hypergeometric
 from remeta.inference.table import METHODS
-from remeta.results.views.refits import Refits
-from remeta.results.views.view import view
+from remeta.results.protocols.fit import Fit
+from remeta.results.protocols.simulator import Simulator
 
 PENALTIES = ("ml", "reml", "median")
 
@@ -35,7 +35,7 @@ def three_levels(rng, clusters, outer, inner):
     data = pd.DataFrame({"a": cluster, "b": range(len(cluster)), "y": 0.0})
     data["v"] = rng.uniform(0.02, 0.2, len(data))
     res = remeta.from_formula("y ~ 1", data, var="v", random="a/b").fit()
-    sampler = Refits.of(view(res, "The simulation")).sampler(outer)
+    sampler = Simulator.of(Fit.of(res, "The simulation")).sampler(outer)
     sampler.theta[1] = inner
     return sampler
 

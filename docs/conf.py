@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 import remeta
-from remeta.analysis.options import ANALYSES
 from remeta.cli.arguments import options_of
 from remeta.cli.flags import flag
+from remeta.options import ANALYSES
 
 HERE = Path(__file__).parent
 GENERATED = HERE / "generated"

@@ -9,6 +9,9 @@
 
 import lazy_loader
 
+# This registers the built-in families, and imports no numerical library.
+from . import families as families
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # These resolve as attributes, but ``import *`` must not take such common words from a program.

@@ -24,13 +24,43 @@ from .diagnostics import pet_peese as pet_peese
 from .diagnostics import peters_test as peters_test
 from .diagnostics import pool as pool
 from .diagnostics import rank_test as rank_test
-from .diagnostics import selection_sensitivity as selection_sensitivity
 from .diagnostics import subgroups as subgroups
-from .diagnostics import trim_and_fill as trim_and_fill
 from .exceptions import DataError as DataError
 from .exceptions import DataWarning as DataWarning
 from .exceptions import InferenceWarning as InferenceWarning
 from .exceptions import RemetaWarning as RemetaWarning
+from .families.bivariate.model import (
+    BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression,
+)
+from .families.bivariate.results import BivariateResults as BivariateResults
+from .families.counts.model import CountMetaRegression as CountMetaRegression
+from .families.counts.results import CountResults as CountResults
+from .families.mantel_haenszel.model import mantel_haenszel as mantel_haenszel
+from .families.mantel_haenszel.results import MantelHaenszelResults as MantelHaenszelResults
+from .families.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression
+from .families.multilevel.random import Random as Random
+from .families.multilevel.results import MultilevelResults as MultilevelResults
+from .families.network.model import NetworkMetaRegression as NetworkMetaRegression
+from .families.network.plot_forest import plot_split as plot_split
+from .families.network.plot_graph import plot_network as plot_network
+from .families.network.plot_tables import plot_league as plot_league
+from .families.network.plot_tables import plot_rankogram as plot_rankogram
+from .families.network.results import NetworkResults as NetworkResults
+from .families.random_effects.model import (
+    RandomEffectsMetaRegression as RandomEffectsMetaRegression,
+)
+from .families.random_effects.results import RandomEffectsResults as RandomEffectsResults
+from .families.random_effects.trim_and_fill import trim_and_fill as trim_and_fill
+from .families.selection.model import SelectionMetaRegression as SelectionMetaRegression
+from .families.selection.plots import plot_selection as plot_selection
+from .families.selection.plots import plot_selection_sensitivity as plot_selection_sensitivity
+from .families.selection.results import SelectionResults as SelectionResults
+from .families.selection.sensitivity import selection_sensitivity as selection_sensitivity
+from .families.stabilized.model import (
+    VarianceStabilizedMetaRegression as VarianceStabilizedMetaRegression,
+)
+from .families.stabilized.results import VarianceStabilizedResults as VarianceStabilizedResults
+from .formula_api import from_formula as from_formula
 from .graphics import plot_bubble as plot_bubble
 from .graphics import plot_caterpillar as plot_caterpillar
 from .graphics import plot_coverage as plot_coverage
@@ -38,37 +68,13 @@ from .graphics import plot_forest as plot_forest
 from .graphics import plot_funnel as plot_funnel
 from .graphics import plot_influence as plot_influence
 from .graphics import plot_joint_region as plot_joint_region
-from .graphics import plot_league as plot_league
-from .graphics import plot_network as plot_network
 from .graphics import plot_orchard as plot_orchard
 from .graphics import plot_posterior as plot_posterior
 from .graphics import plot_profile as plot_profile
-from .graphics import plot_rankogram as plot_rankogram
 from .graphics import plot_residuals as plot_residuals
 from .graphics import plot_ridge_loss as plot_ridge_loss
 from .graphics import plot_ridge_path as plot_ridge_path
 from .graphics import plot_risk_of_bias as plot_risk_of_bias
-from .graphics import plot_selection as plot_selection
-from .graphics import plot_selection_sensitivity as plot_selection_sensitivity
-from .graphics import plot_split as plot_split
-from .inputs.random import Random as Random
-from .models.bivariate import BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression
-from .models.bivariate import BivariateResults as BivariateResults
-from .models.counts.mantel_haenszel import mantel_haenszel as mantel_haenszel
-from .models.counts.mh_results import MantelHaenszelResults as MantelHaenszelResults
-from .models.counts.model import CountMetaRegression as CountMetaRegression
-from .models.counts.results import CountResults as CountResults
-from .models.entry import from_formula as from_formula
-from .models.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression
-from .models.multilevel.results import MultilevelResults as MultilevelResults
-from .models.network.model import NetworkMetaRegression as NetworkMetaRegression
-from .models.network.results import NetworkResults as NetworkResults
-from .models.random_effects.model import RandomEffectsMetaRegression as RandomEffectsMetaRegression
-from .models.random_effects.results import RandomEffectsResults as RandomEffectsResults
-from .models.selection.model import SelectionMetaRegression as SelectionMetaRegression
-from .models.selection.results import SelectionResults as SelectionResults
-from .models.stabilized import VarianceStabilizedMetaRegression as VarianceStabilizedMetaRegression
-from .models.stabilized import VarianceStabilizedResults as VarianceStabilizedResults
 from .penalties import MeanBiasPenalty as MeanBiasPenalty
 from .penalties import MedianBiasPenalty as MedianBiasPenalty
 from .penalties import NoPenalty as NoPenalty
@@ -83,6 +89,6 @@ from .results.base import MetaRegressionResults as MetaRegressionResults
 from .results.base import load as load
 from .results.hypotheses import HypothesisTest as HypothesisTest
 from .results.posterior import Posterior as Posterior
-from .review import Review as Review
-from .review import run_review as run_review
+from .review.run import Review as Review
+from .review.run import run_review as run_review
 from .simulation import calibrate as calibrate

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, cast
 
 from .analysis.finished import Analysis
-from .analysis.options import declared
-from .analysis.request import Request
+from .analysis.outputs import files_of
 from .analysis.run import analyse
-from .analysis.sheet import Source
-from .exceptions import DataError, RemetaWarning, collected_warnings, suggest, warn
+from .exceptions import DataError, suggest
 from .files import write_whole
 from .messages import as_keywords
 from .models.spelling import KeywordError
-from .report.outputs import files_of
+from .record import Record, add_notes, recording
+from .request import Request, SharedOptions, all_options, family_options
 from .results import text
 from .results.base import MetaRegressionResults
+from .sheets.sheet import Source
 
 P = ParamSpec("P")
 
 if TYPE_CHECKING:
+    from .families import AllOptions
 
     class FileResults(MetaRegressionResults):
         """The results of whichever model was asked for, with the whole analysis."""
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
         analysis: Analysis
 
 else:
+    AllOptions = SharedOptions
     FileResults = MetaRegressionResults
 
 _TYPE_NAMES = {
@@ -46,18 +48,22 @@ _TYPE_NAMES = {
 
 
 def _taking_options_of(
-    request: Callable[P, Request],
+    options: Callable[P, object],
 ) -> Callable[[Callable[..., FileResults]], Callable[Concatenate[Source, P], FileResults]]:
-    """Give a function the request's fields as its keywords: for editors, and in its docstring."""
+    """Give a function every option as a keyword: for editors, and in its docstring."""
 
     def decorate(function: Any) -> Any:
         source = next(iter(inspect.signature(function).parameters.values()))
-        keywords = inspect.signature(request).parameters.values()
+        keywords = [*inspect.signature(options).parameters.values()]
+        keywords += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=row.default)
+            for name, row in family_options().items()
+        ]
         function.__signature__ = inspect.signature(function).replace(parameters=[source, *keywords])
         entries = (
             f"{row.name} : {_TYPE_NAMES[row.spec.form]}, optional\n"
             + textwrap.indent(textwrap.fill(text.sentence(row.description) + ".", 92), "    ")
-            for row in declared(Request)
+            for row in all_options()
         )
         function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace(
             "{options}", "\n".join(entries)
@@ -67,7 +73,7 @@ def _taking_options_of(
     return decorate
 
 
-@_taking_options_of(Request)
+@_taking_options_of(AllOptions)
 def fit_file(path_or_frame: Source, formula: str | None = None, **options: Any) -> FileResults:
     """Compute what ``remeta fit`` does, with its options as keywords.
 
@@ -94,8 +100,8 @@ def fit_file(path_or_frame: Source, formula: str | None = None, **options: Any) 
     >>> res.effect_scale.name, res.effect_scale(res.params).round(2).tolist()
     ('odds ratio', [0.3])
     """
-    known = [row.name for row in declared(Request)]
-    aliases = {alias: row.name for row in declared(Request) for alias in row.spec.aliases}
+    known = [row.name for row in all_options()]
+    aliases = {alias: row.name for row in all_options() for alias in row.spec.aliases}
     options = {
         name if aliases.get(name) in options else aliases.get(name, name): v
         for name, v in options.items()
@@ -103,17 +109,14 @@ def fit_file(path_or_frame: Source, formula: str | None = None, **options: Any) 
     if unknown := [name for name in options if name not in known]:
         raise KeywordError(f"fit_file() has no option {unknown[0]!r}.{suggest(unknown[0], known)}")
     try:
-        analysis = analyse(path_or_frame, Request(formula, **options), other_columns=True)
+        analysis = analyse(path_or_frame, Request.of(formula, **options), other_columns=True)
         results = cast(FileResults, analysis.fitted().results)
-        with collected_warnings() as of_files:
+        with recording() as of_files:
             files = files_of(analysis, as_keywords)
     except DataError as error:
         raise DataError(error.message.for_options()) from None
-    for warning in {str(each): each for each in (*analysis.warnings, *of_files)}.values():
-        if isinstance(warning, RemetaWarning):
-            warn(warning.message.for_options(), type(warning), warning.kind)
-        else:
-            warnings.warn(warning, stacklevel=2)
+    notes = Record([*analysis.record, *of_files])
+    add_notes(replace(note, message=note.message.for_options()) for note in notes)
     for name, content in files.items():
         write_whole(name, content)
     results.analysis = analysis

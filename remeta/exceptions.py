@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import difflib
 import importlib
-import numbers
-import os
-import sys
-import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
-from types import FrameType, ModuleType
+from collections.abc import Callable, Iterable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from .choices import RecordKind, Step
+from .choices import RecordKind
 from .messages import Message, Option, Words
 
-Name = TypeVar("Name", bound=str)
 Item = TypeVar("Item")
 # What metafor, meta and RevMan call things, whose spelling is no guide to our names for them.
 _ELSEWHERE = {
@@ -28,7 +22,6 @@ _ELSEWHERE = {
     "permutest": "permutation",
     "eb": "pm",
 }
-_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class _Spoken(Exception):
@@ -59,6 +52,18 @@ class RowError(DataError):
         self.numbers = list(numbers)
 
 
+class NoVarianceError(DataError):
+    """The data have no estimate of tau2, for this `reason`. The message adds the `remedy`."""
+
+    def __init__(self, reason: str, remedy: Words) -> None:
+        self.reason = reason
+        self.remedy = remedy
+        super().__init__(reason, " ", remedy)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return NoVarianceError, (self.reason, self.remedy)
+
+
 class RemetaWarning(_Spoken, UserWarning):
     """Base class of every warning that remeta gives.
 
@@ -69,8 +74,6 @@ class RemetaWarning(_Spoken, UserWarning):
     """
 
     kind: RecordKind = "caution"
-    # A preparation of the data that a review's methods must describe.
-    step: Step | None = None
 
 
 class DataWarning(RemetaWarning):
@@ -85,29 +88,6 @@ class MissingGlyphWarning(InferenceWarning):
     """No installed font has some character of a plot."""
 
 
-def warn(
-    message: Words,
-    category: type[RemetaWarning] = InferenceWarning,
-    kind: RecordKind = "caution",
-    step: Step | None = None,
-) -> None:
-    """Warn, pointing at the first caller outside this package."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame = frame.f_back
-        level += 1
-    warning = category(message)
-    warning.kind = kind
-    warning.step = step
-    warnings.warn(warning, stacklevel=level)
-
-
-def record(kind: RecordKind, *words: Words, step: Step | None = None) -> None:
-    """Say what was done to the data, or what is in doubt. An analysis lists all of these."""
-    warn(Message(*words), DataWarning, kind, step)
-
-
 def plain(value: object) -> object:
     """A value without NumPy's types, whose names would show in a message."""
     if isinstance(value, tuple):
@@ -115,24 +95,6 @@ def plain(value: object) -> object:
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
         return str(value) if cast(Any, value).dtype.kind in "mM" else cast(Any, value).item()
     return value
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[Warning]]:
-    """Hold back the warnings of a block. The list is filled when the block ends."""
-    collected: list[Warning] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RemetaWarning)
-        try:
-            yield collected
-        finally:
-            collected.extend(cast(Warning, item.message) for item in caught)
-
-
-def repeat(collected: Iterable[Warning]) -> None:
-    """Give warnings that were held back."""
-    for warning in collected:
-        warnings.warn(warning, stacklevel=2)
 
 
 def message_of(problem: Exception) -> Message:
@@ -186,48 +148,6 @@ def suggest(name: object, known: Iterable[object]) -> str:
     """Word that."""
     near = nearest(name, known)
     return "" if near is None else f" Did you mean {plain(near)!r}?"
-
-
-def choose(what: str, value: object, choices: Collection[Name]) -> Name:
-    """Return the choice that `value` names, whatever its case, or refuse it."""
-    if isinstance(value, str) and value.lower() in choices:
-        return cast(Name, value.lower())
-    raise DataError(
-        f"Unknown {what} {plain(value)!r}.{suggest(value, choices)} Choose from "
-        f"{listing(choices, 30)}."
-    )
-
-
-def check_alpha(alpha: object) -> float:
-    """Return `alpha` if it is a significance level."""
-    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
-        raise DataError(
-            f"alpha must lie strictly between 0 and 1, not {plain(alpha)!r}. For a 95% interval "
-            "use ",
-            Option("alpha", 0.05),
-            ".",
-        )
-    level = float(alpha)
-    # A p-value that is passed as alpha is seldom round.
-    if level >= 0.8 and level == round(level, 3):
-        rest = round(1 - level, 3)
-        said = f" gives {100 * rest:g}% intervals. If you meant {100 * level:g}%, use "
-        warn(Message(Option("alpha", level), said, Option("alpha", rest), "."))
-    return level
-
-
-def check_count(what: Words, value: object, least: int = 1) -> int:
-    """Return `value` if it is a whole number, `least` or more."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise DataError(what, f" must be a whole number of at least {least}, not {plain(value)!r}.")
-    return int(value)
-
-
-def check_variance(what: Words, value: object) -> float:
-    """Return `value` if it is a finite number, zero or more."""
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) < float("inf"):
-        raise DataError(what, f" must be a finite number, zero or more, not {plain(value)!r}.")
-    return float(value)
 
 
 def require(module: str, extra: str) -> ModuleType:

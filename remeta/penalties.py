@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .choices import PenaltyName
-from .exceptions import DataError, check_variance, choose
+from .exceptions import DataError
+from .validation import check_variance, choose
 
 Array = NDArray[Any]
 

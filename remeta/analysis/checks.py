@@ -7,18 +7,28 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..effect_sizes.measures import COLUMNS, MEASURES
-from ..exceptions import DataError, DataWarning, check_alpha, check_count, listing, warn
+from ..exceptions import DataError, DataWarning, listing
+from ..family import FAMILIES
 from ..inference.table import lookup
 from ..messages import Message, Option, joined
-from ..models.table import MODELS
 from ..priors.empirical import setting_of
-from . import arm_forms, network_fit
-from .columns import NONEVENTS
-from .empirical import is_empirical
-from .fitting import MEASURE_OPTIONS, estimator_of, scale_of
-from .request import NETWORK_PLOTS, Request
-from .sheet import Source
+from ..record import warn
+from ..request import Request
+from ..sheets import arm_forms
+from ..sheets.columns import NONEVENTS
+from ..sheets.empirical import is_empirical
+from ..sheets.fitting import MEASURE_OPTIONS, estimator_of, scale_of
+from ..sheets.sheet import Source
+from ..validation import check_alpha, check_count
 
+_OF_MEASURES = (
+    *COLUMNS,
+    *NONEVENTS,
+    *arm_forms.OPTIONS,
+    *MEASURE_OPTIONS,
+    "shared_control",
+    "swap_events",
+)
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
 
@@ -40,17 +50,20 @@ def check_request(request: Request) -> None:
 
 
 def _check_model(request: Request) -> None:
-    model = MODELS[request.model_name]
-    chosen = Option("model", request.model_name)
-    if model.measures and (request.measure or model.raw) and request.measure not in model.measures:
-        kind = MEASURES[model.measures[0]].label + (
-            " and its like" if len(model.measures) > 2 else ""
-        )
-        first, *others = model.measures
+    rules = request.family.sheet
+    chosen = Option("model", request.family.name)
+    needs_measure = request.measure or rules.takes_raw_data
+    if rules.measures and needs_measure and request.measure not in rules.measures:
+        first, *others = rules.measures
+        kind = MEASURES[first].label + (" and its like" if len(others) > 1 else "")
         measures = joined([Option("measure", first), *others], " or ")
         raise DataError(chosen, f" is for the {kind}. Use ", measures, ".")
-    if model.penalties and request.penalty and str(request.penalty).lower() not in model.penalties:
-        taken = joined((Option("penalty", name) for name in model.penalties), " or ")
+    if (
+        rules.revman_models
+        and request.penalty
+        and str(request.penalty).lower() not in rules.revman_models
+    ):
+        taken = joined((Option("penalty", name) for name in rules.revman_models), " or ")
         raise DataError(
             Option("penalty", request.penalty),
             " has no use with ",
@@ -59,15 +72,15 @@ def _check_model(request: Request) -> None:
             taken,
             ".",
         )
+    moderators = (request.formula or "").partition("~")[2].strip()
+    # A model that is built from a formula refuses them itself, and knows what to use instead.
+    if rules.fit and moderators not in ("", "1") and "moderators" not in request.family.abilities:
+        raise DataError(chosen, " takes no moderators. Leave out the formula.")
     for name in idle_options(request):
         measure = Message("" if request.measure else "no ", Option("measure", request.measure))
         raise DataError(Option(name), " has no use with ", chosen, " and ", measure, ".")
-    if (
-        "var" in model.columns
-        and model.layout == "studies"
-        and not request.measure
-        and request.gives("var") == request.gives("se")
-    ):
+    needs_variances = "var" in rules.columns and rules.read is None and not request.measure
+    if needs_variances and request.gives("var") == request.gives("se"):
         raise DataError(
             "Give exactly one of ",
             Option("var"),
@@ -80,21 +93,19 @@ def _check_model(request: Request) -> None:
 
 
 def idle_options(request: Request) -> list[str]:
-    """Those that are given, and that neither the model nor the measure takes."""
-    of_models = [name for row in MODELS.values() for name in (*row.columns, *row.options)]
-    of_measures = [*COLUMNS, *NONEVENTS, *arm_forms.OPTIONS, *MEASURE_OPTIONS, "shared_control"]
-    of_measures.append("swap_events")
+    """Return the options that are given, although neither the model nor the measure takes them."""
+    of_models = (name for family in FAMILIES.values() for name in family.model_options)
+    names = dict.fromkeys([*of_models, *_OF_MEASURES, *request.family.sheet.refuses])
     usable = _usable(request)
-    names = (*of_models, *of_measures, *MODELS[request.model_name].refuses)
-    return [name for name in names if request.gives(name) and name not in usable]
+    return [name for name in names if name not in usable and request.gives(name)]
 
 
 def _usable(request: Request) -> set[str]:
-    """The options that the model and the measure take."""
-    model = MODELS[request.model_name]
-    if model.layout == "network":
-        return network_fit.usable_options(request)
-    usable = {*model.columns, *model.options, "measure"}
+    """Return the options that the model and the measure take."""
+    rules = request.family.sheet
+    if rules.usable_options:
+        return rules.usable_options(request)
+    usable = {*request.family.model_options, "measure"}
     if request.measure is None:
         return usable
     measure = MEASURES[request.measure]
@@ -105,7 +116,7 @@ def _usable(request: Request) -> set[str]:
         usable.add("shared_control")
     if {"events2", "n2"} <= usable:
         usable.add("swap_events")
-    if not model.raw:
+    if not rules.takes_raw_data:
         arguments = {"df": "df", **MEASURE_OPTIONS}
         usable |= {name for name, argument in arguments.items() if measure.takes(argument)}
     return usable
@@ -145,9 +156,10 @@ def check_outputs(request: Request, source: Source) -> None:
     """Refuse a file that cannot or must not be written, and a direction without its test."""
     if request.alternative != "two-sided" and request.test is None:
         raise DataError(Option("alternative"), " goes with ", Option("test"), ".")
-    for name in filter(request.gives, NETWORK_PLOTS):
-        if request.model != "network":
-            raise DataError(Option(name), " goes with ", Option("model", "network"), ".")
+    for family in FAMILIES.values():
+        for name in filter(request.gives, family.plots):
+            if name not in request.family.plots:
+                raise DataError(Option(name), " goes with ", Option("model", family.name), ".")
     if len(set(request.plots.values())) < len(request.plots):
         raise DataError("Give each plot a file of its own.")
     for name, target in request.plots.items():

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import cast
 
 import pandas as pd
 
 from ..exceptions import DataError
 from ..messages import Message, Spelling, as_keywords
+from ..record import Record
+from ..request import Request
 from ..results.hypotheses import HypothesisTest
-from . import record
 from .finished_fit import FinishedFit
-from .request import Request
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Groups:
     test: HypothesisTest | Message
     # The fit of all groups, if an export has other rows for them than for the overall fit.
     together: FinishedFit | None = None
+    # How the test departs from a Wald test, in words; empty if it does not.
+    how: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +43,10 @@ class Analysis:
         The fit to all rows, with ``results``, ``test`` and ``posterior``.
     groups
         With ``by``: the same for each level in ``fits``, and the ``test`` between them.
+    record : tuple
+        What was dropped, converted, guessed or doubted: notes, each with its ``kind``.
     warnings : tuple of Warning
-        The record of what was dropped, converted, guessed or doubted; see their ``kind``.
+        The notes of the record as warnings.
     """
 
     request: Request
@@ -50,6 +54,7 @@ class Analysis:
     overall: FinishedFit | Message
     groups: Groups | None = None
     warnings: tuple[Warning, ...] = ()
+    record: Record = field(default_factory=Record)
 
     def fitted(self) -> FinishedFit:
         """Return `overall`, or raise why the groups have no common fit."""
@@ -82,7 +87,7 @@ class Analysis:
                 **(part.to_dict() if isinstance(part, FinishedFit) else asdict(part)),
             }
 
-        about = {"where": list(self.request.where), "record": record.entries(self.warnings, spell)}
+        about = {"where": list(self.request.where), "record": self.record.as_json(spell)}
         if (groups := self.groups) is None:
             return {**self.fitted().to_dict(), **about}
         return {

@@ -12,18 +12,21 @@ import pandas as pd
 from ..effect_sizes.transforms import NaturalScale, Transform
 from ..inference.base import Draws
 from ..messages import Spelling
+from ..priors import written as priors
+from ..request import Request
 from ..results.base import MetaRegressionResults
 from ..results.coefficients import Coefficients
 from ..results.contents import Contents, fitted_values
 from ..results.hypotheses import HypothesisTest
 from ..results.means import label_of
+from ..results.means_of_term import Means
 from ..results.posterior import Posterior
 from ..results.prediction import back_transform
-from ..results.views.export import Export
-from ..results.views.view import View, view
-from . import priors
-from .means import Means, requested
-from .request import Request
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.estimands import on_own_scales
+from ..results.protocols.export import Export
+from ..results.protocols.fit import Fit
+from .means import requested
 
 
 @dataclass(frozen=True)
@@ -55,16 +58,16 @@ class FinishedFit:
         draws = Draws(request.reps, request.seed)
         return cls(
             results,
-            view(results, "An analysis").coefficients(None, request.alpha, draws),
+            Fit(results).coefficients(None, request.alpha, draws),
             test,
             posterior,
-            "" if request.test is None else _as_shown(view(results, "A test"), request.test),
-            requested(view(results, "Marginal means"), request),
+            "" if request.test is None else _as_shown(Fit(results), request.test),
+            requested(Fit.of(results, "Marginal means"), request),
         )
 
     @cached_property
-    def _fit(self) -> View:
-        return view(self.results, "An analysis")
+    def _fit(self) -> Fit:
+        return Fit(self.results)
 
     @property
     def _transform(self) -> Transform | None:
@@ -92,6 +95,8 @@ class FinishedFit:
         if fit.scale.natural and self._transform is None:
             fitted = fitted_values(fit, self.coefficients, fit.scale)
             frame = pd.concat([frame, fitted.rename(lambda at: f"{fit.scale.name} at {at}")])
+        if (estimands := on_own_scales(fit, self.coefficients)) is not None:
+            frame = pd.concat([frame, estimands])
         if (test := self.test) is not None:
             name = f"test of {test.hypothesis} ({test.alternative})"
             name += self.shown_hypothesis and f". {self.shown_hypothesis}"
@@ -116,7 +121,7 @@ class FinishedFit:
         frame = fit.frame(self.coefficients)
         method = self.coefficients.method.name
         entries: dict[str, object] = {
-            "model": fit.kind,
+            "model": fit.family.kind,
             "formula": fit.model.formula,
             "estimator": fit.name,
             "method": method,
@@ -139,6 +144,8 @@ class FinishedFit:
         entries |= {"llf": results.llf, "aic": results.aic, "bic": results.bic}
         if fit.scale.natural:
             entries["natural"] = self._natural(fit.scale.natural)
+        if (estimands := on_own_scales(fit, self.coefficients)) is not None:
+            entries["estimands"] = estimands.to_dict("index")
         if self.means:
             entries["marginal_means"] = {own.name: own.entries() for own in self.means}
         if self.posterior is not None:
@@ -184,9 +191,9 @@ def _limits(frame: pd.DataFrame) -> dict[Hashable, list[float]]:
     return dict(zip(frame.index, frame[["ci_lower", "ci_upper"]].to_numpy().tolist(), strict=True))
 
 
-def _as_shown(fit: View, test: str) -> str:
+def _as_shown(fit: Fit, test: str) -> str:
     """A hypothesis on the coefficients, with the value that it has on the scale that is shown."""
-    null = fit.hypothesis(test)[0]
+    null = Contrasts.of(fit).hypothesis(test)[0]
     scale = fit.scale.for_coefficients(fit.studies.exog)
     if scale.transform is None or null.tau2 is not None or len(null.rows) != 1:
         return ""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -11,23 +10,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..diagnostics.subsets import check_groups, subgroups
-from ..exceptions import DataError, InferenceWarning, collected_warnings, message_of, warn
+from ..choices import MethodName
+from ..diagnostics.subsets import AVERAGED, check_groups, subgroups
+from ..exceptions import DataError, InferenceWarning
 from ..inputs.columns import refuse
 from ..messages import Message, Option, as_keywords
 from ..progress import counted, working
 from ..reading import revman
+from ..record import Note, Record, add_notes, recording, warn
+from ..request import Request
 from ..results.base import MetaRegressionResults
 from ..results.hypotheses import HypothesisTest
-from ..results.views.view import view
-from . import record
+from ..results.protocols.fit import Fit
+from ..sheets import routes
+from ..sheets.empirical import refuse_idle_types
+from ..sheets.sheet import Sheet, Source, find_table_in, with_other_columns
 from .checks import check_outputs, check_request
-from .empirical import refuse_idle_types
 from .finished import Analysis, Groups
 from .finished_fit import FinishedFit
-from .request import Request
-from .routes import route_of
-from .sheet import Sheet, Source, find_table_in, with_other_columns
 
 
 class NoGroupFitWarning(InferenceWarning):
@@ -35,16 +35,16 @@ class NoGroupFitWarning(InferenceWarning):
 
 
 def analyse(source: Source, request: Request, other_columns: bool = False) -> Analysis:
-    """Read, fit and test. The warnings are in the analysis, for the front end to give.
+    """Read, fit and test. The record is in the analysis, for the front end to show.
 
     With `other_columns`, the results also hold the columns that the request does not name.
     """
-    with collected_warnings() as caught, working("fitting"):
+    with recording() as caught, working("fitting"):
         check_request(request)
         refuse_idle_types(request)
         check_outputs(request, source)
         with working("reading"):
-            sheet = route_of(request).read(find_table_in(source, request), request)
+            sheet = routes.read(find_table_in(source, request), request)
         if other_columns:
             sheet = with_other_columns(sheet, request)
         overall: FinishedFit | Message
@@ -57,14 +57,14 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
     return with_record(Analysis(request, name, overall, groups), caught)
 
 
-def with_record(analysis: Analysis, caught: Iterable[Warning]) -> Analysis:
-    """Return the analysis with its warnings, which its overall fit then carries too."""
-    said = record.once(caught)
+def with_record(analysis: Analysis, notes: Iterable[Note]) -> Analysis:
+    """Return the analysis with its record, which its overall fit then carries too."""
+    whole = Record(notes)
     if isinstance(analysis.overall, FinishedFit):
         model = analysis.overall.results.model
-        notes = tuple(as_keywords(message_of(warning)) for warning in said)
-        model._presentation = replace(model._presentation, record=notes)
-    return replace(analysis, warnings=said)
+        said = tuple(map(as_keywords, whole.messages))
+        model._presentation = replace(model._presentation, record=said)
+    return replace(analysis, record=whole, warnings=tuple(note.as_warning() for note in whole))
 
 
 def fit_only(source: Source, request: Request) -> MetaRegressionResults:
@@ -72,12 +72,11 @@ def fit_only(source: Source, request: Request) -> MetaRegressionResults:
     check_request(request)
     refuse_idle_types(request)
     with working("fitting"):
-        route = route_of(request)
-        return route.fit(route.read(find_table_in(source, request), request), request)
+        return routes.fit(routes.read(find_table_in(source, request), request), request)
 
 
 def _finish(sheet: Sheet, request: Request) -> FinishedFit:
-    return FinishedFit.of(route_of(request).fit(sheet, request), request)
+    return FinishedFit.of(routes.fit(sheet, request), request)
 
 
 def _attempt(sheet: Sheet, request: Request) -> FinishedFit | Message:
@@ -92,7 +91,7 @@ def fit_by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message,
     in_groups = applicable_rows(sheet, subgroups=True)
     whole = applicable_rows(sheet, subgroups=False)
     by = group_of_each_row(in_groups)
-    with collected_warnings() as of_groups, working("fitting"):
+    with recording() as of_groups, working("fitting"):
         fits = _each_group(in_groups.without("by"), by, request)
     reasons = {level: fit for level, fit in fits.items() if isinstance(fit, Message)}
     for level, reason in reasons.items():
@@ -104,23 +103,21 @@ def fit_by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message,
     if isinstance(overall, Message) and reasons and same_rows:
         overall = _attempt(whole.take(~by.isin(list(reasons)).to_numpy()), request)
         if not isinstance(overall, Message):
-            warn("The overall fit leaves out the groups that have no fit.", kind="dropped")
-    for warning in of_groups:
-        # The overall fit has listed what was done to the same rows.
-        if (
-            getattr(warning, "kind", "caution") == "caution"
-            or not same_rows
-            or isinstance(overall, Message)
-        ):
-            warnings.warn(warning, stacklevel=2)
+            said = Message("The overall fit leaves out the groups that have no fit.")
+            add_notes([Note(said, kind="dropped")])
+    # The overall fit has listed what was done to the same rows.
+    is_listed = same_rows and not isinstance(overall, Message)
+    add_notes(note for note in of_groups if note.kind == "caution" or not is_listed)
     grouped = overall
     if not same_rows:
-        with collected_warnings():
+        with recording():
             grouped = _attempt(in_groups, request)
-    test = grouped if isinstance(grouped, Message) else _between(grouped.results)
-    return overall, Groups(
-        str(by.name), fits, test, None if same_rows or isinstance(grouped, Message) else grouped
-    )
+    if isinstance(grouped, Message):
+        return overall, Groups(str(by.name), fits, grouped)
+    is_averaged = request.method == "integrated"
+    test = _between(grouped.results, "integrated" if is_averaged else "wald")
+    together = None if same_rows else grouped
+    return overall, Groups(str(by.name), fits, test, together, AVERAGED if is_averaged else "")
 
 
 def group_of_each_row(sheet: Sheet) -> pd.Series:
@@ -152,14 +149,11 @@ def _each_group(
     }
 
 
-def _between(results: MetaRegressionResults) -> HypothesisTest | Message:
-    shown = view(results, "subgroups").presentation
-    by = shown.by
+def _between(results: MetaRegressionResults, method: MethodName) -> HypothesisTest | Message:
+    by = Fit(results).presentation.by
     if by is None:
         return Message("There is no test. Make that column a moderator, and test it.")
     try:
-        return subgroups(
-            results, by, method="integrated" if shown.method == "integrated" else "wald"
-        ).attrs["test"]
+        return subgroups(results, by, method=method).attrs["test"]
     except DataError as error:
         return Message("There is no test. ", error.message)

@@ -13,12 +13,12 @@ from ..core.numerics.batches import blocks
 from ..core.numerics.linalg import Array
 from ..effect_sizes.measures import COLUMNS
 from ..exceptions import DataError
+from ..family import FAMILIES
 from ..inputs import studies as inputs
 from ..inputs.columns import as_frame, refuse, resolve, variance_column
 from ..inputs.studies import Rows, capture
 from ..inputs.types import Column, Data, Environment
 from ..models.spelling import explaining
-from ..models.table import MODELS
 from ..penalties import Penalty
 from .job import Job, fit_cells, task_width
 from .parallel import run_tasks
@@ -28,7 +28,7 @@ from .results import assemble
 _MOST_PADDING = 8
 _GROUPS_PER_TASK = 256
 _OF_OTHER_MODELS = {
-    *(name for row in MODELS.values() for name in (*row.columns, *row.options)),
+    *(name for family in FAMILIES.values() for name in family.model_options),
     *COLUMNS,
     *("model", "cov", "groups", "cov_type", "cov_kwds"),
 } - {"var", "se", "penalty"}

@@ -12,10 +12,11 @@ from ..core.normal import screening
 from ..core.numerics.batches import block_width
 from ..core.numerics.design import AliasedError, Design
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_alpha
+from ..exceptions import DataError
 from ..inference import knapp_hartung
 from ..inference.analyses import check_batched, findings
 from ..inference.table import METHODS, lookup
+from ..validation import check_alpha
 
 STATUS = (*screening.STATUS, "the model fits exactly, so Knapp-Hartung has no interval")
 _EXACT = len(STATUS) - 1

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from itertools import islice
@@ -23,6 +25,30 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+class _OneBlasThread:
+    """Limits BLAS, a setting of the whole process, for as long as any thread is within this."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 @cache
 def _keep_freed_memory() -> None:
     # Once glibc has freed a block this large, it stops returning the engine's temporary arrays
@@ -33,7 +59,7 @@ def _keep_freed_memory() -> None:
 def _on_one_thread(function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
     _keep_freed_memory()
     # BLAS rounds differently with more threads, and gains nothing on blocks this small.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with _ONE_BLAS_THREAD:
         return function(*task)
 
 

@@ -12,7 +12,7 @@ from statsmodels.stats import multitest
 
 from ..core.estimators import short_name
 from ..core.numerics.linalg import Array
-from ..exceptions import choose
+from ..validation import choose
 from .job import STATUS, Fitted, Job, blank
 
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import argparse
 import itertools
 import shlex
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ..analysis.options import ANALYSES, Declared, Form, Options, declared
-from ..analysis.request import Request
 from ..effect_sizes.measures import MEASURES
 from ..exceptions import DataError
-from .command import Command, OwnOptions
+from ..family import FAMILIES
+from ..options import ANALYSES, DeclaredOption, Form, declared
+from ..request import Request, all_options
+from .command import Command, CommandOptions
 from .flags import flag
 
 _FORMULAS = (
@@ -52,7 +54,15 @@ def add_to(parser: argparse.ArgumentParser, command: str) -> None:
     measures = "\n".join(
         f"  {name:15}{row.label}: {', '.join(row.columns)}" for name, row in MEASURES.items()
     )
-    parser.epilog = f"{parser.epilog}\n\n{_FORMULAS}\n\nmeasures and their columns:\n{measures}"
+    models = "\n".join(f"  {name:15}{family.summary}" for name, family in FAMILIES.items())
+    parser.epilog = "\n\n".join(
+        [
+            parser.epilog or "",
+            _FORMULAS,
+            f"models:\n{models}",
+            f"measures, and the columns that each needs:\n{measures}",
+        ]
+    )
     parser.usage = "%(prog)s [options] file [formula]"
     parser.add_argument("file", help="text, a workbook, or a Stata, SPSS or R file")
     parser.add_argument(
@@ -64,14 +74,14 @@ def add_to(parser: argparse.ArgumentParser, command: str) -> None:
             group.add_argument(*map(flag, (row.name, *row.spec.aliases)), **_settings(row))
 
 
-def options_of(command: str) -> list[Declared]:
+def options_of(command: str) -> list[DeclaredOption]:
     """The options that a command takes."""
     return [
-        row for row in (*declared(Request), *declared(OwnOptions)) if command in row.spec.commands
+        row for row in (*all_options(), *declared(CommandOptions)) if command in row.spec.commands
     ]
 
 
-def _settings(row: Declared) -> dict[str, Any]:
+def _settings(row: DeclaredOption) -> dict[str, Any]:
     """What argparse must know of an option."""
     spec = row.spec
     settings = {
@@ -82,11 +92,11 @@ def _settings(row: Declared) -> dict[str, Any]:
     if spec.metavar or spec.choices:
         settings["metavar"] = spec.metavar or "NAME"
     if spec.choices and not spec.open:
-        settings |= {"choices": spec.choices, "type": partial(_chosen, row)}
+        settings |= {"choices": tuple(spec.choices), "type": partial(_chosen, row)}
     return settings
 
 
-def _chosen(row: Declared, value: str) -> object:
+def _chosen(row: DeclaredOption, value: str) -> object:
     try:
         return row.spec.read(row.name, value)
     except DataError as error:
@@ -96,13 +106,13 @@ def _chosen(row: Declared, value: str) -> object:
 def command_of(values: dict[str, Any], argv: list[str]) -> Command:
     """What the parsed values ask for."""
 
-    def given(options: type[Options]) -> dict[str, Any]:
-        return {row.name: values[row.name] for row in declared(options) if row.name in values}
+    def given(options: Iterable[DeclaredOption]) -> dict[str, Any]:
+        return {row.name: values[row.name] for row in options if row.name in values}
 
     return Command(
         name=values["command"],
         argument=values.get("file") or values.get("name") or "",
-        request=Request(values.get("formula"), **given(Request)),
-        own=OwnOptions(**given(OwnOptions)),
+        request=Request.of(values.get("formula"), **given(all_options())),
+        own=CommandOptions(**given(declared(CommandOptions))),
         line=shlex.join(["remeta", *argv]),
     )

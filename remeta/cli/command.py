@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from ..analysis.options import Options, choice, option
-from ..analysis.request import Request
 from ..choices import Approach
+from ..options import Options, choice, option
+from ..request import Request
 
 Format = Literal["text", "json", "csv"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnOptions(Options):
+class CommandOptions(Options):
     """The command itself."""
 
     format: Format = choice(Format, "of standard output", default="text")
@@ -42,5 +42,5 @@ class Command:
     name: str
     argument: str
     request: Request
-    own: OwnOptions
+    own: CommandOptions
     line: str

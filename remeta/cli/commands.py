@@ -10,14 +10,16 @@ from pathlib import Path
 import pandas as pd
 
 from .. import datasets as bundled
-from ..analysis.request import Request
+from ..analysis.outputs import files_of
 from ..analysis.run import analyse, fit_only
 from ..diagnostics import compare_methods
-from ..exceptions import DataError, RemetaWarning, collected_warnings, listing
+from ..document.formats import as_csv, as_json
+from ..exceptions import DataError, listing
+from ..messages import Message
 from ..progress import working
+from ..record import Note, recording
 from ..report import tables
-from ..report.formats import as_csv, as_json
-from ..report.outputs import files_of
+from ..request import Request
 from ..results import text
 from ..results.summary import Summary
 from ..simulation import calibrate as simulate
@@ -40,7 +42,7 @@ class Output:
 
     printed: str
     files: dict[str, bytes] = field(default_factory=dict)
-    warnings: tuple[Warning, ...] = ()
+    notes: tuple[Note, ...] = ()
     # What was asked for and could not be done, although the rest was.
     failure: str = ""
     written: str = ""
@@ -58,7 +60,7 @@ def fit(command: Command) -> Output:
         printed = as_csv(analysis.to_frame(as_flags))
     else:
         printed = analysis.as_text(as_flags)
-    return Output(printed, files_of(analysis, as_flags, command.line), analysis.warnings)
+    return Output(printed, files_of(analysis, as_flags, command.line), analysis.record)
 
 
 def _refuse_idle_options(request: Request) -> None:
@@ -75,9 +77,9 @@ def _refuse_idle_options(request: Request) -> None:
 
 def review(command: Command) -> Output:
     """``remeta review``."""
-    from ..analysis.plans.check import checked
-    from ..analysis.plans.source import draft_of
-    from ..review import open_folder, run_plan
+    from ..review.plans.check import checked
+    from ..review.plans.source import draft_of
+    from ..review.run import open_folder, run_plan
 
     source = Path(command.argument)
     if command.argument == "example" and not source.is_file():
@@ -85,9 +87,9 @@ def review(command: Command) -> Output:
     with working("the review"):
         plan = checked(draft_of(source), command.own.approach)
         open_folder(command.own.out, plan)
-        with collected_warnings() as caught, working("fitting"):
+        with recording() as caught, working("fitting"):
             done = run_plan(plan, command.own.jobs, progress=False)
-        with collected_warnings() as of_writing, working("writing"):
+        with recording() as of_writing, working("writing"):
             folder = done.write(command.own.out)
     failure = ""
     if done.failures:
@@ -96,7 +98,7 @@ def review(command: Command) -> Output:
         )
     return Output(
         f"{done}\n",
-        warnings=(*_in_brief(caught, plan.notes, done.failures), *of_writing),
+        notes=(*_in_brief(caught, plan.notes, done.failures), *of_writing),
         hint="" if plan.states_approach else _other_approach(done.findings),
         failure=failure,
         written=f"{folder / 'report.html'}, with report.docx, the figures and the plan beside it",
@@ -114,23 +116,23 @@ def _other_approach(findings: pd.DataFrame) -> str:
     )
 
 
-def _in_brief(caught: list[Warning], notes: list[str], failures: dict[str, str]) -> list[Warning]:
+def _in_brief(caught: list[Note], notes: list[str], failures: dict[str, str]) -> list[Note]:
     """A few warnings as they are. Of many: the first on the source, some failures, and a count."""
     if len(caught) <= _MOST_WARNINGS:
         return caught
-    kinds = Counter(getattr(warning, "kind", "caution") for warning in caught)
+    kinds = Counter(note.kind for note in caught)
     count = (
         f"There are {len(caught):,} warnings and notes "
         f"({', '.join(f'{number:,} {_KINDS[kind]}' for kind, number in kinds.most_common())}). "
         "The report has each beside its outcome, or after its methods."
     )
     failed = [f"{name}: {reason}" for name, reason in failures.items()]
-    return [*map(RemetaWarning, [*notes[:2], *failed[:5], count])]
+    return [Note(Message(words)) for words in (*notes[:2], *failed[:5], count)]
 
 
 def template(command: Command) -> Output:
     """``remeta template``."""
-    from ..analysis.plans.template import template as workbook
+    from ..review.plans.template import template as workbook
 
     path = Path(command.argument).expanduser()
     if path.suffix.lower() != ".xlsx":

@@ -8,11 +8,13 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..exceptions import DataError, collected_warnings, message_of
+from ..exceptions import DataError, message_of
 from ..files import write_whole
+from ..record import recording
 from .flags import as_flags
 from .parser import parse
 
@@ -26,6 +28,16 @@ def _collecting_rarely() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+@contextmanager
+def _other_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Hold back other libraries' warnings, to print them as ours. Only a main thread may."""
+    if threading.current_thread() is not threading.main_thread():
+        yield []
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        yield caught
 
 
 class _Terminated(BaseException):
@@ -56,12 +68,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command = parse(argv)
-        with collected_warnings() as caught, _collecting_rarely(), _ending_tidily():
+        with (
+            recording() as notes,
+            _other_warnings() as of_libraries,
+            _collecting_rarely(),
+            _ending_tidily(),
+        ):
             # Only now, so that --help and a mistyped flag need no numerical library.
             from . import commands
 
             output = getattr(commands, command.name)(command)
-        remarks = [f"warning: {as_flags(message_of(w))}" for w in (*output.warnings, *caught)]
+        remarks = [f"warning: {as_flags(note.message)}" for note in (*output.notes, *notes)]
+        remarks += [f"warning: {warning.message}" for warning in of_libraries]
         for path, content in output.files.items():
             remarks.append(f"{'replaced' if os.path.exists(path) else 'wrote'} {path}")
             write_whole(path, content)

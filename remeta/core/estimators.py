@@ -10,9 +10,10 @@ import numpy as np
 
 from .. import penalties
 from ..choices import MethodName
-from ..exceptions import DataError, choose
+from ..exceptions import DataError
 from ..messages import Option
 from ..penalties import NoPenalty, Penalty, RidgePenalty
+from ..validation import choose
 from .estimate import Estimate, Hypothesis, ProfileLimits
 from .normal import contrasts, moments, ridge
 from .normal.likelihood import Profile

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..exceptions import choose
+from ..validation import choose
 
 __all__ = ["describe", "example_review", "load", "names"]
 

@@ -1,12 +1,10 @@
 from .asymmetry import EggerTest as EggerTest
 from .asymmetry import egger_test as egger_test
 from .asymmetry import rank_test as rank_test
-from .asymmetry import trim_and_fill as trim_and_fill
 from .comparison import compare_methods as compare_methods
 from .extrapolation import pet_peese as pet_peese
 from .pooling import PooledResults as PooledResults
 from .pooling import pool as pool
-from .selection import selection_sensitivity as selection_sensitivity
 from .small_studies import asymmetry_test as asymmetry_test
 from .small_studies import harbord_test as harbord_test
 from .small_studies import peters_test as peters_test

@@ -1,9 +1,9 @@
-"""Small-study effects: tests of funnel asymmetry, and trim and fill."""
+"""Small-study effects: Egger's and the rank test of funnel asymmetry."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
@@ -12,20 +12,20 @@ from ..core.estimators import Estimator, Fixed, WeightedEstimate
 from ..core.normal import moments
 from ..core.normal.problem import Problem
 from ..core.numerics.design import AliasedError, Design
-from ..core.numerics.linalg import Array
-from ..exceptions import DataError, choose, warn
+from ..exceptions import DataError
 from ..inference.table import METHODS
 from ..inputs.studies import too_few
-from ..models.random_effects.results import RandomEffectsResults
+from ..record import warn
 from ..results import hypotheses
 from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
-from ..results.views.subsets import Subsets
-from ..results.views.view import View, view
+from ..results.protocols.fit import Fit
+from ..results.protocols.study_rows import StudyRows
+from ..results.protocols.subsets import Subsets
+from ..validation import choose
 
 NULL = "the funnel is symmetric"
 FEW = 10
-_MOST_TRIMS = 100
 # The exact distribution of Kendall's tau needs factorials that overflow beyond this.
 _MOST_EXACT = 170
 
@@ -46,11 +46,11 @@ class EggerTest(HypothesisTest):
     limit: float = np.nan
 
 
-def checked_fit(res: Results, what: str, moderators: bool = False) -> View:
+def checked_fit(res: Results, what: str, moderators: bool = False) -> Fit:
     """The view of a fit whose small studies can be compared with its large ones."""
-    fit = view(res, what)
+    fit = Fit.of(res, what)
     results = fit.results
-    fit.need_studies(what)
+    fit.need("inverse variance", what)
     fit.weighted(what)
     fit.need_independence(what)
     if fit.has_moderators and not moderators:
@@ -64,7 +64,7 @@ def checked_fit(res: Results, what: str, moderators: bool = False) -> View:
     return fit
 
 
-def _on_standard_error(fit: View, estimator: Estimator, remedy: str) -> WeightedEstimate:
+def on_standard_error(fit: Fit, estimator: Estimator, remedy: str) -> WeightedEstimate:
     """The fit with the standard error as a last moderator."""
     var = fit.model.var
     studies = fit.studies
@@ -98,17 +98,18 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     EggerTest
     """
     classical = choose("model", model, ("classical", "random")) == "classical"
-    fit = view(res, "egger_test")
-    fit.need_studies("egger_test")
+    fit = Fit.of(res, "egger_test")
+    fit.need("study effects", "egger_test")
     if fit.clusters is not None:
         return _egger_with_clusters(fit, classical)
     if not (fit.estimate.has_satterthwaite or fit.has_moderators) and "Events" in next(
         iter(fit.presentation.arms.values()), ()
     ):
         raise DataError("egger_test finds false asymmetry in counts. Use asymmetry_test.")
+    fit.need("egger", "egger_test")
     fit = checked_fit(res, "egger_test", moderators=True)
     estimator = Fixed() if classical else fit.estimator
-    wider = _on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
+    wider = on_standard_error(fit, estimator, "Asymmetry cannot be tested on these studies.")
     method = METHODS["knapp-hartung" if classical else "wald"]
     result = method.test(wider, Hypothesis.single(np.eye(wider.design.p)[-1]))
     test = hypotheses.report(result, NULL, f"Egger's regression ({model.lower()})", "two-sided")
@@ -116,10 +117,10 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     return EggerTest(**asdict(test), slope=float(wider.params[-1, 0]), limit=float(limit))
 
 
-def _egger_with_clusters(fit: View, classical: bool) -> EggerTest:
+def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
     """The fit's own model of the dependence, with the standard error as a last moderator."""
     studies = fit.studies
-    count = len(fit.units().names)
+    count = len(StudyRows.of(fit).units().names)
     exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])
     try:
         Design(exog)
@@ -173,66 +174,3 @@ def rank_test(res: Results) -> HypothesisTest:
     return HypothesisTest(
         float(tau), float(pvalue), None, "Kendall's tau", NULL, "rank correlation"
     )
-
-
-def trim_and_fill(
-    res: Results,
-    side: Literal["left", "right"] | None = None,
-    estimator: Literal["L0", "R0"] = "L0",
-) -> RandomEffectsResults:
-    """Mirror the most extreme studies to make the funnel symmetric (Duval and Tweedie 2000).
-
-    This is a sensitivity check. Its intervals treat the filled studies as real.
-
-    Parameters
-    ----------
-    res : RandomEffectsResults
-        A fit without moderators. Its estimator is used throughout.
-    side : {"left", "right"}, optional
-        Where studies are missing. By default the sign of the slope in Egger's regression decides.
-    estimator : {"L0", "R0"}
-        How to count the missing studies: from the signed ranks, or from the outermost run.
-
-    Returns
-    -------
-    RandomEffectsResults
-        The fit with ``n_filled`` more studies, which come last.
-    """
-    by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
-    fit = checked_fit(res, "trim_and_fill")
-    model = fit.model
-    own = fit.estimator
-    if side is None:
-        slope = _on_standard_error(fit, own, "Give side='left' or side='right'.").params[-1, 0]
-        side = "right" if slope < 0 else "left"
-    sign = 1 if choose("side", side, ("left", "right")) == "left" else -1
-    order = np.argsort(sign * model.endog, kind="stable")
-    y = sign * model.endog[order]
-    var = model.var[order]
-
-    count = 0
-    for _ in range(_MOST_TRIMS):
-        kept = len(y) - count
-        fitter = own if kept > own.spare else Fixed()
-        trimmed = Problem.of(Design(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
-        centre = fitter.fit(trimmed).params[0, 0]
-        previous = count
-        count = _missing(y - centre, by_run)
-        if count == previous:
-            break
-    else:
-        raise DataError("Trim and fill does not settle on these studies. Try the other estimator.")
-
-    filled = Subsets.of(fit).filled(sign * (2 * centre - y[kept:]), var[kept:])
-    return cast(RandomEffectsResults, filled)
-
-
-def _missing(centred: Array, by_run: bool) -> int:
-    """The estimated number of studies that are missing on the left."""
-    k = len(centred)
-    ranks = np.argsort(np.argsort(np.abs(centred), kind="stable")) + 1
-    if by_run:
-        count = k - ranks[centred < 0].max(initial=0) - 1 if centred.any() else 0
-    else:
-        count = round((4 * ranks[centred > 0].sum() - k * (k + 1)) / (2 * k - 1))
-    return int(np.clip(count, 0, k - 1))

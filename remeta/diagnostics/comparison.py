@@ -20,8 +20,9 @@ from ..inputs.types import Constraints
 from ..progress import working
 from ..results.fitted import Results
 from ..results.prediction import back_transform
-from ..results.views.refits import Refits
-from ..results.views.view import View, view
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.fit import Fit
+from ..results.protocols.refits import Refits
 
 # With more studies, resampling and tuning take minutes and change nothing.
 _MANY_STUDIES = 500
@@ -70,8 +71,8 @@ def compare_methods(
     >>> found["pvalue"].round(3).tolist()
     [0.007, 0.137, 0.158]
     """
-    fit = view(res, "compare_methods")
-    null, wording = fit.hypothesis(hypothesis)
+    fit = Fit.of(res, "compare_methods")
+    null, wording = Contrasts.of(fit).hypothesis(hypothesis)
     table.tail_of(alpha, alternative)
     draws = Draws(reps, seed).frozen()
     rows = []
@@ -106,11 +107,11 @@ def compare_methods(
         "tau2",
     ]
     frame = back_transform(pd.DataFrame(rows, columns=columns), transform)
-    if hypothesis is None and np.isnan(fit.no_effect(null.rows[0])):
+    if hypothesis is None and np.isnan(Contrasts.of(fit).no_effect(null.rows[0])):
         frame[["pvalue", "mc_error"]] = np.nan
     frame.attrs.update(
         hypothesis=wording,
-        subject=fit.subject(null),
+        subject=Contrasts.of(fit).subject(null),
         alternative=as_alternative(alternative),
         skipped=skipped,
     )
@@ -118,7 +119,7 @@ def compare_methods(
 
 
 def _fits(
-    fit: View, null: Hypothesis, methods: Any, skipped: dict[str, str]
+    fit: Fit, null: Hypothesis, methods: Any, skipped: dict[str, str]
 ) -> Iterator[tuple[str, Estimate, table.Method]]:
     """The fits to compare. Pairs that the user names must apply; the usual ones may be skipped."""
     refits = Refits.of(fit)
@@ -147,7 +148,7 @@ def _fits(
             skipped[f"{short_name(estimator)}, {method.name}"] = reason
 
 
-def _too_slow(analysis: Analysis, fit: View) -> str | None:
+def _too_slow(analysis: Analysis, fit: Fit) -> str | None:
     tunes = analysis.estimator.cross_validates and analysis.estimator != fit.estimator
     if len(fit.studies.y) > _MANY_STUDIES and (tunes or analysis.method.random):
         return "it is slow with this many studies; name it in methods to run it"

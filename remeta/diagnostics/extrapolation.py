@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..effect_sizes.transforms import Transform
-from ..exceptions import check_alpha, warn
 from ..inference.analyses import findings
 from ..inference.table import METHODS
+from ..record import warn
 from ..results.fitted import Results
 from ..results.prediction import back_transform
 from ..results.presentation import ALPHA
+from ..validation import check_alpha
 from .asymmetry import checked_fit
 from .small_studies import weighted_regression
 

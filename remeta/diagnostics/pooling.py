@@ -12,16 +12,17 @@ import pandas as pd
 from ..choices import MethodName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
-from ..exceptions import DataError, check_alpha, listing
+from ..exceptions import DataError, listing
 from ..inference.base import quantile, tail_probability
 from ..inference.table import METHODS, lookup
 from ..results import text
 from ..results.coefficients import coefficient_table
 from ..results.fitted import Results
 from ..results.prediction import back_transform
+from ..results.protocols.fit import Fit
 from ..results.summary import Summary
 from ..results.table import Table
-from ..results.views.view import view
+from ..validation import check_alpha
 
 if TYPE_CHECKING:
     from statsmodels.imputation.mice import MICE, MICEResults
@@ -131,10 +132,10 @@ def pool(
         names = listing(name for name, row in METHODS.items() if row.scale)
         raise DataError(f"Method {chosen.name!r} has no standard error to pool. Use {names}.")
     listed = getattr(getattr(results, "model", results), "results_list", results)
-    fits = [view(res, "pool") for res in (listed if np.iterable(listed) else [listed])]
+    fits = [Fit.of(res, "pool") for res in (listed if np.iterable(listed) else [listed])]
     if len(fits) < 2:
         raise DataError("pool needs a list of at least two fits, one for each imputed table.")
-    about = [(f.model.exog_names, f.kind, f.results.cov_type, f.results.nobs) for f in fits]
+    about = [(f.model.exog_names, f.family.kind, f.results.cov_type, f.results.nobs) for f in fits]
     if odd := [j for j, own in enumerate(about) if own != about[0]]:
         raise DataError(
             f"The fits at positions {listing(odd)} differ from the first in their model, "

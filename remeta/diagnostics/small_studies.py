@@ -18,17 +18,18 @@ from ..core.normal.problem import Problem
 from ..core.numerics.design import AliasedError, Design
 from ..core.numerics.linalg import Array
 from ..effect_sizes import formulas
-from ..exceptions import DataError, record, warn
+from ..exceptions import DataError
 from ..inference.table import METHODS
 from ..inputs import counts
 from ..inputs import studies as inputs
 from ..inputs.columns import rows_at
 from ..inputs.types import Labels
+from ..record import record, warn
 from ..results import hypotheses
 from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
-from ..results.views.prose import Sentence, cited
-from ..results.views.view import View, view
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Sentence, cited
 from .asymmetry import FEW, NULL, egger_test
 
 _OWN = (
@@ -114,8 +115,8 @@ def _counts(
 ) -> tuple[Labels, list[Array]]:
     """The names of the studies and their four columns, which a fit may stand for."""
     if isinstance(events1, Results):
-        fit = view(events1, what)
-        fit.need_studies(what)
+        fit = Fit.of(events1, what)
+        fit.need("study effects", what)
         arms = fit.presentation.arms.values()
         if [list(arm) for arm in arms] != [["Events", "Total"]] * 2 or fit.clusters:
             raise DataError(
@@ -177,25 +178,32 @@ def peters_test(
 
 
 class Asymmetry(NamedTuple):
-    """A test, and its sentence for a report's methods."""
+    """A test of funnel asymmetry, with its name and its sentence for a report.
+
+    One that `needs_arms` cannot be computed from the effects and their variances alone.
+    """
 
     test: HypothesisTest
+    name: str
     sentence: Sentence
+    needs_arms: bool
 
 
 def _of_counts(
     test: Callable[..., HypothesisTest], source: str, own: bool = False
-) -> Callable[[View], Asymmetry]:
-    def run(fit: View) -> Asymmetry:
+) -> Callable[[Fit], Asymmetry]:
+    def run(fit: Fit) -> Asymmetry:
         cells = [values for arm in fit.presentation.arms.values() for values in arm.values()]
         result = test(fit.studies.names, *cells)
         words = f"Funnel asymmetry was tested by {result.method}"
-        return Asymmetry(result, cited(words, source, f". {_OWN}" if own else "."))
+        return Asymmetry(
+            result, result.method, cited(words, source, f". {_OWN}" if own else "."), True
+        )
 
     return run
 
 
-def _pustejovsky(fit: View) -> Asymmetry:
+def _pustejovsky(fit: Fit) -> Asymmetry:
     var = sum(1 / arm["Total"] for arm in fit.presentation.arms.values())
     name = "Pustejovsky and Rodgers' test"
     test = _slope_test(name, fit.studies.y, np.sqrt(var), fit.model.var, fit.studies.names)
@@ -203,10 +211,10 @@ def _pustejovsky(fit: View) -> Asymmetry:
         "Funnel asymmetry was tested by regression on a standard error that depends only on the "
         "sizes of the arms"
     )
-    return Asymmetry(test, cited(words, "Pustejovsky and Rodgers 2019"))
+    return Asymmetry(test, name, cited(words, "Pustejovsky and Rodgers 2019"), True)
 
 
-def _egger(fit: View) -> Asymmetry:
+def _egger(fit: Fit) -> Asymmetry:
     words = "Funnel asymmetry was tested by weighted regression"
     if fit.clusters:
         model = "the multilevel model" if fit.estimate.clusters is None else "the model"
@@ -216,12 +224,14 @@ def _egger(fit: View) -> Asymmetry:
             f"with a {robust}t test on Satterthwaite's degrees of freedom, which extends Egger's "
             "regression"
         )
-    return Asymmetry(egger_test(fit.results), cited(words, "Egger et al. 1997"))
+    test = egger_test(fit.results)
+    name = test.method if fit.clusters else "Egger's test"
+    return Asymmetry(test, name, cited(words, "Egger et al. 1997"), False)
 
 
 _HARBORD = "Harbord et al. 2006"
 _PETERS = "Peters et al. 2006"
-_BY_MEASURE: dict[str | None, Callable[[View], Asymmetry]] = {
+_BY_MEASURE: dict[str | None, Callable[[Fit], Asymmetry]] = {
     **dict.fromkeys(("or", "peto"), _of_counts(_harbord, _HARBORD)),
     **dict.fromkeys(("rr", "rd"), _of_counts(_peters, _PETERS)),
     **dict.fromkeys(("irr", "ird"), _of_counts(_harbord_for_rates, _HARBORD, own=True)),
@@ -233,9 +243,9 @@ _BY_MEASURE: dict[str | None, Callable[[View], Asymmetry]] = {
 }
 
 
-def suitable_test(fit: View) -> Asymmetry:
+def suitable_test(fit: Fit) -> Asymmetry:
     """What `asymmetry_test` returns, with its sentence."""
-    fit.need_studies("asymmetry_test")
+    fit.need("study effects", "asymmetry_test")
     columns = [values for arm in fit.presentation.arms.values() for values in arm.values()]
     has_arms = bool(columns) and np.isfinite(columns).all()
     if fit.has_moderators or fit.clusters or not has_arms:
@@ -259,4 +269,4 @@ def asymmetry_test(res: Results) -> HypothesisTest:
     -------
     HypothesisTest
     """
-    return suitable_test(view(res, "asymmetry_test")).test
+    return suitable_test(Fit.of(res, "asymmetry_test")).test

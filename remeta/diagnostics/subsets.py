@@ -17,7 +17,7 @@ from ..core.normal.deletion import Membership
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import Transform, is_ratio
-from ..exceptions import DataError, listing, record, warn
+from ..exceptions import DataError, listing
 from ..inference.analyses import Findings, check_batched, findings
 from ..inference.base import Draws, Seed
 from ..inference.between_groups import averaged_over_tau, cochran_q
@@ -27,13 +27,16 @@ from ..inputs.columns import rows_at
 from ..inputs.types import Column, Constraints
 from ..messages import Words
 from ..progress import working
+from ..record import record, warn
 from ..results.fitted import Results
 from ..results.hypotheses import HypothesisTest
 from ..results.influence import Spread
 from ..results.prediction import back_transform
-from ..results.views.prose import Prose
-from ..results.views.subsets import Subsets
-from ..results.views.view import View, view
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Prose
+from ..results.protocols.study_rows import StudyRows
+from ..results.protocols.subsets import Subsets
 
 _HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
 AVERAGED = "averaged over tau2"
@@ -41,7 +44,7 @@ NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
 
 
 def _refits(
-    fit: View,
+    fit: Fit,
     what: str,
     keep: Membership,
     index: pd.Index,
@@ -55,8 +58,8 @@ def _refits(
     draws = Draws(seed=seed).frozen()
     chosen.check(fit.estimate, interval=True)
     check_batched(fit.estimator, chosen)
-    contrast, name = fit.contrast(coefficient)
-    null = fit.no_effect(contrast.rows[0])
+    contrast, name = Contrasts.of(fit).contrast(coefficient)
+    null = Contrasts.of(fit).no_effect(contrast.rows[0])
     names = [*Findings._fields, *Spread._fields, "wald_se"]
     values = np.full((len(names), len(index)), np.nan)
 
@@ -100,7 +103,7 @@ def _refits(
     return frame
 
 
-def _finished(fit: View, frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
+def _finished(fit: Fit, frame: pd.DataFrame, transform: Transform | None) -> pd.DataFrame:
     overall = back_transform(pd.DataFrame([frame.attrs["overall"]]), transform).iloc[0].to_dict()
     frame = back_transform(frame.drop(columns="wald_se"), transform)
     # A plot of the table follows the fit's own plots. A slope has no name and no sides.
@@ -147,8 +150,8 @@ def leave_one_out(
         ``ci_upper``, ``tau2``, ``q``, ``i2``, ``nobs`` and ``status``. Where the remaining studies
         cannot be fitted, the row is NaN and ``status`` says why.
     """
-    fit = view(res, "leave_one_out")
-    codes, names = fit.units(cluster)
+    fit = Fit.of(res, "leave_one_out")
+    codes, names = StudyRows.of(fit).units(cluster)
     index = pd.Index(names)
     frame = _refits(
         fit, "leave_one_out", lambda i, j: codes[i] != j, index, coefficient, method, alpha, seed
@@ -186,8 +189,8 @@ def cumulative(
     DataFrame
         As from `leave_one_out`, indexed by the study added.
     """
-    fit = view(res, "cumulative")
-    codes, names = fit.units()
+    fit = Fit.of(res, "cumulative")
+    codes, names = StudyRows.of(fit).units()
     # A cluster comes in with its first row.
     sequence = pd.unique(codes[fit.studies.order(order)])
     step = np.argsort(sequence)[codes]
@@ -212,7 +215,7 @@ def check_groups(count: int, what: Words) -> None:
         )
 
 
-def grouping(fit: View, by: Column) -> tuple[Array, pd.Index]:
+def grouping(fit: Fit, by: Column) -> tuple[Array, pd.Index]:
     """Each study's subgroup as a code, and the subgroups: in order, for categories and numbers."""
     column = fit.studies.complete_column(by, "by")
     ordered = isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(column)
@@ -251,7 +254,7 @@ def subgroups(
         As from `leave_one_out`, indexed by subgroup. The test is in ``attrs["test"]``, and its
         p-value in the column ``pvalue_difference``.
     """
-    fit = view(res, "subgroups")
+    fit = Fit.of(res, "subgroups")
     frame = each_subgroup(fit, by, coefficient, method, alpha, seed)
     if "test" not in frame.attrs:
         raise DataError(
@@ -272,7 +275,7 @@ def subgroups(
 
 
 def each_subgroup(
-    fit: View, by: Column, coefficient: Constraints | None, method: str, alpha: float, seed: Seed
+    fit: Fit, by: Column, coefficient: Constraints | None, method: str, alpha: float, seed: Seed
 ) -> pd.DataFrame:
     """That table on the scale of the model. It has the test if two subgroups can be fitted."""
     codes, levels = grouping(fit, by)
@@ -295,7 +298,9 @@ def each_subgroup(
     estimates, errors = frame.loc[fitted, ["estimate", "wald_se"]].to_numpy().T
     without = list(levels[~fitted])
     if frame.attrs["method"] == "integrated":
-        groups = _given_tau(fit, codes, fit.contrast(coefficient)[0].rows[0], len(levels))
+        groups = _given_tau(
+            fit, codes, Contrasts.of(fit).contrast(coefficient)[0].rows[0], len(levels)
+        )
         own = [
             groups.get(int(j)) or GivenTau.without_tau(estimate, error**2, fit.estimate.tau_prior)
             for j, estimate, error in zip(np.flatnonzero(fitted), estimates, errors, strict=True)
@@ -308,7 +313,7 @@ def each_subgroup(
     return frame
 
 
-def _given_tau(fit: View, codes: Array, row: Array, count: int) -> dict[int, GivenTau | None]:
+def _given_tau(fit: Fit, codes: Array, row: Array, count: int) -> dict[int, GivenTau | None]:
     """The posterior of each subgroup that has a tau2 of its own."""
     status = np.zeros(count, dtype=np.int8)
     refits = Subsets.of(fit).each("subgroups", lambda i, j: codes[i] == j, status, spare=1)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..exceptions import DataError
+from . import formulas
 from .inputs import Inputs
 
 
@@ -75,7 +76,6 @@ def merge_arms(
     given.at_least(0, "sd1", "sd2")
     given.at_least(1, "n1", "n2")
     mean1, sd1, n1, mean2, sd2, n2 = given
-    n = n1 + n2
-    squares = (n1 - 1) * sd1**2 + (n2 - 1) * sd2**2 + n1 * n2 / n * (mean1 - mean2) ** 2
-    columns = {"mean": (n1 * mean1 + n2 * mean2) / n, "sd": np.sqrt(squares / (n - 1)), "n": n}
-    return pd.DataFrame(columns, index=given.index)
+    study = np.tile(np.arange(len(n1)), 2)
+    merged = formulas.merged_arms(study, np.r_[mean1, mean2], np.r_[sd1, sd2], np.r_[n1, n2])
+    return pd.DataFrame(dict(zip(("mean", "sd", "n"), merged, strict=True)), index=given.index)

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..choices import AddTo, DoubleZero
 from ..core.numerics.linalg import Array
-from ..exceptions import check_variance, choose, record
 from ..inputs.columns import rows_at
 from ..messages import EXACT_MODEL, MANTEL_HAENSZEL, Message, Option, joined
+from ..record import record
+from ..validation import check_variance, choose
 from .inputs import Inputs
 
 # From the corrected cells to the effect and its variance.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..exceptions import choose
+from ..validation import choose
 from .inputs import Inputs
 from .means import cohens_d
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..choices import AddTo, DoubleZero
-from ..exceptions import choose
+from ..validation import choose
 from . import cells, formulas
 from .inputs import Inputs
 

@@ -61,3 +61,15 @@ def revman_hedges_g(
     size = n1 + n2
     effect = cohens_d(mean1, sd1, n1, mean2, sd2, n2) * (1 - 3 / (4 * size - 9))
     return effect, 1 / n1 + 1 / n2 + effect**2 / (2 * (size - 3.94))
+
+
+def merged_arms(group: Array, mean: Array, sd: Array, n: Array) -> tuple[Array, Array, Array]:
+    """Return the mean, SD and size of each `group` of arms, as if its participants were one arm.
+
+    `group` codes the arms 0, 1, ... The squares within the arms and between them add up.
+    """
+    total = np.bincount(group, n)
+    overall = np.bincount(group, n * mean) / total
+    squares = np.bincount(group, (n - 1) * sd**2 + n * (mean - overall[group]) ** 2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return overall, np.sqrt(squares / (total - 1)), total

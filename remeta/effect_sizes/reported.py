@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataWarning, check_alpha, warn
+from ..exceptions import DataWarning
 from ..inputs.columns import rows_at
 from ..messages import ForModels, Message, Option
+from ..record import warn
+from ..validation import check_alpha
 from .inputs import Inputs
 
 _RATIOS = "Give the ratio itself, and not its logarithm."

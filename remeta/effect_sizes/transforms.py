@@ -12,7 +12,8 @@ from scipy import special
 
 from ..choices import MeasureName
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_variance, choose
+from ..exceptions import DataError
+from ..validation import check_variance, choose
 from .measures import MEASURES, Measure
 
 Transform = Callable[[Any], Any]
@@ -101,8 +102,18 @@ class NaturalScale:
 
     @property
     def label(self) -> str:
-        """What the values are."""
-        return self._row.name if self.per == 1 else f"{self._row.name} per {self.per:,.10g}"
+        """What the values are, such as "proportion per 1,000"."""
+        return self.name + self.unit
+
+    @property
+    def name(self) -> str:
+        """The name of the measure on this scale, such as "proportion"."""
+        return self._row.name
+
+    @property
+    def unit(self) -> str:
+        """What follows a value, such as " per 1,000"; empty if `per` is 1."""
+        return "" if self.per == 1 else f" per {self.per:,.10g}"
 
     @property
     def has_null(self) -> bool:

@@ -6,15 +6,9 @@ from .likelihood import plot_joint_region as plot_joint_region
 from .likelihood import plot_profile as plot_profile
 from .likelihood import plot_ridge_loss as plot_ridge_loss
 from .likelihood import plot_ridge_path as plot_ridge_path
-from .network_forest import plot_split as plot_split
-from .network_graph import plot_network as plot_network
-from .network_tables import plot_league as plot_league
-from .network_tables import plot_rankogram as plot_rankogram
 from .orchard import plot_caterpillar as plot_caterpillar
 from .orchard import plot_orchard as plot_orchard
 from .posterior import plot_posterior as plot_posterior
 from .risk_of_bias import plot_risk_of_bias as plot_risk_of_bias
 from .scatter import plot_bubble as plot_bubble
 from .scatter import plot_funnel as plot_funnel
-from .selection import plot_selection as plot_selection
-from .selection import plot_selection_sensitivity as plot_selection_sensitivity

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from functools import cache
 
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
-from ..exceptions import MissingGlyphWarning, warn
+from ..exceptions import MissingGlyphWarning
+from ..record import warn
+from ..silence import silenced
 
 
 @cache
@@ -52,9 +53,6 @@ def cover_all(texts: Iterable[Text]) -> None:
         )
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Without matplotlib's warning for each such character."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
+def quietly() -> AbstractContextManager[None]:
+    """Silence matplotlib's warning for each character that a font lacks."""
+    return silenced(message="Glyph .* missing|Matplotlib currently does not support")

@@ -13,22 +13,24 @@ import pandas as pd
 from .. import limits
 from ..choices import MethodName, PredictionName
 from ..effect_sizes.scale import Scale, TransformChoice
-from ..exceptions import DataError, check_alpha
+from ..exceptions import DataError
 from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, Seed
 from ..inputs import judgements
 from ..inputs.types import Column, Constraints
 from ..messages import ForModels, Option
-from ..models.network.view import NetworkView
 from ..progress import working
 from ..results import text
 from ..results.fitted import Results
 from ..results.presentation import ALPHA, NULL, Caption, Default
-from ..results.views.view import View, view
-from . import forest_arms, forest_rows, network_forest, style
+from ..results.protocols.fit import Fit
+from ..results.protocols.study_rows import StudyRows
+from ..validation import check_alpha
+from . import forest_arms, forest_rows, style
 from .forest_arms import ArmsChoice
-from .forest_page import Heading, Page
-from .forest_rows import Row
+from .forest_estimands import plot_estimands
+from .forest_page import Page
+from .forest_rows import ForestSettings, Heading, Row
 from .risk_of_bias import by_study
 from .style import Axis
 
@@ -142,16 +144,23 @@ def plot_forest(
             for name in ("τ²", "I²", "p" if res["pvalue"].notna().any() else "")
         ]
         favours = res.attrs.get("favours") if favours is None else favours
-    elif isinstance(fit := view(res, "plot_forest"), NetworkView):
+    elif (fit := Fit.of(res, "plot_forest")).family.estimands:
         if any(option is not None and option is not False for option in of_studies):
-            fit.need_studies("That option of plot_forest")
-        scale = _with_null(fit.scale.under(transform), null)
+            fit.refuse("That option of plot_forest")
         alpha = check_alpha(fit.presentation.level(alpha))
-        response = "Effect"
         chosen = fit.interval_method(None) if method is None else fit.method(method)
-        rows, headings = network_forest.against(
-            fit, reference, chosen, alpha, prediction, Draws(reps, seed)
-        )
+        settings = ForestSettings(chosen, alpha, prediction, Draws(reps, seed), reference)
+        if fit.family.forest is None:
+            of_one_panel = (transform, xlim, xlabel, ax, measure, favours, reference)
+            if any(option is not None for option in of_one_panel) or null is not NULL:
+                raise DataError(
+                    "This fit has a panel for each estimand, on its own scale. Leave out the "
+                    "options for one axis, such as transform, xlim and ax."
+                )
+            return plot_estimands(fit, settings, digits)
+        scale = _with_null(fit.scale.under(transform), null)
+        response = "Effect"
+        rows, headings = fit.family.forest(fit, settings)
         favours = fit.presentation.favours if favours is None else favours
     else:
         if reference is not None:
@@ -161,7 +170,7 @@ def plot_forest(
         if (
             aggregate is False
             or fit.clusters is None
-            or (aggregate is None and not fit.shows_clusters)
+            or (aggregate is None and not StudyRows.of(fit).shows_clusters)
         ):
             check_length(len(fit.studies.y))
         alpha = check_alpha(own.level(alpha))
@@ -263,7 +272,7 @@ def captions(favours: Sequence[str]) -> tuple[str, str]:
 
 
 def _with_arms(
-    rows: list[Row], headings: list[Heading], arms: list[forest_arms.ArmColumn], fit: View
+    rows: list[Row], headings: list[Heading], arms: list[forest_arms.ArmColumn], fit: Fit
 ) -> list[Heading]:
     """Add each arm's numbers to the rows, and their sums to the rows that pool."""
     for row in rows if arms else ():

@@ -14,8 +14,8 @@ from ..inputs.columns import as_numbers
 from ..inputs.types import Column
 from ..results import text
 from ..results.presentation import Arms
-from ..results.views.view import View
-from .forest_page import Heading
+from ..results.protocols.fit import Fit
+from .forest_rows import Heading
 from .style import minus, one_line
 
 # Each arm's name with its columns; None for the fit's own arms, and False for none.
@@ -52,7 +52,7 @@ class ArmColumn(NamedTuple):
         return self.cell(np.nansum(self.values[rows])) if self.heading.name in _ADDS_UP else ""
 
 
-def resolve(fit: View, arms: ArmsChoice) -> Arms:
+def resolve(fit: Fit, arms: ArmsChoice) -> Arms:
     """The values behind a user's ``arms``; by default those that the fit carries."""
     if arms is None:
         return fit.presentation.arms

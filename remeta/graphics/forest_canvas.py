@@ -120,6 +120,22 @@ def _outline(values: Array, y: float, half: float) -> tuple[list[float], list[fl
     return [lower, centre, upper, centre], [y, y - half, y, y + half]
 
 
+def stacked_axes(frames: list[Frame]) -> list[Axes]:
+    """Return the axes of a new figure that has room for these plots, the first at the top."""
+    from .figure import new_figure
+
+    heights = [frame.height + _MARGIN + frame.below for frame in frames]
+    size = np.array([max(frame.width for frame in frames) + 2 * _MARGIN, sum(heights)])
+    figure = new_figure((size[0] / 72, size[1] / 72), None)
+    figure.set_layout_engine("none")
+    axes = []
+    for j, frame in enumerate(frames):
+        bottom = sum(heights[j + 1 :]) + frame.below
+        box = np.array([_MARGIN, bottom, frame.width, frame.height]) / np.tile(size, 2)
+        axes.append(figure.add_axes((box[0], box[1], box[2], box[3])))
+    return axes
+
+
 class AxesCanvas:
     """A user's axes, within which everything shrinks if it must; or else a new figure's."""
 
@@ -127,7 +143,7 @@ class AxesCanvas:
         self.frame = frame
         self.shrink = 1.0
         if ax is None:
-            ax = self._new_axes()
+            (ax,) = stacked_axes([frame])
         else:
             box = ax.get_window_extent()
             room = (
@@ -139,16 +155,6 @@ class AxesCanvas:
         scale = "log" if frame.axis.log else "linear"
         ax.set(xscale=scale, ylim=(frame.bottom, frame.top), yticks=[])
         ax.set_xlim(*frame.xlim)
-
-    def _new_axes(self) -> Axes:
-        from .figure import new_figure
-
-        frame = self.frame
-        size = np.array([frame.width + 2 * _MARGIN, frame.height + _MARGIN + frame.below])
-        figure = new_figure((size[0] / 72, size[1] / 72), None)
-        figure.set_layout_engine("none")
-        box = np.array([_MARGIN, frame.below, frame.width, frame.height]) / np.tile(size, 2)
-        return figure.add_axes((box[0], box[1], box[2], box[3]))
 
     def text(self, share: float, y: float, words: str, align: Align, bold: bool) -> None:
         """Write a cell."""

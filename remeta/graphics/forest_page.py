@@ -11,13 +11,24 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import check_count
 from ..results import text
+from ..validation import check_count
 from . import marks, scene_files, style
-from .forest_canvas import FONT, KEY_LINE, MARK, ROW, AxesCanvas, Canvas, Frame, Ruler, SceneCanvas
+from .forest_canvas import (
+    FONT,
+    KEY_LINE,
+    MARK,
+    ROW,
+    AxesCanvas,
+    Canvas,
+    Frame,
+    Ruler,
+    SceneCanvas,
+    stacked_axes,
+)
 from .forest_panel import Panel, axis_range
-from .forest_rows import Row
-from .scene import Align, Scene
+from .forest_rows import Heading, Row
+from .scene import Scene
 from .style import GREY, INK, Axis
 
 if TYPE_CHECKING:
@@ -34,14 +45,6 @@ _SINGLE = ("study", "filled", "refit")
 
 # From words, their size and whether they are bold, to their width.
 Measurer: TypeAlias = Callable[[str, float, bool], float]
-
-
-class Heading(NamedTuple):
-    """A column's heading, the heading that it shares with its neighbours, and its alignment."""
-
-    name: str
-    above: str = ""
-    align: Align = "left"
 
 
 Column: TypeAlias = tuple[Heading, list[str]]
@@ -243,6 +246,17 @@ class Page:
                 canvas.band(y)
         if self.null is not None and low <= self.axis.even(self.axis(self.null)) <= high:
             canvas.null_line(float(self.axis(self.null)), len(rows) + 0.7)
+
+
+def draw_stacked(panels: list[tuple[Page, list[Row]]]) -> Figure:
+    """Return one figure with several forest plots, the first at the top."""
+    from .figure import text_width
+
+    layouts = [page._layout(rows, text_width) for page, rows in panels]
+    axes = stacked_axes([layout.frame for layout in layouts])
+    for (page, rows), layout, ax in zip(panels, layouts, axes, strict=True):
+        page._paint(AxesCanvas(layout.frame, ax), layout, rows)
+    return style.whole(axes[0])
 
 
 def _widths(columns: list[Column], rows: list[Row], count: int, text_width: Measurer) -> Array:

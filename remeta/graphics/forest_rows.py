@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,13 @@ from ..inference.base import Draws, quantile
 from ..inference.table import Method
 from ..inputs.types import Column
 from ..results import text
-from ..results.views.prose import Prose
-from ..results.views.refits import Refits
-from ..results.views.subsets import Subsets
-from ..results.views.view import View
+from ..results.protocols.fit import Fit
+from ..results.protocols.predictions import Predictions
+from ..results.protocols.prose import Prose
+from ..results.protocols.refits import Refits
+from ..results.protocols.study_rows import StudyRows
+from ..results.protocols.subsets import Subsets
+from .scene import Align
 from .style import minus, one_line
 
 # A multilevel model with this many rows is drawn by its clusters.
@@ -47,8 +50,33 @@ class Row:
     remark: str = ""
 
 
+class Heading(NamedTuple):
+    """A column's heading, the heading that it shares with its neighbours, and its alignment."""
+
+    name: str
+    above: str = ""
+    align: Align = "left"
+
+
+class ForestSettings(NamedTuple):
+    """The arguments of `plot_forest` that a family's own rows may follow."""
+
+    method: Method
+    alpha: float
+    prediction: bool | str
+    draws: Draws
+    reference: str | int | None
+
+
+class ForestRows(NamedTuple):
+    """The rows of a forest plot, with headings for their labels and their cells."""
+
+    rows: list[Row]
+    headings: list[Heading]
+
+
 def build(
-    fit: View,
+    fit: Fit,
     chosen: Method,
     alpha: float,
     columns: list[pd.Series],
@@ -70,12 +98,12 @@ def build(
     rows = _studies(fit, alpha, columns, fitted if moderated else None)
     sequence = studies.order(order)
     if aggregate is None:
-        aggregate = fit.shows_clusters and len(rows) >= _MOST_ROWS and by is None
+        aggregate = StudyRows.of(fit).shows_clusters and len(rows) >= _MOST_ROWS and by is None
     if aggregate:
         if fit.clusters is None or by is not None:
             raise DataError("aggregate is for a multilevel or cluster-robust fit, without by.")
         rows = _aggregated(fit, rows, sequence, alpha)
-    elif by is None and fit.shows_clusters:
+    elif by is None and StudyRows.of(fit).shows_clusters:
         rows = _by_cluster(fit, rows, sequence)
     elif by is None:
         rows = [rows[i] for i in sequence]
@@ -90,7 +118,7 @@ def build(
             Row("note"),
             Row("pooled", "Pooled", fitted[0], weight=1.0, members=sequence, remark=name),
         ]
-        if found := fit.prediction_method(prediction, chosen):
+        if found := Predictions.of(fit).prediction_method(prediction, chosen):
             new = results.get_prediction(method=found[0].name, **vars(draws))
             limits = np.append(np.nan, new.conf_int(alpha, obs=True)[0])
             rows.append(Row("prediction", f"Prediction interval ({found[1]})", limits))
@@ -103,14 +131,14 @@ def build(
     return rows
 
 
-def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | None) -> list[Row]:
+def _studies(fit: Fit, alpha: float, columns: list[pd.Series], fitted: Array | None) -> list[Row]:
     results = fit.results
     studies = fit.studies
     half = quantile(alpha / 2) * np.sqrt(results.model.var)
     values = results.endog[:, None] + np.outer(half, [0, -1, 1])
     weights = fit.weights / fit.weights.sum()
     real = results.nobs - studies.n_filled
-    shown = fit.shown
+    shown = StudyRows.of(fit).shown
     cells = [[_cell(value) for value in column] for column in columns]
     return [
         Row(
@@ -126,27 +154,29 @@ def _studies(fit: View, alpha: float, columns: list[pd.Series], fitted: Array | 
     ]
 
 
-def _members(fit: View, sequence: Array) -> list[tuple[int, Array]]:
+def _members(fit: Fit, sequence: Array) -> list[tuple[int, Array]]:
     """Each cluster with its rows, in the order of their first."""
-    codes = fit.units().codes[sequence]
+    codes = StudyRows.of(fit).units().codes[sequence]
     return [(j, sequence[codes == j]) for j in pd.unique(codes)]
 
 
-def _cluster_name(fit: View, j: int) -> str:
-    name = fit.units().names[j]
-    return one_line(name if isinstance(name, str) else f"{fit.cluster_column} {one_line(name)}")
+def _cluster_name(fit: Fit, j: int) -> str:
+    name = StudyRows.of(fit).units().names[j]
+    return one_line(
+        name if isinstance(name, str) else f"{StudyRows.of(fit).cluster_column} {one_line(name)}"
+    )
 
 
-def _by_cluster(fit: View, studies: list[Row], sequence: Array) -> list[Row]:
+def _by_cluster(fit: Fit, studies: list[Row], sequence: Array) -> list[Row]:
     rows = []
     for j, members in _members(fit, sequence):
         rows += [Row("heading", _cluster_name(fit, j)), *(studies[i] for i in members)]
     return rows
 
 
-def _aggregated(fit: View, studies: list[Row], sequence: Array, alpha: float) -> list[Row]:
+def _aggregated(fit: Fit, studies: list[Row], sequence: Array, alpha: float) -> list[Row]:
     """A row for each cluster. It shows the cells that its rows agree on."""
-    means, variances = fit.cluster_means(fit.units().codes)
+    means, variances = StudyRows.of(fit).cluster_means(StudyRows.of(fit).units().codes)
     values = means[:, None] + np.outer(quantile(alpha / 2) * variances**0.5, [0, -1, 1])
     rows = []
     for j, members in _members(fit, sequence):
@@ -164,7 +194,7 @@ def _cell(value: Any) -> str:
 
 
 def _grouped(
-    fit: View,
+    fit: Fit,
     studies: list[Row],
     sequence: Array,
     by: Column,
@@ -210,7 +240,7 @@ def _grouped(
     return rows
 
 
-def _spread_of(fit: View, subgroup: pd.Series) -> str:
+def _spread_of(fit: Fit, subgroup: pd.Series) -> str:
     if subgroup["status"] == NO_TAU2:
         return "Common effect, Wald: too few studies for τ²"
     if subgroup["status"] != "ok":
@@ -221,7 +251,7 @@ def _spread_of(fit: View, subgroup: pd.Series) -> str:
     return ", ".join(parts)
 
 
-def overall_test(fit: View, method: Method, scale: Scale, draws: Draws) -> Row:
+def overall_test(fit: Fit, method: Method, scale: Scale, draws: Draws) -> Row:
     """The test that goes with the diamond."""
     null = scale.null or 0.0
     test = fit.results.test((fit.studies.exog[:1], null), method.name, **vars(draws))
@@ -254,10 +284,10 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
         values = np.array(
             [found[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
         )
-        cells = [f"{found['tau2']:.3g}", f"{found['i2']:.0%}", text.pvalue(found["pvalue"])]
+        tau2, i2 = text.formatted(found["tau2"], ".3g"), text.formatted(found["i2"], ".0%")
+        cells: list[str] = [tau2, i2, text.pvalue(found["pvalue"])]
         with np.errstate(divide="ignore"):
             values = np.log(values) if frame.attrs["scale"] == "ratio" else values
-        cells = ["" if "nan" in cell else cell for cell in cells]
         return Row(kind, one_line(label), None if np.isnan(values[0]) else values, cells)
 
     rows = [row("refit", label, found) for label, found in frame.iterrows()]
@@ -269,7 +299,7 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
     ]
 
 
-def method_rows(fit: View, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
+def method_rows(fit: Fit, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
     """One interval for each estimator and method."""
     if methods is True:
         methods = Refits.of(fit).main_analyses()

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..core.normal.deletion import OUTLIER_LIMIT
 from ..core.numerics.linalg import Array
-from ..exceptions import choose
 from ..inputs.columns import named
 from ..results.fitted import Results
 from ..results.influence import Influence
-from ..results.views.subsets import Subsets
-from ..results.views.view import view
+from ..results.protocols.fit import Fit
+from ..results.protocols.study_rows import StudyRows
+from ..results.protocols.subsets import Subsets
+from ..validation import choose
 from . import style
 from .style import BLUE, GREY, PALE, RED
 
@@ -81,8 +82,8 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_residuals")
-    fit.need_studies("plot_residuals")
+    fit = Fit.of(res, "plot_residuals")
+    fit.need("inverse variance", "plot_residuals")
     fit.weighted("plot_residuals")
     fit.need_independence("plot_residuals")
     own = Influence(fit).resid_studentized_external
@@ -126,7 +127,7 @@ def plot_influence(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_influence")
+    fit = Fit.of(res, "plot_influence")
     measure = choose("measure", measure, _MEASURES)
     frame = Subsets.of(fit).influence("plot_influence").summary_frame()
     results = fit.results
@@ -134,7 +135,7 @@ def plot_influence(
     values = named(frame, measure, "measure").to_numpy()
     outlier = np.array(frame.get("outlier", rows < 0))
     base = {"cov_ratio": 1, "tau2_deleted": results.tau2, "q_deleted": results.q}.get(measure, 0)
-    ax = _study_axes(frame.index, _MEASURES[measure].replace("study", fit.unit), ax)
+    ax = _study_axes(frame.index, _MEASURES[measure].replace("study", StudyRows.of(fit).unit), ax)
     ax.axvline(base, color=GREY, linewidth=0.8)
     ax.hlines(rows, base, values, color=GREY, linewidth=0.8)
     ax.plot(values[~outlier], rows[~outlier], "o", color=BLUE, markersize=5)

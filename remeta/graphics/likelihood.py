@@ -13,14 +13,16 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.batches import block_width, blocks
 from ..core.numerics.linalg import Array
 from ..core.profiled import ProfiledEstimate
-from ..exceptions import DataError, check_alpha
+from ..exceptions import DataError
 from ..inference import profile
 from ..inference.base import Draws
 from ..penalties import Penalties
 from ..results import text
 from ..results.fitted import Results
-from ..results.views.refits import Refits
-from ..results.views.view import View, view
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.fit import Fit
+from ..results.protocols.refits import Refits
+from ..validation import check_alpha
 from . import style
 from .style import BLUE, GREY, INK, RED
 
@@ -56,15 +58,15 @@ def plot_profile(
     -------
     matplotlib.figure.Figure
     """
-    own = view(res, "plot_profile")
+    own = Fit.of(res, "plot_profile")
     own.need_independence("plot_profile")
     cut = special.chdtri(1, check_alpha(alpha))
     model = own.model
-    null, wording = own.hypothesis(parameter)
+    null, wording = Contrasts.of(own).hypothesis(parameter)
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
     fits = Refits.of(own).profiles(penalties)
-    label = own.subject(null).replace("tau2", "τ²", null.tau2 is not None)
+    label = Contrasts.of(own).subject(null).replace("tau2", "τ²", null.tau2 is not None)
     ax = style.axes(
         ax,
         label
@@ -86,7 +88,7 @@ def plot_profile(
         if ends.max() > 15 * knee:
             _squeeze(ax, knee / 3, grid[0], grid[-1])
     for j, (name, fit) in enumerate(fits.items()):
-        deviances = (_sketch if own.costly else _deviances)(fit, null, grid)
+        deviances = (_sketch if own.family.costly else _deviances)(fit, null, grid)
         ax.plot(grid, deviances, label=text.estimator(name), **style.line(j))
     ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, top))
@@ -157,7 +159,7 @@ def plot_joint_region(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_joint_region")
+    fit = Fit.of(res, "plot_joint_region")
     fit.weighted("plot_joint_region")
     results = fit.results
     regions = {a: results.joint_region(a) for a in sorted(np.atleast_1d(alpha))}
@@ -177,9 +179,9 @@ def plot_joint_region(
     return style.whole(ax)
 
 
-def _tuning_axes(res: Results, what: str, ylabel: str, ax: Axes | None) -> tuple[View, Array, Axes]:
+def _tuning_axes(res: Results, what: str, ylabel: str, ax: Axes | None) -> tuple[Fit, Array, Axes]:
     """The fit, the places of the candidates, and axes with the choice marked."""
-    fit = view(res, what)
+    fit = Fit.of(res, what)
     if fit.weighted(what).tuning is None:
         raise DataError(f"{what} needs a tuned ridge. Fit it with fit_ridge().")
     tuning = fit.results.tuning
@@ -235,7 +237,7 @@ def plot_ridge_path(
     if parameter in ("tau", "tau2") and parameter not in fit.studies.xnames:
         values, name = (tau2, "τ²") if parameter == "tau2" else (np.sqrt(tau2), "τ")
     else:
-        contrast, name = fit.contrast(parameter)
+        contrast, name = Contrasts.of(fit).contrast(parameter)
         values = np.array([contrast.rows[0] @ model.fit_fixed(t).fe_params for t in tau2])
     ax.plot(places[order], values, color=BLUE)
     ax.set_ylabel(name, **style.PLAIN)

@@ -13,16 +13,18 @@ from ..choices import Averaging, MeasureName, MethodName, PredictionName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..effect_sizes.transforms import NaturalScale
-from ..exceptions import DataError, check_alpha, listing
+from ..exceptions import DataError, listing
 from ..inference.base import Draws, Seed, quantile
 from ..inputs.grid import At, Grid, Term, columns_of, factors_of
 from ..results import means, text
 from ..results.figures import with_limits
 from ..results.fitted import Results
-from ..results.pooled import Pooled
 from ..results.presentation import ALPHA
-from ..results.views.prose import Prose
-from ..results.views.view import View, view
+from ..results.protocols.estimands import Pooled
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Prose
+from ..results.protocols.study_rows import StudyRows
+from ..validation import check_alpha
 from . import style
 from .style import BLUE, GREY, INK, PLAIN, RED, Axis
 
@@ -36,7 +38,7 @@ _MOST_VECTORS = 1500
 _MOST_LEVELS = 60
 
 
-def _natural(fit: View, transform: TransformChoice) -> Scale:
+def _natural(fit: Fit, transform: TransformChoice) -> Scale:
     """The fit's own scale, or else its measure's natural one."""
     scale = fit.scale.under(transform)
     # The way back from Freeman and Tukey's scale needs the studies' sizes.
@@ -103,8 +105,8 @@ def plot_orchard(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_orchard")
-    fit.need_studies("plot_orchard")
+    fit = Fit.of(res, "plot_orchard")
+    fit.need("study effects", "plot_orchard")
     frame, members = _levels(fit, term, at, weights, method, alpha, prediction, Draws(seed=seed))
     axis = Axis(_natural(fit, transform))
     count = len(frame)
@@ -115,7 +117,7 @@ def plot_orchard(
     busiest = members.sum(axis=1).max()
     largest = np.clip(9000 / busiest**0.85, 30, 230)
     scale = largest / np.percentile(precision, 98)
-    for row, inside in enumerate(members & fit.shown):
+    for row, inside in enumerate(members & StudyRows.of(fit).shown):
         if inside.any():
             ax.scatter(
                 x[inside],
@@ -134,12 +136,12 @@ def plot_orchard(
     ax.set_ylim(count - 0.45, -0.55)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _finish(ax, axis, xlim, x[members.any(axis=0) & fit.shown])
+    _finish(ax, axis, xlim, x[members.any(axis=0) & StudyRows.of(fit).shown])
     return style.whole(ax)
 
 
 def _levels(
-    fit: View,
+    fit: Fit,
     term: Term,
     at: At,
     weights: str,
@@ -166,7 +168,7 @@ def _levels(
     return means.marginal_means(fit, grid, method, alpha, prediction, draws), grid.members
 
 
-def _shown_effects(fit: View, axis: Axis, offset: Array | float = 0.0) -> Array:
+def _shown_effects(fit: Fit, axis: Axis, offset: Array | float = 0.0) -> Array:
     effects = fit.studies.y + offset
     if axis.scale.measure == "ft":
         pairs = zip(effects, fit.model.var[:, None], strict=True)
@@ -178,7 +180,7 @@ def _round_values(precision: Array) -> list[float]:
     return sorted({float(f"{value:.1g}") for value in np.percentile(precision, [10, 95])})
 
 
-def _means(ax: Axes, fit: View, frame: pd.DataFrame, axis: Axis) -> None:
+def _means(ax: Axes, fit: Fit, frame: pd.DataFrame, axis: Axis) -> None:
     from matplotlib.patheffects import withStroke
 
     values = frame[["estimate", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]].to_numpy()
@@ -254,12 +256,14 @@ def plot_caterpillar(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_caterpillar")
-    fit.need_studies("plot_caterpillar")
+    fit = Fit.of(res, "plot_caterpillar")
+    fit.need("study effects", "plot_caterpillar")
     alpha = check_alpha(fit.presentation.level(alpha))
     axis = Axis(_natural(fit, transform))
     half = quantile(alpha / 2) * np.sqrt(fit.model.var)
-    order = np.flatnonzero(fit.shown)[np.argsort(fit.studies.y[fit.shown], kind="stable")]
+    order = np.flatnonzero(StudyRows.of(fit).shown)[
+        np.argsort(fit.studies.y[StudyRows.of(fit).shown], kind="stable")
+    ]
     x, lower, upper = (_shown_effects(fit, axis, side * half)[order] for side in (0, -1, 1))
     count = len(order)
     ranks = np.arange(1, count + 1)

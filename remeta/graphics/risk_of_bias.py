@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ..exceptions import choose
 from ..inputs.judgements import judgement_in, standardised
 from ..reading.meanings import label_header
+from ..validation import choose
 from . import marks, style
 from .style import GREY, PLAIN, one_line
 

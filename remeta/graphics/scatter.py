@@ -10,7 +10,7 @@ import pandas as pd
 from ..choices import MethodName, PredictionName
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale, TransformChoice
-from ..exceptions import DataError, check_alpha, listing, suggest
+from ..exceptions import DataError, listing, suggest
 from ..inference.base import Draws, Seed, quantile
 from ..inputs.grid import is_factor
 from ..inputs.new_data import design_rows
@@ -19,8 +19,10 @@ from ..results import text
 from ..results.fitted import Results
 from ..results.prediction import Prediction
 from ..results.presentation import ALPHA
-from ..results.views.prose import Prose
-from ..results.views.view import view
+from ..results.protocols.fit import Fit
+from ..results.protocols.predictions import Predictions
+from ..results.protocols.prose import Prose
+from ..validation import check_alpha
 from . import style
 from .style import BLUE, GREY, INK, RED, Axis
 
@@ -61,8 +63,8 @@ def plot_funnel(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_funnel")
-    fit.need_studies("plot_funnel")
+    fit = Fit.of(res, "plot_funnel")
+    fit.need("study effects", "plot_funnel")
     alpha = check_alpha(fit.presentation.level(alpha))
     z = quantile(alpha / 2)
     results = fit.results
@@ -172,8 +174,8 @@ def plot_bubble(
     -------
     matplotlib.figure.Figure
     """
-    fit = view(res, "plot_bubble")
-    fit.need_studies("plot_bubble")
+    fit = Fit.of(res, "plot_bubble")
+    fit.need("study effects", "plot_bubble")
     axis = Axis(fit.scale.under(transform))
     alpha = fit.presentation.level(alpha)
     results = fit.results
@@ -190,13 +192,13 @@ def plot_bubble(
     rows = _rows(studies, name, values)
     # Where limits are slow to find, those of a straight line are taken at a few places.
     straight = numeric and np.allclose(np.diff(rows, 2, axis=0), 0, atol=1e-9 * np.abs(rows).max())
-    at = _FEW_PLACES if fit.costly and straight else np.arange(len(rows))
+    at = _FEW_PLACES if fit.family.costly and straight else np.arange(len(rows))
     line = rows @ np.asarray(results.fe_params)
     predicted = results.get_prediction(rows[at], False, method=chosen.name, seed=seed)
     how = Prose.of(fit).robustly(chosen.label)
     bands = {f"{text.level(alpha)} CI ({how})": axis(_band(line, at, predicted.conf_int(alpha)))}
-    if found := fit.new_study_method(prediction, chosen):
-        loadings = np.array([fit.loadings_at({name: values[j]}) for j in at])
+    if found := Predictions.of(fit).new_study_method(prediction, chosen):
+        loadings = np.array([Predictions.of(fit).loadings_at({name: values[j]}) for j in at])
         new = Prediction(
             fit.estimate, rows[at], loadings, None, found[0].name, "t", None, Draws(seed=seed)
         )
@@ -234,7 +236,7 @@ def plot_bubble(
         tilt: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(levels)), names, **tilt, **style.PLAIN)
         ax.set_xlim(-0.6, len(levels) - 0.4)
-    weights = fit.weights if fit.has_one_variance else 1 / results.model.var
+    weights = fit.weights if Predictions.of(fit).has_one_variance else 1 / results.model.var
     area = np.maximum(min(260, 6000 / results.nobs) * weights / weights.max(), 6)
     ax.scatter(
         x,

@@ -10,7 +10,8 @@ from scipy import special
 
 from ..choices import Alternative
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_count, choose
+from ..exceptions import DataError
+from ..validation import check_count, choose
 
 Seed = int | np.random.Generator | None
 _ALTERNATIVES: dict[str, Alternative] = {

@@ -7,8 +7,8 @@ import numpy as np
 from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.numerics.linalg import Array
-from ..exceptions import warn
 from ..messages import Message, Option
+from ..record import warn
 from . import wald
 from .base import Draws, TestResult
 

@@ -18,8 +18,9 @@ from ..core.normal.screening import fit_each
 from ..core.numerics.batches import block_width, blocks
 from ..core.numerics.design import Design
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, warn
+from ..exceptions import DataError
 from ..messages import Message, Option
+from ..record import warn
 from .base import Draws, TestResult, count_extreme, extremity, monte_carlo
 
 REPS = 9_999

@@ -7,8 +7,9 @@ from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis, ProfileLimits
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, warn
+from ..exceptions import DataError
 from ..messages import Message, Option
+from ..record import warn
 from .base import Draws, Screening, TestResult, quantile, tail_probability
 from .inversion import Signed, invert
 

@@ -8,8 +8,8 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.normal.problem import WeightedFit
 from ..core.numerics.linalg import Array, apply, dot, quadratic
-from ..exceptions import warn
 from ..messages import Message, Option
+from ..record import warn
 from .base import Draws, TestResult, quantile, tail_probability
 from .inversion import Signed, invert, null_fit_state
 

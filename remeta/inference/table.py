@@ -11,9 +11,10 @@ import numpy as np
 from ..choices import MethodName
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_alpha, choose
+from ..exceptions import DataError
 from ..messages import FIT, Message, Option
 from ..penalties import BUILT_IN
+from ..validation import check_alpha, choose
 from . import (
     bartlett,
     bootstrap,

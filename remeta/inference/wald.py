@@ -7,7 +7,7 @@ from scipy import special
 
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
-from ..exceptions import warn
+from ..record import warn
 from .base import Draws, TestResult, quantile, tail_probability
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.multilevel.blocks import connected
-from ..core.multilevel.terms import is_within
+from ..core.groupings import connected, is_within
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, name_rows, warn
+from ..exceptions import DataError, DataWarning, name_rows
+from ..record import warn
 
 _REMEDY = (
     "An array or a list of arrays goes by position. Build it from the table in its present order, "

@@ -6,7 +6,9 @@ import ast
 import keyword
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ import patsy
 from .. import limits
 from ..exceptions import DataError
 from ..messages import ForModels, Option
+
+_MOST_COEFFICIENTS: ContextVar[int | None] = ContextVar("most coefficients", default=None)
 
 _Coded = type(patsy.builtins.C([]))
 
@@ -66,12 +70,23 @@ def _width(value: Any) -> int:
     return max(pd.Series(cells).nunique() - 1, 1)
 
 
+@contextmanager
+def allowing_coefficients(count: int | None) -> Iterator[None]:
+    """Within this, and in this thread alone, `count` replaces ``limits.MAX_COEFFICIENTS``."""
+    token = _MOST_COEFFICIENTS.set(count)
+    try:
+        yield
+    finally:
+        _MOST_COEFFICIENTS.reset(token)
+
+
 def check_size(rows: int, columns: int, cause: str) -> None:
     """Refuse a design beyond `limits`."""
-    if columns > limits.MAX_COEFFICIENTS:
+    most = _MOST_COEFFICIENTS.get() or limits.MAX_COEFFICIENTS
+    if columns > most:
         raise DataError(
             f"The design would have at least {columns:,} coefficients{cause}, beyond the limit of "
-            f"{limits.MAX_COEFFICIENTS:,}. A column that names the studies is no moderator: give "
+            f"{most:,}. A column that names the studies is no moderator: give "
             "it as ",
             Option("labels"),
             " or ",

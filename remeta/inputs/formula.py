@@ -11,8 +11,9 @@ import pandas as pd
 import patsy
 from pandas.api.types import is_bool_dtype, is_integer_dtype, is_numeric_dtype
 
-from ..exceptions import DataError, listing, record
+from ..exceptions import DataError, listing
 from ..messages import ForModels
+from ..record import record
 from . import factors
 from .columns import as_numbers, is_number, rows_at
 from .types import Labels

@@ -14,8 +14,9 @@ import patsy
 from numpy.typing import ArrayLike
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, choose, listing, suggest
+from ..exceptions import DataError, listing, suggest
 from ..messages import Option
+from ..validation import choose
 from .columns import is_number
 from .new_data import design_rows
 from .studies import Studies

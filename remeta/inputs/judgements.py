@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError, listing, record, suggest
+from ..exceptions import DataError, listing, suggest
 from ..messages import Message, Option
+from ..record import record
 from .identity import author_in, is_dated, paper_in, spelling_key, study_in, study_key
 
 Concern = Literal["low", "some", "high", "critical", "unknown"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,9 @@ import patsy
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, listing, warn
+from ..exceptions import DataError, DataWarning, listing
+from ..record import recording, warn
+from ..silence import silenced
 from .columns import as_frame, as_numbers, labelled, named, refuse, rows_at
 from .formula import KEEP_NAN, plain_column
 from .studies import Studies
@@ -124,8 +125,7 @@ def _check_rows_apart(
 
     def values(table: pd.DataFrame) -> Array | None:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with silenced(), recording():
                 return _build(info.subset([term]), table)
         except (patsy.PatsyError, NotImplementedError, TypeError, ValueError):
             return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +12,10 @@ import patsy
 from ..core.normal.screening import LARGEST_EFFECT
 from ..core.numerics.design import AliasedError, Design
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, DataWarning, choose, listing, record
+from ..exceptions import DataError, DataWarning, listing
 from ..messages import FIT_FIXED, Message
+from ..record import Note, add_notes, recording
+from ..validation import choose
 from . import formula as formulas
 from . import scope
 from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
@@ -158,9 +159,8 @@ class Studies:
         """The patsy design, which a loaded model rebuilds from its columns."""
         assert self.formula is not None and self.frame is not None
         if self.formula.info is None:
-            with warnings.catch_warnings():
-                # The user heard them when fitting.
-                warnings.simplefilter("ignore", DataWarning)
+            # The user heard the formula's warnings when fitting.
+            with recording():
                 exog = self.formula.evaluate(self.frame, self.names)[1]
             if exog.shape != self.exog.shape or not np.allclose(
                 exog, self.exog, rtol=1e-10, atol=1e-13 * np.abs(self.exog).max(axis=0)
@@ -408,7 +408,9 @@ def _complete(gaps: dict[str, Array], labels: Labels, missing: str) -> Array:
             lacking, labels, f"Missing values in {where},", "Fill them in, or use missing='drop'."
         )
     if lacking.any():
-        record("dropped", f"Dropped {rows_at(lacking, labels)} for missing values in {where}.")
+        said = Message(f"Dropped {rows_at(lacking, labels)} for missing values in {where}.")
+        rows = np.flatnonzero(lacking) if labels is None else np.asarray(labels, object)[lacking]
+        add_notes([Note(said, DataWarning, "dropped", incomplete_rows=tuple(rows))])
     return ~lacking
 
 

@@ -112,7 +112,7 @@ class MetaRegression(GenericLikelihoodModel):
     def _fit_table(
         cls, formula: str, data: pd.DataFrame, presentation: Presentation, options: dict[str, Any]
     ) -> MetaRegressionResults:
-        """Fit with the columns and options that the model's row of `table.MODELS` lists."""
+        """Fit with the columns and options that the model's `Family` declares."""
         how = {name: value for name, value in options.items() if name in _OF_THE_FIT}
         what = {name: value for name, value in options.items() if name not in how}
         model = cls.from_formula(formula, data, eval_env=patsy.EvalEnvironment([{}]), **what)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,11 @@ from statsmodels.base.model import LikelihoodModel
 
 from ..core.estimators import NAMED
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_count, choose, warn
+from ..exceptions import DataError
 from ..inputs.columns import by_name
+from ..record import recording, warn
+from ..silence import silenced
+from ..validation import check_count, choose
 from .base import MetaRegression
 
 _SETTINGS: dict[str, dict[str, Any]] = {
@@ -80,8 +82,7 @@ def optimize(
     rescaled = _Rescaled(model, np.append(start[:p], 0 * start[p:]), scale)
     # A variance that starts at 0 would stay there.
     first = np.append(np.zeros(p), np.sqrt(np.maximum(start[p:] / scale.diagonal()[p:], 0.01)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced(), recording():
         found = rescaled.fit(
             first,
             method=method.lower(),

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ..core.estimators import Estimator, Likelihood
 from ..core.normal import moments
-from ..exceptions import DataError, choose
+from ..exceptions import DataError
 from ..inputs.columns import refuse
 from ..inputs.studies import Clusters
 from ..penalties import Penalty, PenaltyChoice, as_penalty
 from ..results.base import MetaRegressionResults
+from ..validation import choose
 from .base import MetaRegression
 from .optimizers import wants_optimizer
 

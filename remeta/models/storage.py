@@ -16,6 +16,7 @@ from ..core import estimators
 from ..core.normal import ridge
 from ..core.normal.cluster import ClusteredEstimate
 from ..exceptions import DataError, plain
+from ..family import family_of_kind, loaded
 from ..inputs import lost_levels
 from ..inputs.plain import dump_studies, load_studies
 from ..inputs.studies import Studies
@@ -23,7 +24,6 @@ from ..priors.empirical import EmpiricalPrior
 from ..priors.laws import LogVarianceLaw
 from ..priors.tau_prior import TauPrior
 from ..results.presentation import Presentation
-from .table import by_kind
 
 FORMAT = 4
 _CLASSES: dict[str, Any] = {
@@ -64,7 +64,7 @@ def restore(state: dict[str, Any]) -> Any:
         )
     options = {name: _load_object(value) for name, value in state["options"].items()}
     studies = _from_format_1(state) if state["format"] == 1 else load_studies(state["studies"])
-    model = by_kind(state["model"]).load()._from_studies(studies, **options)
+    model = loaded(family_of_kind(state["model"]).model)._from_studies(studies, **options)
     # Before format 3 a fit carried only what its model sets up by itself.
     if state["format"] >= 3:
         model._presentation = Presentation.from_dict(state["presentation"])

@@ -19,8 +19,10 @@ from typing import get_args
 import numpy as np
 
 from ..choices import ComparisonType, OutcomeType
-from ..exceptions import DataError, choose, listing, warn
+from ..exceptions import DataError, listing
 from ..penalties import Array, PenaltyFacts
+from ..record import warn
+from ..validation import choose
 from .laws import LogVarianceLaw
 from .tau_prior import TauPrior
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
+from ..silence import silenced
 from . import delimited
 from .cells import Cell, as_text, clean, is_clean, is_missing, readings
 
@@ -87,8 +87,7 @@ class Bulk:
         plain = [j for j, own in enumerate(cells) if _is_plain(own, mark, decimal is not None)]
         # The quick parser is exact up to 15 digits.
         long = any(len(cell) > 15 or "e" in cell.lower() for j in plain for cell in cells[j])
-        with warnings.catch_warnings(), self.open() as stream:
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        with silenced(pd.errors.DtypeWarning), self.open() as stream:
             frame = pd.read_csv(
                 stream,
                 sep=self.sep,

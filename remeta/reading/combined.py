@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..choices import CellKind, DecimalMark
-from ..exceptions import DataError, choose, listing
+from ..exceptions import DataError, listing
 from ..inputs.columns import labelled, refuse
+from ..validation import choose
 from .cells import SIGNS, Cell, as_text, clean, is_missing, readings
 from .meanings import MEANINGS, MeaningName, meanings_of
 from .values import Conversion

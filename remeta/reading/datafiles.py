@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 import tempfile
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..exceptions import DataError, require
+from ..silence import silenced
 from . import r_files
 from .grid import Grid
 from .typed import Typed, grid_of_frame
@@ -89,9 +89,8 @@ def read(content: bytes, sheet: str | int | None, name: str) -> Grid | None:
     for pattern, (kind, reader) in _READ.items():
         if re.match(pattern, content):
             try:
-                with warnings.catch_warnings():
-                    # They are about the package's own attributes and classes.
-                    warnings.simplefilter("ignore")
+                # The readers warn of their own attributes and classes.
+                with silenced():
                     typed = reader(content, sheet)
             except (DataError, ImportError):
                 raise

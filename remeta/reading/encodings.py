@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import re
 
-from ..exceptions import DataError, listing, record
+from ..exceptions import DataError, listing
 from ..messages import Option
+from ..record import record
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

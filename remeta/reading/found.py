@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import choose, collected_warnings, repeat
 from ..limits import MAX_MB
+from ..record import Record, add_notes, recording
+from ..validation import choose
 from . import revman
 from .cochrane.download import Download
 from .grid import Grid
@@ -89,8 +90,8 @@ class OpenFiles:
     def __init__(self) -> None:
         self._download = cache(open_download)
         self._sheets_in = cache(sheets_in)
-        self._grids: dict[tuple[Path, FileOptions], tuple[Grid, list[Warning]]] = {}
-        self._tables: dict[tuple[object, ...], tuple[FoundTable, list[Warning]]] = {}
+        self._grids: dict[tuple[Path, FileOptions], tuple[Grid, Record]] = {}
+        self._tables: dict[tuple[object, ...], tuple[FoundTable, Record]] = {}
 
     def download(self, file: Path, max_mb: float) -> Download | None:
         """Return the review in a RevMan 5 file or a data package; None for any other file."""
@@ -105,19 +106,19 @@ class OpenFiles:
         """Return a file's cells. What their reading had to record is given at every call."""
         if (key := (file.resolve(), options)) not in self._grids:
             download = self.download(file, options.max_mb)
-            with collected_warnings() as record:
+            with recording() as notes:
                 grid = download.grid(options.sheet) if download else read_file(file, *options)
-            self._grids[key] = grid, record
+            self._grids[key] = grid, Record(notes)
         grid, record = self._grids[key]
-        repeat(record)
+        add_notes(record)
         return grid
 
     def table(self, file: Path, opening: FileOptions, options: TableOptions) -> FoundTable:
         """Return a file's table. What its reading had to record is given at every call."""
         if (key := (file, opening, options)) not in self._tables:
-            with collected_warnings() as record:
+            with recording() as notes:
                 found = FoundTable.in_grid(self.grid(file, opening), options)
-            self._tables[key] = found, record
+            self._tables[key] = found, Record(notes)
         found, record = self._tables[key]
-        repeat(record)
+        add_notes(record)
         return found

@@ -9,8 +9,10 @@ from collections import Counter
 import numpy as np
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_count, listing, name_rows, record
+from ..exceptions import DataError, listing, name_rows
 from ..messages import Message, Option
+from ..record import record
+from ..validation import check_count
 from .cells import Cell, as_text, is_missing, looks_numeric, readings
 from .grid import Grid
 from .meanings import meanings_of

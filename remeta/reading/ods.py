@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import zipfile
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from defusedxml import ElementTree
 
 from .markup import Markup
 
@@ -38,5 +40,5 @@ def markup_of(archive: zipfile.ZipFile, title: str, height: int) -> Markup:
     return markup
 
 
-def _count(element: ElementTree.Element, what: str) -> int:
+def _count(element: Element, what: str) -> int:
     return int(element.get(f"{_TABLE}number-{what}", 1))

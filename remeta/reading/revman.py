@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import listing, name_rows, record
+from ..exceptions import listing, name_rows
+from ..record import record
 from .cochrane.download import is_yes
 from .table import Table
 from .total_numbers import Agreement, Roles, estimates_in

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, listing, name_rows, record
+from ..exceptions import DataError, listing, name_rows
 from ..inputs.identity import is_dated
 from ..messages import Option
+from ..record import record
 from .cells import as_text, readings
 from .meanings import label_header
 from .revman import is_web_export

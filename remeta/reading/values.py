@@ -15,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, RowError, choose, collected_warnings, listing, name_rows, record
+from ..exceptions import DataError, RowError, listing, name_rows
 from ..messages import ForModels, Message, Option
+from ..record import record, recording
+from ..validation import choose
 from .cells import (
     Cell,
     Percentage,
@@ -86,7 +88,7 @@ class Conversion:
         marks = self._decimal_marks(table)
         found = {}
         for name in [name for name in table.columns if name not in table.repeated]:
-            with collected_warnings() as doubts, contextlib.suppress(DataError):
+            with recording() as doubts, contextlib.suppress(DataError):
                 found[name] = self._column(name, table, marks)
             if doubts:
                 found.pop(name, None)

@@ -6,9 +6,10 @@ import io
 import zipfile
 from typing import Any
 
-from ..exceptions import DataError, listing, record, require, suggest
+from ..exceptions import DataError, listing, require, suggest
 from ..inputs.columns import is_number
 from ..messages import Option
+from ..record import record
 from . import ods, xlsx
 from .cells import Percentage, Uncalculated
 from .grid import Grid, filled

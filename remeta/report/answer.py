@@ -7,11 +7,12 @@ import numpy as np
 from ..effect_sizes.scale import Scale
 from ..inference.table import METHODS
 from ..results import text
-from ..results.figures import as_shown
+from ..results.figures import as_shown, with_limits
 from ..results.hypotheses import HypothesisTest
-from ..results.pooled import Pooled
-from ..results.views.prose import Prose
-from ..results.views.view import View
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.estimands import Pooled, estimate_each
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Prose
 from .subject import Subject
 
 
@@ -20,8 +21,8 @@ def term_tests(subject: Subject) -> dict[str, HypothesisTest]:
     fit = subject.fit
     methods = subject.coefficients.method, fit.usual_method, METHODS["wald"]
     tests = {}
-    for term in fit.studies.moderator_terms if fit.has_moderators else ():
-        null = fit.hypothesis(term)[0]
+    for term in fit.moderator_terms:
+        null = Contrasts.of(fit).hypothesis(term)[0]
         method = next(method for method in methods if not method.obstacle(fit.estimate, null))
         tests[term] = fit.results.test(term, method.name, **vars(subject.draws))
     return tests
@@ -43,6 +44,29 @@ def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
     ]
 
 
+def each_estimand(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+    """Return the opening for a fit with several estimands, each on its own scale."""
+    fit = subject.fit
+    results = estimate_each(fit, subject.interval_method, subject.alpha, subject.draws, False)
+    estimates = "; ".join(
+        f"{text.within_sentence(estimand.name)} {with_limits(pooled.values, estimand.scale)}"
+        for estimand, pooled, _ in results
+    )
+    return [
+        f"Estimates with {text.level(subject.alpha)} CIs from {Prose.of(fit).size()}: {estimates}.",
+        *moderator_sentences(tests),
+        *closing(subject),
+    ]
+
+
+def moderator_sentences(tests: dict[str, HypothesisTest]) -> list[str]:
+    """Return a sentence with the p-value of each moderator."""
+    return [
+        f"The moderator {term} has p {text.equals_pvalue(test.pvalue)}."
+        for term, test in tests.items()
+    ]
+
+
 def closing(subject: Subject) -> list[str]:
     """Which rows were analysed, and which interval to report."""
     method = subject.interval_method
@@ -52,7 +76,7 @@ def closing(subject: Subject) -> list[str]:
     return [*filter(None, [subset_of(subject.fit)]), advice]
 
 
-def subset_of(fit: View) -> str:
+def subset_of(fit: Fit) -> str:
     """Which of a sheet's rows were analysed, if not all."""
     conditions = "; ".join(fit.presentation.subset)
     return conditions and f"This is the subset of rows with {conditions}."
@@ -79,15 +103,14 @@ def name_and_unit(scale: Scale) -> tuple[str, str]:
     """What goes before an estimate and after it, as in "proportion 13 per 100"."""
     name = scale.name or ("pooled ratio" if scale.is_ratio else "pooled effect")
     if scale.natural and scale.natural.per != 1 and not scale.label:
-        name, per, base = name.rpartition(" per ")
-        return name, per + base
+        return scale.natural.name, scale.natural.unit
     return name, ""
 
 
 def _moderator(subject: Subject, term: str, test: HypothesisTest) -> str:
     fit = subject.fit
     pvalue = f"p {text.equals_pvalue(test.pvalue)}"
-    null = fit.hypothesis(term)[0]
+    null = Contrasts.of(fit).hypothesis(term)[0]
     if null.df > 1:
         return f"{term}, {pvalue}"
     limits = subject.interval_method.interval(
@@ -97,4 +120,4 @@ def _moderator(subject: Subject, term: str, test: HypothesisTest) -> str:
     estimate, lower, upper = as_shown(np.append(null.rows @ fit.results.fe_params, limits), scale)
     kind = "ratio per unit" if scale.is_ratio else "coefficient"
     interval = f"{text.level(subject.alpha)} CI {lower} to {upper}"
-    return f"{fit.subject(null)} has a {kind} of {estimate} ({interval}), {pvalue}"
+    return f"{Contrasts.of(fit).subject(null)} has a {kind} of {estimate} ({interval}), {pvalue}"

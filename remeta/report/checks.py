@@ -9,14 +9,16 @@ import pandas as pd
 from .. import diagnostics, graphics
 from ..diagnostics.asymmetry import FEW
 from ..diagnostics.small_studies import suitable_test
+from ..document.blocks import Paragraph, Picture
 from ..graphics.style import minus
 from ..inference.analyses import USUAL
 from ..results import text
-from ..results.views.prose import Sentence, cited
-from ..results.views.subsets import Subsets
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.prose import Sentence, cited
+from ..results.protocols.study_rows import StudyRows
+from ..results.protocols.subsets import Subsets
 from ..simulation import calibrate
 from . import tables
-from .document import Paragraph, Picture
 from .subject import Part, Ran, Subject, call
 
 _REPS = 2000
@@ -37,7 +39,7 @@ def without_each(
     slow = (
         method.random
         or fit.estimator.cross_validates
-        or (fit.costly and len(fit.units().names) > 40)
+        or (fit.family.costly and len(StudyRows.of(fit).units().names) > 40)
     )
     options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": subject.alpha}
     frame = diagnostics.leave_one_out(
@@ -49,7 +51,7 @@ def without_each(
 def leave_one_out(subject: Subject) -> Part:
     """Those as a table and a plot."""
     frame, options = without_each(subject)
-    yield tables.refits_table(subject.fit, f"Without each {subject.fit.unit}", frame)
+    yield tables.refits_table(subject.fit, f"Without each {StudyRows.of(subject.fit).unit}", frame)
     if frame["estimate"].notna().any():
         yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
     yield from tables.failures(frame)
@@ -81,7 +83,7 @@ def coverage(subject: Subject) -> Part:
     if subject.coverage_reps == 0:
         return
     subject.need_few()
-    reps = subject.coverage_reps or (_COSTLY_REPS if fit.costly else _REPS)
+    reps = subject.coverage_reps or (_COSTLY_REPS if fit.family.costly else _REPS)
     options: dict[str, Any] = {"reps": reps, "seed": subject.draws.seed, "alpha": subject.alpha}
     if fit.estimator.cross_validates:
         options["methods"] = USUAL
@@ -102,9 +104,9 @@ def coverage(subject: Subject) -> Part:
 def profile(subject: Subject) -> Part:
     """The profiles of one coefficient and of the first variance."""
     fit = subject.fit
-    if fit.costly:
+    if fit.family.costly:
         subject.need_few()
-    coefficient = fit.contrast(None)[1] if fit.has_moderators else "the pooled effect"
+    coefficient = Contrasts.of(fit).contrast(None)[1] if fit.has_moderators else "the pooled effect"
     for name in (None, *(row.name for row in fit.parameters[fit.p :][:1])):
         figure = graphics.plot_profile(fit.results, name, alpha=subject.alpha)
         yield Picture(f"Profile of {name or coefficient}", figure)
@@ -113,25 +115,24 @@ def profile(subject: Subject) -> Part:
 def funnel(subject: Subject) -> Part:
     """From ten studies, the funnel plot and the test that suits the measure."""
     fit = subject.fit
-    if len(fit.units().names) < FEW:
+    if len(StudyRows.of(fit).units().names) < FEW:
         return
     yield Picture("Funnel plot", graphics.plot_funnel(fit.results), name="funnel")
-    test, sentence = suitable_test(fit)
-    name = "Egger's test" if test.method.endswith("(classical)") else test.method
+    test, name, sentence, needs_arms = suitable_test(fit)
     yield Paragraph(
         f"Asymmetry by {name}: t = {minus(text.fixed(test.statistic, 2))} on {test.df:.4g} df, p "
         f"{text.equals_pvalue(test.pvalue)}. Asymmetry has other causes than publication bias, "
         "and symmetry does not rule it out."
     )
     # The script's fit knows its arms only if it is made from them.
-    from_arms = not test.method.startswith("Egger") and fit.estimate.has_satterthwaite
+    from_arms = needs_arms and fit.estimate.has_satterthwaite
     yield Ran("" if from_arms else call("asymmetry_test", {}), sentence)
 
 
 def funnel_of_few(subject: Subject) -> Part:
     """With fewer, the plot alone."""
     fit = subject.fit
-    if len(fit.units().names) < FEW:
+    if len(StudyRows.of(fit).units().names) < FEW:
         yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
         units = "clusters" if fit.clusters else "studies"
         yield Paragraph(f"With fewer than ten {units}, asymmetry is not tested.")
@@ -142,11 +143,12 @@ def influence(subject: Subject) -> Part:
     results = subject.fit.results
     subject.need_few()
     frame = Subsets.of(subject.fit).influence("Influence").summary_frame()
-    yield tables.influence_table(f"Leaving out each {subject.fit.unit}", frame)
+    unit = StudyRows.of(subject.fit).unit
+    yield tables.influence_table(f"Leaving out each {unit}", frame)
     if "outlier" in frame:
         yield Picture("Deleted studentised residuals", graphics.plot_residuals(results))
         said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
     else:
         yield Picture("Cook's distances", graphics.plot_influence(results))
-        said = f"Influence was measured by Cook's distance, leaving out each {subject.fit.unit}"
+        said = f"Influence was measured by Cook's distance, leaving out each {unit}"
     yield Ran("res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010"))

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .. import effect_sizes
+from ..document.blocks import Block, Listing, Paragraph, Section
 from ..effect_sizes.transforms import NaturalScale, Transform
 from ..graphics.style import one_line
-from ..results.views.export import Export
-from ..results.views.view import View
-from .document import Block, Listing, Paragraph, Section
+from ..results.protocols.export import Export
+from ..results.protocols.fit import Fit
 from .subject import Subject
 
 _WIDTH = 88
@@ -37,7 +37,7 @@ def code_section(subject: Subject, checks: list[str], command: str | None) -> Se
     return Section("Code", [*blocks, Listing("\n".join(lines) + "\n", "script")], "code")
 
 
-def _fitting(fit: View) -> list[str]:
+def _fitting(fit: Fit) -> list[str]:
     """The data and the fit."""
     studies = fit.studies
     formula = studies.formula

@@ -6,15 +6,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..exceptions import collected_warnings, listing, message_of, name_rows
+from ..document.blocks import Block, Document, Paragraph, Section
+from ..exceptions import listing
 from ..graphics.managed import unmanaged
-from ..inputs.studies import Studies
 from ..messages import Words
 from ..progress import working
+from ..record import Record, recording
 from ..results import text
+from ..results.protocols.fit import Fit
 from . import answer, findings
 from .code import code_section
-from .document import Block, Document, Paragraph, Section
 from .methods import methods_section, versions_section
 from .outline import Parts, outline_of
 from .subject import Ran, Subject
@@ -25,9 +26,9 @@ from .subject import Ran, Subject
 def compose(
     subject: Subject, title: str, record: Iterable[Words] = (), command: str | None = None
 ) -> Document:
-    """The report. A front end adds the `record` of its warnings, and its `command`."""
+    """The report. A front end adds the `record` of its analysis, and its `command`."""
     outline = outline_of(subject.fit)
-    with collected_warnings() as caught:
+    with recording() as caught:
         tests = answer.term_tests(subject)
         first, *lead = outline.opening(subject, tests)
         body = {
@@ -36,8 +37,7 @@ def compose(
         }
         appendix = _parts(outline.appendix, subject)
     ran = [item for items in (body | appendix).values() for item in items if isinstance(item, Ran)]
-    notes = [*record]
-    notes += [*_unused(subject.fit.studies, notes), *map(message_of, caught)]
+    notes = [*record, *_unused_rows(subject.fit), *Record(caught).messages]
     cautions = [Paragraph(note, "caution") for note in dict.fromkeys(map(subject.spell, notes))]
     methods = methods_section(subject, [item.sentence for item in ran if item.sentence])
     code = code_section(subject, [item.code for item in ran if item.code], command)
@@ -65,11 +65,13 @@ def _sections(parts: dict[str, list[Block | Ran]]) -> list[Section]:
     ]
 
 
-def _unused(studies: Studies, said: list[Words]) -> list[Words]:
+def _unused_rows(fit: Fit) -> list[Words]:
+    """Say which rows the fit leaves out, or how many if the record of its analysis names them."""
+    studies = fit.studies
     rows = np.setdiff1d(np.arange(studies.total), studies.rows)
     if not len(rows):
         return []
-    names = rows if studies.index is None else studies.index[rows]
-    if any(name_rows(names) in str(note) for note in said):
+    if fit.presentation.record:
         return [f"The fit uses {len(studies.rows)} of {studies.total} rows."]
+    names = rows if studies.index is None else studies.index[rows]
     return [f"The fit leaves out {len(rows)} of {studies.total} rows: {listing(names)}."]

@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from .. import diagnostics, graphics
+from ..document.blocks import Paragraph, Picture
 from ..graphics.style import one_line
 from ..results import text
 from ..results.hypotheses import HypothesisTest
-from ..results.views.prose import Prose, Sentence
+from ..results.protocols.predictions import Predictions
+from ..results.protocols.prose import Prose, Sentence
 from . import tables
-from .document import Paragraph, Picture
 from .moderators import forest_rows
 from .subject import Part, Ran, Subject, call
 
@@ -40,7 +41,7 @@ def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
 def whole_fit(subject: Subject) -> Part:
     """The facts of the fit, and Wald's table if that is not the one to report."""
     contents = subject.contents
-    yield replace(contents.facts, title=subject.title(contents.facts.title))
+    yield replace(contents.facts, title=subject.fit.title)
     if contents.chosen:
         yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
 
@@ -50,7 +51,7 @@ def posterior(subject: Subject) -> Part:
     if (own := subject.posterior) is None:
         return
     (facts, *others), notes = own._tables(subject.alpha, subject.transform, subject.names)
-    yield replace(facts, title=subject.title(facts.title))
+    yield replace(facts, title=f"Posterior of a random-effects {subject.fit.analysis_name}")
     yield from others
     for name in own._tau_names:
         figure = graphics.plot_posterior(own, alpha=subject.alpha, component=name)
@@ -82,14 +83,20 @@ def forest(subject: Subject) -> Part:
         figure = graphics.plot_forest(
             fit.results, prediction=subject.prediction, **vars(subject.draws)
         )
-        yield Picture("Forest plot", figure, wide=True)
+        yield Picture("Forest plot", figure, wide=True, name="forest")
     yield from prediction(subject)
+
+
+def family_plots(subject: Subject) -> Part:
+    """Yield the plots that the fit's family declares."""
+    for name, draw in subject.fit.family.plots.items():
+        yield Picture(text.sentence(name.replace("_", " ")), draw(subject.fit.results), name=name)
 
 
 def prediction(subject: Subject) -> Iterator[Ran]:
     """Which prediction interval is shown, if any."""
     fit = subject.fit
-    chosen = fit.prediction_method(subject.prediction, subject.interval_method)
+    chosen = Predictions.of(fit).prediction_method(subject.prediction, subject.interval_method)
     if chosen and not fit.has_moderators:
         method, name = chosen
         how = f"the {name} one, on Student's t"

@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable
 from importlib import import_module, resources
 
 from .._version import __version__
+from ..document.blocks import Paragraph, References, Section
 from ..results import text
+from ..results.protocols.estimands import estimands_of
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Prose, Sentence, cited
 from ..results.table import Table
-from ..results.views.prose import Prose, Sentence, cited
-from ..results.views.view import View
 from .answer import subset_of
-from .document import Paragraph, References, Section
 from .subject import Subject
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
@@ -63,13 +64,15 @@ def references(sources: Collection[str]) -> References:
 def _model(subject: Subject) -> Sentence:
     fit = subject.fit
     outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
-    model = subject.title(text.within_sentence(fit.title))
-    if fit.has_moderators and fit.studies.moderator_terms:
-        model += f" with the moderators {', '.join(fit.studies.moderator_terms)}"
+    if estimands := [own for own in estimands_of(fit) if own.scale is not fit.scale]:
+        outcome = text.enumeration(f"the {own.scale.effect or own.name}" for own in estimands)
+    model = text.within_sentence(fit.title)
+    if fit.moderator_terms:
+        model += f" with the moderators {', '.join(fit.moderator_terms)}"
     return Sentence(f"We analysed {outcome} from {Prose.of(fit).size()} by {model}.")
 
 
-def _robustness(fit: View) -> list[Sentence]:
+def _robustness(fit: Fit) -> list[Sentence]:
     if (clusters := fit.estimate.clusters) is None:
         return []
     words = (

@@ -5,19 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from .. import graphics
-from ..analysis.means import Means
+from ..document.blocks import Paragraph, Picture
 from ..inputs.grid import factors_of
-from ..results.views.prose import Sentence
-from ..results.views.view import View
-from .document import Paragraph, Picture
+from ..results.means_of_term import Means
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Sentence
+from ..results.protocols.study_rows import StudyRows
 from .subject import MOST_STUDIES, Part, Ran, Subject
 
 _MANY_EFFECTS = 100
 
 
-def forest_rows(fit: View) -> int:
+def forest_rows(fit: Fit) -> int:
     """How many a forest plot would have."""
-    return len(fit.units().names) if fit.shows_clusters else len(fit.studies.y)
+    return (
+        len(StudyRows.of(fit).units().names)
+        if StudyRows.of(fit).shows_clusters
+        else len(fit.studies.y)
+    )
 
 
 def _orchard(subject: Subject, columns: list[str] | None, means: Means | None = None) -> Picture:
@@ -84,7 +89,7 @@ def each(subject: Subject) -> Part:
         return
     names = [name for name, x in zip(studies.xnames, studies.exog.T, strict=True) if np.ptp(x)]
     # A band of profile limits takes 120 searches, which are slow where fits are.
-    slow = fit.costly and len(studies.y) > MOST_STUDIES
+    slow = fit.family.costly and len(studies.y) > MOST_STUDIES
     for name in studies.formula.moderators if studies.formula else names:
         if name in factors_of(studies) and any(own.columns == [name] for own in subject.means):
             continue

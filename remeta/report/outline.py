@@ -1,13 +1,14 @@
-"""Which parts a report has. A kind of fit without an outline of its own gets the usual one."""
+"""Which parts a report has. A family may declare its own outline from these and further parts."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from ..family import loaded
 from ..results.hypotheses import HypothesisTest
-from ..results.views.view import View
-from . import answer, checks, findings, moderators, network, selection
+from ..results.protocols.fit import Fit
+from . import answer, checks, findings, moderators
 from .subject import Part, Subject
 
 # By heading. A part that yields nothing has no section.
@@ -22,14 +23,14 @@ class Outline(NamedTuple):
     appendix: Parts
 
 
-_CHECKS: Parts = {
+CHECKS: Parts = {
     "The whole fit": findings.whole_fit,
     "Leave-one-out": checks.leave_one_out,
     "Comparison of methods": checks.comparison,
     "Coverage on this design": checks.coverage,
     "Profile likelihood": checks.profile,
 }
-_USUAL = Outline(
+USUAL_OUTLINE = Outline(
     answer.opening,
     {
         "Posterior": findings.posterior,
@@ -40,29 +41,22 @@ _USUAL = Outline(
         "Subgroups": findings.subgroups,
         "Funnel plot": checks.funnel,
     },
-    {**_CHECKS, "Funnel plot of few studies": checks.funnel_of_few, "Influence": checks.influence},
+    {**CHECKS, "Funnel plot of few studies": checks.funnel_of_few, "Influence": checks.influence},
 )
-_OUTLINES = {
-    "network": Outline(
-        network.opening,
-        {
-            "Posterior": findings.posterior,
-            "The network": network.graph,
-            "Forest plot": network.forest,
-            "League table": network.league,
-            "Ranks": network.ranks,
-            "Direct and indirect evidence": network.split,
-        },
-        {**_CHECKS, "Influence": checks.influence},
-    ),
-    "selection": Outline(
-        selection.opening,
-        {"Selection": selection.steps, **_USUAL.body, "Funnel plot": selection.funnel},
-        {**_CHECKS, "Influence": checks.influence},
-    ),
-}
 
 
-def outline_of(fit: View) -> Outline:
-    """That of its kind."""
-    return _OUTLINES.get(fit.kind, _USUAL)
+# For a family that declares estimands and no outline.
+_OF_ESTIMANDS = Outline(
+    answer.each_estimand,
+    {
+        "Posterior": findings.posterior,
+        "Forest plot": findings.forest,
+        "Further plots": findings.family_plots,
+    },
+    {"The whole fit": findings.whole_fit},
+)
+
+
+def outline_of(fit: Fit) -> Outline:
+    """Return the outline that the fit's family declares, or else the one that suits it."""
+    return loaded(fit.family.outline) or (_OF_ESTIMANDS if fit.family.estimands else USUAL_OUTLINE)

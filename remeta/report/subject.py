@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from ..analysis.means import Means
+from ..document.blocks import Block, Paragraph
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference.base import Draws
@@ -15,10 +15,10 @@ from ..inference.table import Method
 from ..messages import Spelling, in_python
 from ..results.coefficients import Coefficients
 from ..results.contents import Contents
+from ..results.means_of_term import Means
 from ..results.posterior import Posterior
-from ..results.views.prose import Sentence
-from ..results.views.view import View
-from .document import Block, Paragraph
+from ..results.protocols.fit import Fit
+from ..results.protocols.prose import Sentence
 
 MOST_STUDIES = 300
 
@@ -44,7 +44,7 @@ def call(name: str, options: Mapping[str, object]) -> str:
 class Subject:
     """A fit, which carries how it is to be shown, and the settings of its checks."""
 
-    fit: View
+    fit: Fit
     coefficients: Coefficients
     draws: Draws
     posterior: Posterior | None = None
@@ -78,10 +78,6 @@ class Subject:
     def contents(self) -> Contents:
         """The tables of its summary."""
         return Contents.of(self.fit, self.coefficients, names=self.names)
-
-    def title(self, model: str) -> str:
-        """The name of a kind of meta-regression, or without moderators of meta-analysis."""
-        return model if self.fit.has_moderators else model.replace("regression", "analysis")
 
     def need_few(self, count: int | None = None) -> None:
         """Refuse a part that is too long or too slow with so many studies."""

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..document.blocks import Paragraph
 from ..graphics.style import one_line
 from ..results import text
 from ..results.hypotheses import HypothesisTest
+from ..results.protocols.fit import Fit
 from ..results.table import Table
-from ..results.views.view import View
-from .document import Paragraph
 
 
 def _estimate_cells(row: pd.Series) -> list[str]:
@@ -35,7 +35,7 @@ def tests_table(tests: dict[str, HypothesisTest]) -> Table:
     return Table("Test of each term", ["", "method", "statistic", "df", "p"], rows)
 
 
-def refits_table(fit: View, title: str, frame: pd.DataFrame) -> Table:
+def refits_table(fit: Fit, title: str, frame: pd.DataFrame) -> Table:
     """The table of `leave_one_out` or `subgroups`."""
     header = [
         "",

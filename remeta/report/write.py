@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from ..analysis.means import Means
 from ..choices import MethodName, PredictionName
+from ..document.writers import check_installed, is_report, written
 from ..effect_sizes.scale import TransformChoice
-from ..exceptions import DataError, check_count, choose, collected_warnings, message_of
+from ..exceptions import DataError
 from ..files import write_whole
 from ..graphics import forest_arms
 from ..graphics.forest_arms import ArmsChoice
@@ -19,13 +19,15 @@ from ..inputs.grid import columns_of
 from ..inputs.types import Column, FilePath
 from ..messages import Words
 from ..progress import working
+from ..record import Record, recording
 from ..results.credible import CoefPriors, PriorChoice
 from ..results.fitted import Results
+from ..results.means_of_term import Means
 from ..results.presentation import ALPHA
-from ..results.views.view import view
+from ..results.protocols.fit import Fit
+from ..validation import check_count, choose
 from .compose import compose
 from .subject import Subject
-from .writers import check_installed, is_report, written
 
 _TITLE = "Meta-analysis"
 
@@ -104,7 +106,7 @@ def write_report(
             f"{target} exists, and is no report or was edited. Choose another name, or pass "
             "overwrite=True."
         )
-    fit = view(res, "write_report")
+    fit = Fit.of(res, "write_report")
     own = fit.presentation
     scale = own.scale.under(transform)
     changes: dict[str, Any] = {
@@ -120,7 +122,7 @@ def write_report(
         changes["prediction"] = choose("prediction interval", prediction, get_args(PredictionName))
     fit = fit.presenting(replace(own, **changes))
     draws = Draws(reps, seed).frozen()
-    with collected_warnings() as caught:
+    with recording() as caught:
         subject = Subject(
             fit,
             fit.coefficients(None, alpha, draws),
@@ -137,7 +139,7 @@ def write_report(
             if coverage_reps is _USUAL_REPS
             else coverage_reps and check_count("coverage_reps", coverage_reps, 2),
         )
-    record: list[Words] = [*own.record, *map(message_of, caught)]
+    record: list[Words] = [*own.record, *Record(caught).messages]
     with working("the report"):
         document = compose(subject, (own.title or title) if title == _TITLE else title, record)
         write_whole(target, written(document, target.suffix))

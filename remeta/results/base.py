@@ -23,15 +23,17 @@ from .contents import Contents
 from .credible import CoefPriors, PriorChoice
 from .fitted import Results
 from .influence import ClusterInfluence, Influence
+from .interop import Model
 from .posterior import Posterior
 from .prediction import back_transform
 from .presentation import ALPHA
+from .protocols.fit import Fit
+from .protocols.posteriors import Posteriors
+from .protocols.subsets import Subsets
 from .summary import Summary, Summary2
-from .views.subsets import Subsets
-from .views.view import View
 
 
-class MetaRegressionResults(Results):
+class MetaRegressionResults(Results[Model]):
     """Estimates, tests, intervals, predictions and summaries.
 
     Attributes
@@ -47,8 +49,6 @@ class MetaRegressionResults(Results):
     df_resid : float
         Studies less coefficients.
     """
-
-    _view: type[View]
 
     def __repr__(self) -> str:
         return f"<{self.__class__.__name__}: {self.nobs} studies, {self.estimator}>"
@@ -66,7 +66,7 @@ class MetaRegressionResults(Results):
         -------
         Influence or ClusterInfluence
         """
-        return Subsets.of(self._view(self)).influence("get_influence", cluster)
+        return Subsets.of(Fit(self)).influence("get_influence", cluster)
 
     def posterior(
         self, tau_prior: PriorChoice | None = None, coef_prior: CoefPriors | None = None
@@ -89,13 +89,13 @@ class MetaRegressionResults(Results):
         -------
         Posterior
         """
-        fit = self._view(self)
-        fit.need_posterior(tau_prior is not None)
+        fit = Fit(self)
+        Posteriors.of(fit).need_posterior(tau_prior is not None)
         return Posterior(fit, tau_prior, coef_prior)
 
     def joint_region(self, alpha: float = 0.05, points: int = 201) -> pd.DataFrame:
         """Return the confidence region for the mean effect and tau2, in the model that has one."""
-        self._view(self).refuse("joint_region")
+        Fit(self).refuse("joint_region")
 
     def marginal_means(
         self,
@@ -141,7 +141,7 @@ class MetaRegressionResults(Results):
         >>> res.marginal_means("type")["estimate"].round(3).to_dict()
         {'non-p': 0.095, 'p': 0.204}
         """
-        fit = self._view(self)
+        fit = Fit(self)
         grid = means.grid_of(fit, term, at, weights, "marginal_means")
         frame = means.marginal_means(fit, grid, method, alpha, prediction, Draws(reps, seed))
         return back_transform(frame, transform)
@@ -175,7 +175,7 @@ class MetaRegressionResults(Results):
             By ``(level, versus)``, the first less the second: ``estimate``, ``se``, ``ci_lower``,
             ``ci_upper``, ``pvalue`` and ``pvalue_adjusted``.
         """
-        fit = self._view(self)
+        fit = Fit(self)
         grid = means.grid_of(fit, term, at, weights, "pairwise_differences")
         return means.differences(fit, grid, method, alpha, correction, transform, Draws(reps, seed))
 
@@ -244,7 +244,7 @@ class MetaRegressionResults(Results):
             raise DataError(f"xname must be a list with a name for each of {listing(own, 20)}.")
         names = None if xname is None else dict(zip(own, map(str, xname), strict=False))
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
-        contents = Contents.of(self._view(self), coefficients, transform, names)
+        contents = Contents.of(Fit(self), coefficients, transform, names)
         return contents.summary(title=title, response=yname)
 
     def summary2(
@@ -257,7 +257,7 @@ class MetaRegressionResults(Results):
     ) -> Summary2:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, whose tables are frames."""
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
-        return Contents.of(self._view(self), coefficients).summary2()
+        return Contents.of(Fit(self), coefficients).summary2()
 
     def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         """Save to a file that `remeta.load` opens in this and every later release.

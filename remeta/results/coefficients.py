@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
-from ..exceptions import check_alpha
 from ..inference.base import Draws
 from ..inference.table import Method
+from ..validation import check_alpha
 from . import hypotheses, text
 from .table import Table
 

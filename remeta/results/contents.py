@@ -15,9 +15,10 @@ from . import text
 from .coefficients import Coefficients, coefficient_table
 from .fitted import Results
 from .prediction import back_transform
+from .protocols.estimands import on_own_scales
+from .protocols.fit import Fit
 from .summary import Summary, Summary2
 from .table import Table
-from .views.view import View
 
 ZERO_NOTE = (
     "tau2 is estimated at 0, the edge of its range. That does not show that the effects are "
@@ -42,7 +43,7 @@ class Contents:
     @classmethod
     def of(
         cls,
-        fit: View,
+        fit: Fit,
         coefficients: Coefficients,
         transform: TransformChoice = None,
         names: Mapping[str, str] | None = None,
@@ -69,6 +70,10 @@ class Contents:
             for (title, own), frame in zip(shown.items(), frames, strict=True)
         )
         others = []
+        if (estimands := on_own_scales(fit, coefficients)) is not None:
+            others.append(
+                coefficient_table("Estimates, each on its own scale", estimands, "", alpha)
+            )
         if direct.transform is not scale.transform:
             # A slope has no meaning on a scale such as a proportion's, so fitted values stand in.
             frame = fitted_values(fit, coefficients, scale)
@@ -152,7 +157,7 @@ def _null_note(scale: Scale) -> Words:
     return f"The effect is tested against {float(scale(scale.tested)):.6g}."
 
 
-def fitted_values(fit: View, coefficients: Coefficients, scale: Scale) -> pd.DataFrame:
+def fitted_values(fit: Fit, coefficients: Coefficients, scale: Scale) -> pd.DataFrame:
     """The fit at up to a dozen of the studies' distinct moderators, spread over its range."""
     studies = fit.studies
     fitted = np.asarray(fit.results.fittedvalues)

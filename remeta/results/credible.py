@@ -10,9 +10,10 @@ import numpy as np
 from ..core.numerics.design import Design
 from ..core.numerics.linalg import Array
 from ..core.posterior import CoefPrior, Quantiles
-from ..exceptions import DataError, check_alpha, choose, listing, suggest
+from ..exceptions import DataError, listing, suggest
 from ..priors.laws import Distribution
 from ..priors.tau_prior import TauPrior
+from ..validation import check_alpha, choose
 
 # By the name of a coefficient, a frozen normal distribution.
 CoefPriors: TypeAlias = Mapping[str, Distribution]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, cast
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,14 +19,17 @@ from ..inputs.studies import Clusters
 from ..inputs.types import Vector
 from ..messages import Words
 from .inference import InferenceResults
+from .interop import Model
 from .table import Table
 
 
-class Results(InferenceResults):
+class Results(InferenceResults[Model]):
     """What ``fit`` returns, whichever the model. Diagnostics, plots and reports take any."""
 
-    _title = ""
-    _view: Any
+    # The words before "meta-regression" in a title.
+    _model_name = ""
+    # The family's own subclasses of the protocols in `protocols`.
+    _protocols: ClassVar[tuple[type, ...]] = ()
     # What the rows are, in a summary.
     _rows = "Studies"
     _clusters: Clusters | None = None
@@ -41,6 +44,14 @@ class Results(InferenceResults):
     @property
     def _short_name(self) -> str:
         return self.model._kind
+
+    @property
+    def _title(self) -> str:
+        return f"{self._model_name} meta-regression"
+
+    def _dependent_rows(self) -> Clusters | None:
+        """Return the clusters of rows that are not independent, if there are any."""
+        return self._clusters
 
     def _wald_title(self) -> str:
         if self._estimate.clusters is not None:
@@ -70,7 +81,7 @@ class Results(InferenceResults):
     @property
     def fittedvalues(self) -> Vector:
         """The mean effect for each study's moderators."""
-        return self.model.predict(self.params)
+        return cast(Vector, self.model.predict(self.params))
 
     @property
     def resid(self) -> Vector:

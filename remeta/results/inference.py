@@ -17,19 +17,21 @@ from ..core.estimate import Hypothesis
 from ..core.numerics.linalg import Array
 from ..core.numerics.parameters import Parameter
 from ..effect_sizes.transforms import Transform, natural_fits
-from ..exceptions import DataError, check_alpha, warn
+from ..exceptions import DataError
 from ..inference import profile, table
 from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.types import Constraints, Matrix, NewData, Vector
+from ..record import warn
+from ..validation import check_alpha
 from . import hypotheses
 from .coefficients import Coefficients
 from .hypotheses import HypothesisTest
-from .interop import StatsmodelsResults
+from .interop import Model, StatsmodelsResults
 from .prediction import Prediction, back_transform
 from .presentation import ALPHA, Presentation
 
 
-class InferenceResults(StatsmodelsResults):
+class InferenceResults(StatsmodelsResults[Model]):
     """The part of the results that rests on `Estimate` and the table of parameters."""
 
     tau2: float

@@ -13,10 +13,10 @@ from ..core.estimate import Estimate
 from ..core.normal.deletion import OUTLIER_LIMIT, delete_each
 from ..core.normal.screening import OK, STATUS
 from ..core.numerics.linalg import Array
-from ..exceptions import warn
 from ..inputs.columns import rows_at
 from ..inputs.studies import Clusters
-from .views.view import View
+from ..record import warn
+from .protocols.fit import Fit
 
 
 class Spread(NamedTuple):
@@ -59,7 +59,7 @@ class Influence:
         "ok", or why the fit without that study failed, in which case its measures are NaN.
     """
 
-    def __init__(self, fit: View) -> None:
+    def __init__(self, fit: Fit) -> None:
         self._studies = fit.studies
         p = fit.p
         found = delete_each(fit.weighted("get_influence"), fit.studies.y)

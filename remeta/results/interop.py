@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import typing
 from functools import cached_property
-from typing import Any, NoReturn, cast
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, cast
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,26 @@ from statsmodels.stats import contrast
 
 from ..core.estimate import Estimate
 from ..core.numerics.linalg import Array
-from ..exceptions import DataError, check_alpha, listing, suggest
+from ..exceptions import DataError, listing, suggest
 from ..inference import wald
 from ..inference.base import tail_probability
 from ..inference.table import METHODS
 from ..inputs.columns import by_name
 from ..inputs.types import Constraints, Matrix, Vector
+from ..validation import check_alpha
 from . import hypotheses
 
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
 
-class _Contrasts(contrast.ContrastResults):
+    from ..models.base import MetaRegression
+
+    Model = TypeVar("Model", bound=MetaRegression, default=MetaRegression, covariant=True)
+else:
+    Model = typing.TypeVar("Model")
+
+
+class _WaldContrasts(contrast.ContrastResults):
     """A variance has no Wald test, and so no Wald interval."""
 
     def __init__(self, on_variance: Array, **values: Any) -> None:
@@ -45,12 +56,13 @@ class _NotOffered(NotImplementedError, AttributeError):
     """As an `AttributeError`, it lets tools that list an object's members go on."""
 
 
-class StatsmodelsResults(GenericLikelihoodModelResults):
+class StatsmodelsResults(GenericLikelihoodModelResults, Generic[Model]):
     """Wald inference under statsmodels' names.
 
     Its own versions depend on the formula engine in use, and lose digits on uncentred columns.
     """
 
+    model: Model
     params: Vector
     endog: Array
     exog: Array
@@ -60,7 +72,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
     cov_type: str
 
     def __init__(
-        self, model: Any, estimate: Estimate, extra: list[float], retvals: dict[str, Any] | None
+        self, model: Model, estimate: Estimate, extra: list[float], retvals: dict[str, Any] | None
     ) -> None:
         self.model = model
         self._estimate = estimate
@@ -182,7 +194,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
         with np.errstate(divide="ignore", invalid="ignore"):
             z = np.where(on_variance, np.nan, (effect - values) / sd)
         if not (self.use_t if use_t is None else use_t):
-            return _Contrasts(
+            return _WaldContrasts(
                 on_variance,
                 effect=effect,
                 statistic=z,
@@ -192,7 +204,7 @@ class StatsmodelsResults(GenericLikelihoodModelResults):
             )
         df = wald.degrees(self._estimate, rows)
         denominator = self.df_resid if df is None else df.squeeze()[()]
-        return _Contrasts(on_variance, effect=effect, t=z, sd=sd, df_denom=denominator)
+        return _WaldContrasts(on_variance, effect=effect, t=z, sd=sd, df_denom=denominator)
 
     def wald_test(
         self,

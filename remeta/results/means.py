@@ -10,24 +10,27 @@ from statsmodels.stats import multitest
 
 from ..core.estimate import Hypothesis
 from ..effect_sizes.transforms import Transform, natural_fits
-from ..exceptions import DataError, check_alpha, listing
+from ..exceptions import DataError, listing
 from ..inference.base import Draws
 from ..inference.table import Method
 from ..inputs.grid import At, Grid, Term, reference_grid
+from ..validation import check_alpha
 from . import text
 from .prediction import Prediction, back_transform
+from .protocols.fit import Fit
+from .protocols.predictions import Predictions
+from .protocols.study_rows import StudyRows
 from .table import Table
-from .views.view import View
 
 
-def grid_of(fit: View, term: Term, at: At, weights: str, what: str) -> Grid:
+def grid_of(fit: Fit, term: Term, at: At, weights: str, what: str) -> Grid:
     """The reference grid, for the function called `what`."""
-    fit.need_studies(what)
+    fit.need("study effects", what)
     return reference_grid(fit.studies, term, at, weights)
 
 
 def marginal_means(
-    fit: View,
+    fit: Fit,
     grid: Grid,
     method: str | None,
     alpha: float,
@@ -37,7 +40,7 @@ def marginal_means(
     """On the scale of the model."""
     chosen = fit.interval_method(None) if method is None else fit.method(method)
     alpha = check_alpha(fit.presentation.level(alpha))
-    loadings = np.array([fit.loadings_at(values) for values in grid.values])
+    loadings = np.array([Predictions.of(fit).loadings_at(values) for values in grid.values])
 
     def predicted(how: Method) -> Prediction:
         return Prediction(fit.estimate, grid.rows, loadings, grid.cells, how.name, "t", None, draws)
@@ -45,10 +48,10 @@ def marginal_means(
     mean = predicted(chosen)
     frame = pd.DataFrame({"estimate": mean.predicted_mean}, grid.cells)
     frame[["ci_lower", "ci_upper"]] = mean.conf_int(alpha)
-    new_study = fit.table_prediction(prediction, chosen, method is not None)
+    new_study = Predictions.of(fit).table_prediction(prediction, chosen, method is not None)
     limits = predicted(new_study[0]).conf_int(alpha, obs=True) if new_study else np.nan
     frame[["pi_lower", "pi_upper"]] = limits
-    units = fit.units().codes
+    units = StudyRows.of(fit).units().codes
     frame["studies"] = [len(np.unique(units[inside])) for inside in grid.members]
     frame["effects"] = grid.members.sum(axis=1)
     frame.attrs.update(method=chosen.name, alpha=alpha, prediction=new_study and new_study[1])
@@ -56,7 +59,7 @@ def marginal_means(
 
 
 def differences(
-    fit: View,
+    fit: Fit,
     grid: Grid,
     method: str | None,
     alpha: float,

@@ -7,9 +7,10 @@ from typing import Any
 
 from ..core.estimators import short_name
 from .base import MetaRegressionResults
+from .interop import Model
 
 
-class PenalisedResults(MetaRegressionResults):
+class PenalisedResults(MetaRegressionResults[Model]):
     """Results whose estimate knows its `Estimator`."""
 
     _estimate: Any

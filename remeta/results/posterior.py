@@ -14,11 +14,12 @@ from ..choices import IntervalKind
 from ..core.numerics.batches import block_width, blocks
 from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
-from ..exceptions import DataError, check_count, listing
+from ..exceptions import DataError, listing
 from ..inference.base import Draws, Seed
 from ..inputs.types import Matrix, NewData, Vector
 from ..priors.laws import Distribution
 from ..priors.tau_prior import TauPrior, prior_of
+from ..validation import check_count
 from . import hypotheses, text
 from .coefficients import coefficient_table
 from .credible import (
@@ -31,9 +32,9 @@ from .credible import (
     normal_priors,
 )
 from .prediction import back_transform
+from .protocols.fit import Fit
 from .summary import Summary
 from .table import Table
-from .views.view import View
 
 _LIMITS = ["estimate", "ci_lower", "ci_upper"]
 _EQUAL: IntervalKind = "equal-tailed"
@@ -54,7 +55,7 @@ class Posterior:
     """
 
     def __init__(
-        self, fit: View, tau_prior: PriorChoice | None, coef_prior: CoefPriors | None = None
+        self, fit: Fit, tau_prior: PriorChoice | None, coef_prior: CoefPriors | None = None
     ) -> None:
         names = list(fit.studies.xnames)
         self.tau_prior = fit.estimate.tau_prior if tau_prior is None else tau_prior
@@ -209,7 +210,7 @@ class Posterior:
     @cached_property
     def random_effects(self) -> Vector:
         """The posterior mean of each study's true effect, less that of its fitted value."""
-        self._fit.need_studies("random_effects")
+        self._fit.need("study effects", "random_effects")
         found = np.concatenate([effects for _, effects in self._integral.studies()])
         return self._labelled(pd.Series(found, self._fit.studies.names))
 
@@ -221,7 +222,7 @@ class Posterior:
         interval: IntervalKind = _EQUAL,
     ) -> pd.DataFrame:
         """Return the median and limits of each study's true effect, shrunk towards the fit."""
-        self._fit.need_studies("study_effects")
+        self._fit.need("study effects", "study_effects")
         found = [
             limits_of_each(law, alpha, is_shortest(interval)) for law, _ in self._integral.studies()
         ]

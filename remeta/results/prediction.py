@@ -12,11 +12,13 @@ from ..core.estimate import Estimate
 from ..core.numerics.batches import blocks
 from ..core.numerics.linalg import Array
 from ..effect_sizes.transforms import Transform
-from ..exceptions import DataError, check_alpha, choose, warn
+from ..exceptions import DataError
 from ..inference.base import Draws
 from ..inference.table import METHODS, lookup
 from ..inputs.columns import rows_at
 from ..messages import ForModels, Message, Option
+from ..record import warn
+from ..validation import check_alpha, choose
 
 _INTEGRATE = Message(
     " Use ", ForModels("method='integrated'", Option("prediction", "integrated")), "."

@@ -10,14 +10,18 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..core.sampler import Sampler
-from ..exceptions import check_variance, warn
 from ..inference.analyses import AnalysisChoice, AnalysisChoices
 from ..inference.base import Seed
 from ..inference.table import METHODS
 from ..inputs.types import Constraints
+from ..record import warn
 from ..results.fitted import Results
-from ..results.views.refits import Refits
-from ..results.views.view import View, view
+from ..results.protocols.contrasts import Contrasts
+from ..results.protocols.fit import Fit
+from ..results.protocols.predictions import Predictions
+from ..results.protocols.refits import Refits
+from ..results.protocols.simulator import Simulator
+from ..validation import check_variance
 from .runner import Plan, summarize
 
 _LEAST_SAMPLES = 100
@@ -73,11 +77,13 @@ def calibrate(
         ``prediction_mc_error``. ``worst_coverage``, at ``worst_tau2``, and
         ``worst_prediction_coverage`` are the lowest over the scenarios and `tau2_grid`.
     """
-    fit = view(res, "calibrate")
+    fit = Fit.of(res, "calibrate")
     refits = Refits.of(fit)
-    lower, estimate, upper = refits.variance_range("calibrate", alpha)
+    fit.need("simulation", "calibrate")
+    simulator = Simulator.of(fit)
+    lower, estimate, upper = simulator.variance_range("calibrate", alpha)
     scenarios = {"lower": lower, "estimate": estimate, "upper": upper}
-    (contrast, name) = fit.contrast(coefficient)
+    (contrast, name) = Contrasts.of(fit).contrast(coefficient)
     if upper == np.inf:
         warn("tau2 has no finite upper limit under this penalty, so that scenario is left out.")
         del scenarios["upper"]
@@ -94,7 +100,7 @@ def calibrate(
         predicts=True,
         thrifty=methods is None,
     )
-    designs = [refits.sampler(tau2) for tau2 in grid]
+    designs = [simulator.sampler(tau2) for tau2 in grid]
     table = pd.DataFrame(
         {"tau2": design.tau2, **names, **_measures(frame, design, plan)}
         for design, found in plan.execute(designs, reps, seed, n_jobs, progress)
@@ -108,25 +114,25 @@ def calibrate(
     shown = pd.DataFrame({"scenario": list(scenarios), "tau2": list(scenarios.values())})
     table = shown.merge(table, on="tau2", how="left")
     table.attrs.update(coefficient=name, alpha=alpha, reps=reps, tau2_grid=sorted(grid))
-    table.attrs.update(new_study=refits.new_study)
+    table.attrs.update(new_study=simulator.new_study)
     return table
 
 
-def _integrated(fit: View) -> list[AnalysisChoice]:
+def _integrated(fit: Fit) -> list[AnalysisChoice]:
     """That method, where it applies and the model's main analyses lack it."""
     applies = (
-        fit.costly
-        and fit.integrates_unasked(_FEWEST_INTEGRALS)
+        fit.family.costly
+        and Predictions.of(fit).integrates_unasked(_FEWEST_INTEGRALS)
         and not METHODS["integrated"].obstacle(fit.estimate)
     )
     return [("reml", "integrated")] if applies else []
 
 
-def _grid(given: Any, scenarios: dict[str, float], fit: View) -> list[float]:
+def _grid(given: Any, scenarios: dict[str, float], fit: Fit) -> list[float]:
     """The user's values of tau2, or by default one in each gap between the scenarios."""
     if given is not None:
         return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]
-    if fit.costly:
+    if fit.family.costly:
         return []
     scale = fit.parameters[fit.p].scale
     ends = scale.forward(np.unique(list(scenarios.values())))

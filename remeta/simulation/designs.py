@@ -12,10 +12,12 @@ from scipy import special
 from .. import datasets
 from ..core.numerics.linalg import Array
 from ..effect_sizes import hedges_correction
-from ..exceptions import DataError, check_count, check_variance
-from ..models.random_effects.model import RandomEffectsMetaRegression
+from ..exceptions import DataError
+from ..inputs.columns import checked_variances, variance_column
+from ..inputs.studies import from_arrays
 from ..results.fitted import Results
-from ..results.views.view import view
+from ..results.protocols.fit import Fit
+from ..validation import check_count, check_variance
 
 
 class Sample(NamedTuple):
@@ -95,10 +97,13 @@ class NormalModel(Design):
     def __init__(
         self, var: ArrayLike, tau2: float, beta: ArrayLike = 0.0, exog: ArrayLike | None = None
     ) -> None:
-        model = RandomEffectsMetaRegression(np.zeros(np.size(var)), exog, var=var, missing="raise")
-        self.var = model.var
-        self._exog = model.exog
-        self.k = len(model.var)
+        columns = variance_column(var, None)
+        studies = from_arrays(np.zeros(np.size(var)), exog, columns, None, "raise")
+        self.var = checked_variances(studies.columns, studies.names)
+        # This refuses aliased columns.
+        studies.design(self.var)
+        self._exog = studies.exog
+        self.k = len(self.var)
         self.tau2 = check_variance("tau2", tau2)
         self._beta = np.array(beta, dtype=float, ndmin=1)
         if self._beta.shape != (self._exog.shape[1],) or not np.isfinite(self._beta).all():
@@ -132,8 +137,8 @@ class FittedModel(NormalModel):
     """
 
     def __init__(self, res: Results, tau2: float | None = None) -> None:
-        fit = view(res, "Simulating from a fit")
-        fit.need_studies("Simulating from a fit")
+        fit = Fit.of(res, "Simulating from a fit")
+        fit.need("inverse variance", "Simulating from a fit")
         fit.weighted("Simulating from a fit")
         fit.need_independence("Simulating from a fit")
         results = fit.results

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..batch.parallel import run_tasks
 from ..choices import Alternative, MethodName
-from ..core.bivariate.estimate import BivariateEstimate
-from ..core.bivariate.likelihood import JointLikelihood
 from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import short_name
 from ..core.normal.screening import fit_each
@@ -20,12 +18,13 @@ from ..core.numerics import design as engine
 from ..core.numerics.batches import blocks
 from ..core.numerics.linalg import Array
 from ..core.sampler import Sampler
-from ..core.stabilized.estimate import StabilizedEstimate
-from ..core.stabilized.loss import StabilizedLoss
-from ..exceptions import DataError, check_count, warn
+from ..exceptions import DataError
+from ..family import FAMILIES
 from ..inference.analyses import USUAL, AnalysisChoice, as_analysis, check_batched
 from ..inference.base import Draws, Seed, as_alternative
 from ..inference.table import METHODS, lookup, tail_of
+from ..record import warn
+from ..validation import check_count
 from .designs import Design, Sample
 
 # The size of a task. Changing it would change the results of seeded simulations.
@@ -34,13 +33,7 @@ _MOST_REPS = 2000
 # Where profile limits are slow, coverage comes from the test, and the width from some samples.
 _WIDTH_EVERY = 20
 _LEAST_INTEGRALS = 10
-_OTHER_MODELS = ("bivariate", "bivariate-jacobian", "stabilized")
-SimulatedAnalyses: TypeAlias = (
-    MethodName
-    | Sequence[
-        AnalysisChoice | tuple[Literal["bivariate", "bivariate-jacobian", "stabilized"], MethodName]
-    ]
-)
+SimulatedAnalyses: TypeAlias = MethodName | Sequence[AnalysisChoice | tuple[str, MethodName]]
 _COLUMNS = ("estimate", "tau2", "ci_lower", "ci_upper", "pvalue_true", "pvalue_null")
 _PREDICTION = ("pi_lower", "pi_upper")
 
@@ -67,7 +60,11 @@ class Plan:
         pairs: list[tuple[Any, str]] = []
         specs: Sequence[Any] = [methods] if isinstance(methods, str) else methods
         for spec in specs:
-            if isinstance(spec, tuple | list) and len(spec) == 2 and spec[0] in _OTHER_MODELS:
+            if (
+                isinstance(spec, tuple | list)
+                and len(spec) == 2
+                and spec[0] in list(_other_models())
+            ):
                 pair = spec[0], lookup(spec[1]).name
             else:
                 estimator, method = as_analysis(spec, own)
@@ -180,27 +177,19 @@ class Plan:
 
 
 def _fit(estimator: Any, basis: engine.Design, sample: Sample) -> Iterator[tuple[Array, Estimate]]:
-    y = sample.y
-    var = np.ascontiguousarray(np.broadcast_to(sample.var, sample.y.shape))
     n = sample.y.shape[1]
-    if not isinstance(estimator, str):
-        yield from fit_each(basis, y, var, estimator, np.zeros(n, dtype=np.int8))
-    elif estimator == "stabilized":
-        if sample.n1 is None or sample.n2 is None:
-            raise DataError(
-                "The stabilized model needs a design with n1 and n2, such as NoncentralT."
-            )
-        yield (
-            np.arange(n),
-            StabilizedEstimate.best(StabilizedLoss.of(basis, y, sample.n1, sample.n2)),
-        )
-    else:
-        if sample.df is None:
-            raise DataError("The bivariate model needs a design with df, such as ParticipantData.")
-        joint = JointLikelihood.of(
-            basis, y, var, sample.df, 1 / sample.df, estimator != "bivariate"
-        )
-        yield np.arange(n), BivariateEstimate.best(joint)
+    if isinstance(estimator, str):
+        yield np.arange(n), _other_models()[estimator](basis, sample)
+        return
+    var = np.ascontiguousarray(np.broadcast_to(sample.var, sample.y.shape))
+    yield from fit_each(basis, sample.y, var, estimator, np.zeros(n, dtype=np.int8))
+
+
+def _other_models() -> dict[str, Callable[[engine.Design, Sample], Estimate]]:
+    """Return the fits that families offer in the place of an estimator, by name."""
+    return {
+        name: fit for family in FAMILIES.values() for name, fit in family.simulated_fits.items()
+    }
 
 
 def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> dict[str, float]:

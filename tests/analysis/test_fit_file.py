@@ -13,18 +13,17 @@ import pytest
 from helpers import close
 
 import remeta
-from remeta.analysis.options import declared
-from remeta.analysis.request import Request
 from remeta.cli.flags import as_flags, flag
 from remeta.cli.main import main
+from remeta.document.blocks import Picture, References
 from remeta.effect_sizes.measures import COLUMNS
 from remeta.inference.base import Draws
 from remeta.messages import Option
 from remeta.report.compose import compose
-from remeta.report.document import Picture, References
 from remeta.report.subject import Subject
+from remeta.request import Request, all_options
+from remeta.results.protocols.fit import Fit
 from remeta.results.table import Table
-from remeta.results.views.view import view
 
 ARMS = {"events1": "tpos", "nonevents1": "tneg", "events2": "cpos", "nonevents2": "cneg"}
 
@@ -108,7 +107,7 @@ def test_each_option_is_a_flag_a_keyword_and_an_entry_of_the_docstring(capsys):
     with pytest.raises(SystemExit):
         main(["fit", "--help"])
     flags = set(re.findall(r"--[\w-]+", capsys.readouterr().out))
-    names = [row.name for row in declared(Request)]
+    names = [row.name for row in all_options()]
     assert set(COLUMNS) <= set(names) and set(map(flag, names)) <= flags
     assert set(inspect.signature(remeta.fit_file).parameters) == {
         *names,
@@ -172,7 +171,7 @@ def test_the_report_is_a_document_of_numbers_and_cites_only_what_it_used(meat):
     res = remeta.from_formula(
         "logRR ~ Q('Noma 2011')", meat.assign(**{"Noma 2011": np.arange(16)}), var="sigma2"
     ).fit()
-    fit = view(res, "The test")
+    fit = Fit.of(res, "The test")
     draws = Draws(20, 0)
     document = compose(
         Subject(fit, fit.coefficients(None, 0.05, draws), draws, coverage_reps=5), "T"

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from remeta.document.blocks import Picture
 from remeta.effect_sizes.scale import Scale
-from remeta.graphics.forest_page import Heading, Page
-from remeta.graphics.forest_rows import Row
+from remeta.graphics.forest_page import Page
+from remeta.graphics.forest_rows import Heading, Row
 from remeta.graphics.managed import unmanaged
 from remeta.graphics.scene import Polygon, Scene
 from remeta.graphics.style import Axis
-from remeta.report.document import Picture
 
 AXIS = Axis(Scale.of("rr").under(np.exp))
 PAGE = Page([Heading("Study")], AXIS, 0.05, "Risk ratio", "Risk ratio", 0.0, None, None, True, None)

@@ -11,7 +11,7 @@ from helpers import REFERENCE, anesthesia_model, close, meat_model
 from scipy import special, stats
 
 import remeta
-from remeta.core.counts.laws import Hypergeometric, Interpolated
+from remeta.families.counts.core.laws import Hypergeometric, Interpolated
 
 EXPECTED = json.loads((REFERENCE / "integrated.json").read_text())
 CATHETERS = remeta.datasets.load("catheters")
@@ -296,7 +296,7 @@ def test_a_wald_summary_does_not_profile_correlations():
 
 
 def test_a_slow_integral_is_drawn_only_on_request(monkeypatch):
-    monkeypatch.setattr("remeta.models.multilevel.view._MOST_SECONDS", 0)
+    monkeypatch.setattr("remeta.families.multilevel.protocols._MOST_SECONDS", 0)
     for choice, name in ((True, "Satterthwaite"), ("integrated", "integrated")):
         texts = remeta.plot_forest(nested().fit(), prediction=choice).axes[0].texts
         assert f"Prediction interval ({name})" in [text.get_text() for text in texts]

@@ -1,10 +1,12 @@
-"""Every model, with every public operation: it works, or says what to use instead."""
+"""Every family, with every public operation: what it declares works, and the rest is refused."""
 
 import copy
 import io
 import pickle
 import re
+from dataclasses import fields
 from functools import cache, partial
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,9 @@ import pytest
 from helpers import close
 
 import remeta
+from remeta.effect_sizes.measures import MEASURES
+from remeta.family import FAMILIES, Ability, loaded
 from remeta.inference.table import METHODS
-from remeta.models.table import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 
@@ -34,7 +37,7 @@ TRIALS = pd.DataFrame(
         "dose": [1, 3, 2, 5, 4, 8, 6, 7],
     }
 )
-# What each row of MODELS needs. A new model without an entry fails every test here.
+# What each family needs. A new one without an entry fails every test here.
 OPTIONS = {
     "random": {"measure": "smd"},
     "multilevel": {"measure": "smd", "random": "site"},
@@ -153,23 +156,129 @@ OPERATIONS = {
     "plot_coverage": lambda res: remeta.plot_coverage(remeta.calibrate(res, **DRAWS)),
     "FittedModel": remeta.simulation.FittedModel,
 }
-CASES = [(model, "~ 1") for model in MODELS]
-CASES += [(model, "~ dose") for model in MODELS if model != "mh"]
-# No model may refuse these.
-ESSENTIAL = {*ATTRIBUTES, "summary", "heterogeneity", "save", "plot_forest", "prediction by wald"}
+CASES = [(model, "~ 1") for model in FAMILIES]
+CASES += [(name, "~ dose") for name, family in FAMILIES.items() if "moderators" in family.abilities]
+
+# The operations that each ability brings. One that is not named here works for every family.
+METHODS_BY_ABILITY = {
+    "likelihood": ["profile"],
+    "satterthwaite": ["satterthwaite"],
+    "posterior": ["integrated"],
+    "inverse variance": ["noma", "permutation"],
+    "small-sample corrections": [
+        *("knapp-hartung", "knapp-hartung-truncated", "skovgaard", "bartlett"),
+        *("double-resampling", "bootstrap"),
+    ],
+}
+BY_ABILITY = {
+    "moderators": ["plot_bubble", "pairwise_differences"],
+    "tau2": ["tau2_conf_int"],
+    "study effects": [
+        *("marginal_means", "pairwise_differences", "asymmetry_test", "plot_funnel"),
+        *("plot_bubble", "plot_orchard", "plot_caterpillar"),
+    ],
+    "inverse variance": [
+        *("joint_region", "plot_joint_region", "rank_test", "trim_and_fill", "pet_peese"),
+        *("plot_residuals", "FittedModel", "plot_ridge_loss", "plot_ridge_path"),
+    ],
+    "egger": ["egger_test"],
+    "subsets": ["leave_one_out", "cumulative", "subgroups", "get_influence", "plot_influence"],
+    "likelihood": ["plot_profile"],
+    "posterior": ["posterior", "plot_posterior"],
+    "simulation": ["calibrate", "plot_coverage"],
+}
+# A family's own functions, with the models that they take.
+OF_FAMILIES = {
+    **dict.fromkeys(("plot_network", "plot_league", "plot_rankogram", "plot_split"), {"network"}),
+    "plot_selection": {"selection"},
+    **dict.fromkeys(
+        ("selection_sensitivity", "plot_selection_sensitivity"), {"selection", "random"}
+    ),
+}
+# What an ability brings only to some of a family's fits.
+NEED_MODERATORS = {"plot_bubble", "pairwise_differences"}
+NEED_NO_MODERATORS = {
+    "joint_region",
+    "plot_joint_region",
+    "rank_test",
+    "trim_and_fill",
+    "pet_peese",
+}
+NEED_NO_MODERATORS |= {"plot_split", *(f"{what} by noma" for what, _ in by_method("noma"))}
+NEED_A_TUNED_RIDGE = {"plot_ridge_loss", "plot_ridge_path"}
+# These methods test, and have no interval.
+NEED_AN_INTERVAL = {
+    f"{what} by {method}"
+    for what in ("conf_int", "prediction")
+    for method in ("bootstrap", "permutation")
+}
+
+
+def abilities_for(operation):
+    needed = {ability for ability, names in BY_ABILITY.items() if operation in names}
+    method = operation.partition(" by ")[2]
+    return needed | {ability for ability, names in METHODS_BY_ABILITY.items() if method in names}
+
+
+def should_work(model, formula, operation):
+    abilities = FAMILIES[model].abilities
+    has_moderators = formula != "~ 1"
+    # The tests that use the arms take no moderators, and mean differences have no such test.
+    if operation == "asymmetry_test" and (has_moderators or OPTIONS[model]["measure"] == "md"):
+        return "egger" in abilities
+    return (
+        abilities_for(operation) <= abilities
+        and model in OF_FAMILIES.get(operation, FAMILIES)
+        and operation not in (NEED_NO_MODERATORS if has_moderators else NEED_MODERATORS)
+        and operation not in NEED_A_TUNED_RIDGE | NEED_AN_INTERVAL
+    )
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
 @pytest.mark.parametrize(("model", "formula"), CASES)
-def test_it_works_or_names_an_alternative(model, formula, operation):
-    try:
-        outcome = OPERATIONS[operation](fit(model, formula))
-    except remeta.DataError as error:
-        assert operation not in ESSENTIAL and ADVICE.search(str(error)), str(error)
+def test_it_works_if_declared_and_else_names_an_alternative(model, formula, operation):
+    res = fit(model, formula)
+    if not should_work(model, formula, operation):
+        with pytest.raises(remeta.DataError, match=ADVICE):
+            OPERATIONS[operation](res)
         return
+    outcome = OPERATIONS[operation](res)
     assert outcome is not None
     if isinstance(outcome, pd.DataFrame | pd.Series | np.ndarray | float):
         assert np.size(outcome) and pd.notna(np.ravel(outcome)).any()
+
+
+@pytest.mark.parametrize("operation", sorted(NEED_A_TUNED_RIDGE))
+def test_the_plots_of_the_ridge_work_once_it_is_tuned(operation):
+    assert OPERATIONS[operation](fit("random", "~ 1").model.fit_ridge()).axes[0].lines
+
+
+@pytest.mark.parametrize("model", [m for m in FAMILIES if (m, "~ dose") not in CASES])
+def test_moderators_are_refused_unless_declared(model):
+    with pytest.raises(remeta.DataError, match=ADVICE):
+        fit(model, "~ dose")
+
+
+def test_every_ability_is_tried():
+    assert {*BY_ABILITY, *METHODS_BY_ABILITY} == set(get_args(Ability))
+    assert {name for names in BY_ABILITY.values() for name in names} <= set(OPERATIONS)
+    assert {name for names in METHODS_BY_ABILITY.values() for name in names} <= set(METHODS)
+
+
+@pytest.mark.parametrize("model", FAMILIES)
+def test_all_that_a_declaration_names_exists(model):
+    family = FAMILIES[model]
+    values = [
+        getattr(part, f.name)
+        for part in (family, family.sheet, family.review)
+        for f in fields(part)
+    ]
+    for value in [*values, *family.plots.values(), *family.simulated_fits.values()]:
+        assert loaded(value) is not None or value is None
+    assert loaded(family.model)._kind == family.kind
+    assert family.abilities <= set(get_args(Ability))
+    assert set(family.sheet.measures) <= set(MEASURES)
+    assert type(fit(model, "~ 1").model) is loaded(family.model)
 
 
 def test_every_public_function_of_a_fit_is_tried():
@@ -190,10 +299,10 @@ def test_the_report(model, formula, tmp_path):
     assert all(ADVICE.search(reason) for reason in re.findall(r"Not shown: (.*)", text))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", FAMILIES)
 def test_fit_groups_takes_a_model_s_keyword_or_points_to_fit_file(model):
     data = TRIALS.assign(v=0.1)
-    for name in {*MODELS[model].columns, *MODELS[model].options} - {"var", "se", "penalty"}:
+    for name in set(FAMILIES[model].model_options) - {"var", "se", "penalty"}:
         with pytest.raises(remeta.DataError, match=r"fit_file\(data, formula, by="):
             remeta.fit_groups("mean1 ~ 1", data, "region", var="v", **{name: "site"})
     fits = remeta.fit_file(TRIALS, model=model, by="region", **OPTIONS[model]).analysis.groups.fits
@@ -201,7 +310,7 @@ def test_fit_groups_takes_a_model_s_keyword_or_points_to_fit_file(model):
     close(fits["s"].results.params, alone.params)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", FAMILIES)
 def test_the_table_of_parameters_bounds_the_limits(model):
     res = fit(model, "~ 1")
     table = res.parameters

@@ -10,8 +10,8 @@ from scipy import optimize, stats
 
 import remeta
 from remeta.cli.main import main
-from remeta.results.views.refits import Refits
-from remeta.results.views.view import view
+from remeta.results.protocols.fit import Fit
+from remeta.results.protocols.simulator import Simulator
 
 Selection = remeta.SelectionMetaRegression
 METAFOR = json.loads((REFERENCE / "selection.json").read_text())
@@ -228,7 +228,7 @@ def test_a_threshold_may_be_one_or_not_exist():
 def test_simulated_studies_are_those_that_rejection_leaves(direction):
     res = model(ratios=[0.4, 0.1], steps=[0.05, 0.5], direction=direction).fit()
     rng = np.random.default_rng(0)
-    drawn = Refits.of(view(res, "")).sampler(0.05).draw(rng, 20_000)[0]
+    drawn = Simulator.of(Fit.of(res, "")).sampler(0.05).draw(rng, 20_000)[0]
     v = SMOKE["var"][0]
     y = rng.normal(res.params["Intercept"], np.sqrt(v + 0.05), 100_000)
     p = (

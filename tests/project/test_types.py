@@ -7,19 +7,19 @@ import pytest
 
 import remeta
 from remeta import choices, penalties
-from remeta.core.counts import laws
 from remeta.core.estimators import NAMED
-from remeta.core.multilevel.terms import STRUCTURES
+from remeta.effect_sizes import count_tables as mh_formulas
 from remeta.effect_sizes.measures import MEASURES
+from remeta.families.counts.core import laws
+from remeta.families.multilevel.core.terms import STRUCTURES
+from remeta.family import FAMILIES
 from remeta.inference.table import METHODS
-from remeta.models.counts import mh_formulas
-from remeta.models.table import MODELS
 
 TABLES = {
     "MethodName": METHODS,
     "PenaltyName": penalties.NAMED,
     "EstimatorName": NAMED,
-    "ModelName": MODELS,
+    "ModelName": FAMILIES,
     "MeasureName": MEASURES,
     "CountMeasure": laws.MEASURES,
     "MantelHaenszelMeasure": mh_formulas.MEASURES,

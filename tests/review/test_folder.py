@@ -13,7 +13,7 @@ import pytest
 from helpers import REFERENCE
 
 import remeta
-from remeta.report.review.folder import Folder, digest, sealed
+from remeta.review.report.folder import Folder, digest, sealed
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 # Runs the command, and sends itself a signal in the place of one of its renames.

@@ -69,7 +69,7 @@ def test_all_that_is_misspelt_is_refused_at_once(tmp_path, monkeypatch):
     for right, wrong in typos.items():
         text = text.replace(right, wrong)
     (tmp_path / "plan.toml").write_text(text)
-    monkeypatch.setattr("remeta.review.run_outcome", None)
+    monkeypatch.setattr("remeta.review.run.run_outcome", None)
     lines = refusal(tmp_path / "plan.toml").splitlines()
     assert lines[0] == "plan.toml has 9 problems, so nothing was fitted."
     nearest = [

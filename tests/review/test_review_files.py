@@ -13,7 +13,7 @@ from PIL import Image
 import remeta
 from remeta.cli.main import main
 from remeta.inputs.judgements import judgement_in, row_for
-from remeta.report.review.folder import Folder, digest
+from remeta.review.report.folder import Folder, digest
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 MARKUP = "=1+1 <b>$x^$</b> {{ 7*7 }} ../../up"

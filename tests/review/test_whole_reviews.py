@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, close
 
 import remeta
-from remeta.analysis.outcomes.subtotals_only import published_subgroup_tests
+from remeta.review.outcomes.subtotals_only import published_subgroup_tests
 
 WHOLE = ROOT.parent / "shared" / "data" / "external" / "cochrane-whole"
 pytestmark = [

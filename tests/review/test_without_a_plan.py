@@ -7,8 +7,8 @@ import pytest
 from helpers import REFERENCE, close
 
 import remeta
-from remeta.analysis.plans.source import draft_of
 from remeta.cli.main import main
+from remeta.review.plans.source import draft_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 FIVE = """\

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...exceptions import warn
+from ...record import warn
 from .linalg import Array
 from .maximiser import Surface
 from .newton import Peaks

@@ -1,1 +1,0 @@
-"""The step-function selection model."""

@@ -1,0 +1,41 @@
+"""The built-in families of models. Each has a folder, whose ``family.py`` declares it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..family import register
+from .bivariate.family import BIVARIATE
+from .counts.family import COUNTS
+from .mantel_haenszel.family import MANTEL_HAENSZEL
+from .multilevel.family import MULTILEVEL
+from .network.family import NETWORK
+from .random_effects.family import RANDOM_EFFECTS
+from .selection.family import SELECTION
+from .stabilized.family import STABILIZED
+
+# In the order of --help. A review also tries their stand-ins in this order.
+BUILT_IN = (
+    RANDOM_EFFECTS,
+    MULTILEVEL,
+    COUNTS,
+    MANTEL_HAENSZEL,
+    BIVARIATE,
+    STABILIZED,
+    NETWORK,
+    SELECTION,
+)
+for _family in BUILT_IN:
+    register(_family)
+
+if TYPE_CHECKING:
+    from ..request import SharedOptions
+    from .bivariate.options import BivariateOptions
+    from .multilevel.options import MultilevelOptions
+    from .network.options import NetworkOptions
+    from .selection.options import SelectionOptions
+
+    @dataclass(frozen=True)
+    class AllOptions(
+        SharedOptions, MultilevelOptions, BivariateOptions, NetworkOptions, SelectionOptions
+    ):
+        """The keywords of ``fit_file``, for editors and type checkers."""

@@ -1,0 +1,1 @@
+"""Mantel-Haenszel estimates of a common effect from two-arm counts."""

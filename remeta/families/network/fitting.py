@@ -1,0 +1,71 @@
+"""From the sheet of a network to its results."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import patsy
+
+from ...effect_sizes.measures import MEASURES
+from ...request import Request
+from ...results.base import MetaRegressionResults
+from ...sheets.belonging import warn_of_outcomes
+from ...sheets.empirical import with_prior
+from ...sheets.fitting import as_requested, effects_of, estimator_of, scale_of
+from ...sheets.sheet import Sheet
+from . import sheet as network_sheet
+from .model import NetworkMetaRegression
+from .options import REPORTED, NetworkOptions
+
+_ZERO_CELLS = ("correction", "add_to", "double_zero")
+_CLUSTER = "(cluster)"
+
+
+def usable_options(request: Request) -> set[str]:
+    """Those that a network takes."""
+    usable = {*request.family.model_options, *network_sheet.OPTIONS, "measure"}
+    if request.measure in REPORTED:
+        return usable | {"ci_alpha"}
+    counts = request.measure and "events1" in MEASURES[request.measure].columns
+    return usable | set(_ZERO_CELLS if counts else ())
+
+
+def fit_network(sheet: Sheet, request: Request) -> MetaRegressionResults:
+    """Build the network of these arms or contrasts, and fit it."""
+    with sheet.advising():
+        warn_of_outcomes(sheet)
+        model = _build(sheet, request)
+        model._presentation = replace(
+            as_requested(model._presentation, request),
+            scale=scale_of(request, ratio=sheet.stated.ratio),
+            better=request.own(NetworkOptions).better,
+        )
+        groups = {"groups": _CLUSTER} if request.cluster else None
+        clusters = model._clusters("cluster" if groups else "nonrobust", groups)
+        return model._fit_by(estimator_of(with_prior(sheet, request)), clusters)
+
+
+def _build(sheet: Sheet, request: Request) -> NetworkMetaRegression:
+    columns: dict[str, Any] = {
+        role: own for role, own in sheet.columns.items() if role not in ("by", "cluster")
+    }
+    data = sheet.data
+    if request.cluster:
+        data = data.assign(**{_CLUSTER: sheet.columns["cluster"].array})
+    options: dict[str, Any] = {
+        "measure": request.measure,
+        "reference": request.own(NetworkOptions).reference,
+        "moderators": sheet.formula,
+        "interactions": request.own(NetworkOptions).interactions or "shared",
+        "eval_env": patsy.EvalEnvironment([{}]),
+    }
+    if "treatment" in columns:
+        options |= {name: getattr(request, name) for name in _ZERO_CELLS if request.gives(name)}
+        return NetworkMetaRegression.from_arms(data, **columns, **options)
+    if request.measure in REPORTED:
+        measure = MEASURES[request.measure]
+        effects = effects_of(sheet, request, measure)
+        columns = {role: own for role, own in columns.items() if role not in measure.columns}
+        columns |= {name: effects[name] for name in ("effect", "var")}
+    return NetworkMetaRegression.from_contrasts(data, **columns, **options)

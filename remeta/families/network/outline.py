@@ -1,0 +1,146 @@
+"""The parts of a report on a network."""
+
+from __future__ import annotations
+
+from ... import graphics
+from ...document.blocks import Paragraph, Picture, WordyTable
+from ...graphics.style import one_line
+from ...report import answer, checks, findings
+from ...report.outline import CHECKS, Outline
+from ...report.subject import Part, Ran, Subject
+from ...results import text
+from ...results.figures import with_limits
+from ...results.hypotheses import HypothesisTest
+from ...results.protocols.estimands import estimate_each
+from ...results.protocols.prose import Prose, Sentence, cited
+from .plot_forest import plot_split
+from .plot_graph import plot_network
+from .plot_tables import plot_league, plot_rankogram
+from .protocols import can_split, loops, network_fit, rows_of
+
+# With more treatments, a league table does not fit a page as text.
+_MOST_COLUMNS = 6
+
+
+def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+    """Each treatment against the reference, and then whether the network is consistent."""
+    fit = network_fit(subject.fit.results, "A report")
+    method = subject.interval_method
+    prose = Prose.of(fit)
+    each = estimate_each(fit, method, subject.alpha, subject.draws, prediction=False)
+    effects = (
+        f"{with_limits(result.pooled.values, fit.scale)} for {treatment}"
+        for result, treatment in zip(each, rows_of(fit).layout.others, strict=True)
+    )
+    size = prose.size()
+    if fit.results.df_resid:
+        size += f"; I² {fit.results.i2:.0%}"
+    where = ", at the moderators' means," if fit.moderator_terms else ""
+    sentences = [
+        f"Against {fit.model.reference}{where} the {fit.scale.name or 'effect'} "
+        f"({text.level(subject.alpha)} CI) was {text.enumeration(effects)} ({size})."
+    ]
+    return [*sentences, *answer.moderator_sentences(tests), *answer.closing(subject)]
+
+
+def graph(subject: Subject) -> Part:
+    """The treatments and their trials."""
+    yield Picture("The network of trials", plot_network(subject.fit.results), name="network")
+
+
+def forest(subject: Subject) -> Part:
+    """Each treatment against the reference."""
+    fit = subject.fit
+    figure = graphics.plot_forest(fit.results, prediction=subject.prediction, **vars(subject.draws))
+    yield Picture("Forest plot", figure, wide=True, name="forest")
+    method = subject.interval_method.name
+    frame = fit.results.comparisons(method, prediction=subject.prediction, **vars(subject.draws))
+    how = {"integrated": f"integrated over τ² under {Prose.of(fit).integrated_under()}"}.get(
+        frame.attrs["prediction"], "the textbook ones, on Student's t"
+    )
+    yield Ran(
+        f"res.comparisons({method!r}, {subject.alpha!r}, prediction={subject.prediction}, "
+        f"seed={subject.draws.seed!r})",
+        frame.attrs["prediction"] and Sentence(f"The prediction intervals are {how}."),
+    )
+
+
+def league(subject: Subject) -> Part:
+    """Every comparison: as text if that fits, and else as a picture."""
+    fit = subject.fit
+    seed = subject.draws.seed
+    if len(fit.model.treatments) > _MOST_COLUMNS:
+        figure = plot_league(fit.results, seed=seed)
+        yield Picture("League table", figure, wide=True, name="league")
+        return
+    frame = fit.results.league_table(transform=fit.scale.transform, column="text", seed=seed)
+    title = (
+        f"League table: the {fit.scale.name or 'effect'} of each row against each column "
+        f"({text.level(subject.alpha)} CI)"
+    )
+    rows = [
+        [one_line(name), *(cell.replace(" (", "\n(") for cell in cells)]
+        for name, cells in zip(frame.index, frame.to_numpy(), strict=True)
+    ]
+    yield WordyTable(title, ["", *map(one_line, frame.columns)], rows, (1.0,) * (len(rows) + 1))
+
+
+def ranks(subject: Subject) -> Part:
+    """The rankogram."""
+    fit = subject.fit
+    better = fit.presentation.better or "higher"
+    yield Ran(
+        f"res.ranking({better!r})",
+        cited(
+            f"Treatments were ranked by P-scores, with {better} values as better",
+            "Rücker and Schwarzer 2015",
+        ),
+    )
+    yield Picture("Probability of each rank", plot_rankogram(fit.results), name="ranks")
+    yield Paragraph("Ranks say nothing of the size of a difference: read them with the limits.")
+    source = (
+        f"the posterior under {Prose.of(fit).integrated_under()}"
+        if fit.estimates_tau2
+        else "the estimates"
+    )
+    yield Ran(
+        f"res.rank_probabilities({better!r})",
+        Sentence(f"Rank probabilities are from 100,000 independent draws from {source}."),
+    )
+
+
+def split(subject: Subject) -> Part:
+    """The two kinds of evidence on each pair."""
+    fit = network_fit(subject.fit.results, "A report")
+    if fit.results.df_resid:
+        yield Ran(
+            "res.q_decomposition()",
+            cited("Cochran's Q was divided within and between designs", "Krahn et al. 2013"),
+        )
+    if not can_split(fit):
+        return
+    if loops(fit, subject.alpha).empty:
+        yield Paragraph("No pair has both kinds of evidence, so consistency cannot be checked.")
+        return
+    figure = plot_split(fit.results)
+    yield Picture("Direct beside indirect evidence", figure, wide=True, name="split")
+    yield Ran(
+        f"res.split({subject.alpha!r}).dropna()",
+        cited(
+            "Direct and indirect evidence were compared by back-calculation", "König et al. 2013"
+        ),
+    )
+
+
+NETWORK_OUTLINE = Outline(
+    opening,
+    {
+        "Posterior": findings.posterior,
+        "The network": graph,
+        "Forest plot": forest,
+        "League table": league,
+        "Ranks": ranks,
+        "Direct and indirect evidence": split,
+    },
+    {**CHECKS, "Influence": checks.influence},
+)

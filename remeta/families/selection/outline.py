@@ -1,0 +1,66 @@
+"""The parts of a report on a selection model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ... import graphics
+from ...document.blocks import Paragraph, Picture
+from ...report import answer, checks
+from ...report.outline import CHECKS, USUAL_OUTLINE, Outline
+from ...report.subject import Part, Ran, Subject, call
+from ...results import text
+from ...results.figures import with_limits
+from ...results.hypotheses import HypothesisTest
+from ...results.protocols.estimands import Pooled
+from ...results.protocols.fit import Fit
+from ...results.protocols.prose import Sentence
+from .plots import plot_selection, plot_selection_sensitivity
+from .sensitivity import selection_sensitivity
+
+
+def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+    """The usual sentences, which say that they allow for selection, and the estimate without."""
+    first, *rest = answer.opening(subject, tests)
+    sentences = [f"Allowing for selective publication: {text.within_sentence(first)}"]
+    if not subject.fit.has_moderators:
+        plain = Fit(subject.fit.results.unadjusted)
+        pooled = Pooled.of(plain, plain.usual_method, subject.alpha, subject.draws, False)
+        sentences.append(f"Without that, it is {with_limits(pooled.values, plain.scale)}.")
+    return [*sentences, *rest]
+
+
+def steps(subject: Subject) -> Part:
+    """The fitted steps, and the estimate if their ratio is assumed."""
+    results = subject.fit.results
+    yield Picture("Chance of publication", plot_selection(results), name="steps")
+    frame = selection_sensitivity(results, alpha=subject.alpha)
+    figure = plot_selection_sensitivity(frame)
+    yield Picture("The estimate under stronger selection", figure, name="sensitivity")
+    if np.isnan(threshold := frame.attrs["threshold"]):
+        yield Paragraph("The interval excludes no effect at every ratio down to 0.001.")
+    elif threshold == 1:
+        yield Paragraph("The interval includes no effect even without selection.")
+    else:
+        yield Paragraph(
+            f"The interval includes no effect if results with p > {frame.attrs['step']:g} were "
+            f"{threshold:.2g} times as likely to be published as the others."
+        )
+    yield Ran(
+        call("selection_sensitivity", {"alpha": subject.alpha}),
+        Sentence(
+            "As a sensitivity analysis, the ratio of one step was held at values from 1 to 0.01."
+        ),
+    )
+
+
+def funnel(subject: Subject) -> Part:
+    """Without a test, for which the test of no selection stands."""
+    yield Picture("Funnel plot", graphics.plot_funnel(subject.fit.results), name="funnel")
+
+
+SELECTION_OUTLINE = Outline(
+    opening,
+    {"Selection": steps, **USUAL_OUTLINE.body, "Funnel plot": funnel},
+    {**CHECKS, "Influence": checks.influence},
+)

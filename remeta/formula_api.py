@@ -1,0 +1,120 @@
+"""``remeta.from_formula``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypedDict, overload
+
+from numpy.typing import ArrayLike
+
+from .choices import Missing
+from .families.multilevel.model import MultilevelMetaRegression
+from .families.multilevel.random import Terms
+from .families.random_effects.model import RandomEffectsMetaRegression
+from .inputs.studies import capture
+from .inputs.types import Column, Covariance, Data, Environment
+from .limits import MAX_BLOCK
+from .penalties import PenaltyChoice
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Shared(TypedDict, total=False):
+    """The keywords that have no say in which model is built."""
+
+    var: Column | None
+    se: Column | None
+    labels: Column | None
+    subset: ArrayLike | None
+    missing: Missing
+    penalty: PenaltyChoice
+    eval_env: Environment
+    max_block: int
+
+
+@overload
+def from_formula(
+    formula: str, data: Data, *, random: None = None, cov: None = None, **shared: Unpack[_Shared]
+) -> RandomEffectsMetaRegression: ...
+@overload
+def from_formula(
+    formula: str,
+    data: Data,
+    *,
+    random: Terms,
+    cov: Covariance | None = None,
+    **shared: Unpack[_Shared],
+) -> MultilevelMetaRegression: ...
+@overload
+def from_formula(
+    formula: str,
+    data: Data,
+    *,
+    random: Terms | None = None,
+    cov: Covariance,
+    **shared: Unpack[_Shared],
+) -> MultilevelMetaRegression: ...
+def from_formula(
+    formula: str,
+    data: Data,
+    *,
+    var: Column | None = None,
+    se: Column | None = None,
+    labels: Column | None = None,
+    subset: ArrayLike | None = None,
+    missing: Missing = "drop",
+    penalty: PenaltyChoice = "reml",
+    eval_env: Environment = 0,
+    random: Terms | None = None,
+    cov: Covariance | None = None,
+    max_block: int = MAX_BLOCK,
+) -> RandomEffectsMetaRegression | MultilevelMetaRegression:
+    """Build a model from a formula: the multilevel one if `random` or `cov` is given.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula, such as ``"logRR ~ type"``. It is evaluated as Python code.
+    data : DataFrame or dict
+        The studies. It is never changed.
+    var, se : str or array_like
+        The within-study variances or standard errors; exactly one of the two.
+    labels : str or array_like, optional
+        Names of the studies, for results, messages and plots; by default the index.
+    subset : array_like, optional
+        True or False for each row, or the index labels to keep.
+    missing : {"drop", "raise"}
+        What to do with incomplete rows. Dropping them warns and names them.
+    penalty : str, Penalty or None
+        The default for `fit`.
+    eval_env : int or patsy.EvalEnvironment
+        Where to look up names that are not columns; by default, in the caller.
+    random, cov, max_block
+        As in `MultilevelMetaRegression`.
+
+    Returns
+    -------
+    RandomEffectsMetaRegression or MultilevelMetaRegression
+
+    Examples
+    --------
+    >>> import remeta
+    >>> data = remeta.datasets.load("meat")
+    >>> res = remeta.from_formula("logRR ~ type", data, var="sigma2").fit(penalty="median")
+    >>> round(res.tau2, 3)
+    0.013
+    """
+    shared: dict[str, Any] = {
+        "var": var,
+        "se": se,
+        "labels": labels,
+        "subset": subset,
+        "missing": missing,
+        "penalty": penalty,
+        "eval_env": capture(eval_env),
+    }
+    if random is None and cov is None:
+        return RandomEffectsMetaRegression.from_formula(formula, data, **shared)
+    return MultilevelMetaRegression.from_formula(
+        formula, data, random=random, cov=cov, max_block=max_block, **shared
+    )

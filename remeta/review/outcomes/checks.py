@@ -1,0 +1,116 @@
+"""The further analyses that an outcome is held against."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.finished import Analysis
+from ...choices import Approach
+from ...exceptions import attempt
+from ...inputs.judgements import at_high_risk, of_studies
+from ...messages import Message, Words
+from ...record import Record, recording
+from ...request import Request
+from ..plans.approaches import APPROACHES
+from ..plans.plan import Outcome, Task, Written
+from ..plans.variants import variant
+from . import stand_ins
+from .finding import Finding
+from .pooling import pool
+from .result import Check, OutcomeResult
+
+WITHOUT_HIGH_RISK = "Without studies at high risk of bias"
+# What other programs do by default.
+_USUAL: dict[str, Written] = {
+    "DerSimonian-Laird with Wald limits": {"penalty": "dl", "method": "wald"},
+    "REML with Wald limits": {"penalty": "reml", "method": "wald"},
+}
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The `sensitivity` analyses, the `usual` methods of other programs, and the `approaches`."""
+
+    sensitivity: dict[str, Check] = field(default_factory=dict)
+    usual: dict[str, Check] = field(default_factory=dict)
+    approaches: dict[Approach, Check] = field(default_factory=dict)
+
+
+def check(task: Task, main: Analysis, has_total: bool = True) -> Check:
+    """Run a further analysis. Its notes are what the `main` one has not said already."""
+    notes: list[Words] = []
+
+    def finding() -> Finding:
+        with recording() as caught:
+            pooling = pool(task, has_total)
+        with recording():
+            found = Finding.of(pooling)
+        said = set(map(str, main.record))
+        notes.extend(pooling.notes)
+        notes.extend(note.message for note in Record(caught) if str(note) not in said)
+        return found
+
+    return Check(attempt(finding), notes)
+
+
+def checks_of(result: OutcomeResult) -> Checks:
+    """Run what the report shows beside an outcome, although the plan does not name it."""
+    outcome = result.outcome
+    if isinstance(analysed := result.analysed, Message) or not analysed.finding.has_fit:
+        return Checks()
+    main = analysed.analysis
+    finding = analysed.finding
+    approaches: dict[Approach, Check] = {outcome.main.approach: Check(finding)}
+    for approach, task in outcome.alternatives.items():
+        # The prior is all that these two differ in, and one study has no use for it.
+        twin = approaches.get("empirical" if approach == "reference" else "reference")
+        if twin and approach != "published" and _is_single(twin):
+            approaches[approach] = twin
+        else:
+            approaches[approach] = check(task, main, outcome.has_total)
+    approaches = {name: approaches[name] for name in APPROACHES if name in approaches}
+    if finding.status == "single":
+        return Checks(analysed.sensitivity, {}, approaches)
+    sensitivity = analysed.sensitivity or {
+        name: Check(task) if isinstance(task, Message) else check(task, main)
+        for name, task in _default_sensitivity(outcome, main.request, result.judgements).items()
+    }
+    usual = {}
+    model = main.request.family.review.usual_model
+    if model and (finding.pooled or finding.parts):
+        usual = {
+            name: check(variant(outcome.main, {"model": model, **keys}), main)
+            for name, keys in _USUAL.items()
+        }
+    return Checks(sensitivity, usual, approaches)
+
+
+def _is_single(other: Check) -> bool:
+    return isinstance(other.finding, Finding) and other.finding.status == "single"
+
+
+def _default_sensitivity(
+    outcome: Outcome, request: Request, judgements: pd.DataFrame | None
+) -> dict[str, Task | Message]:
+    tasks: dict[str, Task | Message] = {}
+    has_usual_weights = not (request.cluster or request.weights)
+    if (
+        request.family.review.checks_common_effect
+        and has_usual_weights
+        and request.penalty != "fixed"
+    ):
+        offers = stand_ins.offered("common effect", request, outcome.main.rows())
+        common = offers[0].changes if offers and not request.formula else {"penalty": "fixed"}
+        tasks["Common effect"] = variant(outcome.main, common)
+    if judgements is not None and (studies := outcome.studies):
+        high = at_high_risk(of_studies(judgements, pd.Index(studies.values()))).to_numpy()
+        if high.all():
+            tasks[WITHOUT_HIGH_RISK] = Message("Every study is at high risk, so none is left.")
+        elif high.any():
+            sheet = outcome.main.rows()
+            kept = sheet.take(np.isin(sheet.table.rows, np.array(list(studies))[~high]))
+            tasks[WITHOUT_HIGH_RISK] = replace(variant(outcome.main, {}), sheet=kept)
+    return tasks

@@ -1,0 +1,158 @@
+"""One line of a summary of findings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from ...choices import Status
+from ...core.numerics.linalg import Array
+from ...effect_sizes.scale import Scale
+from ...inference.base import Draws
+from ...results import text
+from ...results.protocols.estimands import Estimand, Pooled, estimate_each
+from ...results.protocols.fit import Fit
+from ...results.protocols.prose import Prose, Sentence
+from ...results.protocols.study_rows import StudyRows
+from ...sheets.named_effect import NamedEffect, RiskMeasure
+from ...sheets.trials import TrialCount, Trials
+from .pooling import Pooling
+
+# From the risk without treatment and an effect on the scale of the model, to the risk with it.
+_RISKS: dict[RiskMeasure, Callable[[float, Array], Array]] = {
+    "hr": lambda risk, effect: -np.expm1(np.log1p(-risk) * np.exp(effect)),
+    "rr": lambda risk, effect: risk * np.exp(effect),
+    "or": lambda risk, effect: special.expit(special.logit(risk) + effect),
+    "rd": lambda risk, effect: risk + effect,
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An analysis in a few numbers.
+
+    `pooled` is None if nothing was fitted, and with moderators, which leave no single effect.
+    """
+
+    status: Status
+    studies: int
+    participants: float = np.nan
+    scale: Scale = field(default_factory=Scale)
+    alpha: float = 0.05
+    # The estimator and the method, in words.
+    analysis: str = ""
+    i2: float = np.nan
+    pooled: Pooled | None = None
+    pvalue: float = np.nan
+    # The risk or the mean of each control arm, under "Events" or "Mean".
+    controls: dict[str, Array] = field(default_factory=dict)
+    assumptions: tuple[Sentence, ...] = ()
+    # Where a fit has several effects: the finding on each, which then has its `estimand`.
+    parts: tuple[Finding, ...] = ()
+    estimand: Estimand | None = None
+    risk_measure: RiskMeasure | None = None
+
+    @classmethod
+    def of(cls, pooling: Pooling, prediction: bool = False) -> Finding:
+        """Sum up an analysis, with a `prediction` interval for a new study if it has one."""
+        fit = pooling.fit
+        arms = list(pooling.presentation.arms.values())
+        counted = cls(
+            pooling.status,
+            *_count(pooling),
+            scale=fit.scale if fit else pooling.presentation.scale,
+            alpha=pooling.request.alpha,
+            controls=_controls(arms[1]) if len(arms) == 2 else {},
+            risk_measure=NamedEffect.of(pooling.request, pooling.sheet).risk_measure,
+        )
+        if fit is None or pooling.finished is None:
+            return counted
+        coefficients = pooling.finished.coefficients
+        method = fit.interval_method(None)
+        draws = Draws(pooling.request.reps, pooling.request.seed)
+        prose = Prose.of(fit)
+        with text.in_print():
+            analysis = prose.analysis(method)
+        whole = replace(
+            counted,
+            analysis=analysis,
+            i2=prose.quoted_i2(),
+            assumptions=tuple(prose.assumptions()),
+        )
+        if not fit.has_moderators:
+            pooled = Pooled.of(fit, method, whole.alpha, draws, prediction, known=coefficients)
+            whole = replace(
+                whole, pooled=pooled, pvalue=float(coefficients.frame["pvalue"].iloc[0])
+            )
+        parts = (
+            replace(
+                whole,
+                scale=result.estimand.scale,
+                pooled=result.pooled,
+                pvalue=result.pvalue,
+                controls=_controls(result.estimand.control),
+                estimand=result.estimand,
+            )
+            for result in estimate_each(fit, method, whole.alpha, draws, prediction)
+        )
+        return replace(whole, parts=tuple(parts))
+
+    @property
+    def has_fit(self) -> bool:
+        """Whether the studies were pooled, or the only one stands for them."""
+        return self.status in ("pooled", "single")
+
+    @property
+    def part_name(self) -> str:
+        """The name of its estimand, if the fit has several; else empty."""
+        return "" if self.estimand is None else self.estimand.name
+
+    @property
+    def shown(self) -> Array:
+        """The estimate, its limits and those for a new study, on the scale that is shown."""
+        values = np.full(5, np.nan)
+        if self.pooled is not None:
+            values[: len(self.pooled.values)] = self.scale(self.pooled.values)
+        values[1:] = np.sort(values[1:].reshape(2, 2), axis=1).ravel()
+        return values
+
+    @property
+    def median_control_risk(self) -> float:
+        """NaN unless the arms hold events among participants."""
+        return float(np.median(self.controls["Events"])) if "Events" in self.controls else np.nan
+
+    def treated_risks(self, control: float) -> Array:
+        """Return the risk with treatment and its limits; NaN if the measure implies none."""
+        if self.pooled is None or self.risk_measure is None:
+            return np.full(3, np.nan)
+        with np.errstate(all="ignore"):
+            return _RISKS[self.risk_measure](control, self.pooled.values[:3]).clip(0, 1)
+
+
+def _count(pooling: Pooling) -> TrialCount:
+    fit = pooling.fit
+    if fit is None or (fit.clusters is None and "study effects" in fit.family.abilities):
+        return Trials.of(pooling.sheet, pooling.request).count(pooling.status != "not pooled")
+    return TrialCount(len(StudyRows.of(fit).units().names), _participants(fit))
+
+
+def _participants(fit: Fit) -> float:
+    """Dependent effects may count a participant twice, so they have no total."""
+    sizes = fit.presentation.sizes
+    if sizes is None or fit.clusters or not (sizes > 0).all():
+        return np.nan
+    return float(np.round(sizes.sum()))
+
+
+def _controls(control: Mapping[str, Array]) -> dict[str, Array]:
+    if "Mean" in control:
+        values = {"Mean": control["Mean"]}
+    elif "Total" in control and "Events" in control:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = {"Events": control["Events"] / control["Total"]}
+    else:
+        return {}
+    return {name: own[np.isfinite(own)] for name, own in values.items() if np.isfinite(own).any()}

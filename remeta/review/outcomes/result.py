@@ -1,0 +1,163 @@
+"""What became of one outcome of a review."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.finished import Analysis
+from ...choices import Status
+from ...core.numerics.linalg import Array
+from ...effect_sizes.measures import MEASURES
+from ...messages import Message, Words
+from ...record import Record
+from ..plans.keys import as_plan_keys
+from ..plans.plan import Outcome
+from .finding import Finding
+from .pooling import Pooling
+from .subgroups import Subgroups
+
+PLAIN_ARMS = ("Intervention", "Control")
+_REPORTED = ("ci", "ratio-ci", "p", "ratio-p", "o-e")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A further analysis: its finding or why it has none, and what else is to be said of it."""
+
+    finding: Finding | Message
+    notes: list[Words] = field(default_factory=list)
+
+    def entries(self) -> dict[str, object]:
+        """Return it for JSON, on the scale that is shown."""
+        if isinstance(finding := self.finding, Message):
+            return {"status": as_plan_keys(finding)}
+        limits: dict[str, object] = dict(
+            zip(("estimate", "ci_lower", "ci_upper"), finding.shown[:3], strict=True)
+        )
+        if finding.parts:
+            limits = {"comparisons": {own.part_name: Check(own).entries() for own in finding.parts}}
+        about = {
+            "status": "ok" if finding.has_fit else finding.status,
+            "studies": finding.studies,
+            "measure": finding.scale.name,
+            "analysis": finding.analysis,
+        }
+        return {**about, **limits, "pvalue": finding.pvalue, "i2": finding.i2}
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """An outcome that did not fail, whether or not it has an estimate.
+
+    Attributes
+    ----------
+    analysis : Analysis
+        As ``remeta fit`` would have it, with the record of the data.
+    notes : list
+        Where it departs from the plan, or why it has no estimate.
+    pooling : Pooling or None
+        None if it has no numbers.
+    subgroups : Subgroups or None
+        Their subtotals, if the pooling is plain.
+    sensitivity : dict
+        The analyses that the plan names.
+    """
+
+    analysis: Analysis
+    finding: Finding
+    arms: tuple[str, str]
+    notes: list[Words]
+    pooling: Pooling | None = None
+    subgroups: Subgroups | None = None
+    sensitivity: dict[str, Check] = field(default_factory=dict)
+
+    @property
+    def compares(self) -> bool:
+        """Whether the effect is of one arm against the other."""
+        measure = self.analysis.request.measure
+        if self.finding.estimand is not None:
+            return self.finding.estimand.arms is not None
+        if measure is None or measure in _REPORTED:
+            return self.arms != PLAIN_ARMS
+        return "2" in MEASURES[measure].inputs and "r" not in MEASURES[measure].columns
+
+
+@dataclass(frozen=True)
+class OutcomeResult:
+    """`analysed` is the reason if the outcome failed. `judgements` are of its risk of bias."""
+
+    outcome: Outcome
+    analysed: Analysed | Message
+    judgements: pd.DataFrame | None
+
+    @property
+    def status(self) -> Status:
+        """Whether it was pooled, and if not, why."""
+        return "failed" if isinstance(self.analysed, Message) else self.analysed.finding.status
+
+    @property
+    def record(self) -> Record:
+        """What its analysis dropped, converted, guessed or doubted."""
+        return Record() if isinstance(self.analysed, Message) else self.analysed.analysis.record
+
+    @property
+    def failures(self) -> list[Words]:
+        """Why the outcome, or a sensitivity analysis that the plan names, has no result."""
+        if isinstance(self.analysed, Message):
+            return [self.analysed]
+        return [
+            Message(f"The sensitivity analysis {name!r} failed. ", check.finding)
+            for name, check in self.analysed.sensitivity.items()
+            if isinstance(check.finding, Message)
+        ]
+
+    @property
+    def lines(self) -> list[OutcomeResult]:
+        """For a summary of findings: the outcome itself, or each of its comparisons."""
+        if isinstance(analysed := self.analysed, Message) or not analysed.finding.parts:
+            return [self]
+        return [
+            replace(
+                self,
+                analysed=replace(analysed, finding=part, arms=part.estimand.arms or analysed.arms),
+            )
+            for part in analysed.finding.parts
+            if part.estimand is not None
+        ]
+
+    @property
+    def name(self) -> str:
+        """That of the outcome, with the comparison if it is one of several."""
+        part_name = "" if isinstance(self.analysed, Message) else self.analysed.finding.part_name
+        return f"{self.outcome.name}: {part_name}" if part_name else self.outcome.name
+
+    @property
+    def participants(self) -> float:
+        """The plan's number, or else the sheet's."""
+        own = np.nan if isinstance(self.analysed, Message) else self.analysed.finding.participants
+        return self.outcome.keys.participants or own
+
+    @property
+    def risks(self) -> tuple[float, Array]:
+        """The risk without treatment, and that with it and its limits."""
+        if isinstance(self.analysed, Message):
+            return np.nan, np.full(3, np.nan)
+        finding = self.analysed.finding
+        control = self.outcome.keys.control_risk or finding.median_control_risk
+        treated = finding.treated_risks(control)
+        if control == 0 and finding.scale.measure != "rd":
+            treated = np.full(3, np.nan)
+        return control, treated
+
+    @property
+    def risk_difference(self) -> Array:
+        """The risk with treatment less that without, and its limits."""
+        if isinstance(self.analysed, Analysed):
+            finding = self.analysed.finding
+            if finding.scale.measure == "rd" and finding.pooled is not None:
+                return finding.pooled.values[:3]
+        control, treated = self.risks
+        return treated - control

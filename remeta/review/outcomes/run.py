@@ -1,0 +1,141 @@
+"""Run one outcome of a review: its analysis, its subgroups, and what its plan holds it against."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.finished import Analysis, Groups
+from ...analysis.run import fit_by_group, with_record
+from ...effect_sizes.measures import has_two_arms
+from ...exceptions import attempt
+from ...messages import Message, Option, Words
+from ...record import recording
+from ...results import text
+from ...results.protocols.estimands import estimands_of
+from ...sheets.fitting import names_of_arms
+from ...sheets.sheet import with_other_columns
+from ..plans.plan import Outcome, Task
+from .checks import check
+from .finding import Finding
+from .pooling import Pooling, pool
+from .result import PLAIN_ARMS, Analysed, OutcomeResult
+from .subgroups import Subgroups, subgroups_of
+
+_NOT_REPORTED = "No study reported this outcome."
+_IN_WORDS = "The results are given in words, and are not pooled."
+
+
+def run_outcome(outcome: Outcome, judgements: pd.DataFrame | None) -> OutcomeResult:
+    """Return the outcome's result. Whatever goes wrong stays within it."""
+    analyse = _of_numbers if outcome.keys.data in (None, "numbers") else _without_numbers
+    return OutcomeResult(outcome, attempt(lambda: analyse(outcome)), judgements)
+
+
+def _without_numbers(outcome: Outcome) -> Analysed:
+    finding, note = Finding("not reported", 0), _NOT_REPORTED
+    if reports := outcome.reports:
+        studies = set(reports.words(reports.known.get("labels") or next(iter(reports.columns))))
+        finding, note = Finding("not pooled", len(studies)), _IN_WORDS
+    analysis = Analysis(outcome.main.request, outcome.main.file.name, Message(note))
+    return Analysed(analysis, finding, outcome.arms or PLAIN_ARMS, [note])
+
+
+def _of_numbers(outcome: Outcome) -> Analysed:
+    task = _with_names(outcome)
+    with recording() as caught:
+        pooling = pool(task, outcome.has_total)
+        arms = _arms(outcome, pooling)
+        pooling = _with_sides(pooling, arms, outcome)
+        subgroups, groups = _by_subgroup(task, pooling, outcome.has_total)
+        finding = Finding.of(pooling, prediction=task.approach != "published")
+    overall = pooling.finished or Message(*pooling.notes)
+    analysis = with_record(Analysis(pooling.request, task.file.name, overall, groups), caught)
+    notes = [
+        *outcome.notes,
+        *pooling.notes,
+        *_doubts(outcome, finding, pooling.presentation.caveat),
+    ]
+    planned = outcome.sensitivity if finding.has_fit else {}
+    sensitivity = {name: check(own, analysis, outcome.has_total) for name, own in planned.items()}
+    return Analysed(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
+
+
+def _with_names(outcome: Outcome) -> Task:
+    """The main analysis, with names for its arms and with every column, for later use."""
+    task = outcome.main
+    request = task.request
+    sheet = with_other_columns(task.rows(), request)
+    if "better" in request.family.model_options:
+        request = request.changed(better=outcome.keys.better)
+    takes_arms = "arms" not in request.family.sheet.refuses and has_two_arms(request.measure)
+    if takes_arms and not names_of_arms(sheet, request):
+        request = replace(request, arms=PLAIN_ARMS)
+    return replace(task, request=request, sheet=sheet)
+
+
+def _arms(outcome: Outcome, pooling: Pooling) -> tuple[str, str]:
+    estimands = estimands_of(pooling.fit) if pooling.fit else []
+    if len(comparators := {estimand.arms[1] for estimand in estimands if estimand.arms}) == 1:
+        return "the treatment", comparators.pop()
+    own = list(pooling.presentation.arms)
+    return (own[0], own[1]) if len(own) == 2 else outcome.arms or PLAIN_ARMS
+
+
+def _with_sides(pooling: Pooling, arms: tuple[str, str], outcome: Outcome) -> Pooling:
+    """With whom each side of the plot favours, if the plan says which values are better."""
+    better = outcome.keys.better
+    if not better or pooling.request.favours or pooling.presentation.scale.null is None:
+        return pooling
+    favours = arms if better == "lower" else arms[::-1]
+    if pooling.fit:
+        pooling.fit.model._presentation = replace(pooling.fit.presentation, favours=favours)
+    return replace(pooling, request=replace(pooling.request, favours=favours))
+
+
+def _by_subgroup(
+    task: Task, pooling: Pooling, has_total: bool
+) -> tuple[Subgroups | None, Groups | None]:
+    if task.request.by is None or not has_total or not pooling.finished:
+        return None, None
+    if pooling.is_plain:
+        if len(task.rows().data) == 1:
+            return None, None
+        subgroups = subgroups_of(task, pooling)
+        return subgroups, subgroups.groups
+    return None, fit_by_group(task.rows(), pooling.request)[1]
+
+
+def _doubts(outcome: Outcome, finding: Finding, caveat: str) -> Iterator[Words]:
+    """What the reader of the finding must know of its people, its risks and a published total."""
+    keys = outcome.keys
+    if not finding.has_fit:
+        return
+    if finding.status == "pooled" and caveat:
+        yield caveat
+    if keys.control_risk and np.isnan((*finding.parts, finding)[0].treated_risks(0.5)).all():
+        yield Message(
+            Option("control_risk"),
+            " gives no risks with this measure. For a reported ratio, say which it is, as in ",
+            Option("effect_name", "hazard ratio"),
+            ".",
+        )
+    elif (
+        finding.median_control_risk == 0 and not keys.control_risk and finding.scale.measure != "rd"
+    ):
+        yield Message(
+            "The median control risk is 0, which gives no absolute effect. Set ",
+            Option("control_risk"),
+            ".",
+        )
+    printed = keys.published_total if outcome.main.approach == "published" else None
+    # Sources print two decimals at the least.
+    if printed and not np.allclose(finding.shown[:3], printed, rtol=1e-3, atol=0.0051):
+        estimate, lower, upper = (text.significant(value) for value in printed)
+        yield (
+            f"The source has another total, {estimate} ({lower} to {upper}). Check whether its "
+            "rows, or the plan, were edited."
+        )

@@ -1,0 +1,93 @@
+"""The keys that a plan has besides the options of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ...choices import Approach, Better, Certainty
+from ...exceptions import DataError
+from ...messages import Message, Option, Words
+from ...options import Options, choice, column, option
+from ...request import ReadingOptions
+from .toml import literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutcomeKeys(Options):
+    """An outcome."""
+
+    name: str | None = option("its heading, which no other outcome may have")
+    comparison: str | None = option("the comparison that it belongs to, in a review with several")
+    better: Better | None = choice(Better, "which values are good, for the captions of plots")
+    captions: Sequence[str] | None = option("other words for the two sides of its plot", "pair")
+    control_risk: float | None = option(
+        "the risk without treatment, as a proportion, if not the median of the control arms",
+        "number",
+    )
+    participants: int | None = option("their number, if the sheet does not give it", "integer")
+    certainty: Certainty | None = choice(Certainty, "your own judgement of the evidence")
+    comments: str | None = option(
+        "your words for the summary of findings", aliases=("comment", "note")
+    )
+
+    approach: Approach | None = choice(Approach, "how it is pooled, where no other key says")
+    pool: Literal["all", "none"] | None = choice(
+        Literal["all", "none"], "none shows the studies without a total"
+    )
+    data: Literal["numbers", "text", "none"] | None = choice(
+        Literal["numbers", "text", "none"], "text for results in words; none if no study has it"
+    )
+    analysis: str | None = option('its number in the source, such as "1.2"')
+    subgroup: str | None = option("the subgroup of that analysis whose subtotal it is")
+    subgroup_test: Literal["on", "off"] | None = choice(
+        Literal["on", "off"], "whether the published review tests between its subgroups"
+    )
+    published_from: Literal["settings", "weights"] | None = choice(
+        Literal["settings", "weights"], "whether the published method is stated, or inferred"
+    )
+    published_total: Sequence[float] | None = option(
+        "the total and its limits as they were printed, to check against", "numbers"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.published_total is not None and len(self.published_total) != 3:
+            raise DataError(Option("published_total"), " takes an estimate and its two limits.")
+        if self.control_risk is not None and not 0 < self.control_risk < 1:
+            raise DataError(
+                Option("control_risk"),
+                f" is a proportion between 0 and 1, not {self.control_risk:g}. For 5 per 100, "
+                "write 0.05.",
+            )
+        if self.participants is not None and self.participants < 1:
+            raise DataError(Option("participants"), " must be 1 or more.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskOfBiasKeys(ReadingOptions):
+    """The sheet with the risk of bias."""
+
+    labels: str | None = column("the names of the studies")
+    domains: Sequence[str] | None = option(
+        "the columns of judgements, if not all that hold some", "several"
+    )
+    tool: str | None = option("the name of the tool, for the methods and for what S and - mean")
+    in_rows: bool | None = option("take the judgements from each outcome's own rows", "switch")
+
+
+def key_of(name: str) -> str:
+    """How a plan spells an option's name."""
+    return name.replace("_", "-")
+
+
+def as_plan_keys(words: Words) -> str:
+    """Spell a message for the author of a plan."""
+
+    def written(part: Option) -> str:
+        key = key_of(part.name)
+        return key if part.value is None else f"{key} = {literal(part.value)}"
+
+    parts = Message(words).for_options().parts
+    return "".join(written(part) if isinstance(part, Option) else str(part) for part in parts)

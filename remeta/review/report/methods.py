@@ -1,0 +1,227 @@
+"""The methods of a review, and the record of what was done to its data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from ..._version import __version__
+from ...choices import Step
+from ...document.blocks import Block, Paragraph, Section, WordyTable
+from ...inputs.judgements import concerns_bias, is_overall
+from ...report.methods import references
+from ...results import text
+from ...results.protocols.fit import Fit
+from ...results.protocols.prose import Sentence
+from ..outcomes.checks import WITHOUT_HIGH_RISK, Checks
+from ..outcomes.finding import Finding
+from ..outcomes.result import Analysed, OutcomeResult
+from ..plans.keys import as_plan_keys
+from ..plans.plan import Plan
+from . import wording
+from .outcome import Chapter
+
+_INFERRED = (
+    "The source does not say how the outcome was analysed. Its measure, and whether it has a "
+    "total, are those that give the studies' own estimates and weights."
+)
+_STEPS: dict[Step, Sentence] = {
+    "merged": Sentence(
+        "Where a study had several intervention arms and one control arm, the intervention arms "
+        "were merged."
+    ),
+    "divided": Sentence(
+        "Where several comparisons shared a control arm, its participants were divided among them."
+    ),
+    "from se": Sentence(
+        "Standard deviations that were not reported were calculated from standard errors."
+    ),
+    "from limits": Sentence(
+        "Standard deviations that were not reported were calculated from confidence limits."
+    ),
+    "from median": Sentence(
+        "Where only a median with quartiles or a range was reported, the mean and standard "
+        "deviation were estimated from them (Luo et al. 2018; Wan et al. 2014).",
+        ("Luo et al. 2018", "Wan et al. 2014"),
+    ),
+}
+_MOST_NAMES = 6
+_KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
+
+
+def methods_section(
+    plan: Plan, results: list[OutcomeResult], further: list[Checks], chapters: list[Chapter]
+) -> Section:
+    """Return the methods. Each thing is said once, with the outcomes that it holds for."""
+    numbers = {own.name: own.keys.analysis for own in plan.outcomes if own.keys.analysis}
+    fitted: dict[str, Analysed] = {}
+    models = {}
+    checks = {}
+    for result, own, chapter in zip(results, further, chapters, strict=True):
+        analysed = result.analysed
+        if isinstance(analysed, Analysed) and analysed.finding.has_fit and not chapter.failure:
+            name = result.outcome.name
+            fitted[name] = analysed
+            models[name] = [_joined([_model(analysed), *chapter.model])]
+            checks[name] = [*chapter.checks, *_sensitivity(own)]
+    steps = dict.fromkeys(step for own in fitted.values() for step in _preparation(own))
+    paragraphs = [
+        _joined([*_approach(plan), *_measures(fitted, numbers), *steps]),
+        *_grouped(models, numbers),
+        _joined([*_grouped(checks, numbers), *_closing(plan, results, further)]),
+    ]
+    sources = {source for paragraph in paragraphs for source in paragraph.sources}
+    parts = [_record(results, numbers), Section("References", [references(sources)])]
+    blocks: list[Block] = [Paragraph(own.words) for own in paragraphs if own.words]
+    return Section("Methods", blocks, "methods", parts if sources else parts[:1])
+
+
+def _joined(sentences: Iterable[Sentence]) -> Sentence:
+    said = [sentence for sentence in sentences if sentence.words]
+    return Sentence(
+        " ".join(own.words for own in said), tuple(s for own in said for s in own.sources)
+    )
+
+
+def _names(outcomes: list[str], numbers: Mapping[str, str]) -> list[str]:
+    """Many outcomes go by the numbers of their analyses, where those stand for no others."""
+    if len(outcomes) <= _MOST_NAMES:
+        return outcomes
+    others = {None, *(numbers[name] for name in numbers.keys() - outcomes)}
+    short = (name if numbers.get(name) in others else numbers[name] for name in outcomes)
+    return list(dict.fromkeys(short))
+
+
+def _approach(plan: Plan) -> Iterator[Sentence]:
+    if any(own.main.approach == "published" for own in plan.outcomes):
+        yield Sentence(
+            "The analyses of the published review were repeated, with its measures, methods, "
+            "confidence levels and totals, and with its rows as they stand."
+        )
+
+
+def _grouped(
+    by_outcome: dict[str, list[Sentence]], numbers: Mapping[str, str]
+) -> Iterator[Sentence]:
+    holders: dict[Sentence, list[str]] = {}
+    for name, sentences in by_outcome.items():
+        for sentence in (own for own in sentences if own.words):
+            holders.setdefault(sentence, []).append(name)
+    for sentence, names in holders.items():
+        if len(names) == len(by_outcome):
+            yield sentence
+        else:
+            words = text.within_sentence(sentence.words)
+            yield sentence._replace(
+                words=f"For {text.enumeration(_names(names, numbers))}, {words}"
+            )
+
+
+def _measures(outcomes: dict[str, Analysed], numbers: Mapping[str, str]) -> Iterator[Sentence]:
+    holders: dict[str, list[str]] = {}
+    for name, analysed in outcomes.items():
+        for measure in dict.fromkeys(map(_measure, analysed.finding.parts or [analysed.finding])):
+            holders.setdefault(measure, []).append(name)
+    if len(holders) == 1:
+        yield Sentence(f"The effect measure was {next(iter(holders))}.")
+    elif holders:
+        each = (
+            f"{measure} ({'; '.join(_names(names, numbers))})" for measure, names in holders.items()
+        )
+        yield Sentence(f"The effect measures were {text.enumeration(each)}.")
+    if any(analysed.finding.scale.is_ratio for analysed in outcomes.values()):
+        yield Sentence("Ratios were analysed on the log scale.")
+
+
+def _measure(finding: Finding) -> str:
+    scale = finding.scale
+    measure = f"the {wording.measure_of(finding)}"
+    if scale.effect and scale.transform and not scale.is_ratio and scale.effect != scale.name:
+        measure += f", analysed as the {scale.effect}"
+    return measure
+
+
+def _preparation(analysed: Analysed) -> list[Sentence]:
+    return [_STEPS[note.step] for note in analysed.analysis.record if note.step]
+
+
+def _model(analysed: Analysed) -> Sentence:
+    fit = Fit.of(analysed.analysis.fitted().results, "A review")
+    title = text.within_sentence(fit.title)
+    if fit.moderator_terms:
+        return Sentence(f"We used {title} on {text.enumeration(fit.moderator_terms)}.")
+    if analysed.finding.status == "single":
+        return Sentence("")
+    fell_back = analysed.pooling and analysed.pooling.fell_back
+    why = "Because events were too few for the planned model, we" if fell_back else "We"
+    return Sentence(f"{why} used {title}.")
+
+
+def _sensitivity(further: Checks) -> list[Sentence]:
+    if not (names := [f"“{name}”" for name in further.sensitivity]):
+        return []
+    were = "analysis was" if len(names) == 1 else "analyses were"
+    return [Sentence(f"The sensitivity {were} {text.enumeration(names)}.")]
+
+
+def _closing(plan: Plan, results: list[OutcomeResult], further: list[Checks]) -> Iterator[Sentence]:
+    analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+    if any(len(own.approaches) > 1 for own in further):
+        yield Sentence(
+            "Each outcome is also shown under the other approaches that apply. The empirical one "
+            "has a prior for τ from Cochrane reviews, and the reference one no outside evidence."
+        )
+    if any(own.finding.studies < 10 for own in analysed):
+        yield Sentence(
+            "Funnel asymmetry was not assessed for outcomes with fewer than ten studies."
+        )
+    if any(not np.isnan(own.finding.i2) for own in analysed):
+        yield Sentence("Heterogeneity is described by I².")
+    if any(not np.isnan(line.risks[1][0]) for result in results for line in result.lines):
+        yield Sentence(
+            "Absolute risks apply the pooled effect and its limits to the control risk in the "
+            "summary of findings, which is taken as known."
+        )
+    if risk := plan.risk_of_bias:
+        tool = f" with {risk.tool}" if risk.tool else ""
+        of_bias = filter(concerns_bias, risk.judgements)
+        domains = [str(name) for name in of_bias if not is_overall(name)] or ["overall"]
+        yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
+        if any(WITHOUT_HIGH_RISK in own.sensitivity for own in further):
+            where = "in any domain"
+            if any(map(is_overall, risk.judgements)):
+                where = "overall, or without an overall judgement, in any domain"
+            yield Sentence(f"A study counted as at high risk of bias if it was judged so {where}.")
+    yield Sentence(f"All computations used remeta {__version__}.")
+
+
+def _record(results: list[OutcomeResult], numbers: Mapping[str, str]) -> Section:
+    holders: dict[tuple[str, str], list[str]] = {}
+    for result in results:
+        entries = []
+        conditions = result.outcome.main.request.where
+        if conditions and not result.outcome.keys.analysis:
+            entries.append(("Selected", f"The rows with {'; '.join(conditions)}."))
+        if result.outcome.keys.published_from == "weights":
+            entries.append((_KINDS["guessed"], _INFERRED))
+        for note in result.record:
+            if kind := _KINDS.get(note.kind):
+                entries.append((kind, as_plan_keys(note.message)))
+        for entry in entries:
+            holders.setdefault(entry, []).append(result.outcome.name)
+    rows = [
+        ["All" if len(names) == len(results) > 1 else "; ".join(_names(names, numbers)), *entry]
+        for entry, names in holders.items()
+    ]
+    title = "What was converted or left out"
+    if not rows:
+        return Section(title, [Paragraph("Every row was used as it stands.")])
+    return Section(
+        title,
+        [
+            WordyTable(
+                "The record of the data", ["Outcome", "Kind", "What was done"], rows, (2, 1, 6)
+            )
+        ],
+    )

@@ -1,0 +1,346 @@
+"""The sections on one outcome: its own, and its part of the appendix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from ... import graphics
+from ...analysis.finished import Groups
+from ...analysis.run import NoGroupFitWarning
+from ...diagnostics.subsets import AVERAGED
+from ...document.blocks import Block, Paragraph, Picture, Section, WordyTable
+from ...exceptions import MissingGlyphWarning, attempt
+from ...graphics.managed import unmanaged
+from ...inference.base import Draws
+from ...inputs.judgements import of_studies
+from ...messages import Message
+from ...reading import revman
+from ...record import Note, recording
+from ...report import answer, checks, findings, methods, moderators, tables
+from ...report.outline import outline_of
+from ...report.subject import MOST_STUDIES, Part, Ran, Subject
+from ...results import text
+from ...results.hypotheses import HypothesisTest
+from ...results.presentation import Caption
+from ...results.protocols.fit import Fit
+from ...results.protocols.prose import Prose, Sentence
+from ...results.protocols.study_rows import StudyRows
+from ...results.table import Table
+from ..outcomes.checks import Checks
+from ..outcomes.finding import Finding
+from ..outcomes.pooling import Pooling
+from ..outcomes.result import Analysed, Check, OutcomeResult
+from ..plans.keys import as_plan_keys
+from . import wording
+from .forest import Forest, between_in_words
+from .further import findings_table
+
+_OTHER_ROWS = "Subgroups, for which the export has other rows than for the overall estimate"
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """With the sentences for the methods: of the `model`, and of the `checks`."""
+
+    section: Section
+    appendix: Section | None = None
+    model: list[Sentence] = field(default_factory=list)
+    checks: list[Sentence] = field(default_factory=list)
+    # Why a chapter is not whole, although its outcome was fitted.
+    failure: str = ""
+    # Only the machine that draws can mend these, so its user must hear of them.
+    missing_glyphs: list[Note] = field(default_factory=list)
+
+
+@unmanaged()
+@text.in_print()
+def chapter_of(
+    result: OutcomeResult, further: Checks, between: HypothesisTest | None, stem: str
+) -> Chapter:
+    """Return an outcome's chapter. The files of its figures start with `stem`.
+
+    If the outcome is a subtotal, `between` tests it against the others of its analysis.
+    """
+    name = result.outcome.name
+    if isinstance(analysed := result.analysed, Message):
+        reason = Paragraph(f"This outcome was not analysed. {as_plan_keys(analysed)}", "caution")
+        return Chapter(Section(name, [reason]))
+    writer = _FitWriter if analysed.finding.has_fit else _Writer
+    chapter = attempt(lambda: writer(result, analysed, further, between, stem).chapter())
+    if isinstance(chapter, Chapter):
+        return chapter
+    failure = f"Its section could not be written. {as_plan_keys(chapter)}"
+    return Chapter(Section(name, [Paragraph(failure, "caution")]), failure=failure)
+
+
+@dataclass
+class _Writer:
+    """Writes the chapter of an outcome without a fit."""
+
+    result: OutcomeResult
+    analysed: Analysed
+    further: Checks
+    between: HypothesisTest | None
+    stem: str
+    ran: list[Ran] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.result.outcome.name
+
+    def chapter(self) -> Chapter:
+        opening = Paragraph(wording.without_estimate(self.result, self.analysed), "answer")
+        with recording() as caught:
+            body = self._placed([*self._forests(), *self._reports(), *self._origin()])
+        said = self.analysed.notes if self.analysed.pooling is None else self.analysed.pooling.notes
+        cautions = [own for own in self._cautions(caught) if own.text not in said]
+        section = Section(self.name, [opening, *cautions, *body])
+        return Chapter(section, missing_glyphs=_of_glyphs(caught))
+
+    def _cautions(self, caught: Iterable[Note]) -> list[Paragraph]:
+        doubts = [
+            note.message
+            for note in (*self.analysed.analysis.record, *caught)
+            if note.kind == "caution" and note.category is not NoGroupFitWarning
+        ]
+        notes = dict.fromkeys(map(as_plan_keys, [*self.analysed.notes, *doubts]))
+        return [Paragraph(note, "caution") for note in notes]
+
+    def _placed(self, items: Iterable[Block | Ran]) -> list[Block]:
+        """The blocks under the outcome's name, with their figures drawn."""
+        blocks: list[Block] = []
+        for item in items:
+            if isinstance(item, Ran):
+                self.ran.append(item)
+            elif isinstance(item, Picture):
+                name = f"{self.stem}-{item.name or item.description}"
+                blocks.append(
+                    replace(item, description=f"{self.name}. {item.description}", name=name).drawn()
+                )
+            elif isinstance(item, Table):
+                blocks.append(replace(item, title=f"{self.name}. {item.title}"))
+            else:
+                blocks.append(item)
+        return blocks
+
+    def _origin(self) -> Iterator[Paragraph]:
+        keys = self.result.outcome.keys
+        if keys.analysis is None:
+            return
+        what = "a subtotal of analysis" if keys.subgroup else "analysis"
+        said = f"This is {what} {keys.analysis} of the source."
+        if self.between:
+            said += f" Between its subgroups: {between_in_words(self.between)}."
+        yield Paragraph(said, "footnote")
+
+    def _reports(self) -> Iterator[WordyTable]:
+        if (table := self.result.outcome.reports) is None:
+            return
+        study = table.known.get("labels") or next(iter(table.columns))
+        shown = {"Study": study, "Subgroup": table.header("Subgroup"), "Result": revman.TEXT}
+        if revman.TEXT not in table.columns:
+            shown = {header: header for header in table.columns}
+        columns = {name: table.words(header) for name, header in shown.items() if header}
+        columns = {name: cells for name, cells in columns.items() if any(cells)}
+        widths = tuple(4 if name == "Result" else 1 for name in columns)
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        yield WordyTable("What the studies report", list(columns), rows, widths)
+
+    @property
+    def _captions(self) -> tuple[str, ...] | None:
+        captions = self.result.outcome.keys.captions
+        return tuple(map(Caption, captions)) if captions else None
+
+    def _forests(self) -> Iterator[Picture]:
+        """The forest plot of independent studies, and that of subgroups with rows of their own."""
+        pooling = self.analysed.pooling
+        if pooling is None or pooling.studies is None or len(pooling.studies.names) > MOST_STUDIES:
+            return
+        outcome = self.result.outcome
+        subgroups = self.analysed.subgroups
+        forest = Forest(
+            pooling,
+            pooling.studies,
+            self.analysed.finding if outcome.has_total else None,
+            subgroups,
+            outcome.keys.subgroup_test != "off" or outcome.main.approach != "published",
+            self._captions or pooling.request.favours or pooling.presentation.favours,
+            self.result.judgements,
+        )
+        yield Picture("Forest plot", forest.figure(), wide=True, name="forest")
+        if subgroups and (together := subgroups.together) is not pooling and together.studies:
+            forest = replace(forest, pooling=together, studies=together.studies, total=None)
+            yield Picture(_OTHER_ROWS, forest.figure(), wide=True, name="subgroups")
+
+
+class _FitWriter(_Writer):
+    """Writes the chapter of an outcome that was pooled, or has a single study."""
+
+    @property
+    def pooling(self) -> Pooling:
+        assert self.analysed.pooling is not None
+        return self.analysed.pooling
+
+    def chapter(self) -> Chapter:
+        request = self.analysed.analysis.request
+        finished = self.analysed.analysis.fitted()
+        subject = Subject(
+            Fit(finished.results),
+            finished.coefficients,
+            Draws(request.reps, request.seed),
+            finished.posterior,
+            prediction=self.result.outcome.main.approach != "published",
+            spell=as_plan_keys,
+            means=finished.means,
+        )
+
+        def blocks(*parts: Callable[[Subject], Part]) -> list[Block]:
+            return self._placed(item for part in parts for item in subject.attempt(part))
+
+        is_single = self.result.status == "single"
+        with recording() as caught:
+            first = blocks(self._answer)
+            body = [*blocks(*self._body(subject.fit)), *self._origin()]
+            appendix = blocks(self._whole_fit, self._leave_one_out)
+            model = [
+                Sentence("There was one study, so its own estimate is given, with Wald limits.")
+            ]
+            if not is_single:
+                model = methods.estimation(subject)
+                model += [ran.sentence for ran in findings.prediction(subject) if ran.sentence]
+        return Chapter(
+            Section(self.name, [*first, *self._cautions(caught), *body]),
+            Section(f"Diagnostics: {self.name}", appendix) if appendix else None,
+            model,
+            [
+                *Prose.of(subject.fit).prior_assumptions(),
+                Sentence(subject.fit.presentation.preparation),
+                *(item.sentence for item in self.ran if item.sentence),
+                *self._other_models(),
+            ],
+            missing_glyphs=_of_glyphs(caught),
+        )
+
+    def _body(self, fit: Fit) -> list[Callable[[Subject], Part]]:
+        if self.analysed.finding.parts:
+            return [*outline_of(fit).body.values(), self._approaches, self._sensitivity]
+        usual = (
+            moderators.many_effects,
+            moderators.means,
+            moderators.each,
+            findings.posterior,
+            self._approaches,
+            self._sensitivity,
+        )
+        return [self._forest, *usual, outline_of(fit).body["Funnel plot"]]
+
+    def _other_models(self) -> list[Sentence]:
+        """What the methods must say of a sensitivity analysis that is more than a usual fit."""
+        return [
+            sentence._replace(words=f"In “{name}”, {text.within_sentence(sentence.words)}")
+            for name, check in self.further.sensitivity.items()
+            if isinstance(check.finding, Finding)
+            for sentence in check.finding.assumptions
+        ]
+
+    def _answer(self, subject: Subject) -> Part:
+        if self.analysed.finding.pooled is not None:
+            yield Paragraph(wording.sentences(self.result, self.analysed), "answer")
+        else:
+            tests = answer.term_tests(subject)
+            yield Paragraph(outline_of(subject.fit).opening(subject, tests)[0], "answer")
+            yield from findings.estimates(subject, tests)
+        if (test := self.analysed.analysis.fitted().test) is not None:
+            yield tables.tests_table({test.hypothesis: test})
+
+    def _forest(self, subject: Subject) -> Part:
+        groups = self.analysed.analysis.groups
+        if self.pooling.is_plain:
+            yield from self._forests()
+        elif moderators.forest_rows(subject.fit) <= MOST_STUDIES:
+            yield self._forest_of_fit("Forest plot", "forest", subject.fit, subject)
+            if groups and groups.together:
+                together = Fit(groups.together.results)
+                yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, subject)
+        if groups and not isinstance(groups.test, Message):
+            said = f"Subgroups by {groups.column} were fitted apart and compared {_how(groups)}."
+            yield Ran("", Sentence(said))
+
+    def _forest_of_fit(self, description: str, name: str, fit: Fit, subject: Subject) -> Picture:
+        by = fit.presentation.by
+        judgements = self.result.judgements
+        if judgements is not None and not _judges_any(judgements, fit):
+            judgements = None
+        figure = graphics.plot_forest(
+            fit.results,
+            by=False if by is not None and len(set(by)) < 2 else None,
+            favours=self._captions,
+            prediction=subject.prediction,
+            risk_of_bias=judgements,
+            **vars(subject.draws),
+        )
+        return Picture(description, figure, wide=True, name=name)
+
+    def _approaches(self, subject: Subject) -> Part:
+        """One study has the same result under every approach, but for its level."""
+        named = {text.sentence(name): own for name, own in self.further.approaches.items()}
+        if len(named) > 1 and self.result.status == "pooled":
+            yield findings_table("Under each approach", self.analysed.finding, named)
+            yield from _remarks({k: v for k, v in named.items() if isinstance(v.finding, Message)})
+
+    def _sensitivity(self, subject: Subject) -> Part:
+        if others := self.further.sensitivity:
+            main = self.analysed.finding
+            yield findings_table(
+                "Sensitivity analyses", main, {"Main analysis": Check(main)}, others
+            )
+            yield from _remarks(others)
+
+    def _whole_fit(self, subject: Subject) -> Part:
+        contents = subject.contents
+        if self.further.usual:
+            own = {"This review": Check(self.analysed.finding)}
+            title = "What the usual methods would have given"
+            yield findings_table(title, self.analysed.finding, own, self.further.usual)
+        # Without one pooled effect, the body has these.
+        if self.analysed.finding.pooled is not None:
+            yield from contents.others
+            notes = (note for note in contents.notes if note not in self.analysed.notes)
+            yield from (Paragraph(subject.spell(note), "footnote") for note in notes)
+
+    def _leave_one_out(self, subject: Subject) -> Part:
+        trials = self.pooling.trial_of_each_row
+        if len(StudyRows.of(subject.fit).units(trials).names) < 3:
+            return
+        frame, _ = checks.without_each(subject, trials)
+        yield tables.refits_table(
+            subject.fit, f"Without each {StudyRows.of(subject.fit).unit}", frame
+        )
+        yield from tables.failures(frame)
+
+
+def _of_glyphs(caught: list[Note]) -> list[Note]:
+    return [note for note in caught if note.category is MissingGlyphWarning]
+
+
+def _remarks(further: dict[str, Check]) -> Iterator[Paragraph]:
+    for name, check in further.items():
+        if said := [check.finding] if isinstance(check.finding, Message) else check.notes:
+            yield Paragraph(f"{name}: {' '.join(map(as_plan_keys, said))}", "footnote")
+
+
+def _how(groups: Groups) -> str:
+    """How subgroups were compared, for the methods."""
+    if groups.how == AVERAGED:
+        return (
+            "by Cochran's Q test, whose p-value was averaged over each subgroup's τ as its limits "
+            "were. That is remeta's own extension"
+        )
+    return groups.how or "by a Wald test"
+
+
+def _judges_any(judgements: pd.DataFrame, fit: Fit) -> bool:
+    return bool(of_studies(judgements, fit.results.labels).fillna("").to_numpy().any())
