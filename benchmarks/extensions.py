@@ -16,7 +16,7 @@ from scipy import special
 import remeta
 from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
-from remeta.core.numerics.design import Design
+from remeta.core.numerics.design import DesignMatrix
 from remeta.families.counts.core.estimate import fit_each
 from remeta.families.counts.core.laws import Hypergeometric
 from remeta.inference.table import METHODS
@@ -78,7 +78,7 @@ def counts(reps=5000):
     rng, mean, tau2 = np.random.default_rng(14), -1.0, 0.3
     for k, risk in ((5, 0.1), (10, 0.02), (30, 0.01)):
         a, c, n = trials(rng, reps, k, risk, mean, tau2)
-        design, row = Design(np.ones((k, 1))), {"studies": k, "risk": 100 * risk}
+        design, row = DesignMatrix(np.ones((k, 1))), {"studies": k, "risk": 100 * risk}
         effects = remeta.effect_sizes.log_odds_ratio(a.ravel(), n.ravel(), c.ravel(), n.ravel())
         limits = remeta.fit_many(
             *(effects[name].to_numpy().reshape(reps, k).T for name in effects)
@@ -136,7 +136,7 @@ def counts_predictions(reps=2050):
     ):
         a, c, n = trials(rng, reps, k, risk, -1.0, tau2)
         law = Hypergeometric.of(*(values[:, :, None] for values in (a, n, c, n)))
-        ((_, fit),) = fit_each(Design(np.ones((k, 1))), law, NAMED["reml"])
+        ((_, fit),) = fit_each(DesignMatrix(np.ones((k, 1))), law, NAMED["reml"])
         yield {"studies": k, "risk": 100 * risk, "tau2": tau2} | predictions(fit, -1.0, tau2)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from remeta.core.estimate import Hypothesis
 from remeta.core.estimators import NAMED
 from remeta.core.normal.problem import Problem
-from remeta.core.numerics.design import Design
+from remeta.core.numerics.design import DesignMatrix
 from remeta.inference import skovgaard
 from remeta.inference.base import Draws, quantile
 
@@ -24,7 +24,7 @@ def short_limits(rng, k, span):
     var = 10 ** rng.uniform(-span, 0, (k, SETS))
     y = rng.normal(0, np.sqrt(var + rng.choice([0, 0.01, 0.3], SETS)))
     y[:2] += rng.normal(0, 3, (2, SETS)) * (rng.random((2, SETS)) < 0.3)
-    fit, row = NAMED["ml"].fit(Problem.of(Design(np.ones((k, 1))), y, var)), np.ones((1, 1))
+    fit, row = NAMED["ml"].fit(Problem.of(DesignMatrix(np.ones((k, 1))), y, var)), np.ones((1, 1))
     (centre,), (se,) = fit.contrast(row)
     count = 0
     for side, (limit,) in zip((-1, 1), skovgaard.interval(fit, row, 0.025, Draws()), strict=True):

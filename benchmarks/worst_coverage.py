@@ -17,7 +17,7 @@ from scipy import stats
 
 import remeta
 from remeta.simulation import NormalModel, Sample
-from remeta.simulation.runner import Plan
+from remeta.simulation.runner import SimulationPlan
 
 ANALYTIC = [
     ("dl", "wald"), ("reml", "wald"), ("reml", "t"), ("reml", "knapp-hartung"),
@@ -71,7 +71,9 @@ class SmallArms(Normal):
 
 def measure(kind, var, exog, methods, reps, seed, jobs, grid=TAU2, tests=False):
     """A row for each method. The true coefficients are 0."""
-    plan = Plan(Plan.read(methods), tests=tests, predicts=not tests, inner_reps=199)
+    plan = SimulationPlan(
+        SimulationPlan.read(methods), tests=tests, predicts=not tests, inner_reps=199
+    )
     scenarios = [kind(var, tau2, np.zeros(exog.shape[1]), exog) for tau2 in grid]
     rows = []
     for design, found in plan.execute(scenarios, reps, seed, jobs, False):

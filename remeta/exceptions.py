@@ -24,7 +24,7 @@ _ELSEWHERE = {
 }
 
 
-class _Spoken(Exception):
+class _WithMessage(Exception):
     """Keeps its `Message`, whose text is the exception's."""
 
     def __init__(self, *words: Words) -> None:
@@ -37,7 +37,7 @@ class _Spoken(Exception):
         return self.message.options
 
 
-class DataError(_Spoken, ValueError):
+class DataError(_WithMessage, ValueError):
     """The data or an argument cannot be used. The message names the remedy."""
 
 
@@ -64,7 +64,7 @@ class NoVarianceError(DataError):
         return NoVarianceError, (self.reason, self.remedy)
 
 
-class RemetaWarning(_Spoken, UserWarning):
+class RemetaWarning(_WithMessage, UserWarning):
     """Base class of every warning that remeta gives.
 
     Attributes
@@ -99,7 +99,7 @@ def plain(value: object) -> object:
 
 def message_of(problem: Exception) -> Message:
     """What an error or a warning says, also if it is another library's."""
-    return problem.message if isinstance(problem, _Spoken) else Message(str(problem))
+    return problem.message if isinstance(problem, _WithMessage) else Message(str(problem))
 
 
 def attempt(work: Callable[[], Item]) -> Item | Message:

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .core.estimate import Estimate
-    from .core.numerics.design import Design
+    from .core.numerics.design import DesignMatrix
     from .graphics.forest_rows import ForestRows, ForestSettings
     from .models.base import MetaRegression
     from .reading.found import FoundTable
-    from .reading.table import Table
+    from .reading.table import CellTable
     from .report.outline import Outline
     from .request import Request
     from .results.base import MetaRegressionResults
@@ -139,7 +139,7 @@ class SheetRules:
     revman_models: tuple[str, ...] = ()
     read: Callable[[FoundTable, Request], Sheet] | None = None
     fit: Callable[[Sheet, Request], MetaRegressionResults] | None = None
-    find_headers: Callable[[Request, Table], object] | None = None
+    find_headers: Callable[[Request, CellTable], object] | None = None
     usable_options: Callable[[Request], set[str]] | None = None
     header_stems: tuple[str, ...] = ()
     grouping_headers: Callable[[Request, Collection[str]], list[str]] | None = None
@@ -243,7 +243,9 @@ class Family:
     plots: Mapping[str, Callable[[Results], Figure]] = field(default_factory=dict)
     outline: Outline | None = None
     review: ReviewRules = ReviewRules()
-    simulated_fits: Mapping[str, Callable[[Design, Sample], Estimate]] = field(default_factory=dict)
+    simulated_fits: Mapping[str, Callable[[DesignMatrix, Sample], Estimate]] = field(
+        default_factory=dict
+    )
 
     @cached_property
     def model_options(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from ..messages import Message, Spelling, as_keywords
 from ..record import Record
 from ..request import Request
 from ..results.hypotheses import HypothesisTest
-from .finished_fit import FinishedFit
+from .finished_fit import FitWithInference
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class Groups:
     """The fits by the levels of a column. What could not be computed is a `Message` of why."""
 
     column: str
-    fits: dict[Hashable, FinishedFit | Message]
+    fits: dict[Hashable, FitWithInference | Message]
     test: HypothesisTest | Message
     # The fit of all groups, if an export has other rows for them than for the overall fit.
-    together: FinishedFit | None = None
+    together: FitWithInference | None = None
     # How the test departs from a Wald test, in words; empty if it does not.
     how: str = ""
 
@@ -51,12 +51,12 @@ class Analysis:
 
     request: Request
     name: str
-    overall: FinishedFit | Message
+    overall: FitWithInference | Message
     groups: Groups | None = None
     warnings: tuple[Warning, ...] = ()
     record: Record = field(default_factory=Record)
 
-    def fitted(self) -> FinishedFit:
+    def fitted(self) -> FitWithInference:
         """Return `overall`, or raise why the groups have no common fit."""
         if isinstance(self.overall, Message):
             raise DataError("There is no overall fit. ", self.overall)
@@ -65,7 +65,7 @@ class Analysis:
     def as_text(self, spell: Spelling = as_keywords) -> str:
         """Return the summaries, as ``remeta fit`` prints them."""
 
-        def text(fit: FinishedFit | Message) -> str:
+        def text(fit: FitWithInference | Message) -> str:
             return f"{spell(fit)}\n" if isinstance(fit, Message) else fit.as_text(spell)
 
         if (groups := self.groups) is None:
@@ -79,12 +79,12 @@ class Analysis:
     def to_dict(self, spell: Spelling = as_keywords) -> dict[str, object]:
         """Return what ``--format json`` prints."""
 
-        def entries(part: FinishedFit | HypothesisTest | Message) -> dict[str, object]:
+        def entries(part: FitWithInference | HypothesisTest | Message) -> dict[str, object]:
             if isinstance(part, Message):
                 return {"status": spell(part)}
             return {
                 "status": "ok",
-                **(part.to_dict() if isinstance(part, FinishedFit) else asdict(part)),
+                **(part.to_dict() if isinstance(part, FitWithInference) else asdict(part)),
             }
 
         about = {"where": list(self.request.where), "record": self.record.as_json(spell)}

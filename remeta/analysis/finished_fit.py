@@ -16,10 +16,10 @@ from ..priors import written as priors
 from ..request import Request
 from ..results.base import MetaRegressionResults
 from ..results.coefficients import Coefficients
-from ..results.contents import Contents, fitted_values
+from ..results.contents import SummaryContents, fitted_values
 from ..results.hypotheses import HypothesisTest
 from ..results.means import label_of
-from ..results.means_of_term import Means
+from ..results.means_of_term import MarginalMeans
 from ..results.posterior import Posterior
 from ..results.prediction import back_transform
 from ..results.protocols.contrasts import Contrasts
@@ -30,7 +30,7 @@ from .means import requested
 
 
 @dataclass(frozen=True)
-class FinishedFit:
+class FitWithInference:
     """The results, their table by the chosen method, and any further test and posterior."""
 
     results: MetaRegressionResults
@@ -39,10 +39,10 @@ class FinishedFit:
     posterior: Posterior | None
     # What the test says on the scale that is shown, if that is not the model's.
     shown_hypothesis: str = ""
-    means: tuple[Means, ...] = ()
+    means: tuple[MarginalMeans, ...] = ()
 
     @classmethod
-    def of(cls, results: MetaRegressionResults, request: Request) -> FinishedFit:
+    def of(cls, results: MetaRegressionResults, request: Request) -> FitWithInference:
         """Compute what the request asks."""
         test = None
         if request.test is not None:
@@ -76,7 +76,9 @@ class FinishedFit:
 
     def as_text(self, spell: Spelling) -> str:
         """The summaries."""
-        parts: list[object] = [Contents.of(self._fit, self.coefficients).summary(spell=spell)]
+        parts: list[object] = [
+            SummaryContents.of(self._fit, self.coefficients).summary(spell=spell)
+        ]
         if self.test is not None:
             both = (
                 self.shown_hypothesis
@@ -122,7 +124,7 @@ class FinishedFit:
         method = self.coefficients.method.name
         entries: dict[str, object] = {
             "model": fit.family.kind,
-            "formula": fit.model.formula,
+            "formula": getattr(fit.model, "formula", None),
             "estimator": fit.name,
             "method": method,
             "bse_method": method if method.startswith("knapp-hartung") else "wald",

@@ -11,7 +11,7 @@ from ..inputs.grid import columns_of, factors_of
 from ..messages import Option
 from ..request import Request
 from ..results import means
-from ..results.means_of_term import Means
+from ..results.means_of_term import MarginalMeans
 from ..results.protocols.fit import Fit
 from ..sheets import names
 
@@ -23,14 +23,14 @@ def words_in(term: str) -> list[str]:
     ]
 
 
-def requested(fit: Fit, request: Request) -> tuple[Means, ...]:
+def requested(fit: Fit, request: Request) -> tuple[MarginalMeans, ...]:
     """Those of each term that the request names."""
     if not request.means:
         return ()
     at = values_at(fit, request)
     draws = Draws(request.reps, request.seed)
     return tuple(
-        Means.of(fit, _columns(fit, term), at, request.average or "equal", draws)
+        MarginalMeans.of(fit, _columns(fit, term), at, request.average or "equal", draws)
         for term in request.means
     )
 

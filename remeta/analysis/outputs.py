@@ -17,8 +17,8 @@ from ..inference.base import Draws
 from ..messages import Spelling
 from ..progress import working
 from ..report.compose import compose
-from ..report.subject import Subject
-from ..results.means_of_term import Means
+from ..report.context import ReportContext
+from ..results.means_of_term import MarginalMeans
 from ..results.protocols.fit import Fit
 from ..results.protocols.study_rows import StudyRows
 from .finished import Analysis
@@ -49,7 +49,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
             files[target] = _picture(_plot(name, fit, draws, finished.means), target, request.title)
     if request.report:
         check_installed(Path(request.report).suffix)
-        subject = Subject(
+        context = ReportContext(
             fit,
             finished.coefficients,
             draws,
@@ -61,13 +61,13 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
         title = request.title or (
             f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
         )
-        document = compose(subject, title, analysis.record.messages, command)
+        document = compose(context, title, analysis.record.messages, command)
         with working("drawing the report's plots"):
             files[os.fspath(request.report)] = written(document, Path(request.report).suffix)
     return files
 
 
-def _plot(name: str, fit: Fit, draws: Draws, means: tuple[Means, ...]) -> Figure:
+def _plot(name: str, fit: Fit, draws: Draws, means: tuple[MarginalMeans, ...]) -> Figure:
     if name == "orchard" and means:
         own_means = means[0]
         return graphics.plot_orchard(

@@ -27,7 +27,7 @@ from ..sheets.empirical import refuse_idle_types
 from ..sheets.sheet import Sheet, Source, find_table_in, with_other_columns
 from .checks import check_outputs, check_request
 from .finished import Analysis, Groups
-from .finished_fit import FinishedFit
+from .finished_fit import FitWithInference
 
 
 class NoGroupFitWarning(InferenceWarning):
@@ -47,7 +47,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
             sheet = routes.read(find_table_in(source, request), request)
         if other_columns:
             sheet = with_other_columns(sheet, request)
-        overall: FinishedFit | Message
+        overall: FitWithInference | Message
         if request.by is None:
             overall = _finish(sheet, request)
             groups = None
@@ -60,7 +60,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
 def with_record(analysis: Analysis, notes: Iterable[Note]) -> Analysis:
     """Return the analysis with its record, which its overall fit then carries too."""
     whole = Record(notes)
-    if isinstance(analysis.overall, FinishedFit):
+    if isinstance(analysis.overall, FitWithInference):
         model = analysis.overall.results.model
         said = tuple(map(as_keywords, whole.messages))
         model._presentation = replace(model._presentation, record=said)
@@ -75,18 +75,18 @@ def fit_only(source: Source, request: Request) -> MetaRegressionResults:
         return routes.fit(routes.read(find_table_in(source, request), request), request)
 
 
-def _finish(sheet: Sheet, request: Request) -> FinishedFit:
-    return FinishedFit.of(routes.fit(sheet, request), request)
+def _finish(sheet: Sheet, request: Request) -> FitWithInference:
+    return FitWithInference.of(routes.fit(sheet, request), request)
 
 
-def _attempt(sheet: Sheet, request: Request) -> FinishedFit | Message:
+def _attempt(sheet: Sheet, request: Request) -> FitWithInference | Message:
     try:
         return _finish(sheet, request)
     except DataError as error:
         return error.message
 
 
-def fit_by_group(sheet: Sheet, request: Request) -> tuple[FinishedFit | Message, Groups]:
+def fit_by_group(sheet: Sheet, request: Request) -> tuple[FitWithInference | Message, Groups]:
     """Return the overall fit, and one for each group. What cannot be fitted gets its reason."""
     in_groups = applicable_rows(sheet, subgroups=True)
     whole = applicable_rows(sheet, subgroups=False)
@@ -142,7 +142,7 @@ def applicable_rows(sheet: Sheet, subgroups: bool) -> Sheet:
 
 def _each_group(
     sheet: Sheet, by: pd.Series, request: Request
-) -> dict[Hashable, FinishedFit | Message]:
+) -> dict[Hashable, FitWithInference | Message]:
     return {
         level: _attempt(sheet.take((by == level).to_numpy()), request)
         for level in counted(by.unique().tolist(), "group")

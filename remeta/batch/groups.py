@@ -16,11 +16,11 @@ from ..exceptions import DataError
 from ..family import FAMILIES
 from ..inputs import studies as inputs
 from ..inputs.columns import as_frame, refuse, resolve, variance_column
-from ..inputs.studies import Rows, capture
+from ..inputs.studies import RowSelection, capture
 from ..inputs.types import Column, Data, Environment
 from ..models.spelling import explaining
 from ..penalties import Penalty
-from .job import Job, fit_cells, task_width
+from .job import BatchJob, fit_cells, task_width
 from .parallel import run_tasks
 from .results import assemble
 
@@ -76,11 +76,11 @@ def fit_groups(
     DataFrame
         As from `BatchResults.to_frame`, indexed by group in order of first appearance.
     """
-    job = Job.of(penalty, method, alpha)
+    job = BatchJob.of(penalty, method, alpha)
     source = as_frame(data)
     codes, groups = _groups(by, source)
     columns = variance_column(var, se)
-    chosen = Rows(None, None, missing, capture(_past_decorator(eval_env)))
+    chosen = RowSelection(None, None, missing, capture(_past_decorator(eval_env)))
     studies = inputs.from_formula(formula, source, columns, chosen, any_effect=True)
     studies.design()
     (spread,) = studies.columns.values()

@@ -10,11 +10,11 @@ import numpy as np
 from ..core.estimators import Estimator, as_estimator
 from ..core.normal import screening
 from ..core.numerics.batches import block_width
-from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.design import AliasedError, DesignMatrix
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..inference import knapp_hartung
-from ..inference.analyses import check_batched, findings
+from ..inference.analyses import check_batched, infer_contrasts
 from ..inference.table import METHODS, lookup
 from ..validation import check_alpha
 
@@ -42,7 +42,7 @@ def blank(n: int, p: int) -> Fitted:
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     """What to do with every outcome."""
 
     estimator: Estimator
@@ -50,7 +50,7 @@ class Job:
     alpha: float
 
     @classmethod
-    def of(cls, penalty: Any, method: str, alpha: float) -> Job:
+    def of(cls, penalty: Any, method: str, alpha: float) -> BatchJob:
         """Check a user's arguments here, where errors and warnings reach the user."""
         estimator = as_estimator(penalty)
         chosen = lookup(method)
@@ -71,14 +71,14 @@ class Job:
             found["status"][:] = screening.TOO_FEW
             return found
         try:
-            design = Design(exog)
+            design = DesignMatrix(exog)
         except AliasedError:
             found["status"][:] = screening.ALIASED
             return found
         self._fill(found, design, y, np.ascontiguousarray(np.broadcast_to(var, y.shape)))
         return found
 
-    def _fill(self, found: Fitted, design: Design, y: Array, var: Array) -> None:
+    def _fill(self, found: Fitted, design: DesignMatrix, y: Array, var: Array) -> None:
         method = METHODS[self.method]
         rows = np.eye(design.p)
         status = found["status"]
@@ -93,7 +93,7 @@ class Job:
                     continue
                 index = index[~exact]
                 estimate = estimate.take(np.flatnonzero(~exact))
-            result = findings(estimate, method, rows, self.alpha)
+            result = infer_contrasts(estimate, method, rows, self.alpha)
             inflation = np.sqrt(method.scale(estimate)) if method.scale else 1.0
             # A slice is much quicker to assign to than a list of positions.
             at = slice(None) if len(index) == len(status) else index
@@ -106,7 +106,7 @@ class Job:
             found["_inflation"][at] = inflation
 
 
-def fit_cells(job: Job, exog: Array, y: Array, var: Array, cells: Array) -> Fitted:
+def fit_cells(job: BatchJob, exog: Array, y: Array, var: Array, cells: Array) -> Fitted:
     """Fit one task. A slot of -1 means that each group has a design of its own."""
     slot, column = cells
     if slot[0] < 0:

@@ -16,7 +16,7 @@ from ..exceptions import DataError, listing
 from ..inputs import studies as inputs
 from ..inputs.columns import align, as_numbers, labelled
 from ..penalties import Penalty
-from .job import Job, task_width
+from .job import BatchJob, task_width
 from .parallel import run_tasks
 from .results import BatchResults, assemble
 
@@ -66,7 +66,7 @@ def fit_many(
     >>> res.tau2.round(6)
     array([1.5, 0. ])
     """
-    job = Job.of(penalty, method, alpha)
+    job = BatchJob.of(penalty, method, alpha)
     y, var, exog = _labelled(y, var, exog)
     if np.ndim(y) != 2 or not np.size(y):
         raise DataError(

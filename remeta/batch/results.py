@@ -13,7 +13,7 @@ from statsmodels.stats import multitest
 from ..core.estimators import short_name
 from ..core.numerics.linalg import Array
 from ..validation import choose
-from .job import STATUS, Fitted, Job, blank
+from .job import STATUS, BatchJob, Fitted, blank
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +105,7 @@ class BatchResults:
 
 
 def assemble(
-    job: Job, parts: Iterable[tuple[Any, Fitted]], names: list[str], outcomes: pd.Index
+    job: BatchJob, parts: Iterable[tuple[Any, Fitted]], names: list[str], outcomes: pd.Index
 ) -> BatchResults:
     """Put the results of the tasks at their positions."""
     whole: dict[str, Any] = blank(len(outcomes), len(names))

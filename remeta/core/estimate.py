@@ -10,7 +10,7 @@ import numpy as np
 
 from ..choices import MethodName
 from ..priors.tau_prior import TauPrior, prior_of
-from .numerics.design import Design
+from .numerics.design import DesignMatrix
 from .numerics.linalg import Array, apply, dot, invert, left, project, quadratic
 from .posterior import CoefPrior, Integral, Prior
 
@@ -68,7 +68,7 @@ class Estimate:
     # For each variance, the share of the rows that have it.
     shares: Array = np.ones(1)
 
-    design: Design
+    design: DesignMatrix
     coef: Array
     cov: Array
     df_resid: Array

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..priors.laws import Prior as Prior
-from .numerics.design import Design
+from .numerics.design import DesignMatrix
 from .numerics.linalg import Array
 from .numerics.mixture import Mixture
 
@@ -57,7 +57,7 @@ class CoefPrior(NamedTuple):
 class Integral(ABC):
     """N nodes with `weights`, and the model's variances `theta` at each, (N, M)."""
 
-    design: Design
+    design: DesignMatrix
     weights: Array
     theta: Array
     # The positions in theta that are integrated over.

@@ -13,7 +13,7 @@ from ..penalties import Penalty
 from .estimate import Estimate
 from .estimators import Estimator
 from .normal.screening import fit_each
-from .numerics.design import Design
+from .numerics.design import DesignMatrix
 from .numerics.linalg import Array
 
 
@@ -65,5 +65,5 @@ class NormalSampler(Sampler):
     def fits(self, estimator: Estimator, sample: Array) -> Iterable[tuple[Array, Estimate]]:
         var = np.repeat(self.var[:, None], sample.shape[1], axis=1)
         return fit_each(
-            Design(self.exog), sample, var, estimator, np.zeros(var.shape[1], dtype=np.int8)
+            DesignMatrix(self.exog), sample, var, estimator, np.zeros(var.shape[1], dtype=np.int8)
         )

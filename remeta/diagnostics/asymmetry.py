@@ -11,7 +11,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import Estimator, Fixed, WeightedEstimate
 from ..core.normal import moments
 from ..core.normal.problem import Problem
-from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.design import AliasedError, DesignMatrix
 from ..exceptions import DataError
 from ..inference.table import METHODS
 from ..inputs.studies import too_few
@@ -69,7 +69,7 @@ def on_standard_error(fit: Fit, estimator: Estimator, remedy: str) -> WeightedEs
     var = fit.model.var
     studies = fit.studies
     try:
-        design = Design(np.column_stack([studies.exog, np.sqrt(var)]), var)
+        design = DesignMatrix(np.column_stack([studies.exog, np.sqrt(var)]), var)
     except AliasedError:
         raise DataError(
             f"The standard errors are all equal, or follow the moderators. {remedy}"
@@ -123,7 +123,7 @@ def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
     count = len(StudyRows.of(fit).units().names)
     exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])
     try:
-        Design(exog)
+        DesignMatrix(exog)
     except AliasedError:
         raise DataError(
             "The standard errors are all equal, or follow the moderators, so asymmetry cannot be "

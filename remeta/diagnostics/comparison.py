@@ -14,7 +14,7 @@ from ..core.estimators import short_name
 from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference import permutation, table
-from ..inference.analyses import Analysis, AnalysisChoices, as_analyses
+from ..inference.analyses import AnalysisChoices, EstimatorAndMethod, as_analyses
 from ..inference.base import Draws, Seed, as_alternative
 from ..inputs.types import Constraints
 from ..progress import working
@@ -148,7 +148,7 @@ def _fits(
             skipped[f"{short_name(estimator)}, {method.name}"] = reason
 
 
-def _too_slow(analysis: Analysis, fit: Fit) -> str | None:
+def _too_slow(analysis: EstimatorAndMethod, fit: Fit) -> str | None:
     tunes = analysis.estimator.cross_validates and analysis.estimator != fit.estimator
     if len(fit.studies.y) > _MANY_STUDIES and (tunes or analysis.method.random):
         return "it is slow with this many studies; name it in methods to run it"

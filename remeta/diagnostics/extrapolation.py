@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..effect_sizes.transforms import Transform
-from ..inference.analyses import findings
+from ..inference.analyses import infer_contrasts
 from ..inference.table import METHODS
 from ..record import warn
 from ..results.fitted import Results
@@ -58,7 +58,7 @@ def pet_peese(
     rows = {}
     for name, x in {"PET": np.sqrt(var), "PEESE": var}.items():
         estimate = weighted_regression(np.column_stack([x**0, x]), fit.studies.y - null, var)
-        found = findings(estimate, METHODS["knapp-hartung"], np.eye(2)[:1], alpha)._asdict()
+        found = infer_contrasts(estimate, METHODS["knapp-hartung"], np.eye(2)[:1], alpha)._asdict()
         rows[name] = {key: own.item() for key, own in found.items()} | {
             "slope": estimate.params[1, 0]
         }

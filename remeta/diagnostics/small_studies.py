@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..core.estimate import Hypothesis
 from ..core.estimators import Fixed, WeightedEstimate
 from ..core.normal.problem import Problem
-from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.design import AliasedError, DesignMatrix
 from ..core.numerics.linalg import Array
 from ..effect_sizes import formulas
 from ..exceptions import DataError
@@ -41,7 +41,7 @@ _OWN = (
 def weighted_regression(exog: Array, y: Array, var: Array) -> WeightedEstimate:
     """Least squares with the weights ``1 / var``. Knapp-Hartung's method frees its scale."""
     try:
-        design = Design(exog, var)
+        design = DesignMatrix(exog, var)
     except AliasedError:
         raise DataError(
             "The studies are all equally precise, or their precision follows the moderators, so "

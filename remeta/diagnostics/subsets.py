@@ -18,7 +18,7 @@ from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
 from ..effect_sizes.transforms import Transform, is_ratio
 from ..exceptions import DataError, listing
-from ..inference.analyses import Findings, check_batched, findings
+from ..inference.analyses import ContrastInference, check_batched, infer_contrasts
 from ..inference.base import Draws, Seed
 from ..inference.between_groups import averaged_over_tau, cochran_q
 from ..inference.integrated import GivenTau, given_tau
@@ -60,11 +60,11 @@ def _refits(
     check_batched(fit.estimator, chosen)
     contrast, name = Contrasts.of(fit).contrast(coefficient)
     null = Contrasts.of(fit).no_effect(contrast.rows[0])
-    names = [*Findings._fields, *Spread._fields, "wald_se"]
+    names = [*ContrastInference._fields, *Spread._fields, "wald_se"]
     values = np.full((len(names), len(index)), np.nan)
 
-    def against_null(refit: Estimate, how: Method) -> Findings:
-        found = findings(refit, how, contrast.rows, alpha, draws)
+    def against_null(refit: Estimate, how: Method) -> ContrastInference:
+        found = infer_contrasts(refit, how, contrast.rows, alpha, draws)
         if np.isnan(null):
             return found._replace(pvalue=np.full_like(found.pvalue, np.nan))
         if null:

@@ -41,7 +41,7 @@ _SHORT_TABLE = 12
 
 def as_word(document: Document) -> bytes:
     """Return the content of the file."""
-    writer = _Writer()
+    writer = _WordWriter()
     writer.paragraph(markup.run(document.title), "Title")
     writer.blocks(document.opening)
     if document.is_long:
@@ -70,7 +70,7 @@ def _bookmark(place: tuple[int, ...]) -> str:
     return "_Toc" + "_".join(map(str, place))
 
 
-class _Writer:
+class _WordWriter:
     """Collects the markup of the `body`, and adds its pictures to the file."""
 
     def __init__(self) -> None:

@@ -15,12 +15,12 @@ from ..effect_sizes.scale import Scale, TransformChoice
 from ..effect_sizes.transforms import NaturalScale
 from ..exceptions import DataError, listing
 from ..inference.base import Draws, Seed, quantile
-from ..inputs.grid import At, Grid, Term, columns_of, factors_of
+from ..inputs.grid import At, ReferenceGrid, Term, columns_of, factors_of
 from ..results import means, text
 from ..results.figures import with_limits
 from ..results.fitted import Results
 from ..results.presentation import ALPHA
-from ..results.protocols.estimands import Pooled
+from ..results.protocols.estimands import PooledEffect
 from ..results.protocols.fit import Fit
 from ..results.protocols.prose import Prose
 from ..results.protocols.study_rows import StudyRows
@@ -154,7 +154,7 @@ def _levels(
     studies = fit.studies
     if studies.formula is None and not fit.has_moderators and term is None:
         everything = np.ones((1, len(studies.y)), dtype=bool)
-        grid = Grid(pd.Index(["Overall"]), studies.exog[:1], everything, [{}])
+        grid = ReferenceGrid(pd.Index(["Overall"]), studies.exog[:1], everything, [{}])
     else:
         factors = factors_of(studies)
         columns = columns_of(studies, factors[:1] if term is None else term)
@@ -276,7 +276,7 @@ def plot_caterpillar(
     ax.plot(x, ranks, "o", color=BLUE, markersize=max(3 * width, 1), mew=0, rasterized=many)
     if not fit.has_moderators:
         chosen = fit.interval_method(None) if method is None else fit.method(method)
-        pooled = Pooled.of(fit, chosen, alpha, Draws(seed=seed), prediction)
+        pooled = PooledEffect.of(fit, chosen, alpha, Draws(seed=seed), prediction)
         centre, low, high, *new_study = axis(pooled.values)
         y = -0.05 * count
         corners = y + 0.022 * count * np.array([0, 1, 0, -1])

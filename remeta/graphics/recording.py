@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
 
 from . import scene_files
-from .scene import Align, Label, Outline, Paint, Scene
+from .scene import Align, Label, Paint, PaintedPath, Scene
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,7 +95,9 @@ class _Recorder(RendererBase):
         dashes = gc.get_dashes()[1]
         if steps and (face or edge):
             lengths = [] if dashes is None else np.asarray(dashes, dtype=float).tolist()
-            self.scene.shapes.append(Outline(steps, face, edge, gc.get_linewidth(), lengths, clip))
+            self.scene.shapes.append(
+                PaintedPath(steps, face, edge, gc.get_linewidth(), lengths, clip)
+            )
 
     def draw_text(
         self,

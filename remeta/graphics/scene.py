@@ -63,7 +63,7 @@ class Paint(NamedTuple):
     opacity: float
 
 
-class Outline(NamedTuple):
+class PaintedPath(NamedTuple):
     """Any other shape. Its `steps` are those of an SVG path: M, L, C and Z, with their numbers.
 
     Only what lies within `clip`, which is (left, top, width, height), is seen.
@@ -77,7 +77,7 @@ class Outline(NamedTuple):
     clip: tuple[float, float, float, float] | None
 
 
-Shape: TypeAlias = Line | Polygon | Circle | Outline
+Shape: TypeAlias = Line | Polygon | Circle | PaintedPath
 
 
 @dataclass(frozen=True)

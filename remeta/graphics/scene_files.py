@@ -14,7 +14,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from .scene import Circle, Label, Line, Outline, Scene, Shape
+from .scene import Circle, Label, Line, PaintedPath, Scene, Shape
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -100,7 +100,7 @@ def as_pdf(scene: Scene) -> bytes:
 
 def _draw(page: Canvas, shape: Shape) -> None:
     page.setLineWidth(shape.width)
-    if isinstance(shape, Outline):
+    if isinstance(shape, PaintedPath):
         _draw_outline(page, shape)
         return
     if isinstance(shape, Line):
@@ -124,7 +124,7 @@ def _draw(page: Canvas, shape: Shape) -> None:
     page.drawPath(path, stroke=shape.width > 0, fill=True)
 
 
-def _draw_outline(page: Canvas, outline: Outline) -> None:
+def _draw_outline(page: Canvas, outline: PaintedPath) -> None:
     page.saveState()
     if outline.clip:
         box = page.beginPath()
@@ -169,7 +169,7 @@ def _few_colours(scene: Scene) -> frozenset[str] | None:
     """The scene's colours; None if they are too many for a palette, or shine through each other."""
     colours = {label.colour for label in scene.labels}
     for shape in scene.shapes:
-        if not isinstance(shape, Outline):
+        if not isinstance(shape, PaintedPath):
             colours |= {shape.colour} if isinstance(shape, Line) else {shape.face, shape.edge}
             continue
         for paint in filter(None, (shape.face, shape.edge)):
@@ -212,7 +212,7 @@ def as_svg(scene: Scene) -> bytes:
 
 
 def _shape_in_svg(shape: Shape) -> str:
-    if isinstance(shape, Outline):
+    if isinstance(shape, PaintedPath):
         return _outline_in_svg(shape)
     if isinstance(shape, Line):
         dots = " ".join(f"{shape.width * length:.2f}" for length in _DOTS)
@@ -231,7 +231,7 @@ def _shape_in_svg(shape: Shape) -> str:
     return f'<polygon points="{corners}" {look}/>'
 
 
-def _outline_in_svg(outline: Outline) -> str:
+def _outline_in_svg(outline: PaintedPath) -> str:
     def spaced(numbers: Iterable[float]) -> str:
         return " ".join(f"{number:.2f}" for number in numbers)
 

@@ -35,14 +35,14 @@ USUAL: tuple[AnalysisChoice, ...] = (
 )
 
 
-class Analysis(NamedTuple):
+class EstimatorAndMethod(NamedTuple):
     """One way to get from data to an interval."""
 
     estimator: Estimator
     method: Method
 
 
-def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> Analysis:
+def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> EstimatorAndMethod:
     """Read (estimator, method), or a method alone, which then goes with the `own` estimator."""
     pair = (own, spec) if isinstance(spec, str) else spec
     if not isinstance(pair, tuple | list) or len(pair) != 2:
@@ -53,10 +53,12 @@ def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> Analysis:
     method = name if isinstance(name, Method) else lookup(name)
     # A method that integrates does so under the estimator's prior, if it has one.
     keeps_own = method.prediction and prior_of(getattr(estimator, "penalty", estimator))
-    return Analysis(as_estimator(estimator if keeps_own else method.refits or estimator), method)
+    return EstimatorAndMethod(
+        as_estimator(estimator if keeps_own else method.refits or estimator), method
+    )
 
 
-def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[Analysis]:
+def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[EstimatorAndMethod]:
     """The same for a list, without repeats."""
     found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
     if not found:
@@ -76,7 +78,7 @@ def check_batched(estimator: Estimator, method: Method) -> None:
         )
 
 
-class Findings(NamedTuple):
+class ContrastInference(NamedTuple):
     """What a method reports on m contrasts of n outcomes. Each is (m, n)."""
 
     estimate: Array
@@ -86,13 +88,13 @@ class Findings(NamedTuple):
     ci_upper: Array
 
 
-def findings(
+def infer_contrasts(
     estimate: Estimate,
     method: Method,
     rows: Array,
     alpha: float,
     draws: Draws | None = None,
-) -> Findings:
+) -> ContrastInference:
     """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
     if method.screen is not None:
         method.check(estimate, interval=True)
@@ -101,4 +103,4 @@ def findings(
         lower, upper = method.interval(estimate, rows, alpha, draws=draws)
         tests = (method.test(estimate, Hypothesis.single(row), draws=draws) for row in rows)
         pvalues = np.array([test.pvalue for test in tests])
-    return Findings(*method.reported(estimate, rows), pvalues, lower, upper)
+    return ContrastInference(*method.reported(estimate, rows), pvalues, lower, upper)

@@ -16,7 +16,7 @@ from ..core.estimate import Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.normal.screening import fit_each
 from ..core.numerics.batches import block_width, blocks
-from ..core.numerics.design import Design
+from ..core.numerics.design import DesignMatrix
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..messages import Message, Option
@@ -88,7 +88,7 @@ def test(
     return monte_carlo(shown, hits, reps, name)
 
 
-def tests_level(design: Design, hypothesis: Hypothesis) -> bool:
+def tests_level(design: DesignMatrix, hypothesis: Hypothesis) -> bool:
     """Whether rows are shuffled although a constant in every effect would change what is tested."""
     if not design.has_moderators:
         return False

@@ -111,7 +111,7 @@ def guard_size(terms: list[patsy.Term], rows: int) -> None:
         sizes = {term.name(): math.prod(widths.get(f, 1) for f in term.factors) for term in terms}
         check_size(rows, sum(sizes.values()), f", most for {max(sizes, key=sizes.__getitem__)!r}")
 
-    for factor in factors_of(terms):
+    for factor in patsy_factors(terms):
         factor.on_size = record
 
 
@@ -124,13 +124,15 @@ def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:
     except (patsy.PatsyError, SyntaxError, AssertionError) as error:
         raise DataError(f"The formula {text!r} cannot be read. {error}") from error
     sides = found.lhs_termlist, found.rhs_termlist
-    own = {f.code: Factor(f, codes.get(f.code, f.code)) for f in factors_of([*sides[0], *sides[1]])}
+    own = {
+        f.code: Factor(f, codes.get(f.code, f.code)) for f in patsy_factors([*sides[0], *sides[1]])
+    }
     return patsy.ModelDesc(
         *([patsy.Term([own[f.code] for f in term.factors]) for term in side] for side in sides)
     )
 
 
-def factors_of(terms: list[patsy.Term]) -> list[Factor]:
+def patsy_factors(terms: list[patsy.Term]) -> list[Factor]:
     """The distinct factors of some terms."""
     return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 

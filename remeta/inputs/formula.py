@@ -100,7 +100,7 @@ class Formula:
         if any(factor.type != "numerical" for factor in y.design_info.factor_infos.values()):
             raise DataError(f"The response of {self.text!r} must be numbers, not categories.")
         self.info = exog.design_info
-        for factor in factors.factors_of(description.rhs_termlist):
+        for factor in factors.patsy_factors(description.rhs_termlist):
             factor.levels_known = True
         self.terms = {k: (s.start, s.stop) for k, s in self.info.term_name_slices.items()}
         return y, exog

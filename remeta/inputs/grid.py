@@ -56,7 +56,7 @@ def factors_of(studies: Studies) -> list[str]:
     return list(filter(has_levels, studies.formula.moderators)) if studies.formula else []
 
 
-class Grid(NamedTuple):
+class ReferenceGrid(NamedTuple):
     """A row of the design for each cell, and which studies lie in it: (cells, studies).
 
     `values` has what each cell's moderators are set to, where that is one value.
@@ -170,7 +170,7 @@ def _is_split_number(studies: Studies, name: str) -> bool:
     )
 
 
-def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> Grid:
+def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> ReferenceGrid:
     """The cells of `term`, each averaged over the other moderators."""
     focus = columns_of(studies, term)
     proportional = choose("weights", weights, ("equal", "proportional")) == "proportional"
@@ -203,7 +203,9 @@ def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> Grid:
             column = axes.frame[name].to_numpy(object)
             members &= np.array([column == cell[j] for cell in cells])
     single: dict[str, object] = {name: own[0] for name, own in axes.values.items() if len(own) == 1}
-    return Grid(index, rows, members, [single | dict(zip(focus, c, strict=True)) for c in cells])
+    return ReferenceGrid(
+        index, rows, members, [single | dict(zip(focus, c, strict=True)) for c in cells]
+    )
 
 
 def _averaged(

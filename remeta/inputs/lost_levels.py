@@ -27,7 +27,7 @@ def recover(studies: Studies) -> None:
     }
     orders = {}
     for factor in (
-        factors.factors_of(factors.describe(formula.text, {}).rhs_termlist) if lost else ()
+        factors.patsy_factors(factors.describe(formula.text, {}).rhs_termlist) if lost else ()
     ):
         call = factors.syntax(factor.code)
         if isinstance(call, ast.Call) and ast.unparse(call.func) == "C" and call.args:

@@ -43,7 +43,7 @@ def parse(
     scope = _Scope(Formula(text, [], {}, []), frame, environment)
     trees = []
     for side in (description.lhs_termlist, description.rhs_termlist):
-        for factor in factors.factors_of(side):
+        for factor in factors.patsy_factors(side):
             trees.append((factor.code, scope.read(factor.code, side is description.rhs_termlist)))
     for code, tree in trees:
         scope.unshadow(tree)

@@ -10,7 +10,7 @@ import pandas as pd
 import patsy
 
 from ..core.normal.screening import LARGEST_EFFECT
-from ..core.numerics.design import AliasedError, Design
+from ..core.numerics.design import AliasedError, DesignMatrix
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, DataWarning, listing
 from ..messages import FIT_FIXED, Message
@@ -143,7 +143,7 @@ class Studies:
             n_filled=self.n_filled + len(effects),
         )
 
-    def design(self, var: Array | None = None) -> Design:
+    def design(self, var: Array | None = None) -> DesignMatrix:
         """The engine's design, or an error that names the columns at fault."""
         k, p = self.exog.shape
         if p == 0:
@@ -151,7 +151,7 @@ class Studies:
         if k < p:
             raise too_few(k, p, 1)
         try:
-            return Design(self.exog, var)
+            return DesignMatrix(self.exog, var)
         except AliasedError as error:
             raise DataError(self._aliasing(error.column)) from None
 
@@ -276,7 +276,7 @@ class Clusters(NamedTuple):
         return Clusters(codes, [self.names[j] for j in used])
 
 
-class Rows(NamedTuple):
+class RowSelection(NamedTuple):
     """How a user chose and named the rows of a table, and the names in their sight."""
 
     labels: Any
@@ -294,7 +294,7 @@ def from_formula(
     text: str,
     data: Any,
     columns: dict[str, Any],
-    chosen: Rows,
+    chosen: RowSelection,
     any_effect: bool = False,
     response: bool = True,
 ) -> Studies:

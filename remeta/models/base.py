@@ -14,7 +14,7 @@ import statsmodels
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..core.numerics.design import Design
+from ..core.numerics.design import DesignMatrix
 from ..core.numerics.linalg import Array
 from ..core.numerics.parameters import Parameter
 from ..exceptions import DataError, listing
@@ -39,7 +39,9 @@ class MetaRegression(GenericLikelihoodModel):
     _kind: ClassVar[str]
     _presentation = Presentation()
 
-    def _attach(self, studies: Studies, design: Design, others: Sequence[Parameter] = ()) -> None:
+    def _attach(
+        self, studies: Studies, design: DesignMatrix, others: Sequence[Parameter] = ()
+    ) -> None:
         """Take the studies, and the parameters that follow the coefficients."""
         self._studies = studies
         self._design = design
@@ -103,7 +105,7 @@ class MetaRegression(GenericLikelihoodModel):
         formula: str,
         data: Any,
         columns: dict[str, Any],
-        rows: inputs.Rows,
+        rows: inputs.RowSelection,
         **options: Any,
     ) -> Model:
         return cls._from_studies(inputs.from_formula(formula, data, columns, rows), **options)

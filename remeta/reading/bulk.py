@@ -31,7 +31,7 @@ _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)([{mark}]\d+)?([eE][-+]?\d+)?") for 
 
 
 @dataclass(frozen=True)
-class Bulk:
+class BulkReader:
     """Tidy UTF-8 text, and the number of cells in each of its rows: 0 if they are all empty."""
 
     open: Callable[[], BinaryIO]
@@ -39,7 +39,9 @@ class Bulk:
     widths: Array
 
     @classmethod
-    def scan(cls, open: Callable[[], BinaryIO], sep: str) -> tuple[Bulk, dict[int, list[str]]]:
+    def scan(
+        cls, open: Callable[[], BinaryIO], sep: str
+    ) -> tuple[BulkReader, dict[int, list[str]]]:
         """Also returns the first and the last rows, by their numbers."""
         tail: deque[list[str]] = deque(maxlen=TAIL)
 

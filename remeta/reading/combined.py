@@ -22,7 +22,7 @@ _NUMBER = r"[-+]? ?[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}\b))*?(?:[eE][-+]?\d+)?"
 _BETWEEN = r"( ?(?:to|bis|à|;|~|-|,(?= )|,(?=-?\d*\.)) ?| )"
 
 
-class Kind(NamedTuple):
+class CellFormat(NamedTuple):
     """The names of a cell's numbers, its pattern, and examples."""
 
     parts: tuple[str, ...]
@@ -30,23 +30,23 @@ class Kind(NamedTuple):
     examples: str
 
 
-KINDS: dict[CellKind, Kind] = {
-    "fraction": Kind(
+KINDS: dict[CellKind, CellFormat] = {
+    "fraction": CellFormat(
         ("events", "n"),
         rf"({_NUMBER}) ?(?:/|of|out of) ?({_NUMBER})(?: ?[(\[]([\d.,]+) ?%?[)\]])?",
         "12/50 or 12/50 (24%)",
     ),
-    "mean": Kind(
+    "mean": CellFormat(
         ("mean", "sd"),
         rf"({_NUMBER}) ?(?:[(\[](?:SD[ =:]*|± ?)?|±|\+/?-) ?({_NUMBER}) ?[)\]]?",
         "3.2 (1.1) or 3.2 ± 1.1",
     ),
-    "interval": Kind(
+    "interval": CellFormat(
         ("estimate", "lower", "upper"),
         rf"({_NUMBER}) ?[(\[](?:95 ?% ?CI[ ,:]*)?({_NUMBER}){_BETWEEN}({_NUMBER}) ?[)\]]",
         "0.85 (0.70-1.02) or -0.5 (-0.9 to -0.1)",
     ),
-    "median": Kind(
+    "median": CellFormat(
         ("median", "low", "high"),
         rf"({_NUMBER}) ?[(\[]({_NUMBER}){_BETWEEN}({_NUMBER}) ?[)\]]",
         "5 (3-8)",

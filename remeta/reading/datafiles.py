@@ -16,7 +16,7 @@ from ..exceptions import DataError, require
 from ..silence import silenced
 from . import r_files
 from .grid import Grid
-from .typed import Typed, grid_of_frame
+from .typed import TypedColumns, grid_of_frame
 
 _UNREAD = {
     rb"%PDF-": "a PDF document",
@@ -44,7 +44,7 @@ def refuse_unread(content: bytes, name: str) -> None:
             )
 
 
-def _stata(content: bytes, _: Any) -> Typed:
+def _stata(content: bytes, _: Any) -> TypedColumns:
     reader: Any
     with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         stored = reader.read(convert_dates=False, convert_categoricals=False)
@@ -52,7 +52,7 @@ def _stata(content: bytes, _: Any) -> Typed:
         # pandas has no public way to tell which variable has which set of labels.
         set_names = getattr(reader, "_lbllist", None) or reader.lbllist
     dated = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-    typed = Typed({}, {})
+    typed = TypedColumns({}, {})
     for name, set_name in zip(stored.columns, set_names, strict=True):
         column = dated[name]
         # A yearly date is its year.
@@ -62,19 +62,19 @@ def _stata(content: bytes, _: Any) -> Typed:
     return typed
 
 
-def _spss(content: bytes, _: Any) -> Typed:
+def _spss(content: bytes, _: Any) -> TypedColumns:
     reader = require("pyreadstat", "stats")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "table.sav")).write_bytes(content)
         frame, about = reader.read_sav(str(path), user_missing=True)
-    typed = Typed({}, {})
+    typed = TypedColumns({}, {})
     for name, column in frame.items():
         missing = [(own["lo"], own["hi"]) for own in about.missing_ranges.get(name, ())]
         typed.add(name, column, about.variable_value_labels.get(name, {}), missing)
     return typed
 
 
-_READ: dict[bytes, tuple[str, Callable[[bytes, Any], Typed]]] = {
+_READ: dict[bytes, tuple[str, Callable[[bytes, Any], TypedColumns]]] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00": ("Stata", _stata),
     rb"\$FL[23]": ("SPSS", _spss),
     rb"(RD[XA][23]\r?\n)?(X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)": (

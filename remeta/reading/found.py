@@ -20,7 +20,7 @@ from .cochrane.download import Download
 from .grid import Grid
 from .layout import find_table
 from .sources import open_download, read_file, sheets_in
-from .table import Table, naming_sheets
+from .table import CellTable, naming_sheets
 from .total_numbers import Roles
 from .totals import TotalRows, find_totals
 
@@ -51,7 +51,7 @@ class FoundTable:
     `index` has the labels of a table in memory, and `other_sheets` reads the top of those.
     """
 
-    table: Table
+    table: CellTable
     keeps_totals: bool
     index: pd.Index | None
     other_sheets: Callable[[], dict[str, list[str]]]
@@ -71,11 +71,11 @@ class FoundTable:
                 table = revman.recognise(table)
         return cls(table, keeps_totals, grid.index, grid.other_sheets)
 
-    def every_study(self) -> Table:
+    def every_study(self) -> CellTable:
         """Return all the rows that are studies."""
         return self.studies(np.ones(len(self.table.rows), dtype=bool), Roles())
 
-    def studies(self, wanted: Array, roles: Roles) -> Table:
+    def studies(self, wanted: Array, roles: Roles) -> CellTable:
         """Return the `wanted` rows that are studies. `roles` help to tell them from totals."""
         if self.keeps_totals:
             return revman.swapped(self.table.take(wanted))

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError
 from ..messages import Option
-from .bulk import Bulk
+from .bulk import BulkReader
 from .cells import Cell, clean
 
 
@@ -26,7 +26,7 @@ class Grid:
 
     rows: dict[int, list[Cell]]
     sep: str | None = None
-    bulk: Bulk | None = None
+    bulk: BulkReader | None = None
     typed: dict[str, Array] | None = None
     other_sheets: Callable[[], dict[str, list[str]]] = dict
     # For a table in memory, its own labels of the rows.

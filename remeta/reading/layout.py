@@ -16,7 +16,7 @@ from ..validation import check_count
 from .cells import Cell, as_text, is_missing, looks_numeric, readings
 from .grid import Grid
 from .meanings import meanings_of
-from .table import Table
+from .table import CellTable
 
 _NOTE = re.compile(r"[#*†‡]\s*\D|(notes?|sources?|abbreviations?)\b", re.IGNORECASE)
 _SAMPLE_ROWS = 1000
@@ -30,12 +30,12 @@ def find_table(
     last_row: int | None,
     number_repeats: bool,
     decimal: str | None = None,
-) -> Table:
+) -> CellTable:
     """Cut the table out of the grid, and say what else there was."""
     if grid.typed is not None:
         if header is not None:
             raise DataError("This file names its columns itself. Leave out ", Option("header"), ".")
-        table = Table(
+        table = CellTable(
             grid.typed,
             np.arange(len(next(iter(grid.typed.values())))) + 1,
             None,
@@ -104,7 +104,7 @@ def find_table(
         for name, given, own in zip(distinct, names, cells, strict=True)
         if given != "" or (own != "").any()
     }
-    return Table(columns, rows, grid.sep, {} if number_repeats else repeated)
+    return CellTable(columns, rows, grid.sep, {} if number_repeats else repeated)
 
 
 def _joined(rows: Rows, top: int) -> tuple[list[Cell], int, int]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..exceptions import DataError, listing, require
 from ..messages import Option
-from .typed import Typed
+from .typed import TypedColumns
 
 # rdata's tree of R's objects.
 Node: TypeAlias = Any
@@ -17,7 +17,7 @@ _NA_INTEGER64 = np.iinfo(np.int64).min
 _LATIN1 = 4
 
 
-def read(content: bytes, sheet: object) -> Typed:
+def read(content: bytes, sheet: object) -> TypedColumns:
     """The only data frame of an .rds or .RData file, or the one called `sheet`."""
     several = content.startswith(b"RD")
     parsed = require("rdata", "stats").parser.parse_data(
@@ -36,7 +36,7 @@ def read(content: bytes, sheet: object) -> Typed:
             Option("sheet", next(iter(frames))),
             ".",
         )
-    typed = Typed({}, {})
+    typed = TypedColumns({}, {})
     for name, node in _elements(frames[str(sheet)]).items():
         _add(typed, name, node)
     return typed
@@ -91,7 +91,7 @@ def _elements(node: Node) -> dict[str, Node]:
     return dict(zip(names, node.value, strict=False))
 
 
-def _add(typed: Typed, name: str, node: Node) -> None:
+def _add(typed: TypedColumns, name: str, node: Node) -> None:
     """Add a column; or each column of a matrix or an inner frame. A list has no cells to read."""
     if _is_frame(node):
         for inner, column in _elements(node).items():

@@ -11,7 +11,7 @@ from ..core.numerics.linalg import Array
 from ..exceptions import listing, name_rows
 from ..record import record
 from .cochrane.download import is_yes
-from .table import Table
+from .table import CellTable
 from .total_numbers import Agreement, Roles, estimates_in
 
 # fmt: off
@@ -44,7 +44,7 @@ _OF_HEADINGS = (
 )
 
 
-def known_columns(table: Table) -> dict[str, str]:
+def known_columns(table: CellTable) -> dict[str, str]:
     """If the table is an export, the header behind each input."""
     headers = {name.casefold(): name for name in table.columns}
     names = {}
@@ -60,12 +60,12 @@ def known_columns(table: Table) -> dict[str, str]:
     }
 
 
-def is_web_export(table: Table) -> bool:
+def is_web_export(table: CellTable) -> bool:
     """Return whether the table has the data rows of RevMan Web, which are all studies."""
     return table.known.get("labels", "").casefold() == "study"
 
 
-def recognise(table: Table) -> Table:
+def recognise(table: CellTable) -> CellTable:
     """An export's studies, with the headers of its arms. Any other table is returned as it is."""
     table = replace(table, known=known_columns(table))
     if table.known.get("labels", "").casefold() != "name":
@@ -73,7 +73,7 @@ def recognise(table: Table) -> Table:
     return _studies(table, {name.casefold(): name for name in table.columns})
 
 
-def _studies(table: Table, headers: dict[str, str]) -> Table:
+def _studies(table: CellTable, headers: dict[str, str]) -> CellTable:
     """Leave out RevMan 5's headings, and hand their names down to the studies."""
     blank = np.full(len(table.rows), "", dtype=object)
 
@@ -127,7 +127,7 @@ def _studies(table: Table, headers: dict[str, str]) -> Table:
     return replace(table, columns=columns).take(~heading)
 
 
-def _pool_their_blocks(table: Table, blocks: Array, candidates: Array) -> Array:
+def _pool_their_blocks(table: CellTable, blocks: Array, candidates: Array) -> Array:
     """Which of the first rows of blocks hold the pooled estimate of the rest."""
     pools = np.zeros(len(blocks), dtype=bool)
     if not candidates.any():
@@ -150,7 +150,7 @@ def _pool_their_blocks(table: Table, blocks: Array, candidates: Array) -> Array:
     return pools
 
 
-def swapped(table: Table) -> Table:
+def swapped(table: CellTable) -> CellTable:
     """With non-events in the place of events, for the outcomes that RevMan 5 analyses so."""
     header = table.header(SWAP)
     if header is None or not {"events1", "n1", "events2", "n2"} <= table.known.keys():
@@ -171,7 +171,7 @@ def swapped(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
-def applies_to(table: Table, subgroups: bool, or_else_all: bool = True) -> Array:
+def applies_to(table: CellTable, subgroups: bool, or_else_all: bool = True) -> Array:
     """Return the rows that RevMan Web uses for `subgroups`, or else for the overall estimate."""
     header = table.header("Applicability") if table.known else None
     if header is None:
@@ -181,7 +181,7 @@ def applies_to(table: Table, subgroups: bool, or_else_all: bool = True) -> Array
     return ~applies if or_else_all and not applies.any() else applies
 
 
-def applicable(table: Table, subgroups: bool) -> Table:
+def applicable(table: CellTable, subgroups: bool) -> CellTable:
     """Only those rows, with a warning."""
     if (applies := applies_to(table, subgroups)).all():
         return table
@@ -189,7 +189,7 @@ def applicable(table: Table, subgroups: bool) -> Table:
     return table.take(applies)
 
 
-def record_unused(table: Table, unused: Array, subgroups: bool) -> None:
+def record_unused(table: CellTable, unused: Array, subgroups: bool) -> None:
     """Say which rows do not count."""
     where, only = (
         ("the subgroups", "the overall estimate")
@@ -203,6 +203,6 @@ def record_unused(table: Table, unused: Array, subgroups: bool) -> None:
     )
 
 
-def names_subgroups(table: Table, header: str | None) -> bool:
+def names_subgroups(table: CellTable, header: str | None) -> bool:
     """Return whether a header is that of the subgroups, by their names or their numbers."""
     return header is not None and header in map(table.header, ("Subgroup", "Subgroup number"))

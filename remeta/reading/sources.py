@@ -17,7 +17,7 @@ from ..exceptions import DataError, listing
 from ..inputs.types import FilePath
 from ..messages import Option
 from . import datafiles, delimited, workbooks, xlsx
-from .bulk import HEAD, Bulk, is_tidy
+from .bulk import HEAD, BulkReader, is_tidy
 from .cochrane.download import Download
 from .cochrane.package import read_package
 from .cochrane.rm5 import is_rm5, read_rm5
@@ -120,7 +120,7 @@ def _in_place(file: Path, sep: str | None) -> Grid | None:
     prepared, sep = delimited.prepare(start, sep)
     if prepared != start or sep == " " or not sep.isascii():
         return None
-    bulk, sample = Bulk.scan(lambda: file.open("rb"), sep)
+    bulk, sample = BulkReader.scan(lambda: file.open("rb"), sep)
     return Grid(filled(sample, file.name), sep, bulk) if len(bulk.widths) > 2 * HEAD else None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.numerics.linalg import Array
 from .cells import as_text, readings
-from .table import Table
+from .table import CellTable
 
 _FRACTION = re.compile(r"(\d+) ?/ ?(\d+)\b")
 
@@ -22,7 +22,7 @@ _AGAINST = 10
 _SURE_OF_ALL = 50
 
 
-def count_columns(table: Table) -> list[Array]:
+def count_columns(table: CellTable) -> list[Array]:
     """The columns of whole numbers that vary. A cell such as 12/50 gives two."""
     found = []
     for name, cells in table.columns.items():

@@ -41,7 +41,7 @@ class NoColumnError(DataError):
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable:
     """Each column holds cells, or is an array of plain numbers. `rows` has their numbers."""
 
     columns: dict[str, Array]
@@ -86,7 +86,7 @@ class Table:
         """Each analysis of an outcome looks at the same few columns."""
         return {}
 
-    def take(self, keep: Array) -> Table:
+    def take(self, keep: Array) -> CellTable:
         """Some of the rows."""
         return replace(
             self, columns={k: v[keep] for k, v in self.columns.items()}, rows=self.rows[keep]

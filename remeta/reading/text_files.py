@@ -7,7 +7,7 @@ from functools import partial
 from typing import Protocol
 
 from . import delimited
-from .bulk import HEAD, Bulk
+from .bulk import HEAD, BulkReader
 from .encodings import decode
 from .grid import Grid, check_size, filled
 
@@ -38,7 +38,7 @@ def grid_of_text(text: str, sep: str | None, name: str) -> Grid:
         # Each form of a large text replaces the last.
         content = text.encode(errors="replace")
         text = ""
-        bulk, sample = Bulk.scan(partial(io.BytesIO, content), sep)
+        bulk, sample = BulkReader.scan(partial(io.BytesIO, content), sep)
         if len(bulk.widths) > 2 * HEAD:
             return Grid(filled(sample, name), sep, bulk)
         text = content.decode()

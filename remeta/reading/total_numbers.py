@@ -11,12 +11,12 @@ from scipy import special
 
 from ..core.estimators import Fixed, Moments
 from ..core.normal.problem import Problem
-from ..core.numerics.design import Design
+from ..core.numerics.design import DesignMatrix
 from ..core.numerics.linalg import Array
 from .cells import readings
 from .combined import holds, pieces
 from .meanings import meanings_of, ratio_of
-from .table import Table
+from .table import CellTable
 
 _SAMPLE = 200
 # An interval's three columns stand within so many of each other.
@@ -55,7 +55,7 @@ class Estimates(NamedTuple):
         var = self.se[usable] ** 2
         if len(y) < 2 or not (np.isfinite(self.y[row]) and self.se[row] > 0):
             return Agreement.UNKNOWN
-        problem = Problem.of(Design(np.ones((len(y), 1))), y[:, None], var[:, None])
+        problem = Problem.of(DesignMatrix(np.ones((len(y), 1))), y[:, None], var[:, None])
         common, random = (estimator.fit(problem) for estimator in (Fixed(), Moments("dl")))
         means, errors = np.transpose(
             [[fit.params.item(), fit.params_cov.item() ** 0.5] for fit in (common, random)]
@@ -103,7 +103,7 @@ def mean_fit(columns: Iterable[Array], row: int, others: Array) -> Agreement:
     return Agreement.NEAR if len(matches) > 1 and all(matches) else Agreement.UNKNOWN
 
 
-def numeric_columns(table: Table) -> dict[str, Array]:
+def numeric_columns(table: CellTable) -> dict[str, Array]:
     """Those that start with numbers, unchecked."""
     return {
         name: table.numbers(name).astype(float)
@@ -113,7 +113,7 @@ def numeric_columns(table: Table) -> dict[str, Array]:
 
 
 @np.errstate(all="ignore")
-def estimates_in(table: Table, roles: Roles) -> Estimates | None:
+def estimates_in(table: CellTable, roles: Roles) -> Estimates | None:
     """From columns of estimates with errors or limits, or from cells that hold all three."""
     numbers = numeric_columns(table)
     names = list(numbers)
@@ -131,7 +131,7 @@ def estimates_in(table: Table, roles: Roles) -> Estimates | None:
     return None
 
 
-def _triples(table: Table, columns: list[Array]) -> Iterator[Sequence[Array]]:
+def _triples(table: CellTable, columns: list[Array]) -> Iterator[Sequence[Array]]:
     for cells in table.columns.values():
         if cells.dtype == object and holds(cells[:_SAMPLE], "interval"):
             written = (pieces(cell, "interval") or ("", "", "") for cell in cells)

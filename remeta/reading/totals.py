@@ -16,7 +16,7 @@ from .cells import as_text, readings
 from .meanings import label_header
 from .revman import is_web_export
 from .sums import count_columns, summing_rows
-from .table import Table
+from .table import CellTable
 from .total_labels import Claim, claims_of
 from .total_numbers import Agreement, Roles, estimates_in, mean_fit, numeric_columns, sum_fit
 
@@ -32,7 +32,7 @@ class TotalRows(NamedTuple):
     is_total: Array
     doubts: list[tuple[int, str]]
 
-    def without(self, table: Table, wanted: Array) -> Table:
+    def without(self, table: CellTable, wanted: Array) -> CellTable:
         """Return the `wanted` rows of the table, less its totals, and record what was left out."""
         for row, reason in self.doubts:
             if wanted[row] and self.label is not None:
@@ -43,7 +43,7 @@ class TotalRows(NamedTuple):
         return _left_out(table, self.label, total) if total.any() else table
 
 
-def find_totals(table: Table, roles: Roles) -> TotalRows:
+def find_totals(table: CellTable, roles: Roles) -> TotalRows:
     """Weigh every row of a table, to find those that are totals or pooled estimates."""
     label = roles.labels or table.known.get("labels") or _label_column(table)
     doubts = []
@@ -80,7 +80,7 @@ def find_totals(table: Table, roles: Roles) -> TotalRows:
     return TotalRows(label, total, doubts)
 
 
-def _named_like_studies(table: Table, label: str | None, rows: Array) -> Array:
+def _named_like_studies(table: CellTable, label: str | None, rows: Array) -> Array:
     """Whether each label has a year, or is another row's but for a number or a last letter."""
     if label is None or not len(rows):
         return np.zeros(len(rows), dtype=bool)
@@ -101,7 +101,7 @@ def _is_total(claim: Claim, agreement: Agreement, last: bool) -> bool:
 class _Numbers:
     """Compares a row with all the studies, and with those just above or below it."""
 
-    def __init__(self, table: Table, roles: Roles, counts: list[Array], claims: Array) -> None:
+    def __init__(self, table: CellTable, roles: Roles, counts: list[Array], claims: Array) -> None:
         self.columns = list(numeric_columns(table).values())
         self.counts = counts
         self.estimates = estimates_in(table, roles)
@@ -132,7 +132,7 @@ class _Numbers:
         )
 
 
-def _doubt(table: Table, label: str, row: int, reason: str) -> None:
+def _doubt(table: CellTable, label: str, row: int, reason: str) -> None:
     name = table.words(label)[row]
     is_alone = (table.words(label) == name).sum() == 1
     record(
@@ -143,7 +143,7 @@ def _doubt(table: Table, label: str, row: int, reason: str) -> None:
     )
 
 
-def _left_out(table: Table, label: str | None, total: Array) -> Table:
+def _left_out(table: CellTable, label: str | None, total: Array) -> CellTable:
     keep = Option("totals", "keep")
     if total.all():
         raise DataError("Every row is labelled as a total. If they are studies, use ", keep, ".")
@@ -162,7 +162,7 @@ def _is_text(cell: object) -> bool:
     return isinstance(cell, str) and cell != "" and not readings(cell)
 
 
-def _label_column(table: Table) -> str | None:
+def _label_column(table: CellTable) -> str | None:
     """The one whose header says so, or else the first that has words and tells most rows apart."""
     named = label_header(table.columns)
     for name in [*filter(None, [named]), *table.columns]:
@@ -175,7 +175,7 @@ def _label_column(table: Table) -> str | None:
     return None
 
 
-def _claims(table: Table, label: str | None) -> Array:
+def _claims(table: CellTable, label: str | None) -> Array:
     """What the label says, or in a row without one, another cell."""
     words = [cells for cells in table.columns.values() if cells.dtype == object]
     if label is None or table.columns[label].dtype != object:

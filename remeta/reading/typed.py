@@ -14,7 +14,7 @@ from .cells import as_text, clean
 from .grid import Grid
 
 
-class Typed(NamedTuple):
+class TypedColumns(NamedTuple):
     """The columns of a statistics package's file, and what was assumed in reading them."""
 
     columns: dict[str, pd.Series]

@@ -29,7 +29,7 @@ from .cells import (
     looks_numeric,
     readings,
 )
-from .table import Table
+from .table import CellTable
 
 # The cells of a column that are not empty, by their row numbers.
 Column = dict[int, Cell]
@@ -74,7 +74,7 @@ class Conversion:
             choose("value for categories", categories, ("check", "merge", "keep")),
         )
 
-    def apply(self, table: Table, wanted: Any = None) -> pd.DataFrame:
+    def apply(self, table: CellTable, wanted: Any = None) -> pd.DataFrame:
         """The wanted columns, indexed by their row numbers in the file."""
         wanted = list(table.columns) if wanted is None else _several(wanted)
         for name in wanted + self.text:
@@ -83,7 +83,9 @@ class Conversion:
         found = {name: self._column(name, table, marks) for name in wanted}
         return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
 
-    def without_doubt(self, table: Table) -> dict[str, Array | pd.api.extensions.ExtensionArray]:
+    def without_doubt(
+        self, table: CellTable
+    ) -> dict[str, Array | pd.api.extensions.ExtensionArray]:
         """Return each column that converts without an error or a warning."""
         marks = self._decimal_marks(table)
         found = {}
@@ -94,7 +96,7 @@ class Conversion:
                 found.pop(name, None)
         return found
 
-    def _decimal_marks(self, table: Table) -> set[str]:
+    def _decimal_marks(self, table: CellTable) -> set[str]:
         """Those that the table's columns of numbers use."""
         marks: set[str] = set()
         for name, cells in table.columns.items():
@@ -114,7 +116,7 @@ class Conversion:
         }
 
     def _column(
-        self, name: str, table: Table, marks: set[str]
+        self, name: str, table: CellTable, marks: set[str]
     ) -> Array | pd.api.extensions.ExtensionArray:
         if name in table.remarks:
             record("guessed", f"Column {name!r} {table.remarks[name]}")
@@ -131,7 +133,7 @@ class Conversion:
             )
         return self._convert(name, table, marks)
 
-    def _typed_text(self, name: str, table: Table) -> Array | pd.api.extensions.ExtensionArray:
+    def _typed_text(self, name: str, table: CellTable) -> Array | pd.api.extensions.ExtensionArray:
         """Text that the file itself calls text or a factor, whatever it looks like."""
         codes, distinct = pd.factorize(table.words(name))
         first_rows = table.rows[np.unique(codes, return_index=True)[1]].tolist()
@@ -156,7 +158,7 @@ class Conversion:
         )
         return pd.Categorical.from_codes(levels.get_indexer(pd.Index(values)), levels)
 
-    def _convert(self, name: str, table: Table, marks: set[str]) -> Array:
+    def _convert(self, name: str, table: CellTable, marks: set[str]) -> Array:
         cells = table.columns[name]
         rows = table.rows
         codes: Any = slice(None)

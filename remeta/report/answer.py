@@ -10,52 +10,52 @@ from ..results import text
 from ..results.figures import as_shown, with_limits
 from ..results.hypotheses import HypothesisTest
 from ..results.protocols.contrasts import Contrasts
-from ..results.protocols.estimands import Pooled, estimate_each
+from ..results.protocols.estimands import PooledEffect, estimate_each
 from ..results.protocols.fit import Fit
 from ..results.protocols.prose import Prose
-from .subject import Subject
+from .context import ReportContext
 
 
-def term_tests(subject: Subject) -> dict[str, HypothesisTest]:
+def term_tests(context: ReportContext) -> dict[str, HypothesisTest]:
     """The joint test of each moderator, by the report's method where that can."""
-    fit = subject.fit
-    methods = subject.coefficients.method, fit.usual_method, METHODS["wald"]
+    fit = context.fit
+    methods = context.coefficients.method, fit.usual_method, METHODS["wald"]
     tests = {}
     for term in fit.moderator_terms:
         null = Contrasts.of(fit).hypothesis(term)[0]
         method = next(method for method in methods if not method.obstacle(fit.estimate, null))
-        tests[term] = fit.results.test(term, method.name, **vars(subject.draws))
+        tests[term] = fit.results.test(term, method.name, **vars(context.draws))
     return tests
 
 
-def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
     """The sentence to quote, then the prediction interval, then which interval to report."""
-    fit = subject.fit
+    fit = context.fit
     prose = Prose.of(fit)
     size = prose.size()
     if not np.isnan(i2 := prose.quoted_i2()):
         size += f"; {'residual I²' if fit.has_moderators else 'I²'} {i2:.0%}"
     if not fit.has_moderators:
-        return [*_pooled(subject, size), *closing(subject)]
-    terms = "; ".join(_moderator(subject, term, test) for term, test in tests.items())
+        return [*_pooled(context, size), *closing(context)]
+    terms = "; ".join(_moderator(context, term, test) for term, test in tests.items())
     return [
         f"Meta-regression of {fit.scale.name or fit.studies.yname} ({size}): {terms}.",
-        *closing(subject),
+        *closing(context),
     ]
 
 
-def each_estimand(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+def each_estimand(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
     """Return the opening for a fit with several estimands, each on its own scale."""
-    fit = subject.fit
-    results = estimate_each(fit, subject.interval_method, subject.alpha, subject.draws, False)
+    fit = context.fit
+    results = estimate_each(fit, context.interval_method, context.alpha, context.draws, False)
     estimates = "; ".join(
         f"{text.within_sentence(estimand.name)} {with_limits(pooled.values, estimand.scale)}"
         for estimand, pooled, _ in results
     )
     return [
-        f"Estimates with {text.level(subject.alpha)} CIs from {Prose.of(fit).size()}: {estimates}.",
+        f"Estimates with {text.level(context.alpha)} CIs from {Prose.of(fit).size()}: {estimates}.",
         *moderator_sentences(tests),
-        *closing(subject),
+        *closing(context),
     ]
 
 
@@ -67,13 +67,13 @@ def moderator_sentences(tests: dict[str, HypothesisTest]) -> list[str]:
     ]
 
 
-def closing(subject: Subject) -> list[str]:
+def closing(context: ReportContext) -> list[str]:
     """Which rows were analysed, and which interval to report."""
-    method = subject.interval_method
+    method = context.interval_method
     advice = f"Report the {method.label} interval."
     if method.name != "wald":
         advice += " The Wald one in the appendix takes the heterogeneity as known."
-    return [*filter(None, [subset_of(subject.fit)]), advice]
+    return [*filter(None, [subset_of(context.fit)]), advice]
 
 
 def subset_of(fit: Fit) -> str:
@@ -82,11 +82,11 @@ def subset_of(fit: Fit) -> str:
     return conditions and f"This is the subset of rows with {conditions}."
 
 
-def _pooled(subject: Subject, size: str) -> list[str]:
-    fit = subject.fit
-    level = text.level(subject.alpha)
-    pooled = Pooled.of(
-        fit, subject.interval_method, subject.alpha, subject.draws, subject.prediction
+def _pooled(context: ReportContext, size: str) -> list[str]:
+    fit = context.fit
+    level = text.level(context.alpha)
+    pooled = PooledEffect.of(
+        fit, context.interval_method, context.alpha, context.draws, context.prediction
     )
     estimate, lower, upper, *new_study = as_shown(pooled.values, fit.scale)
     name, unit = name_and_unit(fit.scale)
@@ -107,17 +107,17 @@ def name_and_unit(scale: Scale) -> tuple[str, str]:
     return name, ""
 
 
-def _moderator(subject: Subject, term: str, test: HypothesisTest) -> str:
-    fit = subject.fit
+def _moderator(context: ReportContext, term: str, test: HypothesisTest) -> str:
+    fit = context.fit
     pvalue = f"p {text.equals_pvalue(test.pvalue)}"
     null = Contrasts.of(fit).hypothesis(term)[0]
     if null.df > 1:
         return f"{term}, {pvalue}"
-    limits = subject.interval_method.interval(
-        fit.estimate, null.rows, subject.alpha, draws=subject.draws
+    limits = context.interval_method.interval(
+        fit.estimate, null.rows, context.alpha, draws=context.draws
     )
     scale = fit.scale if fit.scale.is_ratio else Scale()
     estimate, lower, upper = as_shown(np.append(null.rows @ fit.results.fe_params, limits), scale)
     kind = "ratio per unit" if scale.is_ratio else "coefficient"
-    interval = f"{text.level(subject.alpha)} CI {lower} to {upper}"
+    interval = f"{text.level(context.alpha)} CI {lower} to {upper}"
     return f"{Contrasts.of(fit).subject(null)} has a {kind} of {estimate} ({interval}), {pvalue}"

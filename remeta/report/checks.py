@@ -19,7 +19,7 @@ from ..results.protocols.study_rows import StudyRows
 from ..results.protocols.subsets import Subsets
 from ..simulation import calibrate
 from . import tables
-from .subject import Part, Ran, Subject, call
+from .context import Part, Provenance, ReportContext, call
 
 _REPS = 2000
 # For a model whose every fit is a numerical search.
@@ -27,64 +27,64 @@ _COSTLY_REPS = 100
 
 
 def without_each(
-    subject: Subject, trials: list[str] | None = None
+    context: ReportContext, trials: list[str] | None = None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The refits without each study or cluster, and the options that gave them.
 
     If a study has several rows, `trials` names the study of each.
     """
-    fit = subject.fit
-    subject.need_few()
-    method = subject.interval_method
+    fit = context.fit
+    context.need_few()
+    method = context.interval_method
     slow = (
         method.random
         or fit.estimator.cross_validates
         or (fit.family.costly and len(StudyRows.of(fit).units().names) > 40)
     )
-    options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": subject.alpha}
+    options: dict[str, Any] = {"method": "wald" if slow else method.name, "alpha": context.alpha}
     frame = diagnostics.leave_one_out(
-        fit.results, cluster=trials, transform=subject.transform, **options
+        fit.results, cluster=trials, transform=context.transform, **options
     )
     return frame, options
 
 
-def leave_one_out(subject: Subject) -> Part:
+def leave_one_out(context: ReportContext) -> Part:
     """Those as a table and a plot."""
-    frame, options = without_each(subject)
-    yield tables.refits_table(subject.fit, f"Without each {StudyRows.of(subject.fit).unit}", frame)
+    frame, options = without_each(context)
+    yield tables.refits_table(context.fit, f"Without each {StudyRows.of(context.fit).unit}", frame)
     if frame["estimate"].notna().any():
         yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
     yield from tables.failures(frame)
-    yield Ran(call("leave_one_out", options))
+    yield Provenance(call("leave_one_out", options))
 
 
-def comparison(subject: Subject) -> Part:
+def comparison(context: ReportContext) -> Part:
     """The table of methods."""
-    fit = subject.fit
-    options: dict[str, Any] = {"alpha": subject.alpha, **vars(subject.draws)}
-    frame = diagnostics.compare_methods(fit.results, transform=subject.transform, **options)
+    fit = context.fit
+    options: dict[str, Any] = {"alpha": context.alpha, **vars(context.draws)}
+    frame = diagnostics.compare_methods(fit.results, transform=context.transform, **options)
     pooled = f"the pooled effect = {float(fit.scale(fit.scale.tested or 0)):.6g}"
-    yield tables.comparison_table(frame, subject.alpha, None if fit.has_moderators else pooled)
+    yield tables.comparison_table(frame, context.alpha, None if fit.has_moderators else pooled)
     yield Paragraph(
         "Choose a method before seeing this table. It shows how much the conclusion rests on that "
         "choice."
     )
-    if subject.transform is not None:
+    if context.transform is not None:
         yield Paragraph("Estimates and limits are transformed, as in the results.")
-    yield Ran(
+    yield Provenance(
         call("compare_methods", options),
         Sentence("Other estimators and methods were compared as a sensitivity analysis."),
     )
 
 
-def coverage(subject: Subject) -> Part:
+def coverage(context: ReportContext) -> Part:
     """The simulated coverage."""
-    fit = subject.fit
-    if subject.coverage_reps == 0:
+    fit = context.fit
+    if context.coverage_reps == 0:
         return
-    subject.need_few()
-    reps = subject.coverage_reps or (_COSTLY_REPS if fit.family.costly else _REPS)
-    options: dict[str, Any] = {"reps": reps, "seed": subject.draws.seed, "alpha": subject.alpha}
+    context.need_few()
+    reps = context.coverage_reps or (_COSTLY_REPS if fit.family.costly else _REPS)
+    options: dict[str, Any] = {"reps": reps, "seed": context.draws.seed, "alpha": context.alpha}
     if fit.estimator.cross_validates:
         options["methods"] = USUAL
     frame = calibrate(fit.results, progress=False, **options)
@@ -95,26 +95,26 @@ def coverage(subject: Subject) -> Part:
             "The tuned ridge is slow to simulate and is left out. calibrate(res) includes it."
         )
     yield Paragraph(tables.coverage_note(frame))
-    yield Ran(
+    yield Provenance(
         call("calibrate", options),
         Sentence("The coverage of their intervals was simulated from the fitted model."),
     )
 
 
-def profile(subject: Subject) -> Part:
+def profile(context: ReportContext) -> Part:
     """The profiles of one coefficient and of the first variance."""
-    fit = subject.fit
+    fit = context.fit
     if fit.family.costly:
-        subject.need_few()
+        context.need_few()
     coefficient = Contrasts.of(fit).contrast(None)[1] if fit.has_moderators else "the pooled effect"
     for name in (None, *(row.name for row in fit.parameters[fit.p :][:1])):
-        figure = graphics.plot_profile(fit.results, name, alpha=subject.alpha)
+        figure = graphics.plot_profile(fit.results, name, alpha=context.alpha)
         yield Picture(f"Profile of {name or coefficient}", figure)
 
 
-def funnel(subject: Subject) -> Part:
+def funnel(context: ReportContext) -> Part:
     """From ten studies, the funnel plot and the test that suits the measure."""
-    fit = subject.fit
+    fit = context.fit
     if len(StudyRows.of(fit).units().names) < FEW:
         return
     yield Picture("Funnel plot", graphics.plot_funnel(fit.results), name="funnel")
@@ -126,24 +126,24 @@ def funnel(subject: Subject) -> Part:
     )
     # The script's fit knows its arms only if it is made from them.
     from_arms = needs_arms and fit.estimate.has_satterthwaite
-    yield Ran("" if from_arms else call("asymmetry_test", {}), sentence)
+    yield Provenance("" if from_arms else call("asymmetry_test", {}), sentence)
 
 
-def funnel_of_few(subject: Subject) -> Part:
+def funnel_of_few(context: ReportContext) -> Part:
     """With fewer, the plot alone."""
-    fit = subject.fit
+    fit = context.fit
     if len(StudyRows.of(fit).units().names) < FEW:
         yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
         units = "clusters" if fit.clusters else "studies"
         yield Paragraph(f"With fewer than ten {units}, asymmetry is not tested.")
 
 
-def influence(subject: Subject) -> Part:
+def influence(context: ReportContext) -> Part:
     """The deletion diagnostics."""
-    results = subject.fit.results
-    subject.need_few()
-    frame = Subsets.of(subject.fit).influence("Influence").summary_frame()
-    unit = StudyRows.of(subject.fit).unit
+    results = context.fit.results
+    context.need_few()
+    frame = Subsets.of(context.fit).influence("Influence").summary_frame()
+    unit = StudyRows.of(context.fit).unit
     yield tables.influence_table(f"Leaving out each {unit}", frame)
     if "outlier" in frame:
         yield Picture("Deleted studentised residuals", graphics.plot_residuals(results))
@@ -151,4 +151,6 @@ def influence(subject: Subject) -> Part:
     else:
         yield Picture("Cook's distances", graphics.plot_influence(results))
         said = f"Influence was measured by Cook's distance, leaving out each {unit}"
-    yield Ran("res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010"))
+    yield Provenance(
+        "res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010")
+    )

@@ -14,25 +14,25 @@ from ..effect_sizes.transforms import NaturalScale, Transform
 from ..graphics.style import one_line
 from ..results.protocols.export import Export
 from ..results.protocols.fit import Fit
-from .subject import Subject
+from .context import ReportContext
 
 _WIDTH = 88
 
 
-def code_section(subject: Subject, checks: list[str], command: str | None) -> Section:
+def code_section(context: ReportContext, checks: list[str], command: str | None) -> Section:
     """The command, if there was one, and a script that ends by printing the `checks`."""
     blocks: list[Block] = []
     if command:
         blocks += [Paragraph("This command made the report:"), Listing(command)]
     blocks.append(Paragraph("This script holds the data, and repeats the fit and the checks:"))
     lines = ["import numpy as np", "import pandas as pd", "import remeta"]
-    fitting = _fitting(subject.fit)
-    if subject.posterior is not None or "(stats." in fitting[-1]:
+    fitting = _fitting(context.fit)
+    if context.posterior is not None or "(stats." in fitting[-1]:
         lines.append("from scipy import stats")
     lines += [
         "",
         *fitting,
-        *(f"print({code})" for code in (_summary(subject), *checks)),
+        *(f"print({code})" for code in (_summary(context), *checks)),
     ]
     return Section("Code", [*blocks, Listing("\n".join(lines) + "\n", "script")], "code")
 
@@ -86,14 +86,14 @@ def _fitting(fit: Fit) -> list[str]:
     ]
 
 
-def _summary(subject: Subject) -> str:
+def _summary(context: ReportContext) -> str:
     options = {
-        "method": subject.coefficients.method.name,
-        "alpha": subject.alpha,
-        **vars(subject.draws),
+        "method": context.coefficients.method.name,
+        "alpha": context.alpha,
+        **vars(context.draws),
     }
     arguments = [f"{name}={value!r}" for name, value in options.items()]
-    if (transform := subject.fit.scale.transform) and (name := _function(transform)):
+    if (transform := context.fit.scale.transform) and (name := _function(transform)):
         arguments.append(f"transform={name}")
     return f"res.summary({', '.join(arguments)})"
 

@@ -16,31 +16,36 @@ from ..results import text
 from ..results.protocols.fit import Fit
 from . import answer, findings
 from .code import code_section
+from .context import Provenance, ReportContext
 from .methods import methods_section, versions_section
 from .outline import Parts, outline_of
-from .subject import Ran, Subject
 
 
 @unmanaged()
 @text.in_print()
 def compose(
-    subject: Subject, title: str, record: Iterable[Words] = (), command: str | None = None
+    context: ReportContext, title: str, record: Iterable[Words] = (), command: str | None = None
 ) -> Document:
     """The report. A front end adds the `record` of its analysis, and its `command`."""
-    outline = outline_of(subject.fit)
+    outline = outline_of(context.fit)
     with recording() as caught:
-        tests = answer.term_tests(subject)
-        first, *lead = outline.opening(subject, tests)
+        tests = answer.term_tests(context)
+        first, *lead = outline.opening(context, tests)
         body = {
-            "Results": list(findings.estimates(subject, tests)),
-            **_parts(outline.body, subject),
+            "Results": list(findings.estimates(context, tests)),
+            **_parts(outline.body, context),
         }
-        appendix = _parts(outline.appendix, subject)
-    ran = [item for items in (body | appendix).values() for item in items if isinstance(item, Ran)]
-    notes = [*record, *_unused_rows(subject.fit), *Record(caught).messages]
-    cautions = [Paragraph(note, "caution") for note in dict.fromkeys(map(subject.spell, notes))]
-    methods = methods_section(subject, [item.sentence for item in ran if item.sentence])
-    code = code_section(subject, [item.code for item in ran if item.code], command)
+        appendix = _parts(outline.appendix, context)
+    ran = [
+        item
+        for items in (body | appendix).values()
+        for item in items
+        if isinstance(item, Provenance)
+    ]
+    notes = [*record, *_unused_rows(context.fit), *Record(caught).messages]
+    cautions = [Paragraph(note, "caution") for note in dict.fromkeys(map(context.spell, notes))]
+    methods = methods_section(context, [item.sentence for item in ran if item.sentence])
+    code = code_section(context, [item.code for item in ran if item.code], command)
     return Document(
         title,
         [Paragraph(first, "answer"), *map(Paragraph, lead), *cautions],
@@ -49,17 +54,17 @@ def compose(
     )
 
 
-def _parts(parts: Parts, subject: Subject) -> dict[str, list[Block | Ran]]:
+def _parts(parts: Parts, context: ReportContext) -> dict[str, list[Block | Provenance]]:
     items = {}
     for heading, part in parts.items():
         with working(f"the report: {heading.lower()}"):
-            items[heading] = subject.attempt(part)
+            items[heading] = context.attempt(part)
     return items
 
 
-def _sections(parts: dict[str, list[Block | Ran]]) -> list[Section]:
+def _sections(parts: dict[str, list[Block | Provenance]]) -> list[Section]:
     return [
-        Section(heading, [item for item in items if not isinstance(item, Ran)])
+        Section(heading, [item for item in items if not isinstance(item, Provenance)])
         for heading, items in parts.items()
         if items
     ]

@@ -14,16 +14,16 @@ from ..results.hypotheses import HypothesisTest
 from ..results.protocols.predictions import Predictions
 from ..results.protocols.prose import Prose, Sentence
 from . import tables
+from .context import Part, Provenance, ReportContext, call
 from .moderators import forest_rows
-from .subject import Part, Ran, Subject, call
 
 _MOST_FOREST_ROWS = 150
 
 
-def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
+def estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
     """The table to report, and the test of each term."""
-    fit = subject.fit
-    contents = subject.contents
+    fit = context.fit
+    contents = context.contents
     chosen = contents.chosen
     yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
     if tests:
@@ -34,27 +34,27 @@ def estimates(subject: Subject, tests: dict[str, HypothesisTest]) -> Part:
         for name, value in zip(fit.studies.xnames, nulls, strict=True):
             if value:
                 hypothesis = f"{name} = {float(value)!r}"
-                yield Ran(f"res.test({hypothesis!r}, {subject.coefficients.method.name!r})")
-    yield from (Paragraph(subject.spell(note), "footnote") for note in contents.notes)
+                yield Provenance(f"res.test({hypothesis!r}, {context.coefficients.method.name!r})")
+    yield from (Paragraph(context.spell(note), "footnote") for note in contents.notes)
 
 
-def whole_fit(subject: Subject) -> Part:
+def whole_fit(context: ReportContext) -> Part:
     """The facts of the fit, and Wald's table if that is not the one to report."""
-    contents = subject.contents
-    yield replace(contents.facts, title=subject.fit.title)
+    contents = context.contents
+    yield replace(contents.facts, title=context.fit.title)
     if contents.chosen:
         yield replace(contents.wald, title=f"{contents.wald.title}: for comparison")
 
 
-def posterior(subject: Subject) -> Part:
+def posterior(context: ReportContext) -> Part:
     """The posterior under a user's prior."""
-    if (own := subject.posterior) is None:
+    if (own := context.posterior) is None:
         return
-    (facts, *others), notes = own._tables(subject.alpha, subject.transform, subject.names)
-    yield replace(facts, title=f"Posterior of a random-effects {subject.fit.analysis_name}")
+    (facts, *others), notes = own._tables(context.alpha, context.transform, context.names)
+    yield replace(facts, title=f"Posterior of a random-effects {context.fit.analysis_name}")
     yield from others
     for name in own._tau_names:
-        figure = graphics.plot_posterior(own, alpha=subject.alpha, component=name)
+        figure = graphics.plot_posterior(own, alpha=context.alpha, component=name)
         yield Picture(f"Prior and posterior of {name}", figure)
     yield from map(Paragraph, notes)
     arguments = [f"remeta.{own._prior!r}" if own._prior else "None"]
@@ -68,35 +68,35 @@ def posterior(subject: Subject) -> Part:
     priors = [f"{'each ' * (len(own._tau_names) > 1)}τ the prior {own.prior_name}"]
     priors += [f"{name} the prior {law}" for name, law in normal.items()]
     flat = f", and the {'other ' * bool(normal)}coefficients a flat one" * (
-        len(normal) < subject.fit.p
+        len(normal) < context.fit.p
     )
-    yield Ran(
-        f"res.posterior({', '.join(arguments)}).summary({subject.alpha!r})",
+    yield Provenance(
+        f"res.posterior({', '.join(arguments)}).summary({context.alpha!r})",
         Sentence(f"A Bayesian analysis gave {', '.join(priors)}, in SciPy's notation{flat}."),
     )
 
 
-def forest(subject: Subject) -> Part:
+def forest(context: ReportContext) -> Part:
     """The forest plot, unless it would be too long."""
-    fit = subject.fit
+    fit = context.fit
     if forest_rows(fit) <= _MOST_FOREST_ROWS:
         figure = graphics.plot_forest(
-            fit.results, prediction=subject.prediction, **vars(subject.draws)
+            fit.results, prediction=context.prediction, **vars(context.draws)
         )
         yield Picture("Forest plot", figure, wide=True, name="forest")
-    yield from prediction(subject)
+    yield from prediction(context)
 
 
-def family_plots(subject: Subject) -> Part:
+def family_plots(context: ReportContext) -> Part:
     """Yield the plots that the fit's family declares."""
-    for name, draw in subject.fit.family.plots.items():
-        yield Picture(text.sentence(name.replace("_", " ")), draw(subject.fit.results), name=name)
+    for name, draw in context.fit.family.plots.items():
+        yield Picture(text.sentence(name.replace("_", " ")), draw(context.fit.results), name=name)
 
 
-def prediction(subject: Subject) -> Iterator[Ran]:
+def prediction(context: ReportContext) -> Iterator[Provenance]:
     """Which prediction interval is shown, if any."""
-    fit = subject.fit
-    chosen = Predictions.of(fit).prediction_method(subject.prediction, subject.interval_method)
+    fit = context.fit
+    chosen = Predictions.of(fit).prediction_method(context.prediction, context.interval_method)
     if chosen and not fit.has_moderators:
         method, name = chosen
         how = f"the {name} one, on Student's t"
@@ -107,27 +107,27 @@ def prediction(subject: Subject) -> Iterator[Ran]:
                     ". For this model that is remeta's own extension, and the simulations in its "
                     "documentation are the evidence"
                 )
-        yield Ran(
-            f"res.get_prediction(method={method.name!r}).conf_int({subject.alpha!r}, obs=True)[0]",
+        yield Provenance(
+            f"res.get_prediction(method={method.name!r}).conf_int({context.alpha!r}, obs=True)[0]",
             Sentence(f"The prediction interval is {how}."),
         )
 
 
-def subgroups(subject: Subject) -> Part:
+def subgroups(context: ReportContext) -> Part:
     """Each subgroup's own fit, and the test between them."""
-    if (by := subject.fit.presentation.by) is None:
+    if (by := context.fit.presentation.by) is None:
         return
     options: dict[str, Any] = {
-        "method": subject.interval_method.name,
-        "alpha": subject.alpha,
-        "seed": subject.draws.seed,
+        "method": context.interval_method.name,
+        "alpha": context.alpha,
+        "seed": context.draws.seed,
     }
-    frame = diagnostics.subgroups(subject.fit.results, by, transform=subject.transform, **options)
-    yield tables.refits_table(subject.fit, "Subgroups", frame)
+    frame = diagnostics.subgroups(context.fit.results, by, transform=context.transform, **options)
+    yield tables.refits_table(context.fit, "Subgroups", frame)
     yield from tables.failures(frame)
     test = frame.attrs["test"]
     yield Paragraph(f"Between subgroups: {text.chi2('Q', test.statistic, test.df, test.pvalue)}.")
-    yield Ran(
+    yield Provenance(
         call("subgroups", {"by": [*map(one_line, by)], **options}),
         Sentence("Subgroups were fitted apart and compared by a Wald test."),
     )

@@ -14,19 +14,19 @@ from ..results.protocols.fit import Fit
 from ..results.protocols.prose import Prose, Sentence, cited
 from ..results.table import Table
 from .answer import subset_of
-from .subject import Subject
+from .context import ReportContext
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
 
 
-def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
+def methods_section(context: ReportContext, checks: Iterable[Sentence]) -> Section:
     """The paragraph, and the references that it cites."""
-    fit = subject.fit
+    fit = context.fit
     sentences = [
-        _model(subject),
+        _model(context),
         Sentence(subset_of(fit)),
         Sentence(fit.presentation.preparation),
-        *estimation(subject),
+        *estimation(context),
         *Prose.of(fit).prior_assumptions(),
         *checks,
         Sentence(f"All computations used remeta {__version__}."),
@@ -36,13 +36,13 @@ def methods_section(subject: Subject, checks: Iterable[Sentence]) -> Section:
     return Section("Methods", [Paragraph(paragraph), references(sources)], "methods")
 
 
-def estimation(subject: Subject) -> list[Sentence]:
+def estimation(context: ReportContext) -> list[Sentence]:
     """How the model was fitted, and where its limits are from."""
-    prose = Prose.of(subject.fit)
+    prose = Prose.of(context.fit)
     return [
         *prose.estimation(),
-        *_robustness(subject.fit),
-        _inference(subject),
+        *_robustness(context.fit),
+        _inference(context),
         *prose.variance_limits(),
     ]
 
@@ -61,8 +61,8 @@ def references(sources: Collection[str]) -> References:
     return References([entry for key, entry in entries if key in sources])
 
 
-def _model(subject: Subject) -> Sentence:
-    fit = subject.fit
+def _model(context: ReportContext) -> Sentence:
+    fit = context.fit
     outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
     if estimands := [own for own in estimands_of(fit) if own.scale is not fit.scale]:
         outcome = text.enumeration(f"the {own.scale.effect or own.name}" for own in estimands)
@@ -82,12 +82,12 @@ def _robustness(fit: Fit) -> list[Sentence]:
     return [cited(words, "Bell and McCaffrey 2002")]
 
 
-def _inference(subject: Subject) -> Sentence:
-    fit = subject.fit
-    method = subject.coefficients.method
+def _inference(context: ReportContext) -> Sentence:
+    fit = context.fit
+    method = context.coefficients.method
     what = "Two-sided tests"
     if method.limits:
-        what += f" and {text.level(subject.alpha)} confidence intervals"
+        what += f" and {text.level(context.alpha)} confidence intervals"
     how = ""
     if method.note and fit.estimate.tau_prior:
         how = ": they average over the values of τ that this prior and the data allow"
@@ -98,11 +98,11 @@ def _inference(subject: Subject) -> Sentence:
     elif method.name in ("profile", "bootstrap") and fit.name in ("reml", "median"):
         how = ", with the same penalty"
     if method.random:
-        test = fit.results.test(fit.studies.xnames[-1], method.name, **vars(subject.draws))
+        test = fit.results.test(fit.studies.xnames[-1], method.name, **vars(context.draws))
         if method.name == "permutation" and test.mc_error == 0:
             how += f", over all {test.reps:,} arrangements"
         else:
-            how += f", from {test.reps:,} samples with seed {subject.draws.seed}"
+            how += f", from {test.reps:,} samples with seed {context.draws.seed}"
     if fit.has_moderators:
         what += " for the coefficients"
     return cited(f"{what} use the {method.label} method", method.source, f"{how}.")

@@ -7,11 +7,11 @@ import numpy as np
 from .. import graphics
 from ..document.blocks import Paragraph, Picture
 from ..inputs.grid import factors_of
-from ..results.means_of_term import Means
+from ..results.means_of_term import MarginalMeans
 from ..results.protocols.fit import Fit
 from ..results.protocols.prose import Sentence
 from ..results.protocols.study_rows import StudyRows
-from .subject import MOST_STUDIES, Part, Ran, Subject
+from .context import MOST_STUDIES, Part, Provenance, ReportContext
 
 _MANY_EFFECTS = 100
 
@@ -25,46 +25,48 @@ def forest_rows(fit: Fit) -> int:
     )
 
 
-def _orchard(subject: Subject, columns: list[str] | None, means: Means | None = None) -> Picture:
+def _orchard(
+    context: ReportContext, columns: list[str] | None, means: MarginalMeans | None = None
+) -> Picture:
     figure = graphics.plot_orchard(
-        subject.fit.results,
+        context.fit.results,
         columns,
         at=means.at if means else None,
         weights=means.weights if means else "equal",
-        transform=subject.fit.scale.transform or False,
-        prediction=subject.prediction,
-        seed=subject.draws.seed,
+        transform=context.fit.scale.transform or False,
+        prediction=context.prediction,
+        seed=context.draws.seed,
     )
     name = f"Orchard plot for {', '.join(columns)}" if columns else "Orchard plot"
     return Picture(name, figure, wide=True)
 
 
-def many_effects(subject: Subject) -> Part:
+def many_effects(context: ReportContext) -> Part:
     """All of them, where they are many."""
-    fit = subject.fit
+    fit = context.fit
     if len(fit.studies.y) <= _MANY_EFFECTS:
         return
     if not fit.has_moderators:
-        yield _orchard(subject, None)
+        yield _orchard(context, None)
     figure = graphics.plot_caterpillar(
         fit.results,
         transform=fit.scale.transform or False,
-        prediction=subject.prediction,
-        seed=subject.draws.seed,
+        prediction=context.prediction,
+        seed=context.draws.seed,
     )
     yield Picture("Caterpillar plot", figure, name="caterpillar")
 
 
-def means(subject: Subject) -> Part:
+def means(context: ReportContext) -> Part:
     """The marginal means that were asked for."""
-    for own in subject.means:
+    for own in context.means:
         yield from own.tables()
-        if set(own.columns) <= set(factors_of(subject.fit.studies)):
-            yield _orchard(subject, own.columns, own)
+        if set(own.columns) <= set(factors_of(context.fit.studies)):
+            yield _orchard(context, own.columns, own)
         method = own.frame.attrs["method"]
         code = (
             f"res.marginal_means({own.columns!r}, at={own.at!r}, weights={own.weights!r}, "
-            f"method={method!r}, alpha={subject.alpha!r}, prediction=True)"
+            f"method={method!r}, alpha={context.alpha!r}, prediction=True)"
         )
         words = (
             f"Marginal means by {own.name} average over the other factors with {own.weights} "
@@ -74,16 +76,16 @@ def means(subject: Subject) -> Part:
             words += ", except for " + "; ".join(f"{name} at {v}" for name, v in own.at.items())
         if own.differences is not None:
             words += "; the tests of their differences were adjusted by Holm's method"
-        yield Ran(code, Sentence(f"{words}."))
-    if any(own.frame.attrs["prediction"] for own in subject.means):
+        yield Provenance(code, Sentence(f"{words}."))
+    if any(own.frame.attrs["prediction"] for own in context.means):
         yield Paragraph(
             "“New” is the prediction interval for a new study's true effect.", "footnote"
         )
 
 
-def each(subject: Subject) -> Part:
+def each(context: ReportContext) -> Part:
     """A bubble plot for each moderator, or with many effects an orchard plot for each factor."""
-    fit = subject.fit
+    fit = context.fit
     studies = fit.studies
     if not fit.has_moderators:
         return
@@ -91,16 +93,16 @@ def each(subject: Subject) -> Part:
     # A band of profile limits takes 120 searches, which are slow where fits are.
     slow = fit.family.costly and len(studies.y) > MOST_STUDIES
     for name in studies.formula.moderators if studies.formula else names:
-        if name in factors_of(studies) and any(own.columns == [name] for own in subject.means):
+        if name in factors_of(studies) and any(own.columns == [name] for own in context.means):
             continue
         if name in factors_of(studies) and len(studies.y) > _MANY_EFFECTS:
-            yield _orchard(subject, [name])
+            yield _orchard(context, [name])
             continue
         figure = graphics.plot_bubble(
             fit.results,
             name,
             method="wald" if slow else None,
-            prediction=subject.prediction,
-            seed=subject.draws.seed,
+            prediction=context.prediction,
+            seed=context.draws.seed,
         )
         yield Picture(f"Bubble plot for {name}", figure)

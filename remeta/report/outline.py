@@ -9,16 +9,16 @@ from ..family import loaded
 from ..results.hypotheses import HypothesisTest
 from ..results.protocols.fit import Fit
 from . import answer, checks, findings, moderators
-from .subject import Part, Subject
+from .context import Part, ReportContext
 
 # By heading. A part that yields nothing has no section.
-Parts: TypeAlias = dict[str, Callable[[Subject], Part]]
+Parts: TypeAlias = dict[str, Callable[[ReportContext], Part]]
 
 
 class Outline(NamedTuple):
     """The first sentences, what follows the results, and the appendix."""
 
-    opening: Callable[[Subject, dict[str, HypothesisTest]], list[str]]
+    opening: Callable[[ReportContext, dict[str, HypothesisTest]], list[str]]
     body: Parts
     appendix: Parts
 

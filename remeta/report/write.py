@@ -22,12 +22,12 @@ from ..progress import working
 from ..record import Record, recording
 from ..results.credible import CoefPriors, PriorChoice
 from ..results.fitted import Results
-from ..results.means_of_term import Means
+from ..results.means_of_term import MarginalMeans
 from ..results.presentation import ALPHA
 from ..results.protocols.fit import Fit
 from ..validation import check_count, choose
 from .compose import compose
-from .subject import Subject
+from .context import ReportContext
 
 _TITLE = "Meta-analysis"
 
@@ -123,7 +123,7 @@ def write_report(
     fit = fit.presenting(replace(own, **changes))
     draws = Draws(reps, seed).frozen()
     with recording() as caught:
-        subject = Subject(
+        context = ReportContext(
             fit,
             fit.coefficients(None, alpha, draws),
             draws,
@@ -132,7 +132,7 @@ def write_report(
             else None,
             prediction=bool(prediction),
             means=tuple(
-                Means.of(fit, columns_of(fit.studies, term), {}, "equal", draws)
+                MarginalMeans.of(fit, columns_of(fit.studies, term), {}, "equal", draws)
                 for term in ([means] if isinstance(means, str) else means or ())
             ),
             coverage_reps=None
@@ -141,6 +141,6 @@ def write_report(
         )
     record: list[Words] = [*own.record, *Record(caught).messages]
     with working("the report"):
-        document = compose(subject, (own.title or title) if title == _TITLE else title, record)
+        document = compose(context, (own.title or title) if title == _TITLE else title, record)
         write_whole(target, written(document, target.suffix))
     return target

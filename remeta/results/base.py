@@ -19,7 +19,7 @@ from ..inference.base import Draws, Seed
 from ..inputs.grid import At, Term
 from ..inputs.types import Column, FilePath
 from . import means
-from .contents import Contents
+from .contents import SummaryContents
 from .credible import CoefPriors, PriorChoice
 from .fitted import Results
 from .influence import ClusterInfluence, Influence
@@ -244,7 +244,7 @@ class MetaRegressionResults(Results[Model]):
             raise DataError(f"xname must be a list with a name for each of {listing(own, 20)}.")
         names = None if xname is None else dict(zip(own, map(str, xname), strict=False))
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
-        contents = Contents.of(Fit(self), coefficients, transform, names)
+        contents = SummaryContents.of(Fit(self), coefficients, transform, names)
         return contents.summary(title=title, response=yname)
 
     def summary2(
@@ -257,7 +257,7 @@ class MetaRegressionResults(Results[Model]):
     ) -> Summary2:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, whose tables are frames."""
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
-        return Contents.of(Fit(self), coefficients).summary2()
+        return SummaryContents.of(Fit(self), coefficients).summary2()
 
     def save(self, fname: FilePath | BinaryIO, remove_data: bool = False) -> None:
         """Save to a file that `remeta.load` opens in this and every later release.

@@ -29,7 +29,7 @@ FEW_DEGREES = "Robust tests on fewer than 4 degrees of freedom are unreliable."
 
 
 @dataclass(frozen=True)
-class Contents:
+class SummaryContents:
     """`chosen` is the small-sample table, if the method is not Wald's."""
 
     facts: Table
@@ -47,7 +47,7 @@ class Contents:
         coefficients: Coefficients,
         transform: TransformChoice = None,
         names: Mapping[str, str] | None = None,
-    ) -> Contents:
+    ) -> SummaryContents:
         """Gather the tables. `names` gives coefficients other names than their own."""
         results = fit.results
         method = coefficients.method

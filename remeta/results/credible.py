@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core.numerics.design import Design
+from ..core.numerics.design import DesignMatrix
 from ..core.numerics.linalg import Array
 from ..core.posterior import CoefPrior, Quantiles
 from ..exceptions import DataError, listing, suggest
@@ -42,7 +42,7 @@ def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, f
 
 
 def in_basis(
-    priors: Mapping[str, tuple[float, float]], names: Sequence[str], design: Design
+    priors: Mapping[str, tuple[float, float]], names: Sequence[str], design: DesignMatrix
 ) -> CoefPrior:
     """Those priors as the core takes them."""
     mean, sd = np.reshape(list(priors.values()), (-1, 2)).T

@@ -13,7 +13,7 @@ from ..effect_sizes.transforms import Transform, natural_fits
 from ..exceptions import DataError, listing
 from ..inference.base import Draws
 from ..inference.table import Method
-from ..inputs.grid import At, Grid, Term, reference_grid
+from ..inputs.grid import At, ReferenceGrid, Term, reference_grid
 from ..validation import check_alpha
 from . import text
 from .prediction import Prediction, back_transform
@@ -23,7 +23,7 @@ from .protocols.study_rows import StudyRows
 from .table import Table
 
 
-def grid_of(fit: Fit, term: Term, at: At, weights: str, what: str) -> Grid:
+def grid_of(fit: Fit, term: Term, at: At, weights: str, what: str) -> ReferenceGrid:
     """The reference grid, for the function called `what`."""
     fit.need("study effects", what)
     return reference_grid(fit.studies, term, at, weights)
@@ -31,7 +31,7 @@ def grid_of(fit: Fit, term: Term, at: At, weights: str, what: str) -> Grid:
 
 def marginal_means(
     fit: Fit,
-    grid: Grid,
+    grid: ReferenceGrid,
     method: str | None,
     alpha: float,
     prediction: bool | str | None,
@@ -60,7 +60,7 @@ def marginal_means(
 
 def differences(
     fit: Fit,
-    grid: Grid,
+    grid: ReferenceGrid,
     method: str | None,
     alpha: float,
     correction: str,

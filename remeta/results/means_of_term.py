@@ -21,7 +21,7 @@ _MOST_COMPARED = 8
 
 
 @dataclass(frozen=True)
-class Means:
+class MarginalMeans:
     """The marginal means of one term and their differences, on the scale of the model."""
 
     fit: Fit
@@ -34,7 +34,7 @@ class Means:
     @classmethod
     def of(
         cls, fit: Fit, columns: list[str], at: dict[str, object], weights: Averaging, draws: Draws
-    ) -> Means:
+    ) -> MarginalMeans:
         """By the fit's own method and level."""
         grid = means.grid_of(fit, columns, at, weights, "Marginal means")
         alpha = fit.presentation.alpha

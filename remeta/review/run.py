@@ -25,8 +25,8 @@ from ..progress import counted
 from ..record import Record, add_notes, warn
 from ..results.base import MetaRegressionResults
 from ..results.hypotheses import HypothesisTest
-from .outcomes.checks import Checks, checks_of
-from .outcomes.result import Analysed, OutcomeResult
+from .outcomes.checks import FurtherAnalyses, checks_of
+from .outcomes.result import OutcomeAnalysis, OutcomeResult
 from .outcomes.run import run_outcome
 from .outcomes.subtotals_only import published_subgroup_tests
 from .plans.check import checked
@@ -98,7 +98,7 @@ class Review:
         return approaches_frame(self._outcomes, self._further)
 
     @cached_property
-    def _further(self) -> list[Checks]:
+    def _further(self) -> list[FurtherAnalyses]:
         """These wait until they are wanted, because they take longer than the findings."""
         return self._workers.each(checks_of, [(own,) for own in self._outcomes], "check")
 
@@ -171,7 +171,7 @@ class Review:
                     name: check.entries() for name, check in further.sensitivity.items()
                 }
                 for own, further in zip(self._outcomes, self._further, strict=True)
-                if isinstance(own.analysed, Analysed)
+                if isinstance(own.analysed, OutcomeAnalysis)
             },
             "subgroup_tests": {
                 number: asdict(test) for number, test in self._subgroup_tests.items()
@@ -278,7 +278,7 @@ def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
         _give_warnings(own)
         if own.failures:
             failures[name] = " ".join(map(as_plan_keys, own.failures))
-        if isinstance(analysed := own.analysed, Analysed) and analysed.finding.has_fit:
+        if isinstance(analysed := own.analysed, OutcomeAnalysis) and analysed.finding.has_fit:
             results[name] = analysed.analysis.fitted().results
             results[name].analysis = analysed.analysis
     return Review(results, findings_frame(outcomes), failures, plan, outcomes, n_jobs, progress)
@@ -292,5 +292,8 @@ def _give_warnings(result: OutcomeResult) -> None:
         for note in result.record
         if note.category is not NoGroupFitWarning
     )
-    for note in [*(analysed.notes if isinstance(analysed, Analysed) else ()), *result.failures]:
+    for note in [
+        *(analysed.notes if isinstance(analysed, OutcomeAnalysis) else ()),
+        *result.failures,
+    ]:
         warn(f"{name}: {as_plan_keys(note)}")

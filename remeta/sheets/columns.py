@@ -15,7 +15,7 @@ from ..inputs.columns import as_numbers, refuse
 from ..messages import Message, Option, joined
 from ..reading import combined
 from ..reading.meanings import meanings_of
-from ..reading.table import NoColumnError, Table
+from ..reading.table import CellTable, NoColumnError
 from ..record import record
 from ..request import Request
 from . import arm_forms, names
@@ -31,14 +31,14 @@ _COMBINED: dict[str, Form] = {
 NONEVENTS = {f"nonevents{arm}": arm for arm in _ARMS}
 
 
-class Headers(NamedTuple):
+class OptionHeaders(NamedTuple):
     """The header for each option, and the options whose cells hold several numbers."""
 
     by_option: dict[str, str]
     combined: dict[str, Form]
 
 
-def find_headers(request: Request, table: Table) -> Headers:
+def find_headers(request: Request, table: CellTable) -> OptionHeaders:
     """Those that the request names, and those that its measure or model implies."""
     rules = request.family.sheet
     headers = _named(request, table)
@@ -68,10 +68,10 @@ def find_headers(request: Request, table: Table) -> Headers:
             )
     if "labels" in table.known:
         headers.setdefault("labels", table.known["labels"])
-    return Headers(headers, split)
+    return OptionHeaders(headers, split)
 
 
-def _named(request: Request, table: Table) -> dict[str, str]:
+def _named(request: Request, table: CellTable) -> dict[str, str]:
     """The headers of the options that are given. One that names two has a low and a high."""
     rules = request.family.sheet
     headers = {}
@@ -96,7 +96,7 @@ def _named(request: Request, table: Table) -> dict[str, str]:
 
 
 def _find_median(
-    arm: str, table: Table, headers: dict[str, str], split: dict[str, Form]
+    arm: str, table: CellTable, headers: dict[str, str], split: dict[str, Form]
 ) -> set[str]:
     """Add an arm's medians. Returns the inputs that the sheet need not have beside them."""
     option = f"median{arm}"
@@ -114,7 +114,7 @@ def _find_median(
     return set() if mean in headers or names.find(mean, table.columns) else {mean, f"sd{arm}"}
 
 
-def _form(option: str, headers: dict[str, str], table: Table) -> Form | None:
+def _form(option: str, headers: dict[str, str], table: CellTable) -> Form | None:
     """What an input's cells hold, if that is several numbers."""
     header = headers[option]
     cells = table.columns[header]
@@ -130,7 +130,7 @@ def _form(option: str, headers: dict[str, str], table: Table) -> Form | None:
     return arm_forms.form_of(header, arm)
 
 
-def _no_column(option: str, table: Table) -> NoColumnError:
+def _no_column(option: str, table: CellTable) -> NoColumnError:
     """A near name is suggested only if its header does not say that it is something else."""
     stem, arm = stem_of(option)
     contrary = {"sd": {"se", "variance", "quartiles", "range"}, "mean": {"median"}}.get(stem, set())

@@ -17,7 +17,7 @@ from ..exceptions import DataError, RowError, name_rows
 from ..inputs.columns import as_numbers
 from ..messages import Option, joined
 from ..reading.cells import clean, readings
-from ..reading.table import Table
+from ..reading.table import CellTable
 from ..reading.values import Conversion
 from ..record import record
 from ..request import Request
@@ -56,14 +56,14 @@ def read_conditions(request: Request, headers: Collection[str]) -> list[Conditio
     return conditions
 
 
-def with_rows(table: Table) -> Table:
+def with_rows(table: CellTable) -> CellTable:
     """With the numbers of the rows as a column, unless one has that name."""
     if names.find(_ROW, table.columns):
         return table
     return replace(table, columns={_ROW: table.rows.astype(float), **table.columns})
 
 
-def matching(table: Table, conditions: list[Condition]) -> Array:
+def matching(table: CellTable, conditions: list[Condition]) -> Array:
     """The rows that meet every ``!=``, and in each column one of the ``=``."""
     values: dict[tuple[str, str], list[str]] = {}
     for header, sign, value in conditions:
@@ -77,7 +77,7 @@ def matching(table: Table, conditions: list[Condition]) -> Array:
     return _any(keep)
 
 
-def in_range(table: Table, conditions: list[Condition], conversion: Conversion) -> Table:
+def in_range(table: CellTable, conditions: list[Condition], conversion: Conversion) -> CellTable:
     """The rows that meet the conditions on the size of a number."""
     for header, sign, value in conditions:
         if sign not in _ORDERS:
@@ -102,7 +102,7 @@ def _any(keep: Array) -> Array:
 
 
 @contextmanager
-def advising(table: Table, index: pd.Index, label: str | None) -> Iterator[None]:
+def advising(table: CellTable, index: pd.Index, label: str | None) -> Iterator[None]:
     """Add to an error in a few rows, which go by `index`, the conditions that leave them out."""
     try:
         yield
@@ -120,7 +120,7 @@ def advising(table: Table, index: pd.Index, label: str | None) -> Iterator[None]
         ) from None
 
 
-def _leaving_out(table: Table, bad: Array, label: str | None) -> list[str]:
+def _leaving_out(table: CellTable, bad: Array, label: str | None) -> list[str]:
     if label is not None:
         own = list(dict.fromkeys(table.words(label)[bad]))
         if all(own) and (table.equals(label, own) == bad).all():

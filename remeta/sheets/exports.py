@@ -13,7 +13,7 @@ from ..effect_sizes.measures import MEASURES
 from ..family import Family
 from ..inputs.columns import rows_at
 from ..reading.cochrane.package import paragraphs_of
-from ..reading.table import Table
+from ..reading.table import CellTable
 from ..record import record
 
 # RevMan's measure behind each of ours that it computes from arms.
@@ -27,7 +27,7 @@ _ROUNDING = 0.006
 _SHARE = 0.02
 
 
-def _numbers(table: Table, name: str) -> Array:
+def _numbers(table: CellTable, name: str) -> Array:
     """A column by its header or its input's name, with 0 for an empty cell, as RevMan writes."""
     header = table.known.get(name) or table.header(name)
     if header is None:
@@ -36,7 +36,7 @@ def _numbers(table: Table, name: str) -> Array:
     return np.where(np.isnan(numbers), 0.0, numbers)
 
 
-def _arms(table: Table, measure: str) -> dict[str, Array]:
+def _arms(table: CellTable, measure: str) -> dict[str, Array]:
     return {name: _numbers(table, name) for name in MEASURES[measure].columns}
 
 
@@ -55,7 +55,7 @@ def revman_options(measure: str | None, family: Family) -> dict[str, str]:
     return {"shared_control": "keep", **of_effects}
 
 
-def _are_placeholders(table: Table, measure: str) -> Array:
+def _are_placeholders(table: CellTable, measure: str) -> Array:
     """The rows whose arms hold nothing, although the study has an effect."""
     arms = _arms(table, measure)
     entered = [values for name, values in arms.items() if name.startswith(("events", "sd"))]
@@ -72,7 +72,7 @@ def _are_placeholders(table: Table, measure: str) -> Array:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def inverse_variance(table: Table, measure: str) -> tuple[Array, Array]:
+def inverse_variance(table: CellTable, measure: str) -> tuple[Array, Array]:
     """Return the export's effect and variance where its arms are placeholders; else NaN."""
     effect, var = np.full((2, len(table.rows)), np.nan)
     if not table.known or measure not in _OWN_MEASURES:
@@ -96,7 +96,7 @@ def inverse_variance(table: Table, measure: str) -> tuple[Array, Array]:
     return effect, var
 
 
-def of_single_participants(table: Table, measure: str) -> tuple[Array, Array]:
+def of_single_participants(table: CellTable, measure: str) -> tuple[Array, Array]:
     """Return RevMan's effect and variance where an arm of one has an SD all the same; else NaN."""
     if not table.known or _OWN_MEASURES.get(measure) not in OF_MEANS:
         return np.full(len(table.rows), np.nan), np.full(len(table.rows), np.nan)
@@ -106,7 +106,7 @@ def of_single_participants(table: Table, measure: str) -> tuple[Array, Array]:
     return effect, var
 
 
-def unusable_rows(table: Table, measure: str | None, one_spread_serves: bool = False) -> Array:
+def unusable_rows(table: CellTable, measure: str | None, one_spread_serves: bool = False) -> Array:
     """Return the rows of an export that give no effect, for another reason than a lack of events.
 
     RevMan needs a standard deviation in both arms, which `one_spread_serves` relaxes.
@@ -129,21 +129,21 @@ def unusable_rows(table: Table, measure: str | None, one_spread_serves: bool = F
     return bad & np.isnan(inverse_variance(table, measure)[0])
 
 
-def participants(table: Table) -> tuple[Array, Array] | None:
+def participants(table: CellTable) -> tuple[Array, Array] | None:
     """Return the sizes of both arms, which an export may have beside generic effects too."""
     if not {"n1", "n2"} <= table.known.keys():
         return None
     return _numbers(table, "n1"), _numbers(table, "n2")
 
 
-def footnotes(table: Table) -> list[str]:
+def footnotes(table: CellTable) -> list[str]:
     """Return each row's footnote as plain text; empty where it has none."""
     header = table.header("Footnotes") if table.known else None
     cells = table.words(header) if header else [""] * len(table.rows)
     return [" ".join(paragraphs_of(cell)) if cell.startswith("<p>") else cell for cell in cells]
 
 
-def check_estimates(table: Table, measure: str, columns: Mapping[str, pd.Series]) -> None:
+def check_estimates(table: CellTable, measure: str, columns: Mapping[str, pd.Series]) -> None:
     """Warn of studies whose estimate in the export does not follow from their arms."""
     if "estimate" not in table.known:
         return

@@ -12,7 +12,7 @@ from ..effect_sizes.measures import MEASURES
 from ..exceptions import DataError, listing
 from ..messages import Message, Option, Words, joined
 from ..reading.meanings import MEANINGS, MeaningName, level_of, meanings_of, ratio_of
-from ..reading.table import Table
+from ..reading.table import CellTable
 from ..reading.values import has_stored_fractions
 from ..record import record
 from ..request import Request
@@ -30,7 +30,7 @@ _INTERVAL = ("estimate", "lower", "upper")
 _RATIO_OF_PLAIN = {"ci": "ratio-ci", "p": "ratio-p"}
 
 
-class Stated(NamedTuple):
+class HeaderFacts(NamedTuple):
     """What headers add to a request: one minus the level of intervals, and the kind of ratio."""
 
     ci_alpha: float | None = None
@@ -44,8 +44,8 @@ def stem_of(option: str) -> tuple[str, str]:
 
 
 def check_headers(
-    request: Request, table: Table, headers: Mapping[str, str], combined: list[str]
-) -> Stated:
+    request: Request, table: CellTable, headers: Mapping[str, str], combined: list[str]
+) -> HeaderFacts:
     """Warn or refuse where a header contradicts its option."""
     for option, header in headers.items():
         stem, arm = stem_of(option)
@@ -67,10 +67,10 @@ def check_headers(
         elif stem in _COUNTS:
             _check_count(option, header, table)
     if "estimate" not in headers:
-        return Stated()
+        return HeaderFacts()
     reported = {option: headers[option] for option in _INTERVAL if option in headers}
     _refuse_quartiles(reported)
-    return Stated(_ci_alpha(request, reported), _ratio(request, headers["estimate"]))
+    return HeaderFacts(_ci_alpha(request, reported), _ratio(request, headers["estimate"]))
 
 
 def _contradiction(header: str, meaning: MeaningName, option: str, remedy: Words) -> None:
@@ -95,7 +95,7 @@ def _check_spread(stem: str, arm: str, header: str) -> None:
     _contradiction(header, meaning, stem + arm, remedy)
 
 
-def _check_count(option: str, header: str, table: Table) -> None:
+def _check_count(option: str, header: str, table: CellTable) -> None:
     cells = table.columns[header]
     marked = cells.dtype == object and (
         has_stored_fractions(cells) or any(str(cell).endswith("%") for cell in cells)
@@ -167,7 +167,7 @@ def _ratio(request: Request, header: str) -> str | None:
     return ratio if request.measure in _RATIO_OF_PLAIN.values() else None
 
 
-def check_response(response: str, variables: Mapping[str, str], table: Table) -> None:
+def check_response(response: str, variables: Mapping[str, str], table: CellTable) -> None:
     """Warn of ratios that a formula takes as they are."""
     header = variables.get(response.strip())
     if header is None or not (ratio := ratio_of(header)) or "logarithm" in meanings_of(header):

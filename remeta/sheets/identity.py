@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.numerics.linalg import Array
 from ..inputs import identity
 from ..reading.meanings import naming
-from ..reading.table import Table
+from ..reading.table import CellTable
 
 # Beyond so many rows, only equal labels are looked for.
 _MOST_PARSED = 100_000
@@ -34,7 +34,7 @@ class Identities:
         The header of the subgroups.
     """
 
-    table: Table
+    table: CellTable
     labels: Array
     inputs: Collection[str] = ()
     subgroup: str | None = None

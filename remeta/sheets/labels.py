@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..inputs.identity import with_year
 from ..reading.meanings import naming
-from ..reading.table import Table
+from ..reading.table import CellTable
 
 _SAMPLE = 1000
 
 
-def default_label(table: Table, index: pd.Index | None) -> str | None:
+def default_label(table: CellTable, index: pd.Index | None) -> str | None:
     """A column called Study or Author, unless a table in memory has names in its own `index`."""
     if index is not None and index.dtype.kind not in "iu":
         return None
@@ -23,14 +23,14 @@ def default_label(table: Table, index: pd.Index | None) -> str | None:
     return next(iter(worded or headers), None)
 
 
-def _has_words(table: Table, header: str) -> bool:
+def _has_words(table: CellTable, header: str) -> bool:
     """By the first rows, because reading a million labels as numbers takes seconds."""
     first = table.take(np.arange(min(len(table.rows), _SAMPLE)))
     return bool(np.isnan(first.numbers(header)).any())
 
 
 def row_labels(
-    frame: pd.DataFrame, table: Table, header: str | None, asked: bool, index: pd.Index | None
+    frame: pd.DataFrame, table: CellTable, header: str | None, asked: bool, index: pd.Index | None
 ) -> pd.Index:
     """Those under a `header`, or else a table's own `index`, or else the numbers in the file."""
     rows = frame.index if index is None else index[frame.index - 1]
@@ -43,7 +43,7 @@ def row_labels(
     return pd.Index(labels)
 
 
-def _default(table: Table, header: str) -> np.ndarray:
+def _default(table: CellTable, header: str) -> np.ndarray:
     words = table.words(header)
     if not _has_words(table, header):
         # A bare number would pass for that of a row.
@@ -54,7 +54,7 @@ def _default(table: Table, header: str) -> np.ndarray:
     return words
 
 
-def given_names(labels: pd.Index, table: Table, header: str | None) -> np.ndarray:
+def given_names(labels: pd.Index, table: CellTable, header: str | None) -> np.ndarray:
     """Return the `row_labels` as text, and empty where they only stand in for a name."""
     if header is None and labels.dtype.kind in "iu":
         return np.full(len(labels), "", dtype=object)

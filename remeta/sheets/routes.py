@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ..reading.found import FoundTable
-from ..reading.table import Table
+from ..reading.table import CellTable
 from ..request import Request
 from ..results.base import MetaRegressionResults
 from . import columns, fitting
 from .sheet import Sheet, read_sheet
 
 
-def check_headers_exist(request: Request, table: Table) -> None:
+def check_headers_exist(request: Request, table: CellTable) -> None:
     """Raise if the table lacks a column that the request's model or measure needs."""
     (request.family.sheet.find_headers or columns.find_headers)(request, table)
 

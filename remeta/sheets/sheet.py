@@ -19,7 +19,7 @@ from ..messages import Option
 from ..reading import revman
 from ..reading.found import FileOptions, FoundTable, TableOptions
 from ..reading.sources import read_grid
-from ..reading.table import Table, naming_sheets
+from ..reading.table import CellTable, naming_sheets
 from ..reading.total_numbers import Roles
 from ..reading.typed import grid_of_frame
 from ..reading.values import Conversion
@@ -27,7 +27,7 @@ from ..request import ReadingOptions, Request
 from . import names
 from .columns import completed, find_headers, with_events_swapped
 from .conditions import advising, in_range, matching, read_conditions, with_rows
-from .headers import Stated, check_headers, check_response
+from .headers import HeaderFacts, check_headers, check_response
 from .identity import Identities
 from .labels import default_label, given_names, row_labels
 
@@ -48,7 +48,7 @@ class Sheet:
         The other columns that are used, by the option that named them.
     groups : DataFrame
         Those of the random terms, by their headers.
-    table : Table
+    table : CellTable
         The same rows as the file has them, unchecked.
     headers : dict
         The header behind each option.
@@ -58,7 +58,7 @@ class Sheet:
         The columns of `data` that the formula uses.
     label : str or None
         The header of the studies' names.
-    stated : Stated
+    stated : HeaderFacts
         What the headers add to the request.
     identities : Identities
         Which study each row of the file is of.
@@ -72,12 +72,12 @@ class Sheet:
     data: pd.DataFrame
     columns: dict[str, pd.Series]
     groups: pd.DataFrame
-    table: Table
+    table: CellTable
     headers: dict[str, str]
     modelled: frozenset[str]
     variables: tuple[str, ...]
     label: str | None
-    stated: Stated
+    stated: HeaderFacts
     identities: Identities
     controls: Array | None = None
     controls_repeat: bool = False
@@ -192,7 +192,7 @@ def chosen_rows(
     conversion: Conversion,
     formula: str,
     label: str | None = None,
-) -> Table:
+) -> CellTable:
     """Return the studies that meet the request's conditions. `label` may name their column."""
     table = found.table
     conditions = read_conditions(request, table.columns)

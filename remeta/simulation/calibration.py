@@ -22,7 +22,7 @@ from ..results.protocols.predictions import Predictions
 from ..results.protocols.refits import Refits
 from ..results.protocols.simulator import Simulator
 from ..validation import check_variance
-from .runner import Plan, summarize
+from .runner import SimulationPlan, summarize
 
 _LEAST_SAMPLES = 100
 _FEWEST_INTEGRALS = 30
@@ -92,8 +92,8 @@ def calibrate(
     if methods is None:
         specs = [*(refits.main_analyses() or ()), fit.usual_method.name]
         specs += _integrated(fit)
-    plan = Plan(
-        Plan.read(specs, fit.estimator),
+    plan = SimulationPlan(
+        SimulationPlan.read(specs, fit.estimator),
         contrast.rows[0],
         alpha,
         tests=False,
@@ -140,7 +140,7 @@ def _grid(given: Any, scenarios: dict[str, float], fit: Fit) -> list[float]:
     return scale.back(steps.ravel()).tolist()
 
 
-def _measures(frame: pd.DataFrame, design: Sampler, plan: Plan) -> dict[str, float]:
+def _measures(frame: pd.DataFrame, design: Sampler, plan: SimulationPlan) -> dict[str, float]:
     summary = summarize(frame, float(plan.contrast(design) @ design.beta), design.tau2, plan.alpha)
     # The chance that each interval covers a new study is known, so no study need be drawn.
     gaps = frame[["pi_lower", "pi_upper"]] - design.new_study(plan.contrast(design)) @ design.beta

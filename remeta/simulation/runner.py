@@ -39,7 +39,7 @@ _PREDICTION = ("pi_lower", "pi_upper")
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     """What to do with each sample. `pairs` holds (estimator or model's name, method's name)."""
 
     pairs: list[tuple[Any, str]]
@@ -92,7 +92,7 @@ class Plan:
         rng = np.random.default_rng(seed)
         sample = design.draw(rng, n)
         row = self.contrast(design)
-        basis = engine.Design(design.exog)
+        basis = engine.DesignMatrix(design.exog)
         draws = Draws(self.inner_reps, rng).frozen()
         found = np.full((len(self.pairs), len(_COLUMNS + _PREDICTION), n), np.nan)
         fits: dict[int, list[tuple[Array, Estimate]]] = {}
@@ -176,7 +176,9 @@ class Plan:
         next(done, None)
 
 
-def _fit(estimator: Any, basis: engine.Design, sample: Sample) -> Iterator[tuple[Array, Estimate]]:
+def _fit(
+    estimator: Any, basis: engine.DesignMatrix, sample: Sample
+) -> Iterator[tuple[Array, Estimate]]:
     n = sample.y.shape[1]
     if isinstance(estimator, str):
         yield np.arange(n), _other_models()[estimator](basis, sample)
@@ -185,7 +187,7 @@ def _fit(estimator: Any, basis: engine.Design, sample: Sample) -> Iterator[tuple
     yield from fit_each(basis, sample.y, var, estimator, np.zeros(n, dtype=np.int8))
 
 
-def _other_models() -> dict[str, Callable[[engine.Design, Sample], Estimate]]:
+def _other_models() -> dict[str, Callable[[engine.DesignMatrix, Sample], Estimate]]:
     """Return the fits that families offer in the place of an estimator, by name."""
     return {
         name: fit for family in FAMILIES.values() for name, fit in family.simulated_fits.items()
@@ -280,8 +282,14 @@ def run(
         ``coverage``, ``size``, ``power``, ``mean_width`` and ``median_width``. Each but the last
         has its Monte Carlo error in a column that ends in ``_mc_error``.
     """
-    plan = Plan(
-        Plan.read(methods), coefficient, alpha, as_alternative(alternative), null, True, inner_reps
+    plan = SimulationPlan(
+        SimulationPlan.read(methods),
+        coefficient,
+        alpha,
+        as_alternative(alternative),
+        null,
+        True,
+        inner_reps,
     )
     rows = []
     for design, results in plan.execute(_designs(designs), reps, seed, n_jobs, progress):
@@ -319,8 +327,14 @@ def replicates(
         ``ci_upper``, and the p-values for the true and the null value, ``pvalue_true`` and
         ``pvalue_null``.
     """
-    plan = Plan(
-        Plan.read(methods), coefficient, alpha, as_alternative(alternative), null, True, inner_reps
+    plan = SimulationPlan(
+        SimulationPlan.read(methods),
+        coefficient,
+        alpha,
+        as_alternative(alternative),
+        null,
+        True,
+        inner_reps,
     )
     ((_, results),) = plan.execute(_designs([design]), reps, seed, n_jobs, progress)
     whole = pd.concat(frame.assign(**names) for names, frame in results)

@@ -20,7 +20,7 @@ from remeta.effect_sizes.measures import COLUMNS
 from remeta.inference.base import Draws
 from remeta.messages import Option
 from remeta.report.compose import compose
-from remeta.report.subject import Subject
+from remeta.report.context import ReportContext
 from remeta.request import Request, all_options
 from remeta.results.protocols.fit import Fit
 from remeta.results.table import Table
@@ -174,7 +174,7 @@ def test_the_report_is_a_document_of_numbers_and_cites_only_what_it_used(meat):
     fit = Fit.of(res, "The test")
     draws = Draws(20, 0)
     document = compose(
-        Subject(fit, fit.coefficients(None, 0.05, draws), draws, coverage_reps=5), "T"
+        ReportContext(fit, fit.coefficients(None, 0.05, draws), draws, coverage_reps=5), "T"
     )
     blocks = [block for section in document.sections for block in section.blocks]
     table = next(b for b in blocks if isinstance(b, Table) and b.title.endswith("report this"))

@@ -30,8 +30,7 @@ def on_threads(work, count=40):
 
 def table(number):
     """Odd tables lack one value."""
-    rng = np.random.default_rng(number)
-    data = pd.DataFrame({"y": rng.normal(size=8), "v": 0.2, "group": list("aabbccdd")})
+    data = pd.DataFrame({"y": np.arange(8.0) ** 2 / 9, "v": 0.2, "group": list("aabbccdd")})
     data.loc[3, "y"] = np.nan if number % 2 else 0.5
     return data.assign(Study=[f"Trial {number}-{letter}" for letter in "ABCDEFGH"])
 

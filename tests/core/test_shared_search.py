@@ -6,7 +6,7 @@ from helpers import close, meat_model
 from scipy import optimize, special, stats
 
 from remeta.core.estimate import Hypothesis
-from remeta.core.numerics.design import Design
+from remeta.core.numerics.design import DesignMatrix
 from remeta.core.numerics.maximiser import FullLogLikelihood
 from remeta.core.numerics.parameters import Log, Parameter
 from remeta.core.profiled import FullEstimate
@@ -19,7 +19,7 @@ class Inflated(FullLogLikelihood):
     """Normal effects with the variances ``factor * var + tau2``."""
 
     def __init__(self, exog, y, var, factor=None, n=1):
-        self.design = Design(exog)
+        self.design = DesignMatrix(exog)
         self.y = y
         self.var = var
         self.factor = factor

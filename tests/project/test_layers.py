@@ -102,7 +102,8 @@ def test_help_needs_no_numerical_library(argv):
 
 
 def test_the_numerics_and_a_batch_worker_need_neither_pandas_nor_statsmodels():
-    code = "import remeta.batch.parallel, remeta.batch.job as j; j.Job.of('reml', 'profile', 0.05)"
+    code = "import remeta.batch.parallel, remeta.batch.job as j"
+    code += "; j.BatchJob.of('reml', 'profile', 0.05)"
     assert not loaded_by(code) & {"pandas", "statsmodels", "patsy", "scipy.stats"}
 
 

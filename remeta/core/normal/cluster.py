@@ -11,7 +11,7 @@ import numpy as np
 
 from ..estimate import Estimate
 from ..estimators import WeightedEstimate
-from ..numerics.design import Design
+from ..numerics.design import DesignMatrix
 from ..numerics.linalg import Array
 
 
@@ -20,7 +20,7 @@ class Sandwich:
 
     def __init__(
         self,
-        design: Design,
+        design: DesignMatrix,
         weighted: Array,
         bread: Array,
         resid: Array,

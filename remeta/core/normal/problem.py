@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.design import Design
+from ..numerics.design import DesignMatrix
 from ..numerics.linalg import Array, apply, dot, invert, product, restricted, trace
 
 
@@ -29,7 +29,7 @@ class Problem:
         A constraint: the coefficients may not move from `origin` along these rows.
     """
 
-    design: Design
+    design: DesignMatrix
     y: Array
     var: Array
     origin: Array
@@ -39,7 +39,7 @@ class Problem:
     rows: Array | None = None
 
     @classmethod
-    def of(cls, design: Design, y: Array, var: Array) -> Problem:
+    def of(cls, design: DesignMatrix, y: Array, var: Array) -> Problem:
         """Set up effects and variances that broadcast to (K, n)."""
         if y.shape != var.shape:
             y, var = (np.ascontiguousarray(a) for a in np.broadcast_arrays(y, var))
@@ -85,7 +85,7 @@ class Problem:
         )
 
     def constrained(self, rows: Array, values: Array) -> Problem:
-        """The same under ``rows @ coef == values``, from `Design.constraint`."""
+        """The same under ``rows @ coef == values``, from `DesignMatrix.constraint`."""
         move = np.dot(rows.T, values - np.dot(rows, self.origin))
         y = self.masked(self.y - np.dot(self.design.basis, move))
         origin = self.origin + move

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..estimators import Estimator, WeightedEstimate
-from ..numerics.design import AliasedError, Design
+from ..numerics.design import AliasedError, DesignMatrix
 from ..numerics.linalg import Array, invert
 from .problem import Problem
 
@@ -31,7 +31,7 @@ _MOST_INFLATION = 2e3
 
 
 def fit_each(
-    design: Design, y: Array, var: Array, estimator: Estimator, status: Array, spare: int = 0
+    design: DesignMatrix, y: Array, var: Array, estimator: Estimator, status: Array, spare: int = 0
 ) -> Iterator[tuple[Array, WeightedEstimate]]:
     """Yield (positions, estimate) for the columns of (K, n) arrays that can be fitted.
 
@@ -51,7 +51,7 @@ def fit_each(
 
 
 def _problems(
-    design: Design, y: Array, var: Array, spare: int, status: Array
+    design: DesignMatrix, y: Array, var: Array, spare: int, status: Array
 ) -> Iterator[tuple[Array, Problem]]:
     complete = (
         var.min() >= SMALLEST_VARIANCE
@@ -83,7 +83,7 @@ def _problems(
         yield index, Problem.of(design, y.take(index, axis=1), var.take(index, axis=1))
     for j in np.flatnonzero(~shared & (status == OK)):
         try:
-            own = Design(design.exog * (var[:, [j]] < np.inf), var[:, j])
+            own = DesignMatrix(design.exog * (var[:, [j]] < np.inf), var[:, j])
         except AliasedError:
             status[j] = ALIASED
         else:
@@ -91,7 +91,7 @@ def _problems(
             yield np.array([j]), Problem.of(own, y[:, [j]], var[:, [j]])
 
 
-def _well_conditioned(design: Design, weights: Array) -> Array:
+def _well_conditioned(design: DesignMatrix, weights: Array) -> Array:
     gram = design.gram(weights)
     inverse, pivots = invert(gram)
     inflation = np.abs(np.einsum("iin,iin->in", gram, inverse)).max(axis=0)

@@ -30,19 +30,19 @@ UNLIMITED = (0.0, np.inf)
 
 
 @dataclass(frozen=True)
-class Peaks:
+class Tau2Peaks:
     """Local maxima: one entry per peak."""
 
     target: Array
     outcome: Array
     tau2: Array
 
-    def take(self, keep: Array) -> Peaks:
-        return Peaks(self.target[keep], self.outcome[keep], self.tau2[keep])
+    def take(self, keep: Array) -> Tau2Peaks:
+        return Tau2Peaks(self.target[keep], self.outcome[keep], self.tau2[keep])
 
     @staticmethod
-    def join(parts: list[Peaks]) -> Peaks:
-        return Peaks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    def join(parts: list[Tau2Peaks]) -> Tau2Peaks:
+        return Tau2Peaks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
 def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float = 0.0) -> Array:
@@ -102,7 +102,7 @@ class Search:
         f = self.evaluate(curve, np.tile(target, 2), np.tile(outcome, 2), both).reshape(2, -1)
         return self._refine(curve, target, outcome, (u[0], f[0]), (u[1], f[1]))
 
-    def peaks(self, slope: Curve, top: Array) -> Peaks:
+    def peaks(self, slope: Curve, top: Array) -> Tau2Peaks:
         """All local maxima on [0, top]. An outcome with an undefined slope has none."""
         unit = self.unit
 
@@ -116,11 +116,11 @@ class Search:
                 return self._scan(per_u, np.arange(len(top)), width, _CELLS)
             # The grid depends on the outcome alone, so that a batch equals its single fits.
             doublings = np.ceil(np.log2(np.maximum(width / span, 1)))
-            found = [Peaks(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+            found = [Tau2Peaks(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
             for level in np.unique(doublings[np.isfinite(doublings)]):
                 outcome = np.flatnonzero(doublings == level)
                 found.append(self._scan(per_u, outcome, width[outcome], _CELLS << int(level)))
-            return Peaks.join(found)
+            return Tau2Peaks.join(found)
 
     def maximize(self, slope: Curve, height: Curve, top: Array) -> Array:
         """The tau2 of the highest peak, shape (targets, n); NaN where there is none."""
@@ -158,7 +158,7 @@ class Search:
                 values[:, rows, part] = found.reshape(-1, *candidates.shape)
         return values
 
-    def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int) -> Peaks:
+    def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int) -> Tau2Peaks:
         step = width / cells
         u = np.arange(cells + 1.0)[:, None] * step
         g = self.tabulate(slope, outcome, self.unit[outcome] * np.expm1(u))
@@ -178,9 +178,11 @@ class Search:
         target, owner, x, f = (
             np.concatenate(parts, axis=-1) for parts in zip(*brackets, strict=True)
         )
-        inside = Peaks(target, owner, self._refine(slope, target, owner, *zip(x, f, strict=True)))
+        inside = Tau2Peaks(
+            target, owner, self._refine(slope, target, owner, *zip(x, f, strict=True))
+        )
         target, column = ((g[:, 0] <= 0) & defined).nonzero()
-        return Peaks.join([Peaks(target, outcome[column], np.zeros(len(column))), inside])
+        return Tau2Peaks.join([Tau2Peaks(target, outcome[column], np.zeros(len(column))), inside])
 
     def _refine(self, curve: Curve, target: Array, outcome: Array, *points: Point) -> Array:
         """Where a curve falls through zero between the first two points; perhaps on a bound."""

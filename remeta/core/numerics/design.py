@@ -26,7 +26,7 @@ class AliasedError(ValueError):
         self.column = column
 
 
-class Design:
+class DesignMatrix:
     """An orthonormal basis for a (K, p) design: ``exog @ transform == basis``.
 
     The engine's coefficients refer to `basis`; ``transform @ coef`` gives the user's.
@@ -53,7 +53,7 @@ class Design:
             self._face(var)
 
     @classmethod
-    def estimating(cls, row: Array, exog: Array, var: Array) -> Design | None:
+    def estimating(cls, row: Array, exog: Array, var: Array) -> DesignMatrix | None:
         """For aliased columns, a design that is good for the contrast `row`; None if none is."""
         lengths = np.linalg.norm(exog, axis=0)
         lengths[lengths == 0] = 1

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from . import newton
-from .design import Design
+from .design import DesignMatrix
 from .linalg import Array
 from .newton import Peaks
 from .parameters import Parameter, held_values
@@ -86,7 +86,7 @@ class Surface(ABC):
 class LogLikelihood(ABC):
     """The penalised log-likelihoods of n data sets."""
 
-    design: Design
+    design: DesignMatrix
     n: int
     # Whether a lower peak can lie high enough to widen an interval.
     has_rival_peaks = True

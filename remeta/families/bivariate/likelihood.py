@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.normal.problem import Problem, WeightedFit
 from ...core.normal.search import Search, ceiling
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array, dot
 
 
@@ -30,7 +30,7 @@ class JointLikelihood:
 
     @classmethod
     def of(
-        cls, design: Design, y: Array, var: Array, df: Array, eta: Array, jacobian: bool
+        cls, design: DesignMatrix, y: Array, var: Array, df: Array, eta: Array, jacobian: bool
     ) -> JointLikelihood:
         power = (df + (1 if jacobian else -1)).sum(axis=0)
         return cls(Problem.of(design, y, eta), (df * var / eta).sum(axis=0), power)

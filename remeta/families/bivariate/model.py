@@ -15,7 +15,7 @@ from ...core.numerics.parameters import Log, Parameter
 from ...exceptions import DataError
 from ...inputs import studies as inputs
 from ...inputs.columns import checked_variances, refuse, variance_column
-from ...inputs.studies import Rows, capture
+from ...inputs.studies import RowSelection, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import Message, Option
 from ...models.base import MetaRegression
@@ -100,7 +100,7 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
 
         `df` and `eta` are names of columns or arrays.
         """
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         return cls._from_table(formula, data, _columns(var, se, df, eta), rows, jacobian=jacobian)
 
     def _setup(self, studies: inputs.Studies, jacobian: bool) -> None:

@@ -15,7 +15,7 @@ from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, NoVarianceError, listing
 from ...inputs import counts
 from ...inputs import studies as inputs
-from ...inputs.studies import Clusters, Rows, Studies, capture, too_few
+from ...inputs.studies import Clusters, RowSelection, Studies, capture, too_few
 from ...inputs.types import Column, Data, Environment
 from ...models.full import FullRegression
 from ...models.penalised import MODELS_OWN
@@ -132,7 +132,7 @@ class CountMetaRegression(FullRegression):
         columns = _columns(
             measure, given | {"time2": time2, "events": events, "n": n, "time": time}
         )
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         studies = inputs.from_formula(formula, data, columns, rows, response=False)
         return cls._from_studies(studies, measure=measure, penalty=penalty)
 

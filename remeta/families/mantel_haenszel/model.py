@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from ...choices import MantelHaenszelMeasure, RevManModel
 from ...core.estimate import Estimate
 from ...core.estimators import Estimator
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...effect_sizes.count_tables import DIFFERENCES, MEASURES, CountTables
 from ...effect_sizes.scale import Scale
 from ...exceptions import DataError
 from ...inputs import counts
 from ...inputs import studies as inputs
-from ...inputs.studies import Clusters, Rows, Studies, capture
+from ...inputs.studies import Clusters, RowSelection, Studies, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import EXACT_MODEL, Message, Option
 from ...models.base import MetaRegression
@@ -71,11 +71,11 @@ def mantel_haenszel(
     return MantelHaenszel._from_studies(studies, measure=measure.lower(), penalty=penalty).fit()
 
 
-class _Estimate(Estimate):
+class _MantelHaenszelEstimate(Estimate):
     holds_tau2 = True
     default_method = "wald"
 
-    def __init__(self, design: Design, value: float, variance: float, tau2: float) -> None:
+    def __init__(self, design: DesignMatrix, value: float, variance: float, tau2: float) -> None:
         self.design = design
         self.tau2 = np.array([tau2])
         self.df_resid = np.array([design.k - 1])
@@ -116,7 +116,7 @@ class MantelHaenszel(MetaRegression):
         **columns: Column,
     ) -> MantelHaenszel:
         """Build the model from ``"~ 1"``, with each arm's events and then its size or time."""
-        rows = Rows(None, None, "drop", capture(eval_env))
+        rows = RowSelection(None, None, "drop", capture(eval_env))
         studies = inputs.from_formula(formula, data, columns, rows, response=False)
         if studies.xnames != ["Intercept"]:
             ratio = Option("measure", "irr" if MEASURES[measure].size == "time" else "or")
@@ -148,7 +148,7 @@ class MantelHaenszel(MetaRegression):
             weights = self._informative / (self.var + tau2)
             value = float(np.average(self.endog, weights=weights))
             variance = 1 / weights.sum()
-        estimate = _Estimate(self._design, value, variance, tau2)
+        estimate = _MantelHaenszelEstimate(self._design, value, variance, tau2)
         return wrap(MantelHaenszelResults(self, estimate, weights, common))
 
     def _fit_by(

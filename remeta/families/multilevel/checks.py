@@ -13,7 +13,7 @@ from ...penalties import MeanBiasPenalty, MedianBiasPenalty, NoPenalty, Penalty
 from ...priors.tau_prior import refuse_bounds
 from .core.coordinates import Coordinates
 from .core.layout import Layout
-from .core.likelihood import GeneralisedFit, Problem
+from .core.likelihood import GeneralisedFit, MultilevelProblem
 
 # The least share of its information that a combination of parameters must keep.
 _LEAST_INFORMATION = 1e-9
@@ -32,7 +32,7 @@ def is_valid(layout: Layout, theta: Array) -> bool:
     )
 
 
-def identified(problem: Problem, names: list[str]) -> None:
+def identified(problem: MultilevelProblem, names: list[str]) -> None:
     """Refuse parameters that the data cannot tell apart, from each other or from the moderators."""
     layout = problem.layout.centred(problem.held)[0]
     problem = replace(problem, layout=layout)
@@ -70,7 +70,7 @@ def identified(problem: Problem, names: list[str]) -> None:
     raise DataError(f"{culprits[0]} cannot be estimated: {cause}. Remove it, or hold it fixed.")
 
 
-def applies(penalty: Penalty, problem: Problem) -> None:
+def applies(penalty: Penalty, problem: MultilevelProblem) -> None:
     """Refuse a penalty that is not defined for these free parameters."""
     free = np.isnan(problem.held)
     is_variance = problem.layout.is_variance

@@ -17,7 +17,7 @@ from ...penalties import MeanBiasPenalty, NoPenalty
 from ...results.protocols.fit import Fit
 from .core.estimate import MultilevelEstimate
 from .core.layout import Layout
-from .core.likelihood import Problem
+from .core.likelihood import MultilevelProblem
 from .core.search import MultilevelLikelihood
 from .core.terms import Term
 
@@ -66,7 +66,7 @@ def ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
         null = problem
     elif type(estimate.penalty) in (NoPenalty, MeanBiasPenalty):
         smaller = Layout(terms, layout.var, layout.cov, layout.max_block)
-        null = Problem.of(design, smaller, held, full.studies.y[:, None])
+        null = MultilevelProblem.of(design, smaller, held, full.studies.y[:, None])
         own = held
     else:
         raise DataError("This penalty differs between these structures. Compare their 'reml' fits.")

@@ -18,7 +18,7 @@ from ...core.sampler import Sampler
 from ...exceptions import DataError
 from ...inputs import studies as inputs
 from ...inputs.columns import as_frame, by_name, checked_variances
-from ...inputs.studies import Clusters, Rows, Studies, capture
+from ...inputs.studies import Clusters, RowSelection, Studies, capture
 from ...inputs.types import Column, Covariance, Data, Environment
 from ...limits import MAX_BLOCK
 from ...messages import ForModels, Option
@@ -32,7 +32,7 @@ from . import checks, sampling
 from .components import Dependence
 from .core.estimate import ClusteredMultilevel, MultilevelEstimate
 from .core.layout import Layout
-from .core.likelihood import GeneralisedFit, Problem
+from .core.likelihood import GeneralisedFit, MultilevelProblem
 from .core.search import MultilevelLikelihood, loglike_and_score, parameters_of
 from .random import Terms
 from .results import MultilevelResults
@@ -123,7 +123,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         of `data`, and follows those that are dropped or left out by `subset`.
         """
         data = as_frame(data)
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         table = data if groups is None else _table(groups, data.index)
         dependence, columns = Dependence.read(random, var, se, cov, table, data.index, len(data))
         studies, dependence = dependence.kept(inputs.from_formula(formula, data, columns, rows))
@@ -155,7 +155,7 @@ class MultilevelMetaRegression(PenalisedRegression):
             parameters_of(self._layout, self._components.held), self._components.names, strict=True
         )
         self._attach(studies, design, [replace(row, name=name) for row, name in rows])
-        self._problem = Problem.of(
+        self._problem = MultilevelProblem.of(
             self._design, self._layout, self._components.held, studies.y[:, None]
         )
         self._need_spare(int(np.isnan(self._components.held).any()))

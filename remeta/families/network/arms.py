@@ -18,7 +18,7 @@ from ...inputs.columns import refuse
 from ...messages import Message, Option
 from ...record import record
 from ...validation import check_variance, choose
-from .names import Coded
+from .names import CodedNames
 from .rotation import Network, pairs_of
 
 
@@ -102,7 +102,7 @@ class ZeroCells(NamedTuple):
     double_zero: str
 
 
-class Built(NamedTuple):
+class BuiltNetwork(NamedTuple):
     """A network, the codes that its trials had, and what was done, in words for a report."""
 
     network: Network
@@ -113,13 +113,13 @@ class Built(NamedTuple):
 
 
 def network_of_arms(
-    trials: Coded,
-    treatments: Coded,
+    trials: CodedNames,
+    treatments: CodedNames,
     columns: dict[str, Array],
     measure: NetworkMeasure,
     zero_cells: ZeroCells,
     missing: str,
-) -> Built:
+) -> BuiltNetwork:
     """`columns` are those of the measure; or for means, ``se`` in the place of ``sd``."""
     arms = pd.DataFrame(
         {"trial": trials.codes, "treatment": treatments.codes, **columns},
@@ -143,7 +143,7 @@ def network_of_arms(
     if "events" in arms:
         arms, said = _corrected(arms, zero_cells)
         preparation += said
-    return Built(_scored(arms, measure, participants), kept, reported, tuple(preparation))
+    return BuiltNetwork(_scored(arms, measure, participants), kept, reported, tuple(preparation))
 
 
 def _scored(arms: pd.DataFrame, measure: NetworkMeasure, participants: Array) -> Network:

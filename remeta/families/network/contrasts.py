@@ -11,8 +11,8 @@ from ...inputs.columns import checked_variances, refuse
 from ...messages import Message, Option
 from ...record import record
 from ...validation import choose
-from .arms import Built
-from .names import Coded
+from .arms import BuiltNetwork
+from .names import CodedNames
 from .rotation import Network
 
 # A misfit below this share of a standard error changes nothing, whatever its cause.
@@ -23,8 +23,8 @@ _MOST_DECIMALS = 6
 
 
 def network_of_contrasts(
-    trials: Coded, treatments: Coded, columns: dict[str, Array], missing: str
-) -> Built:
+    trials: CodedNames, treatments: CodedNames, columns: dict[str, Array], missing: str
+) -> BuiltNetwork:
     """`treatments` has each row's first and then each row's second.
 
     `columns` has ``effect``, ``var`` or ``se``, and perhaps ``baseline_var``, ``n1`` and ``n2``.
@@ -51,7 +51,7 @@ def network_of_contrasts(
     participants = np.full(len(keys), np.nan)
     np.fmax.at(participants, arms, rows[["n1", "n2"]].to_numpy().T)
     score, pair_var = _reconstructed(rows, arms, np.bincount(trial_of_arm))
-    return Built(Network(trial_of_arm, treatment, score, participants, pair_var), kept)
+    return BuiltNetwork(Network(trial_of_arm, treatment, score, participants, pair_var), kept)
 
 
 def _complete(rows: pd.DataFrame, missing: str) -> pd.DataFrame:

@@ -25,21 +25,21 @@ from ...effect_sizes.scale import Scale
 from ...exceptions import DataError
 from ...inputs.columns import as_frame, as_numbers, resolve, variance_column
 from ...inputs.new_data import as_table, design_rows
-from ...inputs.studies import Rows, Studies, TooFewError, capture
+from ...inputs.studies import RowSelection, Studies, TooFewError, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import FIT_FIXED, Option
 from ...penalties import PenaltyChoice
 from ...results.presentation import Presentation
 from ...validation import choose
 from ..random_effects.model import RandomEffectsMetaRegression
-from .arms import ARM_MEASURES, Built, ZeroCells, network_of_arms
+from .arms import ARM_MEASURES, BuiltNetwork, ZeroCells, network_of_arms
 from .contrasts import network_of_contrasts
 from .estimators import for_rotated_rows
-from .names import Coded, position_of, treatments_of, trials_of
+from .names import CodedNames, position_of, treatments_of, trials_of
 from .occasions import refuse_other_occasions
 from .results import NetworkResults
 from .rotation import Network
-from .trials import Layout, RotatedRows, check_connected, trial_studies
+from .trials import RotatedRows, TreatmentCoding, check_connected, trial_studies
 
 
 class NetworkMetaRegression(RandomEffectsMetaRegression):
@@ -155,7 +155,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         others = frame.drop(columns=used)
         refuse_other_occasions(trials.labels.to_numpy(), treatments.codes, columns.get("n"), others)
         built = network_of_arms(trials, treatments, columns, measure, zero_cells, missing)
-        chosen = Rows(None, None, missing, capture(eval_env))
+        chosen = RowSelection(None, None, missing, capture(eval_env))
         studies = trial_studies(frame, trials, built.trials, moderators, chosen)
         return cls._of(built, studies, treatments, reference, interactions, measure, penalty)
 
@@ -216,16 +216,16 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         sides = [_series(treatment1, frame, "treatment1"), _series(treatment2, frame, "treatment2")]
         treatments = treatments_of(pd.concat(sides))
         built = network_of_contrasts(trials, treatments, _numbers(specs, frame, trials), missing)
-        chosen = Rows(None, None, missing, capture(eval_env))
+        chosen = RowSelection(None, None, missing, capture(eval_env))
         studies = trial_studies(frame, trials, built.trials, moderators, chosen)
         return cls._of(built, studies, treatments, reference, interactions, measure, penalty)
 
     @classmethod
     def _of(
         cls,
-        built: Built,
+        built: BuiltNetwork,
         trials: Studies,
-        treatments: Coded,
+        treatments: CodedNames,
         reference: str | int | None,
         interactions: str,
         measure: str | None,
@@ -276,7 +276,9 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         self.treatments = list(treatments)
         self.reference = reference
         self.interactions = interactions
-        layout = Layout(self.treatments, treatments.index(reference), interactions == "separate")
+        layout = TreatmentCoding(
+            self.treatments, treatments.index(reference), interactions == "separate"
+        )
         super()._setup(RotatedRows.of(network, studies, layout, studies.yname), penalty)
         self.formula = studies.formula.text if studies.formula else "~ 1"
         self.k_constant = 0
@@ -380,7 +382,7 @@ def _series(spec: Column, frame: pd.DataFrame, what: str) -> pd.Series:
     return values if isinstance(values, pd.Series) else pd.Series(values).set_axis(frame.index)
 
 
-def _numbers(specs: dict[str, Column], frame: pd.DataFrame, trials: Coded) -> dict[str, Array]:
+def _numbers(specs: dict[str, Column], frame: pd.DataFrame, trials: CodedNames) -> dict[str, Array]:
     labels = trials.labels
     return {
         name: as_numbers(resolve(spec, frame, name), name, labels) for name, spec in specs.items()

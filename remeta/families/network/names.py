@@ -17,7 +17,7 @@ from ...inputs.identity import spelling_key
 from ...messages import Words
 
 
-class Coded(NamedTuple):
+class CodedNames(NamedTuple):
     """A code for each row, and the name behind each code."""
 
     codes: Array
@@ -65,12 +65,12 @@ def _refuse_lookalikes(names: Iterable[str], what: str, *keys: Callable[[str], s
             )
 
 
-def trials_of(column: pd.Series) -> Coded:
+def trials_of(column: pd.Series) -> CodedNames:
     """In the order in which they first appear."""
     refuse(_blank(column), column.index, "The study is missing", "Name it in each of its rows.")
     codes, names = pd.factorize(column.to_numpy())
     _refuse_lookalikes(map(str, names), "studies", lookalike_key, _study_key)
-    return Coded(codes, pd.Index(list(names), tupleize_cols=False))
+    return CodedNames(codes, pd.Index(list(names), tupleize_cols=False))
 
 
 def _alphabetical(name: str) -> list[str | int]:
@@ -78,7 +78,7 @@ def _alphabetical(name: str) -> list[str | int]:
     return [int(p) if j % 2 else p for j, p in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
-def treatments_of(column: pd.Series) -> Coded:
+def treatments_of(column: pd.Series) -> CodedNames:
     """In the order of their categories, or else of the alphabet: never in that of the rows."""
     refuse(_blank(column), column.index, "The treatment is missing", "Fill it in.")
     codes, values = pd.factorize(column)
@@ -88,7 +88,7 @@ def treatments_of(column: pd.Series) -> Coded:
         names = [name for name in map(as_name, column.cat.categories) if name in names]
     _refuse_lookalikes(names, "treatments", lookalike_key)
     index = pd.Index(names)
-    return Coded(index.get_indexer(pd.Index(given))[codes], index)
+    return CodedNames(index.get_indexer(pd.Index(given))[codes], index)
 
 
 def position_of(treatment: object, treatments: Sequence[str], what: Words) -> int:

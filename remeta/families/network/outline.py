@@ -6,8 +6,8 @@ from ... import graphics
 from ...document.blocks import Paragraph, Picture, WordyTable
 from ...graphics.style import one_line
 from ...report import answer, checks, findings
+from ...report.context import Part, Provenance, ReportContext
 from ...report.outline import CHECKS, Outline
-from ...report.subject import Part, Ran, Subject
 from ...results import text
 from ...results.figures import with_limits
 from ...results.hypotheses import HypothesisTest
@@ -22,12 +22,12 @@ from .protocols import can_split, loops, network_fit, rows_of
 _MOST_COLUMNS = 6
 
 
-def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
     """Each treatment against the reference, and then whether the network is consistent."""
-    fit = network_fit(subject.fit.results, "A report")
-    method = subject.interval_method
+    fit = network_fit(context.fit.results, "A report")
+    method = context.interval_method
     prose = Prose.of(fit)
-    each = estimate_each(fit, method, subject.alpha, subject.draws, prediction=False)
+    each = estimate_each(fit, method, context.alpha, context.draws, prediction=False)
     effects = (
         f"{with_limits(result.pooled.values, fit.scale)} for {treatment}"
         for result, treatment in zip(each, rows_of(fit).layout.others, strict=True)
@@ -38,37 +38,37 @@ def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
     where = ", at the moderators' means," if fit.moderator_terms else ""
     sentences = [
         f"Against {fit.model.reference}{where} the {fit.scale.name or 'effect'} "
-        f"({text.level(subject.alpha)} CI) was {text.enumeration(effects)} ({size})."
+        f"({text.level(context.alpha)} CI) was {text.enumeration(effects)} ({size})."
     ]
-    return [*sentences, *answer.moderator_sentences(tests), *answer.closing(subject)]
+    return [*sentences, *answer.moderator_sentences(tests), *answer.closing(context)]
 
 
-def graph(subject: Subject) -> Part:
+def graph(context: ReportContext) -> Part:
     """The treatments and their trials."""
-    yield Picture("The network of trials", plot_network(subject.fit.results), name="network")
+    yield Picture("The network of trials", plot_network(context.fit.results), name="network")
 
 
-def forest(subject: Subject) -> Part:
+def forest(context: ReportContext) -> Part:
     """Each treatment against the reference."""
-    fit = subject.fit
-    figure = graphics.plot_forest(fit.results, prediction=subject.prediction, **vars(subject.draws))
+    fit = context.fit
+    figure = graphics.plot_forest(fit.results, prediction=context.prediction, **vars(context.draws))
     yield Picture("Forest plot", figure, wide=True, name="forest")
-    method = subject.interval_method.name
-    frame = fit.results.comparisons(method, prediction=subject.prediction, **vars(subject.draws))
+    method = context.interval_method.name
+    frame = fit.results.comparisons(method, prediction=context.prediction, **vars(context.draws))
     how = {"integrated": f"integrated over τ² under {Prose.of(fit).integrated_under()}"}.get(
         frame.attrs["prediction"], "the textbook ones, on Student's t"
     )
-    yield Ran(
-        f"res.comparisons({method!r}, {subject.alpha!r}, prediction={subject.prediction}, "
-        f"seed={subject.draws.seed!r})",
+    yield Provenance(
+        f"res.comparisons({method!r}, {context.alpha!r}, prediction={context.prediction}, "
+        f"seed={context.draws.seed!r})",
         frame.attrs["prediction"] and Sentence(f"The prediction intervals are {how}."),
     )
 
 
-def league(subject: Subject) -> Part:
+def league(context: ReportContext) -> Part:
     """Every comparison: as text if that fits, and else as a picture."""
-    fit = subject.fit
-    seed = subject.draws.seed
+    fit = context.fit
+    seed = context.draws.seed
     if len(fit.model.treatments) > _MOST_COLUMNS:
         figure = plot_league(fit.results, seed=seed)
         yield Picture("League table", figure, wide=True, name="league")
@@ -76,7 +76,7 @@ def league(subject: Subject) -> Part:
     frame = fit.results.league_table(transform=fit.scale.transform, column="text", seed=seed)
     title = (
         f"League table: the {fit.scale.name or 'effect'} of each row against each column "
-        f"({text.level(subject.alpha)} CI)"
+        f"({text.level(context.alpha)} CI)"
     )
     rows = [
         [one_line(name), *(cell.replace(" (", "\n(") for cell in cells)]
@@ -85,11 +85,11 @@ def league(subject: Subject) -> Part:
     yield WordyTable(title, ["", *map(one_line, frame.columns)], rows, (1.0,) * (len(rows) + 1))
 
 
-def ranks(subject: Subject) -> Part:
+def ranks(context: ReportContext) -> Part:
     """The rankogram."""
-    fit = subject.fit
+    fit = context.fit
     better = fit.presentation.better or "higher"
-    yield Ran(
+    yield Provenance(
         f"res.ranking({better!r})",
         cited(
             f"Treatments were ranked by P-scores, with {better} values as better",
@@ -103,29 +103,29 @@ def ranks(subject: Subject) -> Part:
         if fit.estimates_tau2
         else "the estimates"
     )
-    yield Ran(
+    yield Provenance(
         f"res.rank_probabilities({better!r})",
         Sentence(f"Rank probabilities are from 100,000 independent draws from {source}."),
     )
 
 
-def split(subject: Subject) -> Part:
+def split(context: ReportContext) -> Part:
     """The two kinds of evidence on each pair."""
-    fit = network_fit(subject.fit.results, "A report")
+    fit = network_fit(context.fit.results, "A report")
     if fit.results.df_resid:
-        yield Ran(
+        yield Provenance(
             "res.q_decomposition()",
             cited("Cochran's Q was divided within and between designs", "Krahn et al. 2013"),
         )
     if not can_split(fit):
         return
-    if loops(fit, subject.alpha).empty:
+    if loops(fit, context.alpha).empty:
         yield Paragraph("No pair has both kinds of evidence, so consistency cannot be checked.")
         return
     figure = plot_split(fit.results)
     yield Picture("Direct beside indirect evidence", figure, wide=True, name="split")
-    yield Ran(
-        f"res.split({subject.alpha!r}).dropna()",
+    yield Provenance(
+        f"res.split({context.alpha!r}).dropna()",
         cited(
             "Direct and indirect evidence were compared by back-calculation", "König et al. 2013"
         ),

@@ -14,7 +14,7 @@ from ...core.estimators import Fixed
 from ...core.normal import screening
 from ...core.normal.deletion import Membership
 from ...core.normal.problem import Problem
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array
 from ...core.sampler import Sampler
 from ...exceptions import DataError
@@ -89,7 +89,7 @@ class NetworkSubsets(main.RandomEffectsSubsets):
         for j in np.flatnonzero(np.isin(status, (screening.ALIASED, screening.TOO_FEW))):
             inside = keep(np.arange(len(rows.y)), np.array(j))
             var = fit.model.var[inside]
-            if (design := Design.estimating(self.contrast, rows.exog[inside], var)) is None:
+            if (design := DesignMatrix.estimating(self.contrast, rows.exog[inside], var)) is None:
                 status[j] = screening.ALIASED
             elif design.k < design.p + max(spare, estimator.spare):
                 status[j] = screening.TOO_FEW

@@ -13,12 +13,12 @@ from ...choices import Better, MethodName, PredictionName
 from ...core.estimators import WeightedEstimate
 from ...core.heterogeneity import q_pvalue
 from ...core.normal.problem import Problem, WeightedFit
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array, quadratic
 from ...core.posterior import Integral
 from ...effect_sizes.transforms import Transform
 from ...exceptions import DataError
-from ...inference.analyses import findings
+from ...inference.analyses import infer_contrasts
 from ...inference.base import Draws, Seed, quantile
 from ...inference.table import lookup
 from ...inputs.types import Vector
@@ -135,7 +135,7 @@ class NetworkResults(RandomEffectsResults):
         if not self._moderated or self._estimate.is_ridge:
             return np.nan
         problem = self._estimate.problem
-        design = Design(self.exog[:, : len(self.model.treatments) - 1], self.model.var)
+        design = DesignMatrix(self.exog[:, : len(self.model.treatments) - 1], self.model.var)
         before = self._estimate.estimator.fit(Problem.of(design, problem.effects, problem.var))
         return max(1 - self.tau2 / before.tau2[0], 0.0) if before.tau2[0] > 0 else np.nan
 
@@ -271,7 +271,7 @@ class NetworkResults(RandomEffectsResults):
             ``pscore``, by treatment, with the best first.
         """
         rows = self._sign(better) * self._each_pair(at)[2]
-        tests = findings(self._estimate, lookup(method), rows, 0.05, Draws(seed=0))
+        tests = infer_contrasts(self._estimate, lookup(method), rows, 0.05, Draws(seed=0))
         doubt = tests.pvalue[:, 0] / 2
         certainty = np.where(tests.estimate[:, 0] > 0, 1 - doubt, doubt)
         names = pd.Index(self.model.treatments, name="treatment")

@@ -13,7 +13,7 @@ from ...exceptions import DataError, listing, name_trials
 from ...inputs.columns import as_trials, refuse
 from ...messages import Option
 from ...reading.found import FoundTable
-from ...reading.table import Table, naming_sheets
+from ...reading.table import CellTable, naming_sheets
 from ...reading.values import Conversion
 from ...record import record
 from ...request import Request
@@ -26,7 +26,7 @@ from .arms import ARM_MEASURES
 from .names import as_name, lookalike_key
 from .occasions import refuse_other_occasions
 from .options import OF_AN_ARM, REPORTED, NetworkOptions
-from .sheet_layouts import VAGUE, Headers, NetworkLayout, find_layout, stem_of
+from .sheet_layouts import VAGUE, NetworkHeaders, NetworkLayout, find_layout, stem_of
 from .sheet_trials import check_rows_share_arms, without_namesakes
 
 _OF_A_CONTRAST = ("var", "baseline_var", "estimate", "lower", "upper", "pvalue")
@@ -46,7 +46,7 @@ def _formula(request: Request) -> tuple[str, str]:
     return "" if request.measure and response.lower() == "effect" else response, f"~{terms}"
 
 
-def layout_of(request: Request, table: Table) -> NetworkLayout:
+def layout_of(request: Request, table: CellTable) -> NetworkLayout:
     """Which header holds what."""
     typed = {option: request.value(option) for option in OPTIONS}
     typed |= {
@@ -62,7 +62,9 @@ def layout_of(request: Request, table: Table) -> NetworkLayout:
             named[option] = names.require(name, table.columns, what)
     measure = ARM_MEASURES.get(request.measure)  # type: ignore[arg-type]
     reported = MEASURES[request.measure].columns if request.measure in REPORTED else []
-    return find_layout(Headers(table.columns, named), measure and [*measure.columns], reported)
+    return find_layout(
+        NetworkHeaders(table.columns, named), measure and [*measure.columns], reported
+    )
 
 
 def read_network(found: FoundTable, request: Request) -> Sheet:
@@ -163,7 +165,7 @@ def _as_options(layout: NetworkLayout) -> dict[str, str]:
     return {role: header for role, header in own.items() if role not in (*_NAMES, "arms")}
 
 
-def _names(table: Table, header: str, conversion: Conversion) -> Array:
+def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
     """As they are written, or None."""
     table.column(header)
     words = table.words(header)

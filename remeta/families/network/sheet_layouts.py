@@ -44,7 +44,7 @@ def _arm_of(header: str) -> int | None:
     return int(numbers[0]) if numbers[0].isdigit() else "abcdefgh".index(numbers[0].lower()) + 1
 
 
-class Headers(NamedTuple):
+class NetworkHeaders(NamedTuple):
     """A sheet's headers, and those that a user has named, by their options."""
 
     all: Collection[str]
@@ -117,7 +117,9 @@ class NetworkLayout(NamedTuple):
         return [*self.shared.values(), *(h for slot in self.slots for h in slot.values())]
 
 
-def find_layout(headers: Headers, inputs: list[str] | None, reported: list[str]) -> NetworkLayout:
+def find_layout(
+    headers: NetworkHeaders, inputs: list[str] | None, reported: list[str]
+) -> NetworkLayout:
     """`inputs` are the columns of an arm, for the measure. `reported` ones give an effect."""
     treatments = headers.by_arm("treatment")
     shared = {}
@@ -151,17 +153,17 @@ def find_layout(headers: Headers, inputs: list[str] | None, reported: list[str])
     return NetworkLayout(True, shared, [])
 
 
-def _optional(headers: Headers, role: str, arm: int | None) -> str | None:
+def _optional(headers: NetworkHeaders, role: str, arm: int | None) -> str | None:
     return headers.single(role) if arm is None else headers.by_arm(role).get(arm)
 
 
-def _needed(headers: Headers, role: str, arm: int | None) -> str:
+def _needed(headers: NetworkHeaders, role: str, arm: int | None) -> str:
     if (header := _optional(headers, role, arm)) is None:
         raise headers.lacks(role, arm)
     return header
 
 
-def _of_arm(headers: Headers, inputs: list[str] | None, arm: int | None) -> dict[str, str]:
+def _of_arm(headers: NetworkHeaders, inputs: list[str] | None, arm: int | None) -> dict[str, str]:
     own = {"treatment": _needed(headers, "treatment", arm)}
     if inputs is None:
         raise _no_effect(headers)
@@ -171,7 +173,7 @@ def _of_arm(headers: Headers, inputs: list[str] | None, arm: int | None) -> dict
     return own | {role: _needed(headers, role, arm) for role in inputs}
 
 
-def _of_effect(headers: Headers, arm: int | None) -> dict[str, str]:
+def _of_effect(headers: NetworkHeaders, arm: int | None) -> dict[str, str]:
     by_var = "var" in headers.named or (
         "se" not in headers.named
         and not _optional(headers, "se", arm)
@@ -180,7 +182,7 @@ def _of_effect(headers: Headers, arm: int | None) -> dict[str, str]:
     return {role: _needed(headers, role, arm) for role in ("effect", "var" if by_var else "se")}
 
 
-def _no_effect(headers: Headers) -> DataError:
+def _no_effect(headers: NetworkHeaders) -> DataError:
     return DataError(
         "For the numbers of arms, say what to compute, as in ",
         Option("measure", "or"),

@@ -15,8 +15,8 @@ from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing, name_trials, suggest
 from ...inputs import studies as inputs
 from ...inputs.columns import as_trials, named
-from ...inputs.studies import Rows, Studies
-from .names import Coded
+from ...inputs.studies import RowSelection, Studies
+from .names import CodedNames
 from .rotation import Network, Rotation
 
 # Of a trial's largest variance. Below this, its covariance is singular.
@@ -25,10 +25,10 @@ _SINGULAR = 1e-10
 
 def trial_studies(
     data: pd.DataFrame,
-    trials: Coded,
+    trials: CodedNames,
     kept: Array,
     moderators: str | Sequence[str] | None,
-    chosen: Rows,
+    chosen: RowSelection,
 ) -> Studies:
     """A row for each trial that is `kept`, with the columns that describe whole trials."""
     text = _formula(moderators, data)
@@ -85,7 +85,7 @@ def check_connected(network: Network, treatments: list[str]) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TreatmentCoding:
     """The columns of the design: the treatments but the `reference`, then the moderators."""
 
     treatments: list[str]
@@ -131,10 +131,12 @@ class RotatedRows(Studies):
 
     trials: Studies
     rotation: Rotation
-    layout: Layout
+    layout: TreatmentCoding
 
     @classmethod
-    def of(cls, network: Network, trials: Studies, layout: Layout, effect: str) -> RotatedRows:
+    def of(
+        cls, network: Network, trials: Studies, layout: TreatmentCoding, effect: str
+    ) -> RotatedRows:
         """In the order of the trials' names, so that seeded results do not follow the data's."""
         rank = np.argsort(np.argsort([str(name) for name in trials.names], kind="stable"))
         rotation = network.rotation(rank)

@@ -11,7 +11,7 @@ from ...core.estimators import GeneralisedQ, WeightedEstimate
 from ...core.heterogeneity import i2_from_q, i2_from_tau2
 from ...core.normal import moments
 from ...core.normal.problem import Problem
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array
 from ...inference.table import independence
 from ...results.fitted import Results
@@ -28,7 +28,7 @@ def explained(estimate: WeightedEstimate) -> float:
         or not design.spans(design.ones[:, None])
     ):
         return np.nan
-    plain = Problem.of(Design(design.ones[:, None]), problem.effects, problem.var)
+    plain = Problem.of(DesignMatrix(design.ones[:, None]), problem.effects, problem.var)
     before = estimate.estimator.fit(plain).tau2[0]
     return max(1 - estimate.tau2[0] / before, 0.0) if before > 0 else np.nan
 

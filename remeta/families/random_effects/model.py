@@ -29,7 +29,7 @@ from ...inputs.columns import (
     rows_at,
     variance_column,
 )
-from ...inputs.studies import Clusters, Rows, capture
+from ...inputs.studies import Clusters, RowSelection, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import RIDGE_STRENGTH, ForModels, Message, Option
 from ...models.optimizers import optimize, wants_optimizer
@@ -113,7 +113,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         eval_env: Environment = 0,
     ) -> RandomEffectsMetaRegression:
         """Build the model from a formula, with the arguments of `remeta.from_formula`."""
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         return cls._from_table(formula, data, variance_column(var, se), rows, penalty=penalty)
 
     def _setup(self, studies: inputs.Studies, penalty: Any) -> None:

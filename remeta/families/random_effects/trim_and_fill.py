@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.estimators import Fixed
 from ...core.normal.problem import Problem
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array
 from ...diagnostics.asymmetry import checked_fit, on_standard_error
 from ...exceptions import DataError
@@ -59,7 +59,7 @@ def trim_and_fill(
     for _ in range(_MOST_TRIMS):
         kept = len(y) - count
         fitter = own if kept > own.spare else Fixed()
-        trimmed = Problem.of(Design(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
+        trimmed = Problem.of(DesignMatrix(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
         centre = fitter.fit(trimmed).params[0, 0]
         previous = count
         count = _missing(y - centre, by_run)

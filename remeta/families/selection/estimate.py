@@ -11,7 +11,7 @@ from ...core.estimate import Estimate
 from ...core.estimators import Estimator, Fixed, Likelihood
 from ...core.normal.problem import Problem
 from ...core.numerics import profiling
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array
 from ...core.numerics.newton import Peaks
 from ...core.profiled import FullEstimate
@@ -95,7 +95,7 @@ class SelectionSampler(Sampler):
         return mean[:, None] + sd[:, None] * special.ndtri(np.clip(uniform, 1e-300, 1 - 1e-16))
 
     def fits(self, estimator: Estimator, sample: Array) -> list[tuple[Array, Estimate]]:
-        problem = Problem.of(Design(self.exog), sample, self.var[:, None])
+        problem = Problem.of(DesignMatrix(self.exog), sample, self.var[:, None])
         likelihood = likelihood_for(problem, self.steps, self.ratios, estimator, self.penalty)
         if not len(at := np.flatnonzero(~lacks_studies(likelihood).any(axis=1))):
             return []

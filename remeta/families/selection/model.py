@@ -15,7 +15,7 @@ from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, listing
 from ...inputs import studies as inputs
 from ...inputs.columns import checked_variances, variance_column
-from ...inputs.studies import Clusters, Rows, Studies, capture
+from ...inputs.studies import Clusters, RowSelection, Studies, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import Message, Option
 from ...models.full import FullRegression
@@ -105,7 +105,7 @@ class SelectionMetaRegression(FullRegression):
         eval_env: Environment = 0,
     ) -> SelectionMetaRegression:
         """Build the model from a formula, which is read as by `remeta.from_formula`."""
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         own = {"steps": steps, "direction": direction, "ratios": ratios, "penalty": penalty}
         return cls._from_table(formula, data, variance_column(var, se), rows, **own)
 

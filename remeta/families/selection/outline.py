@@ -7,34 +7,34 @@ import numpy as np
 from ... import graphics
 from ...document.blocks import Paragraph, Picture
 from ...report import answer, checks
+from ...report.context import Part, Provenance, ReportContext, call
 from ...report.outline import CHECKS, USUAL_OUTLINE, Outline
-from ...report.subject import Part, Ran, Subject, call
 from ...results import text
 from ...results.figures import with_limits
 from ...results.hypotheses import HypothesisTest
-from ...results.protocols.estimands import Pooled
+from ...results.protocols.estimands import PooledEffect
 from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Sentence
 from .plots import plot_selection, plot_selection_sensitivity
 from .sensitivity import selection_sensitivity
 
 
-def opening(subject: Subject, tests: dict[str, HypothesisTest]) -> list[str]:
+def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
     """The usual sentences, which say that they allow for selection, and the estimate without."""
-    first, *rest = answer.opening(subject, tests)
+    first, *rest = answer.opening(context, tests)
     sentences = [f"Allowing for selective publication: {text.within_sentence(first)}"]
-    if not subject.fit.has_moderators:
-        plain = Fit(subject.fit.results.unadjusted)
-        pooled = Pooled.of(plain, plain.usual_method, subject.alpha, subject.draws, False)
+    if not context.fit.has_moderators:
+        plain = Fit(context.fit.results.unadjusted)
+        pooled = PooledEffect.of(plain, plain.usual_method, context.alpha, context.draws, False)
         sentences.append(f"Without that, it is {with_limits(pooled.values, plain.scale)}.")
     return [*sentences, *rest]
 
 
-def steps(subject: Subject) -> Part:
+def steps(context: ReportContext) -> Part:
     """The fitted steps, and the estimate if their ratio is assumed."""
-    results = subject.fit.results
+    results = context.fit.results
     yield Picture("Chance of publication", plot_selection(results), name="steps")
-    frame = selection_sensitivity(results, alpha=subject.alpha)
+    frame = selection_sensitivity(results, alpha=context.alpha)
     figure = plot_selection_sensitivity(frame)
     yield Picture("The estimate under stronger selection", figure, name="sensitivity")
     if np.isnan(threshold := frame.attrs["threshold"]):
@@ -46,17 +46,17 @@ def steps(subject: Subject) -> Part:
             f"The interval includes no effect if results with p > {frame.attrs['step']:g} were "
             f"{threshold:.2g} times as likely to be published as the others."
         )
-    yield Ran(
-        call("selection_sensitivity", {"alpha": subject.alpha}),
+    yield Provenance(
+        call("selection_sensitivity", {"alpha": context.alpha}),
         Sentence(
             "As a sensitivity analysis, the ratio of one step was held at values from 1 to 0.01."
         ),
     )
 
 
-def funnel(subject: Subject) -> Part:
+def funnel(context: ReportContext) -> Part:
     """Without a test, for which the test of no selection stands."""
-    yield Picture("Funnel plot", graphics.plot_funnel(subject.fit.results), name="funnel")
+    yield Picture("Funnel plot", graphics.plot_funnel(context.fit.results), name="funnel")
 
 
 SELECTION_OUTLINE = Outline(

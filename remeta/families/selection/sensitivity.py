@@ -16,7 +16,7 @@ from ...core.normal.problem import Problem
 from ...core.numerics.linalg import Array
 from ...effect_sizes.scale import Scale
 from ...exceptions import DataError
-from ...inference.analyses import findings
+from ...inference.analyses import infer_contrasts
 from ...inference.base import quantile
 from ...inference.table import METHODS
 from ...inputs.types import Constraints
@@ -136,7 +136,7 @@ def selection_sensitivity(
     contrast, name = Contrasts.of(fit).contrast(coefficient)
     models = _HeldRatioModels(problem, steps, estimator)
     estimate = models.at(values)
-    found = findings(estimate, METHODS["profile"], contrast.rows, alpha)._asdict()
+    found = infer_contrasts(estimate, METHODS["profile"], contrast.rows, alpha)._asdict()
     columns = {key: found[key][0] for key in ("estimate", "ci_lower", "ci_upper", "pvalue")}
     frame = pd.DataFrame({**columns, "tau2": estimate.tau2}, pd.Index(values, name="ratio"))
     scale = fit.scale.for_coefficients(fit.studies.exog)

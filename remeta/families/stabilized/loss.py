@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.normal.problem import LeastSquares, Problem
 from ...core.numerics.batches import block_width, blocks
-from ...core.numerics.design import Design
+from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array, apply, dot, invert, restricted
 
 _MOST_STEPS = 200
@@ -23,13 +23,13 @@ class StabilizedLoss:
     `d` is (K, n); `size` and `rate` are (K, 1).
     """
 
-    design: Design
+    design: DesignMatrix
     d: Array
     size: Array
     rate: Array
 
     @classmethod
-    def of(cls, design: Design, d: Array, n1: Array, n2: Array) -> StabilizedLoss:
+    def of(cls, design: DesignMatrix, d: Array, n1: Array, n2: Array) -> StabilizedLoss:
         size = (n1 + n2)[:, None]
         return cls(design, d, size, np.sqrt(n1 * n2 / 2)[:, None] / size)
 

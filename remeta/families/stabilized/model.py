@@ -12,7 +12,7 @@ from ...core.numerics.linalg import Array
 from ...exceptions import DataError
 from ...inputs import studies as inputs
 from ...inputs.columns import refuse
-from ...inputs.studies import Rows, capture
+from ...inputs.studies import RowSelection, capture
 from ...inputs.types import Column, Data, Environment
 from ...models.base import MetaRegression
 from ...models.optimizers import optimize, wants_optimizer
@@ -89,7 +89,7 @@ class VarianceStabilizedMetaRegression(MetaRegression):
 
         `n1` and `n2` are names of columns or arrays.
         """
-        rows = Rows(labels, subset, missing, capture(eval_env))
+        rows = RowSelection(labels, subset, missing, capture(eval_env))
         return cls._from_table(formula, data, _columns(n1, n2), rows)
 
     def _setup(self, studies: inputs.Studies) -> None:

@@ -21,7 +21,7 @@ from .predictions import Predictions
 _WITH_LIMITS = ("estimate", "ci_lower", "ci_upper")
 
 
-class Pooled(NamedTuple):
+class PooledEffect(NamedTuple):
     """On the scale of the model: the estimate, its limits, and any for a new study.
 
     `prediction` names the last, or is empty.
@@ -40,7 +40,7 @@ class Pooled(NamedTuple):
         prediction: bool | str = True,
         row: Array | None = None,
         known: Coefficients | None = None,
-    ) -> Pooled:
+    ) -> PooledEffect:
         """Return it with the prediction interval that the fit's plots have.
 
         It may be of another `row` of the design. Limits that are `known` are not computed again.
@@ -94,7 +94,7 @@ class EstimandResult(NamedTuple):
     """An estimand with its intervals. The `pvalue` is NaN if it has no value of no effect."""
 
     estimand: Estimand
-    pooled: Pooled
+    pooled: PooledEffect
     pvalue: float
 
 
@@ -116,7 +116,7 @@ def estimate_each(
     return [
         EstimandResult(
             estimand,
-            Pooled.of(fit, method, alpha, draws, prediction, estimand.row),
+            PooledEffect.of(fit, method, alpha, draws, prediction, estimand.row),
             pvalue(estimand),
         )
         for estimand in estimands_of(fit)

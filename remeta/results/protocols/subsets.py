@@ -9,7 +9,7 @@ import numpy as np
 from ...core.estimators import Fixed
 from ...core.normal import screening
 from ...core.normal.deletion import Membership
-from ...core.numerics.design import AliasedError, Design
+from ...core.numerics.design import AliasedError, DesignMatrix
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError
 from ...inputs.studies import Studies, TooFewError
@@ -57,7 +57,7 @@ class Subsets(FitProtocol):
                 status[j] = screening.TOO_FEW
                 continue
             try:
-                Design(studies.exog[inside])
+                DesignMatrix(studies.exog[inside])
                 part = self.like(studies.take(inside), inside, common)
             except (AliasedError, DataError) as error:
                 causes = {AliasedError: screening.ALIASED, TooFewError: screening.TOO_FEW}

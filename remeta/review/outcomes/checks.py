@@ -15,55 +15,55 @@ from ...messages import Message, Words
 from ...record import Record, recording
 from ...request import Request
 from ..plans.approaches import APPROACHES
-from ..plans.plan import Outcome, Task, Written
+from ..plans.plan import Outcome, PlannedAnalysis, PlanTable
 from ..plans.variants import variant
 from . import stand_ins
-from .finding import Finding
+from .finding import EffectSummary
 from .pooling import pool
-from .result import Check, OutcomeResult
+from .result import FurtherAnalysis, OutcomeResult
 
 WITHOUT_HIGH_RISK = "Without studies at high risk of bias"
 # What other programs do by default.
-_USUAL: dict[str, Written] = {
+_USUAL: dict[str, PlanTable] = {
     "DerSimonian-Laird with Wald limits": {"penalty": "dl", "method": "wald"},
     "REML with Wald limits": {"penalty": "reml", "method": "wald"},
 }
 
 
 @dataclass(frozen=True)
-class Checks:
+class FurtherAnalyses:
     """The `sensitivity` analyses, the `usual` methods of other programs, and the `approaches`."""
 
-    sensitivity: dict[str, Check] = field(default_factory=dict)
-    usual: dict[str, Check] = field(default_factory=dict)
-    approaches: dict[Approach, Check] = field(default_factory=dict)
+    sensitivity: dict[str, FurtherAnalysis] = field(default_factory=dict)
+    usual: dict[str, FurtherAnalysis] = field(default_factory=dict)
+    approaches: dict[Approach, FurtherAnalysis] = field(default_factory=dict)
 
 
-def check(task: Task, main: Analysis, has_total: bool = True) -> Check:
+def check(task: PlannedAnalysis, main: Analysis, has_total: bool = True) -> FurtherAnalysis:
     """Run a further analysis. Its notes are what the `main` one has not said already."""
     notes: list[Words] = []
 
-    def finding() -> Finding:
+    def finding() -> EffectSummary:
         with recording() as caught:
             pooling = pool(task, has_total)
         with recording():
-            found = Finding.of(pooling)
+            found = EffectSummary.of(pooling)
         said = set(map(str, main.record))
         notes.extend(pooling.notes)
         notes.extend(note.message for note in Record(caught) if str(note) not in said)
         return found
 
-    return Check(attempt(finding), notes)
+    return FurtherAnalysis(attempt(finding), notes)
 
 
-def checks_of(result: OutcomeResult) -> Checks:
+def checks_of(result: OutcomeResult) -> FurtherAnalyses:
     """Run what the report shows beside an outcome, although the plan does not name it."""
     outcome = result.outcome
     if isinstance(analysed := result.analysed, Message) or not analysed.finding.has_fit:
-        return Checks()
+        return FurtherAnalyses()
     main = analysed.analysis
     finding = analysed.finding
-    approaches: dict[Approach, Check] = {outcome.main.approach: Check(finding)}
+    approaches: dict[Approach, FurtherAnalysis] = {outcome.main.approach: FurtherAnalysis(finding)}
     for approach, task in outcome.alternatives.items():
         # The prior is all that these two differ in, and one study has no use for it.
         twin = approaches.get("empirical" if approach == "reference" else "reference")
@@ -73,9 +73,9 @@ def checks_of(result: OutcomeResult) -> Checks:
             approaches[approach] = check(task, main, outcome.has_total)
     approaches = {name: approaches[name] for name in APPROACHES if name in approaches}
     if finding.status == "single":
-        return Checks(analysed.sensitivity, {}, approaches)
+        return FurtherAnalyses(analysed.sensitivity, {}, approaches)
     sensitivity = analysed.sensitivity or {
-        name: Check(task) if isinstance(task, Message) else check(task, main)
+        name: FurtherAnalysis(task) if isinstance(task, Message) else check(task, main)
         for name, task in _default_sensitivity(outcome, main.request, result.judgements).items()
     }
     usual = {}
@@ -85,17 +85,17 @@ def checks_of(result: OutcomeResult) -> Checks:
             name: check(variant(outcome.main, {"model": model, **keys}), main)
             for name, keys in _USUAL.items()
         }
-    return Checks(sensitivity, usual, approaches)
+    return FurtherAnalyses(sensitivity, usual, approaches)
 
 
-def _is_single(other: Check) -> bool:
-    return isinstance(other.finding, Finding) and other.finding.status == "single"
+def _is_single(other: FurtherAnalysis) -> bool:
+    return isinstance(other.finding, EffectSummary) and other.finding.status == "single"
 
 
 def _default_sensitivity(
     outcome: Outcome, request: Request, judgements: pd.DataFrame | None
-) -> dict[str, Task | Message]:
-    tasks: dict[str, Task | Message] = {}
+) -> dict[str, PlannedAnalysis | Message]:
+    tasks: dict[str, PlannedAnalysis | Message] = {}
     has_usual_weights = not (request.cluster or request.weights)
     if (
         request.family.review.checks_common_effect

@@ -13,13 +13,13 @@ from ...core.numerics.linalg import Array
 from ...effect_sizes.scale import Scale
 from ...inference.base import Draws
 from ...results import text
-from ...results.protocols.estimands import Estimand, Pooled, estimate_each
+from ...results.protocols.estimands import Estimand, PooledEffect, estimate_each
 from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Prose, Sentence
 from ...results.protocols.study_rows import StudyRows
 from ...sheets.named_effect import NamedEffect, RiskMeasure
 from ...sheets.trials import TrialCount, Trials
-from .pooling import Pooling
+from .pooling import PooledRows
 
 # From the risk without treatment and an effect on the scale of the model, to the risk with it.
 _RISKS: dict[RiskMeasure, Callable[[float, Array], Array]] = {
@@ -31,7 +31,7 @@ _RISKS: dict[RiskMeasure, Callable[[float, Array], Array]] = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class EffectSummary:
     """An analysis in a few numbers.
 
     `pooled` is None if nothing was fitted, and with moderators, which leave no single effect.
@@ -45,18 +45,18 @@ class Finding:
     # The estimator and the method, in words.
     analysis: str = ""
     i2: float = np.nan
-    pooled: Pooled | None = None
+    pooled: PooledEffect | None = None
     pvalue: float = np.nan
     # The risk or the mean of each control arm, under "Events" or "Mean".
     controls: dict[str, Array] = field(default_factory=dict)
     assumptions: tuple[Sentence, ...] = ()
     # Where a fit has several effects: the finding on each, which then has its `estimand`.
-    parts: tuple[Finding, ...] = ()
+    parts: tuple[EffectSummary, ...] = ()
     estimand: Estimand | None = None
     risk_measure: RiskMeasure | None = None
 
     @classmethod
-    def of(cls, pooling: Pooling, prediction: bool = False) -> Finding:
+    def of(cls, pooling: PooledRows, prediction: bool = False) -> EffectSummary:
         """Sum up an analysis, with a `prediction` interval for a new study if it has one."""
         fit = pooling.fit
         arms = list(pooling.presentation.arms.values())
@@ -83,7 +83,9 @@ class Finding:
             assumptions=tuple(prose.assumptions()),
         )
         if not fit.has_moderators:
-            pooled = Pooled.of(fit, method, whole.alpha, draws, prediction, known=coefficients)
+            pooled = PooledEffect.of(
+                fit, method, whole.alpha, draws, prediction, known=coefficients
+            )
             whole = replace(
                 whole, pooled=pooled, pvalue=float(coefficients.frame["pvalue"].iloc[0])
             )
@@ -132,7 +134,7 @@ class Finding:
             return _RISKS[self.risk_measure](control, self.pooled.values[:3]).clip(0, 1)
 
 
-def _count(pooling: Pooling) -> TrialCount:
+def _count(pooling: PooledRows) -> TrialCount:
     fit = pooling.fit
     if fit is None or (fit.clusters is None and "study effects" in fit.family.abilities):
         return Trials.of(pooling.sheet, pooling.request).count(pooling.status != "not pooled")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from dataclasses import dataclass, field, replace
 
-from ...analysis.finished_fit import FinishedFit
+from ...analysis.finished_fit import FitWithInference
 from ...analysis.run import applicable_rows
 from ...choices import Status
 from ...exceptions import DataError, NoVarianceError
@@ -24,7 +24,7 @@ from ...sheets.fitting import PreparedSheet, fit_prepared, has_no_events, prepar
 from ...sheets.sheet import Sheet
 from ...sheets.trials import Trials
 from ..plans.approaches import with_rules_for_studies
-from ..plans.plan import Task, Written
+from ..plans.plan import PlannedAnalysis, PlanTable
 from ..plans.variants import variant
 from . import stand_ins
 from .limits import has_limits, with_method
@@ -41,7 +41,7 @@ _TOO_LITTLE = (TooFewError, NoVarianceError, NoEstimateError)
 
 
 @dataclass(frozen=True)
-class Pooling:
+class PooledRows:
     """What became of some rows.
 
     Attributes
@@ -52,7 +52,7 @@ class Pooling:
         The rows as they were read.
     studies : StudyEffects or None
         Their own effects, unless only the model can tell them.
-    finished : FinishedFit or None
+    finished : FitWithInference or None
         None unless the status is "pooled" or "single".
     fell_back : bool
         Whether another model took the place of one that had too few events.
@@ -62,7 +62,7 @@ class Pooling:
     request: Request
     sheet: Sheet
     studies: StudyEffects | None
-    finished: FinishedFit | None = None
+    finished: FitWithInference | None = None
     notes: list[Words] = field(default_factory=list)
     fell_back: bool = False
 
@@ -105,7 +105,7 @@ class Pooling:
         )
 
 
-def pool(task: Task, has_total: bool = True) -> Pooling:
+def pool(task: PlannedAnalysis, has_total: bool = True) -> PooledRows:
     """Return the task's rows, pooled if they can be. Its notes join the open record."""
     add_notes(task.record)
     sheet = task.rows()
@@ -119,7 +119,7 @@ def pool(task: Task, has_total: bool = True) -> Pooling:
     return pool_rows(task, whole if task.request.order else whole.without("order"), has_total)
 
 
-def pool_rows(task: Task, sheet: Sheet, has_total: bool = True) -> Pooling:
+def pool_rows(task: PlannedAnalysis, sheet: Sheet, has_total: bool = True) -> PooledRows:
     """Return these rows, pooled as the task asks. What its model cannot bear goes to a simpler."""
     request = with_rules_for_studies(task.request, task.approach)
     with sheet.advising():
@@ -127,11 +127,11 @@ def pool_rows(task: Task, sheet: Sheet, has_total: bool = True) -> Pooling:
             return _by_its_own_route(task, request, sheet)
         if _has_no_usable_row(sheet, request, task.approach == "published"):
             studies = StudyEffects.not_estimable(sheet, request)
-            return Pooling("not estimable", request, sheet, studies, notes=[_NO_EFFECT])
-        return _by_estimable_studies(_Rows.of(task, sheet), has_total)
+            return PooledRows("not estimable", request, sheet, studies, notes=[_NO_EFFECT])
+        return _by_estimable_studies(_PreparedRows.of(task, sheet), has_total)
 
 
-def _by_its_own_route(task: Task, request: Request, sheet: Sheet) -> Pooling:
+def _by_its_own_route(task: PlannedAnalysis, request: Request, sheet: Sheet) -> PooledRows:
     """Pool rows that are not studies, such as the arms of a network."""
     choice = StandIn({})
     if stand_ins.leaves_the_choice(task):
@@ -152,10 +152,10 @@ def _has_no_usable_row(sheet: Sheet, request: Request, as_published: bool) -> bo
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _PreparedRows:
     """A sheet, prepared for a task. `record` is what that did to the data."""
 
-    task: Task
+    task: PlannedAnalysis
     request: Request
     sheet: Sheet
     prepared: PreparedSheet
@@ -163,7 +163,7 @@ class _Rows:
     record: Record
 
     @classmethod
-    def of(cls, task: Task, sheet: Sheet) -> _Rows:
+    def of(cls, task: PlannedAnalysis, sheet: Sheet) -> _PreparedRows:
         request = with_rules_for_studies(task.request, task.approach)
         with recording() as record:
             prepared = prepare(sheet, request)
@@ -171,14 +171,14 @@ class _Rows:
             task, request, sheet, prepared, StudyEffects.of(prepared, request), Record(record)
         )
 
-    def under(self, changes: Written) -> _Rows:
+    def under(self, changes: PlanTable) -> _PreparedRows:
         """The same rows for another model or estimator."""
         asked = self.task.request
         task = variant(self.task, changes)
         kept = replace(task.request, arms=asked.arms, by=asked.by, order=asked.order)
         return self.asking(replace(task, request=kept))
 
-    def asking(self, task: Task) -> _Rows:
+    def asking(self, task: PlannedAnalysis) -> _PreparedRows:
         """The same rows for another task. Only another model or measure prepares them again."""
         old, new = self.task.request, task.request
         before, after = (
@@ -186,14 +186,14 @@ class _Rows:
         )
         # RevMan's rules change the studies' own effects too.
         if before != after or new.family.sheet.revman_models:
-            return _Rows.of(task, self.sheet)
+            return _PreparedRows.of(task, self.sheet)
         return replace(self, task=task, request=with_rules_for_studies(new, task.approach))
 
-    def unpooled(self, status: Status, note: str) -> Pooling:
+    def unpooled(self, status: Status, note: str) -> PooledRows:
         add_notes(self.record)
-        return Pooling(status, self.request, self.sheet, self.studies, notes=[note])
+        return PooledRows(status, self.request, self.sheet, self.studies, notes=[note])
 
-    def pooled(self, status: Status, *notes: Words, need_limits: bool = False) -> Pooling:
+    def pooled(self, status: Status, *notes: Words, need_limits: bool = False) -> PooledRows:
         """Fit them. A fit that fails gives no warnings."""
         with recording() as caught:
             results = fit_prepared(self.prepared, self.request)
@@ -206,17 +206,17 @@ class _Rows:
 
 def _finished(
     status: Status,
-    task: Task,
+    task: PlannedAnalysis,
     request: Request,
     sheet: Sheet,
     studies: StudyEffects | None,
     results: MetaRegressionResults,
-) -> Pooling:
+) -> PooledRows:
     request, notes = with_method(results, request, "method" in task.inherited)
-    return Pooling(status, request, sheet, studies, FinishedFit.of(results, request), notes)
+    return PooledRows(status, request, sheet, studies, FitWithInference.of(results, request), notes)
 
 
-def _by_estimable_studies(rows: _Rows, has_total: bool) -> Pooling:
+def _by_estimable_studies(rows: _PreparedRows, has_total: bool) -> PooledRows:
     count = len(rows.prepared.sheet.data)
     estimable = count if rows.studies is None else int(rows.studies.estimable.sum())
     if not estimable:
@@ -240,7 +240,7 @@ def _by_estimable_studies(rows: _Rows, has_total: bool) -> Pooling:
     return rows.unpooled("not pooled", _NO_TOTAL)
 
 
-def _single(rows: _Rows, note: str) -> Pooling:
+def _single(rows: _PreparedRows, note: str) -> PooledRows:
     """A model with a common effect serves one study too, if that has the events for it."""
     request = rows.request
     if request.family.review.serves_one_study or (
@@ -256,13 +256,13 @@ def _single(rows: _Rows, note: str) -> Pooling:
     )
 
 
-def _empirically(rows: _Rows) -> Pooling:
+def _empirically(rows: _PreparedRows) -> PooledRows:
     """The first model that suits the counts and has a result; else the one that was asked for."""
     sheet = rows.prepared.sheet
     task = rows.task
     prior = stand_ins.with_empirical_prior(sheet, rows.request)
 
-    def changed(stand_in: StandIn) -> _Rows:
+    def changed(stand_in: StandIn) -> _PreparedRows:
         return rows.asking(replace(task, request=replace(task.request, **stand_in.changes)))
 
     for other in stand_ins.for_sparse_counts(task, sheet, prior) if rows.prepared.is_sparse else ():
@@ -279,7 +279,7 @@ def _empirically(rows: _Rows) -> Pooling:
     return pooling if pooling.fell_back else replace(pooling, notes=[*prior.notes, *pooling.notes])
 
 
-def _several(rows: _Rows) -> Pooling:
+def _several(rows: _PreparedRows) -> PooledRows:
     """Only the fit can tell whether a model of counts has enough events."""
     fallbacks = stand_ins.offered("too few events", rows.request, rows.sheet)
     need_limits = bool(fallbacks) and rows.request.family.sheet.takes_raw_data

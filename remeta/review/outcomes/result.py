@@ -15,8 +15,8 @@ from ...messages import Message, Words
 from ...record import Record
 from ..plans.keys import as_plan_keys
 from ..plans.plan import Outcome
-from .finding import Finding
-from .pooling import Pooling
+from .finding import EffectSummary
+from .pooling import PooledRows
 from .subgroups import Subgroups
 
 PLAIN_ARMS = ("Intervention", "Control")
@@ -24,10 +24,10 @@ _REPORTED = ("ci", "ratio-ci", "p", "ratio-p", "o-e")
 
 
 @dataclass(frozen=True)
-class Check:
+class FurtherAnalysis:
     """A further analysis: its finding or why it has none, and what else is to be said of it."""
 
-    finding: Finding | Message
+    finding: EffectSummary | Message
     notes: list[Words] = field(default_factory=list)
 
     def entries(self) -> dict[str, object]:
@@ -38,7 +38,11 @@ class Check:
             zip(("estimate", "ci_lower", "ci_upper"), finding.shown[:3], strict=True)
         )
         if finding.parts:
-            limits = {"comparisons": {own.part_name: Check(own).entries() for own in finding.parts}}
+            limits = {
+                "comparisons": {
+                    own.part_name: FurtherAnalysis(own).entries() for own in finding.parts
+                }
+            }
         about = {
             "status": "ok" if finding.has_fit else finding.status,
             "studies": finding.studies,
@@ -49,7 +53,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Analysed:
+class OutcomeAnalysis:
     """An outcome that did not fail, whether or not it has an estimate.
 
     Attributes
@@ -58,7 +62,7 @@ class Analysed:
         As ``remeta fit`` would have it, with the record of the data.
     notes : list
         Where it departs from the plan, or why it has no estimate.
-    pooling : Pooling or None
+    pooling : PooledRows or None
         None if it has no numbers.
     subgroups : Subgroups or None
         Their subtotals, if the pooling is plain.
@@ -67,12 +71,12 @@ class Analysed:
     """
 
     analysis: Analysis
-    finding: Finding
+    finding: EffectSummary
     arms: tuple[str, str]
     notes: list[Words]
-    pooling: Pooling | None = None
+    pooling: PooledRows | None = None
     subgroups: Subgroups | None = None
-    sensitivity: dict[str, Check] = field(default_factory=dict)
+    sensitivity: dict[str, FurtherAnalysis] = field(default_factory=dict)
 
     @property
     def compares(self) -> bool:
@@ -90,7 +94,7 @@ class OutcomeResult:
     """`analysed` is the reason if the outcome failed. `judgements` are of its risk of bias."""
 
     outcome: Outcome
-    analysed: Analysed | Message
+    analysed: OutcomeAnalysis | Message
     judgements: pd.DataFrame | None
 
     @property
@@ -155,7 +159,7 @@ class OutcomeResult:
     @property
     def risk_difference(self) -> Array:
         """The risk with treatment less that without, and its limits."""
-        if isinstance(self.analysed, Analysed):
+        if isinstance(self.analysed, OutcomeAnalysis):
             finding = self.analysed.finding
             if finding.scale.measure == "rd" and finding.pooled is not None:
                 return finding.pooled.values[:3]

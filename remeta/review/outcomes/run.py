@@ -18,11 +18,11 @@ from ...results import text
 from ...results.protocols.estimands import estimands_of
 from ...sheets.fitting import names_of_arms
 from ...sheets.sheet import with_other_columns
-from ..plans.plan import Outcome, Task
+from ..plans.plan import Outcome, PlannedAnalysis
 from .checks import check
-from .finding import Finding
-from .pooling import Pooling, pool
-from .result import PLAIN_ARMS, Analysed, OutcomeResult
+from .finding import EffectSummary
+from .pooling import PooledRows, pool
+from .result import PLAIN_ARMS, OutcomeAnalysis, OutcomeResult
 from .subgroups import Subgroups, subgroups_of
 
 _NOT_REPORTED = "No study reported this outcome."
@@ -35,23 +35,23 @@ def run_outcome(outcome: Outcome, judgements: pd.DataFrame | None) -> OutcomeRes
     return OutcomeResult(outcome, attempt(lambda: analyse(outcome)), judgements)
 
 
-def _without_numbers(outcome: Outcome) -> Analysed:
-    finding, note = Finding("not reported", 0), _NOT_REPORTED
+def _without_numbers(outcome: Outcome) -> OutcomeAnalysis:
+    finding, note = EffectSummary("not reported", 0), _NOT_REPORTED
     if reports := outcome.reports:
         studies = set(reports.words(reports.known.get("labels") or next(iter(reports.columns))))
-        finding, note = Finding("not pooled", len(studies)), _IN_WORDS
+        finding, note = EffectSummary("not pooled", len(studies)), _IN_WORDS
     analysis = Analysis(outcome.main.request, outcome.main.file.name, Message(note))
-    return Analysed(analysis, finding, outcome.arms or PLAIN_ARMS, [note])
+    return OutcomeAnalysis(analysis, finding, outcome.arms or PLAIN_ARMS, [note])
 
 
-def _of_numbers(outcome: Outcome) -> Analysed:
+def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
     task = _with_names(outcome)
     with recording() as caught:
         pooling = pool(task, outcome.has_total)
         arms = _arms(outcome, pooling)
         pooling = _with_sides(pooling, arms, outcome)
         subgroups, groups = _by_subgroup(task, pooling, outcome.has_total)
-        finding = Finding.of(pooling, prediction=task.approach != "published")
+        finding = EffectSummary.of(pooling, prediction=task.approach != "published")
     overall = pooling.finished or Message(*pooling.notes)
     analysis = with_record(Analysis(pooling.request, task.file.name, overall, groups), caught)
     notes = [
@@ -61,10 +61,10 @@ def _of_numbers(outcome: Outcome) -> Analysed:
     ]
     planned = outcome.sensitivity if finding.has_fit else {}
     sensitivity = {name: check(own, analysis, outcome.has_total) for name, own in planned.items()}
-    return Analysed(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
+    return OutcomeAnalysis(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
 
 
-def _with_names(outcome: Outcome) -> Task:
+def _with_names(outcome: Outcome) -> PlannedAnalysis:
     """The main analysis, with names for its arms and with every column, for later use."""
     task = outcome.main
     request = task.request
@@ -77,7 +77,7 @@ def _with_names(outcome: Outcome) -> Task:
     return replace(task, request=request, sheet=sheet)
 
 
-def _arms(outcome: Outcome, pooling: Pooling) -> tuple[str, str]:
+def _arms(outcome: Outcome, pooling: PooledRows) -> tuple[str, str]:
     estimands = estimands_of(pooling.fit) if pooling.fit else []
     if len(comparators := {estimand.arms[1] for estimand in estimands if estimand.arms}) == 1:
         return "the treatment", comparators.pop()
@@ -85,7 +85,7 @@ def _arms(outcome: Outcome, pooling: Pooling) -> tuple[str, str]:
     return (own[0], own[1]) if len(own) == 2 else outcome.arms or PLAIN_ARMS
 
 
-def _with_sides(pooling: Pooling, arms: tuple[str, str], outcome: Outcome) -> Pooling:
+def _with_sides(pooling: PooledRows, arms: tuple[str, str], outcome: Outcome) -> PooledRows:
     """With whom each side of the plot favours, if the plan says which values are better."""
     better = outcome.keys.better
     if not better or pooling.request.favours or pooling.presentation.scale.null is None:
@@ -97,7 +97,7 @@ def _with_sides(pooling: Pooling, arms: tuple[str, str], outcome: Outcome) -> Po
 
 
 def _by_subgroup(
-    task: Task, pooling: Pooling, has_total: bool
+    task: PlannedAnalysis, pooling: PooledRows, has_total: bool
 ) -> tuple[Subgroups | None, Groups | None]:
     if task.request.by is None or not has_total or not pooling.finished:
         return None, None
@@ -109,7 +109,7 @@ def _by_subgroup(
     return None, fit_by_group(task.rows(), pooling.request)[1]
 
 
-def _doubts(outcome: Outcome, finding: Finding, caveat: str) -> Iterator[Words]:
+def _doubts(outcome: Outcome, finding: EffectSummary, caveat: str) -> Iterator[Words]:
     """What the reader of the finding must know of its people, its risks and a published total."""
     keys = outcome.keys
     if not finding.has_fit:

@@ -6,7 +6,7 @@ from ...family import FAMILIES, Occasion, StandIn
 from ...request import Request
 from ...sheets.empirical import prior_for
 from ...sheets.sheet import Sheet
-from ..plans.plan import Task
+from ..plans.plan import PlannedAnalysis
 
 _NO_PRIOR = "There is no empirical prior for this {}, so it has the reference prior."
 _OF_NORMAL_EFFECTS = ("correction", "add_to", "double_zero", "weights", "cluster")
@@ -20,7 +20,7 @@ def offered(occasion: Occasion, request: Request, sheet: Sheet) -> list[StandIn]
     return [stand_in for offer in offers if offer for stand_in in offer(occasion, request, sheet)]
 
 
-def leaves_the_choice(task: Task) -> bool:
+def leaves_the_choice(task: PlannedAnalysis) -> bool:
     """Return whether the empirical approach is to choose the task's estimator."""
     request = task.request
     has_estimators = not request.family.sheet.revman_models
@@ -36,7 +36,7 @@ def with_empirical_prior(sheet: Sheet, request: Request) -> StandIn:
     return StandIn({"penalty": prior})
 
 
-def for_sparse_counts(task: Task, sheet: Sheet, prior: StandIn) -> list[StandIn]:
+def for_sparse_counts(task: PlannedAnalysis, sheet: Sheet, prior: StandIn) -> list[StandIn]:
     """Return the models to try first, each with the `prior` if it takes one.
 
     There are none if the plan chose the normal model, or has options that only that one takes.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.finished import Groups
-from ...analysis.finished_fit import FinishedFit
+from ...analysis.finished_fit import FitWithInference
 from ...analysis.run import applicable_rows, group_of_each_row
 from ...core.estimate import Estimate
 from ...diagnostics.subsets import AVERAGED, between_subgroups
@@ -23,8 +23,8 @@ from ...results.hypotheses import HypothesisTest
 from ...results.protocols.fit import Fit
 from ...sheets.controls import with_shared_controls
 from ...sheets.sheet import Sheet
-from ..plans.plan import Task
-from .pooling import Pooling, pool_rows
+from ..plans.plan import PlannedAnalysis
+from .pooling import PooledRows, pool_rows
 
 _NO_TEST = Message("There is no test, because fewer than two subgroups have an estimate.")
 
@@ -36,12 +36,12 @@ class Subgroups:
     `together` has the rows of all of them, which in an export need not be those of the total.
     """
 
-    together: Pooling
-    subtotals: dict[Hashable, Pooling | Message]
+    together: PooledRows
+    subtotals: dict[Hashable, PooledRows | Message]
     groups: Groups
 
 
-def subgroups_of(task: Task, total: Pooling) -> Subgroups:
+def subgroups_of(task: PlannedAnalysis, total: PooledRows) -> Subgroups:
     """Pool each subgroup as the `total` was pooled."""
     sheet = applicable_rows(task.rows(), subgroups=True)
     column = str(group_of_each_row(sheet).name)
@@ -70,11 +70,11 @@ def _shares_controls(sheet: Sheet) -> bool:
     return sheet.controls is not None and len(set(sheet.controls)) < len(sheet.data)
 
 
-def _each(task: Task, sheet: Sheet) -> dict[Hashable, Pooling | Message]:
+def _each(task: PlannedAnalysis, sheet: Sheet) -> dict[Hashable, PooledRows | Message]:
     by = sheet.columns["by"]
     sheet = sheet.without("by")
 
-    def pooled(level: Hashable) -> Pooling | Message:
+    def pooled(level: Hashable) -> PooledRows | Message:
         try:
             return pool_rows(task, sheet.take((by == level).to_numpy()))
         except DataError as error:
@@ -83,14 +83,14 @@ def _each(task: Task, sheet: Sheet) -> dict[Hashable, Pooling | Message]:
     return {level: pooled(level) for level in by.unique().tolist()}
 
 
-def _fit_or_reason(subtotal: Pooling | Message) -> FinishedFit | Message:
+def _fit_or_reason(subtotal: PooledRows | Message) -> FitWithInference | Message:
     if isinstance(subtotal, Message):
         return subtotal
     return subtotal.finished or Message(*subtotal.notes)
 
 
 def compare_subtotals(
-    subtotals: Mapping[Hashable, Pooling | Message], as_published: bool
+    subtotals: Mapping[Hashable, PooledRows | Message], as_published: bool
 ) -> tuple[HypothesisTest | None, str]:
     """Return the test between the subtotals, if two have an estimate, and how it was made.
 
@@ -100,7 +100,7 @@ def compare_subtotals(
     fits = {
         level: own.finished
         for level, own in subtotals.items()
-        if isinstance(own, Pooling) and own.finished
+        if isinstance(own, PooledRows) and own.finished
     }
     if len(fits) < 2:
         return None, ""
@@ -111,7 +111,7 @@ def compare_subtotals(
     return between_subgroups(q, len(fits), without, how), how
 
 
-def _statistic(fits: list[FinishedFit], as_published: bool) -> tuple[float, str]:
+def _statistic(fits: list[FitWithInference], as_published: bool) -> tuple[float, str]:
     """Q, and how it departs from Cochran's."""
     views = [Fit(fit.results) for fit in fits]
     own = [(fit.estimate, fit.interval_method(None)) for fit in views]

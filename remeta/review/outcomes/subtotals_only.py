@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from ...messages import Message
 from ...record import recording
 from ...results.hypotheses import HypothesisTest
-from .pooling import Pooling
-from .result import Analysed, OutcomeResult
+from .pooling import PooledRows
+from .result import OutcomeAnalysis, OutcomeResult
 from .subgroups import compare_subtotals
 
 
@@ -34,10 +34,10 @@ def _was_tested(subtotals: list[OutcomeResult]) -> bool:
 
 
 def _test(results: list[OutcomeResult]) -> HypothesisTest | None:
-    subtotals: dict[Hashable, Pooling | Message] = {
+    subtotals: dict[Hashable, PooledRows | Message] = {
         result.outcome.name: result.analysed.pooling
         for result in results
-        if isinstance(result.analysed, Analysed) and result.analysed.pooling
+        if isinstance(result.analysed, OutcomeAnalysis) and result.analysed.pooling
     }
     # The test itself names the subgroups that it leaves out.
     with recording():

@@ -9,7 +9,7 @@ from ...analysis.checks import idle_options
 from ...choices import Approach
 from ...request import Request
 from ...sheets import exports
-from .plan import Written
+from .plan import PlanTable
 
 APPROACHES: tuple[Approach, ...] = get_args(Approach)
 _DEFAULTS = {"shared_control": "merge", "natural": True}
@@ -24,7 +24,9 @@ _DOUBLE_ZERO = {
 }
 
 
-def defaults_under(approach: Approach, top: Written, own: Written, published: Written) -> Written:
+def defaults_under(
+    approach: Approach, top: PlanTable, own: PlanTable, published: PlanTable
+) -> PlanTable:
     """Return the options that an outcome's `own` are laid over.
 
     `top` has those at the top of the plan, and `published` those of the source's own analysis.
@@ -39,7 +41,7 @@ def defaults_under(approach: Approach, top: Written, own: Written, published: Wr
 
 def with_rules_for_studies(request: Request, approach: Approach) -> Request:
     """Return the request with the approach's rules for a study's own effect, where it has none."""
-    rules: Written = {}
+    rules: PlanTable = {}
     if request.measure in _DOUBLE_ZERO:
         rules["double_zero"] = _DOUBLE_ZERO[request.measure]
     if approach == "published":
@@ -48,5 +50,5 @@ def with_rules_for_studies(request: Request, approach: Approach) -> Request:
         name: rule for name, rule in rules.items() if name == "measure" or not request.gives(name)
     }
     ruled = replace(request, **rules)
-    idle: Written = dict.fromkeys(rules.keys() & idle_options(ruled))
+    idle: PlanTable = dict.fromkeys(rules.keys() & idle_options(ruled))
     return replace(ruled, **idle) if idle else ruled

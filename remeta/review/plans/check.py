@@ -16,7 +16,7 @@ from ...limits import MAX_MB
 from ...messages import Message, Option, Words
 from ...options import declared
 from ...progress import counted, working
-from ...reading.table import Table
+from ...reading.table import CellTable
 from ...record import Record, recording
 from ...request import Request, all_options
 from ...sheets import routes
@@ -25,7 +25,7 @@ from ...sheets.sheet import Sheet
 from ...validation import choose
 from .approaches import APPROACHES, defaults_under
 from .keys import OutcomeKeys, RiskOfBiasKeys, as_plan_keys, key_of
-from .plan import Draft, Outcome, Plan, Task, Written
+from .plan import Draft, Outcome, Plan, PlannedAnalysis, PlanTable
 from .problems import Place, Problems
 from .risk_of_bias import RiskOfBias, read_risk_of_bias, risk_of_bias_in_rows
 from .sheets import Sheets, unmet_conditions
@@ -60,7 +60,7 @@ def checked(draft: Draft, approach: Approach | None = None) -> Plan:
         return _Checker(draft).plan()
 
 
-def _spelt(values: Written) -> Written:
+def _spelt(values: PlanTable) -> PlanTable:
     return {key_of(name): value for name, value in values.items()}
 
 
@@ -123,7 +123,7 @@ class _Checker:
             title, outcomes, risk_of_bias, written, self.draft.source, notes, self.states_approach
         )
 
-    def _written(self, values: Written) -> Written:
+    def _written(self, values: PlanTable) -> PlanTable:
         written = _spelt(values)
         if "published" in values:
             written["published"] = _spelt(values["published"])
@@ -133,7 +133,7 @@ class _Checker:
             }
         return written
 
-    def _check_published(self, outcomes: list[Written]) -> None:
+    def _check_published(self, outcomes: list[PlanTable]) -> None:
         wanted = any((self.top | own)["approach"] == "published" for own in outcomes)
         if wanted and not any(own.keys() & {"analysis", "published"} for own in outcomes):
             self.problems.add(
@@ -144,7 +144,7 @@ class _Checker:
                 "approach.",
             )
 
-    def _check_names(self, outcomes: list[Written]) -> None:
+    def _check_names(self, outcomes: list[PlanTable]) -> None:
         names = [values.get("name") for values in outcomes]
         for j, name in enumerate(names):
             if name and name in names[:j]:
@@ -154,7 +154,7 @@ class _Checker:
                     f"Outcome {names.index(name) + 1} has this name too. Give each its own.",
                 )
 
-    def _read_sensitivity(self, values: Written, place: Place) -> None:
+    def _read_sensitivity(self, values: PlanTable, place: Place) -> None:
         if (tables := values.get("sensitivity")) is None:
             return
         if not isinstance(tables, Mapping):
@@ -171,7 +171,7 @@ class _Checker:
             for name, table in tables.items()
         }
 
-    def _outcome(self, table: object, position: int) -> tuple[Written, Outcome | None]:
+    def _outcome(self, table: object, position: int) -> tuple[PlanTable, Outcome | None]:
         place = _place(position, table.get("name") if isinstance(table, Mapping) else None)
         others = (*_SOURCE, "sensitivity", "published")
         own = self.reader.read(table, place, [*all_options(), *declared(OutcomeKeys)], others)
@@ -205,7 +205,7 @@ class _Checker:
             return own, None
         approach: Approach = keys.approach or "reference"
         if keys.data == "none":
-            return own, Outcome(name, keys, None, Task(file, Request(), approach))
+            return own, Outcome(name, keys, None, PlannedAnalysis(file, Request(), approach))
         if "sheet" not in values and (
             sheet := self.sheets.titled(file, name, values.get("max_mb", MAX_MB))
         ):
@@ -244,7 +244,7 @@ class _Checker:
             name, keys, arms and tuple(arms), main, alternatives, sensitivity, notes
         )
 
-    def _whole_or_subtotals(self, outcome: Outcome, own: Written, position: int) -> list[Outcome]:
+    def _whole_or_subtotals(self, outcome: Outcome, own: PlanTable, position: int) -> list[Outcome]:
         """The outcome; or one for each subgroup, if a total would count people twice."""
         reason = None
         # A fault in the data is left for the outcome to report.
@@ -260,7 +260,7 @@ class _Checker:
             if part is not None
         ]
 
-    def _unread_task(self, file: Path, own: Written, approach: Approach) -> Task:
+    def _unread_task(self, file: Path, own: PlanTable, approach: Approach) -> PlannedAnalysis:
         """The analysis that an outcome's `own` keys ask for under an approach."""
         published = options_in(own.get("published", {}))
         above = defaults_under(approach, options_in(self.top), options_in(own), published)
@@ -269,13 +269,18 @@ class _Checker:
         refused = FAMILIES[options.get("model", DEFAULT_MODEL)].sheet.refuses
         if arms and has_two_arms(options.get("measure")) and "arms" not in refused:
             options["arms"] = arms
-        return Task(
+        return PlannedAnalysis(
             file, Request.of(**options), approach, inherited, names_model="model" in options
         )
 
     def _task(
-        self, task: Task, place: Place, whole: bool, shared: Written, main: Task | None = None
-    ) -> Task:
+        self,
+        task: PlannedAnalysis,
+        place: Place,
+        whole: bool,
+        shared: PlanTable,
+        main: PlannedAnalysis | None = None,
+    ) -> PlannedAnalysis:
         """Check a task and read its rows.
 
         The `shared` conditions that leave out rows which it lacks are dropped.
@@ -295,7 +300,7 @@ class _Checker:
         return replace(task, request=request, sheet=sheet, record=Record(record))
 
     def _with_met_conditions(
-        self, request: Request, table: Table, place: Place, shared: Written
+        self, request: Request, table: CellTable, place: Place, shared: PlanTable
     ) -> Request:
         unmet = unmet_conditions(table, request)
         optional = [c for c in shared.get("where") or () if "!=" in c and c in request.where]
@@ -309,7 +314,7 @@ class _Checker:
             self.problems.add(place, condition, error.message)
         return request
 
-    def _reports(self, task: Task, place: Place) -> Table | None:
+    def _reports(self, task: PlannedAnalysis, place: Place) -> CellTable | None:
         """The rows of an outcome whose results are words."""
         with self.problems.at(place):
             if found := self.sheets.find(task.file, task.request, place):
@@ -352,7 +357,7 @@ def _may_pool(keys: OutcomeKeys) -> bool:
     return keys.pool != "none" and keys.data != "text"
 
 
-def _with_rows_of(main: Task, task: Task) -> Task:
+def _with_rows_of(main: PlannedAnalysis, task: PlannedAnalysis) -> PlannedAnalysis:
     request = replace(task.request, where=main.request.where, by=None, order=None)
     return replace(task, request=request, sheet=main.sheet, record=main.record)
 

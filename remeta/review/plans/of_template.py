@@ -11,10 +11,10 @@ import numpy as np
 from ...exceptions import DataError, listing, name_rows, suggest
 from ...reading.cells import readings
 from ...reading.found import OpenFiles
-from ...reading.table import Table
+from ...reading.table import CellTable
 from ...sheets.names import find
-from .plan import Draft, Written
-from .template import EXAMPLE, KINDS, OUTCOME_COLUMNS, OUTCOMES, RISK_OF_BIAS, Kind
+from .plan import Draft, PlanTable
+from .template import EXAMPLE, KINDS, OUTCOME_COLUMNS, OUTCOMES, RISK_OF_BIAS, SheetKind
 from .workbook import Workbook, standard_name, standard_titles
 
 _OPTIONAL = ("se", "median", "quartiles")
@@ -71,7 +71,7 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
     for outcome in outcomes:
         if entered[outcome["name"].casefold()] > 1:
             outcome["name"] += f" ({outcome['sheet']})"
-    written: Written = {
+    written: PlanTable = {
         "title": settings.get("Title", f"Review of {file.name}"),
         "file": file,
         **({"approach": settings["Approach"]} if "Approach" in settings else {}),
@@ -85,13 +85,13 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
     return Draft(written, file.parent, file, notes=notes, files=files)
 
 
-def _unused_columns(kind: Kind, table: Table) -> list[str]:
+def _unused_columns(kind: SheetKind, table: CellTable) -> list[str]:
     ours = ("Outcome", "Study", "Subgroup", *kind.inputs.values())
     used = {find(name, table.columns) for name in ours}
     return [header for header in table.columns if header not in used and _has(table, header)]
 
 
-def _words(table: Table, name: str, title: str) -> np.ndarray:
+def _words(table: CellTable, name: str, title: str) -> np.ndarray:
     if (header := table.header(name)) is None:
         raise DataError(
             f"On the sheet {title!r}, the column {name!r} is missing or "
@@ -100,7 +100,7 @@ def _words(table: Table, name: str, title: str) -> np.ndarray:
     return table.words(header)
 
 
-def _described(book: Workbook) -> dict[str, Written]:
+def _described(book: Workbook) -> dict[str, PlanTable]:
     """The keys of each outcome on the sheet of outcomes, by its name in small letters."""
     typed, *rows = book.lines(OUTCOMES) or [[]]
     header = [standard_name(name, OUTCOME_COLUMNS) or name for name in typed]
@@ -114,9 +114,9 @@ def _described(book: Workbook) -> dict[str, Written]:
             f"{unknown[0]!r}.{suggest(unknown[0], OUTCOME_COLUMNS)} It takes "
             f"{listing(OUTCOME_COLUMNS)}."
         )
-    described: dict[str, Written] = {}
+    described: dict[str, PlanTable] = {}
     for row in rows:
-        keys: Written = {
+        keys: PlanTable = {
             OUTCOME_COLUMNS[name]: cell
             for name, cell in zip(header, row, strict=False)
             if name and cell
@@ -134,7 +134,7 @@ def _described(book: Workbook) -> dict[str, Written]:
     return described
 
 
-def _outcome(described: Written, sheet: str, title: str, rows: Table) -> Written:
+def _outcome(described: PlanTable, sheet: str, title: str, rows: CellTable) -> PlanTable:
     """`sheet` is the template's name for the one that has this `title`."""
     kind = KINDS[sheet]
     outcome = {
@@ -161,14 +161,14 @@ def _outcome(described: Written, sheet: str, title: str, rows: Table) -> Written
     return outcome | _inputs(kind, rows)
 
 
-def _has(rows: Table, name: str) -> bool:
+def _has(rows: CellTable, name: str) -> bool:
     header = find(name, rows.columns)
     return header is not None and bool((rows.words(header) != "").any())
 
 
-def _inputs(kind: Kind, rows: Table) -> Written:
+def _inputs(kind: SheetKind, rows: CellTable) -> PlanTable:
     """The columns in use. Means and deviations are needed only where nothing stands in."""
-    inputs: Written = {}
+    inputs: PlanTable = {}
     for option, header in kind.inputs.items():
         name, _, end = option.partition(" ")
         stem = name.rstrip("12")

@@ -10,7 +10,7 @@ from ...choices import Approach
 from ...exceptions import DataError
 from ...messages import Message, Words
 from ...reading.found import OpenFiles
-from ...reading.table import Table
+from ...reading.table import CellTable
 from ...record import Record
 from ...request import Request
 from ...sheets.sheet import Sheet
@@ -18,11 +18,11 @@ from .keys import OutcomeKeys
 from .risk_of_bias import RiskOfBias
 
 # A plan as TOML has it, or one of its tables.
-Written: TypeAlias = dict[str, Any]
+PlanTable: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Task:
+class PlannedAnalysis:
     """One analysis, with the rows that it is of.
 
     Attributes
@@ -60,7 +60,7 @@ class Outcome:
     ----------
     alternatives : dict
         The main analysis under each other approach that applies.
-    reports : Table or None
+    reports : CellTable or None
         The rows of an outcome whose results are words.
     whole : str
         For a subtotal that stands in the place of a total, the name of that outcome.
@@ -69,11 +69,11 @@ class Outcome:
     name: str
     keys: OutcomeKeys
     arms: tuple[str, str] | None
-    main: Task
-    alternatives: dict[Approach, Task] = field(default_factory=dict)
-    sensitivity: dict[str, Task] = field(default_factory=dict)
+    main: PlannedAnalysis
+    alternatives: dict[Approach, PlannedAnalysis] = field(default_factory=dict)
+    sensitivity: dict[str, PlannedAnalysis] = field(default_factory=dict)
     notes: list[Words] = field(default_factory=list)
-    reports: Table | None = None
+    reports: CellTable | None = None
     whole: str = ""
 
     @property
@@ -98,7 +98,7 @@ class Draft:
     `source` is the file that it was read or drawn up from, and `notes` say what that took.
     """
 
-    written: Written
+    written: PlanTable
     folder: Path
     source: Path | None = None
     text: str = ""
@@ -116,7 +116,7 @@ class Plan:
     title: str
     outcomes: list[Outcome]
     risk_of_bias: RiskOfBias | None
-    written: Written
+    written: PlanTable
     source: Path | None
     notes: list[str]
     states_approach: bool

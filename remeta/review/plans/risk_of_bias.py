@@ -14,7 +14,7 @@ from ...inputs import judgements
 from ...inputs.identity import spelling_key
 from ...messages import Option
 from ...reading.meanings import naming
-from ...reading.table import Table
+from ...reading.table import CellTable
 from ...record import Record
 from ...request import Request
 from ...sheets import names
@@ -121,7 +121,7 @@ def _first_of_each(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows.index.map(spelling_key).duplicated()]
 
 
-def read_risk_of_bias(table: Table, keys: RiskOfBiasKeys, record: Record) -> RiskOfBias:
+def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) -> RiskOfBias:
     """Find the studies and the domains in a table. `record` is what its reading had to say."""
     table = table.take(matching(table, read_conditions(Request(where=keys.where), table.columns)))
     if keys.labels:
@@ -181,7 +181,7 @@ def _notes_on(judged: pd.DataFrame, written: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def judgement_columns(table: Table) -> dict[str, str]:
+def judgement_columns(table: CellTable) -> dict[str, str]:
     """Return the domain under each header that RevMan Web gives a column of judgements."""
     matches = filter(None, map(_JUDGEMENT.fullmatch, table.columns))
     return {match[0]: match[1] or match[2] for match in matches}

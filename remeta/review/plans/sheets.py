@@ -11,7 +11,7 @@ from pathlib import Path
 from ...exceptions import DataError, nearest, suggest
 from ...messages import Option
 from ...reading.found import FoundTable, OpenFiles
-from ...reading.table import NoColumnError, Table
+from ...reading.table import CellTable, NoColumnError
 from ...reading.workbooks import no_sheet
 from ...request import ReadingOptions, Request, all_options
 from ...sheets import names, routes
@@ -57,7 +57,9 @@ class Sheets:
             return next((title for title in titles if _folded(title) == _folded(name)), None)
         return None
 
-    def check_columns(self, table: Table, request: Request, place: Place, implied: bool) -> None:
+    def check_columns(
+        self, table: CellTable, request: Request, place: Place, implied: bool
+    ) -> None:
         """Name each column that is missing: also, if `implied`, those that the measure needs."""
         missing = list(_missing(table, request))
         for error in missing:
@@ -76,7 +78,7 @@ def _folded(title: str) -> str:
     return title.strip().casefold()
 
 
-def _missing(table: Table, request: Request) -> Iterator[NoColumnError]:
+def _missing(table: CellTable, request: Request) -> Iterator[NoColumnError]:
     for row in all_options():
         if row.name in request.family.sheet.header_stems:
             continue
@@ -97,7 +99,7 @@ def _missing(table: Table, request: Request) -> Iterator[NoColumnError]:
     yield from _each(table, lambda headers: read_conditions(request, headers))
 
 
-def _each(table: Table, read: Callable[[list[str]], object]) -> Iterator[NoColumnError]:
+def _each(table: CellTable, read: Callable[[list[str]], object]) -> Iterator[NoColumnError]:
     """Every column that a reader misses, although it stops at the first."""
     headers = list(table.columns)
     while True:
@@ -114,7 +116,7 @@ def _each(table: Table, read: Callable[[list[str]], object]) -> Iterator[NoColum
             return
 
 
-def unmet_conditions(table: Table, request: Request) -> dict[str, DataError]:
+def unmet_conditions(table: CellTable, request: Request) -> dict[str, DataError]:
     """The conditions whose value no row has, each with its error."""
     unmet = {}
     for condition in request.where:

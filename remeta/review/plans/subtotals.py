@@ -8,7 +8,7 @@ from ...request import Request
 from ...sheets.conditions import read_conditions
 from ...sheets.sheet import Sheet
 from ...sheets.trials import Trials
-from .plan import Outcome, Written
+from .plan import Outcome, PlanTable
 
 NO_TOTAL = "There is no total, because the subgroups share participants."
 
@@ -32,7 +32,7 @@ def why_no_total(outcome: Outcome) -> Message | None:
     )
 
 
-def keys_of_subtotals(outcome: Outcome, own: Written) -> list[Written]:
+def keys_of_subtotals(outcome: Outcome, own: PlanTable) -> list[PlanTable]:
     """Return the keys of an outcome for each subgroup, from the `own` keys of the whole."""
     sheet = outcome.main.rows()
     header = sheet.headers["by"]

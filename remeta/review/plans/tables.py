@@ -16,7 +16,7 @@ from ...options import DeclaredOption, declared
 from ...request import Request, plot_options
 from ...validation import choose
 from .keys import OutcomeKeys, key_of
-from .plan import Written
+from .plan import PlanTable
 from .problems import Place, Problems
 from .toml import BACKSLASH, SWITCH
 
@@ -55,7 +55,7 @@ class TableReader:
         place: Place,
         options: Iterable[DeclaredOption],
         others: Collection[str],
-    ) -> Written:
+    ) -> PlanTable:
         """The values of these `options`, checked, and those of the `others` as they are."""
         if not isinstance(table, Mapping):
             self.problems.add(place, "", f"This must be a table of keys, not {table!r}.")
@@ -67,7 +67,7 @@ class TableReader:
             for name in (row.name, *row.spec.aliases)
             if name not in refused
         }
-        values: Written = {}
+        values: PlanTable = {}
         for key, value in table.items():
             name = self._name(str(key), place, [*rows, *others])
             if name is None or value is None:
@@ -122,12 +122,12 @@ class TableReader:
         return list(read) if isinstance(read, tuple) else read
 
 
-def options_in(values: Written) -> Written:
+def options_in(values: PlanTable) -> PlanTable:
     """Return those of a table's values that are options of its request."""
     return {name: value for name, value in values.items() if name not in _APART}
 
 
-def handed_down(above: Written, own: Written) -> tuple[Written, frozenset[str]]:
+def handed_down(above: PlanTable, own: PlanTable) -> tuple[PlanTable, frozenset[str]]:
     """A table's options with those from `above` that apply to it, and the names of the latter.
 
     Conditions add up, and ``false`` takes an option away.

@@ -24,7 +24,7 @@ EXAMPLE = "Example"
 _ROWS = 2000
 
 
-class Kind(NamedTuple):
+class SheetKind(NamedTuple):
     """A sheet of studies. After Outcome, Study and Subgroup it has a column for each input."""
 
     # By their names in the drop-down list. The first is the default.
@@ -46,7 +46,7 @@ def _arms(**headers: str) -> dict[str, str]:
 
 _NO_MEDIAN = (None,) * 3
 KINDS = {
-    "Events": Kind(
+    "Events": SheetKind(
         {
             "risk ratio": "rr",
             "odds ratio": "or",
@@ -57,7 +57,7 @@ KINDS = {
         ("Infection", "risk ratio", "lower", "moderate"),
         [(12, 104, 21, 101), (30, 212, 41, 208), (8, 61, 9, 58), (19, 150, 33, 147)],
     ),
-    "Means": Kind(
+    "Means": SheetKind(
         {"mean difference": "md", "standardised mean difference": "smd", "ratio of means": "rom"},
         _arms(
             n="total",
@@ -75,25 +75,25 @@ KINDS = {
             (61, None, None, None, 6, 4.5, 8, 58, None, None, None, 7.5, 5.5, 9),
         ],
     ),
-    "Rates": Kind(
+    "Rates": SheetKind(
         {"rate ratio": "irr", "rate difference": "ird"},
         _arms(events="events", time="time"),
         ("Readmissions", "rate ratio", "lower"),
         [(31, 98.5, 40, 95), (66, 201, 79, 197.5), (25, 140, 41, 138)],
     ),
-    "Estimates": Kind(
+    "Estimates": SheetKind(
         {"hazard ratio": "ratio-ci", "other ratio": "ratio-ci", "other difference": "ci"},
         {"estimate": "Estimate", "lower": "Lower 95% limit", "upper": "Upper 95% limit"},
         ("Death", "hazard ratio", "lower", "low", 0.08),
         [(0.82, 0.55, 1.22), (0.91, 0.7, 1.18), (0.75, 0.52, 1.08)],
     ),
-    "Proportions": Kind(
+    "Proportions": SheetKind(
         {"proportion": "logit"},
         {"events": "Events", "n": "Total"},
         ("Dropping out", "proportion"),
         [(14, 104), (25, 212), (9, 61)],
     ),
-    "Correlations": Kind(
+    "Correlations": SheetKind(
         {"correlation": "zcor"},
         {"r": "Correlation", "n": "Total"},
         ("Activity and recovery", "correlation"),

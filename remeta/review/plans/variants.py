@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ...request import Request
-from .plan import Task, Written
+from .plan import PlannedAnalysis, PlanTable
 from .tables import handed_down, options_in
 
 # An analysis with another model or estimator does not take these over.
@@ -25,7 +25,7 @@ _OF_THE_MAIN = (
 )
 
 
-def variant(main: Task, changes: Written) -> Task:
+def variant(main: PlannedAnalysis, changes: PlanTable) -> PlannedAnalysis:
     """Return the task with these changes. It keeps its rows, until they are read again."""
     request = main.request
     dropped = set(_OF_THE_MAIN)

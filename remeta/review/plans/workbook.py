@@ -9,7 +9,7 @@ from ...exceptions import DataError, listing, suggest
 from ...reading.cells import as_text
 from ...reading.found import FileOptions, OpenFiles, TableOptions
 from ...reading.grid import EmptyError
-from ...reading.table import Table
+from ...reading.table import CellTable
 from .template import HELP, KINDS, OUTCOMES, REVIEW, RISK_OF_BIAS, SETTINGS
 
 _SHEETS = (HELP, REVIEW, OUTCOMES, *KINDS, RISK_OF_BIAS)
@@ -56,7 +56,7 @@ class Workbook:
         """Return the filled rows of a sheet, as text."""
         return self._lines(self.titles[name]) if name in self.titles else []
 
-    def table(self, name: str) -> Table | None:
+    def table(self, name: str) -> CellTable | None:
         """Return a sheet's table; None if it is absent, or has only its header."""
         if len(self.lines(name)) < 2:
             return None

@@ -11,7 +11,7 @@ from ...graphics.managed import unmanaged
 from ...graphics.style import one_line
 from ...report.methods import versions_section
 from ...results import text
-from ..outcomes.checks import Checks
+from ..outcomes.checks import FurtherAnalyses
 from ..outcomes.result import OutcomeResult
 from ..plans.plan import Plan
 from ..plans.risk_of_bias import RiskOfBias
@@ -29,7 +29,10 @@ _MOST_DIAGNOSTICS = 100
 @unmanaged()
 @text.in_print()
 def compose(
-    plan: Plan, results: list[OutcomeResult], further: list[Checks], chapters: list[Chapter]
+    plan: Plan,
+    results: list[OutcomeResult],
+    further: list[FurtherAnalyses],
+    chapters: list[Chapter],
 ) -> Document:
     """Return the report. `further` and `chapters` have one entry for each of the `results`."""
     failed = [

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ...document.blocks import Block, Paragraph, WordyTable
 from ...results import text
-from ..outcomes.checks import Checks
-from ..outcomes.finding import Finding
+from ..outcomes.checks import FurtherAnalyses
+from ..outcomes.finding import EffectSummary
 from ..outcomes.result import OutcomeResult
 from . import wording
 
@@ -13,7 +13,7 @@ from . import wording
 _MOST_NAMED = 4
 
 
-def _conclusion(finding: Finding) -> int | None:
+def _conclusion(finding: EffectSummary) -> int | None:
     """1 or -1 if the limits lie above or below no effect, and else 0. None without such a value."""
     if finding.pooled is None or (null := finding.scale.null) is None:
         return None
@@ -21,11 +21,13 @@ def _conclusion(finding: Finding) -> int | None:
     return int(lower > null) - int(upper < null)
 
 
-def _by_approach(result: OutcomeResult, further: Checks) -> dict[str, dict[str, Finding]]:
+def _by_approach(
+    result: OutcomeResult, further: FurtherAnalyses
+) -> dict[str, dict[str, EffectSummary]]:
     """For the outcome, or each of its comparisons: the finding of each approach that has one."""
-    lines: dict[str, dict[str, Finding]] = {}
+    lines: dict[str, dict[str, EffectSummary]] = {}
     for approach, check in further.approaches.items():
-        if isinstance(whole := check.finding, Finding):
+        if isinstance(whole := check.finding, EffectSummary):
             for own in whole.parts or [whole]:
                 name = (
                     f"{result.outcome.name}: {own.part_name}"
@@ -37,7 +39,9 @@ def _by_approach(result: OutcomeResult, further: Checks) -> dict[str, dict[str, 
     return {name: findings for name, findings in lines.items() if len(findings) > 1}
 
 
-def dependence_on_approach(results: list[OutcomeResult], further: list[Checks]) -> list[Block]:
+def dependence_on_approach(
+    results: list[OutcomeResult], further: list[FurtherAnalyses]
+) -> list[Block]:
     """Return, for the first page, in how many outcomes the approaches disagree, and in which."""
     compared = {
         name: findings
@@ -67,5 +71,5 @@ def dependence_on_approach(results: list[OutcomeResult], further: list[Checks]) 
     return [Paragraph(f"{said}, which the first table lists. {meaning}"), table]
 
 
-def _cell(finding: Finding) -> str:
+def _cell(finding: EffectSummary) -> str:
     return f"{wording.abbreviation(finding)} {wording.with_limits(finding)}"

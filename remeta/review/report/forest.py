@@ -28,8 +28,8 @@ from ...messages import Message
 from ...results import text
 from ...results.hypotheses import HypothesisTest
 from ...results.protocols.prose import Prose
-from ..outcomes.finding import Finding
-from ..outcomes.pooling import Pooling
+from ..outcomes.finding import EffectSummary
+from ..outcomes.pooling import PooledRows
 from ..outcomes.study_effects import StudyEffects
 from ..outcomes.subgroups import Subgroups
 
@@ -46,7 +46,7 @@ class Forest:
 
     Attributes
     ----------
-    total : Finding or None
+    total : EffectSummary or None
         None for a plot without a total.
     subgroups : Subgroups or None
         Their subtotals.
@@ -54,9 +54,9 @@ class Forest:
         Whom the two sides favour.
     """
 
-    pooling: Pooling
+    pooling: PooledRows
     studies: StudyEffects
-    total: Finding | None
+    total: EffectSummary | None
     subgroups: Subgroups | None
     tests_subgroups: bool
     sides: Sequence[str] | None
@@ -157,7 +157,7 @@ class Forest:
             if level is not None and self.subgroups:
                 yield from self._subtotal(self.subgroups.subtotals[level], members)
 
-    def _subtotal(self, subtotal: Pooling | Message, members: Array) -> Iterator[Row]:
+    def _subtotal(self, subtotal: PooledRows | Message, members: Array) -> Iterator[Row]:
         if isinstance(subtotal, Message) or subtotal.finished is None:
             yield self._sum("group", "Subtotal", None, members)
             return
@@ -176,7 +176,7 @@ class Forest:
         if self.subgroups and self.tests_subgroups and len(self._members) > 1:
             yield Row("note", f"Between subgroups: {between_in_words(self.subgroups.groups.test)}")
 
-    def _total(self, total: Finding) -> Iterator[Row]:
+    def _total(self, total: EffectSummary) -> Iterator[Row]:
         fit = self.pooling.fit
         if fit is None or total.pooled is None:
             yield self._sum("pooled", "Total", None, self._sequence)
@@ -209,7 +209,7 @@ def _wrapped(level: Hashable) -> list[str]:
     return textwrap.wrap(one_line(level), _HEADING_WIDTH)
 
 
-def _test_of_effect(pooling: Pooling) -> str:
+def _test_of_effect(pooling: PooledRows) -> str:
     """What follows the test's name; empty if the measure has no value for no effect."""
     null = pooling.presentation.scale.null
     if pooling.finished is None or null is None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from ...document.blocks import WordyTable
 from ...messages import Message
 from ...results import text
-from ..outcomes.finding import Finding
-from ..outcomes.result import Check
+from ..outcomes.finding import EffectSummary
+from ..outcomes.result import FurtherAnalysis
 from . import wording
 
 
-def findings_table(title: str, main: Finding, *analyses: dict[str, Check]) -> WordyTable:
+def findings_table(
+    title: str, main: EffectSummary, *analyses: dict[str, FurtherAnalysis]
+) -> WordyTable:
     """Return a row for each analysis. One with another measure or level than `main` names it."""
     rows = []
     for name, finding in _by_comparison([item for own in analyses for item in own.items()]):
@@ -43,9 +45,11 @@ def findings_table(title: str, main: Finding, *analyses: dict[str, Check]) -> Wo
     return WordyTable(title, header, rows, (2.6, 2.6, 0.85, 2.3, 0.9, 0.7))
 
 
-def _by_comparison(checks: list[tuple[str, Check]]) -> list[tuple[str, Finding | Message]]:
+def _by_comparison(
+    checks: list[tuple[str, FurtherAnalysis]],
+) -> list[tuple[str, EffectSummary | Message]]:
     """The findings by name. Those on one comparison of a network stand together."""
-    groups: dict[str, list[tuple[str, Finding | Message]]] = {}
+    groups: dict[str, list[tuple[str, EffectSummary | Message]]] = {}
     for name, check in checks:
         if isinstance(finding := check.finding, Message) or not finding.parts:
             groups.setdefault("", []).append((name, finding))

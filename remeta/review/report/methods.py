@@ -14,9 +14,9 @@ from ...report.methods import references
 from ...results import text
 from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Sentence
-from ..outcomes.checks import WITHOUT_HIGH_RISK, Checks
-from ..outcomes.finding import Finding
-from ..outcomes.result import Analysed, OutcomeResult
+from ..outcomes.checks import WITHOUT_HIGH_RISK, FurtherAnalyses
+from ..outcomes.finding import EffectSummary
+from ..outcomes.result import OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 from ..plans.plan import Plan
 from . import wording
@@ -51,16 +51,23 @@ _KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
 
 
 def methods_section(
-    plan: Plan, results: list[OutcomeResult], further: list[Checks], chapters: list[Chapter]
+    plan: Plan,
+    results: list[OutcomeResult],
+    further: list[FurtherAnalyses],
+    chapters: list[Chapter],
 ) -> Section:
     """Return the methods. Each thing is said once, with the outcomes that it holds for."""
     numbers = {own.name: own.keys.analysis for own in plan.outcomes if own.keys.analysis}
-    fitted: dict[str, Analysed] = {}
+    fitted: dict[str, OutcomeAnalysis] = {}
     models = {}
     checks = {}
     for result, own, chapter in zip(results, further, chapters, strict=True):
         analysed = result.analysed
-        if isinstance(analysed, Analysed) and analysed.finding.has_fit and not chapter.failure:
+        if (
+            isinstance(analysed, OutcomeAnalysis)
+            and analysed.finding.has_fit
+            and not chapter.failure
+        ):
             name = result.outcome.name
             fitted[name] = analysed
             models[name] = [_joined([_model(analysed), *chapter.model])]
@@ -118,7 +125,9 @@ def _grouped(
             )
 
 
-def _measures(outcomes: dict[str, Analysed], numbers: Mapping[str, str]) -> Iterator[Sentence]:
+def _measures(
+    outcomes: dict[str, OutcomeAnalysis], numbers: Mapping[str, str]
+) -> Iterator[Sentence]:
     holders: dict[str, list[str]] = {}
     for name, analysed in outcomes.items():
         for measure in dict.fromkeys(map(_measure, analysed.finding.parts or [analysed.finding])):
@@ -134,7 +143,7 @@ def _measures(outcomes: dict[str, Analysed], numbers: Mapping[str, str]) -> Iter
         yield Sentence("Ratios were analysed on the log scale.")
 
 
-def _measure(finding: Finding) -> str:
+def _measure(finding: EffectSummary) -> str:
     scale = finding.scale
     measure = f"the {wording.measure_of(finding)}"
     if scale.effect and scale.transform and not scale.is_ratio and scale.effect != scale.name:
@@ -142,11 +151,11 @@ def _measure(finding: Finding) -> str:
     return measure
 
 
-def _preparation(analysed: Analysed) -> list[Sentence]:
+def _preparation(analysed: OutcomeAnalysis) -> list[Sentence]:
     return [_STEPS[note.step] for note in analysed.analysis.record if note.step]
 
 
-def _model(analysed: Analysed) -> Sentence:
+def _model(analysed: OutcomeAnalysis) -> Sentence:
     fit = Fit.of(analysed.analysis.fitted().results, "A review")
     title = text.within_sentence(fit.title)
     if fit.moderator_terms:
@@ -158,15 +167,19 @@ def _model(analysed: Analysed) -> Sentence:
     return Sentence(f"{why} used {title}.")
 
 
-def _sensitivity(further: Checks) -> list[Sentence]:
+def _sensitivity(further: FurtherAnalyses) -> list[Sentence]:
     if not (names := [f"“{name}”" for name in further.sensitivity]):
         return []
     were = "analysis was" if len(names) == 1 else "analyses were"
     return [Sentence(f"The sensitivity {were} {text.enumeration(names)}.")]
 
 
-def _closing(plan: Plan, results: list[OutcomeResult], further: list[Checks]) -> Iterator[Sentence]:
-    analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+def _closing(
+    plan: Plan, results: list[OutcomeResult], further: list[FurtherAnalyses]
+) -> Iterator[Sentence]:
+    analysed = [
+        result.analysed for result in results if isinstance(result.analysed, OutcomeAnalysis)
+    ]
     if any(len(own.approaches) > 1 for own in further):
         yield Sentence(
             "Each outcome is also shown under the other approaches that apply. The empirical one "

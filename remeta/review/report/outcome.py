@@ -20,8 +20,8 @@ from ...messages import Message
 from ...reading import revman
 from ...record import Note, recording
 from ...report import answer, checks, findings, methods, moderators, tables
+from ...report.context import MOST_STUDIES, Part, Provenance, ReportContext
 from ...report.outline import outline_of
-from ...report.subject import MOST_STUDIES, Part, Ran, Subject
 from ...results import text
 from ...results.hypotheses import HypothesisTest
 from ...results.presentation import Caption
@@ -29,10 +29,10 @@ from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Prose, Sentence
 from ...results.protocols.study_rows import StudyRows
 from ...results.table import Table
-from ..outcomes.checks import Checks
-from ..outcomes.finding import Finding
-from ..outcomes.pooling import Pooling
-from ..outcomes.result import Analysed, Check, OutcomeResult
+from ..outcomes.checks import FurtherAnalyses
+from ..outcomes.finding import EffectSummary
+from ..outcomes.pooling import PooledRows
+from ..outcomes.result import FurtherAnalysis, OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 from . import wording
 from .forest import Forest, between_in_words
@@ -58,7 +58,7 @@ class Chapter:
 @unmanaged()
 @text.in_print()
 def chapter_of(
-    result: OutcomeResult, further: Checks, between: HypothesisTest | None, stem: str
+    result: OutcomeResult, further: FurtherAnalyses, between: HypothesisTest | None, stem: str
 ) -> Chapter:
     """Return an outcome's chapter. The files of its figures start with `stem`.
 
@@ -68,7 +68,7 @@ def chapter_of(
     if isinstance(analysed := result.analysed, Message):
         reason = Paragraph(f"This outcome was not analysed. {as_plan_keys(analysed)}", "caution")
         return Chapter(Section(name, [reason]))
-    writer = _FitWriter if analysed.finding.has_fit else _Writer
+    writer = _FitChapterWriter if analysed.finding.has_fit else _ChapterWriter
     chapter = attempt(lambda: writer(result, analysed, further, between, stem).chapter())
     if isinstance(chapter, Chapter):
         return chapter
@@ -77,15 +77,15 @@ def chapter_of(
 
 
 @dataclass
-class _Writer:
+class _ChapterWriter:
     """Writes the chapter of an outcome without a fit."""
 
     result: OutcomeResult
-    analysed: Analysed
-    further: Checks
+    analysed: OutcomeAnalysis
+    further: FurtherAnalyses
     between: HypothesisTest | None
     stem: str
-    ran: list[Ran] = field(default_factory=list)
+    ran: list[Provenance] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -109,11 +109,11 @@ class _Writer:
         notes = dict.fromkeys(map(as_plan_keys, [*self.analysed.notes, *doubts]))
         return [Paragraph(note, "caution") for note in notes]
 
-    def _placed(self, items: Iterable[Block | Ran]) -> list[Block]:
+    def _placed(self, items: Iterable[Block | Provenance]) -> list[Block]:
         """The blocks under the outcome's name, with their figures drawn."""
         blocks: list[Block] = []
         for item in items:
-            if isinstance(item, Ran):
+            if isinstance(item, Provenance):
                 self.ran.append(item)
             elif isinstance(item, Picture):
                 name = f"{self.stem}-{item.name or item.description}"
@@ -176,18 +176,18 @@ class _Writer:
             yield Picture(_OTHER_ROWS, forest.figure(), wide=True, name="subgroups")
 
 
-class _FitWriter(_Writer):
+class _FitChapterWriter(_ChapterWriter):
     """Writes the chapter of an outcome that was pooled, or has a single study."""
 
     @property
-    def pooling(self) -> Pooling:
+    def pooling(self) -> PooledRows:
         assert self.analysed.pooling is not None
         return self.analysed.pooling
 
     def chapter(self) -> Chapter:
         request = self.analysed.analysis.request
         finished = self.analysed.analysis.fitted()
-        subject = Subject(
+        context = ReportContext(
             Fit(finished.results),
             finished.coefficients,
             Draws(request.reps, request.seed),
@@ -197,34 +197,34 @@ class _FitWriter(_Writer):
             means=finished.means,
         )
 
-        def blocks(*parts: Callable[[Subject], Part]) -> list[Block]:
-            return self._placed(item for part in parts for item in subject.attempt(part))
+        def blocks(*parts: Callable[[ReportContext], Part]) -> list[Block]:
+            return self._placed(item for part in parts for item in context.attempt(part))
 
         is_single = self.result.status == "single"
         with recording() as caught:
             first = blocks(self._answer)
-            body = [*blocks(*self._body(subject.fit)), *self._origin()]
+            body = [*blocks(*self._body(context.fit)), *self._origin()]
             appendix = blocks(self._whole_fit, self._leave_one_out)
             model = [
                 Sentence("There was one study, so its own estimate is given, with Wald limits.")
             ]
             if not is_single:
-                model = methods.estimation(subject)
-                model += [ran.sentence for ran in findings.prediction(subject) if ran.sentence]
+                model = methods.estimation(context)
+                model += [ran.sentence for ran in findings.prediction(context) if ran.sentence]
         return Chapter(
             Section(self.name, [*first, *self._cautions(caught), *body]),
             Section(f"Diagnostics: {self.name}", appendix) if appendix else None,
             model,
             [
-                *Prose.of(subject.fit).prior_assumptions(),
-                Sentence(subject.fit.presentation.preparation),
+                *Prose.of(context.fit).prior_assumptions(),
+                Sentence(context.fit.presentation.preparation),
                 *(item.sentence for item in self.ran if item.sentence),
                 *self._other_models(),
             ],
             missing_glyphs=_of_glyphs(caught),
         )
 
-    def _body(self, fit: Fit) -> list[Callable[[Subject], Part]]:
+    def _body(self, fit: Fit) -> list[Callable[[ReportContext], Part]]:
         if self.analysed.finding.parts:
             return [*outline_of(fit).body.values(), self._approaches, self._sensitivity]
         usual = (
@@ -242,34 +242,36 @@ class _FitWriter(_Writer):
         return [
             sentence._replace(words=f"In “{name}”, {text.within_sentence(sentence.words)}")
             for name, check in self.further.sensitivity.items()
-            if isinstance(check.finding, Finding)
+            if isinstance(check.finding, EffectSummary)
             for sentence in check.finding.assumptions
         ]
 
-    def _answer(self, subject: Subject) -> Part:
+    def _answer(self, context: ReportContext) -> Part:
         if self.analysed.finding.pooled is not None:
             yield Paragraph(wording.sentences(self.result, self.analysed), "answer")
         else:
-            tests = answer.term_tests(subject)
-            yield Paragraph(outline_of(subject.fit).opening(subject, tests)[0], "answer")
-            yield from findings.estimates(subject, tests)
+            tests = answer.term_tests(context)
+            yield Paragraph(outline_of(context.fit).opening(context, tests)[0], "answer")
+            yield from findings.estimates(context, tests)
         if (test := self.analysed.analysis.fitted().test) is not None:
             yield tables.tests_table({test.hypothesis: test})
 
-    def _forest(self, subject: Subject) -> Part:
+    def _forest(self, context: ReportContext) -> Part:
         groups = self.analysed.analysis.groups
         if self.pooling.is_plain:
             yield from self._forests()
-        elif moderators.forest_rows(subject.fit) <= MOST_STUDIES:
-            yield self._forest_of_fit("Forest plot", "forest", subject.fit, subject)
+        elif moderators.forest_rows(context.fit) <= MOST_STUDIES:
+            yield self._forest_of_fit("Forest plot", "forest", context.fit, context)
             if groups and groups.together:
                 together = Fit(groups.together.results)
-                yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, subject)
+                yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, context)
         if groups and not isinstance(groups.test, Message):
             said = f"Subgroups by {groups.column} were fitted apart and compared {_how(groups)}."
-            yield Ran("", Sentence(said))
+            yield Provenance("", Sentence(said))
 
-    def _forest_of_fit(self, description: str, name: str, fit: Fit, subject: Subject) -> Picture:
+    def _forest_of_fit(
+        self, description: str, name: str, fit: Fit, context: ReportContext
+    ) -> Picture:
         by = fit.presentation.by
         judgements = self.result.judgements
         if judgements is not None and not _judges_any(judgements, fit):
@@ -278,46 +280,46 @@ class _FitWriter(_Writer):
             fit.results,
             by=False if by is not None and len(set(by)) < 2 else None,
             favours=self._captions,
-            prediction=subject.prediction,
+            prediction=context.prediction,
             risk_of_bias=judgements,
-            **vars(subject.draws),
+            **vars(context.draws),
         )
         return Picture(description, figure, wide=True, name=name)
 
-    def _approaches(self, subject: Subject) -> Part:
+    def _approaches(self, context: ReportContext) -> Part:
         """One study has the same result under every approach, but for its level."""
         named = {text.sentence(name): own for name, own in self.further.approaches.items()}
         if len(named) > 1 and self.result.status == "pooled":
             yield findings_table("Under each approach", self.analysed.finding, named)
             yield from _remarks({k: v for k, v in named.items() if isinstance(v.finding, Message)})
 
-    def _sensitivity(self, subject: Subject) -> Part:
+    def _sensitivity(self, context: ReportContext) -> Part:
         if others := self.further.sensitivity:
             main = self.analysed.finding
             yield findings_table(
-                "Sensitivity analyses", main, {"Main analysis": Check(main)}, others
+                "Sensitivity analyses", main, {"Main analysis": FurtherAnalysis(main)}, others
             )
             yield from _remarks(others)
 
-    def _whole_fit(self, subject: Subject) -> Part:
-        contents = subject.contents
+    def _whole_fit(self, context: ReportContext) -> Part:
+        contents = context.contents
         if self.further.usual:
-            own = {"This review": Check(self.analysed.finding)}
+            own = {"This review": FurtherAnalysis(self.analysed.finding)}
             title = "What the usual methods would have given"
             yield findings_table(title, self.analysed.finding, own, self.further.usual)
         # Without one pooled effect, the body has these.
         if self.analysed.finding.pooled is not None:
             yield from contents.others
             notes = (note for note in contents.notes if note not in self.analysed.notes)
-            yield from (Paragraph(subject.spell(note), "footnote") for note in notes)
+            yield from (Paragraph(context.spell(note), "footnote") for note in notes)
 
-    def _leave_one_out(self, subject: Subject) -> Part:
+    def _leave_one_out(self, context: ReportContext) -> Part:
         trials = self.pooling.trial_of_each_row
-        if len(StudyRows.of(subject.fit).units(trials).names) < 3:
+        if len(StudyRows.of(context.fit).units(trials).names) < 3:
             return
-        frame, _ = checks.without_each(subject, trials)
+        frame, _ = checks.without_each(context, trials)
         yield tables.refits_table(
-            subject.fit, f"Without each {StudyRows.of(subject.fit).unit}", frame
+            context.fit, f"Without each {StudyRows.of(context.fit).unit}", frame
         )
         yield from tables.failures(frame)
 
@@ -326,7 +328,7 @@ def _of_glyphs(caught: list[Note]) -> list[Note]:
     return [note for note in caught if note.category is MissingGlyphWarning]
 
 
-def _remarks(further: dict[str, Check]) -> Iterator[Paragraph]:
+def _remarks(further: dict[str, FurtherAnalysis]) -> Iterator[Paragraph]:
     for name, check in further.items():
         if said := [check.finding] if isinstance(check.finding, Message) else check.notes:
             yield Paragraph(f"{name}: {' '.join(map(as_plan_keys, said))}", "footnote")

@@ -10,9 +10,9 @@ from ...graphics.style import minus, one_line
 from ...messages import Message, Words
 from ...results import text
 from ...results.table import Table
-from ..outcomes.checks import Checks
-from ..outcomes.finding import Finding
-from ..outcomes.result import Analysed, OutcomeResult
+from ..outcomes.checks import FurtherAnalyses
+from ..outcomes.finding import EffectSummary
+from ..outcomes.result import OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 from . import wording
 
@@ -53,7 +53,7 @@ def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
             "approach": result.outcome.main.approach,
             "status": result.status,
         }
-        if isinstance(analysed := result.analysed, Analysed):
+        if isinstance(analysed := result.analysed, OutcomeAnalysis):
             finding = analysed.finding
             control, treated = result.risks
             numbers = [*finding.shown, *treated, *result.risk_difference]
@@ -69,7 +69,7 @@ def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype({"studies": "Int64", "participants": "Int64"})
 
 
-def approaches_frame(results: list[OutcomeResult], further: list[Checks]) -> pd.DataFrame:
+def approaches_frame(results: list[OutcomeResult], further: list[FurtherAnalyses]) -> pd.DataFrame:
     """Return a row for each outcome under each approach that gives it an estimate."""
     rows = []
     for result, checks in zip(results, further, strict=True):
@@ -90,7 +90,7 @@ def overview(results: list[OutcomeResult]) -> Table:
     rows = []
     for result in _lines(results):
         cells = ["", "", "not analysed"]
-        if isinstance(result.analysed, Analysed):
+        if isinstance(result.analysed, OutcomeAnalysis):
             finding = result.analysed.finding
             cells = [
                 str(finding.studies),
@@ -139,7 +139,9 @@ def summary_section(results: list[OutcomeResult]) -> Section:
 
 
 def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
-    analysed = [result.analysed for result in results if isinstance(result.analysed, Analysed)]
+    analysed = [
+        result.analysed for result in results if isinstance(result.analysed, OutcomeAnalysis)
+    ]
     pairs = {own.arms for own in analysed if own.compares}
     treated, control = pairs.pop() if len(pairs) == 1 else ("the intervention", "the control")
     levels = {text.level(own.finding.alpha) for own in analysed if own.finding.has_fit}
@@ -196,7 +198,7 @@ def _row(result: OutcomeResult) -> list[str]:
     return [result.name, *cells, size, certainty, _comments(result)]
 
 
-def _control_means(finding: Finding) -> str:
+def _control_means(finding: EffectSummary) -> str:
     """Standardised differences pool means on different scales, which have no common range."""
     if finding.scale.measure != "md" or (means := finding.controls.get("Mean")) is None:
         return ""
@@ -205,7 +207,9 @@ def _control_means(finding: Finding) -> str:
 
 
 def _footnote(results: list[OutcomeResult]) -> str:
-    findings = [own.analysed.finding for own in results if isinstance(own.analysed, Analysed)]
+    findings = [
+        own.analysed.finding for own in results if isinstance(own.analysed, OutcomeAnalysis)
+    ]
     names = {wording.abbreviation(own): wording.measure_of(own) for own in findings if own.has_fit}
     short = [f"{short}: {name}" for short, name in names.items() if short != text.sentence(name)]
     said = ["; ".join(["CI: confidence interval", *short]) + "."]

@@ -8,8 +8,8 @@ from ...graphics.style import minus
 from ...report.answer import name_and_unit
 from ...results import text
 from ...results.figures import as_shown
-from ..outcomes.finding import Finding
-from ..outcomes.result import Analysed, OutcomeResult
+from ..outcomes.finding import EffectSummary
+from ..outcomes.result import OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 
 _ABBREVIATIONS = {
@@ -26,23 +26,23 @@ _ABBREVIATIONS = {
 _COMMON = 0.05
 
 
-def measure_of(finding: Finding) -> str:
+def measure_of(finding: EffectSummary) -> str:
     """Its name in running text."""
     return "proportion" if _is_proportion(finding) else name_and_unit(finding.scale)[0]
 
 
-def abbreviation(finding: Finding) -> str:
+def abbreviation(finding: EffectSummary) -> str:
     """Its usual short name, or else its whole one."""
     name = measure_of(finding)
     return _ABBREVIATIONS.get(name, text.sentence(name))
 
 
-def _is_proportion(finding: Finding) -> bool:
+def _is_proportion(finding: EffectSummary) -> bool:
     natural = finding.scale.natural
     return natural is not None and natural.label == "proportion" and not finding.scale.label
 
 
-def figures(finding: Finding) -> tuple[list[str], str]:
+def figures(finding: EffectSummary) -> tuple[list[str], str]:
     """The estimate and its pairs of limits, and the unit that follows them."""
     assert finding.pooled is not None
     if not _is_proportion(finding):
@@ -66,7 +66,7 @@ def per(risk: float, base: int) -> str:
     return minus(f"{risk * base + 0:,.0f}")
 
 
-def with_limits(finding: Finding) -> str:
+def with_limits(finding: EffectSummary) -> str:
     """Such as "0.74 (0.48 to 1.15)"."""
     if not finding.has_fit:
         return text.sentence(finding.status)
@@ -84,7 +84,7 @@ def size(studies: int, participants: float) -> str:
     return f"{counted}, {text.count(participants, 'participant', 'participants')}"
 
 
-def sentences(result: OutcomeResult, analysed: Analysed) -> str:
+def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     """What an author can quote: the effect, what it means in people, and a new study's."""
     finding = analysed.finding
     assert finding.pooled is not None
@@ -120,7 +120,7 @@ def sentences(result: OutcomeResult, analysed: Analysed) -> str:
     return " ".join(said)
 
 
-def without_estimate(result: OutcomeResult, analysed: Analysed) -> str:
+def without_estimate(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     """Return the same for an outcome that has no estimate: how much evidence there is, and why."""
     finding = analysed.finding
     evidence = f" ({size(finding.studies, result.participants)})" if finding.studies else ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.estimate import Estimate, Hypothesis, ProfileLimits
 from ....core.estimators import Estimator, Fixed, Likelihood
-from ....core.numerics.design import Design
+from ....core.numerics.design import DesignMatrix
 from ....core.numerics.linalg import Array
 from ....core.numerics.newton import Peaks
 from ....core.posterior import CoefPrior, Integral, Prior
@@ -123,7 +123,7 @@ class CountEstimate(FullEstimate):
         return None if self.estimator.holds_tau2 else super().prediction_df(rows)
 
 
-def fit_each(design: Design, law: Law, estimator: Estimator) -> list[tuple[Array, Estimate]]:
+def fit_each(design: DesignMatrix, law: Law, estimator: Estimator) -> list[tuple[Array, Estimate]]:
     """The positions of the data sets that have an estimate, with it."""
     enough = law.informative.sum(axis=1) >= design.p + estimator.spare
     if not len(at := np.flatnonzero(has_estimate(design, law) & enough)):
@@ -152,4 +152,4 @@ class CountSampler(Sampler):
         return replace(self.law.take(np.zeros(n, dtype=int)), count=counts)
 
     def fits(self, estimator: Estimator, sample: Law) -> list[tuple[Array, Estimate]]:
-        return fit_each(Design(self.exog), sample, estimator)
+        return fit_each(DesignMatrix(self.exog), sample, estimator)

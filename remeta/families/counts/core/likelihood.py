@@ -15,14 +15,14 @@ from ....core.normal.problem import Problem, WeightedFit
 from ....core.normal.search import UNLIMITED
 from ....core.normal.support import finite_range
 from ....core.numerics.batches import blocks
-from ....core.numerics.design import Design
+from ....core.numerics.design import DesignMatrix
 from ....core.numerics.linalg import Array
 from ....core.numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
 from ....core.numerics.newton import Peaks
 from ....core.numerics.parameters import Parameter
 from ....penalties import NoPenalty, Penalty
 from .laws import Law
-from .quadrature import FINE, Marginal, Rule, marginal
+from .quadrature import FINE, MarginalLikelihood, Rule, marginal
 
 # Studies to integrate at a time, which keeps the nodes in the cache.
 _STUDIES_AT_ONCE = 600
@@ -35,14 +35,14 @@ _AS_GOOD_AS_INFINITE = 1e8
 class CountProblem:
     """n sets of counts on one design. `common` is the (n, p) common-effect fit."""
 
-    design: Design
+    design: DesignMatrix
     law: Law
     common: Array
     working: Problem
     rule: Rule = FINE
 
     @classmethod
-    def of(cls, design: Design, law: Law) -> CountProblem:
+    def of(cls, design: DesignMatrix, law: Law) -> CountProblem:
         """Set up counts for which `has_estimate` holds."""
         effect, var = (a[:, :, 0].T for a in law.rough())
         rough = Problem.of(design, effect, np.where(law.informative.T, var, np.inf))
@@ -74,7 +74,7 @@ class CountProblem:
             axis=(1, 2)
         )
 
-    def studies(self, params: Array) -> Marginal:
+    def studies(self, params: Array) -> MarginalLikelihood:
         """The likelihood of each study."""
         mean = params[:, :-1] @ self.design.basis.T
         width = max(_STUDIES_AT_ONCE // self.design.k, 1)
@@ -84,10 +84,10 @@ class CountProblem:
                 found[:, sets, part] = marginal(
                     self.law.take((sets, part)), mean[sets, part], params[sets, -1], self.rule
                 )
-        return Marginal(*found)
+        return MarginalLikelihood(*found)
 
 
-def has_estimate(design: Design, law: Law) -> Array:
+def has_estimate(design: DesignMatrix, law: Law) -> Array:
     """Whether each data set has finite estimates of all the coefficients.
 
     It has none if they can move so that no study's likelihood falls.

@@ -193,7 +193,7 @@ class CountIntegral(Integral):
                 gaps = (effect - mean[t, :, None]) / tau
                 terms = (others + np.log(WIDTHS / tau))[:, None] - gaps**2 / 2
             density += self.weights[t] * np.exp(terms + own).sum(axis=0)
-        effects = _One(Tabulated.of(edges, density * np.diff(edges)))
+        effects = _OneCoefficient(Tabulated.of(edges, density * np.diff(edges)))
         return effects, (self.weights @ (np.exp(heights) * shift) @ WIDTHS)[None]
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
@@ -216,7 +216,7 @@ class CountIntegral(Integral):
 
 
 @dataclass(frozen=True)
-class _One:
+class _OneCoefficient:
     """One tabulated law as `Quantiles`."""
 
     law: Tabulated
@@ -227,5 +227,5 @@ class _One:
     def upper(self, tail: float) -> Array:
         return np.array([self.law.quantile(1 - tail)])
 
-    def take(self, index: int) -> _One:
+    def take(self, index: int) -> _OneCoefficient:
         return self

@@ -36,7 +36,7 @@ FINE = Rule(27.0, 0.55, 0.35, 0.11)
 COARSE = Rule(19.0, 0.8, 0.5, 0.19)
 
 
-class Marginal(NamedTuple):
+class MarginalLikelihood(NamedTuple):
     """Each study's log-likelihood, and its slopes in its mean and in tau2."""
 
     loglike: Array
@@ -45,13 +45,13 @@ class Marginal(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def marginal(law: Law, mean: Array, tau2: Array, rule: Rule = FINE) -> Marginal:
+def marginal(law: Law, mean: Array, tau2: Array, rule: Rule = FINE) -> MarginalLikelihood:
     """For (n, K) means and (n,) variances; each field is (n, K)."""
     mean = mean[:, :, None]
     sd = np.sqrt(tau2)[:, None, None]
     if not tau2.any():
         loglike, slope, variance = (a[:, :, 0] for a in law.at(mean))
-        return Marginal(loglike, slope, (slope**2 - variance) / 2)
+        return MarginalLikelihood(loglike, slope, (slope**2 - variance) / 2)
     z, step, width = _nodes(law, mean, sd, rule)
     terms = law.at(mean + sd * z)
     height = terms.loglike - z * z / 2
@@ -66,7 +66,9 @@ def marginal(law: Law, mean: Array, tau2: Array, rule: Rule = FINE) -> Marginal:
     by_mean, by_tau2 = (
         np.einsum("nkq,nkq->nk", weights, a) / total[:, :, 0] for a in (first, second)
     )
-    return Marginal((top + np.log(total / np.sqrt(2 * np.pi)))[:, :, 0], by_mean, by_tau2 / 2)
+    return MarginalLikelihood(
+        (top + np.log(total / np.sqrt(2 * np.pi)))[:, :, 0], by_mean, by_tau2 / 2
+    )
 
 
 def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:

@@ -17,7 +17,7 @@ from ....core.sampler import Sampler
 from ....exceptions import DataError
 from ....penalties import NoPenalty, Penalty
 from .coordinates import FARTHEST
-from .likelihood import GeneralisedFit, Problem, scaled_inverse
+from .likelihood import GeneralisedFit, MultilevelProblem, scaled_inverse
 from .posterior import MultilevelIntegral
 from .search import MultilevelLikelihood
 
@@ -60,7 +60,9 @@ class MultilevelEstimate(ProfiledEstimate):
             self.cov = self.cov + (self.fit.inverse @ excess @ self.fit.inverse).transpose(1, 2, 0)
 
     @classmethod
-    def best(cls, problem: Problem, penalty: Penalty, single: bool = True) -> MultilevelEstimate:
+    def best(
+        cls, problem: MultilevelProblem, penalty: Penalty, single: bool = True
+    ) -> MultilevelEstimate:
         """The maximum of the penalised likelihood."""
         likelihood = MultilevelLikelihood(problem, penalty)
         surface = likelihood.surface(likelihood.own_restriction())
@@ -146,7 +148,7 @@ class ClusteredMultilevel(Robust, MultilevelEstimate):
 class MultilevelSampler(Sampler):
     """Draws every group's effects and every row's error."""
 
-    problem: Problem
+    problem: MultilevelProblem
     theta: Array
     costly = True
 
@@ -161,7 +163,9 @@ class MultilevelSampler(Sampler):
     def fits(self, estimator: Estimator, sample: Array) -> list[tuple[Array, Estimate]]:
         own = self.problem
         fit = MultilevelEstimate.best(
-            Problem.of(own.design, own.layout, own.held, sample), self.penalty_of(estimator), False
+            MultilevelProblem.of(own.design, own.layout, own.held, sample),
+            self.penalty_of(estimator),
+            False,
         )
         at = np.flatnonzero(fit.converged)
         return [(at, fit.take(at))] if len(at) else []

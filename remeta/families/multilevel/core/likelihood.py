@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.numerics.design import Design
+from ....core.numerics.design import DesignMatrix
 from ....core.numerics.linalg import Array
 from ....exceptions import DataError
 from .layout import Layout
@@ -20,14 +20,14 @@ from .solver import flip, second_trace_change
 
 
 @dataclass(frozen=True)
-class Problem:
+class MultilevelProblem:
     """n outcomes, as (n, K) residuals from the (n, p) coefficients `origin`, in the layout's order.
 
     The model's own parameters are where the (M,) `held` is NaN. Under a hypothesis, ``rows @ coef``
     has the (n, r) `values`.
     """
 
-    design: Design
+    design: DesignMatrix
     layout: Layout
     held: Array
     basis: Array
@@ -37,16 +37,16 @@ class Problem:
     values: Array | None = None
 
     @classmethod
-    def of(cls, design: Design, layout: Layout, held: Array, y: Array) -> Problem:
+    def of(cls, design: DesignMatrix, layout: Layout, held: Array, y: Array) -> MultilevelProblem:
         """Set up (K, n) effects."""
         basis = np.ascontiguousarray(design.basis[layout.order].T)
         y = y[layout.order].T
         origin = y @ basis.T
         return cls(design, layout, held, basis, y - origin @ basis, origin)
 
-    def take(self, index: Array) -> Problem:
+    def take(self, index: Array) -> MultilevelProblem:
         values = None if self.values is None else self.values[index]
-        return Problem(
+        return MultilevelProblem(
             self.design,
             self.layout,
             self.held,
@@ -57,7 +57,7 @@ class Problem:
             values,
         )
 
-    def constrained(self, rows: Array, values: Array) -> Problem:
+    def constrained(self, rows: Array, values: Array) -> MultilevelProblem:
         """The same under ``rows @ beta == values``, with (r, n) values for the user's beta."""
         if not len(rows):
             return self
@@ -71,7 +71,7 @@ class GeneralisedFit:
     Derivatives have the parameters first, (M, n), so that a penalty's arithmetic broadcasts.
     """
 
-    def __init__(self, problem: Problem, theta: Array) -> None:
+    def __init__(self, problem: MultilevelProblem, theta: Array) -> None:
         self.problem = problem
         self.theta = theta
         self.free = np.flatnonzero(np.isnan(problem.held))

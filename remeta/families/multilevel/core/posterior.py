@@ -19,7 +19,7 @@ from ....core.numerics.tabulated import Tabulated, resampled
 from ....core.posterior import CoefPrior, NormalIntegral, Prior, Quantiles, draw_normal
 from ....exceptions import DataError
 from ....record import warn
-from .likelihood import GeneralisedFit, Problem, scaled_inverse
+from .likelihood import GeneralisedFit, MultilevelProblem, scaled_inverse
 
 # By the number of variances: the nodes for each, in the first passes and in the last.
 _PRODUCT = {1: (16, 64), 2: (9, 28), 3: (8, 18)}
@@ -34,7 +34,7 @@ _LEAST_EFFECTIVE = 200
 _NEGLIGIBLE = 1e-5
 
 
-def cost(problem: Problem) -> float:
+def cost(problem: MultilevelProblem) -> float:
     """About how many seconds an integral takes."""
     count = int(np.isnan(problem.held).sum())
     nodes = _PRODUCT[count][1] ** count if count in _PRODUCT else _SOBOL[1]
@@ -70,7 +70,7 @@ class MultilevelIntegral(NormalIntegral):
     """For one outcome. The search for the posterior starts at the (M,) `start`."""
 
     def __init__(
-        self, problem: Problem, start: Array, prior: Prior | None, coef_prior: CoefPrior
+        self, problem: MultilevelProblem, start: Array, prior: Prior | None, coef_prior: CoefPrior
     ) -> None:
         self.problem = problem
         self.design = problem.design

@@ -14,7 +14,7 @@ from ....core.numerics.parameters import Linear, Parameter, Power
 from ....penalties import Penalty
 from .coordinates import FARTHEST, Coordinates
 from .layout import Layout
-from .likelihood import GeneralisedFit, Problem
+from .likelihood import GeneralisedFit, MultilevelProblem
 
 # In units of `Layout.work`: what is evaluated at a time, and what the starts for two
 # variances may cost.
@@ -38,7 +38,7 @@ def loglike_and_score(fit: GeneralisedFit, penalty: Penalty) -> tuple[Array, Arr
 class MultilevelLikelihood(LogLikelihood):
     """A function of theta alone, because the coefficients have a closed form at each theta."""
 
-    def __init__(self, problem: Problem, penalty: Penalty) -> None:
+    def __init__(self, problem: MultilevelProblem, penalty: Penalty) -> None:
         self.problem = problem
         self.penalty = penalty
         self.design = problem.design
@@ -86,7 +86,7 @@ def parameters_of(layout: Layout, held: Array) -> list[Parameter]:
 class ThetaSurface(Surface):
     """Moves the parameters that are NaN in the (n, M) `held`, alike in every row."""
 
-    def __init__(self, problem: Problem, penalty: Penalty, held: Array) -> None:
+    def __init__(self, problem: MultilevelProblem, penalty: Penalty, held: Array) -> None:
         layout, self.moved = problem.layout.centred(held[0])
         self.problem = problem = replace(problem, layout=layout)
         self.penalty = penalty

@@ -22,32 +22,32 @@ from ....reading.cochrane.download import RISK_OF_BIAS, AnalysisSettings, Downlo
 from ....reading.cochrane.package import settings_beside
 from ....reading.cochrane.settings import read_settings
 from ....reading.found import OpenFiles
-from ....reading.table import Table
+from ....reading.table import CellTable
 from ....reading.text_files import read_all
 from ....sheets import exports
-from ..plan import Draft, Written
+from ..plan import Draft, PlanTable
 from ..risk_of_bias import judgement_columns
 from . import pooling
-from .measure import Reading, assume_measure, infer_measure
+from .measure import InferredMeasure, assume_measure, infer_measure
 from .pooling import PoolingMethod
 from .rows import ExportRows
 from .stated import analyses_without_studies, measure_named, settings_in_headings
 
 
 @dataclass(frozen=True)
-class _Analysis:
+class _PublishedAnalysis:
     """An analysis of the source. `methods` are those that it states, or that give its weights."""
 
     number: str
     rows: ExportRows
     stated: AnalysisSettings
-    reading: Reading
+    reading: InferredMeasure
     totals: Totals
     methods: list[PoolingMethod]
     method_is_stated: bool
 
 
-def draft(file: Path, whole: Table, download: Download | None, files: OpenFiles) -> Draft:
+def draft(file: Path, whole: CellTable, download: Download | None, files: OpenFiles) -> Draft:
     """Return the plan of an export or a download. `whole` is its table, with any headings."""
     known = replace(whole, known=revman.known_columns(whole))
     is_web = revman.is_web_export(known)
@@ -80,7 +80,7 @@ def draft(file: Path, whole: Table, download: Download | None, files: OpenFiles)
         )
     ]
     _tell_apart(outcomes)
-    written: Written = {"title": _title(file, download, outcomes), "file": file}
+    written: PlanTable = {"title": _title(file, download, outcomes), "file": file}
     if download:
         written["approach"] = "published"
     if download and RISK_OF_BIAS in download.tables and not judgement_columns(whole):
@@ -102,7 +102,7 @@ def _examine(
     settings: dict[str, AnalysisSettings],
     export: ExportRows,
     notes: list[str],
-) -> dict[str, _Analysis]:
+) -> dict[str, _PublishedAnalysis]:
     """Each analysis of numbers, with what its rows imply where the source states nothing."""
     readings = {
         number: infer_measure(rows, settings[number])
@@ -133,14 +133,16 @@ def _examine(
             methods = pooling.agreeing_methods(rows, reading, totals, methods)
         else:
             methods = []
-        analyses[number] = _Analysis(number, rows, stated, reading, totals, methods, is_stated)
+        analyses[number] = _PublishedAnalysis(
+            number, rows, stated, reading, totals, methods, is_stated
+        )
     return analyses
 
 
-def _heading(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> Written:
+def _heading(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> PlanTable:
     """The keys that name an analysis and choose its rows."""
     comparison, _, analysis = number.partition(".")
-    keys: Written = {
+    keys: PlanTable = {
         "name": stated.name or (rows and rows.first("Analysis name")) or f"Analysis {number}",
         "analysis": number,
         "comparison": stated.comparison or f"Comparison {comparison}",
@@ -151,13 +153,13 @@ def _heading(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> 
     return keys
 
 
-def _without_numbers(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> Written:
+def _without_numbers(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> PlanTable:
     return _heading(number, stated, rows) | {"data": "none" if rows is None else "text"}
 
 
 def _outcomes(
-    analysis: _Analysis, usual: pooling.UsualMethods, is_web: bool, notes: list[str]
-) -> Iterator[Written]:
+    analysis: _PublishedAnalysis, usual: pooling.UsualMethods, is_web: bool, notes: list[str]
+) -> Iterator[PlanTable]:
     """The analysis as one outcome; or if it has subtotals only, an outcome for each."""
     rows = analysis.rows
     stated = analysis.stated
@@ -213,7 +215,7 @@ def _could_be_misread(levels: list[str]) -> bool:
     return len(plain) < len(levels) or any(looks_numeric(s) or is_missing(s) for s in levels)
 
 
-def _effects(analysis: _Analysis, name: str, notes: list[str]) -> Written:
+def _effects(analysis: _PublishedAnalysis, name: str, notes: list[str]) -> PlanTable:
     """The keys that say where the effects come from."""
     rows = analysis.rows
     reading = analysis.reading
@@ -235,7 +237,7 @@ def _effects(analysis: _Analysis, name: str, notes: list[str]) -> Written:
             "effect-name": called or "ratio (from O-E and its variance)",
         }
     if reading.measure in ("ci", "ratio-ci"):
-        keys: Written = {"measure": reading.measure}
+        keys: PlanTable = {"measure": reading.measure}
         if reading.level != 0.95:
             keys["ci-alpha"] = round(1 - reading.level, 2)
         return keys | ({"effect-name": called} if called else {})
@@ -245,7 +247,7 @@ def _effects(analysis: _Analysis, name: str, notes: list[str]) -> Written:
     return keys | {"effect-name": called or "effect"}
 
 
-def _doubt(reading: Reading, name: str) -> str:
+def _doubt(reading: InferredMeasure, name: str) -> str:
     said = f"The export does not say what {name!r} measures, and no measure gives all its estimates"
     if reading.measure == "generic":
         return (
@@ -256,15 +258,15 @@ def _doubt(reading: Reading, name: str) -> str:
     return f"{said}, so it has the {measure}. For another, change measure in the plan."
 
 
-def _published(analysis: _Analysis, method: PoolingMethod) -> Written:
+def _published(analysis: _PublishedAnalysis, method: PoolingMethod) -> PlanTable:
     """The keys that the published approach follows."""
     stated = analysis.stated
     limits = "wald" if method.tau2 == "fixed" else stated.limits or "wald"
-    options: Written = {"model": "mh"} if method.weighting == "mh" else {}
+    options: PlanTable = {"model": "mh"} if method.weighting == "mh" else {}
     options |= {"penalty": method.tau2, "method": limits}
     if (level := stated.level or analysis.reading.level) != 0.95:
         options["alpha"] = round(1 - level, 6)
-    keys: Written = {
+    keys: PlanTable = {
         "published": options,
         "published-from": "settings" if analysis.method_is_stated else "weights",
     }
@@ -275,14 +277,14 @@ def _published(analysis: _Analysis, method: PoolingMethod) -> Written:
     return keys
 
 
-def _as_in_revman(outcome: Written) -> Written:
+def _as_in_revman(outcome: PlanTable) -> PlanTable:
     """The published analysis, spelt out as a sensitivity analysis."""
     family = FAMILIES[outcome["published"].get("model", DEFAULT_MODEL)]
     rules = exports.revman_options(outcome.get("measure"), family)
     return outcome["published"] | {name.replace("_", "-"): value for name, value in rules.items()}
 
 
-def _without_unusable(outcome: Written, rows: ExportRows, notes: list[str]) -> Written:
+def _without_unusable(outcome: PlanTable, rows: ExportRows, notes: list[str]) -> PlanTable:
     """The outcome less the rows that RevMan cannot estimate, unless that is all of them."""
     table = rows.table
     unusable = exports.unusable_rows(table, outcome.get("measure"))
@@ -301,7 +303,7 @@ def _without_unusable(outcome: Written, rows: ExportRows, notes: list[str]) -> W
     return outcome | {"where": [*outcome["where"], *conditions]}
 
 
-def _tell_apart(outcomes: list[Written]) -> None:
+def _tell_apart(outcomes: list[PlanTable]) -> None:
     """Add its number to an outcome whose name another has too."""
     counts = Counter(outcome["name"] for outcome in outcomes)
     taken: Counter[str] = Counter()
@@ -313,7 +315,7 @@ def _tell_apart(outcomes: list[Written]) -> None:
             outcome["name"] += f" ({count})"
 
 
-def _title(file: Path, download: Download | None, outcomes: list[Written]) -> str:
+def _title(file: Path, download: Download | None, outcomes: list[PlanTable]) -> str:
     """The review's own title. With one comparison, that one's name stands for a missing one."""
     title = download.title if download else ""
     if not title and len({outcome["comparison"] for outcome in outcomes}) == 1:

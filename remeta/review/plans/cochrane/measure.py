@@ -21,7 +21,7 @@ _SLACK = 2e-3
 
 
 @dataclass(frozen=True)
-class Reading:
+class InferredMeasure:
     """One way to read an analysis's rows, with each study's effect and variance, or NaN.
 
     Attributes
@@ -50,7 +50,9 @@ class Reading:
 
 
 @np.errstate(all="ignore")
-def read_as(rows: ExportRows, measure: str, swapped: bool = False, level: float = 0.95) -> Reading:
+def read_as(
+    rows: ExportRows, measure: str, swapped: bool = False, level: float = 0.95
+) -> InferredMeasure:
     """Return the studies' effects under a measure. `level` is that of the export's own limits."""
     generic = rows.numbers("GIV Mean"), rows.numbers("GIV SE") ** 2
     from_arms = False
@@ -73,7 +75,7 @@ def read_as(rows: ExportRows, measure: str, swapped: bool = False, level: float 
         effect, var = generic
     usable = np.isfinite(effect + var) & (var > 0)
     effect, var = np.where(usable, (effect, var), np.nan)
-    return Reading(measure, effect, var, swapped, level, from_arms=from_arms)
+    return InferredMeasure(measure, effect, var, swapped, level, from_arms=from_arms)
 
 
 def _quantile(level: float) -> float:
@@ -81,7 +83,7 @@ def _quantile(level: float) -> float:
 
 
 @np.errstate(all="ignore")
-def _misfit(reading: Reading, rows: ExportRows, level: float) -> float:
+def _misfit(reading: InferredMeasure, rows: ExportRows, level: float) -> float:
     """The largest gap to the export's estimates and upper limits, in units of their rounding."""
     shown = rows.has_estimate
     ours = np.array([reading.effect, reading.effect + _quantile(level) * reading.var**0.5])[
@@ -115,7 +117,7 @@ def _possible(rows: ExportRows, stated: AnalysisSettings) -> list[str]:
     return [*from_arms, *generic, *(["o-e"] if has_o_e else [])]
 
 
-def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[Reading]:
+def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[InferredMeasure]:
     """The best of the readings from arms that agree with the export, and then the others."""
     found = []
     for measure in measures:
@@ -129,7 +131,7 @@ def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[
     return (reading for _, reading in sorted(found, key=lambda pair: pair[0]))
 
 
-def infer_measure(rows: ExportRows, stated: AnalysisSettings) -> Reading | None:
+def infer_measure(rows: ExportRows, stated: AnalysisSettings) -> InferredMeasure | None:
     """Return the reading that the export's estimates confirm, or else the one that is stated."""
     measures = _possible(rows, stated)
     of_counts = [measure for measure in measures if measure in OF_COUNTS]
@@ -151,7 +153,7 @@ def infer_measure(rows: ExportRows, stated: AnalysisSettings) -> Reading | None:
     return None
 
 
-def assume_measure(rows: ExportRows, stated: AnalysisSettings, usual: list[str]) -> Reading:
+def assume_measure(rows: ExportRows, stated: AnalysisSettings, usual: list[str]) -> InferredMeasure:
     """Return a reading for rows whose measure nothing confirms.
 
     `usual` has the measures of the review's other analyses, the commonest first.
@@ -178,7 +180,9 @@ def assume_measure(rows: ExportRows, stated: AnalysisSettings, usual: list[str])
     return _without_estimates(rows, measures, usual) or read_as(rows, measures[0])
 
 
-def _without_estimates(rows: ExportRows, measures: list[str], usual: list[str]) -> Reading | None:
+def _without_estimates(
+    rows: ExportRows, measures: list[str], usual: list[str]
+) -> InferredMeasure | None:
     """Where RevMan estimates nothing: the commonest measure under which that is so."""
     if rows.has_estimate.any():
         return None
@@ -188,7 +192,7 @@ def _without_estimates(rows: ExportRows, measures: list[str], usual: list[str]) 
 
 
 @np.errstate(all="ignore")
-def _typical_gap(reading: Reading, rows: ExportRows) -> float:
+def _typical_gap(reading: InferredMeasure, rows: ExportRows) -> float:
     """The median gap to the export's estimates, where 1 allows for two decimals and 2%."""
     ours = np.exp(reading.effect) if reading.is_ratio else reading.effect
     theirs = rows.numbers("estimate")
@@ -197,7 +201,7 @@ def _typical_gap(reading: Reading, rows: ExportRows) -> float:
     return float(np.median(gaps[both])) if both.any() else np.inf
 
 
-def _from_limits(rows: ExportRows) -> Reading:
+def _from_limits(rows: ExportRows) -> InferredMeasure:
     """A ratio is the geometric mean of its limits, and the standard error tells their level."""
     own = rows.where(rows.numbers("upper") > rows.numbers("lower"))
     estimate, lower, upper = (own.numbers(key) for key in ("estimate", "lower", "upper"))

@@ -10,12 +10,12 @@ import numpy as np
 
 from ....core.estimators import NAMED
 from ....core.normal.problem import Problem
-from ....core.numerics.design import Design
+from ....core.numerics.design import DesignMatrix
 from ....core.numerics.linalg import Array
 from ....effect_sizes.count_tables import CountTables
 from ....reading import revman
 from ....reading.cochrane.download import Totals
-from .measure import Reading
+from .measure import InferredMeasure
 from .rows import ExportRows, rounding_of
 
 # In points of a percentage: how far RevMan's own search for tau2 may leave a weight from ours.
@@ -41,7 +41,7 @@ _METHODS = [
 ]
 
 
-def possible_methods(reading: Reading) -> list[PoolingMethod]:
+def possible_methods(reading: InferredMeasure) -> list[PoolingMethod]:
     """Return the methods that RevMan offers for these data."""
     has_tables = reading.measure in ("rr", "or", "rd") and reading.from_arms
     return [method for method in _METHODS if has_tables or method.weighting == "iv"]
@@ -73,7 +73,7 @@ def subgroup_header(rows: ExportRows) -> str:
     return rows.header("Subgroup") or "Subgroup"
 
 
-def infer_totals(rows: ExportRows, reading: Reading, export: ExportRows) -> Totals:
+def infer_totals(rows: ExportRows, reading: InferredMeasure, export: ExportRows) -> Totals:
     """Return what the weights add up over.
 
     Where RevMan's own figures were not exported, missing weights say nothing against a total.
@@ -98,7 +98,9 @@ def infer_totals(rows: ExportRows, reading: Reading, export: ExportRows) -> Tota
 
 
 @np.errstate(all="ignore")
-def _weights(method: PoolingMethod, reading: Reading, rows: ExportRows, keep: Array) -> Array:
+def _weights(
+    method: PoolingMethod, reading: InferredMeasure, rows: ExportRows, keep: Array
+) -> Array:
     """The percentage of each row in the mask `keep`, all of which are estimable."""
     effect = reading.effect[keep]
     var = reading.var[keep]
@@ -112,12 +114,14 @@ def _weights(method: PoolingMethod, reading: Reading, rows: ExportRows, keep: Ar
             return 100 * weights / weights.sum()
         tau2 = tables.dersimonian_laird(common)
     elif method.tau2 != "fixed":
-        problem = Problem.of(Design(np.ones((len(var), 1))), effect[:, None], var[:, None])
+        problem = Problem.of(DesignMatrix(np.ones((len(var), 1))), effect[:, None], var[:, None])
         tau2 = NAMED[method.tau2].fit(problem).tau2[0]
     return 100 / (var + tau2) / np.sum(1 / (var + tau2))
 
 
-def _gap(method: PoolingMethod, reading: Reading, rows: ExportRows, sets: list[Array]) -> float:
+def _gap(
+    method: PoolingMethod, reading: InferredMeasure, rows: ExportRows, sets: list[Array]
+) -> float:
     """The largest difference from RevMan's weights."""
     ours = np.zeros(len(rows))
     for members in sets:
@@ -130,7 +134,7 @@ def _gap(method: PoolingMethod, reading: Reading, rows: ExportRows, sets: list[A
 
 
 def agreeing_methods(
-    rows: ExportRows, reading: Reading, totals: Totals, methods: Iterable[PoolingMethod]
+    rows: ExportRows, reading: InferredMeasure, totals: Totals, methods: Iterable[PoolingMethod]
 ) -> list[PoolingMethod]:
     """Return those of the methods that give RevMan's weights. Where tau2 is 0, several do."""
     sets = pooled_sets(rows, totals)

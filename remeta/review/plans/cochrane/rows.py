@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....core.numerics.linalg import Array
-from ....reading.table import Table
+from ....reading.table import CellTable
 
 _FIVE_KEYS = ("Comparison Number", "Outcome Number")
 _WEB_KEYS = ("Analysis group", "Analysis number")
@@ -24,13 +24,13 @@ class ExportRows:
     lacks reads as empty.
     """
 
-    whole: Table
+    whole: CellTable
     positions: Array
     # The converted columns of the whole table, which all its parts share.
     _columns: dict[tuple[str, bool], Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, table: Table) -> ExportRows:
+    def of(cls, table: CellTable) -> ExportRows:
         """Return all the rows of a table."""
         return cls(table, np.arange(len(table.rows)))
 
@@ -38,7 +38,7 @@ class ExportRows:
         return len(self.positions)
 
     @property
-    def table(self) -> Table:
+    def table(self) -> CellTable:
         """These rows as a table of their own."""
         return self.whole.take(self.positions)
 

@@ -14,8 +14,8 @@ from ..inference.base import Draws
 from ..inference.table import Method
 from ..messages import Spelling, in_python
 from ..results.coefficients import Coefficients
-from ..results.contents import Contents
-from ..results.means_of_term import Means
+from ..results.contents import SummaryContents
+from ..results.means_of_term import MarginalMeans
 from ..results.posterior import Posterior
 from ..results.protocols.fit import Fit
 from ..results.protocols.prose import Sentence
@@ -23,7 +23,7 @@ from ..results.protocols.prose import Sentence
 MOST_STUDIES = 300
 
 
-class Ran(NamedTuple):
+class Provenance(NamedTuple):
     """Something that a part ran: an expression for the script, and a sentence for the methods."""
 
     code: str
@@ -31,7 +31,7 @@ class Ran(NamedTuple):
 
 
 # A part yields what it shows and what it ran. A `DataError` ends it, and is shown as the reason.
-Part: TypeAlias = Iterator[Block | Ran]
+Part: TypeAlias = Iterator[Block | Provenance]
 
 
 def call(name: str, options: Mapping[str, object]) -> str:
@@ -41,7 +41,7 @@ def call(name: str, options: Mapping[str, object]) -> str:
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportContext:
     """A fit, which carries how it is to be shown, and the settings of its checks."""
 
     fit: Fit
@@ -52,7 +52,7 @@ class Subject:
     coverage_reps: int | None = None
     # How the front end writes the options that a message mentions.
     spell: Spelling = in_python
-    means: tuple[Means, ...] = ()
+    means: tuple[MarginalMeans, ...] = ()
 
     @property
     def alpha(self) -> float:
@@ -75,18 +75,18 @@ class Subject:
         return {} if self.fit.has_moderators else {self.fit.studies.xnames[0]: "Pooled effect"}
 
     @cached_property
-    def contents(self) -> Contents:
+    def contents(self) -> SummaryContents:
         """The tables of its summary."""
-        return Contents.of(self.fit, self.coefficients, names=self.names)
+        return SummaryContents.of(self.fit, self.coefficients, names=self.names)
 
     def need_few(self, count: int | None = None) -> None:
         """Refuse a part that is too long or too slow with so many studies."""
         if (count or self.fit.results.nobs) > MOST_STUDIES:
             raise DataError(f"the report has this for up to {MOST_STUDIES} studies.")
 
-    def attempt(self, part: Callable[[Subject], Part]) -> list[Block | Ran]:
+    def attempt(self, part: Callable[[ReportContext], Part]) -> list[Block | Provenance]:
         """What a part yields, and then the reason if it cannot go on."""
-        items: list[Block | Ran] = []
+        items: list[Block | Provenance] = []
         try:
             for item in part(self):
                 items.append(item)
