@@ -25,7 +25,7 @@ _ELSEWHERE = {
 
 
 class _WithMessage(Exception):
-    """Keeps its `Message`, whose text is the exception's."""
+    """An exception that keeps its `Message`, so that each front end can spell the options."""
 
     def __init__(self, *words: Words) -> None:
         self.message = Message(*words)
@@ -42,7 +42,7 @@ class DataError(_WithMessage, ValueError):
 
 
 class RowError(DataError):
-    """Some rows cannot be used. It has their `labels`, or else their `numbers` in the file."""
+    """Some rows cannot be used. The error has their `labels`, or else their `numbers`."""
 
     def __init__(
         self, *words: Words, labels: Iterable[object] = (), numbers: Iterable[int] = ()
@@ -89,7 +89,7 @@ class MissingGlyphWarning(InferenceWarning):
 
 
 def plain(value: object) -> object:
-    """A value without NumPy's types, whose names would show in a message."""
+    """Return a value without NumPy's types, whose names would show in a message."""
     if isinstance(value, tuple):
         return tuple(map(plain, value))
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
@@ -98,7 +98,7 @@ def plain(value: object) -> object:
 
 
 def message_of(problem: Exception) -> Message:
-    """What an error or a warning says, also if it is another library's."""
+    """Return what an error or a warning says, also if it is another library's."""
     return problem.message if isinstance(problem, _WithMessage) else Message(str(problem))
 
 
@@ -124,19 +124,19 @@ def listing(items: Iterable[object], most: int = 10) -> str:
 
 
 def name_rows(labels: Iterable[object]) -> str:
-    """Word a list of row labels."""
+    """Return row labels for a message, such as "rows 3, 5"."""
     labels = list(labels)
     return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
 
 
 def name_trials(names: Iterable[object]) -> str:
-    """Word a list of trials."""
+    """Return names of trials for a message, such as "trials 'A', 'B'"."""
     names = list(dict.fromkeys(names))
     return f"{'trial' if len(names) == 1 else 'trials'} {listing(names)}"
 
 
 def nearest(name: object, known: Iterable[Item]) -> Item | None:
-    """The nearest of the known names, if one is close."""
+    """Return the nearest of the known names, if one is close."""
     folded = {str(k).casefold(): k for k in known}
     if (ours := _ELSEWHERE.get(str(name).casefold())) in folded:
         return folded[ours]
@@ -145,7 +145,7 @@ def nearest(name: object, known: Iterable[Item]) -> Item | None:
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
-    """Word that."""
+    """Return " Did you mean ...?" with the nearest known name; empty if none is close."""
     near = nearest(name, known)
     return "" if near is None else f" Did you mean {plain(near)!r}?"
 

@@ -53,7 +53,7 @@ class Message:
         return bool(self.parts)
 
     def for_options(self) -> Message:
-        """Return the same for someone who gave options, and built no model."""
+        """Return the message as it reads for someone who gave options, and built no model."""
         return Message(
             *(
                 Message(part.otherwise).for_options() if isinstance(part, ForModels) else part
@@ -63,7 +63,7 @@ class Message:
 
     @property
     def options(self) -> list[Option]:
-        """The options that it mentions."""
+        """The options that the message mentions."""
         return [part for part in self.for_options().parts if isinstance(part, Option)]
 
 
@@ -73,7 +73,7 @@ Spelling: TypeAlias = Callable[[Words], str]
 
 
 def joined(items: Iterable[Words], separator: str = " ") -> Message:
-    """Join those of the items that are not empty."""
+    """Join the items that are not empty into one message."""
     parts = [part for item in items if item for part in (separator, item)]
     return Message(*parts[1:])
 

@@ -33,7 +33,7 @@ _TYPES: dict[Form, tuple[tuple[type, ...], str]] = {
 
 @dataclass(frozen=True)
 class OptionSpec:
-    """All about an option but its name, which is that of its field."""
+    """An option's help, type and choices. Its name is that of its field."""
 
     help: str
     form: Form = "text"
@@ -45,7 +45,7 @@ class OptionSpec:
     aliases: tuple[str, ...] = ()
 
     def read(self, name: str, value: object) -> object:
-        """A value in its standard form, or an error."""
+        """Return a value in its standard form, or refuse it."""
         if self.form == "several" and isinstance(value, Mapping):
             value = [
                 f"{key}={_written(item)}" for key, items in value.items() for item in _listed(items)
@@ -70,7 +70,7 @@ class OptionSpec:
 
 
 def _written(value: Any) -> str:
-    """As at the command line, also for a frozen normal distribution."""
+    """Return a value as the command line has it, also a frozen normal distribution."""
     if getattr(getattr(value, "dist", None), "name", "") == "norm":
         return f"normal:{float(value.mean())!r},{float(value.std())!r}"
     return str(value)
@@ -81,7 +81,7 @@ def _listed(value: object) -> list[object]:
 
 
 def _numbers(name: str, value: object) -> tuple[float, ...]:
-    """From one, a list, or text with commas."""
+    """Read one number, a list of them, or text with commas."""
     try:
         return tuple(float(part) for item in _listed(value) for part in str(item).split(","))
     except ValueError:
@@ -89,12 +89,12 @@ def _numbers(name: str, value: object) -> tuple[float, ...]:
 
 
 def option(help: str, form: Form = "text", *, default: object = None, **more: Any) -> Any:
-    """The field of a dataclass for an option. `more` has further fields of its `OptionSpec`."""
+    """Declare an option as the field of a dataclass. `more` has further fields of `OptionSpec`."""
     return field(default=default, metadata={"spec": OptionSpec(help, form, **more)})
 
 
 def column(help: str, **more: Any) -> Any:
-    """An option that names a column."""
+    """Declare an option that names a column."""
     return option(help, metavar="COLUMN", **more)
 
 
@@ -104,7 +104,7 @@ def output(help: str) -> Any:
 
 
 def choice(names: object, help: str, **more: Any) -> Any:
-    """An option that takes one of the `names` of a ``Literal``."""
+    """Declare an option that takes one of the `names` of a ``Literal``."""
     return option(help, choices=get_args(names), **more)
 
 
@@ -131,7 +131,7 @@ class DeclaredOption:
 
     @property
     def description(self) -> str:
-        """Its help, with its choices and its default."""
+        """The option's help, with its choices and its default."""
         parts = [self.spec.help]
         if self.spec.choices:
             parts.append("one of: " + ", ".join(map(_visible, self.spec.choices)))
@@ -147,7 +147,7 @@ def _visible(name: str) -> str:
 
 
 def declared(options: type[Options]) -> tuple[DeclaredOption, ...]:
-    """The options of a class, group by group in the order of its bases."""
+    """Return the options of a class, group by group in the order of its bases."""
     # To mypy, the class of a frozen dataclass is not hashable.
     return _declared(cast(Hashable, options))
 

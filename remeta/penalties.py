@@ -31,35 +31,35 @@ class CandidateFit(Protocol):
 
     @property
     def tau2(self) -> Array:
-        """The candidates, shape (n,)."""
+        """The candidate values of tau2, shape (n,)."""
 
     @property
     def weights(self) -> Array:
-        """The weights, shape (K, n)."""
+        """The weights ``1 / (var + tau2)``, shape (K, n)."""
 
     def weight_sum(self, power: int = 1) -> Array:
-        """Sum of the weights to a power, shape (n,)."""
+        """Return the sum of the weights to a power, shape (n,)."""
 
     def log_det(self) -> Array:
-        """``log det X'WX``, shape (n,)."""
+        """Return ``log det X'WX``, shape (n,)."""
 
     def log_det_slope(self) -> Array:
-        """First derivative of `log_det` in tau2."""
+        """Return the first derivative of `log_det` in tau2."""
 
     def log_det_curvature(self) -> Array:
-        """Second derivative of `log_det` in tau2."""
+        """Return the second derivative of `log_det` in tau2."""
 
     def log_information(self) -> Array:
-        """``log sum(weights²)``, the logarithm of twice the information for tau2."""
+        """Return ``log sum(weights²)``, the logarithm of twice the information for tau2."""
 
     def log_information_slope(self) -> Array:
-        """First derivative of `log_information` in tau2."""
+        """Return the first derivative of `log_information` in tau2."""
 
     def smallest_variance(self) -> Array:
-        """The smallest within-study variance, which sets the scale of tau2."""
+        """Return the smallest within-study variance, which sets the scale of tau2."""
 
     def at(self, tau2: Array) -> CandidateFit:
-        """The same studies fitted at other candidates."""
+        """Return the fit of the same studies at other candidate values of tau2."""
 
 
 class PenaltyFacts(NamedTuple):
@@ -147,7 +147,7 @@ Penalties: TypeAlias = PenaltyName | Penalty | Sequence[PenaltyChoice]
 
 
 def _one_for_each(method: Callable[..., object]) -> Callable[..., Array]:
-    """A user's `value` or `derivative`, with a check that it has a number for each candidate."""
+    """Wrap a user's `value` or `derivative` in a check that it has a number for each candidate."""
 
     @wraps(method)
     def checked(penalty: Penalty, fit: CandidateFit) -> Array:
@@ -194,7 +194,7 @@ def stencil_slope(values: Array, step: Array) -> Array:
 
 @dataclass(frozen=True)
 class PenaltySum(Penalty):
-    """What ``penalty + penalty`` gives."""
+    """The sum of penalties, which ``penalty + penalty`` gives."""
 
     terms: tuple[Penalty, ...]
 
@@ -246,7 +246,7 @@ class MeanBiasPenalty(Penalty):
         return -0.5 * fit.log_det()
 
     def derivative(self, fit: CandidateFit) -> Array:
-        """Return its derivative in tau2."""
+        """Return the penalty's derivative in tau2."""
         return -0.5 * fit.log_det_slope()
 
     def _curvature(self, fit: CandidateFit) -> Array:
@@ -269,7 +269,7 @@ class MedianBiasPenalty(Penalty):
         return MeanBiasPenalty().value(fit) - fit.log_information() / 6
 
     def derivative(self, fit: CandidateFit) -> Array:
-        """Return its derivative in tau2."""
+        """Return the penalty's derivative in tau2."""
         return MeanBiasPenalty().derivative(fit) - fit.log_information_slope() / 6
 
     def _curvature(self, fit: CandidateFit) -> Array:
@@ -306,7 +306,7 @@ class RidgePenalty(Penalty):
         return -0.5 * self.lam * fit.tau2
 
     def derivative(self, fit: CandidateFit) -> Array:
-        """Return its derivative in tau2."""
+        """Return the penalty's derivative in tau2."""
         return np.full(fit.tau2.shape, -0.5 * self.lam)
 
     def _curvature(self, fit: CandidateFit) -> Array:
@@ -314,7 +314,7 @@ class RidgePenalty(Penalty):
 
 
 class BuiltIn(NamedTuple):
-    """A row of the table of penalties, which is all that building one in takes."""
+    """A built-in penalty's names, label and source."""
 
     saved: str
     # The names that users type; the first is the one that results show.

@@ -64,7 +64,7 @@ def working(task: str) -> Iterator[None]:
 
 
 def counted(items: Collection[Item], noun: str) -> Iterator[Item]:
-    """The items. Within `working`, the task says how far they have come."""
+    """Yield the items. Within `working`, the task says how far they have come."""
     watch = _CURRENT.get()
     task = watch.tasks[-1] if watch else ""
     depth = len(watch.tasks) - 1 if watch else 0

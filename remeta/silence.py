@@ -17,7 +17,7 @@ from typing import cast
 
 @contextmanager
 def silenced(category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
-    """Within this, ignore the warnings of a `category` whose text starts with a `message`."""
+    """Ignore, within a block, the warnings of a `category` whose text starts with a `message`."""
     thread = threading.get_ident()
 
     class InThisThread(type):

@@ -33,7 +33,7 @@ _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
 
 def check_request(request: Request) -> None:
-    """All that can be told before a file is read."""
+    """Refuse a request whose faults can be told before any file is read."""
     check_alpha(request.alpha)
     if request.method is not None:
         lookup(request.method)

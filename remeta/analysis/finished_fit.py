@@ -75,7 +75,7 @@ class FitWithInference:
         return self._fit.scale.for_coefficients(self._fit.studies.exog).transform
 
     def as_text(self, spell: Spelling) -> str:
-        """The summaries."""
+        """Return the summary, with any further test, marginal means and posterior."""
         parts: list[object] = [
             SummaryContents.of(self._fit, self.coefficients).summary(spell=spell)
         ]
@@ -91,7 +91,7 @@ class FitWithInference:
         return "\n".join(f"{part}\n" for part in parts)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each term, on the scale that is shown."""
+        """Return a row for each term, on the scale that is shown."""
         fit = self._fit
         frame = fit.frame(self.coefficients, self._transform)
         if fit.scale.natural and self._transform is None:
@@ -158,7 +158,7 @@ class FitWithInference:
         return entries
 
     def _natural(self, natural: NaturalScale) -> dict[str, object]:
-        """The coefficients, or else fitted values, on the natural scale."""
+        """Return the coefficients, or else fitted values, on the natural scale."""
         if self._transform is None:
             key = "fitted"
             frame = fitted_values(self._fit, self.coefficients, self._fit.scale)

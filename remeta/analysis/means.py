@@ -17,14 +17,14 @@ from ..sheets import names
 
 
 def words_in(term: str) -> list[str]:
-    """The columns that a term names, as they were typed."""
+    """Return the columns that a term names, as they were typed."""
     return [
         word for part in re.split("[:*+,]", term) if (word := part.strip(" `")) not in ("", "1")
     ]
 
 
 def requested(fit: Fit, request: Request) -> tuple[MarginalMeans, ...]:
-    """Those of each term that the request names."""
+    """Return the marginal means of each term that the request names."""
     if not request.means:
         return ()
     at = values_at(fit, request)

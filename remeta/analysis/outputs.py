@@ -36,7 +36,7 @@ _PLAIN_PLOTS = {
 
 @unmanaged()
 def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) -> dict[str, bytes]:
-    """The content of each, by its name. Nothing is written until all of them are ready."""
+    """Return the content of each requested plot and report, by file name. Nothing is written."""
     request = analysis.request
     if not (request.plots or request.report):
         return {}

@@ -68,7 +68,7 @@ def with_record(analysis: Analysis, notes: Iterable[Note]) -> Analysis:
 
 
 def fit_only(source: Source, request: Request) -> MetaRegressionResults:
-    """The results alone, for a command that does something else with them."""
+    """Read and fit, without the tests and intervals that `analyse` adds."""
     check_request(request)
     refuse_idle_types(request)
     with working("fitting"):

@@ -27,12 +27,12 @@ Fitted = dict[str, Array]
 
 
 def task_width(studies: int) -> int:
-    """How many outcomes go to a worker at a time."""
+    """Return how many outcomes go to a worker at a time."""
     return _BLOCKS * block_width(studies)
 
 
 def blank(n: int, p: int) -> Fitted:
-    """The results of n outcomes with p coefficients, before any is fitted."""
+    """Return empty results for n outcomes with p coefficients."""
     shapes = {"fe_params": (n, p), "bse": (n, p), "pvalues": (n, p), "ci": (n, p, 2)}
     found = {
         name: np.full(shape, np.nan)
@@ -43,7 +43,7 @@ def blank(n: int, p: int) -> Fitted:
 
 @dataclass(frozen=True)
 class BatchJob:
-    """What to do with every outcome."""
+    """The estimator, method and level with which a batch fits every outcome."""
 
     estimator: Estimator
     method: str

@@ -139,7 +139,7 @@ def _labelled(y: Any, var: Any, exog: Any) -> tuple[Any, Any, Any]:
 
 
 def _matrix(values: Any, index: pd.Index | None, k: int, what: str) -> Array:
-    """A numeric array with studies in its rows. A numeric array is not copied."""
+    """Return a numeric array with studies in its rows. A numeric array is not copied."""
     values = align(values, index, k, what)
     if values.ndim == 1:
         return as_numbers(values, what, index)[:, None]

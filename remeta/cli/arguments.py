@@ -75,14 +75,14 @@ def add_to(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def options_of(command: str) -> list[DeclaredOption]:
-    """The options that a command takes."""
+    """Return the options that a command takes."""
     return [
         row for row in (*all_options(), *declared(CommandOptions)) if command in row.spec.commands
     ]
 
 
 def _settings(row: DeclaredOption) -> dict[str, Any]:
-    """What argparse must know of an option."""
+    """Return what argparse must know of an option."""
     spec = row.spec
     settings = {
         "default": list(row.default) if isinstance(row.default, tuple) else row.default,
@@ -104,7 +104,7 @@ def _chosen(row: DeclaredOption, value: str) -> object:
 
 
 def command_of(values: dict[str, Any], argv: list[str]) -> Command:
-    """What the parsed values ask for."""
+    """Return what the parsed values ask for."""
 
     def given(options: Iterable[DeclaredOption]) -> dict[str, Any]:
         return {row.name: values[row.name] for row in options if row.name in values}

@@ -14,7 +14,7 @@ Format = Literal["text", "json", "csv"]
 
 @dataclass(frozen=True, kw_only=True)
 class CommandOptions(Options):
-    """The command itself."""
+    """Options of the command."""
 
     format: Format = choice(Format, "of standard output", default="text")
     coefficient: str | None = option(
@@ -37,7 +37,10 @@ class CommandOptions(Options):
 
 @dataclass(frozen=True)
 class Command:
-    """`argument` is the file, or the name of a data set. `line` is all of it, as it was typed."""
+    """A parsed command line.
+
+    `argument` is the file, or the name of a data set. `line` is all of it, as it was typed.
+    """
 
     name: str
     argument: str

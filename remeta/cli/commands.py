@@ -51,7 +51,7 @@ class Output:
 
 
 def fit(command: Command) -> Output:
-    """``remeta fit``."""
+    """Run ``remeta fit``."""
     _refuse_idle_options(command.request)
     analysis = analyse(command.argument, command.request)
     if command.own.format == "json":
@@ -64,7 +64,7 @@ def fit(command: Command) -> Output:
 
 
 def _refuse_idle_options(request: Request) -> None:
-    """In Python these serve later plots, but a command has no later."""
+    """Refuse options for plots and reports when the command asks for neither."""
     if request.prediction and not (request.forest or request.report):
         raise DataError("--prediction goes with --forest or --report.")
     if not (request.plots or request.report) and (request.arms or request.favours or request.order):
@@ -76,7 +76,7 @@ def _refuse_idle_options(request: Request) -> None:
 
 
 def review(command: Command) -> Output:
-    """``remeta review``."""
+    """Run ``remeta review``."""
     from ..review.plans.check import checked
     from ..review.plans.source import draft_of
     from ..review.run import open_folder, run_plan
@@ -117,7 +117,7 @@ def _other_approach(findings: pd.DataFrame) -> str:
 
 
 def _in_brief(caught: list[Note], notes: list[str], failures: dict[str, str]) -> list[Note]:
-    """A few warnings as they are. Of many: the first on the source, some failures, and a count."""
+    """Return a few notes as they are; of many, those on the source, some failures and a count."""
     if len(caught) <= _MOST_WARNINGS:
         return caught
     kinds = Counter(note.kind for note in caught)
@@ -131,7 +131,7 @@ def _in_brief(caught: list[Note], notes: list[str], failures: dict[str, str]) ->
 
 
 def template(command: Command) -> Output:
-    """``remeta template``."""
+    """Run ``remeta template``."""
     from ..review.plans.template import template as workbook
 
     path = Path(command.argument).expanduser()
@@ -145,7 +145,7 @@ def template(command: Command) -> Output:
 
 
 def compare(command: Command) -> Output:
-    """``remeta compare``."""
+    """Run ``remeta compare``."""
     request = command.request
     results = fit_only(command.argument, request)
     scale = results.effect_scale.for_coefficients(results.exog)
@@ -166,7 +166,7 @@ def compare(command: Command) -> Output:
 
 
 def calibrate(command: Command) -> Output:
-    """``remeta calibrate``."""
+    """Run ``remeta calibrate``."""
     request = command.request
     frame = simulate(
         fit_only(command.argument, request),
@@ -191,7 +191,7 @@ def _table(frame: pd.DataFrame, command: Command, summary: Summary) -> Output:
 
 
 def datasets(command: Command) -> Output:
-    """``remeta datasets``."""
+    """Run ``remeta datasets``."""
     if command.argument:
         return Output(as_csv(bundled.load(command.argument)))
     return Output("\n".join(f"{name}\n{bundled.describe(name)}\n" for name in bundled.names()))

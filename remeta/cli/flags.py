@@ -9,7 +9,7 @@ from ..messages import Message, Option, Words
 
 
 def flag(name: str) -> str:
-    """The flag of the option with this name."""
+    """Return the flag of the option with this name."""
     return "--" + name.replace("_", "-")
 
 
@@ -27,7 +27,7 @@ def _typed(option: Option) -> str:
 
 
 def _quoted(value: str) -> str:
-    """In double quotes where a shell leaves those alone, because Windows knows no others."""
+    """Quote a value for a shell, in double quotes where possible: Windows knows no others."""
     if shlex.quote(value) == value or re.search(r"""[$`"\\]|!(?!=)""", value):
         return shlex.quote(value)
     return f'"{value}"'

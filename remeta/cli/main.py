@@ -21,7 +21,10 @@ from .parser import parse
 
 @contextmanager
 def _collecting_rarely() -> Iterator[None]:
-    """Imports and figures make millions of objects, which the collector would visit many times."""
+    """Run the garbage collector less often within a block.
+
+    Imports and figures make millions of objects, which the collector would visit many times.
+    """
     before = gc.get_threshold()
     gc.set_threshold(100_000, *before[1:])
     try:
@@ -46,7 +49,7 @@ class _Terminated(BaseException):
 
 @contextmanager
 def _ending_tidily() -> Iterator[None]:
-    """Within this, a request to end unwinds the work as Ctrl-C does, leaving no file half done."""
+    """Make SIGTERM unwind a block as Ctrl-C does, so that no file is left half written."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

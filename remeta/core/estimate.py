@@ -17,7 +17,7 @@ from .posterior import CoefPrior, Integral, Prior
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """``rows @ beta == values`` for the user's coefficients, and perhaps a value of tau2.
+    """A null hypothesis: ``rows @ beta == values``, and perhaps a value of tau2.
 
     `rows` is (m, p), where m may be 0, and `values` is (m, 1) or (m, n).
     """
@@ -39,7 +39,7 @@ class Hypothesis:
 
 
 class ProfileLimits(NamedTuple):
-    """For m contrasts of n outcomes: (2, m, n) limits, and perhaps the (m, n) deviances at 0."""
+    """Profile limits of m contrasts of n outcomes, (2, m, n), and perhaps the deviances at 0."""
 
     limits: Array
     deviance_at_zero: Array | None = None
@@ -81,28 +81,28 @@ class Estimate:
 
     @property
     def params_cov(self) -> Array:
-        """Their covariance, (p, p, n)."""
+        """The covariance of the user's coefficients, (p, p, n)."""
         return project(self.design.transform, self.cov)
 
     def contrast(self, rows: Array) -> tuple[Array, Array]:
-        """The estimates of ``rows @ beta`` and their standard errors, each (m, n)."""
+        """Return the estimates of ``rows @ beta`` and their standard errors, each (m, n)."""
         turned = np.dot(rows, self.design.transform)
         return np.dot(turned, self.coef), np.sqrt(np.maximum(quadratic(turned, self.cov), 0))
 
     def distance(self, hypothesis: Hypothesis) -> Array:
-        """The Wald chi-square statistic."""
+        """Return the Wald chi-square statistic."""
         rows, values = self.design.constraint(hypothesis.rows, hypothesis.values)
         gap = left(rows, self.coef) - values
         return dot(gap, apply(invert(project(rows, self.cov))[0], gap))
 
     def direction(self, hypothesis: Hypothesis) -> Array:
-        """The side of a single constraint on which the estimate lies: 1, 0 or -1."""
+        """Return the side of a single constraint on which the estimate lies: 1, 0 or -1."""
         if hypothesis.tau2 is not None:
             return np.sign(self.tau2 - hypothesis.tau2)
         return np.sign(np.dot(hypothesis.rows, self.params) - hypothesis.values)[0]
 
     def wald_df(self, rows: Array) -> Array | None:
-        """Degrees of freedom for each row's Wald statistic; None for the normal distribution."""
+        """Return the degrees of freedom of each row's Wald statistic; None for a z test."""
         return None
 
     def satterthwaite_df(self, rows: Array) -> Array:
@@ -110,7 +110,7 @@ class Estimate:
         raise NotImplementedError
 
     def joint_df(self, rows: Array) -> tuple[Array, Array | float] | None:
-        """For a joint Wald test, the denominator's degrees of freedom and a factor on F."""
+        """Return the denominator's degrees of freedom in a joint Wald test, and a factor on F."""
         df = self.wald_df(rows)
         return None if df is None else (df[0], 1.0)
 
@@ -120,7 +120,7 @@ class Estimate:
         return self.tau2
 
     def between_at(self, loadings: Array) -> Array:
-        """The same, (m, n), for new studies with the variances that (m, M) `loadings` pick."""
+        """Return the (m, n) variances of new true effects, with the components in `loadings`."""
         return loadings * self.between
 
     def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
@@ -133,16 +133,16 @@ class Estimate:
         return prior_of(getattr(self, "penalty", None))
 
     def improper(self) -> Array:
-        """Whether each outcome's posterior is improper under that prior."""
+        """Return whether each outcome's posterior is improper under the prior in use."""
         return np.zeros(len(self.tau2), dtype=bool) if self.tau_prior else self.unbounded()
 
     def unbounded(self) -> Array:
-        """Whether each outcome's posterior is improper under the reference prior."""
+        """Return whether each outcome's posterior is improper under the reference prior."""
         return np.zeros(len(self.tau2), dtype=bool)
 
     @cached_property
     def integrals(self) -> list[Integral | None]:
-        """For each outcome, under `tau_prior`; None where it is improper."""
+        """Each outcome's posterior under `tau_prior`; None where it is improper."""
         flat = CoefPrior.flat(self.design.p)
         prior = self.tau_prior.distribution if self.tau_prior else None
         return [
@@ -157,18 +157,18 @@ class Estimate:
         return None if self.holds_tau2 else np.tile(df, (len(rows), 1))
 
     def deviance(self, hypothesis: Hypothesis) -> Array:
-        """Twice the drop in the (penalised) log-likelihood under a hypothesis."""
+        """Return twice the drop in the (penalised) log-likelihood under a hypothesis."""
         raise NotImplementedError
 
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits | None:
-        """Where each row's deviance reaches its (m, n) level; None if only a scan can tell.
+        """Return where each row's deviance reaches its (m, n) level; None if only a scan can tell.
 
         Call it on the `peak`. With `test`, it adds the deviances at 0.
         """
         return None
 
     def tau2_limits(self, level: float, component: int = 0) -> Array:
-        """The hull of the tau2 whose deviance is at most `level`, shape (2, n)."""
+        """Return the hull of the tau2 whose deviance is at most `level`, shape (2, n)."""
         raise NotImplementedError
 
     @property
@@ -177,5 +177,5 @@ class Estimate:
         raise NotImplementedError
 
     def take(self, index: Array) -> Estimate:
-        """The outcomes at `index`, which may repeat."""
+        """Return the outcomes at `index`, which may repeat."""
         raise NotImplementedError

@@ -102,7 +102,7 @@ class WeightedEstimate(Estimate):
         return self.estimator.tau2_variance(self.fit)
 
     def under(self, hypothesis: Hypothesis) -> WeightedFit:
-        """The constrained maximum. The penalty keeps the full design."""
+        """Return the maximum under a hypothesis. The penalty keeps the full design."""
         problem = self.problem
         if len(hypothesis.rows):
             problem = problem.constrained(
@@ -113,7 +113,7 @@ class WeightedEstimate(Estimate):
         return WeightedFit(problem, Profile(problem, self.profile.penalty).argmax())
 
     def drop_to(self, null: WeightedFit) -> Array:
-        """The likelihood-ratio statistic against a constrained fit."""
+        """Return the likelihood-ratio statistic against a constrained fit."""
         with np.errstate(divide="ignore"):
             return np.maximum(2 * (self.peak.height - self.profile.height(null)), 0)
 
@@ -172,11 +172,11 @@ class Estimator:
         return "wald"
 
     def as_penalty(self) -> Penalty | None:
-        """The penalty, if this is the maximum of one penalised likelihood."""
+        """Return the penalty, if this is the maximum of one penalised likelihood."""
         return None
 
     def call(self) -> tuple[str, list[str]]:
-        """The model's method that fits this way, and its arguments, as code."""
+        """Return the model's method that fits this way, and its arguments, as code."""
         return "fit", []
 
     def fit(self, problem: Problem) -> WeightedEstimate:
@@ -188,7 +188,7 @@ class Estimator:
 
 @dataclass(frozen=True)
 class OwnFit(Estimator):
-    """Stands for the fit of a model that has only one."""
+    """Stands in for the estimator of a model that can be fitted in only one way."""
 
     name: str
 
@@ -265,7 +265,7 @@ class Moments(Estimator):
 
 @dataclass(frozen=True)
 class SignlessSidikJonkman(Moments):
-    """Starts from the unweighted residuals, where the mean of the effects has no meaning."""
+    """Sidik and Jonkman's estimator from unweighted residuals, for rows that have no mean."""
 
     name: str = "sj"
     saved: ClassVar[str] = "sj-signless"
@@ -302,7 +302,7 @@ class GeneralisedQ(Estimator):
 
 @dataclass(frozen=True)
 class Fixed(Estimator):
-    """A given tau2."""
+    """The estimator that holds tau2 at a given value: 0 gives the common-effect model."""
 
     tau2: float = 0.0
     spare: ClassVar[int] = 0
@@ -389,7 +389,7 @@ def as_estimator(name: Estimator | Penalty | str | None) -> Estimator:
 
 
 def short_name(estimator: Estimator) -> str:
-    """The name that `as_estimator` takes, or else the label."""
+    """Return the name that `as_estimator` takes, or else the label."""
     if isinstance(estimator, Moments):
         return estimator.name
     if isinstance(estimator, Likelihood):

@@ -10,7 +10,7 @@ from .numerics.linalg import Array
 
 
 def is_within(inner: Array, outer: Array) -> bool:
-    """Whether rows that share an `inner` code always share their `outer` one."""
+    """Return whether rows that share an `inner` code always share their `outer` one."""
     parent = np.zeros(inner.max() + 1, dtype=outer.dtype)
     parent[inner] = outer
     return bool((parent[inner] == outer).all())

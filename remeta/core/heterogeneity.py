@@ -10,7 +10,7 @@ from .numerics.linalg import Array
 
 
 def q_pvalue(q: float, df: float) -> float:
-    """The chance of so large a Q under homogeneity."""
+    """Return the chance of so large a Q under homogeneity."""
     return float(special.chdtrc(df, q)) if df else np.nan
 
 
@@ -22,5 +22,5 @@ def i2_from_tau2(tau2: ArrayLike, typical_variance: ArrayLike) -> Array:
 
 @np.errstate(all="ignore")
 def i2_from_q(q: ArrayLike, df: ArrayLike) -> Array:
-    """The share of Q that exceeds its expectation under homogeneity."""
+    """Return the share of Q that exceeds its expectation under homogeneity."""
     return np.where(np.greater(q, df), np.divide(np.subtract(q, df), q), 0.0)

@@ -31,7 +31,10 @@ class Quantiles(Protocol):
 
 
 class CoefPrior(NamedTuple):
-    """``rows @ coef - values`` is standard normal, for the coefficients of the design's basis."""
+    """Normal priors on the coefficients.
+
+    ``rows @ coef - values`` is standard normal, for the coefficients of the design's basis.
+    """
 
     rows: Array
     values: Array
@@ -41,7 +44,7 @@ class CoefPrior(NamedTuple):
         return cls(np.empty((0, p)), np.empty(0))
 
     def update(self, coef: Array, cov: Array) -> tuple[Array, Array, Array]:
-        """From (N, p) and (N, p, p) under a flat prior to those under this, and its evidence."""
+        """Update means (N, p) and covariances (N, p, p) by this prior, and give its evidence."""
         if not len(self.rows):
             return coef, cov, np.zeros(len(coef))
         gap = self.values - coef @ self.rows.T
@@ -55,7 +58,10 @@ class CoefPrior(NamedTuple):
 
 
 class Integral(ABC):
-    """N nodes with `weights`, and the model's variances `theta` at each, (N, M)."""
+    """A posterior, as a weighted sum over values of the variances.
+
+    N nodes with `weights`, and the model's variances `theta` at each, (N, M).
+    """
 
     design: DesignMatrix
     weights: Array
@@ -68,23 +74,23 @@ class Integral(ABC):
     @property
     @abstractmethod
     def taus(self) -> Sequence[Marginal]:
-        """The posterior of the root of each of those."""
+        """The posterior of the square root of each variance."""
 
     @abstractmethod
     def law(self, rows: Array, loadings: Array | None = None) -> Mixture:
-        """That of each of m contrasts, plus a new effect of variance ``loadings @ theta``."""
+        """Return the posteriors of m contrasts, plus a new effect with these `loadings`."""
 
     @abstractmethod
     def moments(self, rows: Array) -> tuple[Array, Array]:
-        """The mean and variance of each contrast at each node, (N, m)."""
+        """Return the mean and variance of each contrast at each node, (N, m)."""
 
     @abstractmethod
     def studies(self) -> Iterator[tuple[Quantiles, Array]]:
-        """Block by block: the studies' true effects, and their means less the fitted values'."""
+        """Yield in blocks the studies' true effects, and their means less the fitted values'."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
-        """The basis's coefficients, (n, p), and theta, (n, M)."""
+        """Draw the basis's coefficients, (n, p), and theta, (n, M)."""
 
     @abstractmethod
     def log_prior(self, tau: Array) -> Array:
@@ -92,7 +98,10 @@ class Integral(ABC):
 
 
 class NormalIntegral(Integral):
-    """Given theta, the coefficients are normal with `coef`, (N, p), and `cov`, (N, p, p)."""
+    """A posterior in which the coefficients are normal at each node.
+
+    Given theta, the coefficients are normal with `coef`, (N, p), and `cov`, (N, p, p).
+    """
 
     coef: Array
     cov: Array
@@ -102,7 +111,7 @@ class NormalIntegral(Integral):
         return self.coef @ turned.T, ((self.cov @ turned.T) * turned.T).sum(axis=1)
 
     def mixture(self, mean: Array, var: Array, weights: Array | None = None) -> Mixture:
-        """Of (N, m) normal laws, by default with the nodes' weights."""
+        """Return the mixtures of (N, m) normal distributions, by default weighted as nodes."""
         weights = self.weights if weights is None else weights
         # A row of zeros has no spread.
         sd = np.sqrt(np.maximum(var, 1e-300))
@@ -114,12 +123,12 @@ class NormalIntegral(Integral):
 
 
 def draw_normal(coef: Array, cov: Array, rng: np.random.Generator) -> Array:
-    """One draw for each of the (n, p) means and (n, p, p) covariances."""
+    """Return one draw for each of the (n, p) means and (n, p, p) covariances."""
     return coef + (np.linalg.cholesky(cov) @ rng.standard_normal((*coef.shape, 1)))[:, :, 0]
 
 
 def log_masses(prior: Prior, edges: Array) -> Array:
-    """The prior's between rising values of tau. It holds also where the density has a pole."""
+    """Return the log prior mass between rising values of tau, also where the density has a pole."""
     below = prior.cdf(edges)
     masses = np.where(below[1:] < 0.5, np.diff(below), -np.diff(prior.sf(edges)))
     with np.errstate(divide="ignore"):

@@ -69,7 +69,7 @@ class ProfiledEstimate(Estimate):
         return profiling.drop_to(self.loglike, null, self.single)
 
     def curve(self, hypothesis: Hypothesis, grid: Array) -> Array:
-        """The deviance of a single fit at each value of one parameter, from few starts."""
+        """Return the deviance of a single fit at each value of one parameter, from few starts."""
         likelihood = self.likelihood.take(np.zeros(len(grid), dtype=int))
         restriction = likelihood.own_restriction()
         if hypothesis.tau2 is None:
@@ -80,7 +80,7 @@ class ProfiledEstimate(Estimate):
         return profiling.drop_to(self.loglike, null, single=False)
 
     def _with_rivals(self: Self, level: float) -> Self:
-        """A single fit at each of its peaks with a deviance below `level`, as outcomes."""
+        """Return a single fit at each of its peaks with a deviance below `level`, as outcomes."""
         if not self.likelihood.has_rival_peaks:
             return self
         surface = self.likelihood.surface(self.likelihood.own_restriction())
@@ -98,7 +98,10 @@ class ProfiledEstimate(Estimate):
         return ProfileLimits(np.stack(limits, axis=1))
 
     def _row_limits(self, row: Array, level: Array, rivals: ProfiledEstimate | None) -> Array:
-        """Each search starts from its own peak, or from the outermost of the `rivals`."""
+        """Return the profile limits of one contrast.
+
+        Each search starts from its own peak, or from the outermost of the `rivals`.
+        """
         outcomes = np.tile(np.arange(self.likelihood.n), 2)
         source = rivals or self
         (centre,), (se,) = source.contrast(row[None])
@@ -115,7 +118,7 @@ class ProfiledEstimate(Estimate):
         )
 
     def tau2_limits(self, level: float, component: int = 0) -> Array:
-        """The limits of one parameter of theta, for a single fit."""
+        """Return the limits of one parameter of theta, for a single fit."""
         parameter = self.likelihood.parameters[component]
         if parameter.held is not None:
             return np.tile(self.theta[:, component], (2, 1))

@@ -19,7 +19,10 @@ from .numerics.linalg import Array
 
 @dataclass(frozen=True)
 class Sampler:
-    """A model with true coefficients `beta`. `tau2` is the variance that scenarios vary."""
+    """A source of simulated meta-analyses.
+
+    A model with true coefficients `beta`. `tau2` is the variance that scenarios vary.
+    """
 
     exog: Array
     beta: Array
@@ -33,20 +36,20 @@ class Sampler:
         return self.tau2
 
     def new_study(self, contrast: Array) -> Array:
-        """The row of the design to predict at, when this contrast is under study."""
+        """Return the row of the design to predict at, when this contrast is under study."""
         return self.exog.mean(axis=0)
 
     def draw(self, rng: np.random.Generator, n: int) -> Any:
-        """The data of n meta-analyses."""
+        """Return the data of n meta-analyses."""
         raise NotImplementedError
 
     def fits(self, estimator: Estimator, sample: Any) -> Iterable[tuple[Array, Estimate]]:
-        """The positions of those that can be fitted, with their estimates."""
+        """Fit the samples, and yield the positions of those that have an estimate, with it."""
         raise NotImplementedError
 
     @staticmethod
     def penalty_of(estimator: Estimator) -> Penalty:
-        """For a model that has only penalised likelihoods."""
+        """Return an estimator's penalty, or refuse one that is no penalised likelihood."""
         if (penalty := estimator.as_penalty()) is None:
             raise DataError(f"This model cannot be fitted by {estimator.label}. Name a penalty.")
         return penalty
@@ -54,7 +57,7 @@ class Sampler:
 
 @dataclass(frozen=True)
 class NormalSampler(Sampler):
-    """The main model, with these sampling variances."""
+    """Samples from the random-effects model, with these sampling variances."""
 
     var: Array
 

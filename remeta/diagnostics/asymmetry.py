@@ -47,7 +47,7 @@ class EggerTest(HypothesisTest):
 
 
 def checked_fit(res: Results, what: str, moderators: bool = False) -> Fit:
-    """The view of a fit whose small studies can be compared with its large ones."""
+    """Return the facts of a fit whose small studies can be compared with its large ones."""
     fit = Fit.of(res, what)
     results = fit.results
     fit.need("inverse variance", what)
@@ -65,7 +65,7 @@ def checked_fit(res: Results, what: str, moderators: bool = False) -> Fit:
 
 
 def on_standard_error(fit: Fit, estimator: Estimator, remedy: str) -> WeightedEstimate:
-    """The fit with the standard error as a last moderator."""
+    """Return the fit with the standard error as a last moderator."""
     var = fit.model.var
     studies = fit.studies
     try:
@@ -118,7 +118,7 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
 
 
 def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
-    """The fit's own model of the dependence, with the standard error as a last moderator."""
+    """Return the fit's own model of the dependence, with the standard error as a last moderator."""
     studies = fit.studies
     count = len(StudyRows.of(fit).units().names)
     exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])

@@ -86,7 +86,7 @@ class PooledResults:
         return frame if transform is None else back_transform(frame[self.bse.notna()], transform)
 
     def summary(self, alpha: float = 0.05, transform: Transform | None = None) -> Summary:
-        """Return that table as text."""
+        """Return the pooled estimates as a table in text."""
         title = f"Pooled over {self.n_imputations} imputations (Barnard-Rubin)"
         frame = back_transform(self.summary_frame(alpha)[self.bse.notna()], transform)
         sections = [coefficient_table(title, frame, "t", alpha)]

@@ -51,7 +51,7 @@ def weighted_regression(exog: Array, y: Array, var: Array) -> WeightedEstimate:
 
 
 def _slope_test(name: str, y: Array, x: Array, var: Array, names: Labels) -> HypothesisTest:
-    """The t test of the slope of y on x, from the studies that have a finite variance."""
+    """Return the t test of the slope of y on x, from the studies that have a finite variance."""
     used = np.isfinite(var)
     if not used.all():
         record("dropped", f"{name} leaves out {rows_at(~used, names)}: no events, or only events.")
@@ -113,7 +113,7 @@ def _peters_for_one_rate(names: Labels, events: Array, time: Array) -> Hypothesi
 def _counts(
     what: str, events1: ArrayLike | Results, *others: ArrayLike | None
 ) -> tuple[Labels, list[Array]]:
-    """The names of the studies and their four columns, which a fit may stand for."""
+    """Return the studies' names and their four columns of counts, from arrays or from a fit."""
     if isinstance(events1, Results):
         fit = Fit.of(events1, what)
         fit.need("study effects", what)
@@ -244,7 +244,7 @@ _BY_MEASURE: dict[str | None, Callable[[Fit], Asymmetry]] = {
 
 
 def suitable_test(fit: Fit) -> Asymmetry:
-    """What `asymmetry_test` returns, with its sentence."""
+    """Return the test that `asymmetry_test` chooses, with its words for a report."""
     fit.need("study effects", "asymmetry_test")
     columns = [values for arm in fit.presentation.arms.values() for values in arm.values()]
     has_arms = bool(columns) and np.isfinite(columns).all()

@@ -53,7 +53,7 @@ def _refits(
     alpha: float,
     seed: Seed,
 ) -> pd.DataFrame:
-    """A row for each subset, with the Wald standard error in ``wald_se``."""
+    """Return a row for each subset, with the Wald standard error in ``wald_se``."""
     chosen = lookup(method)
     draws = Draws(seed=seed).frozen()
     chosen.check(fit.estimate, interval=True)
@@ -277,7 +277,7 @@ def subgroups(
 def each_subgroup(
     fit: Fit, by: Column, coefficient: Constraints | None, method: str, alpha: float, seed: Seed
 ) -> pd.DataFrame:
-    """That table on the scale of the model. It has the test if two subgroups can be fitted."""
+    """Return the table of `subgroups` on the model's scale, with the test if two have a fit."""
     codes, levels = grouping(fit, by)
     if not Subsets.of(fit).separates(codes):
         raise DataError(
@@ -314,7 +314,7 @@ def each_subgroup(
 
 
 def _given_tau(fit: Fit, codes: Array, row: Array, count: int) -> dict[int, GivenTau | None]:
-    """The posterior of each subgroup that has a tau2 of its own."""
+    """Return the posterior of each subgroup that has a tau2 of its own."""
     status = np.zeros(count, dtype=np.int8)
     refits = Subsets.of(fit).each("subgroups", lambda i, j: codes[i] == j, status, spare=1)
     return {

@@ -14,7 +14,7 @@ SIGNATURE = b'<meta name="generator" content="remeta'
 
 
 def as_html(document: Document) -> str:
-    """The page. The template escapes all text."""
+    """Return a document as an HTML page. The template escapes all text."""
     environment = require("jinja2", "report").Environment(autoescape=True, trim_blocks=True)
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["svg"] = _svg
@@ -24,5 +24,5 @@ def as_html(document: Document) -> str:
 
 
 def _svg(drawing: Drawing) -> str:
-    """In base 64. As an image, an SVG can run no script."""
+    """Return a drawing as SVG in base 64. As an image, an SVG can run no script."""
     return base64.b64encode(drawing.files["svg"]).decode()

@@ -66,7 +66,7 @@ def _unbroken(words: str) -> str:
 
 
 def _bookmark(place: tuple[int, ...]) -> str:
-    """Word hides a bookmark whose name starts so."""
+    """Return the name of a section's bookmark, with the prefix that makes Word hide it."""
     return "_Toc" + "_".join(map(str, place))
 
 
@@ -92,7 +92,7 @@ class _WordWriter:
             self.after_table = isinstance(block, Table)
 
     def contents(self, sections: list[Section]) -> None:
-        """A link to each section, and to the outcomes of each comparison."""
+        """Add the table of contents: a link to each section, and to each comparison's outcomes."""
         self.paragraph(
             markup.run("Contents", bold=True), None, markup.KEEP_WITH_NEXT, self._after_gap()
         )
@@ -102,7 +102,7 @@ class _WordWriter:
                 self.paragraph(markup.link(part.heading, _bookmark((i, j))), CONTENTS[1])
 
     def section(self, section: Section, place: tuple[int, ...]) -> None:
-        """`place` has its number at each level."""
+        """Add a section. `place` has its number at each level."""
         self.numbers["Heading"] += 1
         self.paragraph(
             markup.bookmarked(section.heading, _bookmark(place), self.numbers["Heading"]),
@@ -187,7 +187,7 @@ class _WordWriter:
 
 
 def _widths(table: Table) -> list[float]:
-    """Of the columns, in inches. Each first gets room for its longest word, in a wide font."""
+    """Return the columns' widths in inches. Each first gets room for its longest word."""
     columns = list(zip(*table.lines, strict=True))
     texts = [_unbroken(" ".join(column)) for column in columns]
     words = np.array([max(map(len, re.split("[ \n]", text))) for text in texts])

@@ -76,7 +76,7 @@ class Picture:
     name: str = ""
 
     def drawing(self, *formats: PictureFormat) -> Drawing:
-        """The figure in these formats."""
+        """Return the figure in these formats."""
         if isinstance(self.figure, Drawing):
             return self.figure
         if isinstance(self.figure, Scene):
@@ -96,7 +96,7 @@ class Picture:
         return Drawing(float(width), float(height), files)
 
     def drawn(self) -> Picture:
-        """The same with its figure in every format, which is quick to hand between processes."""
+        """Return the picture with its figure in every format, to pass between processes."""
         from ..graphics.recording import as_scene
 
         figure = self.figure
@@ -142,7 +142,7 @@ class Section:
     parts: list[Section] = field(default_factory=list)
 
     def walk(self) -> Iterator[Block]:
-        """All its blocks, in order."""
+        """Yield the blocks of the section and of its parts, in order."""
         yield from self.blocks
         for part in self.parts:
             yield from part.walk()
@@ -150,8 +150,9 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """The `opening` stands before the contents. On a screen, the `appendix` starts folded.
+    """A whole report.
 
+    The `opening` stands before the contents. On a screen, the `appendix` starts folded.
     The contents of one that `is_long` also list the parts of each section.
     """
 

@@ -21,11 +21,11 @@ def _plain(value: object) -> object:
 
 
 def as_json(content: object) -> str:
-    """Strict JSON at full precision. What is not a finite number is null."""
+    """Return strict JSON at full precision. What is not a finite number becomes null."""
     return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """CSV at full precision, in which no text can run as a formula."""
+    """Return CSV at full precision, in which no text can run as a formula."""
     safe = frame.apply(lambda column: column.map(text.spreadsheet)).rename(columns=text.spreadsheet)
     return safe.to_csv(index=False, lineterminator="\n")

@@ -36,12 +36,12 @@ _OWN = {
 
 
 def element(name: str, **attributes: str) -> BaseOxmlElement:
-    """A piece of Word's markup, for what python-docx has no function."""
+    """Return a piece of Word's markup, for what python-docx has no function."""
     return OxmlElement(f"w:{name}", {qn(f"w:{key}"): value for key, value in attributes.items()})
 
 
 def blank_document() -> Document:
-    """An A4 document with page numbers."""
+    """Return an A4 document with page numbers."""
     word = docx.Document()
     page = word.sections[0]
     page.page_width = Mm(210)

@@ -13,13 +13,13 @@ _WORD = ".docx"
 
 
 def check_installed(suffix: str) -> None:
-    """Name a missing extra before any work is done."""
+    """Raise if the libraries for this format are missing, before any work is done."""
     require("matplotlib", "report")
     require("docx" if suffix.lower() == _WORD else "jinja2", "report")
 
 
 def written(document: Document, suffix: str) -> bytes:
-    """The content of a Word file, or else of a page."""
+    """Return the content of a Word file, or else of a page."""
     if suffix.lower() != _WORD:
         return as_html(document).encode(errors="replace")
     from .as_word import as_word

@@ -33,7 +33,7 @@ EXACT_MEASURES = {
 
 
 def of_arms(given: Inputs, *arms: str) -> list[Array]:
-    """Those with and without an event, for each arm."""
+    """Return the numbers with and without an event in each arm."""
     cells = []
     for arm in arms:
         events = given.columns[f"events{arm}"]
@@ -69,7 +69,7 @@ def sparseness(smallest: Array, corrected: bool) -> str:
 
 
 def _for_sparse(measure: str) -> Message:
-    """The model that takes this measure's counts as they are."""
+    """Return the model that takes this measure's counts as they are."""
     if measure in ("rr", "rd", "ird"):
         return Message("For a common effect, use Mantel-Haenszel: ", MANTEL_HAENSZEL, ".")
     other = EXACT_MEASURES.get(measure)

@@ -18,7 +18,7 @@ Pooled = tuple[float, float, Array]
 
 
 def stratified(a: Array, n1: Array, c: Array, n2: Array) -> StratifiedTable:
-    """The studies as statsmodels' tables."""
+    """Return the studies as statsmodels' tables."""
     return StratifiedTable(np.array([[a, n1 - a], [c, n2 - c]]))
 
 
@@ -96,7 +96,7 @@ DIFFERENCES = ("rd", "ird")
 
 @dataclass(frozen=True)
 class CountTables:
-    """The studies' counts, each study's own effect and variance, and which are `informative`."""
+    """The studies' 2×2 tables, their own effects and variances, and which are `informative`."""
 
     measure: str
     as_in_revman: bool

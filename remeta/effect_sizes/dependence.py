@@ -23,7 +23,7 @@ def _column(given: Inputs, values: Any, what: str) -> pd.Series:
 
 
 def _pairs(given: Inputs, cluster: Any, what: str) -> tuple[Array, Array]:
-    """Every pair of different rows in one cluster. A row without a cluster is in none."""
+    """Return every pair of different rows in one cluster. A row without a cluster is in none."""
     codes = pd.factorize(_column(given, cluster, what))[0]
     given.refuse(
         (codes < 0) & np.isfinite(given.columns["var"]),

@@ -17,7 +17,7 @@ _CORRECT = "Correct or remove those studies."
 
 
 class Inputs:
-    """Named columns of equal length. Iterating gives them in order."""
+    """The checked inputs of an effect measure: named columns of equal length, in order."""
 
     def __init__(self, **given: Any) -> None:
         given = {name: labelled(values) for name, values in given.items()}
@@ -60,7 +60,7 @@ class Inputs:
         self.refuse(np.abs(self.columns[name]) >= 1, f"{name} is not strictly between -1 and 1")
 
     def result(self, effect: Array, var: Array, **more: Array) -> pd.DataFrame:
-        """The table to return. A study that lacks any input is missing throughout."""
+        """Return the table of effects. A study that lacks any input is missing throughout."""
         frame = pd.DataFrame({"effect": effect, "var": var, **more}, index=self.index)
         frame.loc[np.isnan(sum(self) + effect)] = np.nan
         return frame

@@ -27,12 +27,12 @@ class Measure(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What it is on the natural scale."""
+        """The name of the measure on its natural scale."""
         return self.natural or self.label
 
     @property
     def log(self) -> bool:
-        """Whether it is a logarithm."""
+        """Whether the measure is a logarithm."""
         return self.label.startswith("log ")
 
     @property
@@ -43,11 +43,11 @@ class Measure(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        """The inputs, which come from the table."""
+        """The names of the measure's input columns."""
         return self.inputs.split()
 
     def takes(self, name: str) -> bool:
-        """Whether the function has this argument."""
+        """Return whether the function has this argument."""
         return name in _arguments(self.function)
 
 

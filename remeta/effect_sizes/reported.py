@@ -24,7 +24,7 @@ _OFF_CENTRE = 0.1
 
 
 def _quantile(given: Inputs, tail: ArrayLike) -> tuple[Array, dict[str, Array]]:
-    """The normal or t value with `tail` above it, and the column of df if there is one."""
+    """Return the normal or t value with `tail` above it, and the column of df if there is one."""
     if "df" not in given.columns:
         return -special.ndtri(tail), {}
     given.positive("df")

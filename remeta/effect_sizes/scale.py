@@ -67,7 +67,7 @@ class Scale:
         return cls(measure, None, 0.0 if row.compares else None, row.label)
 
     def under(self, transform: TransformChoice) -> Scale:
-        """Return the same effects under another transform. None changes nothing."""
+        """Return this scale with another transform. None changes nothing."""
         if transform is None or transform == (self.transform or False):
             return self
         if transform is False:
@@ -78,7 +78,7 @@ class Scale:
         return replace(self, transform=transform, null=null, label=None)
 
     def for_coefficients(self, exog: Array) -> Scale:
-        """Return it less a transform under which this design's coefficients mean nothing."""
+        """Return this scale, without a transform that makes no sense of a design's coefficients."""
         return self if natural_fits(self.transform, exog) else self.under(False)
 
     @property

@@ -52,7 +52,7 @@ def inverse_freeman_tukey(effect: ArrayLike, n: float) -> Array:
 
 
 def freeman_tukey_of(share: Array, n: float) -> Array:
-    """The reverse of `inverse_freeman_tukey`."""
+    """Return the Freeman-Tukey transform of a proportion in a group of a given size."""
     return (
         np.arcsin(np.sqrt(share * n / (n + 1))) + np.arcsin(np.sqrt((share * n + 1) / (n + 1)))
     ) / 2
@@ -60,7 +60,7 @@ def freeman_tukey_of(share: Array, n: float) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class NaturalScale:
-    """A measure's way back to the scale that readers know, for ``transform=``.
+    """The back-transform of a measure to the scale that readers know, for ``transform=``.
 
     Plots and reports also take their labels from it.
 
@@ -122,7 +122,7 @@ class NaturalScale:
 
     @property
     def is_ratio(self) -> bool:
-        """Whether it is a ratio of two arms, which plots give a log axis."""
+        """Whether the measure is a ratio of two arms, which plots give a log axis."""
         return self._row.back == "exp" and self.has_null
 
     def __call__(self, effect: ArrayLike) -> Array:
@@ -140,14 +140,14 @@ _BACK |= {f.__name__: f for f in (inverse_logit, inverse_arcsine, inverse_fisher
 
 
 def natural_fits(transform: Transform | None, exog: ArrayLike) -> bool:
-    """Whether the coefficients of this design mean something under a transform."""
+    """Return whether the coefficients of this design mean something under a transform."""
     if not isinstance(transform, NaturalScale) or transform.is_ratio or not transform._row.back:
         return True
     return bool(np.isin(exog, (0, 1)).all() and (np.sum(exog, axis=1) == 1).all())
 
 
 def is_ratio(transform: Transform | None) -> bool:
-    """Whether a transform gives ratios."""
+    """Return whether a transform gives ratios."""
     return transform is np.exp or (isinstance(transform, NaturalScale) and transform.is_ratio)
 
 

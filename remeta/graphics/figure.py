@@ -30,13 +30,13 @@ class Figure(figure.Figure):
             fonts.cover_all(self.findobj(text.Text))
 
     def draw(self, renderer: RendererBase) -> None:
-        """Draw it, with fonts that have its characters."""
+        """Draw the figure, with fonts that have its characters."""
         self._find_fonts()
         with fonts.quietly():
             super().draw(renderer)
 
     def get_tightbbox(self, *args: Any, **kwargs: Any) -> Bbox:
-        """Measure it, with the same fonts."""
+        """Return the figure's bounding box, measured with the fonts that `draw` uses."""
         self._find_fonts()
         with fonts.quietly():
             return super().get_tightbbox(*args, **kwargs)
@@ -64,7 +64,7 @@ def new_figure(size: tuple[float, float], layout: Literal["constrained"] | None)
 
 
 def text_width(words: str, size: float, bold: bool = False) -> float:
-    """The width of one line in points, with a little to spare for hinting."""
+    """Return the width of one line in points, with a little to spare for hinting."""
     font = font_manager.FontProperties(size=size, weight="bold" if bold else "normal")
     lacking = fonts.cover(font, words)
     # A box is about as wide as the widest letter.

@@ -42,7 +42,7 @@ def cover(font: FontProperties, words: str) -> set[str]:
 
 
 def cover_all(texts: Iterable[Text]) -> None:
-    """The same for a figure's texts, with one warning for what no font has."""
+    """Give a figure's texts fonts that have their characters, and warn once of the rest."""
     lacking = set().union(*(cover(text.get_fontproperties(), text.get_text()) for text in texts))
     if lacking:
         warn(

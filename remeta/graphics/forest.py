@@ -253,7 +253,7 @@ def _scale_of_table(frame: pd.DataFrame, transform: TransformChoice) -> Scale:
 
 
 def _judged(rows: list[Row], risk_of_bias: pd.DataFrame) -> pd.DataFrame:
-    """The judgements of the studies, indexed by their lines in the plot."""
+    """Return the judgements of the studies, indexed by their lines in the plot."""
     lines = {line: row.label for line, row in enumerate(rows, 1) if row.kind == "study"}
     own = judgements.of_studies(by_study(risk_of_bias), pd.Index(lines.values()))
     return own.set_axis(list(lines))

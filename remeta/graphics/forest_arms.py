@@ -42,18 +42,18 @@ class ArmColumn(NamedTuple):
     repeats: Array | None = None
 
     def cell(self, value: float) -> str:
-        """One number."""
+        """Return one number as text."""
         return "" if np.isnan(value) else minus(text.fixed(value, self.decimals))
 
     def total(self, rows: Array) -> str:
-        """The sum over some studies, if that means something."""
+        """Return the sum over some studies, if that means something."""
         if self.repeats is not None:
             rows = rows[np.unique(self.repeats[rows], return_index=True)[1]]
         return self.cell(np.nansum(self.values[rows])) if self.heading.name in _ADDS_UP else ""
 
 
 def resolve(fit: Fit, arms: ArmsChoice) -> Arms:
-    """The values behind a user's ``arms``; by default those that the fit carries."""
+    """Return the values behind a user's ``arms``; by default those that the fit carries."""
     if arms is None:
         return fit.presentation.arms
     if not isinstance(arms or {}, Mapping):
@@ -74,7 +74,7 @@ def resolve(fit: Fit, arms: ArmsChoice) -> Arms:
 
 
 def as_columns(arms: Arms, controls: Array | None) -> list[ArmColumn]:
-    """Return those values as columns. Rows with one code in `controls` repeat a control arm."""
+    """Return the arms' values as columns. Rows with one code in `controls` repeat a control arm."""
     repeats = {1: controls}
     return [
         ArmColumn(
@@ -89,7 +89,7 @@ def as_columns(arms: Arms, controls: Array | None) -> list[ArmColumn]:
 
 
 def _decimals(values: Array) -> int:
-    """As many as the data have, up to four significant digits."""
+    """Return as many decimals as the data have, up to four significant digits."""
     values = values[pd.notna(values)]
     most = (
         int(np.clip(3 - np.floor(np.log10(np.median(np.abs(values)) or 1)), 0, 8))

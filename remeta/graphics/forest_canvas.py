@@ -40,7 +40,7 @@ _CORNERS: dict[Marker, list[Point]] = {
 
 
 class Frame(NamedTuple):
-    """The room of a plot.
+    """The size and coordinates of a forest plot.
 
     Its `width`, and the room `below` its last row, are in points. `top` and `bottom` are in rows.
     `xlim` has the values that the axis would reach at the edges of the whole plot.
@@ -55,7 +55,7 @@ class Frame(NamedTuple):
 
     @property
     def height(self) -> float:
-        """That of the rows, in points."""
+        """The height of all the rows, in points."""
         return ROW * (self.bottom - self.top + 0.3)
 
 
@@ -82,7 +82,7 @@ class Diamond(NamedTuple):
 
 
 class Canvas(Protocol):
-    """The strokes that a forest plot is made of."""
+    """The drawing operations that a forest plot needs."""
 
     def text(self, share: float, y: float, words: str, align: Align, bold: bool) -> None:
         """Write a cell."""

@@ -133,7 +133,7 @@ class Page:
         return _Layout(frame, low, high, columns, spans, middle, edges[-1] / width, key)
 
     def _meeting(self, low: float, high: float) -> float:
-        """The value at which the captions of the two sides meet."""
+        """Return the value at which the captions of the two sides meet."""
         return float(np.clip(self.axis(self.null or 0.0), *self.axis.uneven([low, high])))
 
     def _paint(self, canvas: Canvas, layout: _Layout, rows: list[Row]) -> None:
@@ -160,7 +160,7 @@ class Page:
         return 0.0 if self.judgements is None else (MARK + 2) * max(self.judgements.shape[1], 5)
 
     def _key(self, width: float) -> list[str]:
-        """The lines under the plot: its footnotes, and what its marks mean."""
+        """Return the lines under the plot: its footnotes, and what its marks mean."""
         letters = int(width / 4.8)
         lines = [line for note in self.footnotes for line in textwrap.wrap(note, letters)]
         if self.judgements is None:
@@ -260,7 +260,10 @@ def draw_stacked(panels: list[tuple[Page, list[Row]]]) -> Figure:
 
 
 def _widths(columns: list[Column], rows: list[Row], count: int, text_width: Measurer) -> Array:
-    """A label without cells, such as a note, may run on under the next columns."""
+    """Return the width of each column, in points.
+
+    A label without cells, such as a note, may run on under the next columns.
+    """
     bold = [True, *(row.kind in _BOLD for row in rows)]
     table = np.array(
         [

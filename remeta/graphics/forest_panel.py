@@ -57,7 +57,7 @@ def axis_range(
 
 @dataclass(frozen=True)
 class Panel:
-    """The middle of the plot, from `low` to `high` on the even scale."""
+    """The middle of a forest plot, where the intervals are, from `low` to `high`."""
 
     canvas: Canvas
     axis: Axis
@@ -85,7 +85,7 @@ class Panel:
                 self.canvas.marker(centre, y, "s", size, face, colour)
 
     def _clipped(self, values: Array, y: int, colour: str) -> Array:
-        """Shown values within the axis, with an arrow at each end that they pass."""
+        """Clip shown values to the axis, with an arrow at each end that they pass."""
         shown = self.axis(values)
         (low, high) = self.axis.uneven([self.low, self.high])
         if (shown < low).any():

@@ -33,8 +33,9 @@ _MOST_ROWS = 100
 
 @dataclass(eq=False)
 class Row:
-    """One line. `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
+    """One line of a forest plot.
 
+    One line. `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
     `kind` is "study", "filled", "pooled", "group", "prediction", "method", "heading" or "note".
     """
 
@@ -86,7 +87,7 @@ def build(
     draws: Draws,
     aggregate: bool | None,
 ) -> list[Row]:
-    """The studies and what pools them."""
+    """Return the rows of a fit's forest plot: the studies, subtotals, total and notes."""
     results = fit.results
     studies = fit.studies
     prose = Prose.of(fit)
@@ -155,7 +156,7 @@ def _studies(fit: Fit, alpha: float, columns: list[pd.Series], fitted: Array | N
 
 
 def _members(fit: Fit, sequence: Array) -> list[tuple[int, Array]]:
-    """Each cluster with its rows, in the order of their first."""
+    """Return each cluster with its rows, in the order of their first."""
     codes = StudyRows.of(fit).units().codes[sequence]
     return [(j, sequence[codes == j]) for j in pd.unique(codes)]
 
@@ -175,7 +176,7 @@ def _by_cluster(fit: Fit, studies: list[Row], sequence: Array) -> list[Row]:
 
 
 def _aggregated(fit: Fit, studies: list[Row], sequence: Array, alpha: float) -> list[Row]:
-    """A row for each cluster. It shows the cells that its rows agree on."""
+    """Return a row for each cluster. It shows the cells that its rows agree on."""
     means, variances = StudyRows.of(fit).cluster_means(StudyRows.of(fit).units().codes)
     values = means[:, None] + np.outer(quantile(alpha / 2) * variances**0.5, [0, -1, 1])
     rows = []
@@ -252,7 +253,7 @@ def _spread_of(fit: Fit, subgroup: pd.Series) -> str:
 
 
 def overall_test(fit: Fit, method: Method, scale: Scale, draws: Draws) -> Row:
-    """The test that goes with the diamond."""
+    """Return the test that goes with the diamond."""
     null = scale.null or 0.0
     test = fit.results.test((fit.studies.exog[:1], null), method.name, **vars(draws))
     against = (
@@ -272,7 +273,7 @@ def worded_test(distribution: str, statistic: float, df: float | None, pvalue: f
 
 
 def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
-    """A row for each refit in a table of `leave_one_out`, `cumulative` or `subgroups`."""
+    """Return a row for each refit in a table of `leave_one_out`, `cumulative` or `subgroups`."""
     if "overall" not in frame.attrs:
         raise DataError(
             "plot_forest needs a fit, or the table of leave_one_out, cumulative or subgroups."
@@ -300,7 +301,7 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
 
 
 def method_rows(fit: Fit, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
-    """One interval for each estimator and method."""
+    """Return one interval for each estimator and method."""
     if methods is True:
         methods = Refits.of(fit).main_analyses()
     found = compare_methods(fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws))

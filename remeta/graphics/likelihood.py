@@ -113,14 +113,14 @@ def _squeeze(ax: Axes, width: float, low: float, high: float) -> None:
 
 
 def _span(fit: Estimate, null: Hypothesis, level: float) -> Array:
-    """Where the statistic reaches `level`."""
+    """Return where the statistic reaches `level`."""
     if null.tau2 is not None:
         return fit.tau2_limits(level, null.component).ravel()
     return profile.interval(fit, null.rows, special.ndtr(-(level**0.5)), Draws()).ravel()
 
 
 def _sketch(fit: Estimate, null: Hypothesis, grid: Array) -> Array:
-    """A smooth curve through a quarter of the points, for a model whose fits are slow."""
+    """Return a smooth profile through a quarter of the points, for a model that is slow to fit."""
     from scipy.interpolate import CubicSpline
 
     places = np.arange(len(grid))
@@ -180,7 +180,7 @@ def plot_joint_region(
 
 
 def _tuning_axes(res: Results, what: str, ylabel: str, ax: Axes | None) -> tuple[Fit, Array, Axes]:
-    """The fit, the places of the candidates, and axes with the choice marked."""
+    """Return the fit, the places of the candidates, and axes with the choice marked."""
     fit = Fit.of(res, what)
     if fit.weighted(what).tuning is None:
         raise DataError(f"{what} needs a tuned ridge. Fit it with fit_ridge().")

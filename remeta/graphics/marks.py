@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Look(NamedTuple):
-    """A mark."""
+    """The colour and symbol that mark a judgement of the risk of bias."""
 
     symbol: str
     colour: str
@@ -35,23 +35,23 @@ _LOOKS: dict[Concern, Look] = {
 
 
 def look_of(judgement: str) -> Look:
-    """An empty circle stands for no judgement."""
+    """Return the mark of a judgement. An empty circle stands for no judgement."""
     return _LOOKS[JUDGEMENTS[judgement].concern] if judgement else Look("", "white")
 
 
 def present(judgements: Iterable[str]) -> list[str]:
-    """Those that occur, from low risk to high."""
+    """Return the judgements that occur, from low risk to high."""
     used = set(judgements)
     return [name for name in (*JUDGEMENTS, NOT_JUDGED) if name in used]
 
 
 def legend_entry(judgement: str) -> str:
-    """The symbol and what it means."""
+    """Return the symbol and what it means."""
     return f"{look_of(judgement).symbol} {judgement}" if judgement else "Not judged"
 
 
 def short_headings(judgements: pd.DataFrame) -> dict[str, str]:
-    """A letter for each domain, with its name. The overall judgement gets O."""
+    """Return a letter for each domain, with its name. The overall judgement gets O."""
     letters = iter([*"ABCDEFGHIJKLMN", *map(str, range(15, 15 + judgements.shape[1]))])
     headings: dict[str, str] = {}
     for domain in judgements.columns:

@@ -39,7 +39,7 @@ _MOST_LEVELS = 60
 
 
 def _natural(fit: Fit, transform: TransformChoice) -> Scale:
-    """The fit's own scale, or else its measure's natural one."""
+    """Return the fit's own scale, or else its measure's natural one."""
     scale = fit.scale.under(transform)
     # The way back from Freeman and Tukey's scale needs the studies' sizes.
     if transform is None and scale.transform is None and scale.measure not in (None, "ft"):
@@ -50,7 +50,7 @@ def _natural(fit: Fit, transform: TransformChoice) -> Scale:
 
 
 def _swarm(x: Array) -> Array:
-    """Offsets within ±1 that follow the density of x, and part neighbours without chance."""
+    """Return offsets within ±1 that follow the density of x, and part neighbours without chance."""
     if not np.ptp(x):
         density = np.ones(len(x))
     else:
@@ -150,7 +150,7 @@ def _levels(
     prediction: bool | str,
     draws: Draws,
 ) -> tuple[pd.DataFrame, Array]:
-    """The means, and which effects belong to each."""
+    """Return the means, and which effects belong to each."""
     studies = fit.studies
     if studies.formula is None and not fit.has_moderators and term is None:
         everything = np.ones((1, len(studies.y)), dtype=bool)

@@ -133,7 +133,10 @@ def plot_funnel(
 
 
 def _band(line: Array, at: Array, limits: Array) -> Array:
-    """Limits along a line from those `at` some places. Their squared gaps are nearly a parabola."""
+    """Return a confidence band along a line.
+
+    Limits along a line from those `at` some places. Their squared gaps are nearly a parabola.
+    """
     from scipy.interpolate import CubicSpline
 
     if len(at) == len(line):
@@ -277,7 +280,7 @@ def _moderator(studies: Studies, name: str | None) -> tuple[str, pd.Series]:
 
 
 def _rows(studies: Studies, name: str, values: Any) -> Array:
-    """The mean row of the design with the moderator set to each value."""
+    """Return the mean row of the design with the moderator set to each value."""
     if studies.formula is None:
         rows = np.tile(studies.exog.mean(axis=0), (len(values), 1))
         rows[:, studies.xnames.index(name)] = values

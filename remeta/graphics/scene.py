@@ -64,7 +64,7 @@ class Paint(NamedTuple):
 
 
 class PaintedPath(NamedTuple):
-    """Any other shape. Its `steps` are those of an SVG path: M, L, C and Z, with their numbers.
+    """A shape of any other kind. Its `steps` are those of an SVG path: M, L, C and Z.
 
     Only what lies within `clip`, which is (left, top, width, height), is seen.
     """
@@ -82,7 +82,10 @@ Shape: TypeAlias = Line | Polygon | Circle | PaintedPath
 
 @dataclass(frozen=True)
 class Scene:
-    """Later `shapes` cover earlier ones, and the `labels` lie on top."""
+    """A figure as plain shapes and text, which can be saved without matplotlib.
+
+    Later `shapes` cover earlier ones, and the `labels` lie on top.
+    """
 
     width: float
     height: float

@@ -38,7 +38,7 @@ def is_installed() -> bool:
 
 @cache
 def _font(bold: bool) -> TTFont:
-    """The font that comes with matplotlib, so that all figures look alike."""
+    """Return the font that comes with matplotlib, so that all figures look alike."""
     import matplotlib
     from reportlab.pdfbase import pdfmetrics
     from reportlab.pdfbase.ttfonts import TTFont
@@ -181,7 +181,7 @@ def _few_colours(scene: Scene) -> frozenset[str] | None:
 
 @cache
 def _palette(colours: frozenset[str]) -> Image:
-    """Greys, and each colour with its blends towards white and black, for smooth edges."""
+    """Return greys, and each colour with its blends towards white and black, for smooth edges."""
     from PIL import Image, ImageColor
 
     values = [np.array(ImageColor.getrgb(colour)) for colour in sorted(colours)]

@@ -27,24 +27,24 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def series(j: int) -> dict[str, Any]:
-    """The colour, line and marker of the j-th series."""
+    """Return the colour, line and marker of the j-th series."""
     cycles = {"color": _COLOURS, "linestyle": _LINES, "marker": _MARKERS}
     return {name: values[j % len(values)] for name, values in cycles.items()}
 
 
 def line(j: int) -> dict[str, Any]:
-    """The same without the marker."""
+    """Return the colour and line of the j-th series, without its marker."""
     return {**series(j), "marker": ""}
 
 
 def one_line(label: object) -> str:
-    """A user's label as text on one line."""
+    """Return a user's label as text on one line."""
     parts = label if isinstance(label, tuple) else (label,)
     return " ".join(", ".join(map(str, parts)).split())
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
-    """The user's axes or new ones, labelled."""
+    """Return the user's axes or new ones, labelled."""
     if ax is None:
         from .figure import new_figure
 
@@ -56,7 +56,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = 
 
 
 def whole(ax: Axes) -> Figure:
-    """The Figure that holds these axes, also from within a subfigure."""
+    """Return the Figure that holds these axes, also from within a subfigure."""
     return ax.figure.figure
 
 
@@ -75,7 +75,7 @@ def entitle(figure: Figure, title: str) -> None:
 
 
 def legend(ax: Axes, columns: int = 3) -> None:
-    """A legend above the axes, where it hides nothing."""
+    """Add a legend above the axes, where it hides nothing."""
     found = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
@@ -100,20 +100,20 @@ class Axis:
         return self.scale.is_ratio
 
     def __call__(self, effects: ArrayLike) -> Array:
-        """Effects as they are shown, within what the scale can have."""
+        """Return effects as they are shown, within the bounds of the scale."""
         return np.clip(self.scale(effects), *self.scale.bounds)
 
     def even(self, shown: ArrayLike) -> Array:
-        """Shown values, on the scale where the axis is evenly spaced."""
+        """Map shown values to the scale on which the axis is evenly spaced."""
         with np.errstate(divide="ignore"):
             return np.log(shown) if self.log else np.asarray(shown, dtype=float)
 
     def uneven(self, places: ArrayLike) -> Array:
-        """The reverse of `even`."""
+        """Map values from the evenly spaced scale back to those that are shown."""
         return np.exp(places) if self.log else np.asarray(places, dtype=float)
 
     def label(self, response: str) -> str:
-        """The name of the scale, or failing that one made from the response's."""
+        """Return the name of the scale, or failing that one made from the response's."""
         if self.scale.name:
             return sentence(one_line(self.scale.name))
         if self.scale.transform is None:
@@ -121,7 +121,7 @@ class Axis:
         return f"exp({response}), log scale" if self.log else f"{response}, back-transformed"
 
     def ticks(self, low: float, high: float) -> tuple[Array, list[str]]:
-        """At most seven round values between two shown values, and their labels."""
+        """Return at most seven round values between two shown values, and their labels."""
         from matplotlib.ticker import MaxNLocator
 
         ticks = np.array(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
@@ -147,5 +147,5 @@ class Axis:
 
 
 def minus(number: str) -> str:
-    """A number with a typographic minus."""
+    """Return a number with a typographic minus."""
     return number.replace("-", "\N{MINUS SIGN}")

@@ -59,7 +59,7 @@ def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> EstimatorAndMetho
 
 
 def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[EstimatorAndMethod]:
-    """The same for a list, without repeats."""
+    """Read a list of methods or (estimator, method) pairs, and drop repeats."""
     found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
     if not found:
         raise DataError("Name at least one method.")
@@ -95,7 +95,7 @@ def infer_contrasts(
     alpha: float,
     draws: Draws | None = None,
 ) -> ContrastInference:
-    """The estimate of each ``row @ beta``, the test that it is 0, and its interval."""
+    """Return the estimate of each ``row @ beta``, the test that it is 0, and its interval."""
     if method.screen is not None:
         method.check(estimate, interval=True)
         (lower, upper), pvalues = method.screen(estimate, rows, tail_of(alpha, "two-sided"))

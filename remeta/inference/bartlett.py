@@ -12,7 +12,7 @@ from .base import Draws, Screening, TestResult
 
 
 def factor(ml: WeightedEstimate, rows: Array) -> Array:
-    """The expected ratio statistic per degree of freedom, to second order."""
+    """Return the expected ratio statistic per degree of freedom, to second order."""
     fit = ml.fit
     m = len(rows)
     # The inverse information splits into the tested directions and the others.
@@ -28,7 +28,7 @@ def factor(ml: WeightedEstimate, rows: Array) -> Array:
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
 ) -> TestResult:
-    """The unpenalised ratio over its factor."""
+    """Test by the unpenalised likelihood ratio over its Bartlett factor."""
     ml = estimate.ml
     statistic = ml.deviance(hypothesis) / factor(ml, hypothesis.rows)
     return profile.ratio_test(ml, hypothesis, statistic, alternative)
@@ -39,10 +39,10 @@ def _factors(ml: WeightedEstimate, rows: Array) -> Array:
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The profile interval with its cut-off raised by the factor."""
+    """Return the profile interval with its cut-off raised by the factor."""
     return profile.limits_at(estimate.ml, rows, tail, _factors(estimate.ml, rows)).limits
 
 
 def screen(estimate: WeightedEstimate, rows: Array, tail: float) -> Screening:
-    """The limits and p-values together."""
+    """Return the limits and the p-values together."""
     return profile.screen(estimate.ml, rows, tail, _factors(estimate.ml, rows))

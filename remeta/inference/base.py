@@ -25,7 +25,7 @@ _ALTERNATIVES: dict[str, Alternative] = {
 
 @dataclass(frozen=True)
 class TestResult:
-    """A test on each of n outcomes. `df` is a tuple with as many entries as the law needs."""
+    """The result of a test on each of n outcomes. `df` has as many entries as its law needs."""
 
     statistic: Array
     pvalue: Array
@@ -40,7 +40,7 @@ Verdict = TestResult
 
 
 class Screening(NamedTuple):
-    """For m contrasts of n outcomes: (2, m, n) limits, and (m, n) two-sided p-values for 0."""
+    """The (2, m, n) limits of m contrasts of n outcomes, and their two-sided p-values for 0."""
 
     limits: Array
     pvalues: Array
@@ -65,33 +65,33 @@ class Draws:
             ) from error
 
     def frozen(self) -> Draws:
-        """Draws that repeat, so that a test and its interval see the same samples."""
+        """Return draws that repeat, so that a test and its interval see the same samples."""
         if isinstance(self.seed, int | np.integer):
             return self
         return Draws(self.reps, int(self.generator().integers(2**63)))
 
 
 def as_alternative(alternative: str) -> Alternative:
-    """The standard spelling of an alternative."""
+    """Return the standard spelling of an alternative."""
     return _ALTERNATIVES[choose("alternative", alternative, _ALTERNATIVES)]
 
 
 def extremity(signed: Array, alternative: str) -> Array:
-    """A signed statistic, turned so that large values speak for the alternative."""
+    """Return a signed statistic, turned so that large values speak for the alternative."""
     if alternative == "two-sided":
         return np.abs(signed)
     return signed if alternative == "larger" else -signed
 
 
 def tail_probability(signed: Array, alternative: str, df: Array | None = None) -> Array:
-    """The p-value of a normal statistic, or of Student's t."""
+    """Return the p-value of a normal statistic, or of Student's t."""
     beyond = -extremity(signed, alternative)
     tail = special.ndtr(beyond) if df is None else special.stdtr(df, beyond)
     return 2 * tail if alternative == "two-sided" else tail
 
 
 def quantile(tail: float, df: Array | None = None) -> Array:
-    """The normal or t value with probability `tail` above it."""
+    """Return the normal or t value with probability `tail` above it."""
     if df is None:
         return -special.ndtri(tail)
     distinct, position = np.unique(df.ravel(), return_inverse=True)
@@ -99,11 +99,11 @@ def quantile(tail: float, df: Array | None = None) -> Array:
 
 
 def count_extreme(observed: Array, resampled: Array) -> int:
-    """How many resampled statistics reach the observed one, allowing for rounding."""
+    """Return how many resampled statistics reach the observed one, allowing for rounding."""
     return int(np.sum(resampled >= observed - 1e-8 * np.maximum(np.abs(observed), 1)))
 
 
 def monte_carlo(statistic: Array, hits: Array, reps: int, name: str) -> TestResult:
-    """The result when `hits` of `reps` random samples were as extreme as the data."""
+    """Return the result when `hits` of `reps` random samples were as extreme as the data."""
     pvalue = (hits + 1) / (reps + 1)
     return TestResult(statistic, pvalue, name, (), np.sqrt(pvalue * (1 - pvalue) / reps), reps)

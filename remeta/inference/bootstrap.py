@@ -18,7 +18,7 @@ REPS = 9_999
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
 ) -> TestResult:
-    """The share of samples whose statistic reaches that of the data."""
+    """Test by the share of bootstrap samples whose statistic reaches that of the data."""
 
     def measure(fit: WeightedEstimate, null: Hypothesis) -> Array:
         root = np.sqrt(fit.deviance(null))

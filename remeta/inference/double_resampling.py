@@ -20,7 +20,7 @@ REPS = 10_000
 
 
 def _layers(estimate: WeightedEstimate, rows: Array, draws: Draws) -> Iterator[tuple[Array, Array]]:
-    """For each outcome, the (m,) estimates and their (m, reps) resampled standard errors."""
+    """Yield each outcome's (m,) estimates and their (m, reps) resampled standard errors."""
     dl = Moments("dl").fit(estimate.problem)
     rng = draws.generator()
     for j, centre in enumerate(dl.contrast(rows)[0].T):
@@ -31,7 +31,7 @@ def _layers(estimate: WeightedEstimate, rows: Array, draws: Draws) -> Iterator[t
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
 ) -> TestResult:
-    """The mixture's tail beyond the null value. The statistic is the DerSimonian-Laird z."""
+    """Test by the resampled mixture's tail. The statistic is the DerSimonian-Laird z."""
     value, se = Moments("dl").fit(estimate.problem).contrast(hypothesis.rows)
     gap = (value - hypothesis.values)[0]
     pvalue, spread = np.empty((2, len(gap)))
@@ -44,7 +44,7 @@ def test(
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws) -> Array:
-    """The mixture's quantiles."""
+    """Return limits from the quantiles of the resampled mixture."""
 
     def half_width(errors: Array) -> float:
         low = quantile(tail) * errors.min() * 0.99

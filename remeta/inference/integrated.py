@@ -26,7 +26,10 @@ _QUANTILES = 200
 
 
 class _Found(NamedTuple):
-    """(2, m, n) limits; the (m, n) log of the smaller tail, and its side: 1 if above the null."""
+    """Integrated limits and tail probabilities.
+
+    (2, m, n) limits; the (m, n) log of the smaller tail, and its side: 1 if above the null.
+    """
 
     limits: Array
     log_tail: Array
@@ -40,7 +43,7 @@ def _in_batches(
     null: Array | None,
     new_study: bool,
 ) -> _Found:
-    """The limits if there is a `tail`, and the tails if there are `null` values."""
+    """Return the limits if there is a `tail`, and the tails if there are `null` values."""
     problem = estimate.problem
     shape = (len(rows), problem.n)
     found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
@@ -70,7 +73,7 @@ def _in_batches(
 def _one_by_one(
     estimate: Estimate, rows: Array, tail: float | None, null: Array | None, loadings: Array | None
 ) -> _Found:
-    """The same from each outcome's own integral. An improper one bounds nothing."""
+    """Return limits and tails from each outcome's own integral. An improper one bounds nothing."""
     shape = (len(rows), len(estimate.tau2))
     unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
     found = _Found(unbounded, np.full(shape, np.log(0.5)), np.ones(shape))
@@ -108,7 +111,7 @@ def _integrate(
 
 
 def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> TestResult:
-    """The test. Its statistic is the normal score that has the same p-value."""
+    """Test by the posterior tail. The statistic is the normal score with the same p-value."""
     _limits, (log_tail,), (side,) = _integrate(estimate, hypothesis.rows, None, hypothesis.values)
     tail = np.exp(log_tail)
     z = side * special.ndtri_exp(log_tail)
@@ -118,17 +121,17 @@ def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, _: Draws)
 
 
 def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The limits of each contrast."""
+    """Return the limits of each contrast."""
     return _integrate(estimate, rows, tail, None).limits
 
 
 def prediction(estimate: Estimate, rows: Array, tail: float, loadings: Array) -> Array:
-    """The limits for the true effect of a new study with each row of moderators."""
+    """Return the limits for the true effect of a new study with each row of moderators."""
     return _integrate(estimate, rows, tail, None, loadings).limits
 
 
 def screen(estimate: Estimate, rows: Array, tail: float) -> Screening:
-    """The limits and p-values from one set of nodes."""
+    """Return the limits and p-values from one set of nodes."""
     found = _integrate(estimate, rows, tail, np.zeros(1))
     return Screening(found.limits, 2 * np.exp(found.log_tail))
 
@@ -153,7 +156,7 @@ class GivenTau(NamedTuple):
 
     @classmethod
     def without_tau(cls, mean: float, var: float, prior: TauPrior | None) -> GivenTau:
-        """Return that of a fit which says nothing of tau, as that of one study.
+        """Return the stand-in for a fit that says nothing of tau, such as that of one study.
 
         Then tau keeps its `prior`. The reference prior is improper, so without another it is 0.
         """
@@ -163,7 +166,7 @@ class GivenTau(NamedTuple):
 
 
 def given_tau(estimate: Estimate, row: Array) -> list[GivenTau | None]:
-    """Return that for each outcome; None where the posterior is improper."""
+    """Return each outcome's posterior of tau with a contrast's moments; None if it is improper."""
     found: list[GivenTau | None] = [None] * len(estimate.tau2)
     if isinstance(estimate, WeightedEstimate) and _is_smooth(estimate.tau_prior):
         for at, nodes in integration.tabulate(

@@ -58,7 +58,7 @@ class Signed(NamedTuple):
 
 
 def null_fit_state(null: WeightedFit) -> tuple[Array, Array]:
-    """The `null_tau2` and `weight_range` of a null fit."""
+    """Return the `null_tau2` and `weight_range` of a null fit."""
     smallest = null.problem.masked(null.weights, np.inf).min(axis=0)
     least = null.smallest_variance()
     return np.log1p(null.tau2 / least), -np.log(smallest * (null.tau2 + least))
@@ -72,7 +72,10 @@ _DISTANCE, _EXCESS, _NULL_TAU2 = range(3)
 
 
 class _Brackets(NamedTuple):
-    """For each scan: the last accepted node, the next, and the nodes around the last jump."""
+    """The ranges within which each scan crosses its cut-off.
+
+    For each scan: the last accepted node, the next, and the nodes around the last jump.
+    """
 
     inner: Array
     outer: Array
@@ -83,7 +86,7 @@ class _Brackets(NamedTuple):
 def invert(
     estimate: Fit, rows: Array, z: float, statistic: Callable[[Fit, Hypothesis], Signed]
 ) -> Array:
-    """The hull of the values of each ``row @ beta`` with ``|statistic| <= z``, (2, m, n)."""
+    """Return the hull of the values of each ``row @ beta`` with ``|statistic| <= z``, (2, m, n)."""
     centres, errors = estimate.contrast(rows)
     limits = [
         _limits(estimate, row, centre, se, z, statistic)
@@ -155,7 +158,7 @@ def _scan(probe: Probe, count: int, z: float) -> _Brackets:
 
 
 def _jumps(before: Array, after: Array) -> Array:
-    """Whether the null fit left the boundary, reached it, or moved to another peak."""
+    """Return whether the null fit left the boundary, reached it, or moved to another peak."""
     return np.abs(after - before) > np.where(after * before == 0, 0, _PEAK_CHANGE)
 
 

@@ -14,12 +14,12 @@ from .base import Draws, TestResult
 
 
 def fits_exactly(estimate: WeightedEstimate) -> Array:
-    """The outcomes whose residuals are only rounding."""
+    """Return the outcomes whose residuals are only rounding."""
     return estimate.fit.rss() < 1e-12 * estimate.df_resid
 
 
 def scale(estimate: WeightedEstimate, truncated: bool = False) -> Array:
-    """The factor on the covariance."""
+    """Return the factor on the covariance."""
     factor = estimate.fit.rss() / estimate.df_resid
     if truncated:
         return np.maximum(factor, 1)
@@ -42,12 +42,12 @@ def test(
     draws: Draws,
     truncated: bool = False,
 ) -> TestResult:
-    """The t or F test."""
+    """Test by Knapp and Hartung's t, or F for several constraints."""
     return wald.test(estimate, hypothesis, alternative, draws, True, scale(estimate, truncated))
 
 
 def interval(
     estimate: WeightedEstimate, rows: Array, tail: float, draws: Draws, truncated: bool = False
 ) -> Array:
-    """The t interval."""
+    """Return Knapp and Hartung's t interval."""
     return wald.interval(estimate, rows, tail, draws, True, scale(estimate, truncated))

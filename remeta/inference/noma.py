@@ -22,11 +22,11 @@ def _corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
 ) -> TestResult:
-    """The corrected unpenalised ratio."""
+    """Test by the unpenalised likelihood ratio with Noma's correction."""
     statistic = _corrected_root(estimate.ml, hypothesis).statistic ** 2
     return ratio_test(estimate.ml, hypothesis, statistic, alternative)
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The outermost values that the test accepts."""
+    """Return the outermost values that the test accepts."""
     return invert(estimate.ml, rows, float(quantile(tail)), _corrected_root)

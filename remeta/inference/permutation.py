@@ -29,7 +29,7 @@ REPS = 9_999
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, draws: Draws
 ) -> TestResult:
-    """The share of rearrangements as extreme as the data; of all of them if there are few."""
+    """Test by the share of rearrangements as extreme as the data; of all, if there are few."""
     if estimate.problem.present is not None:
         raise DataError(
             "A permutation test needs every study. Use ", Option("method", "bootstrap"), "."
@@ -98,7 +98,7 @@ def tests_level(design: DesignMatrix, hypothesis: Hypothesis) -> bool:
 
 
 def _arrangements(groups: Array, limit: int) -> int:
-    """The number of distinct orders of the rows, or some number above `limit`."""
+    """Return the number of distinct orders of the rows, or some number above `limit`."""
     total = 1
     placed = 0
     for size in np.bincount(groups).tolist():
@@ -110,7 +110,7 @@ def _arrangements(groups: Array, limit: int) -> int:
 
 
 def _all_orders(groups: Array) -> Array:
-    """Each way to deal the studies to the groups of equal rows, shape (K, arrangements)."""
+    """Return each way to deal the studies to the groups of equal rows, (K, arrangements)."""
 
     def deal(studies: tuple[int, ...], sizes: list[int]) -> Iterator[tuple[int, ...]]:
         if len(sizes) == 1:

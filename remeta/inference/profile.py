@@ -55,32 +55,32 @@ def ratio_test(
 
 
 def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, _: Draws) -> TestResult:
-    """The ratio test."""
+    """Test by the ratio of penalised likelihoods."""
     peak = _peak(estimate)
     return ratio_test(peak, hypothesis, peak.deviance(hypothesis), alternative)
 
 
 def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The values that the ratio test accepts."""
+    """Return the profile interval: the values that the likelihood-ratio test accepts."""
     return limits_at(_peak(estimate), rows, tail).limits
 
 
 def tau2_interval(estimate: Estimate, tail: float, component: int = 0) -> Array:
-    """The values of tau2 that the ratio test accepts, shape (2, n)."""
+    """Return the values of tau2 that the ratio test accepts, shape (2, n)."""
     return _peak(estimate).tau2_limits(float(quantile(tail) ** 2), component)
 
 
 def limits_at(
     peak: Estimate, rows: Array, tail: float, factors: Array | float = 1.0, test: bool = False
 ) -> ProfileLimits:
-    """The limits, with each row's ratio statistic divided by its (m, n) factor."""
+    """Return the limits, with each row's ratio statistic divided by its (m, n) factor."""
     level = np.full((len(rows), len(peak.tau2)), quantile(tail) ** 2) * factors
     found = peak.profile_limits(rows, level, test)
     return found or ProfileLimits(invert(peak, rows, float(quantile(tail)), _signed_root))
 
 
 def screen(estimate: Estimate, rows: Array, tail: float, factors: Array | float = 1.0) -> Screening:
-    """The limits and p-values together, from one scan where the model can."""
+    """Return the limits and p-values together, from one scan where the model can."""
     peak = _peak(estimate)
     limits, deviance = limits_at(peak, rows, tail, factors, test=True)
     if deviance is None:

@@ -12,13 +12,13 @@ from .base import Draws, TestResult, quantile, tail_probability
 
 
 def degrees(estimate: Estimate, rows: Array) -> Array:
-    """The (m, n) degrees of freedom; for a cluster-robust fit, its own."""
+    """Return the (m, n) degrees of freedom; for a cluster-robust fit, its own."""
     df = wald.degrees(estimate, rows)
     return estimate.satterthwaite_df(rows) if df is None else df
 
 
 def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, draws: Draws) -> TestResult:
-    """The t test, or for several constraints the F test of Fai and Cornelius (1996)."""
+    """Test by Satterthwaite's t, or several constraints by Fai and Cornelius' F (1996)."""
     m = hypothesis.df
     rows = hypothesis.rows
     if estimate.clusters is not None:
@@ -40,7 +40,7 @@ def test(estimate: Estimate, hypothesis: Hypothesis, alternative: str, draws: Dr
 
 
 def interval(estimate: Estimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The limits."""
+    """Return the t interval on Satterthwaite's degrees of freedom."""
     value, se = estimate.contrast(rows)
     half = quantile(tail, degrees(estimate, rows)) * se
     return np.array([value - half, value + half])

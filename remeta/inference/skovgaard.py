@@ -20,7 +20,7 @@ _NEAR = 0.01
 def test(
     estimate: WeightedEstimate, hypothesis: Hypothesis, alternative: str, _: Draws
 ) -> TestResult:
-    """The test on r*, always from the unpenalised fits."""
+    """Test by Skovgaard's r*, always from the unpenalised fits."""
     statistic, root, *_where = corrected_root(estimate.ml, hypothesis)
     if len(root) == 1 and abs(statistic - root)[0] > max(1, abs(root[0])):
         warn(
@@ -36,12 +36,12 @@ def test(
 
 
 def interval(estimate: WeightedEstimate, rows: Array, tail: float, _: Draws) -> Array:
-    """The outermost values that the test accepts."""
+    """Return the outermost values that the test accepts."""
     return invert(estimate.ml, rows, float(quantile(tail)), corrected_root)
 
 
 def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
-    """r* and r. Near r = 0 the correction is interpolated from either side."""
+    """Return r* and r. Near r = 0 the correction is interpolated from either side."""
     root, correction, null = _terms(ml, hypothesis)
     (value,), (se,) = ml.contrast(hypothesis.rows)
     offset = (hypothesis.values[0] - value) / (_NEAR * se)
@@ -56,7 +56,7 @@ def corrected_root(ml: WeightedEstimate, hypothesis: Hypothesis) -> Signed:
 
 
 def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, WeightedFit]:
-    """r, log(u / r) / r and the null fit; u is expanded by blocks."""
+    """Return r, log(u / r) / r and the null fit; u is expanded by blocks."""
     free = ml.fit
     null = ml.under(hypothesis)
     root = ml.direction(hypothesis) * np.sqrt(ml.drop_to(null))
@@ -78,5 +78,8 @@ def _terms(ml: WeightedEstimate, hypothesis: Hypothesis) -> tuple[Array, Array, 
 
 
 def _information(fit: WeightedFit) -> Array:
-    """Observed for tau2, but expected on the boundary, where the observed can be negative."""
+    """Return the information for tau2.
+
+    Observed for tau2, but expected on the boundary, where the observed can be negative.
+    """
     return np.where(fit.tau2 > 0, fit.profile_information(), 0.5 * fit.weight_sum(2))

@@ -38,7 +38,7 @@ UNBOUNDED = "these data leave a variance unbounded, so its posterior needs a pri
 
 
 def known_variances(estimate: Estimate) -> str | None:
-    """Only the main model qualifies."""
+    """Return why a fit lacks independent normal effects with known variances, or None."""
     if estimate.known_variances:
         return None
     return "it needs independent effects, the usual weights and known within-study variances"
@@ -53,7 +53,7 @@ def _normal_effects(estimate: Estimate) -> str | None:
 
 
 def independence(estimate: Estimate) -> str | None:
-    """Cluster-robust fits do not qualify."""
+    """Return why a cluster-robust fit does not suit a method; None for any other fit."""
     if estimate.clusters is not None:
         return "it assumes independent effects, and this fit has clusters of dependent ones"
     return None
@@ -99,7 +99,7 @@ def _no_moderators(estimate: Estimate) -> str | None:
 
 @dataclass(frozen=True)
 class Method:
-    """One row of the table.
+    """A method of inference: its test, its interval, and what it needs of a fit.
 
     ``tester(estimate, hypothesis, alternative, draws)`` returns a `TestResult`.
     ``limits(estimate, rows, tail, draws)`` returns (2, m, n) limits, each with probability `tail`
@@ -130,7 +130,7 @@ class Method:
     degrees: Callable[[Estimate, Array], Array | None] = wald.degrees
 
     def basis(self, estimate: Estimate) -> str:
-        """What the method used, if that is not the fit's own estimate; else nothing."""
+        """Return a note on what the method used, if that is not the fit's own estimate."""
         if self.note:
             return self.note(estimate) if callable(self.note) else self.note
         if not self.refits:
@@ -150,7 +150,7 @@ class Method:
     def obstacle(
         self, estimate: Estimate, hypothesis: Hypothesis | None = None, interval: bool = False
     ) -> str | None:
-        """Why this method does not apply, or None."""
+        """Return why this method does not apply, or None."""
         for need in self.needs:
             if reason := need(estimate):
                 return reason
@@ -198,7 +198,7 @@ class Method:
         alternative: str = "two-sided",
         draws: Draws | None = None,
     ) -> Array:
-        """Limits for each ``row @ beta`` on every outcome, shape (2, m, n)."""
+        """Return the limits of each ``row @ beta`` on every outcome, shape (2, m, n)."""
         tail = tail_of(alpha, alternative)
         self.check(estimate, interval=True)
         assert self.limits is not None
@@ -213,7 +213,7 @@ class Method:
         between: Array | None = None,
         loadings: Array | None = None,
     ) -> Array:
-        """Limits for a new study's true effect, shape (2, m, n).
+        """Return the prediction interval for a new study's true effect, shape (2, m, n).
 
         The textbook interval adds `between` to the squared standard error. By default that is the
         variances that the (m, M) `loadings` pick, or else those of an average row.
@@ -230,13 +230,13 @@ class Method:
         return np.array([value - half, value + half])
 
     def reported(self, estimate: Estimate, rows: Array) -> tuple[Array, Array]:
-        """The (m, n) estimates, with the standard errors that go with this method."""
+        """Return the (m, n) estimates, with the standard errors that go with this method."""
         value, se = estimate.contrast(rows)
         return value, se if self.scale is None else se * np.sqrt(self.scale(estimate))
 
 
 def tail_of(alpha: float, alternative: str) -> float:
-    """The probability beyond each finite limit."""
+    """Return the probability beyond each finite limit."""
     alpha = check_alpha(alpha)
     if as_alternative(alternative) == "two-sided":
         return alpha / 2
@@ -304,10 +304,10 @@ METHODS: dict[str, Method] = {method.name: method for method in (
 
 
 def lookup(name: str) -> Method:
-    """A method by its name."""
+    """Return a method by its name."""
     return METHODS[choose("method", name, METHODS)]
 
 
 def recommended(estimate: Estimate) -> Method:
-    """The small-sample method that a fit uses unless told otherwise."""
+    """Return the small-sample method that a fit uses unless told otherwise."""
     return METHODS[estimate.default_method]

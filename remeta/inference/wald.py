@@ -12,7 +12,7 @@ from .base import Draws, TestResult, quantile, tail_probability
 
 
 def degrees(estimate: Estimate, rows: Array, student: bool = False) -> Array | None:
-    """The (m, n) degrees of freedom of each row; None for the normal distribution."""
+    """Return the (m, n) degrees of freedom of each row; None for the normal distribution."""
     df = estimate.wald_df(rows)
     if df is not None and np.isnan(df).any():
         warn("Some estimates rest on a single cluster, so they get no robust test or interval.")
@@ -20,7 +20,7 @@ def degrees(estimate: Estimate, rows: Array, student: bool = False) -> Array | N
 
 
 def joint_degrees(estimate: Estimate, rows: Array) -> tuple[Array, Array | float]:
-    """The denominator's degrees of freedom in an F test, and the factor on F."""
+    """Return the denominator's degrees of freedom in an F test, and the factor on F."""
     denominator, factor = estimate.joint_df(rows) or (estimate.df_resid, 1.0)
     if not (denominator > 0).all():
         warn("There are too few clusters for this joint test. Test fewer coefficients at once.")
@@ -36,7 +36,7 @@ def test(
     student: bool = False,
     scale: Array | float = 1.0,
 ) -> TestResult:
-    """The test, with the covariance multiplied by `scale`."""
+    """Test by Wald's statistic, with the covariance multiplied by `scale`."""
     m = hypothesis.df
     with np.errstate(divide="ignore", invalid="ignore"):
         if m == 1:
@@ -62,7 +62,7 @@ def interval(
     student: bool = False,
     scale: Array | float = 1.0,
 ) -> Array:
-    """The limits, with the covariance multiplied by `scale`."""
+    """Return Wald's interval, with the covariance multiplied by `scale`."""
     value, se = estimate.contrast(rows)
     half = quantile(tail, degrees(estimate, rows, student)) * se * np.sqrt(scale)
     return np.array([value - half, value + half])

@@ -27,7 +27,7 @@ def refuse(bad: Array, labels: Labels, problem: Words, remedy: Words) -> None:
 
 
 def rows_at(mask: Array, labels: Labels) -> str:
-    """Word the rows of a mask by their labels."""
+    """Return the rows of a mask for a message, by their labels."""
     if labels is None:
         return name_rows(np.flatnonzero(mask))
     return (name_trials if getattr(labels, "name", None) == _TRIALS else name_rows)(labels[mask])
@@ -39,7 +39,7 @@ def as_trials(labels: pd.Index) -> pd.Index:
 
 
 def labelled(values: Any) -> Any:
-    """Other libraries' arrays as pandas or NumPy, with their labels and masks. The rest is kept."""
+    """Convert another library's array to pandas or NumPy, with its labels and mask."""
     library = type(values).__module__.partition(".")[0]
     if library == "xarray" and hasattr(values, "dims"):
         if hasattr(values, "data_vars"):
@@ -95,7 +95,7 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def named(frame: pd.DataFrame | None, name: Any, what: str) -> pd.Series:
-    """The column with this name."""
+    """Return the column with this name."""
     if frame is None:
         raise DataError(f"{what}={name!r} names a column, but there is no table. Pass the values.")
     if name not in frame.columns:
@@ -110,7 +110,7 @@ def named(frame: pd.DataFrame | None, name: Any, what: str) -> pd.Series:
 
 
 def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
-    """One value (or row) per row of the data. A pandas object is matched by its index."""
+    """Return one value (or row) per row of the data. A pandas object is matched by its index."""
     if isinstance(values := labelled(values), pd.Series | pd.DataFrame):
         if index is not None and not values.index.equals(index):
             if not values.index.is_unique or not index.isin(values.index).all():
@@ -130,19 +130,19 @@ def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
 
 
 def resolve(spec: Any, frame: pd.DataFrame, what: str) -> Any:
-    """A column of `frame`, given by its name or by its values."""
+    """Return a column of `frame`, given by its name or by its values."""
     if isinstance(spec, str):
         return named(frame, spec, what)
     return align(spec, frame.index, len(frame), what)
 
 
 def is_number(value: Any) -> bool:
-    """Whether a cell holds a number, as opposed to text or a truth value."""
+    """Return whether a cell holds a number, as opposed to text or a truth value."""
     return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
 
 
 def as_numbers(values: Any, what: Words, labels: Labels) -> Array:
-    """A new one-dimensional float array, with NaN for missing values. Text is refused."""
+    """Return a new one-dimensional float array, with NaN for missing values. Text is refused."""
     if values.ndim == 2 and values.shape[1] == 1:
         values = np.asarray(values)[:, 0]
     if values.ndim != 1:
@@ -180,7 +180,7 @@ def variance_column(var: Any, se: Any) -> dict[str, Any]:
 
 
 def checked_variances(columns: dict[str, Array], labels: Labels) -> Array:
-    """The variances from a "var" or an "se" column."""
+    """Return the variances from a "var" or an "se" column, or refuse impossible ones."""
     name = "var" if "var" in columns else "se"
     values = columns[name]
     power = 1 if name == "var" else 0.5

@@ -37,7 +37,7 @@ def check(columns: dict[str, Array], names: Labels) -> None:
 
 
 def no_estimate(columns: dict[str, Array], moderated: bool = False) -> Words:
-    """Why these counts have no finite estimate, and what to use instead."""
+    """Return why these counts have no finite estimate, and what to use instead."""
     totals = [values.sum() for name, values in columns.items() if name.startswith("events")]
     if not any(totals):
         cause = "there are no events"

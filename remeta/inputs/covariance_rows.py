@@ -29,7 +29,7 @@ class RowCovariance(sparse.csr_matrix):
 
     @classmethod
     def of(cls, matrix: sparse.csr_matrix, inputs: Sequence[object]) -> RowCovariance:
-        """Remember those of the inputs that are Series."""
+        """Return a matrix that remembers those of its inputs that are Series."""
         own = cls(matrix)
         if columns := [column for column in inputs if isinstance(column, pd.Series)]:
             index = columns[0].index
@@ -47,7 +47,7 @@ class RowCovariance(sparse.csr_matrix):
 def places_in(
     source: pd.DataFrame, table: pd.DataFrame | None, index: pd.Index | None
 ) -> Array | None:
-    """For each row of the data, its position in what a matrix was built from; None for the same.
+    """Return each row's position in what a matrix was built from; None if the order is the same.
 
     Labels decide, unless the columns show that the table has been numbered afresh.
     """
@@ -86,7 +86,7 @@ def _same(a: pd.Series, b: pd.Series) -> bool:
 
 
 def _holds(source: pd.DataFrame, table: pd.DataFrame, name: object) -> bool:
-    """Whether the table has this column, with values from the source's."""
+    """Return whether the table has this column, with values from the source's."""
     column = table.get(name)
     return isinstance(column, pd.Series) and bool(column.isin(source[name]).all())
 

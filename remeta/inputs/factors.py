@@ -39,11 +39,11 @@ class Factor(patsy.EvalFactor):
         self.on_size: Callable[[Factor, int], None] | None = None
 
     def name(self) -> str:
-        """The factor as the user wrote it."""
+        """Return the factor as the user wrote it."""
         return self.wording
 
     def eval(self, memorize_state: Any, data: Any) -> Any:
-        """Its values."""
+        """Return the factor's values."""
         value = super().eval(memorize_state, data)
         if self.on_size is not None and not self.levels_known:
             self.on_size(self, _width(value))
@@ -72,7 +72,7 @@ def _width(value: Any) -> int:
 
 @contextmanager
 def allowing_coefficients(count: int | None) -> Iterator[None]:
-    """Within this, and in this thread alone, `count` replaces ``limits.MAX_COEFFICIENTS``."""
+    """Let `count` replace ``limits.MAX_COEFFICIENTS`` within a block, in this thread alone."""
     token = _MOST_COEFFICIENTS.set(count)
     try:
         yield
@@ -116,7 +116,7 @@ def guard_size(terms: list[patsy.Term], rows: int) -> None:
 
 
 def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:
-    """The terms of a formula. `codes` replaces the code of some factors."""
+    """Return the terms of a formula. `codes` replaces the code of some factors."""
     if not isinstance(text, str):
         raise DataError(f"The formula must be text, such as 'effect ~ 1', not {text!r}.")
     try:
@@ -133,12 +133,12 @@ def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:
 
 
 def patsy_factors(terms: list[patsy.Term]) -> list[Factor]:
-    """The distinct factors of some terms."""
+    """Return the distinct factors of some terms."""
     return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
 
 def syntax(code: str) -> ast.expr:
-    """The tree of a factor."""
+    """Return the tree of a factor."""
     try:
         return ast.parse(code, mode="eval").body
     except SyntaxError as error:
@@ -173,7 +173,7 @@ def roles(tree: ast.expr) -> dict[ast.AST, str]:
 
 
 def names(tree: ast.expr) -> list[tuple[str, str]]:
-    """The names in a factor, each with its role, or as "quoted" or an "argument"."""
+    """Return the names in a factor, each with its role, or as "quoted" or an "argument"."""
     role = roles(tree)
     found = []
     bound = set()

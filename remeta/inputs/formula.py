@@ -31,7 +31,7 @@ class Reference:
     name: str = ""
 
     def load(self) -> Any:
-        """Import it."""
+        """Import the module or function."""
         if self.name == UNNAMED:
             raise DataError(
                 "The saved file lacks a value that the formula takes from outside the data. "
@@ -65,11 +65,11 @@ class Formula:
 
     @staticmethod
     def names_in(code: str) -> set[str]:
-        """The names that one factor mentions."""
+        """Return the names that one factor mentions."""
         return {name for name, _ in factors.names(factors.syntax(code))}
 
     def evaluate(self, frame: pd.DataFrame, labels: Labels) -> tuple[Any, Any]:
-        """The response and design matrices of a frame without missing values."""
+        """Return the response and design matrices of a frame without missing values."""
         data = {name: plain_column(frame[name]) for name in self.variables}
         description = factors.describe(self.text, self.codes)
         if not self.terms:
@@ -109,7 +109,7 @@ class Formula:
 def _matrices(
     description: patsy.ModelDesc, data: dict[str, Any], names: dict[str, Any], rows: int
 ) -> Any:
-    """A formula without a response gets zeros, which also tell patsy the number of rows."""
+    """Return the response and the design. A formula without a response gets zeros for one."""
     if not description.lhs_termlist:
         zeros = patsy.Term([patsy.LookupFactor("(none)")])
         description = patsy.ModelDesc([zeros], description.rhs_termlist)
@@ -148,7 +148,7 @@ def _reads_as_number(cell: Any) -> bool:
 def plain_column(
     column: pd.Series,
 ) -> pd.Series:
-    """A complete column in a type that patsy reads as it should."""
+    """Return a complete column in a type that patsy reads as it should."""
     column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column

@@ -28,7 +28,7 @@ _QUANTILES = (0, 0.25, 0.5, 0.75, 1)
 
 
 def is_factor(studies: Studies, name: str) -> bool:
-    """Whether the formula turns this column into categories."""
+    """Return whether the formula turns this column into categories."""
     if studies.formula is None:
         return False
     factors = studies.design_info().factor_infos.items()
@@ -45,7 +45,7 @@ def _columns_in(studies: Studies, code: str) -> list[str]:
 
 
 def factors_of(studies: Studies) -> list[str]:
-    """The moderators that have levels, and no mean."""
+    """Return the moderators that have levels, and no mean."""
 
     def has_levels(name: str) -> bool:
         column = studies.moderators[name]
@@ -57,7 +57,7 @@ def factors_of(studies: Studies) -> list[str]:
 
 
 class ReferenceGrid(NamedTuple):
-    """A row of the design for each cell, and which studies lie in it: (cells, studies).
+    """The cells of marginal means: a row of the design for each, and which studies lie in it.
 
     `values` has what each cell's moderators are set to, where that is one value.
     """
@@ -69,7 +69,7 @@ class ReferenceGrid(NamedTuple):
 
 
 def columns_of(studies: Studies, term: Term) -> list[str]:
-    """The moderators that a user means: by their names, by a term, or as in "a:b"."""
+    """Return the moderators that a user means: by their names, by a term, or as in "a:b"."""
     if studies.formula is None:
         raise DataError("Marginal means need a formula. Fit the model with from_formula.")
     known = studies.formula.moderators
@@ -113,7 +113,7 @@ class _Axes:
         self.values = {name: self._values(name, name in focus) for name in map(str, self.frame)}
 
     def _levels(self, name: str) -> list[Hashable]:
-        """Those that the studies have, in the order of the formula's contrasts."""
+        """Return the levels that the studies have, in the order of the formula's contrasts."""
         present = list(pd.factorize(self.frame[name], sort=True)[1])
         for factor, info in self.studies.design_info().factor_infos.items():
             own = _columns_in(self.studies, factor.code) == [name]
@@ -143,7 +143,7 @@ class _Axes:
         return values
 
     def average_over(self, names: list[str]) -> tuple[list[tuple[Hashable, ...]], Array]:
-        """Every combination of these moderators' values that counts, with its weight."""
+        """Return every combination of these moderators' values that counts, with its weight."""
         combinations = list(itertools.product(*(self.values[name] for name in names)))
         weights = np.ones(len(combinations))
         if self.proportional and (counted := [n for n in names if n in self.factors]):
@@ -161,7 +161,7 @@ class _Axes:
 
 
 def _is_split_number(studies: Studies, name: str) -> bool:
-    """Whether a number is cut into categories, as by I(x > 3), so that any value will do."""
+    """Return whether a number is cut into categories, as by I(x > 3), so that any value will do."""
     present = studies.moderators[name].nunique()
     return pd.api.types.is_numeric_dtype(studies.moderators[name]) and all(
         len(info.categories) < present
@@ -171,7 +171,7 @@ def _is_split_number(studies: Studies, name: str) -> bool:
 
 
 def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> ReferenceGrid:
-    """The cells of `term`, each averaged over the other moderators."""
+    """Return the cells of `term`, each averaged over the other moderators."""
     focus = columns_of(studies, term)
     proportional = choose("weights", weights, ("equal", "proportional")) == "proportional"
     axes = _Axes(studies, focus, at, proportional)
@@ -211,7 +211,7 @@ def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> Refere
 def _averaged(
     axes: _Axes, focus: list[str], cells: list[tuple[Hashable, ...]], others: list[str]
 ) -> Array:
-    """For each cell, the mean row over `others`. The rest stand at their first value."""
+    """Return each cell's mean row over `others`. The rest stand at their first value."""
     combinations, weights = axes.average_over(others)
     table = pd.DataFrame(
         [(*cell, *combination) for cell in cells for combination in combinations],

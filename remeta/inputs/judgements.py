@@ -63,7 +63,7 @@ _BESIDE_OVERALL = re.compile(
 
 
 def judgement_in(cell: object) -> str | None:
-    """The standard name of what a cell says; None if it is no judgement."""
+    """Return the standard name of what a cell says; None if it is no judgement."""
     is_missing = not isinstance(cell, str) and pd.isna(np.array(cell, dtype=object))
     return NOT_JUDGED if is_missing else _judgement_called(str(cell).strip().casefold())
 
@@ -127,7 +127,10 @@ def _sign(cell: object) -> str:
 
 
 def _meaning(sign: str, words: set[str], tool: str | None, may_guess: bool) -> str:
-    """The other cells outrank the tool, because programs draw one tool with different signs."""
+    """Return the judgement that an ambiguous sign stands for.
+
+    The other cells outrank the tool, because programs draw one tool with different signs.
+    """
     beside = {judgement_in(word) for word in words - _AMBIGUOUS.keys()}
     family = next((name for name in _TOOLS if re.search(_TOOLS[name], (tool or "").lower())), "")
     by_tool = _AMBIGUOUS[sign].get(family)
@@ -194,14 +197,14 @@ def _author_key(label: str) -> str:
 
 
 def _unique(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
-    """The labels by their keys, less those that share one."""
+    """Return the labels by their keys, less those that share one."""
     keys = {label: key(label) for label in labels}
     counts = Counter(keys.values())
     return {own: label for label, own in keys.items() if counts[own] == 1}
 
 
 def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
-    """The rows for these studies, in their order. A study without one is not judged."""
+    """Return the judgements of these studies, in their order. An unjudged study is missing."""
     if (repeats := judgements.index.map(spelling_key).duplicated()).any():
         raise DataError(
             f"The risk of bias has several rows for {listing(judgements.index[repeats])}. Keep "
@@ -228,7 +231,7 @@ def concerns_bias(domain: object) -> bool:
 
 
 def at_high_risk(judgements: pd.DataFrame) -> pd.Series:
-    """By a study's overall judgement if it has one, and else by its worst domain."""
+    """Return which studies are at high risk: overall if that is judged, else in any domain."""
     high = [name for name, row in JUDGEMENTS.items() if row.concern in ("high", "critical")]
     of_bias = judgements.loc[:, [*map(concerns_bias, judgements)]]
     overall = of_bias.loc[:, [*map(is_overall, of_bias)]]

@@ -24,7 +24,7 @@ _PROBES = 200
 def design_rows(
     studies: Studies, exog: Any, use_formula: bool = True
 ) -> tuple[Array, pd.Index | None]:
-    """The rows for a user's new data, and their index. Incomplete rows are NaN."""
+    """Return the rows for a user's new data, and their index. Incomplete rows are NaN."""
     if exog is None:
         return studies.exog, studies.labels
     if studies.formula is not None and use_formula:
@@ -33,13 +33,13 @@ def design_rows(
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """New data, which may be a dict with the values of one row."""
+    """Return new data as a DataFrame. A dict may hold the values of one row."""
     one_row = isinstance(data, dict) and all(np.ndim(v) == 0 for v in data.values())
     return pd.DataFrame([data]) if one_row else as_frame(data)
 
 
 def column_of(exog: Any, name: str, count: int) -> pd.Index:
-    """A column of new data that the formula may not use; all missing if it is not there."""
+    """Return a column of new data that the formula may not use; all missing if it is not there."""
     exog = labelled(exog)
     if isinstance(exog, pd.Series):
         exog = exog.to_frame() if exog.name == name else exog.to_frame().T
@@ -83,7 +83,7 @@ def _build(info: patsy.DesignInfo, table: pd.DataFrame) -> Array:
 
 
 def _like(old: pd.Series, new: pd.Series, name: str) -> pd.Series:
-    """New values in the type of the fitted column, so that the formula treats them alike."""
+    """Convert new values to the type of the fitted column, for the formula to treat alike."""
     what = f"Column {name!r} of the new data"
     cells = new.astype(object)
     if isinstance(old.dtype, pd.CategoricalDtype):
@@ -180,7 +180,7 @@ def _by_columns(studies: Studies, exog: Any) -> tuple[Array, pd.Index | None]:
 
 
 def _in_order(studies: Studies, frame: pd.DataFrame) -> pd.DataFrame:
-    """The columns in the model's order. An intercept may go by another name."""
+    """Return the columns in the model's order. An intercept may go by another name."""
     names = studies.xnames
     given = [str(name) for name in frame.columns]
     frame = frame.set_axis(given, axis=1)

@@ -17,7 +17,7 @@ from .studies import Studies
 
 
 def dump_studies(studies: Studies, whole_table: bool = False) -> dict[str, Any]:
-    """The studies, with the columns that their formula reads, or with the `whole_table`."""
+    """Return the studies as plain data, with their formula's columns or the `whole_table`."""
     formula = studies.formula
     state = {
         "y": studies.y.tolist(),
@@ -52,7 +52,7 @@ def dump_studies(studies: Studies, whole_table: bool = False) -> dict[str, Any]:
 
 
 def load_studies(state: dict[str, Any]) -> Studies:
-    """The reverse of `dump_studies`."""
+    """Rebuild the studies from the plain data of `dump_studies`."""
     frame = formula = None
     if state["frame"] is not None:
         columns = {name: load_column(column) for name, column in state["frame"].items()}
@@ -149,7 +149,7 @@ def _load_name(kind: str, value: Any) -> Any:
 
 
 def dump_column(column: Any) -> dict[str, Any]:
-    """A column as plain data."""
+    """Return a column as plain data."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = column.array
         levels = dump_column(values.categories)
@@ -164,7 +164,7 @@ def dump_column(column: Any) -> dict[str, Any]:
 
 
 def load_column(state: dict[str, Any]) -> pd.Series:
-    """The reverse of `dump_column`."""
+    """Rebuild a column from the plain data of `dump_column`."""
     if "categories" in state:
         levels = pd.Index(load_column(state["categories"]))
         return pd.Series(pd.Categorical.from_codes(state["codes"], levels, state["ordered"]))
@@ -175,14 +175,14 @@ def load_column(state: dict[str, Any]) -> pd.Series:
 
 
 def dump_index(index: pd.Index | None) -> list[tuple[Any, dict[str, Any]]] | None:
-    """Each level of an index, with its name."""
+    """Return an index as plain data: each level, with its name."""
     if index is None:
         return None
     return [(name, dump_column(index.get_level_values(j))) for j, name in enumerate(index.names)]
 
 
 def load_index(levels: list[tuple[Any, dict[str, Any]]] | None) -> pd.Index | None:
-    """The reverse of `dump_index`."""
+    """Rebuild an index from the plain data of `dump_index`."""
     if levels is None:
         return None
     parts = [pd.Index(load_column(values), name=name) for name, values in levels]

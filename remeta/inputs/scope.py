@@ -113,7 +113,7 @@ class _Scope(ast.NodeTransformer):
         return factors.syntax(alias)
 
     def _is_lookup(self, node: ast.expr) -> bool:
-        """Whether attributes, items and methods lead here from an object of the caller's."""
+        """Return whether attributes, items and methods lead here from an object of the caller's."""
         root = node
         while isinstance(root, ast.Attribute | ast.Subscript | ast.Call):
             root = root.func if isinstance(root, ast.Call) else root.value
@@ -148,7 +148,7 @@ class _Scope(ast.NodeTransformer):
         return False
 
     def _look_up(self, name: str, role: str) -> Any:
-        """The caller's value for a name, or None if patsy or Python provides it."""
+        """Return the caller's value for a name, or None if patsy or Python provides it."""
         value = self.outside.get(name, np if name == "np" else None)
         provided = name in patsy.builtins.__all__ or hasattr(builtins, name)
         if role in ("alone", "quoted"):
@@ -178,7 +178,7 @@ class _Scope(ast.NodeTransformer):
 
 
 def _refuse_dotted(text: str, frame: pd.DataFrame, environment: patsy.EvalEnvironment) -> None:
-    """R allows a dot in a name, where Python looks for an attribute."""
+    """Refuse a name with a dot, which R allows, but which Python reads as an attribute."""
     code = re.sub(r"'[^']*'|\"[^\"]*\"", "", text)
     for match in re.finditer(r"(?<![\w.])([^\W\d]\w*)(?:\.\w+)+", code):
         if match[0] == "as.factor":
@@ -192,7 +192,7 @@ def _refuse_dotted(text: str, frame: pd.DataFrame, environment: patsy.EvalEnviro
 
 
 def _instead(function: str) -> str:
-    """What to write for a function that a formula does not know."""
+    """Return what to write for a function that a formula does not know."""
     if function in _FROM_R:
         return f"Write {_FROM_R[function]}."
     if hasattr(np, function):

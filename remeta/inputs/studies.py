@@ -25,7 +25,7 @@ from .types import Labels
 
 @dataclass(frozen=True)
 class Studies:
-    """The model's own copy of its data.
+    """A model's own copy of its studies: effects, design and further columns.
 
     Attributes
     ----------
@@ -99,7 +99,7 @@ class Studies:
         return pd.Series(align(spec, None, len(self.y), what)).reset_index(drop=True)
 
     def complete_column(self, spec: Any, what: str) -> pd.Series:
-        """The same, refusing missing values."""
+        """Return a further column as `column` does, but refuse missing values."""
         column = self.column(spec, what)
         gaps = column.isna().to_numpy() & (self.rows < self.total - self.n_filled)
         refuse(gaps, self.names, f"{what} is missing", "Fill in or drop them.")
@@ -115,7 +115,7 @@ class Studies:
             raise DataError("order mixes numbers and text. Convert it to one type.") from error
 
     def take(self, keep: Array) -> Studies:
-        """Some of the studies, by a mask, with their rows of the design as they are."""
+        """Return some of the studies, by a mask, with their rows of the design as they are."""
         return Studies(
             self.y[keep],
             self.exog[keep],
@@ -128,7 +128,7 @@ class Studies:
         )
 
     def filled(self, effects: Array, var: Array, own_var: Array) -> Studies:
-        """These studies, which have no moderators, followed by made-up ones."""
+        """Return these studies, which have no moderators, followed by made-up ones."""
         names = [*self.names, *(f"Filled {j + 1}" for j in range(len(effects)))]
         return Studies(
             np.append(self.y, effects),
@@ -144,7 +144,7 @@ class Studies:
         )
 
     def design(self, var: Array | None = None) -> DesignMatrix:
-        """The engine's design, or an error that names the columns at fault."""
+        """Return the engine's design, or an error that names the columns at fault."""
         k, p = self.exog.shape
         if p == 0:
             raise DataError("The model has no coefficients. Write 'effect ~ 1' for a plain mean.")
@@ -156,7 +156,7 @@ class Studies:
             raise DataError(self._aliasing(error.column)) from None
 
     def design_info(self) -> Any:
-        """The patsy design, which a loaded model rebuilds from its columns."""
+        """Return the patsy design, which a loaded model rebuilds from its columns."""
         assert self.formula is not None and self.frame is not None
         if self.formula.info is None:
             # The user heard the formula's warnings when fitting.
@@ -200,7 +200,7 @@ class TooFewError(DataError):
 
 
 def too_few(k: int, p: int, spare: int) -> DataError:
-    """The error for a model with too many coefficients."""
+    """Return the error for a model with too many coefficients."""
     return TooFewError(
         f"Too few studies: {k} for {p} coefficient(s), where this fit needs at least {p + spare}. "
         "Remove moderators or add studies.",
@@ -211,7 +211,7 @@ def too_few(k: int, p: int, spare: int) -> DataError:
 def from_arrays(
     endog: Any, exog: Any, columns: dict[str, Any], labels: Any, missing: str
 ) -> Studies:
-    """Studies from a response, a design (None for an intercept) and the model's other inputs."""
+    """Build the studies from a response, a design (None for an intercept) and other inputs."""
     if np.ndim(endog) == 0:
         raise DataError("endog must hold one effect for each study. For columns, use from_formula.")
     endog = labelled(endog)
@@ -249,7 +249,7 @@ def from_arrays(
 
 
 def from_columns(columns: dict[str, Any], exog: Any, labels: Any, missing: str) -> Studies:
-    """The same for a model without a response, which fills in `y` itself."""
+    """Build the studies of a model without a response, which fills in `y` itself."""
     for name, values in columns.items():
         if isinstance(values, str) or np.ndim(values) == 0:
             raise DataError(f"Give {name} as one number for each study.")
@@ -271,7 +271,7 @@ class Clusters(NamedTuple):
     names: list[Any]
 
     def take(self, keep: Array) -> Clusters:
-        """For some of the rows."""
+        """Return the clusters of some of the rows."""
         codes, used = pd.factorize(self.codes[keep])
         return Clusters(codes, [self.names[j] for j in used])
 
@@ -286,7 +286,7 @@ class RowSelection(NamedTuple):
 
 
 def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
-    """The names in sight of whoever called the function that calls this one."""
+    """Return the names in sight of whoever called the function that calls this one."""
     return patsy.EvalEnvironment.capture(eval_env, reference=2)
 
 
@@ -298,7 +298,7 @@ def from_formula(
     any_effect: bool = False,
     response: bool = True,
 ) -> Studies:
-    """Studies from a formula. Rows go by position throughout, so labels may repeat.
+    """Build the studies from a formula. Rows go by position throughout, so labels may repeat.
 
     With `any_effect`, the caller deals with effects that are not finite.
     """
@@ -396,7 +396,7 @@ def _subset(subset: Any, frame: pd.DataFrame) -> Array:
 
 
 def _complete(gaps: dict[str, Array], labels: Labels, missing: str) -> Array:
-    """The mask of rows to keep."""
+    """Return the mask of rows to keep."""
     missing = choose("value for missing", missing, ("drop", "raise"))
     lacking = np.any(list(gaps.values()), axis=0)
     where = listing(name for name, gap in gaps.items() if gap.any())

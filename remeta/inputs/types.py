@@ -16,14 +16,14 @@ class OtherTable(Protocol):
     """A table of another library: a DataFrame of polars, or a Dataset of xarray."""
 
     def head(self) -> object:
-        """Return its first rows."""
+        """Return the table's first rows."""
 
 
 class Sparse(Protocol):
     """A sparse matrix or array of SciPy."""
 
     def tocsr(self) -> object:
-        """Return it by compressed rows."""
+        """Return the matrix in compressed sparse row format."""
 
 
 Data: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | OtherTable

@@ -86,11 +86,11 @@ class MetaRegression(GenericLikelihoodModel):
         return self._studies
 
     def _new_rows(self, exog: Any, use_formula: bool = True) -> tuple[Array, pd.Index | None]:
-        """The rows of the design for a user's new data, and their index."""
+        """Return the rows of the design for a user's new data, and their index."""
         return design_rows(self._studies, exog, use_formula)
 
     def _options(self) -> dict[str, Any]:
-        """The arguments of `_setup` besides the studies."""
+        """Return the arguments of `_setup` besides the studies."""
         return {}
 
     @classmethod
@@ -125,27 +125,27 @@ class MetaRegression(GenericLikelihoodModel):
         return self.fit()
 
     def _restore(self, state: dict[str, Any]) -> MetaRegressionResults:
-        """The results whose ``_state`` this is."""
+        """Rebuild the results from the plain data of their ``_state``."""
         raise NotImplementedError
 
     def _column(self, spec: Any, what: str) -> pd.Series:
-        """A further column without gaps, by name or by values."""
+        """Return a further column without gaps, by name or by values."""
         return self._studies.complete_column(spec, what)
 
     def _rebuilt(
         self: Model, studies: Studies, presentation: Presentation, **options: Any
     ) -> Model:
-        """The same model on other studies."""
+        """Return this model, with its options, on other studies."""
         model = self._from_studies(studies, **{**self._options(), **options})
         model._presentation = presentation
         return model
 
     def _like(self: Model, studies: Studies, keep: Array) -> Model:
-        """The same model on `studies`, which are the rows in the mask `keep`."""
+        """Return this model on `studies`, which are its rows in the mask `keep`."""
         return self._rebuilt(studies, self._presentation.take(keep))
 
     def _stored_options(self) -> dict[str, Any]:
-        """`_options`, with what storage does not know made plain. `_setup` must read that too."""
+        """Return `_options` as plain data for a saved file, in a form that `_setup` also reads."""
         return self._options()
 
     def _least_squares(self) -> Array:
@@ -167,7 +167,7 @@ class MetaRegression(GenericLikelihoodModel):
             raise too_few(self._design.k, self._design.p, spare)
 
     def _split(self, params: ArrayLike) -> tuple[Array, Array]:
-        """The mean of each study, and the parameters after the coefficients."""
+        """Return the mean of each study, and the parameters after the coefficients."""
         params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
         if params.shape != (self.nparams,):
             raise DataError(f"params must hold {listing(self.exog_names)}, in that order.")

@@ -12,7 +12,10 @@ from .penalised import PenalisedRegression
 
 
 class FullRegression(PenalisedRegression):
-    """Its `_likelihood` takes the coefficients of the design's basis, then the other parameters."""
+    """A model whose likelihood is searched over all its parameters together.
+
+    Its `_likelihood` takes the coefficients of the design's basis, then the other parameters.
+    """
 
     @property
     def _likelihood(self) -> FullLogLikelihood:

@@ -31,7 +31,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def wants_optimizer(method: str) -> bool:
-    """Whether `method` names an optimiser rather than the built-in global search."""
+    """Return whether `method` names an optimiser rather than the built-in global search."""
     if (name := str(method).lower()) in (*NAMED, "ee", "fe"):
         call, arguments = NAMED.get(name, NAMED["fixed"]).call()
         raise DataError(

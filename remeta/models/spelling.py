@@ -21,11 +21,11 @@ _ADVICE = {
 
 
 class KeywordError(DataError, TypeError):
-    """A keyword from another library."""
+    """A keyword that belongs to another library, or that no function of ours has."""
 
 
 def explaining(advice: Mapping[str, str]) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """A decorator that refuses these keywords, each with its advice."""
+    """Return a decorator that refuses these keywords, each with its advice."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         @functools.wraps(function)
@@ -42,5 +42,5 @@ def explaining(advice: Mapping[str, str]) -> Callable[[Callable[P, R]], Callable
 
 
 def explains_keywords(fit: Callable[P, R]) -> Callable[P, R]:
-    """Decorate a fitting method."""
+    """Make a fitting method answer other libraries' keywords with what to use instead."""
     return explaining(_ADVICE)(fit)

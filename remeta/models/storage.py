@@ -44,7 +44,7 @@ class Saved:
 
 
 def dump(model: Any, results: Any = None, whole_table: bool = False) -> dict[str, Any]:
-    """The state of a model, or of its results."""
+    """Return the state of a model, or of its results, as plain data."""
     return {
         "format": FORMAT,
         "model": model._kind,
@@ -84,7 +84,7 @@ def _from_format_1(state: dict[str, Any]) -> Studies:
 
 
 def dump_estimate(estimate: estimators.WeightedEstimate) -> dict[str, Any]:
-    """What the random-effects model needs besides its parameters."""
+    """Return, as plain data, what a random-effects estimate has besides its parameters."""
     tuning = estimate.tuning
     by_likelihood = estimate.estimator.as_penalty() is not None
     return {
@@ -96,7 +96,7 @@ def dump_estimate(estimate: estimators.WeightedEstimate) -> dict[str, Any]:
 
 
 def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstimate:
-    """The reverse of `dump_estimate`."""
+    """Rebuild a random-effects estimate from the plain data of `dump_estimate`."""
     estimator = _load_object(state["estimator"]) or estimators.Likelihood(model.penalty)
     penalised = estimator.is_ridge or estimator.as_penalty() is not None
     tuning = state["tuning"] and ridge.Tuning(
@@ -111,7 +111,7 @@ def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstim
 
 
 def _dump_object(value: Any) -> Any:
-    """Our own penalties and estimators become plain data. A user's class is pickled as it is."""
+    """Return a built-in penalty or estimator as plain data. A user's class stays as it is."""
     if type(value) is penalties.PenaltySum:
         return {"kind": "sum", "terms": [*map(_dump_object, value.terms)]}
     if type(value) is EmpiricalPrior:
@@ -136,7 +136,7 @@ def _load_object(value: Any) -> Any:
 
 
 def _dump_distribution(frozen: Any) -> Any:
-    """One of scipy's own goes by its name, because its pickle may not open in a later scipy."""
+    """Return a distribution of scipy's by its name: its pickle may not open in a later scipy."""
     from scipy import stats
 
     kind = frozen.dist.name

@@ -38,7 +38,7 @@ _ANY = "any"
 
 
 class EmpiricalPrior(TauPrior):
-    """What `empirical_prior` returns, with its arguments as attributes."""
+    """A prior for tau from published reviews, with the arguments of `empirical_prior`."""
 
     distribution: LogVarianceLaw
 
@@ -58,7 +58,7 @@ class EmpiricalPrior(TauPrior):
 
     @property
     def name(self) -> str:
-        """What results call it."""
+        """The name of the prior in results."""
         about = [self.measure, self.outcome, self.comparison, self.sd and f"SD {self.sd:.4g}"]
         return f"empirical prior ({', '.join(str(own) for own in about if own)})"
 
@@ -78,7 +78,7 @@ class EmpiricalPrior(TauPrior):
 
 @cache
 def _laws() -> dict[tuple[str, str, str], LogVarianceLaw]:
-    """By the measure, the outcome and the comparison. A cell of the file may list several."""
+    """Return the surveys' distributions by measure, type of outcome and type of comparison."""
     text = (resources.files(__package__) / "heterogeneity.csv").read_text(encoding="utf-8")
     return {
         (row["measure"], outcome, comparison): LogVarianceLaw(

@@ -20,7 +20,7 @@ class Distribution(Protocol):
 
 
 class Prior(Protocol):
-    """All that is used of a distribution of tau."""
+    """The methods of a distribution of tau that the integrals use."""
 
     def logpdf(self, x: Array) -> Array:
         """Return the log density."""

@@ -45,7 +45,7 @@ class TauPrior(Penalty):
 
     @property
     def name(self) -> str:
-        """What results call it."""
+        """The name of the prior in results."""
         return f"prior {self._words}"
 
     def __repr__(self) -> str:
@@ -72,13 +72,13 @@ class TauPrior(Penalty):
         return float(low) ** 2 * (1 + 1e-12), float(high) ** 2 * (1 - 1e-12)
 
     def _log_density_of_log(self, tau2: Array) -> Array:
-        """That of log tau."""
+        """Return the log density of log tau."""
         tau = np.sqrt(tau2)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(tau > 0, self.distribution.logpdf(tau) + np.log(tau), -np.inf)
 
     def _slope(self, tau2: Array) -> Array:
-        """The derivative of that in a positive tau2."""
+        """Return the derivative of the log density of log tau, in a positive tau2."""
         step = 1e-3 * tau2
         stencil = tau2 + np.multiply.outer(np.arange(-2, 3), step)
         return stencil_slope(self._log_density_of_log(stencil), step)
@@ -88,7 +88,7 @@ class TauPrior(Penalty):
         return MeanBiasPenalty().value(fit) + self._log_density_of_log(fit.tau2)
 
     def derivative(self, fit: CandidateFit) -> Array:
-        """Return its derivative in tau2."""
+        """Return the penalty's derivative in tau2."""
         tau2 = fit.tau2
         if not tau2.all():
             # At 0 it is infinite, and a search needs only its sign.

@@ -28,7 +28,7 @@ PRIOR_FORMS = ", ".join(f"{name}:{numbers}" for name, (numbers, _) in _PRIORS.it
 
 
 def parse(spec: str) -> Distribution:
-    """The frozen distribution that a text such as ``half-normal:0.5`` names."""
+    """Return the frozen distribution that a text such as ``half-normal:0.5`` names."""
     from scipy import stats
 
     name, _, rest = spec.partition(":")
@@ -45,7 +45,7 @@ def parse(spec: str) -> Distribution:
 
 
 def of_coefficients(specs: Iterable[str]) -> dict[str, Distribution]:
-    """The priors that texts such as ``Intercept=normal:0,1`` name."""
+    """Return the priors that texts such as ``Intercept=normal:0,1`` name."""
     from scipy import stats
 
     found = {}

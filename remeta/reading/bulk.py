@@ -32,7 +32,7 @@ _PLAIN = {mark: re.compile(rf"-?(0|[1-9]\d*)([{mark}]\d+)?([eE][-+]?\d+)?") for 
 
 @dataclass(frozen=True)
 class BulkReader:
-    """Tidy UTF-8 text, and the number of cells in each of its rows: 0 if they are all empty."""
+    """A large file of tidy UTF-8 text, with the number of cells in each row: 0 if all are empty."""
 
     open: Callable[[], BinaryIO]
     sep: str
@@ -42,7 +42,7 @@ class BulkReader:
     def scan(
         cls, open: Callable[[], BinaryIO], sep: str
     ) -> tuple[BulkReader, dict[int, list[str]]]:
-        """Also returns the first and the last rows, by their numbers."""
+        """Count the cells of each row, and also return the first and last rows by their numbers."""
         tail: deque[list[str]] = deque(maxlen=TAIL)
 
         def rows() -> Iterator[list[str]]:
@@ -112,7 +112,7 @@ class BulkReader:
 
 
 def _chunks(open: Callable[[], BinaryIO]) -> Iterator[bytes]:
-    """Whole lines, about a megabyte at a time."""
+    """Yield the file in whole lines, about a megabyte at a time."""
     with open() as stream:
         while chunk := stream.read(2**20) + stream.readline():
             yield chunk
@@ -147,7 +147,7 @@ def is_tidy(open: Callable[[], BinaryIO]) -> bool:
 
 
 def _is_plain(cells: list[str], mark: str, settled: bool) -> bool:
-    """Whether these are bare numbers whose decimal mark is beyond doubt."""
+    """Return whether these are bare numbers whose decimal mark is beyond doubt."""
     if not all(map(_PLAIN[mark].fullmatch, cells)):
         return False
     fractions = [cell for cell in cells if mark in cell]

@@ -39,14 +39,14 @@ class Percentage(float):
 
 
 def is_clean(lines: str) -> bool:
-    """Whether `clean` would leave each of these lines as it is."""
+    """Return whether `clean` would leave each of these lines as it is."""
     if any(gap in f"\n{lines}\n" for gap in ("  ", " \n", "\n ")):
         return False
     return lines.replace("\n", "").isprintable() and unicodedata.is_normalized("NFC", lines)
 
 
 def clean(value: Any) -> Cell:
-    """A cell without stray or invisible spaces."""
+    """Return a cell without stray or invisible spaces."""
     if isinstance(value, Uncalculated | Percentage):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -55,18 +55,18 @@ def clean(value: Any) -> Cell:
 
 
 def as_text(cell: Cell) -> str:
-    """A cell as a spreadsheet shows it."""
+    """Return a cell as a spreadsheet shows it."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def is_missing(cell: Cell) -> bool:
-    """Whether a cell in a column of numbers stands for no value."""
+    """Return whether a cell in a column of numbers stands for no value."""
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
 
 
 @lru_cache(maxsize=65_536)
 def readings(cell: Cell) -> dict[str, float]:
-    """The value under each decimal mark with which the cell is a number."""
+    """Return the value under each decimal mark with which the cell is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(_NUMBERS, cell)
     # Spreadsheets mark a number that is stored as text with '1.5 or ="1.5".
@@ -79,5 +79,5 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 def looks_numeric(cell: Cell) -> bool:
-    """Whether a cell is a number, or was probably meant as one."""
+    """Return whether a cell is a number, or was probably meant as one."""
     return bool(readings(cell)) or _DECORATED.fullmatch(as_text(cell)) is not None

@@ -62,7 +62,7 @@ _NOT_OF_KIND: dict[CellKind, tuple[MeaningName, ...]] = {
 
 
 def pieces(cell: Cell, kind: CellKind) -> tuple[str, ...] | None:
-    """The numbers in a cell as they are written; None if it is not of this kind."""
+    """Return the numbers in a cell as they are written; None if it is not of this kind."""
     match = re.fullmatch(KINDS[kind].pattern, as_text(cell).translate(SIGNS), re.IGNORECASE)
     if readings(cell) or not match:
         return None
@@ -77,7 +77,10 @@ def pieces(cell: Cell, kind: CellKind) -> tuple[str, ...] | None:
 
 
 def _dash_or_minus(parts: list[str], spaced: bool, symmetric: bool) -> tuple[str, ...] | None:
-    """In ``(-0.9 -0.1)`` the sign is the limit's. None if the numbers contradict the spacing."""
+    """Tell a dash between limits from a minus sign.
+
+    In ``(-0.9 -0.1)`` the sign is the limit's. None if the numbers contradict the spacing.
+    """
     centre, low, high = (min(readings(piece).values(), key=abs) for piece in parts)
     if not low <= centre <= -high or high == 0:
         return tuple(parts)
@@ -90,13 +93,13 @@ def _dash_or_minus(parts: list[str], spaced: bool, symmetric: bool) -> tuple[str
 
 
 def holds(cells: Any, kind: CellKind) -> bool:
-    """Whether any of a column's first cells is of this kind."""
+    """Return whether any of a column's first cells is of this kind."""
     return _holds(tuple(cell for cell in cells[:1000] if isinstance(cell, str)), kind)
 
 
 @lru_cache(64)
 def _holds(words: tuple[str, ...], kind: CellKind) -> bool:
-    """A review asks this of the same columns for each of its outcomes."""
+    """Return whether cells are of a format, cached because a review asks for every outcome."""
     return any(pieces(word, kind) for word in words)
 
 
@@ -137,7 +140,7 @@ def split_cells(
 
 
 def split(column: pd.Series, kind: CellKind, decimal: DecimalMark | None) -> pd.DataFrame:
-    """The same, whatever the header says."""
+    """Split cells into their numbers, whatever their header says."""
     name = "the cells" if column.name is None else str(column.name)
     row = KINDS[kind]
     cells = ["" if pd.isna(cell) else clean(cell) for cell in column]

@@ -85,7 +85,7 @@ _READ: dict[bytes, tuple[str, Callable[[bytes, Any], TypedColumns]]] = {
 
 
 def read(content: bytes, sheet: str | int | None, name: str) -> Grid | None:
-    """The table of a Stata, SPSS or R file; None for anything else."""
+    """Return the table of a Stata, SPSS or R file; None for anything else."""
     for pattern, (kind, reader) in _READ.items():
         if re.match(pattern, content):
             try:

@@ -19,7 +19,7 @@ _SAMPLE_ROWS = 200
 
 
 def prepare(text: str, sep: str | None) -> tuple[str, str]:
-    """Tidied text, and its delimiter: as given, as Excel's ``sep=`` line says, or as detected."""
+    """Return tidied text and its delimiter: given, from Excel's ``sep=`` line, or detected."""
     if "\r" in text:
         text = (
             re.sub("\r*\n|\r", "\n", text)
@@ -45,7 +45,7 @@ def prepare(text: str, sep: str | None) -> tuple[str, str]:
 
 
 def rows(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
-    """The rows of tidied text."""
+    """Yield the rows of tidied text."""
     count = 0
     try:
         for row in _reader(lines, sep, strict=True):
@@ -85,7 +85,7 @@ def _is_regular(sample: str, sep: str) -> bool:
 
 
 def _unescaped(text: str, sep: str) -> str:
-    """With doubled quotation marks, if the text makes more sense with R's backslash before them."""
+    """Double the quotation marks, if the text makes more sense with R's backslash before them."""
     if '\\"' not in text:
         return text
     doubled = text.replace('\\"', '""')
@@ -100,7 +100,7 @@ def _reader(lines: Iterable[str], sep: str, strict: bool) -> Iterator[list[str]]
 
 
 def _merit(sample: str, sep: str) -> tuple[int, int]:
-    """How many digits end up in numbers, and how many rows have the usual width."""
+    """Return how many digits end up in numbers, and how many rows have the usual width."""
     try:
         rows = [
             row

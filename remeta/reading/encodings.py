@@ -28,7 +28,7 @@ _ALPHABETS = {
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> str:
-    """The text of a file. A code page can only be guessed, so that gives a warning."""
+    """Return the text of a file. A code page can only be guessed, so that gives a warning."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     try:
         text = content.decode(encoding or marked or _unmarked(content, name))

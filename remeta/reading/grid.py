@@ -17,7 +17,7 @@ from .cells import Cell, clean
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty, by their numbers. `sep` is None for a workbook.
+    """A file's cells: the rows that are not empty, by their numbers. `sep` is None for a workbook.
 
     A long text file has only its first and last rows here, and the rest in `bulk`. A file with
     typed columns has those instead of rows, and the `levels` of its factors in their order.
@@ -45,7 +45,7 @@ class EmptyError(DataError):
 
 
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:
-    """The rows that hold something, cleaned."""
+    """Return the rows that hold something, cleaned."""
     cleaned = {number: [clean(cell) for cell in row] for number, row in rows.items()}
     if not (found := {n: row for n, row in cleaned.items() if any(cell != "" for cell in row)}):
         raise EmptyError(f"{name} is empty. It needs a header and a row for each study.")

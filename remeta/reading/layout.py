@@ -147,13 +147,13 @@ def _filled(row: list[Cell]) -> set[int]:
 
 
 def _usual(columns: list[set[int]]) -> set[int]:
-    """The columns that occur in most of the sets."""
+    """Return the columns that occur in most of the sets."""
     counts = Counter(j for own in columns for j in own)
     return {j for j, count in counts.items() if count > len(columns) / 2}
 
 
 def _header_row(rows: Rows) -> int:
-    """The last row of names before the first row of data."""
+    """Return the last row of names before the first row of data."""
     sample = dict(list(rows.items())[:_SAMPLE_ROWS])
     numeric = {
         n: {j for j, cell in enumerate(row) if looks_numeric(cell)} for n, row in sample.items()
@@ -203,7 +203,7 @@ def _is_like_data(number: int, rows: Rows) -> bool:
 
 
 def _last_row(body: Rows, width: int) -> int:
-    """The last row that is not a note."""
+    """Return the last row that is not a note."""
     end = 0
     for n in reversed(body):
         row = body[n]
@@ -222,7 +222,7 @@ def _last_row(body: Rows, width: int) -> int:
 
 
 def _with_row_names(names: list[Cell], body: Rows) -> list[Cell]:
-    """The header, with a blank first cell if each row starts with its own name, as R writes."""
+    """Return the header, with a blank first cell if each row starts with its name, as R writes."""
     first = [as_text(row[0]) for row in body.values()]
     if any(len(row) != len(names) + 1 for row in body.values()) or len(set(first)) < len(first):
         return names
@@ -260,7 +260,7 @@ def _with_row_names(names: list[Cell], body: Rows) -> list[Cell]:
 
 
 def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None, top: int) -> None:
-    """A row with too many or too few delimiters has its cells in the wrong columns."""
+    """Refuse a row with too many or too few delimiters, whose cells are in the wrong columns."""
     named = max(_filled(names)) + 1
     long = [n for n, row in body.items() if max(_filled(row)) >= len(names)]
     short = [n for n, row in body.items() if len(row) < named and any(map(readings, row))]
@@ -292,7 +292,7 @@ def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None,
 
 
 def _names(cells: list[Cell], row: int) -> tuple[list[str], dict[str, Message]]:
-    """Distinct names, and the error for each that repeats."""
+    """Return distinct names for the columns, and the error for each that repeats."""
     given = [as_text(cell) or f"column_{j + 1}" for j, cell in enumerate(cells)]
     names: list[str] = []
     repeated: dict[str, Message] = {}

@@ -11,7 +11,10 @@ Place: TypeAlias = tuple[int, int]
 
 @dataclass
 class Markup:
-    """`hidden` rows count from 1, and `merged` has the first and last cell of each range."""
+    """A sheet's hidden rows, percentages, formulas without values and merged cells.
+
+    `hidden` rows count from 1, and `merged` has the first and last cell of each range.
+    """
 
     hidden: set[int] = field(default_factory=set)
     percentages: list[Place] = field(default_factory=list)

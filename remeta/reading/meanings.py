@@ -16,7 +16,10 @@ MeaningName = Literal[
 
 
 class Meaning(NamedTuple):
-    """Patterns for whole words of a header in plain small letters; `signs` match anywhere."""
+    """The words and signs by which a header says what its column holds.
+
+    Patterns for whole words of a header in plain small letters; `signs` match anywhere.
+    """
 
     label: str
     words: str
@@ -100,7 +103,7 @@ _OF_NAMES = {
 
 
 def _words(header: str) -> str:
-    """With a space between words, and no accents or points in abbreviations."""
+    """Return a header with a space between words, and no accents or points in abbreviations."""
     decomposed = unicodedata.normalize("NFKD", header)
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", decomposed))
     text = re.sub(
@@ -114,7 +117,7 @@ def _words(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def meanings_of(header: str) -> frozenset[MeaningName]:
-    """All that a header says.
+    """Return every meaning that a header's words have.
 
     >>> sorted(meanings_of("drugMean (s.e.)")), sorted(meanings_of("HR [90% CI]"))
     (['se', 'treatment'], ['hazard ratio', 'interval'])
@@ -136,20 +139,20 @@ def _says(row: Meaning, words: str, small: str) -> bool:
 
 
 def level_of(header: str) -> float | None:
-    """The confidence level that a header states, as a percentage."""
+    """Return the confidence level that a header states, as a percentage."""
     match = _STATED_LEVEL.search(_words(header).casefold())
     return float(match[1] or match[2]) if match else None
 
 
 def ratio_of(header: str) -> MeaningName | None:
-    """The kind of ratio that a header names, also as a logarithm."""
+    """Return the kind of ratio that a header names, also as a logarithm."""
     said = meanings_of(re.sub(r"(?i)\b(?:log|ln)(?=[a-z])", "", header))
     kinds = [name for name in RATIOS if name in said]
     return kinds[0] if len(kinds) == 1 else None
 
 
 def naming(headers: Iterable[str], meaning: MeaningName) -> list[str]:
-    """The headers that say this and little else: "Study ID", but not "Study design"."""
+    """Return the headers that say this and little else: "Study ID", but not "Study design"."""
     return [header for header in headers if _says_only(header, meaning)]
 
 
@@ -161,5 +164,5 @@ def _says_only(header: str, meaning: MeaningName) -> bool:
 
 
 def label_header(headers: Collection[str]) -> str | None:
-    """The column that names the studies, if a header says so."""
+    """Return the column that names the studies, if a header says so."""
     return next(iter([*naming(headers, "study"), *naming(headers, "author")]), None)

@@ -18,7 +18,7 @@ _LATIN1 = 4
 
 
 def read(content: bytes, sheet: object) -> TypedColumns:
-    """The only data frame of an .rds or .RData file, or the one called `sheet`."""
+    """Return the only data frame of an .rds or .RData file, or the one called `sheet`."""
     several = content.startswith(b"RD")
     parsed = require("rdata", "stats").parser.parse_data(
         content, extension=".rda" if several else ".rds"
@@ -47,7 +47,7 @@ def _kind(node: Node) -> str:
 
 
 def _text(node: Node) -> str | None:
-    """A string or a symbol."""
+    """Return the text of an R string or symbol."""
     node = node.referenced_object or node
     if _kind(node) == "SYM":
         return _text(node.value)
@@ -60,7 +60,7 @@ def _text(node: Node) -> str | None:
 
 
 def _tagged(pairs: Node) -> dict[str, Node]:
-    """The items of a pair list, such as a workspace or an object's attributes."""
+    """Return the items of a pair list, such as a workspace or an object's attributes."""
     items = {}
     while _kind(pairs) == "LIST":
         items[str(_text(pairs.tag))], pairs = pairs.value
@@ -82,7 +82,7 @@ def _is_frame(node: Node) -> bool:
 
 
 def _elements(node: Node) -> dict[str, Node]:
-    """The items of a named list."""
+    """Return the items of a named list."""
     if _kind(node) != "VEC":
         return {}
     names = _attribute(node, "names")

@@ -45,7 +45,7 @@ _OF_HEADINGS = (
 
 
 def known_columns(table: CellTable) -> dict[str, str]:
-    """If the table is an export, the header behind each input."""
+    """Return the header behind each input, if the table is a RevMan export."""
     headers = {name.casefold(): name for name in table.columns}
     names = {}
     if {"comparison number", "outcome number", "name"} <= headers.keys():
@@ -128,7 +128,7 @@ def _studies(table: CellTable, headers: dict[str, str]) -> CellTable:
 
 
 def _pool_their_blocks(table: CellTable, blocks: Array, candidates: Array) -> Array:
-    """Which of the first rows of blocks hold the pooled estimate of the rest."""
+    """Return which of the first rows of blocks hold the pooled estimate of the rest."""
     pools = np.zeros(len(blocks), dtype=bool)
     if not candidates.any():
         return pools
@@ -151,7 +151,7 @@ def _pool_their_blocks(table: CellTable, blocks: Array, candidates: Array) -> Ar
 
 
 def swapped(table: CellTable) -> CellTable:
-    """With non-events in the place of events, for the outcomes that RevMan 5 analyses so."""
+    """Put non-events in the place of events, for the outcomes that RevMan 5 analyses so."""
     header = table.header(SWAP)
     if header is None or not {"events1", "n1", "events2", "n2"} <= table.known.keys():
         return table
@@ -182,7 +182,7 @@ def applies_to(table: CellTable, subgroups: bool, or_else_all: bool = True) -> A
 
 
 def applicable(table: CellTable, subgroups: bool) -> CellTable:
-    """Only those rows, with a warning."""
+    """Keep the rows that count for the total or the subgroups, and record the others."""
     if (applies := applies_to(table, subgroups)).all():
         return table
     record_unused(table, ~applies, subgroups)

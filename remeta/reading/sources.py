@@ -99,7 +99,7 @@ def read_file(
 
 
 def sheets_in(file: Path, max_mb: float) -> list[str]:
-    """The names of a workbook's sheets; empty for any other file."""
+    """Return the names of a workbook's sheets; empty for any other file."""
     content = _content(file, max_mb)
     if content.startswith(workbooks.ZIP):
         if not zipfile.is_zipfile(io.BytesIO(content)):
@@ -111,7 +111,7 @@ def sheets_in(file: Path, max_mb: float) -> list[str]:
 
 
 def _in_place(file: Path, sep: str | None) -> Grid | None:
-    """A large and tidy text file, which is read from the disk as it is."""
+    """Return a large and tidy text file, which is read from the disk as it is."""
     if not file.is_file() or file.stat().st_size < 2**20 or not is_tidy(lambda: file.open("rb")):
         return None
     with file.open(encoding="utf-8-sig") as stream:
@@ -139,7 +139,7 @@ def _content(file: Path, max_mb: float) -> bytes:
 
 
 def _archived_files(archive: Path | io.BytesIO) -> list[str]:
-    """The names in a zip archive; none if it is a workbook, or is damaged."""
+    """Return the names in a zip archive; none if it is a workbook, or is damaged."""
     try:
         with zipfile.ZipFile(archive) as opened:
             parts = opened.namelist()

@@ -23,7 +23,7 @@ _SURE_OF_ALL = 50
 
 
 def count_columns(table: CellTable) -> list[Array]:
-    """The columns of whole numbers that vary. A cell such as 12/50 gives two."""
+    """Return the columns of whole numbers that vary. A cell such as 12/50 gives two."""
     found = []
     for name, cells in table.columns.items():
         columns = []
@@ -47,7 +47,7 @@ def count_columns(table: CellTable) -> list[Array]:
 
 
 def _names_rows(values: Array) -> bool:
-    """Whether these are years or running numbers, which a total's row may have too."""
+    """Return whether these are years or running numbers, which a total's row may have too."""
     some = values[:_SAMPLE][values[:_SAMPLE] > 0]
     years = bool(len(some)) and 1900 < some.min() <= some.max() < 2100 and np.ptp(some) < 100
     return bool(years or (len(some) > 2 and np.isin(np.diff(some), (0, 1)).all()))
@@ -59,7 +59,7 @@ def _tries(rows: int) -> float:
 
 
 def summing_rows(columns: list[Array]) -> Array:
-    """The rows that sum all the others, or a run of rows just above or below them."""
+    """Return the rows that sum all the others, or a run of rows just above or below them."""
     found: set[int] = set()
     k = len(columns[0]) if columns else 0
     for i in {int(c.argmax()) for c in columns if k > 3 and 2 * c.max() == c.sum()}:

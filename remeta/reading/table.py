@@ -42,7 +42,10 @@ class NoColumnError(DataError):
 
 @dataclass(frozen=True)
 class CellTable:
-    """Each column holds cells, or is an array of plain numbers. `rows` has their numbers."""
+    """A table as it was read, before any value is converted.
+
+    Each column holds cells, or is an array of plain numbers. `rows` has their numbers.
+    """
 
     columns: dict[str, Array]
     rows: Array
@@ -59,7 +62,7 @@ class CellTable:
     levels: dict[str, list[str]] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
-        """The cells under a header."""
+        """Return the cells under a header."""
         if name in self.repeated:
             raise DataError(self.repeated[name])
         if name not in self.columns:
@@ -67,12 +70,12 @@ class CellTable:
         return self.columns[name]
 
     def words(self, name: str) -> Array:
-        """Those cells as text."""
+        """Return the cells under a header as text."""
         codes, distinct = pd.factorize(self.columns[name])
         return np.array([*map(as_text, distinct), ""], dtype=object)[codes]
 
     def numbers(self, name: str) -> Array:
-        """Those cells as numbers for a quick look, unchecked; NaN for any other cell."""
+        """Return the cells under a header as numbers, unchecked; NaN for any other cell."""
         if self.columns[name].dtype != object:
             return self.columns[name]
         if name not in self._numbers:
@@ -83,17 +86,17 @@ class CellTable:
 
     @cached_property
     def _numbers(self) -> dict[str, Array]:
-        """Each analysis of an outcome looks at the same few columns."""
+        """A cache of columns as numbers: each analysis of an outcome looks at the same few."""
         return {}
 
     def take(self, keep: Array) -> CellTable:
-        """Some of the rows."""
+        """Return some of the rows."""
         return replace(
             self, columns={k: v[keep] for k, v in self.columns.items()}, rows=self.rows[keep]
         )
 
     def equals(self, name: str, values: Iterable[object]) -> Array:
-        """Which cells equal any of the values, as text in any case or as a number."""
+        """Return which cells equal any of the values, as text in any case or as a number."""
         if name not in self._indexes:
             self._indexes[name] = _Index(self.column(name))
         index = self._indexes[name]
@@ -111,11 +114,11 @@ class CellTable:
 
     @cached_property
     def _indexes(self) -> dict[str, _Index]:
-        """A review looks up each of its outcomes in the same few columns."""
+        """A cache of indexes: a review looks up each of its outcomes in the same few columns."""
         return {}
 
     def header(self, name: str) -> str | None:
-        """The header that is this name, in any case."""
+        """Return the header that is this name, in any case."""
         return next((own for own in self.columns if own.casefold() == name.casefold()), None)
 
 
@@ -136,7 +139,7 @@ class _Index:
 
 
 def _keys(cell: Cell) -> list[str | float]:
-    """Two cells are equal if they have one of these in common."""
+    """Return a cell's keys. Two cells are equal if they have a key in common."""
     numbers = set(readings(cell).values())
     # 1,000 and 1.000 each read in two ways, and neither is taken for a plain 1.
     return [as_text(cell).casefold(), *(numbers if len(numbers) == 1 else ())]

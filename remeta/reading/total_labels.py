@@ -12,7 +12,7 @@ from .cells import as_text
 
 
 class Claim(IntEnum):
-    """From a study's name to words that no study has."""
+    """How strongly a label says that its row is a total: from a study's name to "Total"."""
 
     NONE = 0
     # As ENSEMBLE or SOMA: a total in some language, but written as trials' names are.
@@ -61,7 +61,7 @@ _LONG = 5000
 
 
 def claim_of(label: str) -> Claim:
-    """What one label says. One with a year names a study."""
+    """Return how strongly one label claims to be a total. One with a year names a study."""
     small = label.lower()
     if not _HOLDS.search(small) or _YEAR.search(small):
         return Claim.NONE
@@ -76,7 +76,7 @@ def claim_of(label: str) -> Claim:
 
 
 def claims_of(cells: Array) -> Array:
-    """The same for a column."""
+    """Return how strongly each label of a column claims to be a total."""
     try:
         lines = "\n".join(cells)
     except TypeError:

@@ -25,7 +25,7 @@ _Z = 1.96
 
 
 class Agreement(IntEnum):
-    """In the order in which one finding outweighs another."""
+    """How well a row's numbers agree with a total's, from the weakest finding to the strongest."""
 
     UNKNOWN = 0
     AGAINST = 1
@@ -49,7 +49,7 @@ class Estimates(NamedTuple):
     se: Array
 
     def fit(self, row: int, others: Array) -> Agreement:
-        """A pooled estimate is close to the others' weighted mean, and as precise."""
+        """Return how well a row fits as the others' pooled estimate: in value and precision."""
         usable = others[np.isfinite(self.y[others]) & (self.se[others] > 0)]
         y = self.y[usable]
         var = self.se[usable] ** 2
@@ -75,7 +75,7 @@ class Estimates(NamedTuple):
 
 
 def sum_fit(counts: list[Array], row: int, others: Array) -> Agreement:
-    """A total sums the others."""
+    """Return how well a row fits as the sum of the others."""
     filled = np.array([column for column in counts if column[row] > 0 and column[others].any()])
     if not len(filled) or not len(others):
         return Agreement.UNKNOWN
@@ -93,7 +93,7 @@ def sum_fit(counts: list[Array], row: int, others: Array) -> Agreement:
 
 
 def mean_fit(columns: Iterable[Array], row: int, others: Array) -> Agreement:
-    """Whether a row holds the means of the others, up to rounding."""
+    """Return whether a row holds the means of the others, up to rounding."""
     matches = []
     for column in columns:
         values = column[others][np.isfinite(column[others])]
@@ -104,7 +104,7 @@ def mean_fit(columns: Iterable[Array], row: int, others: Array) -> Agreement:
 
 
 def numeric_columns(table: CellTable) -> dict[str, Array]:
-    """Those that start with numbers, unchecked."""
+    """Return the columns that start with numbers, unchecked."""
     return {
         name: table.numbers(name).astype(float)
         for name, cells in table.columns.items()
@@ -114,7 +114,7 @@ def numeric_columns(table: CellTable) -> dict[str, Array]:
 
 @np.errstate(all="ignore")
 def estimates_in(table: CellTable, roles: Roles) -> Estimates | None:
-    """From columns of estimates with errors or limits, or from cells that hold all three."""
+    """Return the rows' estimates, from columns with errors or limits, or from combined cells."""
     numbers = numeric_columns(table)
     names = list(numbers)
     for j, name in enumerate(names):

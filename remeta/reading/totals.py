@@ -121,7 +121,7 @@ class _Numbers:
         return max(findings)
 
     def ends_in_pooled_estimate(self) -> bool:
-        """Whether the last row has it to the digit, and no count that speaks against it."""
+        """Return whether the last row is the others' pooled estimate, and no count denies it."""
         last = len(self.is_study) - 1
         others = np.flatnonzero(self.is_study[:last])
         return (
@@ -163,7 +163,7 @@ def _is_text(cell: object) -> bool:
 
 
 def _label_column(table: CellTable) -> str | None:
-    """The one whose header says so, or else the first that has words and tells most rows apart."""
+    """Return the column of labels: by its header, or else the first of mostly distinct words."""
     named = label_header(table.columns)
     for name in [*filter(None, [named]), *table.columns]:
         cells = table.columns[name]
@@ -176,7 +176,7 @@ def _label_column(table: CellTable) -> str | None:
 
 
 def _claims(table: CellTable, label: str | None) -> Array:
-    """What the label says, or in a row without one, another cell."""
+    """Return what the label says, or in a row without one, another cell."""
     words = [cells for cells in table.columns.values() if cells.dtype == object]
     if label is None or table.columns[label].dtype != object:
         claims = claims_of(words[0]) if words else np.zeros(len(table.rows), dtype=np.int8)

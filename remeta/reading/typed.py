@@ -55,7 +55,7 @@ class TypedColumns(NamedTuple):
 
 
 def grid_of_frame(frame: pd.DataFrame, name: str) -> Grid:
-    """A table whose columns have types of their own."""
+    """Return a table whose columns have types of their own."""
     if frame.empty:
         raise DataError(f"{name} has no rows of data.")
     columns = {str(key): column for key, column in frame.items()}

@@ -75,7 +75,7 @@ class Conversion:
         )
 
     def apply(self, table: CellTable, wanted: Any = None) -> pd.DataFrame:
-        """The wanted columns, indexed by their row numbers in the file."""
+        """Return the wanted columns, indexed by their row numbers in the file."""
         wanted = list(table.columns) if wanted is None else _several(wanted)
         for name in wanted + self.text:
             table.column(name)
@@ -97,7 +97,7 @@ class Conversion:
         return found
 
     def _decimal_marks(self, table: CellTable) -> set[str]:
-        """Those that the table's columns of numbers use."""
+        """Return the decimal marks that the table's columns of numbers use."""
         marks: set[str] = set()
         for name, cells in table.columns.items():
             if (
@@ -134,7 +134,7 @@ class Conversion:
         return self._convert(name, table, marks)
 
     def _typed_text(self, name: str, table: CellTable) -> Array | pd.api.extensions.ExtensionArray:
-        """Text that the file itself calls text or a factor, whatever it looks like."""
+        """Return a column that the file itself calls text or a factor, whatever it looks like."""
         codes, distinct = pd.factorize(table.words(name))
         first_rows = table.rows[np.unique(codes, return_index=True)[1]].tolist()
         words = {
@@ -293,7 +293,7 @@ class Conversion:
 
 
 def has_stored_fractions(cells: Array) -> bool:
-    """Whether a workbook shows any of these cells as a percentage."""
+    """Return whether a workbook shows any of these cells as a percentage."""
     return cells.dtype == object and any(isinstance(cell, Percentage) for cell in cells)
 
 
@@ -346,12 +346,12 @@ def _is_numeric(column: Column, weights: dict[int, int] | None = None) -> bool:
 
 
 def _marks(column: Column) -> set[str]:
-    """The decimal marks of the cells that can be read in one way only."""
+    """Return the decimal marks of the cells that can be read in one way only."""
     return {mark for cell in column.values() if len(readings(cell)) == 1 for mark in readings(cell)}
 
 
 def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) -> str:
-    """The decimal mark for the cells that read both ways, such as 1,234."""
+    """Return the decimal mark for the cells that read both ways, such as 1,234."""
     own = _marks(column)
     doubtful = {n: cell for n, cell in column.items() if len(set(readings(cell).values())) > 1}
     if not doubtful:

@@ -20,7 +20,7 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def read(content: bytes, sheet: str | int | None, max_mb: float, name: str) -> Grid:
-    """One sheet: by default the first visible one that is not empty."""
+    """Return one sheet: by default the first visible one that is not empty."""
     calamine = require("python_calamine", "excel")
     try:
         if content.startswith(ZIP):
@@ -112,12 +112,12 @@ def _sheet_name(sheet: str | int | None, names: list[str]) -> str:
 
 
 def no_sheet(sheet: object, names: list[str]) -> str:
-    """Word that a workbook lacks a sheet."""
+    """Return the message that a workbook lacks a sheet."""
     return f"There is no sheet {sheet!r}.{suggest(sheet, names)} The sheets are {listing(names)}."
 
 
 def sheet_names(content: bytes) -> list[str]:
-    """Empty if the workbook is damaged, which `read` explains."""
+    """Return the names of a workbook's sheets; none if it is damaged, which `read` explains."""
     calamine = require("python_calamine", "excel")
     try:
         return calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)).sheet_names

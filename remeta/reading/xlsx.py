@@ -91,7 +91,7 @@ def _refuse_entities(*_: object) -> None:
 
 @lru_cache(maxsize=1024)
 def _column(letters: str) -> int:
-    """From 0."""
+    """Return the position of a column from its letters, counting from 0."""
     return sum((ord(letter) - 64) * 26**j for j, letter in enumerate(reversed(letters.upper()))) - 1
 
 
@@ -129,7 +129,7 @@ def _far_corner(sheet: bytes) -> Place | None:
 
 
 def markup_of(archive: zipfile.ZipFile, title: str) -> Markup:
-    """For the sheet with this title."""
+    """Return the markup of the sheet with this title."""
     book, links = (
         ElementTree.fromstring(archive.read(f"xl/{part}"))
         for part in ("workbook.xml", "_rels/workbook.xml.rels")
@@ -173,7 +173,10 @@ def _percentage_styles(archive: zipfile.ZipFile) -> set[int]:
 
 
 def _uncalculated(formulas: list[_Cell], pending: bool) -> list[Place]:
-    """Programs that write formulas store no value for them, or 0 with a request to calculate."""
+    """Return the cells whose formulas have no stored value.
+
+    Programs that write formulas store no value for them, or 0 with a request to calculate.
+    """
     known = {cell.place[1] for cell in formulas if cell.value not in ("", "0")}
     return [
         cell.place

@@ -17,7 +17,7 @@ from .context import ReportContext
 
 
 def term_tests(context: ReportContext) -> dict[str, HypothesisTest]:
-    """The joint test of each moderator, by the report's method where that can."""
+    """Return the joint test of each moderator, by the report's method where that can."""
     fit = context.fit
     methods = context.coefficients.method, fit.usual_method, METHODS["wald"]
     tests = {}
@@ -29,7 +29,7 @@ def term_tests(context: ReportContext) -> dict[str, HypothesisTest]:
 
 
 def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
-    """The sentence to quote, then the prediction interval, then which interval to report."""
+    """Return the sentence to quote, then the prediction interval, then which interval to report."""
     fit = context.fit
     prose = Prose.of(fit)
     size = prose.size()
@@ -68,7 +68,7 @@ def moderator_sentences(tests: dict[str, HypothesisTest]) -> list[str]:
 
 
 def closing(context: ReportContext) -> list[str]:
-    """Which rows were analysed, and which interval to report."""
+    """Return which rows were analysed, and which interval to report."""
     method = context.interval_method
     advice = f"Report the {method.label} interval."
     if method.name != "wald":
@@ -77,7 +77,7 @@ def closing(context: ReportContext) -> list[str]:
 
 
 def subset_of(fit: Fit) -> str:
-    """Which of a sheet's rows were analysed, if not all."""
+    """Return which of a sheet's rows were analysed, if not all."""
     conditions = "; ".join(fit.presentation.subset)
     return conditions and f"This is the subset of rows with {conditions}."
 
@@ -100,7 +100,7 @@ def _pooled(context: ReportContext, size: str) -> list[str]:
 
 
 def name_and_unit(scale: Scale) -> tuple[str, str]:
-    """What goes before an estimate and after it, as in "proportion 13 per 100"."""
+    """Return what goes before an estimate and after it, as in "proportion 13 per 100"."""
     name = scale.name or ("pooled ratio" if scale.is_ratio else "pooled effect")
     if scale.natural and scale.natural.per != 1 and not scale.label:
         return scale.natural.name, scale.natural.unit

@@ -29,7 +29,7 @@ _COSTLY_REPS = 100
 def without_each(
     context: ReportContext, trials: list[str] | None = None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The refits without each study or cluster, and the options that gave them.
+    """Return the refits without each study or cluster, and the options that gave them.
 
     If a study has several rows, `trials` names the study of each.
     """
@@ -49,7 +49,7 @@ def without_each(
 
 
 def leave_one_out(context: ReportContext) -> Part:
-    """Those as a table and a plot."""
+    """Yield the table and the plot of the estimate without each study."""
     frame, options = without_each(context)
     yield tables.refits_table(context.fit, f"Without each {StudyRows.of(context.fit).unit}", frame)
     if frame["estimate"].notna().any():
@@ -59,7 +59,7 @@ def leave_one_out(context: ReportContext) -> Part:
 
 
 def comparison(context: ReportContext) -> Part:
-    """The table of methods."""
+    """Yield the table that compares estimators and methods."""
     fit = context.fit
     options: dict[str, Any] = {"alpha": context.alpha, **vars(context.draws)}
     frame = diagnostics.compare_methods(fit.results, transform=context.transform, **options)
@@ -78,7 +78,7 @@ def comparison(context: ReportContext) -> Part:
 
 
 def coverage(context: ReportContext) -> Part:
-    """The simulated coverage."""
+    """Yield the tables and the plot of simulated coverage."""
     fit = context.fit
     if context.coverage_reps == 0:
         return
@@ -102,7 +102,7 @@ def coverage(context: ReportContext) -> Part:
 
 
 def profile(context: ReportContext) -> Part:
-    """The profiles of one coefficient and of the first variance."""
+    """Yield the profiles of one coefficient and of the first variance."""
     fit = context.fit
     if fit.family.costly:
         context.need_few()
@@ -113,7 +113,7 @@ def profile(context: ReportContext) -> Part:
 
 
 def funnel(context: ReportContext) -> Part:
-    """From ten studies, the funnel plot and the test that suits the measure."""
+    """Yield the funnel plot and the test that suits the measure, if there are ten studies."""
     fit = context.fit
     if len(StudyRows.of(fit).units().names) < FEW:
         return
@@ -130,7 +130,7 @@ def funnel(context: ReportContext) -> Part:
 
 
 def funnel_of_few(context: ReportContext) -> Part:
-    """With fewer, the plot alone."""
+    """Yield the funnel plot without a test, if there are fewer than ten studies."""
     fit = context.fit
     if len(StudyRows.of(fit).units().names) < FEW:
         yield Picture("Funnel plot", graphics.plot_funnel(fit.results))
@@ -139,7 +139,7 @@ def funnel_of_few(context: ReportContext) -> Part:
 
 
 def influence(context: ReportContext) -> Part:
-    """The deletion diagnostics."""
+    """Yield the table and a plot of each study's influence."""
     results = context.fit.results
     context.need_few()
     frame = Subsets.of(context.fit).influence("Influence").summary_frame()

@@ -20,7 +20,7 @@ _WIDTH = 88
 
 
 def code_section(context: ReportContext, checks: list[str], command: str | None) -> Section:
-    """The command, if there was one, and a script that ends by printing the `checks`."""
+    """Return the section with the command, and a script that ends by printing the `checks`."""
     blocks: list[Block] = []
     if command:
         blocks += [Paragraph("This command made the report:"), Listing(command)]
@@ -38,7 +38,7 @@ def code_section(context: ReportContext, checks: list[str], command: str | None)
 
 
 def _fitting(fit: Fit) -> list[str]:
-    """The data and the fit."""
+    """Return the lines of the script that hold the data and fit the model."""
     studies = fit.studies
     formula = studies.formula
     recipe = Export.of(fit).recipe()

@@ -26,7 +26,7 @@ from .outline import Parts, outline_of
 def compose(
     context: ReportContext, title: str, record: Iterable[Words] = (), command: str | None = None
 ) -> Document:
-    """The report. A front end adds the `record` of its analysis, and its `command`."""
+    """Return the report on a fit. A front end adds the `record` and its `command`."""
     outline = outline_of(context.fit)
     with recording() as caught:
         tests = answer.term_tests(context)
@@ -71,7 +71,7 @@ def _sections(parts: dict[str, list[Block | Provenance]]) -> list[Section]:
 
 
 def _unused_rows(fit: Fit) -> list[Words]:
-    """Say which rows the fit leaves out, or how many if the record of its analysis names them."""
+    """Return a note on the rows that the fit leaves out, by name unless its record has them."""
     studies = fit.studies
     rows = np.setdiff1d(np.arange(studies.total), studies.rows)
     if not len(rows):

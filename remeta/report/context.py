@@ -24,7 +24,7 @@ MOST_STUDIES = 300
 
 
 class Provenance(NamedTuple):
-    """Something that a part ran: an expression for the script, and a sentence for the methods."""
+    """How a part of a report was computed: code for the script, and a sentence for the methods."""
 
     code: str
     sentence: Sentence | None = None
@@ -35,14 +35,14 @@ Part: TypeAlias = Iterator[Block | Provenance]
 
 
 def call(name: str, options: Mapping[str, object]) -> str:
-    """The code that calls a function of remeta on the results."""
+    """Return the code that calls a function of remeta on the results."""
     arguments = ["res", *(f"{key}={value!r}" for key, value in options.items())]
     return f"remeta.{name}({', '.join(arguments)})"
 
 
 @dataclass(frozen=True)
 class ReportContext:
-    """A fit, which carries how it is to be shown, and the settings of its checks."""
+    """What every part of a report gets: the fit, and the settings of its checks."""
 
     fit: Fit
     coefficients: Coefficients
@@ -76,7 +76,7 @@ class ReportContext:
 
     @cached_property
     def contents(self) -> SummaryContents:
-        """The tables of its summary."""
+        """The tables of the fit's summary."""
         return SummaryContents.of(self.fit, self.coefficients, names=self.names)
 
     def need_few(self, count: int | None = None) -> None:
@@ -85,7 +85,7 @@ class ReportContext:
             raise DataError(f"the report has this for up to {MOST_STUDIES} studies.")
 
     def attempt(self, part: Callable[[ReportContext], Part]) -> list[Block | Provenance]:
-        """What a part yields, and then the reason if it cannot go on."""
+        """Run a part of the report, and end with the reason if it cannot go on."""
         items: list[Block | Provenance] = []
         try:
             for item in part(self):

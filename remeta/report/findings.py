@@ -21,7 +21,7 @@ _MOST_FOREST_ROWS = 150
 
 
 def estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
-    """The table to report, and the test of each term."""
+    """Yield the table to report, and the test of each term."""
     fit = context.fit
     contents = context.contents
     chosen = contents.chosen
@@ -39,7 +39,7 @@ def estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
 
 
 def whole_fit(context: ReportContext) -> Part:
-    """The facts of the fit, and Wald's table if that is not the one to report."""
+    """Yield the facts of the fit, and Wald's table if that is not the one to report."""
     contents = context.contents
     yield replace(contents.facts, title=context.fit.title)
     if contents.chosen:
@@ -47,7 +47,7 @@ def whole_fit(context: ReportContext) -> Part:
 
 
 def posterior(context: ReportContext) -> Part:
-    """The posterior under a user's prior."""
+    """Yield the posterior under a user's prior."""
     if (own := context.posterior) is None:
         return
     (facts, *others), notes = own._tables(context.alpha, context.transform, context.names)
@@ -77,7 +77,7 @@ def posterior(context: ReportContext) -> Part:
 
 
 def forest(context: ReportContext) -> Part:
-    """The forest plot, unless it would be too long."""
+    """Yield the forest plot, unless it would be too long."""
     fit = context.fit
     if forest_rows(fit) <= _MOST_FOREST_ROWS:
         figure = graphics.plot_forest(
@@ -94,7 +94,7 @@ def family_plots(context: ReportContext) -> Part:
 
 
 def prediction(context: ReportContext) -> Iterator[Provenance]:
-    """Which prediction interval is shown, if any."""
+    """Yield how the prediction interval was computed, if one is shown."""
     fit = context.fit
     chosen = Predictions.of(fit).prediction_method(context.prediction, context.interval_method)
     if chosen and not fit.has_moderators:
@@ -114,7 +114,7 @@ def prediction(context: ReportContext) -> Iterator[Provenance]:
 
 
 def subgroups(context: ReportContext) -> Part:
-    """Each subgroup's own fit, and the test between them."""
+    """Yield each subgroup's own fit, and the test between them."""
     if (by := context.fit.presentation.by) is None:
         return
     options: dict[str, Any] = {

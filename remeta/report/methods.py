@@ -20,7 +20,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
 
 
 def methods_section(context: ReportContext, checks: Iterable[Sentence]) -> Section:
-    """The paragraph, and the references that it cites."""
+    """Return the methods paragraph, and the references that it cites."""
     fit = context.fit
     sentences = [
         _model(context),
@@ -37,7 +37,7 @@ def methods_section(context: ReportContext, checks: Iterable[Sentence]) -> Secti
 
 
 def estimation(context: ReportContext) -> list[Sentence]:
-    """How the model was fitted, and where its limits are from."""
+    """Return sentences on how the model was fitted, and where its intervals are from."""
     prose = Prose.of(context.fit)
     return [
         *prose.estimation(),
@@ -48,14 +48,14 @@ def estimation(context: ReportContext) -> list[Sentence]:
 
 
 def versions_section() -> Section:
-    """The software that made the report."""
+    """Return the section with the versions of the software."""
     rows = [["remeta", __version__], ["Python", platform.python_version()]]
     rows += [[name, import_module(name).__version__] for name in _LIBRARIES]
     return Section("Versions", [Table("Versions of the software", ["Program", "Version"], rows)])
 
 
 def references(sources: Collection[str]) -> References:
-    """The full entries of these works, in alphabetical order."""
+    """Return the full entries of these works, in alphabetical order."""
     known = (resources.files(__package__) / "references.txt").read_text(encoding="utf-8")
     entries = (line.split(" | ") for line in known.splitlines())
     return References([entry for key, entry in entries if key in sources])

@@ -17,7 +17,7 @@ _MANY_EFFECTS = 100
 
 
 def forest_rows(fit: Fit) -> int:
-    """How many a forest plot would have."""
+    """Return how many rows the forest plot of a fit would have."""
     return (
         len(StudyRows.of(fit).units().names)
         if StudyRows.of(fit).shows_clusters
@@ -42,7 +42,7 @@ def _orchard(
 
 
 def many_effects(context: ReportContext) -> Part:
-    """All of them, where they are many."""
+    """Yield orchard and caterpillar plots, if there are over 100 effects."""
     fit = context.fit
     if len(fit.studies.y) <= _MANY_EFFECTS:
         return
@@ -58,7 +58,7 @@ def many_effects(context: ReportContext) -> Part:
 
 
 def means(context: ReportContext) -> Part:
-    """The marginal means that were asked for."""
+    """Yield the marginal means that were asked for."""
     for own in context.means:
         yield from own.tables()
         if set(own.columns) <= set(factors_of(context.fit.studies)):

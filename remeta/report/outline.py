@@ -16,7 +16,7 @@ Parts: TypeAlias = dict[str, Callable[[ReportContext], Part]]
 
 
 class Outline(NamedTuple):
-    """The first sentences, what follows the results, and the appendix."""
+    """The parts of a report: its first sentences, what follows the results, and the appendix."""
 
     opening: Callable[[ReportContext, dict[str, HypothesisTest]], list[str]]
     body: Parts

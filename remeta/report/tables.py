@@ -14,14 +14,14 @@ from ..results.table import Table
 
 
 def _estimate_cells(row: pd.Series) -> list[str]:
-    """The estimate and its limits to common digits, then the p-value and tau2."""
+    """Return the estimate and its limits to common digits, then the p-value and tau2."""
     margin = min(row["ci_upper"] - row["estimate"], row["estimate"] - row["ci_lower"])
     cells = [text.number(row[name], margin) for name in ("estimate", "ci_lower", "ci_upper")]
     return [*cells, text.pvalue(row["pvalue"]), text.number(row["tau2"])]
 
 
 def tests_table(tests: dict[str, HypothesisTest]) -> Table:
-    """The test of each term."""
+    """Return the test of each term."""
     rows = [
         [
             term,
@@ -36,7 +36,7 @@ def tests_table(tests: dict[str, HypothesisTest]) -> Table:
 
 
 def refits_table(fit: Fit, title: str, frame: pd.DataFrame) -> Table:
-    """The table of `leave_one_out` or `subgroups`."""
+    """Return the table of `leave_one_out` or `subgroups`."""
     header = [
         "",
         "rows" if fit.clusters else "studies",
@@ -62,7 +62,7 @@ def refits_table(fit: Fit, title: str, frame: pd.DataFrame) -> Table:
 
 
 def failures(frame: pd.DataFrame) -> list[Paragraph]:
-    """Why some of those rows have another fit, or none."""
+    """Return a paragraph for each refit that failed, or that fell back to another fit."""
     statuses = frame["status"].items()
     return [
         Paragraph(f"{one_line(label)}: {status}.") for label, status in statuses if status != "ok"
@@ -70,7 +70,7 @@ def failures(frame: pd.DataFrame) -> list[Paragraph]:
 
 
 def influence_table(title: str, frame: pd.DataFrame) -> Table:
-    """The main measures of ``get_influence``."""
+    """Return the main measures of ``get_influence``."""
     headings = {
         "student_resid": "residual",
         "hat_diag": "leverage",
@@ -90,7 +90,7 @@ def influence_table(title: str, frame: pd.DataFrame) -> Table:
 
 
 def comparison_table(frame: pd.DataFrame, alpha: float, hypothesis: str | None = None) -> Table:
-    """The table of `compare_methods`, perhaps with other words for its `hypothesis`."""
+    """Return the table of `compare_methods`, perhaps with other words for its `hypothesis`."""
     rows = [
         [text.analysis(row["estimator"], row["method"]), *_estimate_cells(row)]
         for _, row in frame.iterrows()
@@ -107,7 +107,7 @@ def comparison_table(frame: pd.DataFrame, alpha: float, hypothesis: str | None =
 
 
 def _without_empty(table: Table, frame: pd.DataFrame) -> Table:
-    """Less the column of p-values, if there are none."""
+    """Return the table without its column of p-values, if there are none."""
     if frame["pvalue"].notna().any():
         return table
     j = table.header.index("p")
@@ -116,7 +116,7 @@ def _without_empty(table: Table, frame: pd.DataFrame) -> Table:
 
 
 def coverage_tables(frame: pd.DataFrame, coefficient: str | None = None) -> list[Table]:
-    """The tables of `calibrate`, with a column for each scenario."""
+    """Return the tables of `calibrate`, with a column for each scenario."""
     scenarios = frame.drop_duplicates("scenario")["tau2"]
     header = [
         "",
@@ -147,7 +147,7 @@ def coverage_tables(frame: pd.DataFrame, coefficient: str | None = None) -> list
 
 
 def coverage_note(frame: pd.DataFrame) -> str:
-    """What goes under that table."""
+    """Return the note that goes under the tables of coverage."""
     return (
         f"Each column has {frame.attrs['reps']:,} samples from the fitted model: at the lower "
         "limit, the estimate and the upper limit of tau2. The worst is over "

@@ -18,7 +18,10 @@ from .table import Table
 
 @dataclass(frozen=True)
 class Coefficients:
-    """`frame` has the columns of ``summary_frame``, on the scale of the model."""
+    """Each coefficient's estimate, test and interval, by one method.
+
+    `frame` has the columns of ``summary_frame``, on the scale of the model.
+    """
 
     frame: pd.DataFrame
     method: Method
@@ -64,7 +67,7 @@ class Coefficients:
         return cls(frame, method, alpha, draws, tests[0].distribution).without_tests(nulls)
 
     def without_tests(self, nulls: Array) -> Coefficients:
-        """Less the tests of those whose null is NaN: nobody asks whether a prevalence is 50%."""
+        """Blank the tests whose null is NaN: nobody asks whether a prevalence is 50%."""
         if not np.isnan(nulls).any():
             return self
         frame = self.frame.copy()
@@ -78,7 +81,7 @@ class Coefficients:
 
 
 def coefficient_table(title: str, frame: pd.DataFrame, symbol: str, alpha: float) -> Table:
-    """A table from such a frame, without its empty columns."""
+    """Return a frame of estimates and intervals as a table, without its empty columns."""
     lower, upper = text.limit_headings(alpha)
     headings = {
         "estimate": "estimate",

@@ -30,7 +30,7 @@ FEW_DEGREES = "Robust tests on fewer than 4 degrees of freedom are unreliable."
 
 @dataclass(frozen=True)
 class SummaryContents:
-    """`chosen` is the small-sample table, if the method is not Wald's."""
+    """The tables and notes of a summary. `chosen` is the small-sample table, if there is one."""
 
     facts: Table
     wald: Table
@@ -97,13 +97,13 @@ class SummaryContents:
 
     @property
     def tables(self) -> list[Table]:
-        """All of them, in the order of a summary."""
+        """All the tables, in the order of a summary."""
         return [self.facts, self.wald, *filter(None, [self.chosen]), *self.others]
 
     def summary(
         self, title: str | None = None, spell: Spelling = in_python, response: str | None = None
     ) -> Summary:
-        """As ``summary()`` returns it, perhaps with another name for the `response`."""
+        """Return what ``summary()`` does, perhaps with another name for the `response`."""
         facts, *tables = self.tables
         if response is not None:
             others = [row for row in facts.rows if row[0] != "Response"]
@@ -113,7 +113,7 @@ class SummaryContents:
         )
 
     def summary2(self) -> Summary2:
-        """As ``summary2()`` returns it."""
+        """Return the same tables as ``summary2()`` lays them out."""
         frames = [pd.DataFrame(self.facts.rows), *self.frames]
         return Summary2(self.tables, [*map(in_python, self.notes)], frames)
 
@@ -182,12 +182,12 @@ def fitted_values(fit: Fit, coefficients: Coefficients, scale: Scale) -> pd.Data
 
 
 def q_label(results: Results) -> str:
-    """The name of Q's row in a table, with its test."""
+    """Return the name of Q's row in a table, with its test."""
     return f"Q ({results.df_resid:.0f} df, p {text.equals_pvalue(results.q_pvalue)})"
 
 
 def heterogeneity_table(results: Results, kind: str, alpha: float) -> Table:
-    """A summary's table from ``heterogeneity()``."""
+    """Return a summary's table from ``heterogeneity()``."""
     frame = results.heterogeneity(alpha)[["estimate", "ci_lower", "ci_upper"]].T
     rows = [[name, *map(text.number, frame[name])] for name in ("tau2", "tau") if name in frame]
     rows.append(["I2", *(text.formatted(value, ".1%") for value in frame["i2"])])

@@ -21,7 +21,7 @@ PriorChoice: TypeAlias = Distribution | TauPrior
 
 
 def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """The mean and standard deviation of each prior on a coefficient."""
+    """Return the mean and standard deviation of each prior on a coefficient."""
     if not isinstance(priors or {}, Mapping):
         raise DataError("coef_prior maps names to priors, as in {'Intercept': stats.norm(0, 1)}.")
     found = {}
@@ -44,7 +44,7 @@ def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, f
 def in_basis(
     priors: Mapping[str, tuple[float, float]], names: Sequence[str], design: DesignMatrix
 ) -> CoefPrior:
-    """Those priors as the core takes them."""
+    """Return normal priors on coefficients in the basis of the design."""
     mean, sd = np.reshape(list(priors.values()), (-1, 2)).T
     rows = design.transform[[names.index(name) for name in priors]]
     return CoefPrior(rows / sd[:, None], mean / sd)
@@ -56,7 +56,7 @@ def is_shortest(interval: str) -> bool:
 
 
 def limits_of(quantile: Callable[[float], float], alpha: float, shortest: bool) -> list[float]:
-    """The median and the limits of one quantity."""
+    """Return the median and the limits of one quantity."""
     below = check_alpha(alpha) / 2
     if shortest:
         from scipy.optimize import minimize_scalar
@@ -76,7 +76,7 @@ def limits_of(quantile: Callable[[float], float], alpha: float, shortest: bool) 
 
 
 def limits_of_each(laws: Quantiles, alpha: float, shortest: bool) -> Array:
-    """The same for several, shape (m, 3)."""
+    """Return the median and the limits of each of m quantities, shape (m, 3)."""
     median = laws.upper(0.5)
     if not shortest:
         tail = check_alpha(alpha) / 2

@@ -10,7 +10,7 @@ from . import text
 
 
 def as_shown(values: Array, scale: Scale) -> list[str]:
-    """An estimate and pairs of limits, to the digits that the first pair warrants."""
+    """Format an estimate and pairs of limits, to the digits that the first pair warrants."""
     values = np.array(scale(values))
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
     width = values[2] - values[1]
@@ -37,7 +37,7 @@ def as_shown(values: Array, scale: Scale) -> list[str]:
 
 
 def with_limits(values: Array, scale: Scale) -> str:
-    """Such as "0.74 (0.48 to 1.15)"; empty if there is no estimate."""
+    """Format an estimate with its interval, as "0.74 (0.48 to 1.15)"; empty if it is NaN."""
     if np.isnan(values[0]):
         return ""
     estimate, lower, upper = as_shown(values[:3], scale)

@@ -59,7 +59,7 @@ class Results(InferenceResults[Model]):
         return "Wald, sandwich covariance" if self._estimate.is_ridge else "Wald"
 
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
-        """The model's own tables and notes for a summary."""
+        """Return the model's own tables and notes for a summary."""
         raise NotImplementedError
 
     @property
@@ -69,7 +69,7 @@ class Results(InferenceResults[Model]):
 
     @property
     def arms(self) -> dict[str, pd.DataFrame]:
-        """By its name, each arm's events or means, if the fit was made from them."""
+        """Each arm's events or means by the arm's name, if the fit was made from them."""
         arms = self._presentation.arms
         return {arm: pd.DataFrame(columns, self.labels) for arm, columns in arms.items()}
 
@@ -136,7 +136,7 @@ class Results(InferenceResults[Model]):
         raise NotImplementedError
 
     def _typical_variance(self) -> float:
-        """The sampling variance that I² sets tau2 against."""
+        """Return the sampling variance that I² sets tau2 against."""
         raise NotImplementedError
 
     @cached_property
@@ -197,7 +197,7 @@ class Results(InferenceResults[Model]):
         return self._heterogeneity_frame({**rows, "i2": i2})
 
     def _heterogeneity_frame(self, rows: Mapping[str, ArrayLike]) -> pd.DataFrame:
-        """Q, then these estimates, each with its limits if it has them."""
+        """Return a frame with Q and then these estimates, each with its limits if it has them."""
         columns = ["estimate", "ci_lower", "ci_upper", "df", "pvalue"]
         values = np.full((1 + len(rows), len(columns)), np.nan)
         values[0] = self.q, np.nan, np.nan, self.df_resid, self.q_pvalue

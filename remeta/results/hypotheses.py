@@ -69,7 +69,7 @@ class HypothesisTest:
 
 
 def report(result: TestResult, hypothesis: str, method: str, alternative: str) -> HypothesisTest:
-    """The result on a single fit."""
+    """Return a test on a single fit as a `HypothesisTest`."""
     df = tuple(np.ravel(d)[0].item() for d in result.df)
     return HypothesisTest(
         float(result.statistic[0]),
@@ -92,7 +92,7 @@ def constraints(spec: Constraints, model: Any) -> tuple[Array, Array]:
 def read(
     spec: Any, names: list[str], p: int, terms: dict[str, tuple[int, int]]
 ) -> tuple[Array, Array]:
-    """The same for parameters with these `names`, of which the first p are coefficients."""
+    """Read constraints on parameters with these `names`, of which the first p are coefficients."""
     if isinstance(spec, str):
         key = spec.strip()
         span = (names.index(key), names.index(key) + 1) if key in names else terms.get(key)
@@ -141,12 +141,12 @@ def _terms_of_column(column: str, terms: Iterable[str]) -> list[str]:
 
 
 def parse(spec: Constraints, model: Any) -> tuple[Hypothesis, str]:
-    """A hypothesis for the engine, and its wording."""
+    """Read a user's hypothesis, and return it with its wording."""
     return convert(*constraints(spec, model), model._parameters)
 
 
 def convert(matrix: Array, values: Array, parameters: list[Parameter]) -> tuple[Hypothesis, str]:
-    """The same from ``R @ params == q``."""
+    """Return the hypothesis ``R @ params == q`` in the form that the methods take."""
     names = [row.name for row in parameters]
     p = sum(row.kind == "coefficient" for row in parameters)
     wording = ", ".join(
@@ -182,7 +182,7 @@ def convert(matrix: Array, values: Array, parameters: list[Parameter]) -> tuple[
 
 
 def combination(row: Array, names: list[str]) -> str:
-    """A weighted sum of parameters, in words."""
+    """Return a weighted sum of parameters, in words."""
     parts = [
         ("- " if weight < 0 else "+ ")
         + ("" if abs(weight) == 1 else f"{abs(weight):.6g} * ")

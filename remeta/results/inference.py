@@ -48,7 +48,7 @@ class InferenceResults(StatsmodelsResults[Model]):
 
     @cached_property
     def _parameters(self) -> list[Parameter]:
-        """The model's table, with tau2 held if this fit does not estimate it."""
+        """The model's parameters, with tau2 held if this fit does not estimate it."""
         rows = list(self.model._parameters)
         if not self._estimates_tau2 and len(rows) > self._p:
             rows[self._p] = replace(rows[self._p], held=self.tau2)
@@ -69,7 +69,7 @@ class InferenceResults(StatsmodelsResults[Model]):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     def _limits(self, j: int, tail: float) -> Array:
-        """The limits of the j-th parameter after the coefficients."""
+        """Return the limits of the j-th parameter after the coefficients."""
         if (held := self._parameters[self._p + j].held) is not None:
             return np.full(2, held)
         if (j, tail) not in self._known_limits:
@@ -78,14 +78,14 @@ class InferenceResults(StatsmodelsResults[Model]):
 
     @cached_property
     def _known_limits(self) -> dict[tuple[int, float], Array]:
-        """A report asks for them more than once, and each is a search."""
+        """A cache of the variances' limits: a report asks more than once, and each is a search."""
         return {}
 
     def _free_limits(self, j: int, tail: float) -> Array:
         return profile.tau2_interval(self._estimate, tail, j).ravel()
 
     def _variance_rows(self, alpha: float, profiled: bool = True) -> dict[str, Array]:
-        """The estimate and limits of each parameter after the coefficients."""
+        """Return the estimate and limits of each parameter after the coefficients."""
         tail = check_alpha(alpha) / 2
         return {
             row.name: np.append(
@@ -105,7 +105,7 @@ class InferenceResults(StatsmodelsResults[Model]):
         return Coefficients.of(self._estimate, values, self._method(method), alpha, draws, nulls)
 
     def _profiles_unasked(self, method: str) -> bool:
-        """Whether a table by this method has the limits of the variances too."""
+        """Return whether a table by this method has the limits of the variances too."""
         return True
 
     def _frame(self, coefficients: Coefficients, transform: Transform | None) -> pd.DataFrame:
@@ -429,5 +429,5 @@ class InferenceResults(StatsmodelsResults[Model]):
         return self._frame(self._coefficients(method, alpha, Draws(reps, seed)), transform)
 
     def _loadings(self, exog: Any, count: int) -> Array:
-        """For each row of a user's new data, which variances a new study's true effect has."""
+        """Return, for each row of new data, which variances a new study's true effect has."""
         return np.ones((count, 1))

@@ -36,7 +36,7 @@ else:
 
 
 class _WaldContrasts(contrast.ContrastResults):
-    """A variance has no Wald test, and so no Wald interval."""
+    """Wald contrasts in which a variance has no test, and so no interval."""
 
     def __init__(self, on_variance: Array, **values: Any) -> None:
         super().__init__(**values)
@@ -53,7 +53,10 @@ NO_SCORES = (
 
 
 class _NotOffered(NotImplementedError, AttributeError):
-    """As an `AttributeError`, it lets tools that list an object's members go on."""
+    """An inherited attribute that remeta does not offer.
+
+    As an `AttributeError`, it lets tools that list an object's members go on.
+    """
 
 
 class StatsmodelsResults(GenericLikelihoodModelResults, Generic[Model]):

@@ -24,7 +24,7 @@ from .table import Table
 
 
 def grid_of(fit: Fit, term: Term, at: At, weights: str, what: str) -> ReferenceGrid:
-    """The reference grid, for the function called `what`."""
+    """Return the reference grid, for the function called `what`."""
     fit.need("study effects", what)
     return reference_grid(fit.studies, term, at, weights)
 
@@ -37,7 +37,7 @@ def marginal_means(
     prediction: bool | str | None,
     draws: Draws,
 ) -> pd.DataFrame:
-    """On the scale of the model."""
+    """Return the marginal means on a reference grid, on the scale of the model."""
     chosen = fit.interval_method(None) if method is None else fit.method(method)
     alpha = check_alpha(fit.presentation.level(alpha))
     loadings = np.array([Predictions.of(fit).loadings_at(values) for values in grid.values])
@@ -67,7 +67,7 @@ def differences(
     transform: Transform | None,
     draws: Draws,
 ) -> pd.DataFrame:
-    """Each cell less each later one."""
+    """Return the difference between each cell of a reference grid and each later one."""
     if len(grid.rows) < 2:
         raise DataError("There is one mean, and so no difference. Name a moderator with levels.")
     if str(correction).lower() not in multitest.multitest_alias:
@@ -111,13 +111,13 @@ def differences(
 
 
 def label_of(cell: object) -> str:
-    """A level, or a combination of levels, as text."""
+    """Return a level, or a combination of levels, as text."""
     parts = cell if isinstance(cell, tuple) else (cell,)
     return ", ".join(f"{part:.6g}" if isinstance(part, float) else str(part) for part in parts)
 
 
 def means_table(frame: pd.DataFrame, title: str) -> Table:
-    """The table of `marginal_means`, without what it lacks."""
+    """Return the table of `marginal_means`, without what it lacks."""
     lower, upper = text.limit_headings(frame.attrs["alpha"])
     headings = {"estimate": "estimate", "ci_lower": lower, "ci_upper": upper}
     if frame["pi_lower"].notna().any():
@@ -135,7 +135,7 @@ def means_table(frame: pd.DataFrame, title: str) -> Table:
 
 
 def differences_table(frame: pd.DataFrame, title: str) -> Table:
-    """The table of `differences`."""
+    """Return the table of `differences`."""
     header = ["", "estimate", *text.limit_headings(frame.attrs["alpha"]), "p", "adjusted p"]
     rows = [
         [

@@ -35,7 +35,7 @@ class MarginalMeans:
     def of(
         cls, fit: Fit, columns: list[str], at: dict[str, object], weights: Averaging, draws: Draws
     ) -> MarginalMeans:
-        """By the fit's own method and level."""
+        """Compute the means of one term, by the fit's own method and level."""
         grid = means.grid_of(fit, columns, at, weights, "Marginal means")
         alpha = fit.presentation.alpha
         frame = means.marginal_means(fit, grid, None, alpha, True, draws)
@@ -47,7 +47,7 @@ class MarginalMeans:
 
     @property
     def name(self) -> str:
-        """That of the term."""
+        """The name of the term."""
         return ":".join(self.columns) or "1"
 
     @property
@@ -56,7 +56,7 @@ class MarginalMeans:
         return back_transform(self.frame, self.fit.scale.transform)
 
     def tables(self) -> Iterator[Table]:
-        """For a summary or a report."""
+        """Yield the tables of the means and their differences, for a summary or a report."""
         scale = self.fit.scale
         title = f"Marginal means by {', '.join(self.columns)}" if self.columns else "Marginal mean"
         yield means.means_table(self.shown, f"{title}: {scale.name}" if scale.name else title)
@@ -72,7 +72,7 @@ class MarginalMeans:
         yield means.differences_table(frame, f"{kind}, with Holm's adjustment")
 
     def entries(self) -> dict[str, object]:
-        """For JSON."""
+        """Return the means and their differences as entries of JSON."""
         tables = {"means": self.frame, "differences": self.differences}
         if self.fit.scale.transform:
             tables["as_shown"] = self.shown

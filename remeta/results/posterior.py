@@ -169,7 +169,7 @@ class Posterior:
         names: dict[str, str],
         interval: IntervalKind = _EQUAL,
     ) -> tuple[list[Table], list[str]]:
-        """The summary's tables and notes. `names` gives coefficients other names."""
+        """Return the summary's tables and notes. `names` gives coefficients other names."""
         fit = self._fit
         frame = self.summary_frame(alpha, interval=interval)
         facts = [[fit.results._rows, str(fit.results.nobs)], ["Prior for tau", self.prior_name]]

@@ -21,7 +21,7 @@ _HEADINGS = {"events": "Events", "n": "Total", "time": "Time", "mean": "Mean", "
 
 
 class Default(float):
-    """The default of an argument, to which the fit's own value is preferred."""
+    """The default of a number argument, which gives way to the value that the fit carries."""
 
 
 class Caption(str):
@@ -34,8 +34,9 @@ NULL = Default(0.0)
 
 @dataclass(frozen=True)
 class Presentation:
-    """`arms`, `by`, `order`, `controls` and `sizes` have a value for each study.
+    """How a fit is to be shown: its scale, arms, subgroups, method and level.
 
+    `arms`, `by`, `order`, `controls` and `sizes` have a value for each study.
     Rows with the same code in `controls` repeat one control arm. For a report, `preparation` is in
     the methods, `subset` has the conditions on the rows, and `record` what was done to the data.
     The `caveat` says which people may be pooled twice, and stands beside every result.
@@ -59,11 +60,11 @@ class Presentation:
     caveat: str = ""
 
     def level(self, alpha: float) -> float:
-        """A user's `alpha`, or the fit's own if they gave none."""
+        """Return a user's `alpha`, or the fit's own if they gave none."""
         return self.alpha if isinstance(alpha, Default) else alpha
 
     def take(self, rows: Array) -> Presentation:
-        """For some of the studies, by positions or a mask."""
+        """Return the presentation of some of the studies, by positions or a mask."""
         arms = {
             arm: {heading: values[rows] for heading, values in columns.items()}
             for arm, columns in self.arms.items()
@@ -75,7 +76,7 @@ class Presentation:
         return replace(self, arms=arms, by=by, order=order, controls=controls, sizes=sizes)
 
     def filled(self, count: int) -> Presentation:
-        """With so many made-up studies at the end, which have no arms and are in no order."""
+        """Return the presentation with made-up studies at the end, which have no arms or order."""
         arms = {
             arm: {
                 heading: np.append(values, [np.nan] * count) for heading, values in columns.items()
@@ -85,7 +86,7 @@ class Presentation:
         return replace(self, arms=arms, by=None, order=None, controls=None, sizes=None)
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain data, for a saved file."""
+        """Return the presentation as plain data, for a saved file."""
         state = {**vars(self), "scale": self.scale.to_dict()}
         state["arms"] = {
             arm: {heading: values.tolist() for heading, values in columns.items()}
@@ -99,7 +100,7 @@ class Presentation:
 
     @classmethod
     def from_dict(cls, state: dict[str, Any]) -> Presentation:
-        """The reverse of `to_dict`."""
+        """Rebuild a presentation from the plain data of `to_dict`."""
         fields = {**state, "scale": Scale.from_dict(state["scale"])}
         fields["arms"] = {
             arm: {heading: np.array(values) for heading, values in columns.items()}

@@ -31,7 +31,7 @@ class _SimpleTable(SimpleTable):
 
 
 class _Rendering:
-    """statsmodels escapes neither HTML nor all of LaTeX, so both styles render through this."""
+    """Renders both styles of summary, because statsmodels escapes neither HTML nor all of LaTeX."""
 
     sections: list[Table]
     notes: list[str]
@@ -65,7 +65,7 @@ class _Rendering:
 
 
 class Summary(_Rendering, summary.Summary):
-    """What ``summary()`` returns."""
+    """The summary of a fit, which prints as text and converts to HTML, LaTeX or CSV."""
 
     def __init__(self, sections: list[Table], notes: list[str]) -> None:
         summary.Summary.__init__(self)

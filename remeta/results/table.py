@@ -14,7 +14,10 @@ WIDTH = 78
 
 @dataclass(frozen=True)
 class Table:
-    """The first cell of each row names it. A cell with a number is a `text.Number`."""
+    """A titled table of text, as summaries and reports show it.
+
+    The first cell of each row names it. A cell with a number is a `text.Number`.
+    """
 
     title: str
     header: list[str]
@@ -71,7 +74,7 @@ class Table:
 
 
 def as_csv(rows: list[list[str]]) -> str:
-    """Rows of cells as comma-separated values."""
+    """Return rows of cells as comma-separated values."""
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(text.spreadsheet, row) for row in rows)
     return out.getvalue()

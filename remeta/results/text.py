@@ -40,7 +40,7 @@ class Number(str):
 
 
 def number(value: float, margin: float = math.nan) -> Number:
-    """Four decimals, or three significant digits where those would show too little or too much.
+    """Format to four decimals, or to three digits where those would show too little or too much.
 
     A `margin` of error of 10 or more, or failing that a large value, takes decimals away.
     """
@@ -56,23 +56,23 @@ def number(value: float, margin: float = math.nan) -> Number:
 
 
 def fixed(value: float, decimals: int) -> Number:
-    """So many decimals, and no minus on a zero."""
+    """Format to so many decimals, with no minus on a zero."""
     shown = f"{value:.{decimals}f}"
     return Number(shown.removeprefix("-") if float(shown) == 0 else shown, value)
 
 
 def formatted(value: float, spec: str) -> Number:
-    """By a format such as ``".1%"``; blank if it is missing."""
+    """Format by a specification such as ``".1%"``; blank if the value is missing."""
     return Number("" if math.isnan(value) else format(value, spec), value)
 
 
 def significant(value: float) -> Number:
-    """Three significant digits, with no bare point, and no exponent below ten million."""
+    """Format to three significant digits, with no bare point, and no exponent below ten million."""
     return formatted(value, ".0f" if 99.95 <= abs(value) < 1e7 else "#.3g")
 
 
 def decimals_for(width: float) -> int:
-    """Enough decimals to show an interval of this width to two digits; at least two below 10."""
+    """Return the decimals that show an interval of this width to two digits; 2 or more below 10."""
     if not 0 < width < math.inf:
         return 2
     return min(max(1 - math.floor(math.log10(width)), 2 if width < 10 else 0), 12)
@@ -80,7 +80,7 @@ def decimals_for(width: float) -> int:
 
 @contextmanager
 def in_print() -> Iterator[None]:
-    """Within this, p-values are written as journals ask: 0.003, or < 0.001."""
+    """Write p-values within a block as journals ask: 0.003, or < 0.001."""
     token = _IN_PRINT.set(True)
     try:
         yield
@@ -89,7 +89,7 @@ def in_print() -> Iterator[None]:
 
 
 def pvalue(value: float) -> Number:
-    """A p-value, which never reads as 0."""
+    """Format a p-value, so that it never reads as 0."""
     if _IN_PRINT.get():
         if value < 0.001:
             return Number("< 0.001", value)
@@ -101,30 +101,30 @@ def pvalue(value: float) -> Number:
 
 
 def equals_pvalue(value: float) -> str:
-    """The same with its sign of equality, to follow "p "."""
+    """Format a p-value with its sign of equality, to follow "p "."""
     shown = pvalue(value) or "nan"
     return f"< {shown[1:].strip()}" if shown.startswith("<") else f"= {shown}"
 
 
 def level(alpha: float) -> str:
-    """The confidence level, as a percentage."""
+    """Return the confidence level, as a percentage."""
     return f"{100 * (1 - alpha):.10g}%"
 
 
 def limit_headings(alpha: float) -> list[str]:
-    """The headings of the lower and the upper limit, as statsmodels writes them."""
+    """Return the headings of the lower and the upper limit, as statsmodels writes them."""
     return [f"[{alpha / 2:.6g}", f"{1 - alpha / 2:.10g}]"]
 
 
 def estimator(name: str) -> str:
-    """An estimator's short name, as a reader would expect it."""
+    """Return an estimator's short name, as a reader would expect it."""
     if name in ("ml", "reml", *LABELS):
         return name.upper()
     return {"fixed": "Common effect", "median": "Median penalty"}.get(name, sentence(name))
 
 
 def analysis(estimator_name: str, method: str) -> str:
-    """The same together with a method."""
+    """Return an estimator and a method in words, such as "REML, Wald"."""
     if METHODS[method].prediction is not None:
         words = "Integrated over τ²" if _IN_PRINT.get() else "Integrated over tau2"
         is_prior = estimator_name.startswith(("prior ", "empirical prior "))
@@ -143,28 +143,28 @@ def within_sentence(words: str) -> str:
 
 
 def enumeration(items: Iterable[str]) -> str:
-    """Items in running text: a, b and c."""
+    """Join items for running text: a, b and c."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def count(number: float, one: str, many: str) -> str:
-    """A number with its noun."""
+    """Return a number with its noun."""
     return f"{number:,.0f} {one if number == 1 else many}"
 
 
 def latex(words: str) -> str:
-    """Text that LaTeX prints as it stands."""
+    """Escape text so that LaTeX prints it as it stands."""
     return "".join(_LATEX.get(sign, sign) for sign in words)
 
 
 def spreadsheet(cell: object) -> object:
-    """A cell that a spreadsheet will not run as a formula."""
+    """Return a cell that a spreadsheet will not run as a formula."""
     if not isinstance(cell, str) or re.fullmatch(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)", cell):
         return cell
     return "'" + cell if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 
 def chi2(name: str, statistic: float, df: float, pvalue: float) -> str:
-    """A chi-square test in one line."""
+    """Format a chi-square test in one line."""
     return f"{name} = {statistic:.2f}, {df:.0f} df, p {equals_pvalue(pvalue)}"

@@ -94,5 +94,5 @@ def _with_methods(kind: type) -> str:
 
 
 def wrap(results: Own) -> Own:
-    """The results as users get them. The wrapper has all their attributes."""
+    """Return the results inside the wrapper that gives their arrays pandas labels."""
     return cast(Own, ResultsWrapper(results))

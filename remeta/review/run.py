@@ -65,7 +65,7 @@ class _Workers:
 
 @dataclass(frozen=True, repr=False)
 class Review:
-    """What `run_review` returns.
+    """A review that has been run: its findings, its fits, and a way to write its report.
 
     Attributes
     ----------
@@ -99,7 +99,7 @@ class Review:
 
     @cached_property
     def _further(self) -> list[FurtherAnalyses]:
-        """These wait until they are wanted, because they take longer than the findings."""
+        """The further analyses of each outcome, which wait until wanted because they are slow."""
         return self._workers.each(checks_of, [(own,) for own in self._outcomes], "check")
 
     @cached_property
@@ -185,7 +185,7 @@ class Review:
 
 
 def _entries_of(result: OutcomeResult) -> dict[str, object]:
-    """What ``remeta fit`` would give as JSON; or else why the outcome has no fit."""
+    """Return what ``remeta fit`` would give as JSON; or else why the outcome has no fit."""
     if isinstance(analysed := result.analysed, Message):
         return {"status": as_plan_keys(analysed)}
     if analysed.finding.has_fit:
@@ -263,7 +263,7 @@ def run_review(
 
 
 def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
-    """The same, for a plan that has been checked."""
+    """Run every outcome of a plan that has been checked."""
     risk = plan.risk_of_bias
     tasks: list[tuple[object, ...]] = [
         (own, risk and risk.for_outcome(own.whole or own.name)) for own in plan.outcomes

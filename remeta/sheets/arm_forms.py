@@ -29,7 +29,7 @@ _FIVE = {
 
 
 def form_of(header: str, arm: str, medians: bool = False) -> tuple[CellKind, tuple[str, ...]]:
-    """What the combined cells under a header are, and the inputs that they give."""
+    """Return what the combined cells under a header are, and the inputs that they give."""
     said = meanings_of(header)
     spreads = [name for name in ("quartiles", "range") if name in said]
     if medians or "median" in said:
@@ -50,7 +50,7 @@ def form_of(header: str, arm: str, medians: bool = False) -> tuple[CellKind, tup
 
 
 def with_mean_and_sd(columns: Mapping[str, pd.Series], arm: str) -> dict[str, pd.Series]:
-    """The columns, with that arm's mean and SD in the place of its other forms."""
+    """Return the columns, with that arm's mean and SD in the place of its other forms."""
     stems = (*STEMS, "limits")
     others = [name for name in columns if name.split()[0] in [stem + arm for stem in stems]]
     if not others:

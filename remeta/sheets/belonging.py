@@ -126,5 +126,5 @@ def _warn_of_treatments(sheet: Sheet) -> None:
 
 
 def _holds_names(words: Array) -> bool:
-    """Whether a column names treatments, and does not hold an arm's numbers."""
+    """Return whether a column names treatments, and does not hold an arm's numbers."""
     return all(re.search(r"[^\W\d]", word) and not _ARM.match(word) for word in set(words) if word)

@@ -39,7 +39,7 @@ class OptionHeaders(NamedTuple):
 
 
 def find_headers(request: Request, table: CellTable) -> OptionHeaders:
-    """Those that the request names, and those that its measure or model implies."""
+    """Return the headers that the request names, and those that its measure or model implies."""
     rules = request.family.sheet
     headers = _named(request, table)
     split: dict[str, Form] = {}
@@ -72,7 +72,7 @@ def find_headers(request: Request, table: CellTable) -> OptionHeaders:
 
 
 def _named(request: Request, table: CellTable) -> dict[str, str]:
-    """The headers of the options that are given. One that names two has a low and a high."""
+    """Return the headers of the options that are given. One that names two has a low and a high."""
     rules = request.family.sheet
     headers = {}
     for option in (
@@ -115,7 +115,7 @@ def _find_median(
 
 
 def _form(option: str, headers: dict[str, str], table: CellTable) -> Form | None:
-    """What an input's cells hold, if that is several numbers."""
+    """Return what an input's cells hold, if that is several numbers."""
     header = headers[option]
     cells = table.columns[header]
     stem, arm = stem_of(option)
@@ -131,7 +131,7 @@ def _form(option: str, headers: dict[str, str], table: CellTable) -> Form | None
 
 
 def _no_column(option: str, table: CellTable) -> NoColumnError:
-    """A near name is suggested only if its header does not say that it is something else."""
+    """Return the error for a missing column, suggesting no header that means something else."""
     stem, arm = stem_of(option)
     contrary = {"sd": {"se", "variance", "quartiles", "range"}, "mean": {"median"}}.get(stem, set())
     fitting = [header for header in table.columns if not meanings_of(header) & contrary]
@@ -160,7 +160,7 @@ def arm_names(headers: dict[str, str]) -> tuple[str, str] | None:
 def completed(
     given: dict[str, pd.Series], split: dict[str, Form], decimal: DecimalMark | None
 ) -> dict[str, pd.Series]:
-    """With the inputs that combined cells and non-events give. One that is named must agree."""
+    """Add the inputs that combined cells and non-events give. One that is also named must agree."""
     columns = dict(given)
 
     def add(option: str, values: pd.Series, source: str) -> None:

@@ -30,7 +30,7 @@ _MOST_ADVISED = 5
 
 
 class Condition(NamedTuple):
-    """One of a user's conditions."""
+    """A condition of the option ``where``: a header, a sign and a value."""
 
     header: str
     sign: str
@@ -38,7 +38,7 @@ class Condition(NamedTuple):
 
 
 def read_conditions(request: Request, headers: Collection[str]) -> list[Condition]:
-    """A header or a value may itself hold a sign."""
+    """Read the request's conditions. A header or a value may itself hold a sign."""
     known = [*headers, *([] if names.find(_ROW, headers) else [_ROW])]
     conditions = []
     for written in request.where:
@@ -57,14 +57,14 @@ def read_conditions(request: Request, headers: Collection[str]) -> list[Conditio
 
 
 def with_rows(table: CellTable) -> CellTable:
-    """With the numbers of the rows as a column, unless one has that name."""
+    """Return the table with the numbers of its rows as a column, unless one has that name."""
     if names.find(_ROW, table.columns):
         return table
     return replace(table, columns={_ROW: table.rows.astype(float), **table.columns})
 
 
 def matching(table: CellTable, conditions: list[Condition]) -> Array:
-    """The rows that meet every ``!=``, and in each column one of the ``=``."""
+    """Return the rows that meet every ``!=``, and in each column one of the ``=``."""
     values: dict[tuple[str, str], list[str]] = {}
     for header, sign, value in conditions:
         if sign not in _ORDERS:
@@ -78,7 +78,7 @@ def matching(table: CellTable, conditions: list[Condition]) -> Array:
 
 
 def in_range(table: CellTable, conditions: list[Condition], conversion: Conversion) -> CellTable:
-    """The rows that meet the conditions on the size of a number."""
+    """Return the rows that meet the conditions on the size of a number."""
     for header, sign, value in conditions:
         if sign not in _ORDERS:
             continue

@@ -100,7 +100,7 @@ def control_codes(sheet: Sheet, request: Request) -> Array:
 
 
 def _stems(request: Request) -> tuple[str, ...] | None:
-    """What the measure takes of each of two arms, if it has two."""
+    """Return the inputs that the measure takes of each of two arms; None if it has not two."""
     inputs = MEASURES[request.measure].columns if request.measure else []
     return next((own for own in _ARMS if inputs == [s + j for j in "12" for s in own]), None)
 
@@ -114,7 +114,10 @@ def _arms(sheet: Sheet, stems: tuple[str, ...]) -> pd.DataFrame:
 
 
 def _sharing(sheet: Sheet, stems: tuple[str, ...], request: Request) -> _Sharing:
-    """Only a name makes rows one study. Equal numbers never do."""
+    """Find the rows whose control arms have equal numbers.
+
+    Only a name makes rows one study. Equal numbers never do.
+    """
     sharing = _Sharing([], [], [])
     control = [f"{stem}2" for stem in stems]
     if len({*zip(*(sheet.columns[name] for name in control), strict=True)}) == len(sheet.data):
@@ -146,7 +149,7 @@ def _sharing(sheet: Sheet, stems: tuple[str, ...], request: Request) -> _Sharing
 
 
 def _grouped_by(rows: Array, values: Array) -> list[Array]:
-    """The rows in sets, each with one of the values."""
+    """Return the rows in sets, each with one of the values."""
     return [rows[values[rows] == value] for value in dict.fromkeys(values[rows])]
 
 
@@ -174,7 +177,7 @@ def _ask_about(sharing: _Sharing, sheet: Sheet, request: Request) -> None:
 
 
 def _chance_pairs(distinct: pd.DataFrame, repeats: pd.DataFrame, count: int) -> pd.Series:
-    """For each repeated control, about how many pairs of independent studies would match so."""
+    """Return, for each repeated control, about how many pairs of studies would match by chance."""
     size = distinct.columns[-1]
     equal_sizes = distinct[size].value_counts()
     pairs = (equal_sizes * (equal_sizes - 1) / 2).sum() + count * (count - 1) / 4 / repeats[size]
@@ -197,7 +200,7 @@ def _named(index: pd.Index, groups: list[Array]) -> str:
 
 
 def _codes(groups: list[Array], count: int) -> Array:
-    """For each row, the position of the first with its control arm."""
+    """Return, for each row, the position of the first row with its control arm."""
     codes = np.arange(count)
     for rows in groups:
         codes[rows] = rows[0]
@@ -223,7 +226,7 @@ def _kept(sheet: Sheet, groups: list[Array]) -> Sheet:
 
 
 def _agree(sheet: Sheet, rows: Array) -> bool:
-    """Whether the rows are alike in all that the fit uses, apart from their arms."""
+    """Return whether the rows are alike in all that the fit uses, apart from their arms."""
     used = [name for name in ("by", "cluster", "weights") if name in sheet.columns]
     columns = [
         *(sheet.data[name] for name in sheet.variables),

@@ -56,7 +56,7 @@ def revman_options(measure: str | None, family: Family) -> dict[str, str]:
 
 
 def _are_placeholders(table: CellTable, measure: str) -> Array:
-    """The rows whose arms hold nothing, although the study has an effect."""
+    """Return the rows whose arms hold nothing, although the study has an effect."""
     arms = _arms(table, measure)
     entered = [values for name, values in arms.items() if name.startswith(("events", "sd"))]
     empty = ~np.any(entered, axis=0)

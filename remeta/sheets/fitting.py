@@ -66,7 +66,7 @@ def fit_sheet(sheet: Sheet, request: Request) -> MetaRegressionResults:
 
 
 def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
-    """Do all that comes before the fit."""
+    """Deal with shared controls, compute the effects, and say how they are to be shown."""
     if request.measure:
         # Once arms are merged, the export's own estimates no longer follow from them.
         exports.check_estimates(sheet.table, request.measure, sheet.columns)
@@ -130,7 +130,7 @@ def has_no_events(sheet: Sheet, request: Request) -> bool:
 
 
 def _sizes(sheet: Sheet) -> Array | None:
-    """The participants of each row, if the sheet gives them."""
+    """Return the participants of each row, if the sheet gives them."""
     names = [name for name in ("n", "n1", "n2") if name in sheet.columns]
     if not names:
         return None
@@ -151,7 +151,7 @@ def _without_second_note(left_out: list[object]) -> Iterator[None]:
 
 
 def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
-    """Where an export's arms are placeholders, put its own effects beside them."""
+    """Put an export's own effects beside its arms, where those are placeholders."""
     if not sheet.table.known:
         return sheet
     index = sheet.data.index
@@ -184,7 +184,7 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
 
 
 def effects_of(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
-    """The measure's effects and variances, from the sheet's columns."""
+    """Return the measure's effects and variances, from the sheet's columns."""
     inputs = {
         name: sheet.columns[name]
         for name in (*measure.columns, "df")
@@ -218,7 +218,7 @@ def _with_effects(sheet: Sheet, effects: pd.DataFrame) -> Sheet:
 
 
 def _corrections(effects: pd.DataFrame) -> list[str]:
-    """What became of zero cells, in words for a report."""
+    """Return what became of zero cells, in words for a report."""
     done = effects.attrs
     sentences = []
     if done.get("add_to") == "all":
@@ -257,7 +257,7 @@ def _arguments(sheet: Sheet, request: Request) -> dict[str, Any]:
 
 
 def estimator_of(request: Request) -> Estimator:
-    """What ``penalty``, ``lam`` and ``tau2`` ask for."""
+    """Return the estimator that ``penalty``, ``lam`` and ``tau2`` ask for."""
     penalty = request.penalty or request.family.sheet.default_penalty
     name = choose("penalty", penalty, NAMED) if isinstance(penalty, str) else None
     for option, needed in (("lam", "ridge"), ("tau2", "fixed")):
@@ -271,7 +271,7 @@ def estimator_of(request: Request) -> Estimator:
 
 
 def scale_of(request: Request, sizes: pd.Series | None = None, ratio: str | None = None) -> Scale:
-    """What the request asks to be shown. `ratio` is the kind that a header names."""
+    """Return the scale that the request asks for. `ratio` is the kind that a header names."""
     scale = Scale.of(request.measure)
     if ratio:
         scale = replace(scale, effect=f"log {ratio}")

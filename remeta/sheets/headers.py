@@ -38,7 +38,7 @@ class HeaderFacts(NamedTuple):
 
 
 def stem_of(option: str) -> tuple[str, str]:
-    """An input's name without its arm, and the arm."""
+    """Return an input's name without its arm, and the arm."""
     name = option.split()[0]
     return name.rstrip("12"), name[len(name.rstrip("12")) :]
 

@@ -90,7 +90,7 @@ class Identities:
 
 
 def _filled(cells: Array, groups: Array) -> Array:
-    """A value may stand in only one of a group's rows, if the group has no other."""
+    """Fill a group's rows with its value, if it has only one."""
     if (cells != "").all():
         return cells
     given = pd.Series(cells).mask(cells == "").groupby(groups)

@@ -24,7 +24,7 @@ def default_label(table: CellTable, index: pd.Index | None) -> str | None:
 
 
 def _has_words(table: CellTable, header: str) -> bool:
-    """By the first rows, because reading a million labels as numbers takes seconds."""
+    """Return whether a column has words, by its first rows: a million labels would take seconds."""
     first = table.take(np.arange(min(len(table.rows), _SAMPLE)))
     return bool(np.isnan(first.numbers(header)).any())
 
@@ -32,7 +32,7 @@ def _has_words(table: CellTable, header: str) -> bool:
 def row_labels(
     frame: pd.DataFrame, table: CellTable, header: str | None, asked: bool, index: pd.Index | None
 ) -> pd.Index:
-    """Those under a `header`, or else a table's own `index`, or else the numbers in the file."""
+    """Return the rows' labels: from a `header`, the table's `index`, or the file's row numbers."""
     rows = frame.index if index is None else index[frame.index - 1]
     if header is None:
         return rows

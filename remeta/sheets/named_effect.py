@@ -19,7 +19,7 @@ _FROM_COUNTS: dict[str | None, RiskMeasure] = {"rr": "rr", "or": "or", "peto": "
 
 
 class NamedEffect(NamedTuple):
-    """The `name` is in lower case, and empty if nothing says what the effects are."""
+    """What a sheet's effects are. The `name` is in lower case, and empty if nothing says."""
 
     name: str
     is_logarithm: bool

@@ -31,7 +31,7 @@ def _key(name: str) -> str:
 
 @lru_cache(1024)
 def identifier(name: str) -> str:
-    """What a formula calls the column that was typed so."""
+    """Return what a formula calls the column that was typed so."""
     name = re.sub(r"\W+", "_", name).strip("_")
     if not name.isidentifier():
         return f"_{name}"
@@ -39,7 +39,7 @@ def identifier(name: str) -> str:
 
 
 def find(name: str, headers: Collection[str]) -> str | None:
-    """The header with this name, whatever its case, and with _ for spaces or signs."""
+    """Return the header with this name, whatever its case, and with _ for spaces or signs."""
     for same in (str, _key, lambda text: _key(identifier(text))):
         matches = [header for header in headers if same(header) == same(name)]
         if len(matches) > 1:
@@ -50,14 +50,14 @@ def find(name: str, headers: Collection[str]) -> str | None:
 
 
 def require(name: str, headers: Collection[str], what: Words) -> str:
-    """The same, or an error."""
+    """Return the header with this name as `find` does, or raise that there is none."""
     if (header := find(name, headers)) is None:
         raise NoColumnError(name, headers, what)
     return header
 
 
 def rewrite(formula: str, headers: Collection[str]) -> tuple[str, dict[str, str]]:
-    """A formula in plain names, and the header behind each of them."""
+    """Return a formula in plain names, and the header behind each of them."""
     for header in sorted(headers, key=len, reverse=True):
         if re.fullmatch(r"\w+( \w+)+", header) and not _OPERATORS & set(header.split()):
             words = r"\s+".join(header.split())

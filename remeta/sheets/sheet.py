@@ -38,7 +38,7 @@ _OF_ANY_TYPE = ("by", "order", "cluster")
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows go by their labels, or else by their numbers in the file.
+    """The checked columns that a request uses. Rows go by their labels, or their numbers.
 
     Attributes
     ----------
@@ -93,11 +93,11 @@ class Sheet:
         return self.identities.names[self.positions]
 
     def advising(self) -> AbstractContextManager[None]:
-        """Within this, an error in a few rows says how to leave them out."""
+        """Make an error in a few rows, within a block, say how to leave those rows out."""
         return advising(self.table, self.data.index, self.label)
 
     def labelled(self, index: pd.Index) -> Sheet:
-        """The same rows under other labels."""
+        """Return the sheet with other labels for its rows."""
         return replace(
             self,
             data=self.data.set_axis(index),
@@ -106,7 +106,7 @@ class Sheet:
         )
 
     def take(self, keep: Array) -> Sheet:
-        """Some of the rows."""
+        """Return the sheet with only some of its rows."""
         return replace(
             self,
             data=self.data[keep],
@@ -117,12 +117,12 @@ class Sheet:
         )
 
     def without(self, *options: str) -> Sheet:
-        """Return the same rows without the columns that these options named."""
+        """Return the sheet without the columns that these options named."""
         columns = {option: own for option, own in self.columns.items() if option not in options}
         return replace(self, columns=columns)
 
     def caption(self, first: str, second: str) -> tuple[str, str] | None:
-        """What an export calls its two arms, or the two sides of its plot."""
+        """Return what an export calls its two arms, or the two sides of its plot."""
         known = self.table.known
         if first not in known or second not in known:
             return None
@@ -213,7 +213,7 @@ def chosen_rows(
 
 
 def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
-    """With every further column that converts without a doubt, for use after the fit."""
+    """Add every further column that converts without a doubt, for use after the fit."""
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     # A column must not take the place of a function in the formula.
     taken = set(re.findall(r"\w+", sheet.formula)) | ({"effect"} if request.measure else set())

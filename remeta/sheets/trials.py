@@ -25,14 +25,17 @@ _MOST_COMPARED = 100
 
 
 class TrialCount(NamedTuple):
-    """`participants` is NaN if the sheet lacks the size of some trial."""
+    """The numbers of trials and participants; the latter is NaN if some trial's size is missing."""
 
     trials: int
     participants: float
 
 
 class _Row(NamedTuple):
-    """`control` is a code that rows with one control arm share, and `data` all their numbers."""
+    """One row of a trial.
+
+    `control` is a code that rows with one control arm share, and `data` all their numbers.
+    """
 
     number: int
     name: str
@@ -45,7 +48,7 @@ class _Row(NamedTuple):
     data: tuple[float, ...]
 
     def is_at_other_time(self, other: _Row) -> bool:
-        """Whether two rows of a trial are said to be of other outcomes or time points."""
+        """Return whether two rows of a trial are said to be of other outcomes or time points."""
         in_words = self.time_point and other.time_point and self.time_point != other.time_point
         return self.occasion != other.occasion or (bool(in_words) and self.control != other.control)
 
@@ -144,7 +147,10 @@ def _pairs(rows: list[_Row]) -> Iterator[tuple[_Row, _Row]]:
 
 
 def _by_trial(rows: list[_Row], studies: Array, is_export: bool) -> list[list[_Row]]:
-    """Outside an export, rows of one name and nothing else to tie them may be namesakes."""
+    """Group rows by trial.
+
+    Outside an export, rows of one name and nothing else to tie them may be namesakes.
+    """
     seen: dict[Hashable, int] = {}
     keys: list[Hashable] = []
     trials: dict[Hashable, list[_Row]] = {}
@@ -162,7 +168,7 @@ def _by_trial(rows: list[_Row], studies: Array, is_export: bool) -> list[list[_R
 
 
 def _inputs(sheet: Sheet, request: Request) -> Array:
-    """The numbers that each row's effect is from."""
+    """Return the numbers that each row's effect is from."""
     if request.measure:
         names = [name for name in MEASURES[request.measure].columns if name in sheet.columns]
     else:
@@ -175,7 +181,7 @@ def _inputs(sheet: Sheet, request: Request) -> Array:
 
 
 def _sizes(sheet: Sheet) -> tuple[Array, Array]:
-    """The participants of the treated arm, or of the only one, and of the control arm."""
+    """Return the participants of the treated arm, or of the only one, and of the control arm."""
     sizes = {
         name: as_numbers(sheet.columns[name], Option(name), sheet.data.index)
         for name in ("n", "n1", "n2")
@@ -191,7 +197,7 @@ def _sizes(sheet: Sheet) -> tuple[Array, Array]:
 
 
 def _participants(rows: list[_Row]) -> float:
-    """A shared control arm counts once, and people who recur count with their largest row."""
+    """Count a trial's people: a shared control arm once, and those who recur once too."""
     rows = sorted(rows, key=lambda row: -(row.n_treated + row.n_control))
     counted: list[_Row] = []
     total = 0.0

@@ -119,7 +119,7 @@ def calibrate(
 
 
 def _integrated(fit: Fit) -> list[AnalysisChoice]:
-    """That method, where it applies and the model's main analyses lack it."""
+    """Return the integrated method, where it applies and the model's main analyses lack it."""
     applies = (
         fit.family.costly
         and Predictions.of(fit).integrates_unasked(_FEWEST_INTEGRALS)
@@ -129,7 +129,7 @@ def _integrated(fit: Fit) -> list[AnalysisChoice]:
 
 
 def _grid(given: Any, scenarios: dict[str, float], fit: Fit) -> list[float]:
-    """The user's values of tau2, or by default one in each gap between the scenarios."""
+    """Return the user's values of tau2, or by default one in each gap between the scenarios."""
     if given is not None:
         return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]
     if fit.family.costly:

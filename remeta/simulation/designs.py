@@ -21,7 +21,7 @@ from ..validation import check_count, check_variance
 
 
 class Sample(NamedTuple):
-    """n simulated meta-analyses of K studies.
+    """The data of n simulated meta-analyses of K studies.
 
     Attributes
     ----------
@@ -198,7 +198,7 @@ class TwoArm(Design):
 
 
 def _cohens_d(rng: np.random.Generator, true: Array, size: Any) -> Array:
-    """Standardised differences between two normal arms of this size."""
+    """Draw standardised differences between two normal arms of this size."""
     df = 2 * size - 2
     difference = true + np.sqrt(2 / size) * rng.standard_normal(true.shape)
     return difference / np.sqrt(rng.chisquare(df, true.shape) / df)
@@ -262,7 +262,7 @@ class ParticipantData(Design):
         super().__post_init__()
 
     def _covariance(self) -> Array:
-        """Of the two arms' random means and the log of the factor on the variance."""
+        """Return the covariance of the two arms' random means and the log variance factor."""
         rho = (0, 0, 0, 0.3, 0.5, 0.7)[self.setting - 1]
         sd = np.sqrt([2, 3, self.setting > 2]) * (self.setting > 1)
         return np.outer(sd, sd) * [[1, 0.7, rho], [0.7, 1, rho], [rho, rho, 1]]

@@ -77,7 +77,7 @@ class SimulationPlan:
         return pairs
 
     def contrast(self, design: Design | Sampler) -> Array:
-        """The weights of the coefficients in the quantity under study."""
+        """Return the weights of the coefficients in the quantity under study."""
         p = len(design.beta)
         if isinstance(self.row, np.ndarray):
             return self.row
@@ -195,7 +195,7 @@ def _other_models() -> dict[str, Callable[[engine.DesignMatrix, Sample], Estimat
 
 
 def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> dict[str, float]:
-    """The measures of performance, each mean with its Monte Carlo error."""
+    """Return the measures of performance, each mean with its Monte Carlo error."""
     fitted = frame.dropna(subset="estimate")
     if len(fitted) < len(frame):
         warn(

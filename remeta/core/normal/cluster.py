@@ -16,7 +16,10 @@ from ..numerics.linalg import Array
 
 
 class Sandwich:
-    """CR2 for one fit. `weighted` is WX, and ``working(rows)`` a cluster's working covariance."""
+    """The CR2 cluster-robust covariance of one fit.
+
+    CR2 for one fit. `weighted` is WX, and ``working(rows)`` a cluster's working covariance.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Sandwich:
         return totals
 
     def hotelling_df(self, rows: Array) -> float:
-        """The degrees of freedom of the Wishart distribution that matches two moments.
+        """Return the degrees of freedom of the Wishart distribution that matches two moments.
 
         NaN if some combination of the rows cannot be estimated without one of the clusters. That
         cluster's error then leaves no trace in the residuals, whatever others may lend to it.
@@ -122,7 +125,7 @@ class ClusteredEstimate(Robust, WeightedEstimate):
 
 
 def _adjustment(basis: Array, working: Array, bread: Array) -> tuple[Array, Array]:
-    """The matrix that makes one cluster's residuals unbiased for their working covariance.
+    """Return the matrix that makes one cluster's residuals unbiased for their working covariance.
 
     Also the directions of the coefficients that are the cluster's own, in standard errors.
     """

@@ -21,7 +21,7 @@ _MANY_ROWS = 16
 
 
 class _Contrast:
-    """The estimate and variance of a row, and their slopes in tau2.
+    """The estimate and variance of a contrast, and their slopes in tau2.
 
     `which` names a row for each column of the fit, or is a column that names rows for all.
     """
@@ -40,7 +40,10 @@ class _Contrast:
             self.centre = dot(fit.coef, own)
 
     def slope_at(self, multiplier: Array) -> Array:
-        """What a constraint adds to the score. Its multiplier is (centre - value) / variance."""
+        """Return the term that a constraint on the contrast adds to the score.
+
+        What a constraint adds to the score. Its multiplier is (centre - value) / variance.
+        """
         drift = np.einsum("mjn,jn->mn", self.spread, self.fit.cross_information())
         gram = self.fit.gram(2)
         if len(self.spread) < _MANY_ROWS:
@@ -59,7 +62,7 @@ class ProfileRange(NamedTuple):
 
 
 def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> ProfileRange:
-    """The range of each ``row @ coef`` whose constrained maximum reaches `floor`.
+    """Return the range of each ``row @ coef`` whose constrained maximum reaches `floor`.
 
     `rows` is (m, p) and `floor` (m, n). At a given tau2 the range is
     ``centre ± sqrt(variance * slack)``, with ``slack = 2 (height - floor)``. Its extremes over tau2

@@ -49,12 +49,15 @@ Tilt = Callable[[WeightedFit, Array], Array]
 
 
 def restricted_loglike(fit: WeightedFit) -> Array:
-    """The log-likelihood with the coefficients integrated out, up to a constant."""
+    """Return the log-likelihood with the coefficients integrated out, up to a constant."""
     return fit.loglike() - 0.5 * fit.log_det()
 
 
 class Nodes(NamedTuple):
-    """N nodes for n outcomes: (N, n) log weights and tau2; (m, N, n) moments of m contrasts."""
+    """Quadrature nodes for the posterior of tau2.
+
+    N nodes for n outcomes: (N, n) log weights and tau2; (m, N, n) moments of m contrasts.
+    """
 
     log_weights: Array
     tau2: Array
@@ -67,7 +70,7 @@ class Nodes(NamedTuple):
         return weights / weights.sum(axis=0)
 
     def mixtures(self, new_study: bool = False) -> list[Mixture]:
-        """The law of each contrast, or of a new study's true effect about it."""
+        """Return the law of each contrast, or of a new study's true effect about it."""
         weights = self.weights
         extra = self.tau2 if new_study else 0.0
         return [
@@ -79,7 +82,7 @@ class Nodes(NamedTuple):
 def tabulate(
     problem: Problem, rows: Array, depth: float = DEPTH, prior: TauPrior | None = None
 ) -> Iterator[tuple[Array, Nodes]]:
-    """Groups of outcomes with their posteriors, and the moments of ``rows @ beta``."""
+    """Yield groups of outcomes with their posteriors, and the moments of ``rows @ beta``."""
     return _Rule(problem, rows, problem, depth, None, prior).nodes()
 
 
@@ -105,7 +108,7 @@ def log_tail(
 
 
 class _Rule:
-    """Walks outwards from the peaks of the restricted likelihood of `guide`."""
+    """A quadrature rule that walks outwards from the peaks of the restricted likelihood."""
 
     def __init__(
         self,
@@ -135,7 +138,7 @@ class _Rule:
         self.first, self.last = (np.log1p(t / self.unit) / self.width for t in (first, last))
 
     def nodes(self) -> Iterator[tuple[Array, Nodes]]:
-        """Positions with their nodes. The outcomes that need a shorter step come later."""
+        """Yield outcomes' positions with their nodes. Those that need a shorter step come later."""
         at = np.arange(self.problem.n)
         step = _STEP
         while len(at):
@@ -226,7 +229,7 @@ def _trimmed(table: Array, columns: Array, matters: Array) -> Array:
 
 
 def _outer_peaks(profile: Profile, depth: float) -> tuple[Array, Array]:
-    """The first and last peaks of a penalised likelihood, among those that matter."""
+    """Return the first and last peaks of a penalised likelihood, among those that matter."""
     problem = profile.problem
     search, top = profile.search(tolerance=1e-4)
     peaks = search.peaks(profile.slope, top)

@@ -41,14 +41,14 @@ class Profile:
         return finite_range(self.penalty, self.problem)
 
     def at(self, tau2: Array) -> Array:
-        """The height at one tau2 per outcome."""
+        """Return the height at one tau2 per outcome."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.height(WeightedFit(self.problem, tau2))
 
     def search(
         self, targets: int = 1, tolerance: float = 1e-9, extra: Array | float = 0.0
     ) -> tuple[Search, Array]:
-        """A search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
+        """Return a search, and a tau2 past the last peak. `extra` is as in `ceiling`."""
         problem = self.problem
         top = ceiling(self.problem, extra=extra)
         if has_ceiling(self.penalty):
@@ -64,7 +64,7 @@ class Profile:
         return search, search.extend(top, self.slope)
 
     def argmax(self) -> Array:
-        """The tau2 of the global maximum; NaN where there is no finite one."""
+        """Return the tau2 of the global maximum; NaN where there is no finite one."""
         search, top = self.search()
         tau2 = search.maximize(self.slope, self.height, top)[0]
         if has_ceiling(self.penalty):
@@ -72,7 +72,7 @@ class Profile:
         return np.where(np.isfinite(self.at(tau2)), tau2, np.nan)
 
     def tau2_limits(self, floor: Array) -> Array:
-        """The hull of the tau2 whose height reaches `floor`, shape (2, n)."""
+        """Return the hull of the tau2 whose height reaches `floor`, shape (2, n)."""
         search, top = self.search()
 
         def margin(fit: WeightedFit, side: Array, outcome: Array) -> Array:
@@ -95,5 +95,5 @@ class Profile:
 
 
 def normal_loglike(resid: Array, weights: Array) -> float:
-    """The log-density of independent normal residuals with these precisions."""
+    """Return the log-density of independent normal residuals with these precisions."""
     return 0.5 * float(np.sum(np.log(weights / (2 * np.pi)) - weights * resid**2))

@@ -14,17 +14,17 @@ from .search import Search
 
 
 def common_effect(problem: Problem) -> WeightedFit:
-    """The fit at tau2 = 0. Its ``rss()`` is Cochran's Q."""
+    """Return the fit at tau2 = 0. Its ``rss()`` is Cochran's Q."""
     return WeightedFit(problem, np.zeros(problem.n))
 
 
 def typical_variance(problem: Problem) -> Array:
-    """The within-study variance that I² sets tau2 against."""
+    """Return the within-study variance that I² sets tau2 against."""
     return problem.df_resid / common_effect(problem).residual_trace()
 
 
 def solve_q(problem: Problem, value: Array) -> Array:
-    """The tau2 at which the weighted residual sum of squares falls to `value`, or 0."""
+    """Return the tau2 at which the weighted residual sum of squares falls to `value`, or 0."""
     tau2 = np.zeros(problem.n)
     outcome = np.flatnonzero(common_effect(problem).rss() > value)
     top = 1.1 * dot(problem.y, problem.y) / value
@@ -38,7 +38,7 @@ def solve_q(problem: Problem, value: Array) -> Array:
 
 
 def q_profile(problem: Problem, tail: float) -> Array:
-    """The Q-profile limits, each with probability `tail` beyond it, shape (2, n)."""
+    """Return the Q-profile limits, each with probability `tail` beyond it, shape (2, n)."""
     half = problem.df_resid / 2
     quantiles = 2 * special.gammainccinv(half, tail), 2 * special.gammaincinv(half, tail)
     return np.array([solve_q(problem, quantile) for quantile in quantiles])
@@ -125,7 +125,7 @@ def estimate(problem: Problem, name: str, weights: Array | None = None) -> Array
 
 
 def variance(problem: Problem, name: str, tau2: Array, weights: Array | None = None) -> Array:
-    """The sampling variance of that estimate, before it is cut off at 0."""
+    """Return the sampling variance of a moment estimate, before it is cut off at 0."""
     if name == "pm":
         mean_weight = WeightedFit(problem, tau2).weight_sum() / problem.count
         return 2 / (problem.df_resid * mean_weight**2)

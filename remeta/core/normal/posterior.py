@@ -31,7 +31,7 @@ _MOST_HALVINGS = 48
 
 
 class TauPosterior(NormalIntegral):
-    """For one outcome of the main model."""
+    """The posterior of tau for one outcome of the random-effects model."""
 
     def __init__(self, problem: Problem, prior: Prior | None, coef_prior: CoefPrior) -> None:
         self.design = problem.design
@@ -108,7 +108,7 @@ class TauPosterior(NormalIntegral):
         return np.where(np.isfinite(found), found, -np.inf)
 
     def density(self, tau: Array) -> Array:
-        """The posterior density of positive tau."""
+        """Return the posterior density of positive tau."""
         return np.exp(self._height(np.log(tau)) - self._log_total) / tau
 
     def _first_edges(self) -> Array:
@@ -131,7 +131,7 @@ class TauPosterior(NormalIntegral):
         return np.unique(edges.clip(low, high))
 
     def _rule(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """The nodes of some panels and their log weights, each (panels, points)."""
+        """Return the nodes of some panels and their log weights, each (panels, points)."""
         half = (high - low)[:, None] / 2
         places = low[:, None] + half * (1 + _POINTS)
         with np.errstate(divide="ignore"):
@@ -139,7 +139,7 @@ class TauPosterior(NormalIntegral):
 
     @np.errstate(all="ignore")
     def _refine(self, edges: Array) -> Array:
-        """The (2, panels) ends, in order."""
+        """Return the ends of the quadrature's panels, (2, panels), in order."""
         rough = self._height(np.array([edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]])).max(
             axis=0
         )
@@ -166,7 +166,7 @@ class TauPosterior(NormalIntegral):
         return panels[:, panels[0].argsort()]
 
     def split(self, tau: float) -> tuple[float, float]:
-        """The probabilities below and above a value of tau."""
+        """Return the probabilities below and above a value of tau."""
         if tau <= 0:
             return 0.0, 1.0
         low, high = self._panels
@@ -180,7 +180,7 @@ class TauPosterior(NormalIntegral):
         return float(below), float(above)
 
     def quantile(self, probability: float) -> float:
-        """A quantile of tau."""
+        """Return a quantile of tau."""
         if probability <= self.weights[0]:
             return 0.0
         ends = self._panels[0, 0] - 1, self._panels[1, -1] + 1

@@ -12,7 +12,7 @@ from ..numerics.linalg import Array, apply, dot, invert, product, restricted, tr
 
 @dataclass(frozen=True)
 class Problem:
-    """n outcomes that share a design.
+    """The effects and variances of n outcomes that share a design.
 
     Attributes
     ----------
@@ -72,7 +72,7 @@ class Problem:
         return values if self.present is None else np.where(self.present, values, fill)
 
     def take(self, index: Array) -> Problem:
-        """The outcomes at `index`, which may repeat."""
+        """Return the outcomes at `index`, which may repeat."""
         return Problem(
             self.design,
             self.y.take(index, axis=1),
@@ -85,7 +85,7 @@ class Problem:
         )
 
     def constrained(self, rows: Array, values: Array) -> Problem:
-        """The same under ``rows @ coef == values``, from `DesignMatrix.constraint`."""
+        """Return the problem under ``rows @ coef == values``, from `DesignMatrix.constraint`."""
         move = np.dot(rows.T, values - np.dot(rows, self.origin))
         y = self.masked(self.y - np.dot(self.design.basis, move))
         origin = self.origin + move
@@ -128,29 +128,29 @@ class LeastSquares:
         return self.problem.origin + self.shift
 
     def power(self, k: int) -> Array:
-        """The weights to the power k."""
+        """Return the weights to the power k."""
         if k not in self._powers:
             self._powers[k] = self.power(k - 1) * self.weights
         return self._powers[k]
 
     def weight_sum(self, power: int = 1) -> Array:
-        """The sum of the weights to a power."""
+        """Return the sum of the weights to a power."""
         if power > 2:
             return dot(self.power(power - 1), self.weights)
         return np.dot(self.problem.design.ones, self.power(power))
 
     def gram(self, power: int = 1) -> Array:
-        """X' W^power X."""
+        """Return X' W^power X."""
         if power not in self._grams:
             self._grams[power] = self.problem.design.gram(self.power(power))
         return self._grams[power]
 
     def rss(self) -> Array:
-        """The weighted residual sum of squares."""
+        """Return the weighted residual sum of squares."""
         return dot(self.weighted_resid, self.resid)
 
     def log_det(self) -> Array:
-        """Log det X'WX, for the user's X."""
+        """Return log det X'WX, for the user's X."""
         return np.log(self._pivots).sum(axis=0) + self.problem.design.log_det_shift
 
     def log_det_slope(self) -> Array:
@@ -167,11 +167,11 @@ class LeastSquares:
         return -2 * self.weight_sum(3) / self.weight_sum(2)
 
     def residual_trace(self) -> Array:
-        """The trace of W - WX (X'WX)^-1 X'W."""
+        """Return the trace of W - WX (X'WX)^-1 X'W."""
         return self.weight_sum() + self.log_det_slope()
 
     def squared_trace(self) -> Array:
-        """The trace of the square of that matrix, P."""
+        """Return the trace of P², where P = W - WX (X'WX)^-1 X'W."""
         # One dominant study cancels in the difference. The trace of P bounds what is left.
         first = np.maximum(self.residual_trace(), 1e-15 * self.weight_sum()) ** 2
         return np.clip(
@@ -179,11 +179,11 @@ class LeastSquares:
         )
 
     def spread(self, variances: Array) -> Array:
-        """X'W diag(variances) WX."""
+        """Return X'W diag(variances) WX."""
         return self.problem.design.gram(self.power(2) * self.problem.masked(variances))
 
     def sandwich(self, variances: Array) -> Array:
-        """The covariance of the coefficients if the effects have these (K, n) variances."""
+        """Return the covariance of the coefficients if the effects have these (K, n) variances."""
         return product(product(self.inverse, self.spread(variances)), self.inverse)
 
 
@@ -202,7 +202,7 @@ class WeightedFit(LeastSquares):
         return self.problem.min_var
 
     def log_weights(self) -> Array:
-        """The sum of the logarithms of the weights."""
+        """Return the sum of the logarithms of the weights."""
         weights = self.problem.masked(self.weights, 1.0)
         try:
             # Logarithms are slow, and the product of a few dozen weights mostly fits in a float.
@@ -212,22 +212,22 @@ class WeightedFit(LeastSquares):
             return np.dot(self.problem.design.ones, np.log(weights))
 
     def loglike(self) -> Array:
-        """The unpenalised log-likelihood."""
+        """Return the unpenalised log-likelihood."""
         return 0.5 * (self.log_weights() - self.rss() - np.log(2 * np.pi) * self.problem.count)
 
     def score(self) -> Array:
-        """Its derivative in tau2."""
+        """Return the derivative of the unpenalised log-likelihood in tau2."""
         return 0.5 * (dot(self.weighted_resid, self.weighted_resid) - self.weight_sum())
 
     def cross_information(self) -> Array:
-        """X'W²r, the observed information between the coefficients and tau2."""
+        """Return X'W²r, the observed information between the coefficients and tau2."""
         return np.dot(self.problem.design.basis.T, self.weights * self.weighted_resid)
 
     def tau2_information(self) -> Array:
-        """The observed information for tau2 with the coefficients held fixed."""
+        """Return the observed information for tau2 with the coefficients held fixed."""
         return dot(self.weights, self.weighted_resid**2) - 0.5 * self.weight_sum(2)
 
     def profile_information(self) -> Array:
-        """The observed information for tau2 with the free coefficients profiled out."""
+        """Return the observed information for tau2 with the free coefficients profiled out."""
         cross = self.cross_information()
         return self.tau2_information() - dot(cross, apply(self.cov, cross))

@@ -18,7 +18,7 @@ CANDIDATES = 100
 
 @dataclass(frozen=True)
 class Tuning:
-    """The candidates and their losses, (candidates, n), and the position of each choice."""
+    """The ridge's candidates and their losses, (candidates, n), and the position of each choice."""
 
     candidates: Array
     losses: Array
@@ -30,7 +30,7 @@ class Tuning:
 
 
 def ridge_path(problem: Problem, lam: Array, tolerance: float = 1e-9) -> Array:
-    """The estimate of tau2 under each of the (candidates, n) strengths."""
+    """Return the estimate of tau2 under each of the (candidates, n) strengths."""
 
     def slope(fit: WeightedFit, target: Array, outcome: Array) -> Array:
         return fit.score() - 0.5 * lam[target, outcome]
@@ -43,7 +43,7 @@ def ridge_path(problem: Problem, lam: Array, tolerance: float = 1e-9) -> Array:
 
 
 def largest_strength(problem: Problem) -> Array:
-    """Twice the steepest slope of the likelihood: a stronger ridge gives tau2 = 0."""
+    """Return the ridge strength beyond which tau2 is 0: twice the likelihood's steepest slope."""
     search = Search(problem, problem.min_var)
     tau2 = search.maximize(
         lambda fit, *_: -fit.profile_information() * (fit.tau2 + fit.smallest_variance()),
@@ -78,7 +78,7 @@ def tune(problem: Problem, by: str, grid: Array | None = None) -> Tuning:
 
 
 def essential_studies(problem: Problem) -> Array:
-    """(K, n): the studies without which a coefficient cannot be estimated."""
+    """Return a (K, n) mask of the studies without which a coefficient cannot be estimated."""
     present = problem.var < np.inf
     inverse = invert(problem.design.gram(present.astype(float)))[0]
     return present & (quadratic(problem.design.basis, inverse) > 1 - 1e-9)

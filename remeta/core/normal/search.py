@@ -31,7 +31,7 @@ UNLIMITED = (0.0, np.inf)
 
 @dataclass(frozen=True)
 class Tau2Peaks:
-    """Local maxima: one entry per peak."""
+    """The local maxima of curves in tau2, with one entry for each peak."""
 
     target: Array
     outcome: Array
@@ -46,7 +46,7 @@ class Tau2Peaks:
 
 
 def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float = 0.0) -> Array:
-    """A tau2 beyond which the likelihood only falls, under every built-in penalty.
+    """Return a tau2 beyond which the likelihood only falls, under every built-in penalty.
 
     With s = tau2 + min(var) and gap = max(var) - min(var), twice the score is at most
     ``SS / s² + 2 / (3 s) - (K - p) / (s + gap)``. SS is any residual sum of squares,
@@ -61,8 +61,9 @@ def ceiling(problem: Problem, scale: Array | float = 1.0, extra: Array | float =
 
 @dataclass(frozen=True)
 class Search:
-    """Curves over the outcomes of a problem. `unit` (n,) is where the axis turns logarithmic.
+    """The search for the peaks of curves in tau2, over the outcomes of a problem.
 
+    Curves over the outcomes of a problem. `unit` (n,) is where the axis turns logarithmic.
     What is found lies within the `support`, on whose bounds a curve may jump.
     """
 
@@ -73,7 +74,7 @@ class Search:
     support: tuple[float, float] = UNLIMITED
 
     def evaluate(self, curve: Curve, target: Array, outcome: Array, tau2: Array) -> Array:
-        """A curve at a list of points."""
+        """Evaluate a curve at a list of points."""
         values = np.empty(len(outcome))
         with np.errstate(all="ignore"):
             for part in blocks(len(outcome), block_width(self.problem.design.k)):
@@ -96,14 +97,14 @@ class Search:
         return top
 
     def crossings(self, curve: Curve, target: Array, outcome: Array, a: Array, b: Array) -> Array:
-        """Where a curve falls through zero between ``tau2 = a`` and ``tau2 = b``."""
+        """Return where a curve falls through zero between ``tau2 = a`` and ``tau2 = b``."""
         both = np.concatenate([a, b])
         u = np.log1p(both / np.tile(self.unit[outcome], 2)).reshape(2, -1)
         f = self.evaluate(curve, np.tile(target, 2), np.tile(outcome, 2), both).reshape(2, -1)
         return self._refine(curve, target, outcome, (u[0], f[0]), (u[1], f[1]))
 
     def peaks(self, slope: Curve, top: Array) -> Tau2Peaks:
-        """All local maxima on [0, top]. An outcome with an undefined slope has none."""
+        """Return all local maxima on [0, top]. An outcome with an undefined slope has none."""
         unit = self.unit
 
         def per_u(fit: WeightedFit, target: Array, outcome: Array) -> Array:
@@ -123,7 +124,7 @@ class Search:
             return Tau2Peaks.join(found)
 
     def maximize(self, slope: Curve, height: Curve, top: Array) -> Array:
-        """The tau2 of the highest peak, shape (targets, n); NaN where there is none."""
+        """Return the tau2 of the highest peak, shape (targets, n); NaN where there is none."""
         peaks = self.peaks(slope, top)
         best = np.full(self.targets * self.problem.n, np.nan)
         key = peaks.target * self.problem.n + peaks.outcome
@@ -140,7 +141,7 @@ class Search:
         return best.reshape(self.targets, -1)
 
     def tabulate(self, curve: Curve, outcome: Array, tau2: Array) -> Array:
-        """A curve on (points, outcomes) values of tau2, shape (targets, points, outcomes)."""
+        """Evaluate a curve on (points, outcomes) values of tau2: (targets, points, outcomes)."""
         points, n = tau2.shape
         values = np.empty((self.targets, points, n))
         target = np.arange(self.targets)[:, None]
@@ -215,7 +216,7 @@ class Search:
 
 
 def _falls(u: Array, g: Array, outcome: Array, allowed: Array | bool) -> tuple[Array, ...]:
-    """The allowed cells in which a slope falls through zero.
+    """Return the allowed cells in which a slope falls through zero.
 
     Returns their targets and outcomes, and u and the slope at both ends and at a neighbour.
     """
@@ -227,7 +228,7 @@ def _falls(u: Array, g: Array, outcome: Array, allowed: Array | bool) -> tuple[A
 
 
 def _may_hide_roots(g: Array) -> Array:
-    """(cells, outcomes): where a slope is small enough, for its bend, to cross and return."""
+    """Return the cells where a slope is small enough, for its bend, to cross zero and return."""
     nodes = np.zeros(g.shape[1:], dtype=bool)
     for slope in g:
         steps = slope[1:] - slope[:-1]

@@ -11,7 +11,7 @@ from .problem import LeastSquares, Problem
 
 
 def fit_tau2(problem: Problem, estimator: Estimator, weights: Array) -> WeightedEstimate:
-    """The estimate of tau2. Only the generalised Q looks at the weights."""
+    """Return the estimate of tau2. Only the generalised Q looks at the weights."""
     if estimator.is_ridge:
         raise DataError("The ridge chooses its own weights. Leave out ", Option("weights"), ".")
     if estimator == GeneralisedQ():
@@ -22,7 +22,7 @@ def fit_tau2(problem: Problem, estimator: Estimator, weights: Array) -> Weighted
 
 
 class UserWeighted(WeightedEstimate):
-    """A single fit's tau2, with the coefficients from (K, 1) `weights`."""
+    """A fit with the user's (K, 1) `weights` for the coefficients, and the usual tau2."""
 
     known_variances = has_satterthwaite = False
 

@@ -5,7 +5,7 @@ BLOCK = 65_536
 
 
 def block_width(studies: int) -> int:
-    """How many outcomes to work on at a time."""
+    """Return how many outcomes to work on at a time."""
     return max(1, BLOCK // studies)
 
 

@@ -54,7 +54,7 @@ class DesignMatrix:
 
     @classmethod
     def estimating(cls, row: Array, exog: Array, var: Array) -> DesignMatrix | None:
-        """For aliased columns, a design that is good for the contrast `row`; None if none is."""
+        """Return a design without aliased columns that estimates the contrast `row`, or None."""
         lengths = np.linalg.norm(exog, axis=0)
         lengths[lengths == 0] = 1
         span = linalg.orth((exog / lengths).T, RANK_TOLERANCE)
@@ -84,14 +84,14 @@ class DesignMatrix:
 
     @cached_property
     def _distinct_pairs(self) -> tuple[Array, Array]:
-        """Each product of two columns once, and the (p, p) places of those."""
+        """The product of each pair of columns, and the (p, p) place of each product."""
         first, second = np.triu_indices(self.p)
         places = np.empty((self.p, self.p), dtype=int)
         places[first, second] = places[second, first] = np.arange(len(first))
         return self.basis.T[first] * self.basis.T[second], places
 
     def gram(self, weights: Array) -> Array:
-        """X'WX for (K, n) weights, shape (p, p, n)."""
+        """Return X'WX for (K, n) weights, shape (p, p, n)."""
         if self.k * self.p**2 <= _MOST_PAIRS and self.p >= _MANY_COLUMNS:
             pairs, places = self._distinct_pairs
             return np.dot(pairs, weights)[places]
@@ -115,7 +115,7 @@ class DesignMatrix:
         return orthonormal.T, linalg.solve_triangular(factor, values, trans="T")
 
     def spans(self, columns: Array) -> bool:
-        """Whether each of the (K, m) columns is a combination of the design's."""
+        """Return whether each of the (K, m) columns is a combination of the design's."""
         rest = columns - self.basis @ (self.basis.T @ columns)
         return bool((np.abs(rest).max(axis=0) <= 1e-8 * np.abs(columns).max(axis=0)).all())
 

@@ -27,43 +27,43 @@ def invert(matrices: Array) -> tuple[Array, Array]:
 
 
 def dot(a: Array, b: Array) -> Array:
-    """Inner products of (k, n) vectors."""
+    """Return the inner products of (k, n) vectors."""
     return np.einsum("kn,kn->n", a, b)
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
-    """Products of (a, b, n) matrices and (b, n) vectors."""
+    """Return the products of (a, b, n) matrices and (b, n) vectors."""
     return np.einsum("ijn,jn->in", matrices, vectors)
 
 
 def product(a: Array, b: Array) -> Array:
-    """Products of (a, b, n) and (b, c, n) matrices."""
+    """Return the products of (a, b, n) and (b, c, n) matrices."""
     return np.einsum("ijn,jkn->ikn", a, b)
 
 
 def trace(a: Array, b: Array) -> Array:
-    """Traces of the products of two stacks of matrices."""
+    """Return the traces of the products of two stacks of matrices."""
     return np.einsum("ijn,jin->n", a, b)
 
 
 def left(rows: Array, matrices: Array) -> Array:
-    """One (m, p) matrix times each of the (p, q, n) matrices."""
+    """Return one (m, p) matrix times each of the (p, q, n) matrices."""
     flat = np.dot(rows, matrices.reshape(len(matrices), -1))
     return flat.reshape(len(rows), *matrices.shape[1:])
 
 
 def project(rows: Array, matrices: Array) -> Array:
-    """``rows @ M @ rows.T`` for each symmetric M, shape (m, m, n)."""
+    """Return ``rows @ M @ rows.T`` for each symmetric M, shape (m, m, n)."""
     return left(rows, left(rows, matrices).transpose(1, 0, 2))
 
 
 def quadratic(rows: Array, matrices: Array) -> Array:
-    """The diagonal of `project`, shape (m, n)."""
+    """Return the diagonal of `project`, shape (m, n)."""
     return np.einsum("mjn,mj->mn", left(rows, matrices), rows)
 
 
 def restricted(inverse: Array, rows: Array) -> Array:
-    """The part of an inverse information matrix that a constraint on `rows` removes."""
+    """Return the part of an inverse information matrix that a constraint on `rows` removes."""
     spread = left(rows, inverse)
     weight = invert(project(rows, inverse))[0]
     return product(spread.transpose(1, 0, 2), product(weight, spread))

@@ -24,7 +24,10 @@ Self = TypeVar("Self", bound="LogLikelihood")
 
 
 class Restriction(NamedTuple):
-    """``rows @ beta == values``, (m, p) and (m, n); and theta where (n, M) `held` is not NaN."""
+    """Constraints on the coefficients, and values at which other parameters are held.
+
+    ``rows @ beta == values``, (m, p) and (m, n); and theta where (n, M) `held` is not NaN.
+    """
 
     rows: Array
     values: Array
@@ -32,7 +35,7 @@ class Restriction(NamedTuple):
 
 
 class Surface(ABC):
-    """n restricted log-likelihoods, in coordinates x in which a move of 1 is large."""
+    """The log-likelihoods of n restricted fits, in coordinates in which a move of 1 is large."""
 
     lower: Array
     upper: Array
@@ -47,18 +50,18 @@ class Surface(ABC):
 
     @abstractmethod
     def params(self, x: Array, outcomes: Array) -> Array:
-        """The parameters at x."""
+        """Return the parameters at x."""
 
     @abstractmethod
     def evaluate(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
-        """The log-likelihood at each row of x, and its gradient in x."""
+        """Return the log-likelihood at each row of x, and its gradient in x."""
 
     @abstractmethod
     def starts(self, thorough: bool) -> Array:
-        """(n, s, parameters) values to climb from. A simulation is not `thorough`."""
+        """Return (n, s, parameters) values to climb from; fewer unless `thorough`."""
 
     def climb(self, starts: Array) -> Peaks:
-        """From (n, s, parameters) starts to the n * s peaks above them."""
+        """Climb from (n, s, parameters) starts to the n * s peaks above them."""
         n, count, size = starts.shape
         outcomes = np.repeat(np.arange(n), count)
         with np.errstate(all="ignore"):
@@ -79,7 +82,7 @@ class Surface(ABC):
         return self.highest(self.climb(starts), starts.shape[1])
 
     def highest(self, peaks: Peaks, starts: int) -> Peaks:
-        """The best of each run of `starts` searches."""
+        """Return the best of each run of `starts` searches."""
         return newton.highest(peaks, starts)
 
 
@@ -94,32 +97,32 @@ class LogLikelihood(ABC):
     @property
     @abstractmethod
     def parameters(self) -> Sequence[Parameter]:
-        """The rows of the table for theta."""
+        """The description of each parameter in theta, which follows the coefficients."""
 
     @abstractmethod
     def take(self: Self, index: Array) -> Self:
-        """For the data sets at `index`, which may repeat."""
+        """Return the log-likelihoods of the data sets at `index`, which may repeat."""
 
     @abstractmethod
     def surface(self, restriction: Restriction) -> Surface:
-        """What to maximise under a restriction."""
+        """Return the surface to maximise under a restriction."""
 
     def own_restriction(self) -> Restriction:
-        """Only what the model itself holds."""
+        """Return the restriction that holds only the parameters that the model itself holds."""
         held = np.tile(held_values(self.parameters), (self.n, 1))
         return Restriction(np.empty((0, self.design.p)), np.empty((0, 1)), held)
 
     def maximum(self, thorough: bool = True) -> Peaks:
-        """The estimates."""
+        """Return the highest peak of each log-likelihood."""
         return self.surface(self.own_restriction()).maximum(thorough)
 
     def first_step(self, component: int, level: float) -> float:
-        """About how far, on its scale, a parameter moves before the deviance is `level`."""
+        """Return about how far, on its scale, a parameter moves before the deviance is `level`."""
         return float(np.sqrt(2 * level / self.design.k))
 
 
 class FullLogLikelihood(LogLikelihood):
-    """One that is searched over the coefficients and theta together, (n, p + M)."""
+    """A log-likelihood that is searched over the coefficients and theta together, (n, p + M)."""
 
     # A large change in one study's mean effect.
     effect_unit = 1.0
@@ -132,7 +135,7 @@ class FullLogLikelihood(LogLikelihood):
 
     @abstractmethod
     def guess(self) -> Array:
-        """Rough estimates."""
+        """Return rough estimates, to start the search from."""
 
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
         """The guess; if `thorough`, also with each free parameter of theta far up and far down."""
@@ -146,7 +149,7 @@ class FullLogLikelihood(LogLikelihood):
         return np.stack([guess, *(surface.params(point, outcomes) for point in moved)], axis=1)
 
     def information(self, params: Array) -> Array:
-        """Minus the second derivatives, (n, p + M, p + M), by differences of the gradient."""
+        """Return minus the Hessian, (n, p + M, p + M), by differences of the gradient."""
         p = self.design.p
         size = params.shape[1]
         steps = np.full(params.shape, 1e-4 * self.effect_unit)
@@ -165,7 +168,7 @@ class FullLogLikelihood(LogLikelihood):
 
 
 class FullSurface(Surface):
-    """Moves the coefficients along `directions`, and each free parameter on its scale."""
+    """A surface over the coefficients, along `directions`, and each free parameter on its scale."""
 
     def __init__(self, likelihood: FullLogLikelihood, restriction: Restriction) -> None:
         design = likelihood.design
@@ -187,7 +190,7 @@ class FullSurface(Surface):
         self.lower, self.upper = np.reshape(ends, (-1, 2)).T
 
     def nearest(self, coef: Array) -> Array:
-        """The coefficients nearest to the (n, p) `coef` that the restriction allows."""
+        """Return the coefficients nearest to the (n, p) `coef` that the restriction allows."""
         return coef @ self.directions.T @ self.directions + self.origin
 
     def point(self, params: Array, outcomes: Array) -> Array:
@@ -222,7 +225,7 @@ class FullSurface(Surface):
 
 
 def _ends(row: Parameter) -> tuple[float, float]:
-    """Where a search stops on the scale: past the reach, so that an estimate there shows."""
+    """Return where a search stops on the scale: past the reach, so that an estimate there shows."""
     low, high = row.reach or row.bounds
     low = low if low == row.bounds[0] else low / 10
     high = high if high == row.bounds[1] else high * 10

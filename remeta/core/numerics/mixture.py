@@ -17,7 +17,10 @@ _MOST_STEPS = 100
 
 @dataclass(frozen=True)
 class Mixture:
-    """n mixtures of N components. Each array is (N, n), and the weights sum to 1."""
+    """Mixtures of normal distributions.
+
+    n mixtures of N components. Each array is (N, n), and the weights sum to 1.
+    """
 
     weights: Array
     mean: Array
@@ -25,7 +28,7 @@ class Mixture:
 
     @classmethod
     def joined(cls, mixtures: list[Mixture]) -> Mixture:
-        """Several sets of them, one after the other."""
+        """Return the mixtures of several sets as one set, in order."""
         if len(mixtures) == 1:
             return mixtures[0]
         return cls(
@@ -36,15 +39,15 @@ class Mixture:
         return Mixture(self.weights, -self.mean, self.sd)
 
     def take(self, index: int) -> Mixture:
-        """One of them."""
+        """Return one of the mixtures."""
         return Mixture(*(a[:, [index]] for a in (self.weights, self.mean, self.sd)))
 
     def lower(self, tail: float) -> Array:
-        """The value with probability `tail` below it."""
+        """Return the value with probability `tail` below it."""
         return -(-self).upper(tail)
 
     def above(self, value: Array | float) -> Array:
-        """The probability above a value."""
+        """Return the probability above a value."""
         return dot(self.weights, special.ndtr((self.mean - value) / self.sd))
 
     def limits(self, tail: float, df: Array | float = np.inf) -> Array:
@@ -52,7 +55,7 @@ class Mixture:
         return np.array([-(-self).upper(tail, df), self.upper(tail, df)])
 
     def upper(self, tail: float, df: Array | float = np.inf) -> Array:
-        """The value with probability `tail` above it.
+        """Return the value with probability `tail` above it.
 
         Halley's method runs on the logarithm of that probability against the asinh of the value,
         where even Cauchy's tail is a straight line.

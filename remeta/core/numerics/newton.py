@@ -84,14 +84,14 @@ def maximize(
 
 
 def highest(peaks: Peaks, starts: int) -> Peaks:
-    """The best of each run of `starts` searches. Among equals, one that converged."""
+    """Return the best of each run of `starts` searches. Among equals, one that converged."""
     score = (peaks.height + 1e-8 * peaks.converged).reshape(-1, starts)
     best = score.argmax(axis=1) + starts * np.arange(len(score))
     return Peaks(*(field[best] for field in peaks))
 
 
 def _expand(objective: Objective, x: Array, at: Array, upper: Array) -> tuple[Array, Array, Array]:
-    """The height, the gradient and minus the Hessian."""
+    """Return the height, the gradient and minus the Hessian."""
     c, m = x.shape
     step = _DIFFERENCE * np.where(x + _DIFFERENCE > upper, -1, 1)
     points = x[:, None] + np.eye(m + 1, m, -1) * step[:, None]
@@ -110,7 +110,7 @@ def _expand(objective: Objective, x: Array, at: Array, upper: Array) -> tuple[Ar
 def _step(
     x: Array, gradient: Array, curvature: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """An uphill step, and the gain that it promises."""
+    """Return an uphill step, and the gain that it promises."""
     room = np.where(gradient < 0, x - lower, upper - x)
     alone = room < _NEAR_BOUND
     blocked = room <= 0

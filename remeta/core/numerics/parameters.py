@@ -20,19 +20,19 @@ class Linear:
     name: ClassVar[str] = "linear"
 
     def forward(self, value: Array) -> Array:
-        """A value's place on the scale."""
+        """Return a value's place on the scale."""
         return value
 
     def back(self, place: Array) -> Array:
-        """The value at a place."""
+        """Return the value at a place on the scale."""
         return place
 
     def slope(self, value: Array) -> Array:
-        """The derivative of `back`, where it gives `value`."""
+        """Return the derivative of `back`, where it gives `value`."""
         return np.ones_like(value)
 
     def take(self, index: Array) -> Linear:
-        """The scale for some of the data sets."""
+        """Return the scale for some of the data sets."""
         return self
 
 
@@ -58,7 +58,7 @@ class ShiftedLog(Linear):
 
 @dataclass(frozen=True)
 class Log(Linear):
-    """For a positive factor."""
+    """The logarithmic scale, for a positive parameter."""
 
     name: ClassVar[str] = "log"
 
@@ -74,7 +74,7 @@ class Log(Linear):
 
 @dataclass(frozen=True)
 class Power(Linear):
-    """For a correlation that decays with time: its value at the distance `exponent`."""
+    """The scale of a correlation that decays with time: its value at the distance `exponent`."""
 
     exponent: float
     name: ClassVar[str] = "power"
@@ -91,7 +91,7 @@ class Power(Linear):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A row of the table.
+    """A model's parameter: its name, kind, bounds and scale, and its value if it is held.
 
     `reach` is how far a search for its limits goes, if not to its `bounds`. A limit that is not
     found by then is the bound. `held` is its value if the model does not estimate it.
@@ -116,5 +116,5 @@ class Parameter:
 
 
 def held_values(parameters: Sequence[Parameter]) -> Array:
-    """The value of each parameter that is held, and NaN for the others."""
+    """Return the value of each parameter that is held, and NaN for the others."""
     return np.array([np.nan if row.held is None else row.held for row in parameters])

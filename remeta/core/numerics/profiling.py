@@ -22,7 +22,7 @@ _MOST_PEAKS = 4
 
 
 def drop_to(height: Array, null: Peaks, single: bool) -> Array:
-    """The likelihood-ratio statistic against a constrained peak."""
+    """Return the likelihood-ratio statistic against a constrained peak."""
     if single and not (null.converged | np.isinf(null.height)).all():
         warn("A fit under the null hypothesis did not converge, so its p-value may be too small.")
     return np.maximum(2 * (height - null.height), 0)

@@ -8,7 +8,7 @@ from .linalg import Array
 
 
 def quintics(knots: Array, value: Array, slope: Array, bend: Array) -> Array:
-    """The six coefficients of each piece about its start, (6, ..., knots + 1).
+    """Return the six coefficients of each piece about its start, (6, ..., knots + 1).
 
     The last axis of the arguments is over the knots. The first and the last piece are straight,
     have no end, and are both about their knot.

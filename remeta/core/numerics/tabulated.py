@@ -11,21 +11,21 @@ from .linalg import Array
 
 @dataclass(frozen=True)
 class Tabulated:
-    """The probability `below` each of the rising `edges`, from 0 to 1."""
+    """A distribution as a table: the probability `below` each of the rising `edges`."""
 
     edges: Array
     below: Array
 
     @classmethod
     def of(cls, edges: Array, masses: Array) -> Tabulated:
-        """From the masses between the edges, up to a factor."""
+        """Build the table from the masses between the edges, which need not sum to 1."""
         return cls(edges, np.append(0, masses.cumsum()) / masses.sum())
 
     def quantile(self, probability: float) -> float:
         return float(np.interp(probability, self.below, self.edges))
 
     def split(self, value: float) -> tuple[float, float]:
-        """The probabilities below and above a value."""
+        """Return the probabilities below and above a value."""
         below = float(np.interp(value, self.edges, self.below))
         return below, 1 - below
 
@@ -58,6 +58,6 @@ def gauss_rule(places: Array, masses: Array, count: int) -> tuple[Array, Array]:
 
 
 def resampled(log_weights: Array, n: int, rng: np.random.Generator) -> Array:
-    """N positions in random order, each about as often as its weight says."""
+    """Return N positions in random order, each about as often as its weight says."""
     below = np.exp(log_weights - log_weights.max()).cumsum()
     return rng.permutation(np.searchsorted(below, (np.arange(n) + rng.random()) / n * below[-1]))

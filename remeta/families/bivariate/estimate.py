@@ -62,7 +62,7 @@ class BivariateEstimate(Estimate):
         return np.maximum(2 * (self.height - null.maximum(tau2)), 0)
 
     def tau2_limits(self, level: float, component: int = 0) -> Array:
-        """For a single fit, the hull of the tau2 whose deviance is at most `level`."""
+        """Return the hull of the tau2 whose deviance is at most `level`, for a single fit."""
 
         def margin(tau2: Array) -> Array:
             copies = self.likelihood.take(np.zeros(len(tau2), dtype=int))
@@ -86,6 +86,6 @@ class BivariateEstimate(Estimate):
         return np.array([[lower], [upper]])
 
     def sigma2_limits(self, quantile: float) -> Array:
-        """Wald limits for sigma2, on the log scale so that they stay positive."""
+        """Return Wald limits for sigma2, from the log scale so that they stay positive."""
         spread = quantile * np.sqrt(self.full_cov[-1, -1]) / self.sigma2
         return self.sigma2 * np.exp([-spread, spread])

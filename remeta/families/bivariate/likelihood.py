@@ -18,7 +18,7 @@ from ...core.numerics.linalg import Array, dot
 
 @dataclass(frozen=True)
 class JointLikelihood:
-    """`problem` has eta for its variances.
+    """The likelihood of effects and their estimated variances. `problem` has eta as variances.
 
     The reported variances enter through `squares`, the sum of df * var / eta, and
     `power`, the exponent of sigma2: K plus the sum of df (or of df - 2).
@@ -39,12 +39,12 @@ class JointLikelihood:
         return JointLikelihood(self.problem.take(index), self.squares[index], self.power[index])
 
     def height(self, fit: WeightedFit, sigma2: Array, outcome: Array | slice) -> Array:
-        """The log-likelihood, less the terms that are free of the parameters."""
+        """Return the log-likelihood, less the terms that are free of the parameters."""
         total = fit.rss() + self.squares[outcome]
         return 0.5 * (fit.log_weights() - self.power[outcome] * np.log(sigma2) - total / sigma2)
 
     def maximize(self, tau2: Array | None = None) -> tuple[WeightedFit, Array]:
-        """The fit at the best ratio, and sigma2 there; with `tau2` (n,), at that tau2."""
+        """Return the fit at the best ratio, and sigma2 there; with `tau2` (n,), at that tau2."""
         problem = self.problem
 
         def sigma2(fit: WeightedFit, outcome: Array | slice) -> Array:

@@ -34,7 +34,7 @@ from .results import CountResults
 
 
 def _columns(measure: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The measure's columns in order. One that is not given goes by its own name."""
+    """Return the measure's columns in order. One that is not given goes by its own name."""
     needed = MEASURES[choose("measure", measure, MEASURES)].columns
     if spare := [name for name, value in given.items() if value is not None and name not in needed]:
         raise DataError(f"Measure {measure!r} takes {listing(needed)}, not {listing(spare)}.")

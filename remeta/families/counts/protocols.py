@@ -21,10 +21,10 @@ from .core.laws import MEASURES
 
 
 class RawCountsProse(Prose):
-    """For a model whose studies hold counts."""
+    """The words for a model that is fitted to counts, which may have uninformative studies."""
 
     def cautions(self) -> list[str]:
-        """What a summary and a report should say."""
+        """Return the cautions that a summary and a report should give."""
         if not (count := self.fit.results.n_uninformative):
             return []
         subject = "1 study adds" if count == 1 else f"{count} studies add"
@@ -32,7 +32,7 @@ class RawCountsProse(Prose):
 
 
 class RawCountsExport(Export):
-    """For the same models."""
+    """Exports the measure and the counts of a model that is fitted to counts."""
 
     attributes = (*Export.attributes, "n_uninformative")
 
@@ -47,7 +47,7 @@ class RawCountsExport(Export):
 
 
 class CountProse(RawCountsProse):
-    """For the exact model."""
+    """The words for the exact model: its likelihood, and where remeta extends the papers."""
 
     @property
     def _is_extension(self) -> bool:
@@ -98,7 +98,7 @@ class CountSimulator(Simulator):
 
 
 class CountRows(StudyRows):
-    """A study whose margins fix its count has no effect to draw."""
+    """The studies of the exact model. One whose margins fix its count has no effect to draw."""
 
     @property
     def shown(self) -> Array:
@@ -106,10 +106,10 @@ class CountRows(StudyRows):
 
 
 class CountPosteriors(Posteriors):
-    """Counts have a posterior even where tau2 has no estimate."""
+    """The posterior of the exact model, which exists even where tau2 has no estimate."""
 
     def need_posterior(self, proper_prior: bool) -> None:
-        """Any fit will do, also the common effect, where tau2 has no estimate."""
+        """Accept every fit, also the common-effect one."""
 
 
 class CountPredictions(Predictions):

@@ -74,7 +74,7 @@ class MantelHaenszelExport(RawCountsExport):
 
 
 class MantelHaenszelRows(StudyRows):
-    """A study without events has no ratio to draw, but it has a difference."""
+    """The studies of Mantel-Haenszel. One without events has a difference to draw, but no ratio."""
 
     @property
     def shown(self) -> Array:

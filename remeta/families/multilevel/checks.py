@@ -20,7 +20,7 @@ _LEAST_INFORMATION = 1e-9
 
 
 def is_valid(layout: Layout, theta: Array) -> bool:
-    """Whether theta gives every term a covariance matrix."""
+    """Return whether theta gives every term a covariance matrix."""
     if not (theta[layout.is_variance] >= 0).all():
         return False
     unit = np.where(layout.is_variance, 1.0, theta)[None]

@@ -25,7 +25,7 @@ _NOT_NESTED = "The fits are not nested. Call this on the larger, with the smalle
 
 
 def ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
-    """The statistic, p-value and degrees of freedom. Both fits use the larger's penalty."""
+    """Return the statistic, p-value and df of nested fits, both under the larger's penalty."""
     estimate = cast(MultilevelEstimate, full.estimate)
     METHODS["profile"].check(estimate)
     problem = estimate.problem
@@ -85,7 +85,7 @@ def ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
 
 
 def _terms(fit: Fit) -> tuple[list[Term], Array]:
-    """A fit's terms and held values. The main model has one term, for the rows."""
+    """Return a fit's terms and held values. The main model has one term, for the rows."""
     if isinstance(fit.estimate, MultilevelEstimate):
         return fit.model._layout.terms, fit.model._problem.held
     rows = np.arange(len(fit.studies.y))
@@ -127,7 +127,7 @@ def _contains(large: Term, small: Term) -> bool:
 def _matches(
     large: list[Term], large_held: Array, small: list[Term], small_held: Array
 ) -> list[tuple[Term, Term]]:
-    """Each of the smaller model's terms with one of the larger's that contains it."""
+    """Return each of the smaller model's terms with one of the larger's that contains it."""
     found: list[tuple[Term, Term]] = []
     for term in small:
         options = [
@@ -157,7 +157,7 @@ def _matches(
 def _as_held(
     layout: Layout, own: Array, held: Array, matches: list[tuple[Term, Term]]
 ) -> Array | None:
-    """The smaller model as values to hold in the larger, if it can be written so."""
+    """Return the smaller model as values to hold in the larger, if it can be written so."""
     found = np.where(np.isnan(own), 0.0, own)
     for large, small in matches:
         if large.structure == "diag" and (among := _among(large, small)):

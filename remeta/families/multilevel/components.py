@@ -25,7 +25,7 @@ from .random import Random, expand, fixed_values
 
 
 class Component(NamedTuple):
-    """A term with its name, and the labels of its groups and levels."""
+    """A random term with its name, and the labels of its groups and levels."""
 
     name: str
     term: Term
@@ -35,7 +35,7 @@ class Component(NamedTuple):
 
 
 class Components(NamedTuple):
-    """The terms; and for each parameter its name, and its value if it is held, else NaN."""
+    """A model's random terms, with each parameter's name and its held value, or NaN."""
 
     parts: list[Component]
     names: list[str]
@@ -47,14 +47,15 @@ def _key(column: str) -> str:
 
 
 def slope_key(column: str) -> str:
-    """Where the studies hold the column of a random slope."""
+    """Return the key under which the studies hold the column of a random slope."""
     return f"slope {column}"
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """`terms` are from `expand`; one without columns has a group for each row.
+    """The random terms and sampling covariance, as the user gave them.
 
+    `terms` are from `expand`; one without columns has a group for each row.
     The studies hold each grouping column as codes, and `levels` says what they stand for.
     """
 
@@ -73,7 +74,7 @@ class Dependence:
         index: pd.Index | None,
         total: int,
     ) -> tuple[Dependence, dict[str, Any]]:
-        """From a user's arguments. Also returns the columns that the studies must carry."""
+        """Read a user's arguments. Also return the columns that the studies must carry."""
         if (cov is None) == (var is None and se is None):
             raise DataError(
                 "Give exactly one of var (variances), se (standard errors) and cov (a covariance "
@@ -125,11 +126,11 @@ class Dependence:
         return cls(terms, levels, matrix), columns
 
     def take(self, rows: Array) -> Dependence:
-        """For some of the rows."""
+        """Return the dependence of some of the rows."""
         return self if self.cov is None else replace(self, cov=self.cov[rows][:, rows])
 
     def kept(self, studies: Studies) -> tuple[Studies, Dependence]:
-        """For the rows that the studies kept. Only a categorical keeps absent levels' places."""
+        """Return the dependence of the kept rows. Only a categorical keeps absent levels."""
         columns = dict(studies.columns)
         levels = dict(self.levels)
         for name in {term.by for _, term in self.terms if term.by is not None}:
@@ -140,11 +141,11 @@ class Dependence:
         return replace(studies, columns=columns), replace(self.take(studies.rows), levels=levels)
 
     def column(self, studies: Studies, name: str) -> pd.Series:
-        """A grouping column, as it was given."""
+        """Return a grouping column, as it was given."""
         return pd.Series(self.levels[name][studies.columns[_key(name)].astype(int)], name=name)
 
     def components(self, studies: Studies) -> Components:
-        """The terms on these studies. Variances come before correlations."""
+        """Return the terms on these studies. Variances come before correlations."""
         parts: list[Component] = []
         variances: dict[str, float] = {}
         correlations: dict[str, float] = {}
@@ -182,7 +183,7 @@ class Dependence:
         return Components(parts, list(held), np.array(list(held.values())))
 
     def _groups(self, studies: Studies, path: tuple[str, ...]) -> tuple[Array, pd.Index]:
-        """Codes in order of appearance. An inner label means another group in each outer one."""
+        """Code groups in order of appearance. An inner label is a new group in each outer one."""
         if not path:
             return np.arange(len(studies.y)), pd.Index(studies.names)
         codes = [studies.columns[_key(name)].astype(int) for name in path]
@@ -220,7 +221,7 @@ class Dependence:
         return codes, times, levels
 
     def plain(self) -> dict[str, Any]:
-        """As plain data, for a saved file."""
+        """Return the dependence as plain data, for a saved file."""
         terms = []
         for path, term in self.terms:
             known = term.correlation
@@ -238,7 +239,7 @@ class Dependence:
 
     @classmethod
     def from_plain(cls, state: dict[str, Any]) -> Dependence:
-        """The reverse of `plain`."""
+        """Rebuild the dependence from the plain data of `plain`."""
         terms = []
         for path, term in state["terms"]:
             if (known := term["correlation"]) is not None:
@@ -299,7 +300,7 @@ def _plain(held: Any) -> Any:
 def _parameters(
     name: str, spec: Random, levels: pd.Index | None
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """A term's variances and its correlations, by name, with their held values."""
+    """Return a term's variances and its correlations, by name, with their held values."""
     form = STRUCTURES[spec.structure or "diag"]
     listed = [] if levels is None else list(levels)
     own = listed if form.heteroscedastic and listed else [None]

@@ -14,14 +14,14 @@ class MultilevelExport(Export):
     attributes = (*Export.attributes, "r2_marginal", "r2_conditional")
 
     def entries(self) -> dict[str, object]:
-        """The variances and correlations by name, and the totals."""
+        """Return the variances and correlations by name, and the totals."""
         results = self.fit.results
         by_name = ("variances", "correlations", "i2_by_level", "n_groups")
         series = {name: getattr(results, name).to_dict() for name in by_name}
         return series | super().entries() | {"converged": results.mle_retvals["converged"]}
 
     def recipe(self) -> Recipe:
-        """The fit, with a `Random` for each term."""
+        """Return the fit, with a `Random` for each term."""
         recipe = super().recipe()
         model = self.fit.model
         dependence: Dependence = model._dependence
@@ -62,7 +62,7 @@ class MultilevelExport(Export):
         return recipe
 
     def _term(self, j: int, depth: int, recipe: Recipe) -> str:
-        """The code of term j, which is the last of `depth` nested ones."""
+        """Return the code of term j, which is the last of `depth` nested ones."""
         parts: list[Component] = self.fit.model._components.parts[j + 1 - depth : j + 1]
         spec = parts[-1].spec
         term = parts[-1].term

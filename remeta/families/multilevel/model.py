@@ -262,7 +262,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         )
 
     def _outermost(self) -> Clusters:
-        """The groups of the first term, or without one the blocks of `cov`."""
+        """Return the groups of the first term, or without one the blocks of `cov`."""
         if self._dependence.terms[0][0]:
             first = self._components.parts[0]
             return Clusters(first.term.groups, list(first.groups))
@@ -306,7 +306,7 @@ class MultilevelMetaRegression(PenalisedRegression):
 
 
 def _table(groups: Any, index: pd.Index | None) -> pd.DataFrame | None:
-    """The grouping columns. Those without labels of their own go by position."""
+    """Return the grouping columns. Those without labels of their own go by position."""
     if groups is None:
         return None
     table = as_frame(groups)

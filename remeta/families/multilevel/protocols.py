@@ -40,7 +40,7 @@ def _estimate(fit: Fit) -> MultilevelEstimate:
 
 
 def _free(fit: Fit, kind: Kind) -> list[int]:
-    """The positions in theta of the parameters of this kind that the model estimates."""
+    """Return the positions in theta of the parameters of this kind that the model estimates."""
     theta = fit.parameters[fit.p :]
     return [j for j, row in enumerate(theta) if row.kind == kind and row.held is None]
 
@@ -73,7 +73,7 @@ class MultilevelRefits(PenalisedRefits):
 
 
 class MultilevelSubsets(Subsets):
-    """Subgroups are independent only if no random effect spans two of them."""
+    """Refits of a multilevel model. Subgroups are apart only if no random effect spans two."""
 
     def separates(self, codes: Array) -> bool:
         return self.fit.estimate.clusters is None and is_within(self.fit.model._linked, codes)
@@ -137,7 +137,7 @@ def _term_in_words(part: Component) -> str:
 
 
 def _shared_variance(term: Term, theta: Array, codes: Array) -> Array:
-    """For each cluster, the part of a term's covariance that is common to its levels."""
+    """Return, for each cluster, the part of a term's covariance that is common to its levels."""
     covariance = term.covariance(theta)[0][0]
     common = max(covariance[np.triu_indices(term.size, 1)].mean(), 0)
     shared = np.empty(codes.max() + 1)
@@ -173,7 +173,7 @@ class MultilevelSimulator(Simulator):
 
 
 class MultilevelPredictions(Predictions):
-    """A new study may have several variances, and integrals over them are slow."""
+    """Predictions for a new study, which may have several variances that are slow to integrate."""
 
     textbook = "Satterthwaite"
 
@@ -197,7 +197,7 @@ class MultilevelPredictions(Predictions):
 
 
 class MultilevelRows(StudyRows):
-    """The rows come in the groups of the first random term."""
+    """The rows of a multilevel model, in the groups of its first random term."""
 
     shows_clusters = True
 

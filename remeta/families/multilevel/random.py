@@ -92,7 +92,7 @@ def _slopes(term: Random) -> tuple[str, ...]:
 
 
 def slopes_in(left: str) -> list[str] | None:
-    """The columns of "1 + x + z", as it stands before the bar; None if it is no sum."""
+    """Return the columns of "1 + x + z", as it stands before the bar; None if it is no sum."""
     parts = [part.strip() for part in left.strip("~( ").split("+")]
     if len(parts) < 2:
         return None
@@ -171,7 +171,7 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
 
 
 def fixed_values(given: Held, names: list[Any], what: str) -> list[float]:
-    """One value for each name, NaN where it is free."""
+    """Return a value for each name at which to hold it, or NaN where it is free."""
     if isinstance(given, pd.Series | dict):
         given = dict(given.items())
         if unknown := [key for key in given if key not in names]:

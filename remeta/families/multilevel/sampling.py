@@ -29,7 +29,7 @@ class Sampling(NamedTuple):
 
 
 def read(cov: Any, table: pd.DataFrame | None, index: pd.Index | None, total: int) -> Sampling:
-    """A user's `cov`, in the order of the data."""
+    """Return a user's `cov` in the order of the data."""
     if isinstance(cov, str):
         raise DataError("cov must be a matrix. For a column of variances, use var=.")
     source = cov.source if isinstance(cov, RowCovariance) else None
@@ -65,7 +65,7 @@ def read(cov: Any, table: pd.DataFrame | None, index: pd.Index | None, total: in
 
 
 def _of_blocks(blocks: list[Any], index: pd.Index | None) -> Sampling:
-    """Blocks go by their labels if those are the data's, and otherwise by position."""
+    """Assemble blocks, by their labels if those are the data's, and otherwise by position."""
     frames = [_by_label(block, None) for block in blocks if isinstance(block, pd.DataFrame)]
     labels = frames[0].index.append([frame.index for frame in frames[1:]]) if frames else None
     if len(frames) == len(blocks):

@@ -19,7 +19,7 @@ from .random import Random, slopes_in
 
 
 class WrittenTerm(NamedTuple):
-    """The headers of ``outer/inner``, of ``by | group``, or of ``1 + slope | group``."""
+    """The headers of a random term: ``outer/inner``, ``by | group`` or ``1 + slope | group``."""
 
     path: list[str]
     by: str | None
@@ -27,12 +27,12 @@ class WrittenTerm(NamedTuple):
 
     @property
     def headers(self) -> list[str]:
-        """All that it names."""
+        """Every header that the term names."""
         return [*self.path, *filter(None, [self.by]), *self.slopes]
 
 
 def terms_of(request: Request, headers: Collection[str]) -> list[WrittenTerm]:
-    """The request's random terms."""
+    """Return the request's random terms."""
     return [_term(written, headers) for written in request.own(MultilevelOptions).random or ()]
 
 
@@ -102,7 +102,7 @@ def model_arguments(sheet: Sheet, request: Request, given: dict[str, Any]) -> di
 
 
 def assumption(sheet: Sheet, request: Request) -> str:
-    """What ``rho`` assumes, for a report."""
+    """Return what ``rho`` assumes, for a report."""
     if (rho := request.own(MultilevelOptions).rho) is None:
         return ""
     terms = terms_of(request, sheet.groups.columns)

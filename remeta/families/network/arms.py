@@ -23,7 +23,10 @@ from .rotation import Network, pairs_of
 
 
 class Scores(NamedTuple):
-    """A difference d of two `score` has the sum of their `var`, and ``d**2 * standardising``."""
+    """Each arm's value on the scale of the measure, from which contrasts are differences.
+
+    A difference d of two `score` has the sum of their `var`, and ``d**2 * standardising``.
+    """
 
     score: Array
     var: Array
@@ -73,7 +76,7 @@ def _log_mean(arms: pd.DataFrame) -> Scores:
 
 
 def _standardised(arms: pd.DataFrame) -> Scores:
-    """By the standard deviation of all the trial's arms, so that its differences add up."""
+    """Return scores over the SD of all a trial's arms, so that its differences add up."""
     trial, mean, sd, n = _of(arms, "trial", "mean", "sd", "n")
     df = np.bincount(trial, n - 1)[trial]
     refuse(df < 2, arms.index, "There are too few participants for an SD", "Correct n.")
@@ -95,7 +98,7 @@ ARM_MEASURES: dict[NetworkMeasure, ArmMeasure] = {
 
 
 class ZeroCells(NamedTuple):
-    """The arguments that say what becomes of them."""
+    """The arguments that say what becomes of trials with zero cells."""
 
     correction: float
     add_to: str
@@ -120,7 +123,10 @@ def network_of_arms(
     zero_cells: ZeroCells,
     missing: str,
 ) -> BuiltNetwork:
-    """`columns` are those of the measure; or for means, ``se`` in the place of ``sd``."""
+    """Build a network from the counts, means or rates of its arms.
+
+    `columns` are those of the measure; or for means, ``se`` in the place of ``sd``.
+    """
     arms = pd.DataFrame(
         {"trial": trials.codes, "treatment": treatments.codes, **columns},
         trials.labels,
@@ -218,7 +224,7 @@ def _with_sd(arms: pd.DataFrame, measure: NetworkMeasure) -> pd.DataFrame:
 
 
 def _merged(arms: pd.DataFrame, treatments: pd.Index) -> pd.DataFrame:
-    """One arm for each treatment of a trial, in order."""
+    """Return one arm for each treatment of a trial, in order."""
     trial, treatment = _of(arms, "trial", "treatment")
     _, first, arm = np.unique(trial * len(treatments) + treatment, True, True)
     merged = arms.iloc[first].copy()
@@ -274,7 +280,7 @@ def _informative(arms: pd.DataFrame, double_zero: str) -> pd.DataFrame:
 
 
 def _corrected(arms: pd.DataFrame, zero_cells: ZeroCells) -> tuple[pd.DataFrame, list[str]]:
-    """With the correction in every cell of a trial that has a zero."""
+    """Return the arms with the correction in every cell of a trial that has a zero."""
     correction = check_variance("correction", zero_cells.correction)
     everywhere = choose("value for add_to", zero_cells.add_to, ("zero", "all")) == "all"
     trial = arms["trial"].to_numpy()

@@ -15,7 +15,7 @@ _ALL = 1 - 1e-9
 
 
 def q_within_designs(network: Network, rows: RotatedRows) -> tuple[float, int]:
-    """Cochran's Q and its df, if each set of treatments has effects of its own."""
+    """Return Cochran's Q and its df, if each set of treatments has effects of its own."""
     count = len(rows.layout.others)
     whitened = np.column_stack([rows.exog, rows.y]) / np.sqrt(rows.columns["var"])[:, None]
     # The moderators and the effects, less what the designs explain.
@@ -47,7 +47,7 @@ class Evidence(NamedTuple):
 
 @np.errstate(divide="ignore", invalid="ignore")
 def direct_evidence(network: Network, count: int, tau2: float) -> Evidence:
-    """Each of `count` treatments against each, from the trials that have both."""
+    """Return the evidence on each pair of `count` treatments, from the trials that have both."""
     first, second = network.pairs
     weights = 1 / (network.pair_var + tau2)
     totals = network.per_comparison(weights * (network.score[first] - network.score[second]), count)
@@ -58,7 +58,7 @@ def direct_evidence(network: Network, count: int, tau2: float) -> Evidence:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def indirect_evidence(whole: Evidence, direct: Evidence) -> tuple[Evidence, Array]:
-    """What must be added to the direct evidence to give the whole, and the direct share."""
+    """Return the evidence that the direct one lacks of the whole, and the direct share."""
     share = np.nan_to_num(whole.var / direct.var)
     share[share > _ALL] = 1
     rest = np.where(share < 1, 1 - share, np.nan)

@@ -25,7 +25,7 @@ _MOST_DECIMALS = 6
 def network_of_contrasts(
     trials: CodedNames, treatments: CodedNames, columns: dict[str, Array], missing: str
 ) -> BuiltNetwork:
-    """`treatments` has each row's first and then each row's second.
+    """Build a network from contrasts. `treatments` has each row's first, then each row's second.
 
     `columns` has ``effect``, ``var`` or ``se``, and perhaps ``baseline_var``, ``n1`` and ``n2``.
     """
@@ -67,7 +67,7 @@ def _complete(rows: pd.DataFrame, missing: str) -> pd.DataFrame:
 
 
 def _half_unit(values: Array) -> Array:
-    """Half of the last decimal place; 0 for a value that is not rounded."""
+    """Return half of the last decimal place; 0 for a value that is not rounded."""
     half = np.zeros(len(values))
     for decimals in range(_MOST_DECIMALS, 0, -1):
         is_round = np.abs(values.round(decimals) - values) <= 1e-13 * np.abs(values)
@@ -76,7 +76,7 @@ def _half_unit(values: Array) -> Array:
 
 
 def _rounding(effect: Array, precision: Array) -> Array:
-    """How far rounding may have moved each effect, or the ratio whose logarithm it is."""
+    """Return how far rounding may have moved each effect, or the ratio whose logarithm it is."""
     own = _half_unit(effect)
     beside = _half_unit(precision)
     # 0.5 beside a standard error of 0.123 is 0.500.
@@ -86,7 +86,7 @@ def _rounding(effect: Array, precision: Array) -> Array:
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each contrast with the lower code first, sorted."""
+    """Return each contrast with the lower code first, sorted."""
     turned = (rows["first"] > rows["second"]).to_numpy()
     for pair in (["first", "second"], ["n1", "n2"]):
         values = rows[pair].to_numpy()
@@ -117,7 +117,7 @@ def _distinct(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _reconstructed(rows: pd.DataFrame, arms: Array, sizes: Array) -> tuple[Array, Array]:
-    """The score of each arm, and the variance of each pair."""
+    """Return the score of each arm, and the variance of each pair."""
     trial, effect, var = (rows[name].to_numpy() for name in ("trial", "effect", "var"))
     pairs = sizes * (sizes - 1) // 2
     whole = np.bincount(trial) == pairs
@@ -152,7 +152,7 @@ def _reconstructed(rows: pd.DataFrame, arms: Array, sizes: Array) -> tuple[Array
 
 
 def _weighted_scores(effect: Array, var: Array, size: int) -> Array:
-    """From all pairs in order. The less precise ones take more of the rounding."""
+    """Return the arms' scores from all pairs. The less precise pairs take more of the rounding."""
     effects, variances = np.zeros((2, size, size))
     effects[np.triu_indices(size, 1)] = effect
     variances[np.triu_indices(size, 1)] = var
@@ -184,7 +184,7 @@ def _check_sums(rows: pd.DataFrame, misfit: Array, size: Array) -> None:
 
 
 def _against_one_arm(rows: pd.DataFrame, arms: Array) -> tuple[Array, Array] | None:
-    """Scores and variances of pairs, if all contrasts have one arm whose variance is known."""
+    """Return scores and variances, if all contrasts share one arm whose variance is known."""
     arms = arms - arms.min()
     uses = np.bincount(arms.ravel())
     known = rows["baseline_var"].dropna().unique()

@@ -14,7 +14,7 @@ from ...messages import RIDGE_STRENGTH
 
 
 def for_rotated_rows(estimator: Estimator) -> Estimator:
-    """The estimator itself, its counterpart, or a refusal."""
+    """Return an estimator that suits rotated rows, or refuse one that has no counterpart."""
     if estimator.cross_validates:
         raise DataError(
             "The ridge is tuned by leaving out single effects, and a network's come in trials. "
@@ -27,12 +27,12 @@ def for_rotated_rows(estimator: Estimator) -> Estimator:
 
 @dataclass(frozen=True)
 class NetworkSampler(NormalSampler):
-    """Independent rotated rows are exactly the trials' correlated contrasts."""
+    """Samples from a network, as independent rotated rows, which equal its correlated contrasts."""
 
     def new_study(self, contrast: Array) -> Array:
-        """A new trial of that comparison."""
+        """Return the contrast itself: the prediction is for a new trial of that comparison."""
         return contrast
 
     def fits(self, estimator: Estimator, sample: Array) -> Iterable[tuple[Array, Estimate]]:
-        """By the estimator's counterpart."""
+        """Fit the samples by the estimator's counterpart for rotated rows."""
         return super().fits(for_rotated_rows(estimator), sample)

@@ -23,7 +23,7 @@ _CLUSTER = "(cluster)"
 
 
 def usable_options(request: Request) -> set[str]:
-    """Those that a network takes."""
+    """Return the options that a network takes with the request's measure."""
     usable = {*request.family.model_options, *network_sheet.OPTIONS, "measure"}
     if request.measure in REPORTED:
         return usable | {"ci_alpha"}

@@ -231,7 +231,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         measure: str | None,
         penalty: PenaltyChoice,
     ) -> NetworkMetaRegression:
-        """Without the trials that lack a moderator, and the treatments that are left in none."""
+        """Build the model, without trials that lack a moderator and treatments left in no trial."""
         keep = np.isin(np.arange(trials.total), trials.rows)
         network = built.network.take(keep)
         used, codes = np.unique(network.treatment, return_inverse=True)
@@ -268,7 +268,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         reference: str,
         interactions: Interactions,
     ) -> None:
-        """`studies` has a row for each trial."""
+        """Set up the model from `studies`, which has a row for each trial."""
         if isinstance(network, dict):
             network = Network(**{name: np.array(values) for name, values in network.items()})
         self._network = network
@@ -324,13 +324,13 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         return design_rows(trials, trials.moderators.assign(**at))[0][:, 1:].mean(axis=0)
 
     def _contrasts(self, treatment: Array, versus: Array, moderators: Array) -> Array:
-        """The rows of the design that compare treatments, by their codes."""
+        """Return the rows of the design that compare treatments, by their codes."""
         moderators = np.broadcast_to(moderators, (len(treatment), moderators.shape[-1]))
         layout = self._studies.layout
         return layout.rows(treatment, moderators) - layout.rows(versus, moderators)
 
     def _new_rows(self, exog: Any, use_formula: bool = True) -> tuple[Array, pd.Index | None]:
-        """By default, each treatment against the reference, at the moderators' means."""
+        """Return rows of the design: by default each treatment against the reference."""
         if exog is not None and not use_formula:
             return design_rows(self._studies, exog, False)
         table = as_table({"treatment": self._studies.layout.others} if exog is None else exog)
@@ -368,7 +368,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
 
 
 def _too_few_trials() -> TooFewError:
-    """The error for a network without a repeated comparison or a loop."""
+    """Return the error for a network without a repeated comparison or a loop."""
     return TooFewError(
         "Too few trials: no comparison is repeated and there is no loop, beyond what the "
         "coefficients need, so tau2 cannot be estimated. Use the common-effect model, ",

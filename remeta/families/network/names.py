@@ -25,12 +25,12 @@ class CodedNames(NamedTuple):
 
     @property
     def labels(self) -> pd.Index:
-        """For messages, the trial of each row."""
+        """The name in each row, for messages."""
         return as_trials(self.names[self.codes])
 
 
 def as_name(value: object) -> str:
-    """A treatment's name. A column with gaps holds the number 2 as 2.0."""
+    """Return a treatment's name. A column with gaps holds the number 2 as 2.0."""
     return f"{value:.0f}" if isinstance(value, float) and value.is_integer() else str(value)
 
 
@@ -46,7 +46,7 @@ def lookalike_key(name: str) -> str:
 
 
 def _study_key(name: str) -> str:
-    """Among numbers, every sign counts."""
+    """Return the key by which names of trials look alike. Among numbers, every sign counts."""
     is_worded = re.search(r"[^\W\d_]{2}", name) and not re.search(r"[+-]\W*$", name)
     return spelling_key(name) if is_worded else lookalike_key(name)
 
@@ -66,7 +66,7 @@ def _refuse_lookalikes(names: Iterable[str], what: str, *keys: Callable[[str], s
 
 
 def trials_of(column: pd.Series) -> CodedNames:
-    """In the order in which they first appear."""
+    """Code the trials in the order in which they first appear."""
     refuse(_blank(column), column.index, "The study is missing", "Name it in each of its rows.")
     codes, names = pd.factorize(column.to_numpy())
     _refuse_lookalikes(map(str, names), "studies", lookalike_key, _study_key)
@@ -74,12 +74,12 @@ def trials_of(column: pd.Series) -> CodedNames:
 
 
 def _alphabetical(name: str) -> list[str | int]:
-    """Numbers go by their size, so that 5 mg comes before 10 mg."""
+    """Return a key for sorting in which numbers go by size, so that 5 mg comes before 10 mg."""
     return [int(p) if j % 2 else p for j, p in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
 def treatments_of(column: pd.Series) -> CodedNames:
-    """In the order of their categories, or else of the alphabet: never in that of the rows."""
+    """Code the treatments in the order of their categories, or else of the alphabet."""
     refuse(_blank(column), column.index, "The treatment is missing", "Fill it in.")
     codes, values = pd.factorize(column)
     given = np.array([as_name(value) for value in values], dtype=object)
@@ -92,7 +92,7 @@ def treatments_of(column: pd.Series) -> CodedNames:
 
 
 def position_of(treatment: object, treatments: Sequence[str], what: Words) -> int:
-    """The code of a treatment that a user names."""
+    """Return the code of a treatment that a user names."""
     if (name := as_name(treatment)) not in treatments:
         raise DataError(
             f"There is no treatment {name!r} (for ",

@@ -23,7 +23,7 @@ _MOST_COLUMNS = 6
 
 
 def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
-    """Each treatment against the reference, and then whether the network is consistent."""
+    """Return the opening sentences: each treatment against the reference, and any moderators."""
     fit = network_fit(context.fit.results, "A report")
     method = context.interval_method
     prose = Prose.of(fit)
@@ -44,12 +44,12 @@ def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[st
 
 
 def graph(context: ReportContext) -> Part:
-    """The treatments and their trials."""
+    """Yield the network graph."""
     yield Picture("The network of trials", plot_network(context.fit.results), name="network")
 
 
 def forest(context: ReportContext) -> Part:
-    """Each treatment against the reference."""
+    """Yield the forest plot of each treatment against the reference."""
     fit = context.fit
     figure = graphics.plot_forest(fit.results, prediction=context.prediction, **vars(context.draws))
     yield Picture("Forest plot", figure, wide=True, name="forest")
@@ -66,7 +66,7 @@ def forest(context: ReportContext) -> Part:
 
 
 def league(context: ReportContext) -> Part:
-    """Every comparison: as text if that fits, and else as a picture."""
+    """Yield the league table: as text if that fits the page, and else as a picture."""
     fit = context.fit
     seed = context.draws.seed
     if len(fit.model.treatments) > _MOST_COLUMNS:
@@ -86,7 +86,7 @@ def league(context: ReportContext) -> Part:
 
 
 def ranks(context: ReportContext) -> Part:
-    """The rankogram."""
+    """Yield the rankogram, with how the ranks were found."""
     fit = context.fit
     better = fit.presentation.better or "higher"
     yield Provenance(
@@ -110,7 +110,7 @@ def ranks(context: ReportContext) -> Part:
 
 
 def split(context: ReportContext) -> Part:
-    """The two kinds of evidence on each pair."""
+    """Yield the plot of direct beside indirect evidence."""
     fit = network_fit(context.fit.results, "A report")
     if fit.results.df_resid:
         yield Provenance(

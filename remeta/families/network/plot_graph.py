@@ -106,7 +106,7 @@ def _range(values: Array) -> str:
 
 
 def _around(trials: Array) -> Array:
-    """An order for the circle that keeps lines short, by exchanging two while that helps."""
+    """Return an order for the circle that keeps lines short, by exchanging two while that helps."""
     count = len(trials)
     first, second = np.nonzero(np.triu(trials))
     chord = np.sin(np.pi * np.arange(count) / count)

@@ -152,7 +152,7 @@ class NetworkExport(main.RandomEffectsExport):
         }
 
     def recipe(self) -> Recipe:
-        """By all the pairs of each trial, which hold whatever was done to the arms."""
+        """Repeat the fit from each trial's pairs, which hold whatever was done to the arms."""
         fit = self.fit
         recipe = super().recipe()
         network = fit.model._network
@@ -193,7 +193,7 @@ class NetworkSimulator(main.RandomEffectsSimulator):
 
 
 class NetworkRows(StudyRows):
-    """A trial has a row for each of its arms but one."""
+    """The rows of a network, in which a trial has one for each of its arms but one."""
 
     def units(self, cluster: Column | None = None) -> Clusters:
         if cluster is not None or self.fit.clusters:
@@ -203,14 +203,14 @@ class NetworkRows(StudyRows):
 
 
 class NetworkContrasts(Contrasts):
-    """Hypotheses are about treatments against the reference."""
+    """Hypotheses on a network, which are about treatments against the reference."""
 
     def hypothesis(self, spec: Constraints | None) -> tuple[Hypothesis, str]:
-        """By default, that the last treatment equals the reference."""
+        """Return a hypothesis; by default, that the last treatment equals the reference."""
         return super().hypothesis(rows_of(self.fit).layout.others[-1] if spec is None else spec)
 
     def subject(self, hypothesis: Hypothesis) -> str:
-        """A treatment's coefficient is named with the reference."""
+        """Return what a hypothesis is about. A treatment is named with the reference."""
         name = super().subject(hypothesis)
         return (
             f"{name} against {self.fit.model.reference}"

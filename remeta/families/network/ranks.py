@@ -12,7 +12,7 @@ from ...core.posterior import Integral, NormalIntegral
 def draw_effects(
     estimate: Estimate, integral: Integral | None, rows: Array, reps: int, rng: np.random.Generator
 ) -> Array:
-    """(reps, treatments) draws of `rows`, which compare each treatment with the first.
+    """Return (reps, treatments) draws of `rows`, which compare each treatment with the first.
 
     Without an `integral` over tau2, they are from the estimate's own normal distribution.
     """

@@ -119,13 +119,13 @@ class NetworkResults(RandomEffectsResults):
 
     @property
     def resid(self) -> Vector:
-        """Their own contrasts, less the fitted values."""
+        """The observed contrast of each two arms of each trial, less its fitted value."""
         observed = self._of_pairs(self.model._network.score)
         return cast(Vector, observed - np.asarray(self.fittedvalues))
 
     @property
     def random_effects(self) -> Vector:
-        """The best prediction of their true contrasts, less the fitted values."""
+        """The best prediction of each trial's true contrasts, less the fitted values."""
         rows = self.model._studies
         shrunk = self.tau2 * self._weights() * (rows.y - rows.exog @ self.fe_params)
         # The weights of each trial are orthogonal, with a squared length of 2.
@@ -140,12 +140,12 @@ class NetworkResults(RandomEffectsResults):
         return max(1 - self.tau2 / before.tau2[0], 0.0) if before.tau2[0] > 0 else np.nan
 
     def _each_pair(self, at: At) -> tuple[Array, Array, Array]:
-        """The codes of each two treatments, and the row of the design that compares them."""
+        """Return the codes of each two treatments, and the row of the design that compares them."""
         first, second = np.triu_indices(len(self.model.treatments), 1)
         return first, second, self.model._contrasts(first, second, self.model._moderators_at(at))
 
     def _both_ways(self, columns: Mapping[str, Array]) -> pd.DataFrame:
-        """The square matrices of `columns` as a row for every ordered pair."""
+        """Return the square matrices of `columns` as a row for every ordered pair."""
         names = self.model.treatments
         apart = ~np.eye(len(names), dtype=bool)
         index = pd.MultiIndex.from_product([names, names], names=["treatment", "versus"])

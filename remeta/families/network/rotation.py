@@ -31,7 +31,7 @@ def _starts(sizes: Array) -> Array:
 
 
 def pairs_of(sizes: Array) -> Array:
-    """The (2, pairs) positions of every two arms of a trial, trial by trial."""
+    """Return the (2, pairs) positions of every two arms of a trial, trial by trial."""
     counts = sizes * (sizes - 1) // 2
     pairs = np.empty((2, counts.sum()), dtype=int)
     for m in np.unique(sizes):
@@ -43,8 +43,9 @@ def pairs_of(sizes: Array) -> Array:
 
 @dataclass(frozen=True)
 class Network:
-    """Arms in the order of their `trial` and then of their `treatment`, both coded 0, 1, ...
+    """The arms of a network's trials.
 
+    Arms in the order of their `trial` and then of their `treatment`, both coded 0, 1, ...
     Only differences of `score` within a trial matter. `pair_var` holds their sampling variances, in
     the order of `pairs`. `participants` is NaN where it is not known.
     """
@@ -66,7 +67,7 @@ class Network:
         return pairs_of(self.sizes)
 
     def take(self, keep: Array) -> Network:
-        """The trials in a mask. The treatments keep their codes."""
+        """Return the trials in a mask. The treatments keep their codes."""
         arms = keep[self.trial]
         return Network(
             (np.cumsum(keep) - 1)[self.trial[arms]],
@@ -83,18 +84,18 @@ class Network:
         return totals
 
     def direct_trials(self, count: int) -> Array:
-        """The number of trials that compare each two of `count` treatments."""
+        """Return the number of trials that compare each two of `count` treatments."""
         upper = self.per_comparison(1.0, count).astype(int)
         return upper + upper.T
 
     def designs(self) -> Array:
-        """A code for each trial, which trials of the same treatments share."""
+        """Return a code for each trial, which trials of the same treatments share."""
         codes: dict[bytes, int] = {}
         arms = np.split(self.treatment, _starts(self.sizes)[1:])
         return np.array([codes.setdefault(own.tobytes(), len(codes)) for own in arms])
 
     def _by_size(self) -> Iterator[tuple[Array, Array]]:
-        """For the n trials of m arms: the (n, m) arms, and the (n, m, m) variances of pairs."""
+        """Yield, for the n trials of m arms, the (n, m) arms and (n, m, m) variances of pairs."""
         size_of_pair = self.sizes[self.trial[self.pairs[0]]]
         for m in np.unique(self.sizes):
             arms = _starts(self.sizes)[self.sizes == m, None] + np.arange(m)

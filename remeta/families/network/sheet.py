@@ -38,7 +38,7 @@ _NAMES = ("study", "treatment", "treatment1", "treatment2")
 
 
 def _formula(request: Request) -> tuple[str, str]:
-    """The column of the effects, if one is named, and the moderators."""
+    """Return the column of the effects, if one is named, and the moderators."""
     response, tilde, terms = (request.formula or "~ 1").partition("~")
     if not tilde:
         raise DataError('Write the moderators after a tilde, as in "~ year".')
@@ -47,7 +47,7 @@ def _formula(request: Request) -> tuple[str, str]:
 
 
 def layout_of(request: Request, table: CellTable) -> NetworkLayout:
-    """Which header holds what."""
+    """Return which header of a network's sheet holds what."""
     typed = {option: request.value(option) for option in OPTIONS}
     typed |= {
         "study": request.own(NetworkOptions).study or request.labels,
@@ -68,7 +68,7 @@ def layout_of(request: Request, table: CellTable) -> NetworkLayout:
 
 
 def read_network(found: FoundTable, request: Request) -> Sheet:
-    """Its `columns` go by the arguments of the model's builders, and its rows by their trials."""
+    """Read a network's sheet, with a row for each arm or contrast, labelled by its trial."""
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     with naming_sheets(found.other_sheets):
         moderators = _formula(request)[1]
@@ -148,7 +148,7 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
 
 
 def _of_whole_trials(column: pd.Series) -> pd.Series:
-    """A value may stand in only one of a trial's rows."""
+    """Fill a column throughout each trial, or refuse it if it differs within one."""
     filled = column.groupby(level=0).transform("first")
     refuse(
         (column.notna() & (column != filled)).to_numpy(),
@@ -160,13 +160,13 @@ def _of_whole_trials(column: pd.Series) -> pd.Series:
 
 
 def _as_options(layout: NetworkLayout) -> dict[str, str]:
-    """The headers of numbers, for the check that none says that it holds something else."""
+    """Return the headers of numbers, for the check that none says that it holds something else."""
     own = {**layout.shared, **next(iter(layout.slots), {})}
     return {role: header for role, header in own.items() if role not in (*_NAMES, "arms")}
 
 
 def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
-    """As they are written, or None."""
+    """Return a column of names as they are written, with None where one is missing."""
     table.column(header)
     words = table.words(header)
     absent = {*_ABSENT, *(str(cell).casefold() for cell in conversion.na_values)}
@@ -193,7 +193,7 @@ def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
 def _unfolded(
     frame: pd.DataFrame, study: Array, layout: NetworkLayout
 ) -> tuple[Array, pd.DataFrame]:
-    """The position in the sheet of each arm or contrast, and its values."""
+    """Return the position in the sheet of each arm or contrast, and its values."""
     shared = {role: h for role, h in layout.shared.items() if role not in ("study", "arms")}
     frame = frame.reset_index(drop=True)
     parts = []
@@ -216,7 +216,7 @@ def _unfolded(
 
 
 def _each_arm_once(arms: pd.DataFrame, study: Array) -> pd.DataFrame:
-    """A trial of several rows, one for each pair, repeats its arms."""
+    """Drop the arms that a trial repeats because it has a row for each pair."""
     keyed = arms.assign(study=study)
     again = keyed.duplicated().to_numpy() & ~keyed.assign(row=arms.index).duplicated().to_numpy()
     if again.any():
@@ -228,7 +228,7 @@ def _each_arm_once(arms: pd.DataFrame, study: Array) -> pd.DataFrame:
 
 
 def _renamed(column: pd.Series, typed: list[str]) -> pd.Series:
-    """With names for numbered treatments: in order from 1, or as NUMBER=NAME."""
+    """Give numbered treatments their names: in order from 1, or as NUMBER=NAME."""
     if not typed:
         return column
     items = [item.strip() for item in (typed[0].split(",") if len(typed) == 1 else typed)]

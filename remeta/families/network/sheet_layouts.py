@@ -33,7 +33,7 @@ _NUMBER = re.compile(r"(?<!\d)\d{1,2}(?!\d)|(?<=[ _.])[A-Ha-h]$")
 
 
 def stem_of(header: str) -> str:
-    """A header in small letters, without its signs and the number of an arm."""
+    """Return a header in small letters, without its signs and the number of an arm."""
     stem = re.sub(r"[\W_]", "", _NUMBER.sub("", header, 1)).casefold()
     return re.sub(r"^(?:arm|group)(?=.)|(?<=.)(?:arm|group)$", "", stem)
 
@@ -57,7 +57,7 @@ class NetworkHeaders(NamedTuple):
         return stem_of(header) in _USUAL.get(role, role).split() or bool(worded)
 
     def single(self, role: str) -> str | None:
-        """The one column for a role, which is not that of a numbered arm."""
+        """Return the one column for a role, which is not that of a numbered arm."""
         if role in self.named:
             return next((h for h in self.all if h == self.named[role]), None)
         fitting = [h for h in self.all if _arm_of(h) is None and self._fits(h, role)]
@@ -66,7 +66,7 @@ class NetworkHeaders(NamedTuple):
         return _one_of(fitting, role)
 
     def by_arm(self, role: str) -> dict[int, str]:
-        """The columns for a role, by the number of their arm."""
+        """Return the columns for a role, by the number of their arm."""
         named = {arm: self.named[f"{role}{arm}"] for arm in (1, 2) if f"{role}{arm}" in self.named}
         if len(named) == 2 and len({*map(stem_of, named.values())}) == 2:
             return named
@@ -78,7 +78,7 @@ class NetworkHeaders(NamedTuple):
         return {arm: str(_one_of(fitting[arm], role)) for arm in sorted(fitting)} | named
 
     def lacks(self, role: str, arm: int | None = None) -> NoColumnError:
-        """The error for a column that is needed."""
+        """Return the error for a column that is needed."""
         hint = Message(" Name it with ", Option(role), ".")
         if arm is not None:
             hint = Message(
@@ -113,14 +113,17 @@ class NetworkLayout(NamedTuple):
 
     @property
     def headers(self) -> list[str]:
-        """All of them."""
+        """Every header that the layout uses."""
         return [*self.shared.values(), *(h for slot in self.slots for h in slot.values())]
 
 
 def find_layout(
     headers: NetworkHeaders, inputs: list[str] | None, reported: list[str]
 ) -> NetworkLayout:
-    """`inputs` are the columns of an arm, for the measure. `reported` ones give an effect."""
+    """Return the layout of a network's sheet.
+
+    `inputs` are the columns of an arm, for the measure. `reported` ones give an effect.
+    """
     treatments = headers.by_arm("treatment")
     shared = {}
     if study := headers.single("study"):

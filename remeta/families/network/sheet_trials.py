@@ -45,7 +45,10 @@ def without_namesakes(
 def check_rows_share_arms(
     frame: pd.DataFrame, study: pd.Series, layout: NetworkLayout, is_named: bool
 ) -> None:
-    """Where a row has whole arms to compare, only a common arm shows that two are one trial."""
+    """Refuse or warn of rows that have one trial's name but no arm in common.
+
+    Where a row has whole arms to compare, only a common arm shows that two are one trial.
+    """
     if layout.of_contrasts or not layout.slots or study.is_unique:
         return
     arms = pd.concat(

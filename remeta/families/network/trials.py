@@ -30,7 +30,7 @@ def trial_studies(
     moderators: str | Sequence[str] | None,
     chosen: RowSelection,
 ) -> Studies:
-    """A row for each trial that is `kept`, with the columns that describe whole trials."""
+    """Return a row for each trial that is `kept`, with the columns that describe whole trials."""
     text = _formula(moderators, data)
     columns = {}
     varying = {}
@@ -99,14 +99,14 @@ class TreatmentCoding:
         return [name for j, name in enumerate(self.treatments) if j != self.reference]
 
     def rows(self, treatment: Array, moderators: Array) -> Array:
-        """The design of arms with these treatments and (arms, moderators) values."""
+        """Return the design of arms with these treatments and (arms, moderators) values."""
         dummies = np.delete(np.eye(len(self.treatments)), self.reference, axis=1)[treatment]
         carriers = dummies if self.separate else dummies.sum(axis=1, keepdims=True)
         slopes = moderators[:, :, None] * carriers[:, None, :]
         return np.hstack([dummies, slopes.reshape(len(dummies), -1)])
 
     def names(self, moderators: list[str]) -> list[str]:
-        """Those of the coefficients."""
+        """Return the names of the coefficients."""
         if self.separate:
             moderators = [f"{other}:{name}" for name in moderators for other in self.others]
         if shared := set(moderators) & set(self.others):
@@ -114,7 +114,7 @@ class TreatmentCoding:
         return [*self.others, *moderators]
 
     def terms(self, of_trials: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
-        """The columns of each term, from those in a design with an intercept."""
+        """Return the columns of each term, from those in a design with an intercept."""
         count = len(self.others)
         each = count if self.separate else 1
         terms = {
@@ -127,7 +127,10 @@ class TreatmentCoding:
 
 @dataclass(frozen=True, kw_only=True)
 class RotatedRows(Studies):
-    """The input of the main model. A user's further columns have a value for each trial."""
+    """A network's contrasts, rotated into independent rows.
+
+    The input of the main model. A user's further columns have a value for each trial.
+    """
 
     trials: Studies
     rotation: Rotation
@@ -137,7 +140,7 @@ class RotatedRows(Studies):
     def of(
         cls, network: Network, trials: Studies, layout: TreatmentCoding, effect: str
     ) -> RotatedRows:
-        """In the order of the trials' names, so that seeded results do not follow the data's."""
+        """Rotate a network, sorted by its trials' names so that row order changes no result."""
         rank = np.argsort(np.argsort([str(name) for name in trials.names], kind="stable"))
         rotation = network.rotation(rank)
         weights, var, trial = rotation
@@ -178,11 +181,11 @@ class RotatedRows(Studies):
 
     @property
     def moderator_terms(self) -> list[str]:
-        """Those of the trials."""
+        """The terms of the trials' moderators."""
         return self.trials.moderator_terms
 
     def column(self, spec: Any, what: str) -> pd.Series:
-        """A column of the trials, for each row."""
+        """Return a column of the trials, for each row."""
         frame = self.trials.frame
         if isinstance(spec, str) and frame is not None and spec not in frame:
             raise DataError(
@@ -192,7 +195,7 @@ class RotatedRows(Studies):
         return self.trials.column(spec, what).iloc[self.trial].reset_index(drop=True)
 
     def order(self, spec: Any) -> Array:
-        """The rows by a column of the trials. Ties keep the order of the data."""
+        """Return the rows by a column of the trials. Ties keep the order of the data."""
         return np.argsort(np.argsort(self.trials.order(spec))[self.trial], kind="stable")
 
     def _aliasing(self, j: int) -> str:

@@ -18,7 +18,7 @@ from ...results.fitted import Results
 
 
 def explained(estimate: WeightedEstimate) -> float:
-    """R²: the share of tau2 that the moderators remove, by the same estimator."""
+    """Return R²: the share of tau2 that the moderators remove, by the same estimator."""
     design = estimate.design
     problem = estimate.problem
     if (
@@ -34,7 +34,7 @@ def explained(estimate: WeightedEstimate) -> float:
 
 
 def measures(results: Results, limits: Array, tail: float) -> dict[str, ArrayLike]:
-    """Each measure with its limits, given those of tau2."""
+    """Return tau2, tau, I² and H², each with its limits, given those of tau2."""
     estimate = cast(WeightedEstimate, results._estimate)
     typical = results._typical_variance()
     tau2 = np.append(results.tau2, limits)

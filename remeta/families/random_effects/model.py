@@ -320,7 +320,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         return None if own is None else own[:, None]
 
     def _with_weights(self, weights: Any) -> RandomEffectsMetaRegression:
-        """The model for one fit. Its studies carry the weights, and so do its refits."""
+        """Return the model for one fit. Its studies carry the weights, and so do its refits."""
         if weights is None and self._weights is None:
             return self
         studies = self._studies

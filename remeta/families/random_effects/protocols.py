@@ -49,7 +49,7 @@ _EVERY: dict[EstimatorName, tuple[MethodName, ...]] = {
 
 
 def _is_plain(fit: Fit) -> bool:
-    """Whether the batched engine can repeat this fit."""
+    """Return whether the batched engine can repeat this fit."""
     return fit.clusters is None and fit.estimate.known_variances
 
 
@@ -58,7 +58,7 @@ def _tau2_method(fit: Fit) -> str | None:
 
 
 class RandomEffectsRefits(PenalisedRefits):
-    """By every estimator and method."""
+    """Refits of the random-effects model, by every estimator and method."""
 
     def analyses(self) -> list[AnalysisChoice]:
         if not self.fit.estimate.known_variances:
@@ -75,7 +75,7 @@ class RandomEffectsRefits(PenalisedRefits):
 
 
 class RandomEffectsSubsets(Subsets):
-    """In batches, where the fit allows."""
+    """Refits of the random-effects model to some of its studies, in batches where possible."""
 
     def each(
         self, what: str, keep: Membership, status: Array, spare: int = 0, common: bool = False
@@ -108,7 +108,7 @@ class RandomEffectsSubsets(Subsets):
 
 
 class RandomEffectsProse(Prose):
-    """With the ridge, weights and filled studies."""
+    """The words for the random-effects model, also for a ridge, weights or filled studies."""
 
     def estimation(self) -> list[Sentence]:
         fit = self.fit
@@ -140,7 +140,7 @@ class RandomEffectsProse(Prose):
 
 
 class RandomEffectsExport(Export):
-    """With the tuning and the weights."""
+    """Exports the random-effects model, with the ridge's tuning and the user's weights."""
 
     def entries(self) -> dict[str, object]:
         entries: dict[str, object] = {"tau2_method": _tau2_method(self.fit)}

@@ -76,7 +76,7 @@ def trim_and_fill(
 
 
 def _missing(centred: Array, by_run: bool) -> int:
-    """The estimated number of studies that are missing on the left."""
+    """Return the estimated number of studies that are missing on the left."""
     k = len(centred)
     ranks = np.argsort(np.argsort(np.abs(centred), kind="stable")) + 1
     if by_run:

@@ -20,7 +20,7 @@ Ratios: TypeAlias = float | Sequence[float | None] | Array | None
 
 
 def as_floats(values: object, name: str) -> Array:
-    """One or more numbers, with NaN for None."""
+    """Return one or more numbers as an array, with NaN for None."""
     try:
         numbers = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -31,7 +31,7 @@ def as_floats(values: object, name: str) -> Array:
 
 
 def read_steps(steps: StepsChoice, direction: str) -> Steps:
-    """A last step of 1, as other programs want it, says nothing."""
+    """Read the steps. A last step of 1, which other programs want, is left out."""
     values = as_floats(steps, "steps")
     values = values[:-1] if len(values) > 1 and values[-1] == 1 else values
     if not (np.diff(values, prepend=0, append=1) > 0).all():
@@ -44,7 +44,7 @@ def read_steps(steps: StepsChoice, direction: str) -> Steps:
 
 
 def read_ratios(ratios: Ratios, steps: Steps) -> Array:
-    """One for each step, and NaN where it is to be estimated."""
+    """Return a ratio for each step, with NaN where it is to be estimated."""
     count = len(steps.pvalues)
     if ratios is None:
         return np.full(count, np.nan)
@@ -60,7 +60,7 @@ def read_ratios(ratios: Ratios, steps: Steps) -> Array:
 
 
 def check_ratios(values: Array) -> None:
-    """Refuse those that are not positive, or absurd."""
+    """Refuse ratios that are not positive, or are absurdly large or small."""
     if not ((values >= 1 / LARGEST_RATIO) & (values <= LARGEST_RATIO)).all():
         raise DataError(
             Option("ratios"),
@@ -70,7 +70,7 @@ def check_ratios(values: Array) -> None:
 
 
 def interval_names(steps: Steps) -> list[str]:
-    """Such as "0.025 < p <= 0.5"."""
+    """Return a name for each interval of p-values, such as "0.025 < p <= 0.5"."""
     ends = [f"{step:g}" for step in steps.pvalues]
     between = (f"{low} < p <= {high}" for low, high in zip(ends, ends[1:], strict=False))
     return [f"p <= {ends[0]}", *between, f"p > {ends[-1]}"]

@@ -26,7 +26,10 @@ from .steps import Steps
 def likelihood_for(
     problem: Problem, steps: Steps, ratios: Array, estimator: Estimator, own: Penalty
 ) -> SelectionLikelihood:
-    """What an estimator maximises. With tau2 held, the ratios keep the model's `own` penalty."""
+    """Return the penalised likelihood that an estimator maximises.
+
+    What an estimator maximises. With tau2 held, the ratios keep the model's `own` penalty.
+    """
     if isinstance(estimator, Fixed):
         return SelectionLikelihood(problem, steps, ratios, own, estimator.tau2)
     if estimator.is_ridge:
@@ -36,7 +39,7 @@ def likelihood_for(
 
 
 def lacks_studies(likelihood: SelectionLikelihood) -> Array:
-    """For each data set and interval: whether it is empty, and a ratio is infinite or 0 for it."""
+    """Return which intervals of each data set are empty, so that a ratio is infinite or 0."""
     matters = np.zeros(likelihood.counts.shape[1], dtype=bool)
     matters[1 + likelihood.free] = True
     # The intervals with known ratios are the measure of the others. One of them needs a study.
@@ -45,12 +48,15 @@ def lacks_studies(likelihood: SelectionLikelihood) -> Array:
 
 
 def is_finite(likelihood: SelectionLikelihood, peaks: Peaks) -> Array:
-    """Whether each search ended at an estimate."""
+    """Return whether each search ended at an estimate."""
     return np.isfinite(peaks.height) & likelihood.is_within_reach(peaks.x)
 
 
 class SelectionEstimate(FullEstimate):
-    """With tau2 held there is still a likelihood to profile, so no fit `holds_tau2`."""
+    """The selection model at its maximum.
+
+    With tau2 held there is still a likelihood to profile, so no fit `holds_tau2`.
+    """
 
     likelihood: SelectionLikelihood
     no_posterior = "a selection model has no posterior here"
@@ -64,7 +70,7 @@ class SelectionEstimate(FullEstimate):
         return None if self.estimator.holds_tau2 else super().prediction_df(rows)
 
     def deviance_of_no_selection(self) -> Array:
-        """Against ratios of 1."""
+        """Return the deviance of the hypothesis that all free ratios are 1."""
         restriction = self.likelihood.own_restriction()
         restriction.held[:, 1:] = 1
         null = self.likelihood.surface(restriction).maximum(self.single, self.peaks)
@@ -84,7 +90,7 @@ class SelectionSampler(Sampler):
     costly = True
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
-        """By inverting the distribution function, which is the normal one in each stretch."""
+        """Draw by inverting the distribution function, which is the normal one in each stretch."""
         mean = self.exog @ self.beta
         sd = np.sqrt(self.var + self.tau2)
         ends = np.concatenate([[-np.inf], self.steps.cuts, [np.inf]])

@@ -32,7 +32,7 @@ _LARGEST_TAU2 = 1e6
 
 
 class SelectionLikelihood(FullLogLikelihood):
-    """For the n outcomes of `problem`, which share their variances.
+    """The selection model's log-likelihood for n outcomes, which share their variances.
 
     The (n, J) `ratios` are held, and NaN where they are free. `tau2` may be held too.
     """
@@ -82,7 +82,7 @@ class SelectionLikelihood(FullLogLikelihood):
         return some
 
     def all_ratios(self, params: Array) -> Array:
-        """δ₀, ..., δ_J, shape (n, J + 1)."""
+        """Return the ratios δ₀, ..., δ_J, shape (n, J + 1)."""
         delta = np.ones(self.counts.shape)
         delta[:, 1:] = self.ratios
         delta[:, 1 + self.free] = params[:, self.design.p + 1 :]
@@ -132,13 +132,13 @@ class SelectionLikelihood(FullLogLikelihood):
         return loglike, gradient
 
     def is_within_reach(self, params: Array) -> Array:
-        """Whether each row is an estimate, and not the end of a search that ran away."""
+        """Return whether each row is an estimate, and not the end of a search that ran away."""
         lower, upper = np.transpose([row.reach for row in self.parameters])
         theta = params[:, self.design.p :]
         return ((lower <= theta) & (theta < upper)).all(axis=1)
 
     def rises_far_out(self) -> Array:
-        """Whether each penalised likelihood grows without bound, far from its peaks.
+        """Return whether each penalised likelihood grows without bound, far from its peaks.
 
         Let tau and the ratios between the cuts grow together. The effects there tend to a uniform
         law. Each study beyond the cuts takes a factor 1 / tau, the penalty on the ratios takes its
@@ -164,7 +164,10 @@ class SelectionLikelihood(FullLogLikelihood):
         return self._start(self._spread[self._outcomes], 1.0)
 
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
-        """One peak may lie at tau2 = 0 with a small ratio, and one where selection is mild."""
+        """Return the values to climb from.
+
+        One peak may lie at tau2 = 0 with a small ratio, and one where selection is mild.
+        """
         spread = self._spread[self._outcomes]
         guess = self.guess()
         shift = (surface.nearest(guess[:, : self.design.p]) - guess[:, : self.design.p]) ** 2
@@ -177,7 +180,7 @@ class SelectionLikelihood(FullLogLikelihood):
 
 
 class _Surface(FullSurface):
-    """Where the likelihood rises far out, a peak counts before the end of a search."""
+    """A surface on which a peak outranks the end of a search, if the likelihood rises far out."""
 
     likelihood: SelectionLikelihood
 

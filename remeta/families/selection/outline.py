@@ -20,7 +20,7 @@ from .sensitivity import selection_sensitivity
 
 
 def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[str]:
-    """The usual sentences, which say that they allow for selection, and the estimate without."""
+    """Return the usual opening, which here allows for selection, and the unadjusted estimate."""
     first, *rest = answer.opening(context, tests)
     sentences = [f"Allowing for selective publication: {text.within_sentence(first)}"]
     if not context.fit.has_moderators:
@@ -31,7 +31,7 @@ def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[st
 
 
 def steps(context: ReportContext) -> Part:
-    """The fitted steps, and the estimate if their ratio is assumed."""
+    """Yield the plot of the fitted steps, and the estimate under assumed ratios."""
     results = context.fit.results
     yield Picture("Chance of publication", plot_selection(results), name="steps")
     frame = selection_sensitivity(results, alpha=context.alpha)
@@ -55,7 +55,7 @@ def steps(context: ReportContext) -> Part:
 
 
 def funnel(context: ReportContext) -> Part:
-    """Without a test, for which the test of no selection stands."""
+    """Yield the funnel plot without a test: the test of no selection takes its place."""
     yield Picture("Funnel plot", graphics.plot_funnel(context.fit.results), name="funnel")
 
 

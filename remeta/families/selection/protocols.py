@@ -37,20 +37,20 @@ def estimate_of(fit: Fit) -> SelectionEstimate:
 
 
 class SelectionProse(Prose):
-    """With the steps, and what the adjustment rests on."""
+    """The words for a selection model: its steps, and what the adjustment rests on."""
 
     def analysis(self, method: Method) -> str:
-        """The estimator and a method, and that they allow for selection."""
+        """Return the estimator and a method, and that they allow for selection."""
         return f"selection model, {super().analysis(method)}"
 
     def pvalues(self) -> str:
-        """Which they are."""
+        """Return which p-values the steps apply to, such as "two-sided p"."""
         direction = self.fit.model.direction
         sided = f"one-sided p for {direction} effects"
         return "two-sided p" if direction == "two-sided" else sided
 
     def cautions(self) -> list[str]:
-        """What a summary and a report should say."""
+        """Return the cautions that a summary and a report should give."""
         likelihood = estimate_of(self.fit).likelihood
         cautions = ["The adjustment holds only if publication depends on p in these steps."]
         if likelihood.is_penalised and len(likelihood.free):
@@ -60,11 +60,11 @@ class SelectionProse(Prose):
         return cautions
 
     def estimation(self) -> list[Sentence]:
-        """The assumptions and the estimator."""
+        """Return the assumptions and the estimator."""
         return [*self.assumptions(), self._tau2_estimation(self.fit.results.estimator)]
 
     def assumptions(self) -> list[Sentence]:
-        """The steps, the ratios and their penalty."""
+        """Return the steps, the ratios and their penalty."""
         model = self.fit.model
         likelihood = estimate_of(self.fit).likelihood
         steps = text.enumeration(f"{step:g}" for step in model.steps)
@@ -92,7 +92,7 @@ class SelectionRefits(PenalisedRefits):
     """Compares the penalties that have an estimate."""
 
     def _estimable(self) -> list[PenaltyName]:
-        """Maximum likelihood has no estimate with an empty interval."""
+        """Return the penalties that have an estimate: not "ml" if an interval is empty."""
         likelihood = estimate_of(self.fit).likelihood
         empty = len(likelihood.free) and not likelihood.counts.all()
         return [name for name in PENALTIES if name != "ml" or not empty]

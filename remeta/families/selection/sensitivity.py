@@ -54,7 +54,7 @@ class _HeldRatioModels(NamedTuple):
         return SelectionEstimate(likelihood, peaks.x)
 
     def threshold(self, row: Array, alpha: float) -> float:
-        """The largest ratio at which the interval includes 0; NaN if there is none."""
+        """Return the largest ratio at which the interval includes 0; NaN if there is none."""
         null = Hypothesis.single(row)
 
         def signed_roots(ratios: Array) -> Array:

@@ -14,19 +14,22 @@ from ...core.numerics.linalg import Array
 
 @dataclass(frozen=True)
 class Steps:
-    """J rising `pvalues` make the intervals 0, ..., J, of which 0 is the most significant."""
+    """The p-values at which the chance of publication changes.
+
+    J rising `pvalues` make the intervals 0, ..., J, of which 0 is the most significant.
+    """
 
     pvalues: tuple[float, ...]
     direction: Direction
 
     def pvalue(self, z: Array) -> Array:
-        """That of each z, on the side that is favoured."""
+        """Return the p-value of each z, on the side that is favoured."""
         if self.direction == "two-sided":
             return 2 * special.ndtr(-np.abs(z))
         return special.ndtr(-z if self.direction == "larger" else z)
 
     def interval(self, z: Array) -> Array:
-        """That of each z. A p-value on a step belongs below it, also if rounding has moved it."""
+        """Return the interval of each z. A p-value on a step belongs below it, despite rounding."""
         return np.searchsorted(np.array(self.pvalues) * (1 + 1e-12), self.pvalue(z))
 
     @cached_property
@@ -46,5 +49,5 @@ class Steps:
 
     @cached_property
     def membership(self) -> Array:
-        """The same as (C + 1, J + 1) indicators."""
+        """The interval of each stretch, as (C + 1, J + 1) indicators."""
         return np.eye(len(self.pvalues) + 1)[self.stretches]

@@ -18,8 +18,9 @@ _EXTRA_STARTS = 24
 
 @dataclass(frozen=True)
 class StabilizedLoss:
-    """``RSS = sum(size * (g(d) - g(mean))²)``, with ``g(x) = sqrt(2) asinh(rate * x)``.
+    """The residual sum of squares on the variance-stabilised scale.
 
+    ``RSS = sum(size * (g(d) - g(mean))²)``, with ``g(x) = sqrt(2) asinh(rate * x)``.
     `d` is (K, n); `size` and `rate` are (K, 1).
     """
 
@@ -37,7 +38,7 @@ class StabilizedLoss:
         return replace(self, d=self.d.take(index, axis=1))
 
     def variance(self, mean: Array) -> Array:
-        """The large-sample variance of a standardised difference with this mean."""
+        """Return the large-sample variance of a standardised difference with this mean."""
         return (self.rate**-2 + mean**2) / (2 * self.size)
 
     def gap(self, mean: Array) -> Array:
@@ -47,13 +48,13 @@ class StabilizedLoss:
         return self.size[:, 0] @ self.gap(mean) ** 2
 
     def derivatives(self, mean: Array) -> tuple[Array, Array, Array]:
-        """Each study's score for its mean, and its expected and observed information."""
+        """Return each study's score for its mean, and its expected and observed information."""
         expected = 1 / self.variance(mean)
         score = np.sqrt(expected * self.size) * self.gap(mean)
         return score, expected, expected + score * mean / (self.rate**-2 + mean**2)
 
     def minimize(self, constraint: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
-        """The (p, n) coefficients with the least RSS, and that RSS."""
+        """Return the (p, n) coefficients with the least RSS, and that RSS."""
         problem = Problem.of(self.design, self.d, self.variance(self.d))
         if constraint is not None:
             problem = problem.constrained(*constraint)
@@ -76,7 +77,7 @@ class StabilizedLoss:
         return coef, rss
 
     def _descend(self, coef: Array, rows: Array | None) -> tuple[Array, Array]:
-        """Newton's method with step halving; scoring steps where the loss is not convex."""
+        """Minimise by Newton's method with step halving, or by scoring where it is not convex."""
         design = self.design
         basis = self.design.basis
         rss = self.rss(basis @ coef)

@@ -52,7 +52,10 @@ class AnalysisSettings:
 
 @dataclass(frozen=True)
 class Download:
-    """`tables` read a table by its title. `settings` go by an analysis's number, such as "1.2"."""
+    """A review as Cochrane hands it out.
+
+    `tables` read a table by its title. `settings` go by an analysis's number, such as "1.2".
+    """
 
     tables: Mapping[str, Callable[[], Grid]]
     settings: dict[str, AnalysisSettings]

@@ -71,7 +71,7 @@ class _Unpacker:
                 yield Member(name, partial(self._read_member, archive, info))
 
     def with_inner_zips(self, members: list[Member], depth: int = 1) -> list[Member]:
-        """The members; or if they hold no data, also those of the zips among them."""
+        """Return the members; or if they hold no data, also those of the zips among them."""
         inner = [member for member in members if member.name.lower().endswith(".zip")]
         if _named(members, _ROWS_FILE) or _named(members, ".rm5") or depth == _DEEPEST:
             return members
@@ -159,7 +159,7 @@ def paragraphs_of(markup: str) -> list[str]:
 
 
 def _title(page: bytes) -> str:
-    """The page about the package calls itself "Supplementary material 8 to:" the review."""
+    """Return the review's title, from the page that starts "Supplementary material 8 to:"."""
     blocks = paragraphs_of(page[:1_000_000].decode(errors="replace"))
     for block, following in zip(blocks, [*blocks[1:], ""], strict=False):
         if match := re.search(r"Supplementary material \d* ?to:(.*)", block):

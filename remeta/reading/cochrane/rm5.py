@@ -125,7 +125,7 @@ def _grid(headers: list[str], rows: list[Row], name: str) -> Grid:
 
 
 def _words(element: Element | None) -> str:
-    """The text of an element, without its markup. Paragraphs and cells stay apart."""
+    """Return the text of an element, without its markup. Paragraphs and cells stay apart."""
     if element is None:
         return ""
     for part in element.iter():
@@ -135,7 +135,7 @@ def _words(element: Element | None) -> str:
 
 
 def _outcomes(review: Element) -> Iterator[tuple[tuple[str, str], Element, Element]]:
-    """Each outcome, after its number and its comparison."""
+    """Yield each outcome, after its number and its comparison."""
     for i, comparison in enumerate(review.iterfind("ANALYSES_AND_DATA/COMPARISON"), 1):
         outcomes = (child for child in comparison if child.tag.endswith("_OUTCOME"))
         for j, outcome in enumerate(outcomes, 1):
@@ -203,7 +203,7 @@ def _rows(
 
 
 def _study_name(entry: Element, studies: dict[str, Element]) -> str:
-    """An identifier has the name too, with - for a space and _x002d_ for a hyphen."""
+    """Return a study's name from its identifier, where - is a space and _x002d_ a hyphen."""
     key = entry.get("STUDY_ID", "")
     if key in studies and (name := studies[key].get("NAME")):
         return name

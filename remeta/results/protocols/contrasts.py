@@ -25,19 +25,19 @@ class Contrasts(FitProtocol):
         )
 
     def no_effect(self, contrast: Array) -> float:
-        """The value of a contrast under no effect; NaN if it has none, as a prevalence."""
+        """Return the value of a contrast under no effect; NaN if it has none, as a prevalence."""
         used = contrast != 0
         return float(contrast[used] @ self.fit.scale.null_coefficients(self.fit.studies.exog)[used])
 
     def subject(self, hypothesis: Hypothesis) -> str:
-        """What a hypothesis is about, in words."""
+        """Return what a hypothesis is about, in words."""
         names = [hypotheses.combination(row, self.fit.studies.xnames) for row in hypothesis.rows]
         if hypothesis.tau2 is not None:
             names.append(self.fit.parameters[self.fit.p + hypothesis.component].name)
         return ", ".join(names)
 
     def contrast(self, spec: Constraints | None) -> tuple[Hypothesis, str]:
-        """One contrast of the coefficients, and its name."""
+        """Return one contrast of the coefficients, and its name."""
         hypothesis, wording = self.hypothesis(spec)
         if hypothesis.tau2 is not None or hypothesis.df > 1:
             raise DataError(f"Name one coefficient, or one contrast of them, not {wording!r}.")

@@ -22,7 +22,7 @@ _WITH_LIMITS = ("estimate", "ci_lower", "ci_upper")
 
 
 class PooledEffect(NamedTuple):
-    """On the scale of the model: the estimate, its limits, and any for a new study.
+    """An estimate with its confidence and prediction intervals, on the scale of the model.
 
     `prediction` names the last, or is empty.
     """
@@ -41,7 +41,7 @@ class PooledEffect(NamedTuple):
         row: Array | None = None,
         known: Coefficients | None = None,
     ) -> PooledEffect:
-        """Return it with the prediction interval that the fit's plots have.
+        """Return the pooled effect, with the prediction interval that the fit's plots have.
 
         It may be of another `row` of the design. Limits that are `known` are not computed again.
         """

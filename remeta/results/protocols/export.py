@@ -30,17 +30,17 @@ class Recipe:
 
 
 class Export(FitProtocol):
-    """What only the model knows of both."""
+    """Exports a fit as entries of JSON, and as code that repeats it."""
 
     # The attributes of the results that go into JSON as they are.
     attributes: ClassVar[tuple[str, ...]] = ("tau2", "i2", "q", "q_pvalue")
 
     def entries(self) -> dict[str, object]:
-        """The model's own entries in JSON."""
+        """Return the model's own entries in JSON."""
         return {name: getattr(self.fit.results, name) for name in self.attributes}
 
     def recipe(self) -> Recipe:
-        """How a script repeats the fit."""
+        """Return how a script repeats the fit."""
         fit = self.fit
         name, arguments = fit.estimator.call()
         recipe = Recipe(

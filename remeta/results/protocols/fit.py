@@ -108,11 +108,11 @@ class Fit:
         raise DataError(what, self.family.refusal)
 
     def coefficients(self, method: str | None, alpha: float, draws: Draws) -> Coefficients:
-        """One method's tests and limits."""
+        """Return one method's tests and limits."""
         return self.results._coefficients(method, alpha, draws)
 
     def frame(self, coefficients: Coefficients, transform: Transform | None = None) -> pd.DataFrame:
-        """Those as ``summary_frame`` gives them."""
+        """Return tests and limits as the DataFrame of ``summary_frame``."""
         return self.results._frame(coefficients, transform)
 
     @property
@@ -121,11 +121,11 @@ class Fit:
         return table.recommended(self.estimate)
 
     def method(self, name: str | None) -> Method:
-        """A method by name; by default the fit's own."""
+        """Return a method by name; by default the fit's own."""
         return self.results._method(name)
 
     def interval_method(self, name: str | None) -> Method:
-        """The same, or the usual one in the place of a method that only tests."""
+        """Return a method by name, or the usual one in the place of a method that only tests."""
         method = self.method(name)
         return method if method.limits else self.usual_method
 
@@ -135,7 +135,7 @@ class Fit:
             raise DataError(f"{what} does not apply: {reason}. Refit without clusters to explore.")
 
     def weighted(self, what: str) -> WeightedEstimate:
-        """The estimate, if it weights independent effects with known variances."""
+        """Return the estimate, if it weights independent effects with known variances."""
         if not isinstance(self.estimate, WeightedEstimate):
             self.refuse(what)
         if not self.estimate.known_variances:

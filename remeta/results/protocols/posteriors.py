@@ -18,7 +18,7 @@ class Posteriors(FitProtocol):
             raise DataError(f"There is no posterior: {reason}. ", self._remedy(reason))
 
     def _remedy(self, reason: str) -> Words:
-        """What to do about that."""
+        """Return the advice for a fit that has no posterior for this reason."""
         if reason == table.UNBOUNDED:
             return Message("Give ", Option("tau_prior"), ".")
         if self.fit.estimate.no_posterior:

@@ -21,7 +21,7 @@ class Predictions(FitProtocol):
     textbook: ClassVar[str] = "textbook"
 
     def integrates_unasked(self, count: int = 1) -> bool:
-        """Whether so many integrals over the variances are quick enough to be a default."""
+        """Return whether so many integrals over the variances are quick enough to be a default."""
         return True
 
     @property
@@ -34,7 +34,7 @@ class Predictions(FitProtocol):
         return np.ones(1)
 
     def new_study_method(self, choice: bool | str, method: Method) -> tuple[Method, str] | None:
-        """The same as `prediction_method`, for a new study whose variances are known."""
+        """Return the method and name of the prediction interval, given a new study's variances."""
         if not choice or not self.fit.estimates_tau2:
             return None
         integrated = table.METHODS["integrated"]
@@ -59,7 +59,10 @@ class Predictions(FitProtocol):
     def table_prediction(
         self, choice: bool | str | None, method: Method, named: bool
     ) -> tuple[Method, str] | None:
-        """For a table. Without a `choice`, a method that the user has `named` brings its own."""
+        """Return the method and name of the prediction interval in a table.
+
+        For a table. Without a `choice`, a method that the user has `named` brings its own.
+        """
         if choice is None and named:
             choice = "integrated" if method.prediction else "textbook"
         return self.new_study_method(True if choice is None else choice, method)

@@ -53,7 +53,7 @@ def assumptions_of(prior: TauPrior) -> str:
 
 
 def _law(prior: EmpiricalPrior) -> str:
-    """On the scale of the survey, so that it reads alike for all outcomes."""
+    """Describe the prior on the scale of its survey, so that it reads alike for all outcomes."""
     law = prior.distribution
     unit = prior.sd or 1.0
     median, low, high = law.ppf(np.array([0.5, 0.025, 0.975])) / unit

@@ -21,32 +21,32 @@ class Sentence(NamedTuple):
 
 
 def cited(before: str, source: str, after: str = ".") -> Sentence:
-    """A sentence with a source in brackets, if there is one."""
+    """Return a sentence with a source in brackets, if there is one."""
     if not source:
         return Sentence(before + after)
     return Sentence(f"{before} ({source}){after}", (source,))
 
 
 class Prose(FitProtocol):
-    """What is said of a fit."""
+    """Describes a fit in words, for plots and reports."""
 
     # The paper that a report cites for the model.
     source: ClassVar[str] = ""
 
     def analysis(self, method: Method) -> str:
-        """The estimator and a method."""
+        """Return the estimator and a method in words, such as "REML, Wald"."""
         return self.robustly(text.analysis(self.fit.name, method.name))
 
     def robustly(self, words: str) -> str:
-        """The words, with a remark if the covariance is cluster-robust."""
+        """Return the words, with a remark if the covariance is cluster-robust."""
         return words if self.fit.estimate.clusters is None else f"{words}, cluster-robust"
 
     def size(self) -> str:
-        """How much was analysed."""
+        """Return how much was analysed, such as "12 studies"."""
         return text.count(self.fit.results.nobs, "study", "studies")
 
     def spread(self) -> list[str]:
-        """The heterogeneity, in the lines of a forest plot."""
+        """Return the heterogeneity, in the lines of a forest plot."""
         results = self.fit.results
         tau2 = f"τ² = {results.tau2:.3g}, " if self.fit.estimates_tau2 or results.tau2 else ""
         return [f"{tau2}I² = {self._i2():.0%}", self._q_test()]
@@ -56,23 +56,26 @@ class Prose(FitProtocol):
         return text.chi2(name, results.q, results.df_resid, results.q_pvalue)
 
     def quoted_i2(self) -> float:
-        """The I² that goes beside the estimate; NaN for none."""
+        """Return the I² that goes beside the estimate; NaN for none."""
         return self._i2()
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _i2(self) -> float:
-        """Readers take I² for a fact about the studies, so no prior has a say in it."""
+        """Return I², from Cochran's Q if the fit has a prior.
+
+        Readers take I² for a fact about the studies, so no prior has a say in it.
+        """
         results = self.fit.results
         if self.fit.estimate.tau_prior:
             return float(i2_from_q(np.array(results.q), np.array(results.df_resid)))
         return results.i2
 
     def estimation(self) -> list[Sentence]:
-        """How the model was fitted."""
+        """Return sentences on how the model was fitted."""
         return [cited(f"The model was fitted by {self.fit.results.estimator}", self.source)]
 
     def assumptions(self) -> list[Sentence]:
-        """What must be said even where the fit is only a sensitivity analysis."""
+        """Return what must be said of the fit even where it is only a sensitivity analysis."""
         return []
 
     def _tau2_estimation(self, by: str) -> Sentence:
@@ -88,16 +91,16 @@ class Prose(FitProtocol):
         )
 
     def prior_assumptions(self) -> list[Sentence]:
-        """What the fit's prior for tau assumes, if it has one."""
+        """Return a sentence on what the fit's prior for tau assumes, if it has one."""
         prior = self.fit.estimate.tau_prior
         return [Sentence(assumptions_of(prior))] if prior else []
 
     def integrated_under(self) -> str:
-        """The prior of this fit's integrals, as a report calls it."""
+        """Return the prior of this fit's integrals, as a report calls it."""
         return "the same prior" if self.fit.estimate.tau_prior else "the reference prior"
 
     def variance_limits(self) -> list[Sentence]:
-        """Where the interval for the variance is from, if there is one."""
+        """Return a sentence on the interval for the variance, if there is one."""
         if not self.fit.estimates_tau2:
             return []
         return [Sentence("The interval for τ² is from the profile likelihood.")]

@@ -17,15 +17,15 @@ class Refits(FitProtocol):
     """Serves the comparison of methods, and the plots of profile likelihoods."""
 
     def analyses(self) -> list[AnalysisChoice]:
-        """The methods, or (estimator, method) pairs, to compare where they apply."""
+        """Return the methods, or (estimator, method) pairs, to compare where they apply."""
         return ["wald", "profile"]
 
     def main_analyses(self) -> list[AnalysisChoice] | None:
-        """A few of them that are sure to apply, for a forest plot; None for all."""
+        """Return a few methods that are sure to apply, for a forest plot; None for all."""
         return None
 
     def by(self, estimator: Estimator) -> Estimate:
-        """The same studies by another estimator."""
+        """Return the estimate from the same studies by another estimator."""
         return self.fit.estimate if estimator == self.fit.estimator else self._refit(estimator)
 
     def _refit(self, estimator: Estimator) -> Estimate:
@@ -35,17 +35,17 @@ class Refits(FitProtocol):
         )
 
     def profiles(self, penalties: Penalties | None) -> dict[str, Estimate]:
-        """The peaks of the likelihoods to draw, by name."""
+        """Return the peaks of the likelihoods to draw, by name."""
         if penalties is not None:
             raise DataError(f"The {self.fit.family.kind} model has no penalties. Leave them out.")
         return {self.fit.name: self.fit.estimate.peak}
 
 
 class PenalisedRefits(Refits):
-    """For a model with penalties."""
+    """Refits of a model that has penalties."""
 
     def usual_penalties(self) -> list[PenaltyName | Penalty]:
-        """Those whose profiles are drawn by default."""
+        """Return the penalties whose profiles are drawn by default."""
         own = None if self.fit.estimate.is_ridge else self.fit.estimator.as_penalty()
         return [*PENALTIES] if own is None else [*PENALTIES, own]
 

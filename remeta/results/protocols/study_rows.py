@@ -26,7 +26,7 @@ class StudyRows(FitProtocol):
 
     @property
     def unit(self) -> str:
-        """What is left out at a time."""
+        """The word for what is left out at a time: "study" or "cluster"."""
         return "cluster" if self.fit.clusters else "study"
 
     @property
@@ -44,7 +44,7 @@ class StudyRows(FitProtocol):
         )
 
     def cluster_means(self, codes: Array) -> tuple[Array, Array]:
-        """The pooled effect of each cluster, and its variance."""
+        """Return the pooled effect of each cluster, and its variance."""
         weights = self.fit.weights
         totals = np.bincount(codes, weights)
         return np.bincount(codes, weights * self.fit.studies.y) / totals, 1 / totals

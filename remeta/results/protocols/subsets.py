@@ -21,13 +21,13 @@ from .study_rows import StudyRows
 
 
 class Subsets(FitProtocol):
-    """For leave-one-out, influence, subgroups and the cumulative table. It refits one by one."""
+    """Refits to some of the studies, one by one: leave-one-out, influence and subgroups."""
 
     # The one contrast that is wanted of the refits, if it is not all the coefficients.
     contrast: Array | None = None
 
     def like(self, studies: Studies, keep: Array, common: bool = False) -> Fit:
-        """The same analysis of `studies`, the rows in the mask `keep`; or their `common` effect."""
+        """Repeat the fit on `studies`, the rows in the mask `keep`, or fit a `common` effect."""
         fit = self.fit
         robust = fit.results._clusters and fit.results._clusters.take(keep)
         if robust and len(robust.names) < 2:
@@ -36,7 +36,7 @@ class Subsets(FitProtocol):
         return Fit(fit.model._like(studies, keep)._fit_by(estimator, robust))
 
     def separates(self, codes: Array) -> bool:
-        """Whether subgroups with these codes give independent estimates."""
+        """Return whether subgroups with these codes give independent estimates."""
         return self.fit.clusters is None
 
     def each(
@@ -71,7 +71,7 @@ class Subsets(FitProtocol):
             yield Refit(np.array([j]), part.estimate, Spread(*spread))
 
     def influence(self, what: str, cluster: Column | None = None) -> Influence | ClusterInfluence:
-        """What ``get_influence`` returns."""
+        """Return the influence of each study or cluster, as ``get_influence`` does."""
         units = StudyRows.of(self.fit).units(cluster)
         status = np.zeros(len(units.names), dtype=np.int8)
         refits = self.each(what, lambda i, j: units.codes[i] != j, status)

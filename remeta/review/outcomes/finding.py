@@ -32,7 +32,7 @@ _RISKS: dict[RiskMeasure, Callable[[float, Array], Array]] = {
 
 @dataclass(frozen=True)
 class EffectSummary:
-    """An analysis in a few numbers.
+    """An analysis of an outcome in a few numbers, as a summary of findings has them.
 
     `pooled` is None if nothing was fitted, and with moderators, which leave no single effect.
     """
@@ -123,7 +123,7 @@ class EffectSummary:
 
     @property
     def median_control_risk(self) -> float:
-        """NaN unless the arms hold events among participants."""
+        """The median risk in the control arms; NaN unless they hold events among participants."""
         return float(np.median(self.controls["Events"])) if "Events" in self.controls else np.nan
 
     def treated_risks(self, control: float) -> Array:
@@ -142,7 +142,7 @@ def _count(pooling: PooledRows) -> TrialCount:
 
 
 def _participants(fit: Fit) -> float:
-    """Dependent effects may count a participant twice, so they have no total."""
+    """Return the number of participants; NaN for dependent effects, which may count one twice."""
     sizes = fit.presentation.sizes
     if sizes is None or fit.clusters or not (sizes > 0).all():
         return np.nan

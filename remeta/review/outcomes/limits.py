@@ -36,7 +36,10 @@ def with_method(
 
 
 def _integrates(request: Request, fit: Fit) -> bool:
-    """Without a prior, the exact model keeps its profile, and an estimator its own usual method."""
+    """Return whether the limits are to be integrated over tau.
+
+    Without a prior, the exact model keeps its profile, and an estimator its own usual method.
+    """
     by_reml = request.penalty in (None, "reml", "mean") and fit.estimate.has_satterthwaite
     wanted = fit.estimate.tau_prior is not None or (
         by_reml and Predictions.of(fit).integrates_unasked()

@@ -42,7 +42,7 @@ _TOO_LITTLE = (TooFewError, NoVarianceError, NoEstimateError)
 
 @dataclass(frozen=True)
 class PooledRows:
-    """What became of some rows.
+    """Some rows of an outcome, with their fit or the reason that they have none.
 
     Attributes
     ----------
@@ -153,7 +153,7 @@ def _has_no_usable_row(sheet: Sheet, request: Request, as_published: bool) -> bo
 
 @dataclass(frozen=True)
 class _PreparedRows:
-    """A sheet, prepared for a task. `record` is what that did to the data."""
+    """A sheet that is prepared for one analysis. `record` is what that did to the data."""
 
     task: PlannedAnalysis
     request: Request
@@ -172,14 +172,14 @@ class _PreparedRows:
         )
 
     def under(self, changes: PlanTable) -> _PreparedRows:
-        """The same rows for another model or estimator."""
+        """Return these rows for another model or estimator."""
         asked = self.task.request
         task = variant(self.task, changes)
         kept = replace(task.request, arms=asked.arms, by=asked.by, order=asked.order)
         return self.asking(replace(task, request=kept))
 
     def asking(self, task: PlannedAnalysis) -> _PreparedRows:
-        """The same rows for another task. Only another model or measure prepares them again."""
+        """Return these rows for another analysis, prepared anew for another model or measure."""
         old, new = self.task.request, task.request
         before, after = (
             (request.family.name, request.measure, request.cluster) for request in (old, new)
@@ -194,7 +194,7 @@ class _PreparedRows:
         return PooledRows(status, self.request, self.sheet, self.studies, notes=[note])
 
     def pooled(self, status: Status, *notes: Words, need_limits: bool = False) -> PooledRows:
-        """Fit them. A fit that fails gives no warnings."""
+        """Fit the rows. A fit that fails adds nothing to the record."""
         with recording() as caught:
             results = fit_prepared(self.prepared, self.request)
             if need_limits and not has_limits(Fit(results)):
@@ -241,7 +241,7 @@ def _by_estimable_studies(rows: _PreparedRows, has_total: bool) -> PooledRows:
 
 
 def _single(rows: _PreparedRows, note: str) -> PooledRows:
-    """A model with a common effect serves one study too, if that has the events for it."""
+    """Fit one study: by the planned model if that can, and else as a common effect."""
     request = rows.request
     if request.family.review.serves_one_study or (
         request.penalty == "fixed" and not request.cluster
@@ -280,7 +280,7 @@ def _empirically(rows: _PreparedRows) -> PooledRows:
 
 
 def _several(rows: _PreparedRows) -> PooledRows:
-    """Only the fit can tell whether a model of counts has enough events."""
+    """Fit several studies, or a stand-in if the events are too few, which only a fit can tell."""
     fallbacks = stand_ins.offered("too few events", rows.request, rows.sheet)
     need_limits = bool(fallbacks) and rows.request.family.sheet.takes_raw_data
     try:

@@ -31,7 +31,7 @@ class FurtherAnalysis:
     notes: list[Words] = field(default_factory=list)
 
     def entries(self) -> dict[str, object]:
-        """Return it for JSON, on the scale that is shown."""
+        """Return the analysis as entries of JSON, on the scale that is shown."""
         if isinstance(finding := self.finding, Message):
             return {"status": as_plan_keys(finding)}
         limits: dict[str, object] = dict(
@@ -54,7 +54,7 @@ class FurtherAnalysis:
 
 @dataclass(frozen=True)
 class OutcomeAnalysis:
-    """An outcome that did not fail, whether or not it has an estimate.
+    """The analysis of an outcome that did not fail, whether or not it has an estimate.
 
     Attributes
     ----------
@@ -91,7 +91,10 @@ class OutcomeAnalysis:
 
 @dataclass(frozen=True)
 class OutcomeResult:
-    """`analysed` is the reason if the outcome failed. `judgements` are of its risk of bias."""
+    """One outcome of a review, with its analysis.
+
+    `analysed` is the reason if the outcome failed. `judgements` are of its risk of bias.
+    """
 
     outcome: Outcome
     analysed: OutcomeAnalysis | Message
@@ -99,12 +102,12 @@ class OutcomeResult:
 
     @property
     def status(self) -> Status:
-        """Whether it was pooled, and if not, why."""
+        """Whether the outcome was pooled, and if not, why."""
         return "failed" if isinstance(self.analysed, Message) else self.analysed.finding.status
 
     @property
     def record(self) -> Record:
-        """What its analysis dropped, converted, guessed or doubted."""
+        """What the outcome's analysis dropped, converted, guessed or doubted."""
         return Record() if isinstance(self.analysed, Message) else self.analysed.analysis.record
 
     @property
@@ -120,7 +123,7 @@ class OutcomeResult:
 
     @property
     def lines(self) -> list[OutcomeResult]:
-        """For a summary of findings: the outcome itself, or each of its comparisons."""
+        """The outcome's lines in a summary of findings: itself, or one for each estimand."""
         if isinstance(analysed := self.analysed, Message) or not analysed.finding.parts:
             return [self]
         return [
@@ -134,19 +137,19 @@ class OutcomeResult:
 
     @property
     def name(self) -> str:
-        """That of the outcome, with the comparison if it is one of several."""
+        """The name of the outcome, with that of its estimand if it has several."""
         part_name = "" if isinstance(self.analysed, Message) else self.analysed.finding.part_name
         return f"{self.outcome.name}: {part_name}" if part_name else self.outcome.name
 
     @property
     def participants(self) -> float:
-        """The plan's number, or else the sheet's."""
+        """The number of participants: from the plan, or else from the sheet."""
         own = np.nan if isinstance(self.analysed, Message) else self.analysed.finding.participants
         return self.outcome.keys.participants or own
 
     @property
     def risks(self) -> tuple[float, Array]:
-        """The risk without treatment, and that with it and its limits."""
+        """The risk without treatment, and the risk with treatment with its limits."""
         if isinstance(self.analysed, Message):
             return np.nan, np.full(3, np.nan)
         finding = self.analysed.finding

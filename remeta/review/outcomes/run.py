@@ -65,7 +65,7 @@ def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
 
 
 def _with_names(outcome: Outcome) -> PlannedAnalysis:
-    """The main analysis, with names for its arms and with every column, for later use."""
+    """Return the main analysis, with names for its arms and with every column, for later use."""
     task = outcome.main
     request = task.request
     sheet = with_other_columns(task.rows(), request)
@@ -86,7 +86,7 @@ def _arms(outcome: Outcome, pooling: PooledRows) -> tuple[str, str]:
 
 
 def _with_sides(pooling: PooledRows, arms: tuple[str, str], outcome: Outcome) -> PooledRows:
-    """With whom each side of the plot favours, if the plan says which values are better."""
+    """Add whom each side of the plot favours, if the plan says which values are better."""
     better = outcome.keys.better
     if not better or pooling.request.favours or pooling.presentation.scale.null is None:
         return pooling

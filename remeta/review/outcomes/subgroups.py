@@ -112,7 +112,7 @@ def compare_subtotals(
 
 
 def _statistic(fits: list[FitWithInference], as_published: bool) -> tuple[float, str]:
-    """Q, and how it departs from Cochran's."""
+    """Return Q between subgroups, and how it departs from Cochran's."""
     views = [Fit(fit.results) for fit in fits]
     own = [(fit.estimate, fit.interval_method(None)) for fit in views]
     others = {method.name: method for _, method in own if method.name != "wald"}

@@ -26,7 +26,10 @@ def published_subgroup_tests(results: list[OutcomeResult]) -> dict[str, Hypothes
 
 
 def _was_tested(subtotals: list[OutcomeResult]) -> bool:
-    """Where the source does not say so, only subgroups of different trials are compared."""
+    """Return whether the published review tested between these subtotals.
+
+    Where the source does not say so, only subgroups of different trials are compared.
+    """
     if subtotals[0].outcome.keys.published_from == "settings":
         return True
     trials = Counter(name for own in subtotals for name in set(own.outcome.studies.values()))

@@ -245,7 +245,7 @@ class _Checker:
         )
 
     def _whole_or_subtotals(self, outcome: Outcome, own: PlanTable, position: int) -> list[Outcome]:
-        """The outcome; or one for each subgroup, if a total would count people twice."""
+        """Return the outcome; or one for each subgroup, if a total would count people twice."""
         reason = None
         # A fault in the data is left for the outcome to report.
         with contextlib.suppress(DataError):
@@ -261,7 +261,7 @@ class _Checker:
         ]
 
     def _unread_task(self, file: Path, own: PlanTable, approach: Approach) -> PlannedAnalysis:
-        """The analysis that an outcome's `own` keys ask for under an approach."""
+        """Return the analysis that an outcome's `own` keys ask for under an approach."""
         published = options_in(own.get("published", {}))
         above = defaults_under(approach, options_in(self.top), options_in(own), published)
         options, inherited = handed_down(above, options_in(own))
@@ -315,7 +315,7 @@ class _Checker:
         return request
 
     def _reports(self, task: PlannedAnalysis, place: Place) -> CellTable | None:
-        """The rows of an outcome whose results are words."""
+        """Return the rows of an outcome whose results are words."""
         with self.problems.at(place):
             if found := self.sheets.find(task.file, task.request, place):
                 conditions = read_conditions(task.request, found.table.columns)

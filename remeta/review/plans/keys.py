@@ -16,7 +16,7 @@ from .toml import literal
 
 @dataclass(frozen=True, kw_only=True)
 class OutcomeKeys(Options):
-    """An outcome."""
+    """An outcome of a plan."""
 
     name: str | None = option("its heading, which no other outcome may have")
     comparison: str | None = option("the comparison that it belongs to, in a review with several")
@@ -78,7 +78,7 @@ class RiskOfBiasKeys(ReadingOptions):
 
 
 def key_of(name: str) -> str:
-    """How a plan spells an option's name."""
+    """Return an option's name as a plan spells it."""
     return name.replace("_", "-")
 
 

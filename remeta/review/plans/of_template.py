@@ -21,7 +21,7 @@ _OPTIONAL = ("se", "median", "quartiles")
 
 
 def is_template(titles: list[str]) -> bool:
-    """By the names of its sheets."""
+    """Return whether a workbook is a template, by the names of its sheets."""
     names = standard_titles(titles)
     return OUTCOMES in names and any(name in KINDS for name in names)
 
@@ -101,7 +101,7 @@ def _words(table: CellTable, name: str, title: str) -> np.ndarray:
 
 
 def _described(book: Workbook) -> dict[str, PlanTable]:
-    """The keys of each outcome on the sheet of outcomes, by its name in small letters."""
+    """Return the keys of each outcome on the sheet of outcomes, by its name in small letters."""
     typed, *rows = book.lines(OUTCOMES) or [[]]
     header = [standard_name(name, OUTCOME_COLUMNS) or name for name in typed]
     if repeats := [name for name, count in Counter(header).items() if name and count > 1]:
@@ -135,7 +135,7 @@ def _described(book: Workbook) -> dict[str, PlanTable]:
 
 
 def _outcome(described: PlanTable, sheet: str, title: str, rows: CellTable) -> PlanTable:
-    """`sheet` is the template's name for the one that has this `title`."""
+    """Return an outcome's keys. `sheet` is the template's name for the one with this `title`."""
     kind = KINDS[sheet]
     outcome = {
         "name": described["name"],
@@ -167,7 +167,7 @@ def _has(rows: CellTable, name: str) -> bool:
 
 
 def _inputs(kind: SheetKind, rows: CellTable) -> PlanTable:
-    """The columns in use. Means and deviations are needed only where nothing stands in."""
+    """Return the columns in use. Means and deviations are needed only where nothing stands in."""
     inputs: PlanTable = {}
     for option, header in kind.inputs.items():
         name, _, end = option.partition(" ")

@@ -78,7 +78,7 @@ class Outcome:
 
     @property
     def has_total(self) -> bool:
-        """Whether its studies may be pooled."""
+        """Whether the outcome's studies may be pooled."""
         return self.keys.pool != "none"
 
     @property
@@ -108,7 +108,7 @@ class Draft:
 
 @dataclass(frozen=True)
 class Plan:
-    """`written` is the plan in its standard spelling, with whole paths.
+    """A plan that has been checked. `written` has it in its standard spelling, with whole paths.
 
     It `states_approach` unless it has the reference approach for want of any.
     """
@@ -123,5 +123,5 @@ class Plan:
 
     @property
     def all_notes(self) -> list[str]:
-        """Those on the source and on the risk of bias, which belong to no one outcome."""
+        """The notes on the source and on the risk of bias, which belong to no one outcome."""
         return [*self.notes, *(self.risk_of_bias.notes if self.risk_of_bias else ())]

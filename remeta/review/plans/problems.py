@@ -21,7 +21,7 @@ class Place(NamedTuple):
 
 
 class Problems:
-    """Collects them, so that one run names them all. `text` is that of the plan's file."""
+    """The faults of a plan, collected so that one run names them all. `text` is the plan's file."""
 
     def __init__(self, name: str, text: str) -> None:
         self.name = name
@@ -50,7 +50,7 @@ class Problems:
 
     @contextmanager
     def only_new(self, wanted: bool) -> Iterator[None]:
-        """Within this, if it is `wanted`, what has been said of another place is not said again."""
+        """Leave out, within a block and if `wanted`, what has been said of another place."""
         self._only_new = wanted
         try:
             yield

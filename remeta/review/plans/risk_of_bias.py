@@ -30,7 +30,7 @@ _JUDGEMENT = re.compile(r"(.+) \(judgement\)|Domain \(judgement\): (.+)", re.IGN
 
 @dataclass(frozen=True)
 class RiskOfBias:
-    """A row for each study and a column for each domain.
+    """Judgements of the risk of bias, with a row for each study and a column for each domain.
 
     RoB 2 judges each result, so a row may be for one of the `outcomes`; it is blank for all.
     `matches` has the judged study behind each name in the review's data, or None.
@@ -78,7 +78,7 @@ class RiskOfBias:
         return pd.DataFrame([cells for _, *cells in alike], labels, self.judgements.columns)
 
     def compared_with(self, sheets: Iterable[Sheet], outcomes: Collection[str]) -> RiskOfBias:
-        """With its `matches`, and notes on the studies and outcomes that only one side has."""
+        """Add the `matches` with these sheets, and notes on what only one side has."""
         judged = self.judgements.index.unique()
         typed = {
             name: label
@@ -167,7 +167,7 @@ def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) ->
 
 
 def _notes_on(judged: pd.DataFrame, written: pd.DataFrame) -> Iterator[str]:
-    """What decides who is at high risk, where a reader might think otherwise."""
+    """Yield what decides who is at high risk, where a reader might think otherwise."""
     if (dashes := ((written != "") & (judged == judgements.NOT_JUDGED)).any(axis=1)).any():
         yield f"A dash among words counts as no judgement, for {listing(judged.index[dashes])}."
     if others := [domain for domain in judged if not judgements.concerns_bias(domain)]:
@@ -215,6 +215,9 @@ def risk_of_bias_in_rows(
 
 
 def _holds_judgements(cells: pd.Series) -> bool:
-    """A few typos leave it a domain, so that they are refused and not passed over."""
+    """Return whether a column holds judgements of a domain.
+
+    A few typos leave it a domain, so that they are refused and not passed over.
+    """
     filled = cells[cells != ""]
     return bool(len(filled)) and filled.map(judgements.judgement_in).notna().mean() >= 1 / 3

@@ -23,7 +23,7 @@ _PAIRS = ("quartiles1", "quartiles2", "range1", "range2")
 
 
 class Sheets:
-    """Reads each table once. A fault in the data is left for its outcome to report."""
+    """The tables of a plan, each read once. A fault in the data is left for its outcome."""
 
     def __init__(self, problems: Problems, files: OpenFiles) -> None:
         self.problems = problems
@@ -100,7 +100,7 @@ def _missing(table: CellTable, request: Request) -> Iterator[NoColumnError]:
 
 
 def _each(table: CellTable, read: Callable[[list[str]], object]) -> Iterator[NoColumnError]:
-    """Every column that a reader misses, although it stops at the first."""
+    """Yield every column that a reader misses, although it stops at the first."""
     headers = list(table.columns)
     while True:
         try:
@@ -117,7 +117,7 @@ def _each(table: CellTable, read: Callable[[list[str]], object]) -> Iterator[NoC
 
 
 def unmet_conditions(table: CellTable, request: Request) -> dict[str, DataError]:
-    """The conditions whose value no row has, each with its error."""
+    """Return the conditions whose value no row has, each with its error."""
     unmet = {}
     for condition in request.where:
         try:

@@ -56,7 +56,7 @@ class TableReader:
         options: Iterable[DeclaredOption],
         others: Collection[str],
     ) -> PlanTable:
-        """The values of these `options`, checked, and those of the `others` as they are."""
+        """Return the values of these `options`, checked, and those of the `others` as they are."""
         if not isinstance(table, Mapping):
             self.problems.add(place, "", f"This must be a table of keys, not {table!r}.")
             return {UNREAD: True}
@@ -83,7 +83,7 @@ class TableReader:
         return values
 
     def _name(self, key: str, place: Place, known: list[str]) -> str | None:
-        """A misspelt key is read as the nearest, so that it causes no further problems."""
+        """Return a key's name in Python. A misspelt key is noted, and read as the nearest."""
         name = key.replace("-", "_")
         if name in known:
             return name
@@ -153,7 +153,7 @@ def handed_down(above: PlanTable, own: PlanTable) -> tuple[PlanTable, frozenset[
 
 
 def _idle(request: Request) -> set[str]:
-    """The options that would be refused."""
+    """Return the options that would be refused."""
     idle = set(idle_options(request))
     revman_models = request.family.sheet.revman_models
     measure = MEASURES.get(request.measure or "")

@@ -141,7 +141,7 @@ _HELP = [
 
 
 def template() -> bytes:
-    """The content of the workbook."""
+    """Return the content of the blank workbook."""
     content = io.BytesIO()
     book = require("xlsxwriter", "excel").Workbook(content, {"in_memory": True})
     _sheet(book, HELP, ["How to use this workbook"], [[line] for line in _HELP], 100)

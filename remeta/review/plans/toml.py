@@ -31,7 +31,7 @@ SWITCH = "true or false, in small letters and without quotes"
 
 
 def parse(text: str, name: str) -> dict[str, Any]:
-    """The tables of a plan."""
+    """Parse the text of a plan into its tables, or explain why it is not TOML."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -95,7 +95,7 @@ def as_toml(plan: Mapping[str, Any], folder: Path, comments: Iterable[str]) -> s
 
 
 def _moved(value: Any, folder: Path) -> Any:
-    """A copy whose paths start at the folder."""
+    """Return a copy whose paths start at the folder."""
     if isinstance(value, Mapping):
         return {key: _moved(item, folder) for key, item in value.items()}
     if isinstance(value, list):

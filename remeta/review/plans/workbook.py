@@ -31,7 +31,10 @@ def standard_titles(titles: list[str]) -> dict[str, str]:
 
 
 class Workbook:
-    """Its sheets go by the template's names. `notes` gathers what is filled in and not used."""
+    """A filled template.
+
+    Its sheets go by the template's names. `notes` gathers what is filled in and not used.
+    """
 
     def __init__(self, file: Path, titles: list[str], files: OpenFiles) -> None:
         self.file = file

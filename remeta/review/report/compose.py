@@ -97,7 +97,7 @@ def _risk_of_bias(risk: RiskOfBias) -> Section:
 
 
 def _judgements(risk: RiskOfBias) -> Section:
-    """As text, for those who cannot see the figures or want to edit them."""
+    """Return the judgements as a table, for those who cannot use the figures."""
     judgements = risk.labelled
     header = ["Study", *map(one_line, judgements.columns)]
     rows = [[one_line(study), *cells] for study, *cells in judgements.itertuples(name=None)]

@@ -14,7 +14,7 @@ _MOST_NAMED = 4
 
 
 def _conclusion(finding: EffectSummary) -> int | None:
-    """1 or -1 if the limits lie above or below no effect, and else 0. None without such a value."""
+    """Return 1 or -1 if the interval lies above or below no effect, else 0; None without a null."""
     if finding.pooled is None or (null := finding.scale.null) is None:
         return None
     lower, upper = finding.pooled.values[1:3]
@@ -24,7 +24,7 @@ def _conclusion(finding: EffectSummary) -> int | None:
 def _by_approach(
     result: OutcomeResult, further: FurtherAnalyses
 ) -> dict[str, dict[str, EffectSummary]]:
-    """For the outcome, or each of its comparisons: the finding of each approach that has one."""
+    """Return, for the outcome or each of its estimands, the finding of each approach."""
     lines: dict[str, dict[str, EffectSummary]] = {}
     for approach, check in further.approaches.items():
         if isinstance(whole := check.finding, EffectSummary):

@@ -33,7 +33,7 @@ _LONGEST_NAME = 40
 
 
 def file_stem(words: str, taken: Collection[str] = (), longest: int = _LONGEST_NAME) -> str:
-    """Words as a name that every file system takes, and that differs from those `taken`."""
+    """Turn words into a name that every file system takes, and that is not among those `taken`."""
     plain = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode().lower()
     stem = re.sub("[^a-z0-9]+", "-", plain)[:longest].strip("-")
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
@@ -41,7 +41,7 @@ def file_stem(words: str, taken: Collection[str] = (), longest: int = _LONGEST_N
 
 
 def digest(content: bytes) -> str:
-    """What tells whether a file is still as it was written."""
+    """Return the checksum that tells whether a file is still as it was written."""
     return hashlib.sha256(content).hexdigest()
 
 
@@ -80,7 +80,7 @@ class Folder:
             self._refuse_foreign(names if self.holds_source else [*names, PLAN])
 
     def _stages(self) -> list[Path]:
-        """Those of runs that were killed. A living run holds the lock as long as it has one."""
+        """Return the staging folders of killed runs. A living run with one holds the lock."""
         return [
             stage
             for stage in self.path.glob(f"{_STAGE}*")
@@ -89,7 +89,7 @@ class Folder:
         ]
 
     def _lists(self) -> Iterator[bytes]:
-        """The content of results.json, and of any that a killed run left in its stage."""
+        """Yield the content of results.json, and of any that a killed run left in its stage."""
         for path in [
             *(own for stage in self._stages() for own in stage.iterdir()),
             self.path / RESULTS,
@@ -99,7 +99,7 @@ class Folder:
                     yield start + file.read()
 
     def _earlier(self) -> dict[str, list[str]]:
-        """For each file that a review wrote here, the digests that it has if it was not edited."""
+        """Return, for each file that a review wrote here, the digests that it has if not edited."""
         digests: dict[str, list[str]] = {}
         for content in self._lists():
             _, is_ours, about = content.rpartition(b'"remeta":')
@@ -123,7 +123,7 @@ class Folder:
             )
 
     def replace(self, files: Mapping[str, bytes]) -> None:
-        """Put these in the place of the earlier run's. If that fails, the earlier run stays."""
+        """Replace the earlier run's files by these. If that fails, the earlier run stays."""
         (self.path / "figures").mkdir(parents=True, exist_ok=True)
         with locked(self.path):
             # Another run may have written here since this one began.
@@ -169,7 +169,7 @@ class Folder:
 
 @contextlib.contextmanager
 def _naming(path: Path) -> Iterator[None]:
-    """Within this, a failure names the user's file, and not its stand-in."""
+    """Make a failure within a block name the user's file, and not its stand-in."""
     try:
         yield
     except OSError as error:

@@ -42,7 +42,7 @@ _HEADING_WIDTH = 70
 
 @dataclass(frozen=True)
 class Forest:
-    """The studies of a `pooling`, under the headings of their subgroups if they have any.
+    """The forest plot of an outcome: its studies, under their subgroups if they have any.
 
     Attributes
     ----------
@@ -196,7 +196,7 @@ class Forest:
             yield Row("note", f"Test of the overall effect{words}")
 
     def _judged(self, rows: list[Row]) -> pd.DataFrame | None:
-        """The judgements of the studies by their lines in the plot, if any is judged."""
+        """Return the judgements of the studies by their lines in the plot, if any is judged."""
         if self.judgements is None:
             return None
         lines = [line for line, row in enumerate(rows, 1) if row.kind == "study"]
@@ -210,7 +210,7 @@ def _wrapped(level: Hashable) -> list[str]:
 
 
 def _test_of_effect(pooling: PooledRows) -> str:
-    """What follows the test's name; empty if the measure has no value for no effect."""
+    """Return what follows the test's name; empty if the measure has no value for no effect."""
     null = pooling.presentation.scale.null
     if pooling.finished is None or null is None:
         return ""

@@ -48,7 +48,7 @@ def findings_table(
 def _by_comparison(
     checks: list[tuple[str, FurtherAnalysis]],
 ) -> list[tuple[str, EffectSummary | Message]]:
-    """The findings by name. Those on one comparison of a network stand together."""
+    """Return the findings by name. Those on one comparison of a network stand together."""
     groups: dict[str, list[tuple[str, EffectSummary | Message]]] = {}
     for name, check in checks:
         if isinstance(finding := check.finding, Message) or not finding.parts:

@@ -92,7 +92,7 @@ def _joined(sentences: Iterable[Sentence]) -> Sentence:
 
 
 def _names(outcomes: list[str], numbers: Mapping[str, str]) -> list[str]:
-    """Many outcomes go by the numbers of their analyses, where those stand for no others."""
+    """Return outcomes' names; if they are many, the numbers of their analyses where unambiguous."""
     if len(outcomes) <= _MOST_NAMES:
         return outcomes
     others = {None, *(numbers[name] for name in numbers.keys() - outcomes)}

@@ -43,7 +43,7 @@ _OTHER_ROWS = "Subgroups, for which the export has other rows than for the overa
 
 @dataclass(frozen=True)
 class Chapter:
-    """With the sentences for the methods: of the `model`, and of the `checks`."""
+    """An outcome's sections of the report, with sentences on its `model` and its `checks`."""
 
     section: Section
     appendix: Section | None = None
@@ -110,7 +110,7 @@ class _ChapterWriter:
         return [Paragraph(note, "caution") for note in notes]
 
     def _placed(self, items: Iterable[Block | Provenance]) -> list[Block]:
-        """The blocks under the outcome's name, with their figures drawn."""
+        """Return the blocks under the outcome's name, with their figures drawn."""
         blocks: list[Block] = []
         for item in items:
             if isinstance(item, Provenance):
@@ -287,7 +287,7 @@ class _FitChapterWriter(_ChapterWriter):
         return Picture(description, figure, wide=True, name=name)
 
     def _approaches(self, context: ReportContext) -> Part:
-        """One study has the same result under every approach, but for its level."""
+        """Yield the table of approaches, unless one study makes them agree."""
         named = {text.sentence(name): own for name, own in self.further.approaches.items()}
         if len(named) > 1 and self.result.status == "pooled":
             yield findings_table("Under each approach", self.analysed.finding, named)
@@ -335,7 +335,7 @@ def _remarks(further: dict[str, FurtherAnalysis]) -> Iterator[Paragraph]:
 
 
 def _how(groups: Groups) -> str:
-    """How subgroups were compared, for the methods."""
+    """Return how subgroups were compared, for the methods."""
     if groups.how == AVERAGED:
         return (
             "by Cochran's Q test, whose p-value was averaged over each subgroup's τ as its limits "

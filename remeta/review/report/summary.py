@@ -41,7 +41,7 @@ _WIDTHS = (1.25, 1.2, 1.55, 1.45, 1.1, 1.0, 1.4)
 
 
 def findings_frame(results: list[OutcomeResult]) -> pd.DataFrame:
-    """A row for each outcome, or for each comparison of a network, on the natural scale."""
+    """Return a row for each outcome, or for each comparison of a network, on the natural scale."""
     rows = []
     for result in _lines(results):
         row: dict[str, object] = {
@@ -86,7 +86,7 @@ def approaches_frame(results: list[OutcomeResult], further: list[FurtherAnalyses
 
 
 def overview(results: list[OutcomeResult]) -> Table:
-    """The same in brief, to print."""
+    """Return the findings in brief, as a table to print."""
     rows = []
     for result in _lines(results):
         cells = ["", "", "not analysed"]
@@ -111,7 +111,7 @@ def _lines(results: list[OutcomeResult]) -> list[OutcomeResult]:
 
 
 def _comments(result: OutcomeResult, named: bool = False) -> str:
-    """The reviewer's words, and then what a reader of the numbers must know."""
+    """Return the reviewer's words, and then what a reader of the numbers must know."""
     analysed = result.analysed
     if isinstance(analysed, Message):
         ours: list[Words] = [Message("Not analysed. ", analysed)]
@@ -127,7 +127,7 @@ def _comments(result: OutcomeResult, named: bool = False) -> str:
 
 
 def summary_section(results: list[OutcomeResult]) -> Section:
-    """A table for each comparison."""
+    """Return the summary of findings, with a table for each comparison."""
     results = _lines(results)
     comparisons: dict[str | None, list[OutcomeResult]] = {}
     for result in results:
@@ -199,7 +199,7 @@ def _row(result: OutcomeResult) -> list[str]:
 
 
 def _control_means(finding: EffectSummary) -> str:
-    """Standardised differences pool means on different scales, which have no common range."""
+    """Return the range of the control means, unless they are on different scales."""
     if finding.scale.measure != "md" or (means := finding.controls.get("Mean")) is None:
         return ""
     ends = dict.fromkeys(minus(text.significant(end)) for end in (means.min(), means.max()))

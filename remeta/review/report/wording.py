@@ -27,12 +27,12 @@ _COMMON = 0.05
 
 
 def measure_of(finding: EffectSummary) -> str:
-    """Its name in running text."""
+    """Return the name of a finding's measure, for running text."""
     return "proportion" if _is_proportion(finding) else name_and_unit(finding.scale)[0]
 
 
 def abbreviation(finding: EffectSummary) -> str:
-    """Its usual short name, or else its whole one."""
+    """Return the usual short name of a finding's measure, or else its whole name."""
     name = measure_of(finding)
     return _ABBREVIATIONS.get(name, text.sentence(name))
 
@@ -43,7 +43,7 @@ def _is_proportion(finding: EffectSummary) -> bool:
 
 
 def figures(finding: EffectSummary) -> tuple[list[str], str]:
-    """The estimate and its pairs of limits, and the unit that follows them."""
+    """Return the estimate and its pairs of limits, and the unit that follows them."""
     assert finding.pooled is not None
     if not _is_proportion(finding):
         return as_shown(finding.pooled.values, finding.scale), name_and_unit(finding.scale)[1]
@@ -57,7 +57,7 @@ def _base(risk: float) -> int:
 
 
 def per(risk: float, base: int) -> str:
-    """A whole number of people, but never 0 for a risk that is not."""
+    """Format a risk as a whole number of people, but never as 0 unless it is."""
     people = abs(risk) * base
     if 0 < people < 0.95:
         return minus(
@@ -67,7 +67,7 @@ def per(risk: float, base: int) -> str:
 
 
 def with_limits(finding: EffectSummary) -> str:
-    """Such as "0.74 (0.48 to 1.15)"."""
+    """Format a finding with its interval, as "0.74 (0.48 to 1.15)"."""
     if not finding.has_fit:
         return text.sentence(finding.status)
     if finding.pooled is None:
@@ -77,7 +77,7 @@ def with_limits(finding: EffectSummary) -> str:
 
 
 def size(studies: int, participants: float) -> str:
-    """Such as "8 studies, 2,081 participants"."""
+    """Format the amount of evidence, as "8 studies, 2,081 participants"."""
     counted = text.count(studies, "study", "studies")
     if np.isnan(participants):
         return counted
@@ -85,7 +85,7 @@ def size(studies: int, participants: float) -> str:
 
 
 def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
-    """What an author can quote: the effect, what it means in people, and a new study's."""
+    """Return sentences to quote: the effect, the absolute risks, and the prediction interval."""
     finding = analysed.finding
     assert finding.pooled is not None
     (estimate, lower, upper, *new_study), unit = figures(finding)
@@ -121,7 +121,7 @@ def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
 
 
 def without_estimate(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
-    """Return the same for an outcome that has no estimate: how much evidence there is, and why."""
+    """Return the sentences for an outcome without an estimate: its evidence, and the reason."""
     finding = analysed.finding
     evidence = f" ({size(finding.studies, result.participants)})" if finding.studies else ""
     reasons = analysed.notes if analysed.pooling is None else analysed.pooling.notes

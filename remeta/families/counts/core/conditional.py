@@ -31,7 +31,7 @@ _STUDIES_AT_ONCE = 600
 
 
 def _stretched(step: float, half: int, bend: float) -> tuple[Array, Array]:
-    """Places that are `step` apart near 0 and ever farther out, and the width of each."""
+    """Return nodes that are `step` apart near 0 and ever farther out, and the width of each."""
     x = step * np.arange(-half, half + 1) / bend
     return bend * np.sinh(x), step * np.cosh(x)
 
@@ -42,7 +42,7 @@ PLACES, WIDTHS = _stretched(0.36, 26, 5)
 
 @cache
 def _across(count: int) -> tuple[Array, Array]:
-    """The nodes and log weights for the other `count` directions, which are whitened."""
+    """Return the nodes and log weights for the other `count` directions, which are whitened."""
     if count <= 2:
         z, width = _stretched(0.75, 10, 3) if count == 1 else _stretched(0.95, 6, 3)
         picks = np.indices([len(z)] * count).reshape(count, len(z) ** count).T
@@ -65,7 +65,7 @@ class Modes(NamedTuple):
 def modes(
     problem: CountProblem, prior: CoefPrior, tau2: Array, start: Array | None = None
 ) -> Modes:
-    """By Newton's method, in steps that a flat tail cannot make too long."""
+    """Return the posterior modes by Newton's method, with steps that a flat tail cannot stretch."""
     basis = problem.design.basis
     first = np.zeros(len(tau2), dtype=int)
     if start is None:
@@ -94,7 +94,10 @@ def modes(
 
 
 class Conditionals:
-    """Whitened, the coefficients are ``coef + root @ z``; `root` is (T, p, p)."""
+    """The posterior of the coefficients given each value of tau.
+
+    Whitened, the coefficients are ``coef + root @ z``; `root` is (T, p, p).
+    """
 
     def __init__(self, problem: CountProblem, prior: CoefPrior, tau2: Array, peaks: Modes) -> None:
         self.prior = prior
@@ -124,7 +127,7 @@ class Conditionals:
         )
 
     def loglikes(self, t: int, z: Array, studies: slice = slice(None)) -> Array:
-        """Each study's at (K, n) means, in its standard deviations from the mode."""
+        """Return each study's log-likelihood at (K, n) means, in SDs from the mode."""
         pieces = self._pieces[:, t, studies]
         count = pieces.shape[-1]
         piece = np.clip(np.arcsinh(z) / _KNOT_STEP + count // 2, 0, count - 1).astype(np.intp)
@@ -146,7 +149,7 @@ class Conditionals:
         return found - ((self.prior.rows @ coef - self.prior.values[:, None]) ** 2).sum(axis=0) / 2
 
     def contrast(self, row: Array) -> tuple[Array, Array, Array]:
-        """Of ``row @ coef``: the (T,) modes and scales, and the (T, places) log densities."""
+        """Return the (T,) modes and scales of ``row @ coef``, and its (T, places) log densities."""
         direction = row @ self.root
         scale = np.linalg.norm(direction, axis=1)
         others, log_weights = _across(len(row) - 1)
@@ -167,7 +170,7 @@ _STARTS = np.append(_KNOTS[0], _KNOTS)
 
 
 def _with_tangents(value: Array, slope: Array, bend: Array) -> Array:
-    """For each piece: six coefficients about its start, then the far tangent's value and slope."""
+    """Return each piece's six coefficients about its start, and the far tangent as a line."""
     far = np.minimum(np.arange(len(_STARTS)), len(_KNOTS) - 1)
     tangents = value[..., far] + slope[..., far] * (_STARTS - _KNOTS[far]), slope[..., far]
     return np.concatenate([quintics(_KNOTS, value, slope, bend), tangents])

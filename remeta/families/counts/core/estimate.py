@@ -41,7 +41,7 @@ UNBOUNDED = Message(
 
 
 def likelihood_for(problem: CountProblem, estimator: Estimator) -> CountLikelihood:
-    """What an estimator maximises."""
+    """Return the penalised likelihood that an estimator maximises."""
     if isinstance(estimator, Fixed):
         return CountLikelihood(problem, NoPenalty(), estimator.tau2)
     if estimator.is_ridge:
@@ -53,12 +53,15 @@ def likelihood_for(problem: CountProblem, estimator: Estimator) -> CountLikeliho
 
 
 def is_finite(peaks: Peaks) -> Array:
-    """Whether each search ended at an estimate."""
+    """Return whether each search ended at an estimate."""
     return np.isfinite(peaks.height) & (peaks.x[:, -1] < LARGEST_TAU2 / 10)
 
 
 class CountEstimate(FullEstimate):
-    """The common-effect model has a likelihood to profile too, so no fit `holds_tau2`."""
+    """The exact model at its maximum.
+
+    The common-effect model has a likelihood to profile too, so no fit `holds_tau2`.
+    """
 
     likelihood: CountLikelihood
     no_posterior = None
@@ -85,7 +88,7 @@ class CountEstimate(FullEstimate):
         return self.problem.bounding <= self.design.p
 
     def _far_deviance(self, at: Array, rows: Array, values: Array) -> tuple[Array, Array]:
-        """For some outcomes, under a restriction and an infinite tau2; also the coefficients."""
+        """Return the deviance under a restriction and an infinite tau2, with its coefficients."""
         likelihood = self.likelihood.take(at)
         far = likelihood.far_peaks(likelihood.own_restriction()._replace(rows=rows, values=values))
         deviance = np.where(likelihood.far_slope > 0, 0, 2 * (self.loglike[at] - far.height))
@@ -99,7 +102,7 @@ class CountEstimate(FullEstimate):
         return found
 
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
-        """A limit is infinite where the profile's level tail stays above the cut.
+        """Return the profile limits: infinite where the profile's level tail stays above the cut.
 
         There the coefficients grow with tau, and any finite value is as good as 0.
         """
@@ -124,7 +127,7 @@ class CountEstimate(FullEstimate):
 
 
 def fit_each(design: DesignMatrix, law: Law, estimator: Estimator) -> list[tuple[Array, Estimate]]:
-    """The positions of the data sets that have an estimate, with it."""
+    """Return the positions of the data sets that have an estimate, with it."""
     enough = law.informative.sum(axis=1) >= design.p + estimator.spare
     if not len(at := np.flatnonzero(has_estimate(design, law) & enough)):
         return []

@@ -39,22 +39,22 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Law:
-    """(n, K, 1) counts, which lie from `least` to `most`."""
+    """The distribution of (n, K, 1) counts, which lie from `least` to `most`."""
 
     count: Array
     least: Array
     most: Array
 
     def at(self, theta: Array) -> Terms:
-        """The terms at (n, K, nodes) effects."""
+        """Return the terms at (n, K, nodes) effects."""
         raise NotImplementedError
 
     def rough(self, added: Array | float = 0.5) -> tuple[Array, Array]:
-        """Each study's effect and its variance, with something added to every cell."""
+        """Return each study's effect and its variance, with something added to every cell."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, theta: Array) -> Array:
-        """New counts with the margins of the one data set, for (n, K, 1) effects."""
+        """Draw new counts with the margins of the one data set, for (n, K, 1) effects."""
         raise NotImplementedError
 
     @property
@@ -69,7 +69,7 @@ class Law:
 
 @dataclass(frozen=True)
 class Binomial(Law):
-    """Out of `most`, with log odds theta + `offset`."""
+    """Binomial counts out of `most`, with log odds theta + `offset`."""
 
     offset: Array
 
@@ -96,7 +96,7 @@ class Binomial(Law):
 
 @dataclass(frozen=True)
 class Poisson(Law):
-    """With mean exp(theta + `offset`)."""
+    """Poisson counts with mean exp(theta + `offset`)."""
 
     offset: Array
 
@@ -128,7 +128,10 @@ def expected_cell(n1: Array, n2: Array, events: Array, theta: Array | float) -> 
 
 @dataclass(frozen=True)
 class Hypergeometric(Law):
-    """Fisher's noncentral law. ``table[origin + x]`` is the log number of ways to get a count x."""
+    """Fisher's noncentral hypergeometric distribution.
+
+    Fisher's noncentral law. ``table[origin + x]`` is the log number of ways to get a count x.
+    """
 
     n1: Array
     n2: Array
@@ -206,7 +209,7 @@ class Hypergeometric(Law):
 
 @dataclass(frozen=True)
 class Interpolated(Hypergeometric):
-    """The same to about ten digits and many times faster, from pieces of each study's normaliser.
+    """The hypergeometric likelihood to about ten digits and many times faster, by interpolation.
 
     A study's start in `pieces` is `first`. They depend on the margins alone, not on the count.
     """
@@ -248,7 +251,7 @@ class Interpolated(Hypergeometric):
 
 
 class MeasureOfCounts(NamedTuple):
-    """What a measure is, its columns, and the law that they give."""
+    """A measure of the exact model: its name, its columns, and the distribution of its counts."""
 
     label: str
     columns: tuple[str, ...]

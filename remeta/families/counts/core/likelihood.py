@@ -33,7 +33,7 @@ _AS_GOOD_AS_INFINITE = 1e8
 
 @dataclass(frozen=True)
 class CountProblem:
-    """n sets of counts on one design. `common` is the (n, p) common-effect fit."""
+    """The counts of n data sets on one design. `common` is the (n, p) common-effect fit."""
 
     design: DesignMatrix
     law: Law
@@ -64,7 +64,7 @@ class CountProblem:
 
     @property
     def unit(self) -> Array:
-        """Where tau2 starts to matter."""
+        """The value at which tau2 starts to matter."""
         return np.minimum(self.working.count / (1 / self.working.var).sum(axis=0), 1)
 
     @property
@@ -75,7 +75,7 @@ class CountProblem:
         )
 
     def studies(self, params: Array) -> MarginalLikelihood:
-        """The likelihood of each study."""
+        """Return the likelihood of each study."""
         mean = params[:, :-1] @ self.design.basis.T
         width = max(_STUDIES_AT_ONCE // self.design.k, 1)
         found = np.empty((3, *mean.shape))
@@ -88,7 +88,7 @@ class CountProblem:
 
 
 def has_estimate(design: DesignMatrix, law: Law) -> Array:
-    """Whether each data set has finite estimates of all the coefficients.
+    """Return whether each data set has finite estimates of all the coefficients.
 
     It has none if they can move so that no study's likelihood falls.
     """
@@ -168,7 +168,7 @@ class CountLikelihood(FullLogLikelihood):
 
     @property
     def far_slope(self) -> Array:
-        """That of the profile against log(tau) at large tau: 0 or more if it does not fall away."""
+        """The profile's slope in log(tau) at large tau: 0 or more if it does not fall away."""
         if self.tau2 is not None or self.support[1] < np.inf:
             return np.full(self.n, -np.inf)
         far = np.full(self.n, 100 * LARGEST_TAU2)
@@ -176,7 +176,7 @@ class CountLikelihood(FullLogLikelihood):
         return (given_back - self.problem.bounding).round(2)
 
     def far_peaks(self, restriction: Restriction) -> Peaks:
-        """The highest points where tau2 is as good as infinite."""
+        """Return the highest points where tau2 is as good as infinite."""
         held = np.full((self.n, 1), _AS_GOOD_AS_INFINITE)
         surface = self.surface(restriction._replace(held=held))
         surface.step *= np.sqrt(_AS_GOOD_AS_INFINITE)
@@ -186,7 +186,7 @@ class CountLikelihood(FullLogLikelihood):
         return np.pad(self.problem.common, ((0, 0), (0, 1)))
 
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
-        """Half the studies' spread; if `thorough`, also tau2 = 0 and far above."""
+        """Return a start at half the studies' spread; if `thorough`, also at 0 and far above."""
         common = self.problem.common
         working = self.problem.working
         shift = surface.nearest(common) - working.origin.T

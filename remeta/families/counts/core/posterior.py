@@ -39,7 +39,7 @@ _KERNELS = (
 
 
 class CountIntegral(Integral):
-    """For one set of counts."""
+    """The posterior of the exact model, for one set of counts."""
 
     smallest_tail = 5e-9
 
@@ -79,7 +79,7 @@ class CountIntegral(Integral):
         return self.unit * np.sinh(places)
 
     def _smooth_prior(self, tau2: Array) -> Array:
-        """The log of the reference prior for tau2; 0 under another."""
+        """Return the log of the reference prior for tau2; 0 under another."""
         if self.prior is not None:
             return np.zeros(len(tau2))
         working = self.problem.working.take(np.zeros(len(tau2), dtype=int))
@@ -91,12 +91,12 @@ class CountIntegral(Integral):
         return np.log(tau) + self._smooth_prior(tau**2)
 
     def _log_masses(self, edges: Array) -> Array:
-        """What `_smooth_prior` leaves out."""
+        """Return the log prior masses that `_smooth_prior` leaves out."""
         tau = self._tau(edges)
         return np.log(np.diff(tau**2)) if self.prior is None else log_masses(self.prior, tau)
 
     def _survey(self, coef_prior: CoefPrior) -> tuple[Array, Array, Array]:
-        """Even places from 0 to beyond the posterior, with the modes and the heights there."""
+        """Return even places from 0 to beyond the posterior, with their modes and heights."""
         coef = np.empty((0, self.design.p))
         heights = np.empty(0)
         while True:
@@ -116,7 +116,7 @@ class CountIntegral(Integral):
                 )
 
     def _cells(self, end: float) -> tuple[Array, Array]:
-        """Fine cells that hold the approximate posterior, and their masses."""
+        """Return fine cells that hold the approximate posterior, and their masses."""
         low, high = 0.0, end
         for _ in range(2):
             edges = np.linspace(low, high, _CELLS + 1)
@@ -158,7 +158,7 @@ class CountIntegral(Integral):
             yield self._study(i, row)
 
     def _study(self, i: int, row: Array) -> tuple[Quantiles, Array]:
-        """Its likelihood, times the law of its effect that the other studies give."""
+        """Return a study's likelihood, times the distribution of its effect given the others."""
         from scipy.interpolate import PchipInterpolator
 
         weights, mean, sd = self._parts(row)
@@ -197,7 +197,7 @@ class CountIntegral(Integral):
         return effects, (self.weights @ (np.exp(heights) * shift) @ WIDTHS)[None]
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
-        """The shape at the nearest node, with the mode and the scale of the tau that is drawn."""
+        """Draw with the shape at the nearest node, and the mode and scale of the drawn tau."""
         tau = self.taus[0].draw(rng, n)
         nodes = np.sqrt(self.theta[:, 0])
         place = np.interp(tau, nodes, np.arange(len(nodes)))
@@ -217,7 +217,7 @@ class CountIntegral(Integral):
 
 @dataclass(frozen=True)
 class _OneCoefficient:
-    """One tabulated law as `Quantiles`."""
+    """One tabulated distribution, with the interface of `Quantiles`."""
 
     law: Tabulated
 

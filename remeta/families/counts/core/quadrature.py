@@ -19,7 +19,7 @@ _MOST_NODES = 400
 
 
 class Rule(NamedTuple):
-    """The nodes reach to where the log integrand has fallen by `depth`.
+    """A quadrature rule whose nodes reach to where the log integrand has fallen by `depth`.
 
     The finest step is `at_peak` in standard deviations of the peak, and `at_cliff` in theta, where
     a cliff is 1 wide. `growth` is the step in the asinh.
@@ -46,7 +46,7 @@ class MarginalLikelihood(NamedTuple):
 
 @np.errstate(all="ignore")
 def marginal(law: Law, mean: Array, tau2: Array, rule: Rule = FINE) -> MarginalLikelihood:
-    """For (n, K) means and (n,) variances; each field is (n, K)."""
+    """Return the marginal log-likelihoods at (n, K) means and (n,) variances, each (n, K)."""
     mean = mean[:, :, None]
     sd = np.sqrt(tau2)[:, None, None]
     if not tau2.any():
@@ -94,7 +94,7 @@ def _peak(law: Law, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
 
 
 def _nodes(law: Law, mean: Array, sd: Array, rule: Rule) -> tuple[Array, Array, Array]:
-    """The nodes, their weights, and the width of the peak."""
+    """Return the nodes, their weights, and the width of the peak."""
     peak, top, width = _peak(law, mean, sd)
     reach = np.sqrt(2 * rule.depth) * np.array([-1, 1])
     ends = peak + width * reach

@@ -14,7 +14,7 @@ from .terms import Term
 
 
 def by_size(labels: Array) -> list[Array]:
-    """For each size, the (blocks, size) rows of the blocks that have it."""
+    """Return, for each size of block, the (blocks, size) rows of the blocks that have it."""
     sizes = np.bincount(labels)[labels]
     order = np.lexsort((labels, sizes))
     parts = np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1)
@@ -22,7 +22,7 @@ def by_size(labels: Array) -> list[Array]:
 
 
 def gather(cov: sparse.csr_matrix, rows: Array) -> Array:
-    """The dense blocks of a matrix that is block diagonal over these (blocks, size) rows."""
+    """Return the dense blocks of a matrix that is block diagonal over these (blocks, size) rows."""
     part = cov[rows.ravel()][:, rows.ravel()].tocoo()
     size = rows.shape[1]
     found = np.zeros((*rows.shape, size))
@@ -31,7 +31,7 @@ def gather(cov: sparse.csr_matrix, rows: Array) -> Array:
 
 
 class Blocks:
-    """The solver's rows are those of `stacks`, one after the other."""
+    """A covariance made of dense blocks. The solver's rows are those of `stacks`, in order."""
 
     def __init__(
         self, terms: list[Term], var: Array, cov: sparse.csr_matrix | None, stacks: list[Array]
@@ -50,7 +50,7 @@ class Blocks:
         return _BlockSolver(self, theta)
 
     def expand(self, t: int, matrix: Array) -> Iterator[Array]:
-        """For each stack, what the (n, d, d) matrix of term t makes of its blocks."""
+        """Return, for each stack, what the (n, d, d) matrix of term t makes of its blocks."""
         for links, rows in zip(self.links, self.stacks, strict=True):
             yield links[t] * self.terms[t].expand(matrix, rows)
 

@@ -55,7 +55,7 @@ class Coordinates:
         self.upper = upper[self.free]
 
     def theta(self, x: Array, held: Array) -> tuple[Array, Array]:
-        """Theta, NaN if no valid one has the (n, M) `held` values; and its (n, M, m) Jacobian."""
+        """Return theta and its (n, M, m) Jacobian; NaN if no valid one has the `held` values."""
         units = self.layout.units
         is_variance = self.layout.is_variance
         full = np.zeros(held.shape)
@@ -88,7 +88,7 @@ class Coordinates:
         return np.where(self.free, theta, held), jacobian[:, :, self.free]
 
     def point(self, theta: Array) -> Array:
-        """A point at or near theta."""
+        """Return a point at or near theta."""
         ratio = np.abs(theta) / self.layout.units
         x = np.where(self.layout.is_variance, np.log1p(ratio), theta)
         x[:, self.by_sd] = np.arcsinh(np.sqrt(ratio[:, self.by_sd]))
@@ -101,7 +101,7 @@ class Coordinates:
         return np.clip(x[:, self.free], self.lower, self.upper)
 
     def _cholesky(self, term: Term, angles: Array | None, rho: Array) -> tuple[Array, Array]:
-        """Correlations and angles, built row by row from the `angles`, or else from `rho`."""
+        """Return correlations and angles, built row by row from `angles` or else from `rho`."""
         d = term.size
         free = self.free[term.correlations]
         (a, b) = np.triu_indices(term.size, 1)

@@ -19,7 +19,7 @@ from .terms import Term
 
 
 class Crossed:
-    """`terms` on top of `rest`."""
+    """A covariance with crossed `terms` on top of the `rest`."""
 
     def __init__(self, terms: list[Term], rest: Nested | Blocks) -> None:
         self.rest = rest

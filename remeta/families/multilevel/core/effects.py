@@ -11,14 +11,14 @@ from .terms import Term
 
 
 def predicted(fit: GeneralisedFit, term: Term) -> Array:
-    """The (groups, levels) effects of one term of a single fit."""
+    """Return the (groups, levels) effects of one term of a single fit."""
     totals = (fit.weighted[0, -1] @ term.design[fit.problem.layout.order]).reshape(term.count, -1)
     totals = totals @ term.covariance(fit.theta)[0][0]
     return totals if term.known is None else term.known @ totals
 
 
 def errors(fit: GeneralisedFit, term: Term) -> Array:
-    """Their standard errors, flattened."""
+    """Return the standard errors of one term's predicted effects, flattened."""
     own = term.covariance(fit.theta)[0][0]
     term = term.take(fit.problem.layout.order)
     groups, levels = np.divmod(np.arange(term.count * term.size), term.size)

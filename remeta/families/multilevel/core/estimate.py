@@ -63,7 +63,7 @@ class MultilevelEstimate(ProfiledEstimate):
     def best(
         cls, problem: MultilevelProblem, penalty: Penalty, single: bool = True
     ) -> MultilevelEstimate:
-        """The maximum of the penalised likelihood."""
+        """Return the maximum of the penalised likelihood."""
         likelihood = MultilevelLikelihood(problem, penalty)
         surface = likelihood.surface(likelihood.own_restriction())
         peaks = surface.maximum(single)
@@ -91,7 +91,7 @@ class MultilevelEstimate(ProfiledEstimate):
         return MultilevelIntegral(problem, self.theta[outcome], prior, coef_prior)
 
     def unbounded(self) -> Array:
-        """Where the moderators or another term take up all that a variance could explain."""
+        """Return whether the moderators or another term take up all that a variance explains."""
         if not len(self.fit.free):
             return super().unbounded()
         size = np.einsum("njj->nj", self.fit.information()) ** -0.5

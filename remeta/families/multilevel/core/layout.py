@@ -24,7 +24,7 @@ _BLAS_SPEED = 30
 
 
 def too_large(size: int, limit: int) -> DataError:
-    """The error for a dense block beyond the limit."""
+    """Return the error for a dense block beyond the limit."""
     return DataError(
         f"This needs a dense matrix of about {size:,} by {size:,}, beyond ",
         Option("max_block", limit),
@@ -36,7 +36,10 @@ def too_large(size: int, limit: int) -> DataError:
 
 
 class _Plan(NamedTuple):
-    """`labels` names the blocks of the `inner` terms, or is None if those are nested intercepts."""
+    """How a covariance is split among the solvers.
+
+    `labels` names the blocks of the `inner` terms, or is None if those are nested intercepts.
+    """
 
     work: float
     largest: int
@@ -138,7 +141,7 @@ class Layout:
         return shares
 
     def linear(self, theta: Array) -> Array:
-        """(n, M) theta with covariances for the correlations of slopes, so that variances add."""
+        """Return (n, M) theta with covariances for the slopes' correlations, so that all add."""
         linear = theta.copy()
         for term in self.terms:
             if term.covariates is not None and len(term.correlations):
@@ -181,7 +184,7 @@ class Layout:
         ]
 
     def dense(self, theta: Array, rows: Array) -> Array:
-        """The covariance of some rows, at one (M,) theta."""
+        """Return the covariance of some rows, at one (M,) theta."""
         if len(rows) > self.max_block:
             raise too_large(len(rows), self.max_block)
         total = np.diag(self.var[rows]) if self.cov is None else self.cov[rows][:, rows].toarray()
@@ -191,12 +194,12 @@ class Layout:
         return total
 
     def sampling_rows(self, rows: slice) -> Array:
-        """Some rows of the sampling covariance."""
+        """Return some rows of the sampling covariance."""
         whole = sparse.diags(self.var, format="csr") if self.cov is None else self.cov
         return whole[rows].toarray()
 
     def draw(self, theta: Array, rng: np.random.Generator, n: int) -> Array:
-        """Random effects plus sampling errors, (K, n)."""
+        """Draw random effects plus sampling errors, (K, n)."""
         found = rng.standard_normal((len(self.var), n))
         if self.cov is None:
             found *= np.sqrt(self.var)[:, None]

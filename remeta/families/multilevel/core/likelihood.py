@@ -21,8 +21,9 @@ from .solver import flip, second_trace_change
 
 @dataclass(frozen=True)
 class MultilevelProblem:
-    """n outcomes, as (n, K) residuals from the (n, p) coefficients `origin`, in the layout's order.
+    """The effects of n outcomes that share a design and random terms.
 
+    n outcomes, as (n, K) residuals from the (n, p) coefficients `origin`, in the layout's order.
     The model's own parameters are where the (M,) `held` is NaN. Under a hypothesis, ``rows @ coef``
     has the (n, r) `values`.
     """
@@ -58,7 +59,7 @@ class MultilevelProblem:
         )
 
     def constrained(self, rows: Array, values: Array) -> MultilevelProblem:
-        """The same under ``rows @ beta == values``, with (r, n) values for the user's beta."""
+        """Return the problem under ``rows @ beta == values``, with (r, n) values."""
         if not len(rows):
             return self
         rows, values = self.design.constraint(rows, values)
@@ -97,7 +98,7 @@ class GeneralisedFit:
         self._traces: list[Array] = []
 
     def traces(self, order: int) -> Array:
-        """One of `Solver.traces`."""
+        """Return one of the traces of `Solver.traces`."""
         if len(self._traces) <= order:
             self._traces = self.solver.traces(max(order, 1))
         return self._traces[order]
@@ -134,11 +135,11 @@ class GeneralisedFit:
         return square[:, self.free[:, None], self.free]
 
     def information(self) -> Array:
-        """For the model's own parameters, (n, m, m)."""
+        """Return the expected information for the model's own parameters, (n, m, m)."""
         return self._own(self.traces(2)) / 2
 
     def restricted_information(self) -> Array:
-        """The same with P = W - WXVX'W for W."""
+        """Return the restricted information, which has P = W - WXVX'W in the place of W."""
         factor = self.weighted[:, :-1]
         moved = [self.solver.times(j, factor) for j in self.free.tolist()]
         return (
@@ -205,7 +206,7 @@ class GeneralisedFit:
 
 
 def scaled_inverse(matrices: Array) -> Array:
-    """Pseudo-inverses that do not depend on the parameters' units."""
+    """Return pseudo-inverses that do not depend on the parameters' units."""
     size = np.sqrt(np.abs(np.einsum("njj->nj", matrices)))
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     outer = scale[:, :, None] * scale[:, None]

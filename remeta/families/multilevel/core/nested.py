@@ -14,7 +14,10 @@ from .terms import Term
 
 
 class Nested:
-    """`terms` run from the innermost outwards, and the rows of each group are adjacent."""
+    """A covariance of nested random intercepts.
+
+    `terms` run from the innermost outwards, and the rows of each group are adjacent.
+    """
 
     def __init__(self, terms: list[Term], var: Array) -> None:
         self.var = var
@@ -29,12 +32,12 @@ class Nested:
         return _NestedSolver(self, theta)
 
     def total(self, level: int, values: Array) -> Array:
-        """The sum over each group."""
+        """Return the sum over each group."""
         starts = self.starts[level]
         return values if len(starts) == len(self.var) else np.add.reduceat(values, starts, axis=-1)
 
     def spread(self, level: int, values: Array) -> Array:
-        """Each group's value on each of its rows."""
+        """Return each group's value on each of its rows."""
         return (
             values
             if values.shape[-1] == len(self.var)
@@ -70,7 +73,7 @@ class _NestedSolver(Solver):
         return self.nested.spread(level, self.nested.total(level, values))
 
     def traces(self, order: int) -> list[Array]:
-        """They are the derivatives of the log determinant, carried along by the chain rule."""
+        """Return the traces as derivatives of the log determinant, by the chain rule."""
         places = self.nested.places
         n = len(self.var)
         totals = [np.zeros((*[len(places)] * k, n)) for k in range(order + 1)]
@@ -102,7 +105,7 @@ class _NestedSolver(Solver):
 
 
 def _compose(series: list[Array], outer: list[Array]) -> list[Array]:
-    """The series of f(quantity), from f and its derivatives there."""
+    """Return the series of f(quantity), from f and its derivatives there."""
     first = series[1]
     found = [outer[0], outer[1] * first]
     if len(series) > 2:

@@ -35,14 +35,17 @@ _NEGLIGIBLE = 1e-5
 
 
 def cost(problem: MultilevelProblem) -> float:
-    """About how many seconds an integral takes."""
+    """Return about how many seconds an integral takes."""
     count = int(np.isnan(problem.held).sum())
     nodes = _PRODUCT[count][1] ** count if count in _PRODUCT else _SOBOL[1]
     return 4e-7 * nodes * problem.layout.work
 
 
 class _Box(NamedTuple):
-    """A place is ``centre + spread * sinh(z)``, with z from `low` to `high`. Each is (d,)."""
+    """The region over which the variances are integrated.
+
+    A place is ``centre + spread * sinh(z)``, with z from `low` to `high`. Each is (d,).
+    """
 
     centre: Array
     spread: Array
@@ -53,21 +56,21 @@ class _Box(NamedTuple):
         return self.centre + self.spread * np.sinh(z)
 
     def product(self, count: int) -> tuple[Array, Array]:
-        """The (N, d) values of z, and their log weights."""
+        """Return the (N, d) values of z, and their log weights."""
         points, weights = special.roots_legendre(count)
         picks = np.indices([count] * len(self.low)).reshape(len(self.low), -1).T
         z = self.low + (self.high - self.low) * (1 + points[picks]) / 2
         return z, np.log(weights)[picks].sum(axis=1)
 
     def sampled(self, uniform: Array) -> tuple[Array, Array]:
-        """The same from (N, d) uniform numbers, with z normal."""
+        """Return values of z and their log weights from (N, d) uniform numbers, with z normal."""
         low, high = special.ndtr([self.low, self.high])
         z = special.ndtri(low + (high - low) * uniform)
         return z, (z**2).sum(axis=1) / 2
 
 
 class MultilevelIntegral(NormalIntegral):
-    """For one outcome. The search for the posterior starts at the (M,) `start`."""
+    """The posterior of one outcome's variances. The search for it starts at the (M,) `start`."""
 
     def __init__(
         self, problem: MultilevelProblem, start: Array, prior: Prior | None, coef_prior: CoefPrior
@@ -129,7 +132,7 @@ class MultilevelIntegral(NormalIntegral):
             )
 
     def _at(self, box: _Box, z: Array) -> tuple[Array, Array, Array, Array]:
-        """Theta, the log density of z, and the coefficients with their covariance."""
+        """Return theta, the log density of z, and the coefficients with their covariance."""
         places = box.places(z)
         tau = self.unit * np.sinh(places)
         theta = np.tile(self.problem.held, (len(z), 1))
@@ -175,7 +178,10 @@ class MultilevelIntegral(NormalIntegral):
         return found
 
     def studies(self) -> Iterator[tuple[Quantiles, Array]]:
-        """A row's true effect is its estimate less its sampling error, whose covariance is C."""
+        """Yield the posterior of each row's true effect.
+
+        A row's true effect is its estimate less its sampling error, whose covariance is C.
+        """
         layout = self.problem.layout
         order = np.argsort(self.weights)
         nodes = np.sort(order[self.weights[order].cumsum() > _NEGLIGIBLE])

@@ -30,13 +30,16 @@ _MANY_GROUPS = 10
 
 
 def loglike_and_score(fit: GeneralisedFit, penalty: Penalty) -> tuple[Array, Array]:
-    """The penalised log-likelihood, and its (M, n) derivatives."""
+    """Return the penalised log-likelihood, and its (M, n) derivatives."""
     score = penalty.derivative(fit) + fit.score()
     return fit.loglike() + penalty.value(fit), score
 
 
 class MultilevelLikelihood(LogLikelihood):
-    """A function of theta alone, because the coefficients have a closed form at each theta."""
+    """The penalised log-likelihood of a multilevel model.
+
+    A function of theta alone, because the coefficients have a closed form at each theta.
+    """
 
     def __init__(self, problem: MultilevelProblem, penalty: Penalty) -> None:
         self.problem = problem
@@ -65,7 +68,7 @@ class MultilevelLikelihood(LogLikelihood):
 
 
 def parameters_of(layout: Layout, held: Array) -> list[Parameter]:
-    """The rows of the table for theta, under general names."""
+    """Return the description of each parameter in theta, under general names."""
     rows: dict[int, Parameter] = {}
     for term in layout.terms:
         for j in term.variances:
@@ -84,7 +87,7 @@ def parameters_of(layout: Layout, held: Array) -> list[Parameter]:
 
 
 class ThetaSurface(Surface):
-    """Moves the parameters that are NaN in the (n, M) `held`, alike in every row."""
+    """The surface over the parameters that are NaN in the (n, M) `held`, alike in every row."""
 
     def __init__(self, problem: MultilevelProblem, penalty: Penalty, held: Array) -> None:
         layout, self.moved = problem.layout.centred(held[0])
@@ -97,7 +100,7 @@ class ThetaSurface(Surface):
         self.costly = problem.layout.work > _BATCH
 
     def _shifted(self, theta: Array, side: int) -> Array:
-        """From the model's intercepts to those at the covariates' means; or with -1, back."""
+        """Move theta from the model's intercepts to those at the covariates' means, or back."""
         for term, mean in self.moved:
             theta = term.shifted(theta, side * mean)
         return theta
@@ -131,7 +134,7 @@ class ThetaSurface(Surface):
                 self._evaluate(half, outcomes, theta, loglike, score)
 
     def starts(self, thorough: bool) -> Array:
-        """(n, s, M) starts: an even share of the spread, and a scatter."""
+        """Return (n, s, M) starts: an even share of the spread, and a scatter."""
         problem = self.problem
         space = self.coordinates
         layout = problem.layout
@@ -175,7 +178,7 @@ class ThetaSurface(Surface):
 
 @lru_cache
 def _scatter(size: int) -> Array:
-    """Fixed points in the unit cube: for variances, a third of them 0, and for correlations."""
+    """Return fixed points in the unit cube, for variances (a third are 0) and correlations."""
     points = np.random.default_rng(0).random((2, _MOST_STARTS, size))
     points[0] = np.maximum(1.5 * points[0] - 0.5, 0)
     points[0, 1:3] = [[0.05], [0.9]]

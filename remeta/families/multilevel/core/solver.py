@@ -11,11 +11,11 @@ class Solver:
     """The covariance at n values of theta, with inverse W and derivative G[j] in theta[j]."""
 
     def solve(self, values: Array) -> Array:
-        """W times (n, c, K) values."""
+        """Return W times (n, c, K) values."""
         raise NotImplementedError
 
     def times(self, j: int, values: Array) -> Array:
-        """G[j] times them."""
+        """Return G[j] times (n, c, K) values."""
         raise NotImplementedError
 
     def traces(self, order: int) -> list[Array]:
@@ -24,17 +24,17 @@ class Solver:
 
 
 def blank_traces(shape: tuple[int, ...], order: int) -> list[Array]:
-    """Zeros in the shapes of `Solver.traces`, for theta of this shape."""
+    """Return zeros in the shapes of `Solver.traces`, for theta of this shape."""
     return [np.zeros((shape[0], *shape[1:] * k)) for k in range(order + 1)]
 
 
 def flip(stack: Array) -> Array:
-    """The transposes."""
+    """Return the transposes of a stack of matrices."""
     return stack.swapaxes(-1, -2)
 
 
 def second_trace_change(solver: Solver, moved: list[Array], factor: Array, middle: Array) -> Array:
-    """What tr(W G[j] W G[k]) gains when W loses ``factor' middle factor``.
+    """Return what tr(W G[j] W G[k]) gains when W loses ``factor' middle factor``.
 
     `moved` is G[j] times the (n, q, K) factor. It serves both a crossed term and the projection
     that gives the restricted information.

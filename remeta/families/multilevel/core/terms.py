@@ -120,13 +120,13 @@ class Term:
         return matrix[:, own[:, :, None], own[:, None]]
 
     def loadings(self, covariates: Array) -> Array:
-        """For rows with these covariates, the weights of `linear`'s `places` in their variance."""
+        """Return the weights of `linear`'s `places` in the variance at these covariates."""
         a, b = np.triu_indices(self.size, 1)
         products = 2 * covariates[:, a] * covariates[:, b]
         return np.hstack([covariates**2, products[:, : len(self.correlations)]])
 
     def shifted(self, theta: Array, shift: Array) -> Array:
-        """The same unstructured term, with its intercept where the covariates are `shift`."""
+        """Return the equivalent unstructured term with its intercept at the covariates `shift`."""
         change = np.eye(self.size)
         change[0, 1:] = shift[1:]
         cov = change @ self.covariance(theta)[0] @ change.T
@@ -140,13 +140,13 @@ class Term:
         return moved
 
     def link(self, groups: Array) -> Array:
-        """The correlation between each pair of the (..., b) groups."""
+        """Return the correlation between each pair of the (..., b) groups."""
         a = groups[..., :, None]
         b = groups[..., None, :]
         return a == b if self.known is None else self.known[a, b]
 
     def _correlation(self, theta: Array) -> tuple[Array, list[Array]]:
-        """The (n, d, d) correlation matrices, and their derivative in each correlation."""
+        """Return the (n, d, d) correlation matrices, and their derivative in each correlation."""
         rho = theta[:, self.correlations]
         identity = np.eye(self.size)
         kind = self.form.correlation

@@ -103,7 +103,7 @@ def _examine(
     export: ExportRows,
     notes: list[str],
 ) -> dict[str, _PublishedAnalysis]:
-    """Each analysis of numbers, with what its rows imply where the source states nothing."""
+    """Return each analysis of numbers, with what its rows imply where the source states nothing."""
     readings = {
         number: infer_measure(rows, settings[number])
         for number, rows in rows_of.items()
@@ -140,7 +140,7 @@ def _examine(
 
 
 def _heading(number: str, stated: AnalysisSettings, rows: ExportRows | None) -> PlanTable:
-    """The keys that name an analysis and choose its rows."""
+    """Return the keys that name an analysis and choose its rows."""
     comparison, _, analysis = number.partition(".")
     keys: PlanTable = {
         "name": stated.name or (rows and rows.first("Analysis name")) or f"Analysis {number}",
@@ -160,7 +160,7 @@ def _without_numbers(number: str, stated: AnalysisSettings, rows: ExportRows | N
 def _outcomes(
     analysis: _PublishedAnalysis, usual: pooling.UsualMethods, is_web: bool, notes: list[str]
 ) -> Iterator[PlanTable]:
-    """The analysis as one outcome; or if it has subtotals only, an outcome for each."""
+    """Yield the analysis as one outcome; or if it has subtotals only, an outcome for each."""
     rows = analysis.rows
     stated = analysis.stated
     outcome = _heading(analysis.number, stated, rows)
@@ -204,19 +204,19 @@ def _outcomes(
 
 
 def _alike(levels: list[str]) -> list[str]:
-    """The names that look like slips of the pen for each other."""
+    """Return the names that look like slips of the pen for each other."""
     plain = [re.sub(r"[\s.]", "", normalize("NFKC", level).casefold()) for level in levels]
     return [level for level, own in zip(levels, plain, strict=True) if plain.count(own) > 1]
 
 
 def _could_be_misread(levels: list[str]) -> bool:
-    """Whether some names look like numbers, or differ only in their signs or their case."""
+    """Return whether some names look like numbers, or differ only in their signs or their case."""
     plain = {re.sub(r"\W", "", level.casefold()) for level in levels}
     return len(plain) < len(levels) or any(looks_numeric(s) or is_missing(s) for s in levels)
 
 
 def _effects(analysis: _PublishedAnalysis, name: str, notes: list[str]) -> PlanTable:
-    """The keys that say where the effects come from."""
+    """Return the keys that say where the effects come from."""
     rows = analysis.rows
     reading = analysis.reading
     stated = analysis.stated.measure
@@ -259,7 +259,7 @@ def _doubt(reading: InferredMeasure, name: str) -> str:
 
 
 def _published(analysis: _PublishedAnalysis, method: PoolingMethod) -> PlanTable:
-    """The keys that the published approach follows."""
+    """Return the keys that the published approach follows."""
     stated = analysis.stated
     limits = "wald" if method.tau2 == "fixed" else stated.limits or "wald"
     options: PlanTable = {"model": "mh"} if method.weighting == "mh" else {}
@@ -278,14 +278,14 @@ def _published(analysis: _PublishedAnalysis, method: PoolingMethod) -> PlanTable
 
 
 def _as_in_revman(outcome: PlanTable) -> PlanTable:
-    """The published analysis, spelt out as a sensitivity analysis."""
+    """Return the published analysis, spelt out as a sensitivity analysis."""
     family = FAMILIES[outcome["published"].get("model", DEFAULT_MODEL)]
     rules = exports.revman_options(outcome.get("measure"), family)
     return outcome["published"] | {name.replace("_", "-"): value for name, value in rules.items()}
 
 
 def _without_unusable(outcome: PlanTable, rows: ExportRows, notes: list[str]) -> PlanTable:
-    """The outcome less the rows that RevMan cannot estimate, unless that is all of them."""
+    """Return the outcome less the rows that RevMan cannot estimate, unless that is all of them."""
     table = rows.table
     unusable = exports.unusable_rows(table, outcome.get("measure"))
     if unusable.all() or not unusable.any():
@@ -304,7 +304,7 @@ def _without_unusable(outcome: PlanTable, rows: ExportRows, notes: list[str]) ->
 
 
 def _tell_apart(outcomes: list[PlanTable]) -> None:
-    """Add its number to an outcome whose name another has too."""
+    """Add the number of its analysis to each outcome whose name another has too."""
     counts = Counter(outcome["name"] for outcome in outcomes)
     taken: Counter[str] = Counter()
     for outcome in outcomes:

@@ -99,7 +99,7 @@ def _misfit(reading: InferredMeasure, rows: ExportRows, level: float) -> float:
 
 
 def _possible(rows: ExportRows, stated: AnalysisSettings) -> list[str]:
-    """The measures that the filled columns allow, the likeliest first."""
+    """Return the measures that the filled columns allow, the likeliest first."""
     from_arms: tuple[str, ...] = ()
     if stated.data_type == "counts" or (not stated.data_type and rows.filled("events1", "events2")):
         from_arms = OF_COUNTS
@@ -118,7 +118,7 @@ def _possible(rows: ExportRows, stated: AnalysisSettings) -> list[str]:
 
 
 def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[InferredMeasure]:
-    """The best of the readings from arms that agree with the export, and then the others."""
+    """Return the best of the readings from arms that agree with the export, and then the others."""
     found = []
     for measure in measures:
         reading = read_as(rows, measure, swapped)
@@ -183,7 +183,7 @@ def assume_measure(rows: ExportRows, stated: AnalysisSettings, usual: list[str])
 def _without_estimates(
     rows: ExportRows, measures: list[str], usual: list[str]
 ) -> InferredMeasure | None:
-    """Where RevMan estimates nothing: the commonest measure under which that is so."""
+    """Return the commonest measure under which RevMan would estimate none of the rows."""
     if rows.has_estimate.any():
         return None
     readings = (read_as(rows, m) for m in [*(m for m in usual if m in measures), *measures])
@@ -193,7 +193,7 @@ def _without_estimates(
 
 @np.errstate(all="ignore")
 def _typical_gap(reading: InferredMeasure, rows: ExportRows) -> float:
-    """The median gap to the export's estimates, where 1 allows for two decimals and 2%."""
+    """Return the median gap to the export's estimates, where 1 allows for two decimals and 2%."""
     ours = np.exp(reading.effect) if reading.is_ratio else reading.effect
     theirs = rows.numbers("estimate")
     both = (theirs != 0) & np.isfinite(ours)
@@ -202,7 +202,10 @@ def _typical_gap(reading: InferredMeasure, rows: ExportRows) -> float:
 
 
 def _from_limits(rows: ExportRows) -> InferredMeasure:
-    """A ratio is the geometric mean of its limits, and the standard error tells their level."""
+    """Infer the measure from the export's estimates and limits.
+
+    A ratio is the geometric mean of its limits, and the standard error tells their level.
+    """
     own = rows.where(rows.numbers("upper") > rows.numbers("lower"))
     estimate, lower, upper = (own.numbers(key) for key in ("estimate", "lower", "upper"))
     is_ratio = (lower > 0).all() and (

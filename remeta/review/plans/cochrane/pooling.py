@@ -101,7 +101,7 @@ def infer_totals(rows: ExportRows, reading: InferredMeasure, export: ExportRows)
 def _weights(
     method: PoolingMethod, reading: InferredMeasure, rows: ExportRows, keep: Array
 ) -> Array:
-    """The percentage of each row in the mask `keep`, all of which are estimable."""
+    """Return the percentage of each row in the mask `keep`, all of which are estimable."""
     effect = reading.effect[keep]
     var = reading.var[keep]
     tau2 = 0.0
@@ -122,7 +122,7 @@ def _weights(
 def _gap(
     method: PoolingMethod, reading: InferredMeasure, rows: ExportRows, sets: list[Array]
 ) -> float:
-    """The largest difference from RevMan's weights."""
+    """Return the largest difference from RevMan's weights."""
     ours = np.zeros(len(rows))
     for members in sets:
         keep = members & np.isfinite(reading.effect)
