@@ -154,7 +154,7 @@ def declared(options: type[Options]) -> tuple[DeclaredOption, ...]:
 
 @cache
 def _declared(options: type[Options]) -> tuple[DeclaredOption, ...]:
-    known = {own.name: own for own in fields(options) if "spec" in own.metadata}
+    known = {item.name: item for item in fields(options) if "spec" in item.metadata}
     return tuple(
         DeclaredOption(
             name,

@@ -102,15 +102,15 @@ class Penalty:
                     setattr(cls, name, getattr(Penalty, name))
         if not cls.__module__.startswith(f"{__package__}."):
             for name in ("value", "derivative"):
-                if isinstance(own := vars(cls).get(name), FunctionType) and own is not getattr(
-                    Penalty, name
-                ):
-                    setattr(cls, name, _one_for_each(own))
+                if isinstance(
+                    method := vars(cls).get(name), FunctionType
+                ) and method is not getattr(Penalty, name):
+                    setattr(cls, name, _one_for_each(method))
 
     def __add__(self, other: Penalty) -> Penalty:
         if not isinstance(other, Penalty):
             return NotImplemented
-        parts = (own.terms if isinstance(own, PenaltySum) else (own,) for own in (self, other))
+        parts = (term.terms if isinstance(term, PenaltySum) else (term,) for term in (self, other))
         return PenaltySum(tuple(term for part in parts for term in part))
 
     def __radd__(self, other: int) -> Penalty:
@@ -151,19 +151,19 @@ def _one_for_each(method: Callable[..., object]) -> Callable[..., Array]:
 
     @wraps(method)
     def checked(penalty: Penalty, fit: CandidateFit) -> Array:
-        found = np.asarray(method(penalty, fit), dtype=float)
+        values = np.asarray(method(penalty, fit), dtype=float)
         shape = np.shape(fit.tau2)
-        if found.shape == shape:
-            return found
-        if not found.ndim:
+        if values.shape == shape:
+            return values
+        if not values.ndim:
             # A constant holds for every candidate. A sum over them does not.
-            if shape == (1,) or found == method(penalty, fit.at(2 * fit.tau2 + 1)):
-                return np.full(shape, found)
-        elif method.__name__ == "derivative" and found.shape == fit.log_det_slope().shape:
-            return found
+            if shape == (1,) or values == method(penalty, fit.at(2 * fit.tau2 + 1)):
+                return np.full(shape, values)
+        elif method.__name__ == "derivative" and values.shape == fit.log_det_slope().shape:
+            return values
         raise DataError(
             f"{type(penalty).__name__}.{method.__name__} must return a number for each of "
-            f"fit.tau2, in the shape {shape}, but its result has the shape {found.shape}. Do not "
+            f"fit.tau2, in the shape {shape}, but its result has the shape {values.shape}. Do not "
             "sum over the candidates; to sum over the studies, use axis=0."
         )
 

@@ -85,7 +85,7 @@ class FitWithInference:
                 and f"\nThe hypothesis is on the scale of the model. {self.shown_hypothesis}"
             )
             parts.append(f"{self.test}{both}")
-        parts += [table.as_text() for own in self.means for table in own.tables()]
+        parts += [table.as_text() for term in self.means for table in term.tables()]
         if self.posterior is not None:
             parts.append(self.posterior.summary(self.coefficients.alpha, self._transform))
         return "\n".join(f"{part}\n" for part in parts)
@@ -103,9 +103,9 @@ class FitWithInference:
             name = f"test of {test.hypothesis} ({test.alternative})"
             name += self.shown_hypothesis and f". {self.shown_hypothesis}"
             frame.loc[name, ["statistic", "pvalue"]] = [test.statistic, test.pvalue]
-        for own in self.means:
-            rows = own.shown.set_axis(
-                [f"mean at {own.name} = {label_of(c)}" for c in own.shown.index]
+        for term in self.means:
+            rows = term.shown.set_axis(
+                [f"mean at {term.name} = {label_of(c)}" for c in term.shown.index]
             )
             frame = pd.concat([frame, rows])
         frame = frame.assign(estimator=fit.name, method=self.coefficients.method.name)
@@ -149,7 +149,7 @@ class FitWithInference:
         if (estimands := on_own_scales(fit, self.coefficients)) is not None:
             entries["estimands"] = estimands.to_dict("index")
         if self.means:
-            entries["marginal_means"] = {own.name: own.entries() for own in self.means}
+            entries["marginal_means"] = {term.name: term.entries() for term in self.means}
         if self.posterior is not None:
             entries["posterior"] = self._posterior(self.posterior)
         if self.test is not None:

@@ -84,14 +84,14 @@ def _plot(name: str, fit: Fit, draws: Draws, means: tuple[MarginalMeans, ...]) -
     if name in _PLAIN_PLOTS:
         return getattr(graphics, _PLAIN_PLOTS[name])(fit.results)
     check_length(len(StudyRows.of(fit).units().names))
-    own = fit.presentation
+    presentation = fit.presentation
     options: dict[str, Any] = {
         "method": fit.interval_method(None).name,
-        "alpha": own.alpha,
+        "alpha": presentation.alpha,
         "seed": draws.seed,
     }
     if name == "cumulative":
-        return plot_forest(diagnostics.cumulative(fit.results, own.order, **options))
+        return plot_forest(diagnostics.cumulative(fit.results, presentation.order, **options))
     return plot_forest(diagnostics.leave_one_out(fit.results, **options))
 
 

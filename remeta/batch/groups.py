@@ -94,7 +94,7 @@ def fit_groups(
         (job, studies.exog[rows], effects[rows], variances[rows], cells) for _, rows, cells in tasks
     )
     fitted = run_tasks(fit_cells, work, len(tasks), n_jobs, progress)
-    parts = [(task[0], found) for task, found in zip(tasks, fitted, strict=True)]
+    parts = [(task[0], estimates) for task, estimates in zip(tasks, fitted, strict=True)]
     emptied = np.setdiff1d(codes, codes[studies.rows])
     nothing = np.empty((0, len(emptied)))
     parts.append((emptied, job.fit(studies.exog[:0], nothing, nothing)))
@@ -133,9 +133,11 @@ def _plan(codes: Array, exog: Array) -> Iterator[tuple[Array, Array, Array]]:
         height = len(np.unique(slots[rows]))
         shared = height <= _MOST_PADDING * sizes[codes[rows[-1]]]
         for part in blocks(len(starts) - 1, task_width(height) if shared else _GROUPS_PER_TASK):
-            own = rows[starts[part.start] : starts[part.stop]]
-            members, column = np.unique(codes[own], return_inverse=True)
+            task_rows = rows[starts[part.start] : starts[part.stop]]
+            members, column = np.unique(codes[task_rows], return_inverse=True)
             slot = (
-                np.unique(slots[own], return_inverse=True)[1] if shared else np.full(len(own), -1)
+                np.unique(slots[task_rows], return_inverse=True)[1]
+                if shared
+                else np.full(len(task_rows), -1)
             )
-            yield members, own, np.array([slot, column])
+            yield members, task_rows, np.array([slot, column])

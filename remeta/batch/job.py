@@ -34,11 +34,11 @@ def task_width(studies: int) -> int:
 def blank(n: int, p: int) -> Fitted:
     """Return empty results for n outcomes with p coefficients."""
     shapes = {"fe_params": (n, p), "bse": (n, p), "pvalues": (n, p), "ci": (n, p, 2)}
-    found = {
+    empty = {
         name: np.full(shape, np.nan)
         for name, shape in {**shapes, "tau2": n, "_inflation": n}.items()
     }
-    return {**found, "nobs": np.zeros(n, dtype=np.int32), "status": np.zeros(n, dtype=np.int8)}
+    return {**empty, "nobs": np.zeros(n, dtype=np.int32), "status": np.zeros(n, dtype=np.int8)}
 
 
 @dataclass(frozen=True)
@@ -65,23 +65,23 @@ class BatchJob:
     def fit(self, exog: Array, y: Array, var: Array) -> Fitted:
         """Fit (K, n) effects, whose variances are (K, n) or (K, 1)."""
         k, p = exog.shape
-        found = blank(y.shape[1], p)
-        found["nobs"][:] = k - np.count_nonzero(np.isnan(y) | np.isnan(var), axis=0)
+        estimates = blank(y.shape[1], p)
+        estimates["nobs"][:] = k - np.count_nonzero(np.isnan(y) | np.isnan(var), axis=0)
         if k < p:
-            found["status"][:] = screening.TOO_FEW
-            return found
+            estimates["status"][:] = screening.TOO_FEW
+            return estimates
         try:
             design = DesignMatrix(exog)
         except AliasedError:
-            found["status"][:] = screening.ALIASED
-            return found
-        self._fill(found, design, y, np.ascontiguousarray(np.broadcast_to(var, y.shape)))
-        return found
+            estimates["status"][:] = screening.ALIASED
+            return estimates
+        self._fill(estimates, design, y, np.ascontiguousarray(np.broadcast_to(var, y.shape)))
+        return estimates
 
-    def _fill(self, found: Fitted, design: DesignMatrix, y: Array, var: Array) -> None:
+    def _fill(self, estimates: Fitted, design: DesignMatrix, y: Array, var: Array) -> None:
         method = METHODS[self.method]
         rows = np.eye(design.p)
-        status = found["status"]
+        status = estimates["status"]
         spare = self.method != "wald"
         for index, estimate in screening.fit_each(design, y, var, self.estimator, status, spare):
             if (
@@ -97,13 +97,13 @@ class BatchJob:
             inflation = np.sqrt(method.scale(estimate)) if method.scale else 1.0
             # A slice is much quicker to assign to than a list of positions.
             at = slice(None) if len(index) == len(status) else index
-            found["fe_params"][at] = result.estimate.T
-            found["bse"][at] = (result.se / inflation).T
-            found["ci"][at, :, 0] = result.ci_lower.T
-            found["ci"][at, :, 1] = result.ci_upper.T
-            found["pvalues"][at] = result.pvalue.T
-            found["tau2"][at] = estimate.tau2
-            found["_inflation"][at] = inflation
+            estimates["fe_params"][at] = result.estimate.T
+            estimates["bse"][at] = (result.se / inflation).T
+            estimates["ci"][at, :, 0] = result.ci_lower.T
+            estimates["ci"][at, :, 1] = result.ci_upper.T
+            estimates["pvalues"][at] = result.pvalue.T
+            estimates["tau2"][at] = estimate.tau2
+            estimates["_inflation"][at] = inflation
 
 
 def fit_cells(job: BatchJob, exog: Array, y: Array, var: Array, cells: Array) -> Fitted:
@@ -111,8 +111,8 @@ def fit_cells(job: BatchJob, exog: Array, y: Array, var: Array, cells: Array) ->
     slot, column = cells
     if slot[0] < 0:
         masks = (column == j for j in range(column.max() + 1))
-        each = [job.fit(exog[own], y[own, None], var[own, None]) for own in masks]
-        return {name: np.concatenate([found[name] for found in each]) for name in each[0]}
+        each = [job.fit(exog[mask], y[mask, None], var[mask, None]) for mask in masks]
+        return {name: np.concatenate([estimates[name] for estimates in each]) for name in each[0]}
     design = np.empty((slot.max() + 1, exog.shape[1]))
     wide = np.full((2, len(design), column.max() + 1), np.nan)
     design[slot] = exog

@@ -116,8 +116,8 @@ def fit_many(
 
     def tasks() -> Iterator[tuple[Array, ...]]:
         for part in parts:
-            own = variances if variances.shape[1] == 1 else variances[:, part]
-            yield studies.exog, _read(effects[:, part]), _read(own)
+            part_var = variances if variances.shape[1] == 1 else variances[:, part]
+            yield studies.exog, _read(effects[:, part]), _read(part_var)
 
     fitted = run_tasks(job.fit, tasks(), len(parts), n_jobs, progress)
     return assemble(job, zip(parts, fitted, strict=True), studies.xnames, outcomes)

@@ -109,8 +109,8 @@ def assemble(
 ) -> BatchResults:
     """Put the results of the tasks at their positions."""
     whole: dict[str, Any] = blank(len(outcomes), len(names))
-    for where, found in parts:
-        for name, values in found.items():
+    for where, estimates in parts:
+        for name, values in estimates.items():
             whole[name][where] = values
     whole["status"] = np.array(STATUS, dtype=object)[whole["status"]]
     about: dict[str, Any] = {

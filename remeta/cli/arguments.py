@@ -113,6 +113,6 @@ def command_of(values: dict[str, Any], argv: list[str]) -> Command:
         name=values["command"],
         argument=values.get("file") or values.get("name") or "",
         request=Request.of(values.get("formula"), **given(all_options())),
-        own=CommandOptions(**given(declared(CommandOptions))),
+        options=CommandOptions(**given(declared(CommandOptions))),
         line=shlex.join(["remeta", *argv]),
     )

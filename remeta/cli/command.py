@@ -45,5 +45,5 @@ class Command:
     name: str
     argument: str
     request: Request
-    own: CommandOptions
+    options: CommandOptions
     line: str

@@ -54,9 +54,9 @@ def fit(command: Command) -> Output:
     """Run ``remeta fit``."""
     _refuse_idle_options(command.request)
     analysis = analyse(command.argument, command.request)
-    if command.own.format == "json":
+    if command.options.format == "json":
         printed = as_json(analysis.to_dict(as_flags))
-    elif command.own.format == "csv":
+    elif command.options.format == "csv":
         printed = as_csv(analysis.to_frame(as_flags))
     else:
         printed = analysis.as_text(as_flags)
@@ -85,12 +85,12 @@ def review(command: Command) -> Output:
     if command.argument == "example" and not source.is_file():
         source = bundled.example_review()
     with working("the review"):
-        plan = checked(draft_of(source), command.own.approach)
-        open_folder(command.own.out, plan)
+        plan = checked(draft_of(source), command.options.approach)
+        open_folder(command.options.out, plan)
         with recording() as caught, working("fitting"):
-            done = run_plan(plan, command.own.jobs, progress=False)
+            done = run_plan(plan, command.options.jobs, progress=False)
         with recording() as of_writing, working("writing"):
-            folder = done.write(command.own.out)
+            folder = done.write(command.options.out)
     failure = ""
     if done.failures:
         failure = (
@@ -172,9 +172,9 @@ def calibrate(command: Command) -> Output:
         fit_only(command.argument, request),
         10_000 if request.reps is None else request.reps,
         request.seed,
-        coefficient=command.own.coefficient,
+        coefficient=command.options.coefficient,
         alpha=request.alpha,
-        n_jobs=command.own.jobs,
+        n_jobs=command.options.jobs,
         progress=None if sys.stderr.isatty() else False,
     )
     return _table(
@@ -183,11 +183,11 @@ def calibrate(command: Command) -> Output:
 
 
 def _table(frame: pd.DataFrame, command: Command, summary: Summary) -> Output:
-    if command.own.format == "json":
+    if command.options.format == "json":
         return Output(
             as_json({**frame.attrs, "seed": command.request.seed, "rows": frame.to_dict("records")})
         )
-    return Output(as_csv(frame) if command.own.format == "csv" else f"{summary}\n")
+    return Output(as_csv(frame) if command.options.format == "csv" else f"{summary}\n")
 
 
 def datasets(command: Command) -> Output:

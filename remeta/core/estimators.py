@@ -122,10 +122,10 @@ class WeightedEstimate(Estimate):
 
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
         turned = rows @ self.design.transform
-        found = contrasts.profile_range(self.profile, turned, self.height - level / 2, test)
-        if found.null_height is None:
-            return ProfileLimits(found.limits)
-        return ProfileLimits(found.limits, 2 * np.maximum(self.height - found.null_height, 0))
+        extremes = contrasts.profile_range(self.profile, turned, self.height - level / 2, test)
+        if extremes.null_height is None:
+            return ProfileLimits(extremes.limits)
+        return ProfileLimits(extremes.limits, 2 * np.maximum(self.height - extremes.null_height, 0))
 
     def tau2_limits(self, level: float, component: int = 0) -> Array:
         return self.profile.tau2_limits(self.peak.height - level / 2)

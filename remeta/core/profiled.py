@@ -94,7 +94,10 @@ class ProfiledEstimate(Estimate):
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
         alone = self.single and self.likelihood.n == 1
         rivals = self._with_rivals(level.max()) if alone else None
-        limits = [self._row_limits(row, own, rivals) for row, own in zip(rows, level, strict=True)]
+        limits = [
+            self._row_limits(row, row_level, rivals)
+            for row, row_level in zip(rows, level, strict=True)
+        ]
         return ProfileLimits(np.stack(limits, axis=1))
 
     def _row_limits(self, row: Array, level: Array, rivals: ProfiledEstimate | None) -> Array:

@@ -58,8 +58,10 @@ def pet_peese(
     rows = {}
     for name, x in {"PET": np.sqrt(var), "PEESE": var}.items():
         estimate = weighted_regression(np.column_stack([x**0, x]), fit.studies.y - null, var)
-        found = infer_contrasts(estimate, METHODS["knapp-hartung"], np.eye(2)[:1], alpha)._asdict()
-        rows[name] = {key: own.item() for key, own in found.items()} | {
+        inference = infer_contrasts(
+            estimate, METHODS["knapp-hartung"], np.eye(2)[:1], alpha
+        )._asdict()
+        rows[name] = {key: value.item() for key, value in inference.items()} | {
             "slope": estimate.params[1, 0]
         }
     frame = pd.DataFrame.from_dict(rows, orient="index")

@@ -59,8 +59,8 @@ class PooledResults:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, from Student's t on `df`."""
-        found = tail_probability(self.tvalues.to_numpy(), "two-sided", self.df.to_numpy())
-        return pd.Series(found, self.params.index)
+        tails = tail_probability(self.tvalues.to_numpy(), "two-sided", self.df.to_numpy())
+        return pd.Series(tails, self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the limits at confidence level ``1 - alpha``, in columns 0 and 1."""
@@ -136,7 +136,7 @@ def pool(
     if len(fits) < 2:
         raise DataError("pool needs a list of at least two fits, one for each imputed table.")
     about = [(f.model.exog_names, f.family.kind, f.results.cov_type, f.results.nobs) for f in fits]
-    if odd := [j for j, own in enumerate(about) if own != about[0]]:
+    if odd := [j for j, facts in enumerate(about) if facts != about[0]]:
         raise DataError(
             f"The fits at positions {listing(odd)} differ from the first in their model, "
             "parameters or number of studies. Fit one model to each complete table."

@@ -190,14 +190,14 @@ class Asymmetry(NamedTuple):
 
 
 def _of_counts(
-    test: Callable[..., HypothesisTest], source: str, own: bool = False
+    test: Callable[..., HypothesisTest], source: str, is_extension: bool = False
 ) -> Callable[[Fit], Asymmetry]:
     def run(fit: Fit) -> Asymmetry:
         cells = [values for arm in fit.presentation.arms.values() for values in arm.values()]
         result = test(fit.studies.names, *cells)
         words = f"Funnel asymmetry was tested by {result.method}"
         return Asymmetry(
-            result, result.method, cited(words, source, f". {_OWN}" if own else "."), True
+            result, result.method, cited(words, source, f". {_OWN}" if is_extension else "."), True
         )
 
     return run
@@ -234,11 +234,13 @@ _PETERS = "Peters et al. 2006"
 _BY_MEASURE: dict[str | None, Callable[[Fit], Asymmetry]] = {
     **dict.fromkeys(("or", "peto"), _of_counts(_harbord, _HARBORD)),
     **dict.fromkeys(("rr", "rd"), _of_counts(_peters, _PETERS)),
-    **dict.fromkeys(("irr", "ird"), _of_counts(_harbord_for_rates, _HARBORD, own=True)),
+    **dict.fromkeys(("irr", "ird"), _of_counts(_harbord_for_rates, _HARBORD, is_extension=True)),
     **dict.fromkeys(
         ("logit", "proportion", "log-proportion"), _of_counts(_peters_for_one_arm, _PETERS)
     ),
-    **dict.fromkeys(("rate", "log-rate"), _of_counts(_peters_for_one_rate, _PETERS, own=True)),
+    **dict.fromkeys(
+        ("rate", "log-rate"), _of_counts(_peters_for_one_rate, _PETERS, is_extension=True)
+    ),
     **dict.fromkeys(("smd", "smd-revman", "d"), _pustejovsky),
 }
 

@@ -64,17 +64,17 @@ def _refits(
     values = np.full((len(names), len(index)), np.nan)
 
     def against_null(refit: Estimate, how: Method) -> ContrastInference:
-        found = infer_contrasts(refit, how, contrast.rows, alpha, draws)
+        inference = infer_contrasts(refit, how, contrast.rows, alpha, draws)
         if np.isnan(null):
-            return found._replace(pvalue=np.full_like(found.pvalue, np.nan))
+            return inference._replace(pvalue=np.full_like(inference.pvalue, np.nan))
         if null:
             test = how.test(refit, Hypothesis.single(contrast.rows[0], null), draws=draws)
-            return found._replace(pvalue=test.pvalue[None])
-        return found
+            return inference._replace(pvalue=test.pvalue[None])
+        return inference
 
     def column(refit: Estimate, spread: Spread, how: Method) -> Array:
-        found = against_null(refit, how)
-        return np.vstack([*found, *spread, refit.contrast(contrast.rows)[1]])
+        inference = against_null(refit, how)
+        return np.vstack([*inference, *spread, refit.contrast(contrast.rows)[1]])
 
     subsets = Subsets.of(fit)
     subsets.contrast = contrast.rows[0]
@@ -301,11 +301,11 @@ def each_subgroup(
         groups = _given_tau(
             fit, codes, Contrasts.of(fit).contrast(coefficient)[0].rows[0], len(levels)
         )
-        own = [
+        posteriors = [
             groups.get(int(j)) or GivenTau.without_tau(estimate, error**2, fit.estimate.tau_prior)
             for j, estimate, error in zip(np.flatnonzero(fitted), estimates, errors, strict=True)
         ]
-        test = between_subgroups(averaged_over_tau(own), len(own), without, AVERAGED)
+        test = between_subgroups(averaged_over_tau(posteriors), len(posteriors), without, AVERAGED)
     else:
         test = between_subgroups(cochran_q(estimates, errors**2).item(), len(errors), without)
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
@@ -318,9 +318,9 @@ def _given_tau(fit: Fit, codes: Array, row: Array, count: int) -> dict[int, Give
     status = np.zeros(count, dtype=np.int8)
     refits = Subsets.of(fit).each("subgroups", lambda i, j: codes[i] == j, status, spare=1)
     return {
-        int(j): own
+        int(j): posterior
         for at, refit, _ in refits
-        for j, own in zip(at, given_tau(refit, row), strict=True)
+        for j, posterior in zip(at, given_tau(refit, row), strict=True)
     }
 
 

@@ -76,8 +76,8 @@ def row(paragraphs: list[str], widths: list[float], header_fill: str = "") -> st
     fill = header_fill and f'<w:shd w:val="clear" w:fill="{header_fill}"/>'
     cells = (
         f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{Inches(width).twips}"/>{fill}</w:tcPr>'
-        f"{own}</w:tc>"
-        for own, width in zip(paragraphs, widths, strict=True)
+        f"{content}</w:tc>"
+        for content, width in zip(paragraphs, widths, strict=True)
     )
     repeats = "<w:tblHeader/>" if header_fill else ""
     return f"<w:tr><w:trPr><w:cantSplit/>{repeats}</w:trPr>{''.join(cells)}</w:tr>"

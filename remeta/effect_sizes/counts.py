@@ -23,13 +23,13 @@ def _two_by_two(
     *counts: Any,
 ) -> pd.DataFrame:
     given = Inputs(**dict(zip(("events1", "n1", "events2", "n2"), counts, strict=True)))
-    a, b, c, d = own = cells.of_arms(given, "1", "2")
+    a, b, c, d = table = cells.of_arms(given, "1", "2")
     as_in_revman = choose("value for double_zero", double_zero, get_args(DoubleZero)) == "revman"
     if as_in_revman:
         double_zero = {"rr": "drop-no-events", "rd": "keep"}.get(measure, "drop")
     dropped = cells.left_out(double_zero, a + c == 0, b + d == 0)
     effects = cells.corrected(
-        measure, given, own, formula, correction, add_to, dropped, double_zero
+        measure, given, table, formula, correction, add_to, dropped, double_zero
     )
     if as_in_revman and measure == "rr":
         effects.loc[b + d == 0, "effect"] = 0.0

@@ -148,8 +148,10 @@ class Scale:
         if not self.natural or self.natural.measure != "ft" or (var > 1 / 5.9).any():
             return effects
         # The variance is 1 / (4n + 2).
-        own = 1 / np.mean(4 / (1 / var - 2))
-        return freeman_tukey_of(inverse_freeman_tukey(effects, own), cast(float, self.natural.n))
+        harmonic_n = 1 / np.mean(4 / (1 / var - 2))
+        return freeman_tukey_of(
+            inverse_freeman_tukey(effects, harmonic_n), cast(float, self.natural.n)
+        )
 
     def effect_shown_as(self, value: float, what: Words = "The value") -> float:
         """Return the effect on the scale of the model that is shown as `value`."""

@@ -44,11 +44,11 @@ def inverse_freeman_tukey(effect: ArrayLike, n: float) -> Array:
     edge = np.arcsin(np.sqrt(1 / (n + 1))) / 2
     double = 2 * np.clip(effect, edge, np.pi / 2 - edge)
     sine = np.sin(double)
-    found = (
+    proportion = (
         1
         - np.sign(np.cos(double)) * np.sqrt(np.maximum(1 - (sine + (sine - 1 / sine) / n) ** 2, 0))
     ) / 2
-    return np.clip(found, 0, 1)
+    return np.clip(proportion, 0, 1)
 
 
 def freeman_tukey_of(share: Array, n: float) -> Array:

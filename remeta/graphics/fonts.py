@@ -35,8 +35,8 @@ def cover(font: FontProperties, words: str) -> set[str]:
     """Add installed families for the characters that a font lacks, and return those left over."""
     if words.isascii():
         return set()
-    own = _characters(font_manager.findfont(font))
-    families = {c: _family_with(c) for c in words if ord(c) not in own and c.isprintable()}
+    available = _characters(font_manager.findfont(font))
+    families = {c: _family_with(c) for c in words if ord(c) not in available and c.isprintable()}
     font.set_family([*dict.fromkeys([*font.get_family(), *filter(None, families.values())])])
     return {character for character, family in families.items() if family is None}
 

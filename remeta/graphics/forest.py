@@ -166,14 +166,14 @@ def plot_forest(
         if reference is not None:
             raise DataError("reference is for a network. Leave it out.")
         scale = _with_null(fit.scale.under(transform), null)
-        own = fit.presentation
+        presentation = fit.presentation
         if (
             aggregate is False
             or fit.clusters is None
             or (aggregate is None and not StudyRows.of(fit).shows_clusters)
         ):
             check_length(len(fit.studies.y))
-        alpha = check_alpha(own.level(alpha))
+        alpha = check_alpha(presentation.level(alpha))
         response = fit.studies.yname
         draws = Draws(reps, seed).frozen()
         chosen = fit.interval_method(None) if method is None else fit.method(method)
@@ -184,8 +184,8 @@ def plot_forest(
             chosen,
             alpha,
             columns=[fit.studies.column(spec, "columns") for spec in columns.values()],
-            by=None if by is False else own.by if by is None else by,
-            order=own.order if order is None else order,
+            by=None if by is False else presentation.by if by is None else by,
+            order=presentation.order if order is None else order,
             prediction=prediction,
             draws=draws,
             aggregate=aggregate,
@@ -200,9 +200,9 @@ def plot_forest(
         headings = [Heading("Study"), *(Heading(style.one_line(name)) for name in columns)]
         if any(len(row.cells) > len(columns) for row in rows):
             headings.insert(1, Heading("Effects", "", "right"))
-        of_arms = forest_arms.as_columns(forest_arms.resolve(fit, arms), own.controls)
+        of_arms = forest_arms.as_columns(forest_arms.resolve(fit, arms), presentation.controls)
         headings = _with_arms(rows, headings, of_arms, fit)
-        favours = own.favours if favours is None else favours
+        favours = presentation.favours if favours is None else favours
     check_length(sum(row.kind in ("study", "refit") for row in rows))
     axis = Axis(scale)
     measure = text.sentence(style.one_line((scale.name if measure is None else measure) or ""))
@@ -244,19 +244,21 @@ def _with_null(scale: Scale, null: float | None) -> Scale:
 
 def _scale_of_table(frame: pd.DataFrame, transform: TransformChoice) -> Scale:
     """The scale of the fit behind a table, unless the table was transformed when it was made."""
-    own = Scale.from_dict(frame.attrs["effect_scale"]) if "effect_scale" in frame.attrs else Scale()
+    fit_scale = (
+        Scale.from_dict(frame.attrs["effect_scale"]) if "effect_scale" in frame.attrs else Scale()
+    )
     if frame.attrs["scale"] == "other":
-        return Scale(null=None, effect=own.name if own.natural else None)
+        return Scale(null=None, effect=fit_scale.name if fit_scale.natural else None)
     if frame.attrs["scale"] == "ratio":
-        return own if own.is_ratio else own.under(np.exp)
-    return own.under(transform)
+        return fit_scale if fit_scale.is_ratio else fit_scale.under(np.exp)
+    return fit_scale.under(transform)
 
 
 def _judged(rows: list[Row], risk_of_bias: pd.DataFrame) -> pd.DataFrame:
     """Return the judgements of the studies, indexed by their lines in the plot."""
     lines = {line: row.label for line, row in enumerate(rows, 1) if row.kind == "study"}
-    own = judgements.of_studies(by_study(risk_of_bias), pd.Index(lines.values()))
-    return own.set_axis(list(lines))
+    by_row = judgements.of_studies(by_study(risk_of_bias), pd.Index(lines.values()))
+    return by_row.set_axis(list(lines))
 
 
 def captions(favours: Sequence[str]) -> tuple[str, str]:

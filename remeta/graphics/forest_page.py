@@ -178,13 +178,13 @@ class Page:
         axis = self.axis
         digits = self.digits
         if digits is None:
-            own = [
+            intervals = [
                 row.values[1:]
                 for row in rows
                 if row.kind in ("study", "refit") and row.values is not None
             ]
             with np.errstate(invalid="ignore"):
-                width = np.nanmedian(np.ptp(axis(own), axis=1)) if own else 1.0
+                width = np.nanmedian(np.ptp(axis(intervals), axis=1)) if intervals else 1.0
             # However far the upper limits of ratios reach, their estimates need two decimals.
             digits = text.decimals_for(min(width, 9) if axis.log else width)
         check_count("digits", digits, 0)
@@ -272,9 +272,9 @@ def _widths(columns: list[Column], rows: list[Row], count: int, text_width: Meas
         ]
     )
     widths = table.max(axis=1)
-    for above, own in _shared(columns).items():
-        lack = text_width(above, FONT, True) - (widths[own] + _GAP).sum() + _GAP
-        widths[own] += max(lack, 0) / len(own)
+    for above, members in _shared(columns).items():
+        lack = text_width(above, FONT, True) - (widths[members] + _GAP).sum() + _GAP
+        widths[members] += max(lack, 0) / len(members)
     own_width = table[0, [True, *(bool(row.cells) for row in rows)]].max()
     widths[0] = max(own_width, widths[0] - (widths[1:count] + _GAP).sum())
     return widths
@@ -292,10 +292,10 @@ def _write(canvas: Canvas, columns: list[Column], spans: Array, rows: list[Row])
         for y, words in enumerate([heading.name, *cells]):
             if words:
                 canvas.text(edge, y, words, heading.align, bold[y])
-    for above, own in _shared(columns).items():
-        left = spans[own[0], 0]
-        right = spans[own[-1], 1]
-        if len(own) == 1:
+    for above, members in _shared(columns).items():
+        left = spans[members[0], 0]
+        right = spans[members[-1], 1]
+        if len(members) == 1:
             canvas.text(right, -1, above, "right", True)
         else:
             canvas.text((left + right) / 2, -1, above, "center", True)

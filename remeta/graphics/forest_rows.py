@@ -119,10 +119,10 @@ def build(
             Row("note"),
             Row("pooled", "Pooled", fitted[0], weight=1.0, members=sequence, remark=name),
         ]
-        if found := Predictions.of(fit).prediction_method(prediction, chosen):
-            new = results.get_prediction(method=found[0].name, **vars(draws))
+        if prediction_choice := Predictions.of(fit).prediction_method(prediction, chosen):
+            new = results.get_prediction(method=prediction_choice[0].name, **vars(draws))
             limits = np.append(np.nan, new.conf_int(alpha, obs=True)[0])
-            rows.append(Row("prediction", f"Prediction interval ({found[1]})", limits))
+            rows.append(Row("prediction", f"Prediction interval ({prediction_choice[1]})", limits))
     if results.df_resid:
         first, *more = prose.spread()
         heading = "Residual heterogeneity" if moderated else "Heterogeneity"
@@ -209,7 +209,7 @@ def _grouped(
     moderated = fit.has_moderators
     pools = not moderated and Subsets.of(fit).separates(codes)
     if pools:
-        own = each_subgroup(fit, by, (results.exog[:1], 0), method, alpha, draws.seed)
+        subtotals = each_subgroup(fit, by, (results.exog[:1], 0), method, alpha, draws.seed)
     rows = []
     for j, level in enumerate(levels):
         members = sequence[codes[sequence] == j]
@@ -221,11 +221,11 @@ def _grouped(
         ]
         weight = sum(studies[i].weight or 0 for i in members)
         if pools:
-            found = own.iloc[j]
-            values = found[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
+            subgroup = subtotals.iloc[j]
+            values = subgroup[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
             subtotal = None if np.isnan(values[0]) else values
             rows.append(Row("group", "Subtotal", subtotal, weight=weight, members=members))
-            rows.append(Row("note", _spread_of(fit, found)))
+            rows.append(Row("note", _spread_of(fit, subgroup)))
         elif moderated and (results.exog[members] == results.exog[members[0]]).all():
             rows.append(
                 Row("group", "Fitted value", fitted[members[0]], weight=weight, members=members)
@@ -235,7 +235,7 @@ def _grouped(
     if filled := [studies[i] for i in sequence if codes[i] < 0]:
         rows += [Row("note"), Row("heading", "Filled, in no subgroup"), *filled]
     if pools:
-        test = own.attrs.get("test")
+        test = subtotals.attrs.get("test")
         words = text.chi2("Q", test.statistic, test.df, test.pvalue) if test else "not estimable"
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
     return rows
@@ -281,17 +281,17 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
     if frame.attrs["scale"] and transform:
         raise DataError("This table is transformed already. Leave out transform.")
 
-    def row(kind: str, label: Any, found: Any) -> Row:
+    def row(kind: str, label: Any, refit: Any) -> Row:
         values = np.array(
-            [found[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
+            [refit[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
         )
-        tau2, i2 = text.formatted(found["tau2"], ".3g"), text.formatted(found["i2"], ".0%")
-        cells: list[str] = [tau2, i2, text.pvalue(found["pvalue"])]
+        tau2, i2 = text.formatted(refit["tau2"], ".3g"), text.formatted(refit["i2"], ".0%")
+        cells: list[str] = [tau2, i2, text.pvalue(refit["pvalue"])]
         with np.errstate(divide="ignore"):
             values = np.log(values) if frame.attrs["scale"] == "ratio" else values
         return Row(kind, one_line(label), None if np.isnan(values[0]) else values, cells)
 
-    rows = [row("refit", label, found) for label, found in frame.iterrows()]
+    rows = [row("refit", label, refit) for label, refit in frame.iterrows()]
     return [
         *rows,
         Row("note"),
@@ -304,14 +304,16 @@ def method_rows(fit: Fit, methods: Any, coefficient: Any, alpha: float, draws: D
     """Return one interval for each estimator and method."""
     if methods is True:
         methods = Refits.of(fit).main_analyses()
-    found = compare_methods(fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws))
-    name = found.attrs["subject"]
+    comparison = compare_methods(
+        fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws)
+    )
+    name = comparison.attrs["subject"]
     heading = f"{name}, by method" if fit.p > 1 else "By method"
     rows = [
         Row("note"),
         Row("heading", Prose.of(fit).robustly(heading)),
     ]
-    for r in found.to_dict("records"):
+    for r in comparison.to_dict("records"):
         rows.append(
             Row(
                 "method",

@@ -86,14 +86,14 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
     fit.need("inverse variance", "plot_residuals")
     fit.weighted("plot_residuals")
     fit.need_independence("plot_residuals")
-    own = Influence(fit).resid_studentized_external
-    rows = np.arange(len(own))
+    residuals = Influence(fit).resid_studentized_external
+    rows = np.arange(len(residuals))
     ax = _study_axes(fit.studies.names, "Deleted studentised residual", ax)
     ax.axvline(0, color=PALE, linewidth=0.8)
-    ax.plot(own, rows, "o", color=BLUE, markersize=5, label="This fit", zorder=3)
+    ax.plot(residuals, rows, "o", color=BLUE, markersize=5, label="This fit", zorder=3)
     if common_effect and (fit.estimates_tau2 or fit.between > 0):
         other = fit.model.fit_fixed().get_influence().resid_studentized_external
-        ax.hlines(rows, own, other, color=PALE, linewidth=0.8)
+        ax.hlines(rows, residuals, other, color=PALE, linewidth=0.8)
         ax.plot(
             other,
             rows,
@@ -105,7 +105,7 @@ def plot_residuals(res: Results, *, common_effect: bool = True, ax: Axes | None 
         )
     for limit, label in ((-OUTLIER_LIMIT, None), (OUTLIER_LIMIT, "Outlier limits")):
         ax.axvline(limit, color=GREY, linestyle="--", linewidth=0.8, label=label)
-    _mark_failures(ax, own)
+    _mark_failures(ax, residuals)
     style.legend(ax)
     return style.whole(ax)
 

@@ -58,19 +58,19 @@ def plot_profile(
     -------
     matplotlib.figure.Figure
     """
-    own = Fit.of(res, "plot_profile")
-    own.need_independence("plot_profile")
+    facts = Fit.of(res, "plot_profile")
+    facts.need_independence("plot_profile")
     cut = special.chdtri(1, check_alpha(alpha))
-    model = own.model
-    null, wording = Contrasts.of(own).hypothesis(parameter)
+    model = facts.model
+    null, wording = Contrasts.of(facts).hypothesis(parameter)
     if null.df > 1:
         raise DataError(f"Name one parameter to profile, not {wording!r}.")
-    fits = Refits.of(own).profiles(penalties)
-    label = Contrasts.of(own).subject(null).replace("tau2", "τ²", null.tau2 is not None)
+    fits = Refits.of(facts).profiles(penalties)
+    label = Contrasts.of(facts).subject(null).replace("tau2", "τ²", null.tau2 is not None)
     ax = style.axes(
         ax,
         label
-        if null.tau2 is not None or own.has_moderators
+        if null.tau2 is not None or facts.has_moderators
         else "Pooled effect, on the scale of the model",
         "Likelihood-ratio statistic",
     )
@@ -88,7 +88,7 @@ def plot_profile(
         if ends.max() > 15 * knee:
             _squeeze(ax, knee / 3, grid[0], grid[-1])
     for j, (name, fit) in enumerate(fits.items()):
-        deviances = (_sketch if own.family.costly else _deviances)(fit, null, grid)
+        deviances = (_sketch if facts.family.costly else _deviances)(fit, null, grid)
         ax.plot(grid, deviances, label=text.estimator(name), **style.line(j))
     ax.axhline(cut, color=GREY, linewidth=0.8, label=f"{text.level(alpha)} cut-off")
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, top))

@@ -206,13 +206,13 @@ def _means(ax: Axes, fit: Fit, frame: pd.DataFrame, axis: Axis) -> None:
             zorder=4,
             label=label,
         )
-    for row, own, studies, effects in zip(
+    for row, level_values, studies, effects in zip(
         rows, values, frame["studies"], frame["effects"], strict=True
     ):
         size = text.count(studies, "study", "studies")
         if fit.clusters:
             size = f"{text.count(effects, 'effect', 'effects')}, {size}"
-        words = f"{with_limits(own, axis.scale)}\n{size}"
+        words = f"{with_limits(level_values, axis.scale)}\n{size}"
         ax.text(
             1.01, int(row), words, va="center", fontsize=8.5, transform=ax.get_yaxis_transform()
         )

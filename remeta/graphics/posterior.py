@@ -42,8 +42,10 @@ def plot_posterior(
     """
     if not isinstance(posterior, Posterior):
         raise DataError("plot_posterior needs what res.posterior() returns.")
-    own = posterior._tau_names[posterior._component(component)]
-    median, lower, upper = posterior.summary_frame(alpha).drop(columns="pvalue").T[own].to_numpy()
+    tau_name = posterior._tau_names[posterior._component(component)]
+    median, lower, upper = (
+        posterior.summary_frame(alpha).drop(columns="pvalue").T[tau_name].to_numpy()
+    )
     # With two studies the upper limit is too far out to see the peak beside it.
     end = min(1.3 * upper, 8 * median) or 1.0
     tau = np.unique(
@@ -51,12 +53,12 @@ def plot_posterior(
             end * np.linspace(1e-3, 1, 400), np.linspace(lower, upper, 100).clip(end / 1e3, end)
         )
     )
-    curves = posterior.tau_density(tau, own)
+    curves = posterior.tau_density(tau, tau_name)
     name = f"Prior: {posterior.prior_name}"
     if posterior.tau_prior is None:
         curves["prior"] *= 0.5 * curves["posterior"].max() / curves["prior"].max()
         name += " (improper; any height)"
-    ax = style.axes(ax, "τ" + own.removeprefix("tau").strip("_"), "Density")
+    ax = style.axes(ax, "τ" + tau_name.removeprefix("tau").strip("_"), "Density")
     if curves["prior"].notna().any():
         ax.plot(tau, curves["prior"], color=GREY, linestyle="--", label=name)
     ax.plot(tau, curves["posterior"], color=BLUE, label="Posterior")

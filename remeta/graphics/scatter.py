@@ -200,12 +200,19 @@ def plot_bubble(
     predicted = results.get_prediction(rows[at], False, method=chosen.name, seed=seed)
     how = Prose.of(fit).robustly(chosen.label)
     bands = {f"{text.level(alpha)} CI ({how})": axis(_band(line, at, predicted.conf_int(alpha)))}
-    if found := Predictions.of(fit).new_study_method(prediction, chosen):
+    if prediction_choice := Predictions.of(fit).new_study_method(prediction, chosen):
         loadings = np.array([Predictions.of(fit).loadings_at({name: values[j]}) for j in at])
         new = Prediction(
-            fit.estimate, rows[at], loadings, None, found[0].name, "t", None, Draws(seed=seed)
+            fit.estimate,
+            rows[at],
+            loadings,
+            None,
+            prediction_choice[0].name,
+            "t",
+            None,
+            Draws(seed=seed),
         )
-        bands[f"Prediction interval ({found[1]})"] = axis(
+        bands[f"Prediction interval ({prediction_choice[1]})"] = axis(
             _band(line, at, new.conf_int(alpha, obs=True))
         )
     ax = style.axes(ax, name, axis.label(studies.yname))

@@ -243,7 +243,9 @@ def _outline_in_svg(outline: PaintedPath) -> str:
         look += f' stroke-width="{outline.width:g}"'
     if outline.dashes:
         look += f' stroke-dasharray="{spaced(outline.dashes)}"'
-    steps = "".join(step if step == "Z" else step + spaced(own) for step, own in outline.steps)
+    steps = "".join(
+        step if step == "Z" else step + spaced(numbers) for step, numbers in outline.steps
+    )
     path = f'<path d="{steps}" {look}/>'
     if outline.clip is None:
         return path

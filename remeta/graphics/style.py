@@ -76,7 +76,7 @@ def entitle(figure: Figure, title: str) -> None:
 
 def legend(ax: Axes, columns: int = 3) -> None:
     """Add a legend above the axes, where it hides nothing."""
-    found = ax.legend(
+    box = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
         ncols=columns,
@@ -84,7 +84,7 @@ def legend(ax: Axes, columns: int = 3) -> None:
         borderaxespad=0,
         fontsize="small",
     )
-    for text in found.get_texts():
+    for text in box.get_texts():
         text.set(**PLAIN)
 
 

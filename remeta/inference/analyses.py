@@ -42,9 +42,9 @@ class EstimatorAndMethod(NamedTuple):
     method: Method
 
 
-def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> EstimatorAndMethod:
-    """Read (estimator, method), or a method alone, which then goes with the `own` estimator."""
-    pair = (own, spec) if isinstance(spec, str) else spec
+def as_analysis(spec: AnalysisChoice, default: Estimator | str) -> EstimatorAndMethod:
+    """Read (estimator, method), or a method alone, which then goes with the `default` estimator."""
+    pair = (default, spec) if isinstance(spec, str) else spec
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise DataError(
             f"Give a method's name, or a pair such as ('reml', 'profile'), not {spec!r}."
@@ -58,12 +58,12 @@ def as_analysis(spec: AnalysisChoice, own: Estimator | str) -> EstimatorAndMetho
     )
 
 
-def as_analyses(specs: AnalysisChoices, own: Estimator | str) -> list[EstimatorAndMethod]:
+def as_analyses(specs: AnalysisChoices, default: Estimator | str) -> list[EstimatorAndMethod]:
     """Read a list of methods or (estimator, method) pairs, and drop repeats."""
-    found = [as_analysis(spec, own) for spec in ([specs] if isinstance(specs, str) else specs)]
-    if not found:
+    listed = [as_analysis(spec, default) for spec in ([specs] if isinstance(specs, str) else specs)]
+    if not listed:
         raise DataError("Name at least one method.")
-    return [analysis for j, analysis in enumerate(found) if analysis not in found[:j]]
+    return [analysis for j, analysis in enumerate(listed) if analysis not in listed[:j]]
 
 
 def check_batched(estimator: Estimator, method: Method) -> None:

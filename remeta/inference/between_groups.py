@@ -35,20 +35,22 @@ def averaged_over_tau(groups: Sequence[GivenTau]) -> float:
     sizes = [len(group.weights) for group in groups]
     if math.prod(sizes) <= _MOST_COMBINATIONS:
         nodes = np.indices(sizes).reshape(len(sizes), -1)
-        shares = np.prod([group.weights[own] for group, own in zip(groups, nodes, strict=True)], 0)
+        shares = np.prod(
+            [group.weights[node] for group, node in zip(groups, nodes, strict=True)], 0
+        )
     else:
         from scipy.stats import qmc
 
         points = qmc.Sobol(len(groups), seed=0).random_base2(_POWER).T
         nodes = np.array(
             [
-                group.weights.cumsum()[:-1].searchsorted(own)
-                for group, own in zip(groups, points, strict=True)
+                group.weights.cumsum()[:-1].searchsorted(group_points)
+                for group, group_points in zip(groups, points, strict=True)
             ]
         )
         shares = np.ones(2**_POWER)
-    means = np.array([group.mean[own] for group, own in zip(groups, nodes, strict=True)])
-    variances = np.array([group.var[own] for group, own in zip(groups, nodes, strict=True)])
+    means = np.array([group.mean[node] for group, node in zip(groups, nodes, strict=True)])
+    variances = np.array([group.var[node] for group, node in zip(groups, nodes, strict=True)])
     df = len(groups) - 1
     pvalue = np.average(special.chdtrc(df, cochran_q(means, variances)), weights=shares)
     return float(special.chdtri(df, np.clip(pvalue, _SMALLEST_P, 1)))

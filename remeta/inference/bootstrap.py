@@ -35,7 +35,7 @@ def test(
     values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(observed)))
     hits = np.zeros(len(observed))
     for j in range(len(observed)):
-        own = replace(hypothesis, values=values[:, [j]])
+        of_outcome = replace(hypothesis, values=values[:, [j]])
         for block in samples(null, j, reps, rng):
-            hits[j] += count_extreme(observed[j], measure(estimator.fit(block), own))
+            hits[j] += count_extreme(observed[j], measure(estimator.fit(block), of_outcome))
     return monte_carlo(peak.drop_to(null), hits, reps, "resampled chi2")

@@ -46,28 +46,28 @@ def _in_batches(
     """Return the limits if there is a `tail`, and the tails if there are `null` values."""
     problem = estimate.problem
     shape = (len(rows), problem.n)
-    found = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
+    limits_and_tails = _Found(np.empty((2, *shape)), np.empty(shape), np.empty(shape))
     depth = integration.DEPTH + max(np.log(_REMOTE / (tail or 1)), 0)
     for at, nodes in integration.tabulate(problem, rows, depth, estimate.tau_prior):
         laws = list(nodes.mixtures(new_study))
         if tail is not None:
             limits = Mixture.joined(laws).limits(tail, np.tile(problem.df_resid[at], len(laws)))
-            found.limits[:, :, at] = limits.reshape(2, len(laws), -1)
+            limits_and_tails.limits[:, :, at] = limits.reshape(2, len(laws), -1)
         for j, law in enumerate(laws if null is not None else ()):
             value = np.broadcast_to(cast(Array, null), shape)[j, at]
             above = law.above(value)
-            found.side[j, at] = side = np.where(above < 0.5, 1.0, -1.0)
+            limits_and_tails.side[j, at] = side = np.where(above < 0.5, 1.0, -1.0)
             smaller = np.minimum(above, 1 - above)
-            found.log_tail[j, at] = np.log(np.maximum(smaller, _REMOTE))
+            limits_and_tails.log_tail[j, at] = np.log(np.maximum(smaller, _REMOTE))
             if len(far := np.flatnonzero(smaller < _REMOTE)):
                 remote = Hypothesis.single(rows[j], value[far])
                 mass = integration.log_tail(
                     problem.take(at[far]), remote, side[far], estimate.tau_prior
                 )
-                found.log_tail[j, at[far]] = mass - special.logsumexp(
+                limits_and_tails.log_tail[j, at[far]] = mass - special.logsumexp(
                     nodes.log_weights[:, far], axis=0
                 )
-    return found
+    return limits_and_tails
 
 
 def _one_by_one(
@@ -76,22 +76,22 @@ def _one_by_one(
     """Return limits and tails from each outcome's own integral. An improper one bounds nothing."""
     shape = (len(rows), len(estimate.tau2))
     unbounded = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
-    found = _Found(unbounded, np.full(shape, np.log(0.5)), np.ones(shape))
+    limits_and_tails = _Found(unbounded, np.full(shape, np.log(0.5)), np.ones(shape))
     for j, integral in enumerate(estimate.integrals):
         if integral is None:
             continue
         law = integral.law(rows, loadings)
         if tail is not None:
-            found.limits[:, :, j] = law.limits(tail)
+            limits_and_tails.limits[:, :, j] = law.limits(tail)
         if null is not None:
             value = np.broadcast_to(null, shape)[:, j]
             above = law.above(value)
             below = (-law).above(-value)
-            found.side[:, j] = np.where(above < below, 1.0, -1.0)
-            found.log_tail[:, j] = np.log(
+            limits_and_tails.side[:, j] = np.where(above < below, 1.0, -1.0)
+            limits_and_tails.log_tail[:, j] = np.log(
                 np.clip(np.minimum(above, below), integral.smallest_tail, 0.5)
             )
-    return found
+    return limits_and_tails
 
 
 def _is_smooth(prior: TauPrior | None) -> bool:
@@ -132,8 +132,8 @@ def prediction(estimate: Estimate, rows: Array, tail: float, loadings: Array) ->
 
 def screen(estimate: Estimate, rows: Array, tail: float) -> Screening:
     """Return the limits and p-values from one set of nodes."""
-    found = _integrate(estimate, rows, tail, np.zeros(1))
-    return Screening(found.limits, 2 * np.exp(found.log_tail))
+    limits_and_tails = _integrate(estimate, rows, tail, np.zeros(1))
+    return Screening(limits_and_tails.limits, 2 * np.exp(limits_and_tails.log_tail))
 
 
 def basis(estimate: Estimate) -> str:
@@ -167,16 +167,18 @@ class GivenTau(NamedTuple):
 
 def given_tau(estimate: Estimate, row: Array) -> list[GivenTau | None]:
     """Return each outcome's posterior of tau with a contrast's moments; None if it is improper."""
-    found: list[GivenTau | None] = [None] * len(estimate.tau2)
+    posteriors: list[GivenTau | None] = [None] * len(estimate.tau2)
     if isinstance(estimate, WeightedEstimate) and _is_smooth(estimate.tau_prior):
         for at, nodes in integration.tabulate(
             estimate.problem, row[None], prior=estimate.tau_prior
         ):
-            for j, *own in zip(at, nodes.weights.T, nodes.mean[0].T, nodes.var[0].T, strict=True):
-                found[j] = GivenTau(*own)
-        return found
+            for j, *moments in zip(
+                at, nodes.weights.T, nodes.mean[0].T, nodes.var[0].T, strict=True
+            ):
+                posteriors[j] = GivenTau(*moments)
+        return posteriors
     for j, integral in enumerate(estimate.integrals):
         if integral is not None:
             mean, var = integral.moments(row[None])
-            found[j] = GivenTau(integral.weights, mean[:, 0], var[:, 0])
-    return found
+            posteriors[j] = GivenTau(integral.weights, mean[:, 0], var[:, 0])
+    return posteriors

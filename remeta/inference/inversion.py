@@ -110,12 +110,12 @@ def _limits(
         return centre[outcome[scans]] + side[scans] * se[outcome[scans]] * np.sinh(distance)
 
     def probe(scans: Array, distance: Array) -> Signed:
-        found = np.empty((len(Signed._fields), len(scans)))
+        probed = np.empty((len(Signed._fields), len(scans)))
         for part in blocks(len(scans), block_width(estimate.design.k)):
             hypothesis = Hypothesis.single(row, value(scans[part], distance[part]))
-            found[:, part] = test(cast(Fit, estimate.take(outcome[scans[part]])), hypothesis)
-        found[:2] = -side[scans] * found[:2] - z
-        return Signed(*found)
+            probed[:, part] = test(cast(Fit, estimate.take(outcome[scans[part]])), hypothesis)
+        probed[:2] = -side[scans] * probed[:2] - z
+        return Signed(*probed)
 
     brackets = _scan(probe, len(side), z)
     _search_jumps(probe, brackets)
@@ -140,18 +140,18 @@ def _scan(probe: Probe, count: int, z: float) -> _Brackets:
     distance = np.full(count, np.arcsinh(_START * z))
     scans = np.arange(count)
     for _ in range(_MOST_NODES):
-        found = probe(scans, distance[scans])
-        node = np.array([distance[scans], found.statistic, found.null_tau2])
-        accepted = found.statistic <= 0
+        probed = probe(scans, distance[scans])
+        node = np.array([distance[scans], probed.statistic, probed.null_tau2])
+        accepted = probed.statistic <= 0
         inner[:, scans[accepted]] = node[:, accepted]
         first = ~accepted & (outer[_DISTANCE, scans] < inner[_DISTANCE, scans])
         outer[:, scans[first]] = node[:, first]
-        jumped = ~accepted & _jumps(previous[_NULL_TAU2, scans], found.null_tau2)
+        jumped = ~accepted & _jumps(previous[_NULL_TAU2, scans], probed.null_tau2)
         before_jump[:, scans[jumped]] = previous[:, scans[jumped]]
         after_jump[:, scans[jumped]] = node[:, jumped]
         previous[:, scans] = node
-        distance[scans] += _step(found)
-        scans = scans[~_is_final(found) & (distance[scans] < _FARTHEST)]
+        distance[scans] += _step(probed)
+        scans = scans[~_is_final(probed) & (distance[scans] < _FARTHEST)]
         if not len(scans):
             break
     return _Brackets(inner, outer, before_jump, after_jump)
@@ -162,17 +162,17 @@ def _jumps(before: Array, after: Array) -> Array:
     return np.abs(after - before) > np.where(after * before == 0, 0, _PEAK_CHANGE)
 
 
-def _step(found: Signed) -> Array:
-    excess = found.statistic
-    close = (np.abs(excess) < _CLOSE_EXCESS) & (found.null_tau2 < _NEAR_BOUNDARY)
-    far = (excess < -_FAR_EXCESS) | ((excess > _FAR_EXCESS) & (found.root > _FAR_ROOT_EXCESS))
-    return np.select([far, close & (found.weight_range > 0)], [_LONG_STEP, _FINE_STEP], _STEP)
+def _step(probed: Signed) -> Array:
+    excess = probed.statistic
+    close = (np.abs(excess) < _CLOSE_EXCESS) & (probed.null_tau2 < _NEAR_BOUNDARY)
+    far = (excess < -_FAR_EXCESS) | ((excess > _FAR_EXCESS) & (probed.root > _FAR_ROOT_EXCESS))
+    return np.select([far, close & (probed.weight_range > 0)], [_LONG_STEP, _FINE_STEP], _STEP)
 
 
-def _is_final(found: Signed) -> Array:
-    unequal = _FAR_ROOT_EXCESS + _JUMP_PER_RANGE * found.weight_range
-    reach = np.where(found.weight_range > 0, unequal, _FINAL_ROOT_EXCESS)
-    return ((found.statistic > _FINAL_EXCESS) & (found.root > reach)) | np.isnan(found.statistic)
+def _is_final(probed: Signed) -> Array:
+    unequal = _FAR_ROOT_EXCESS + _JUMP_PER_RANGE * probed.weight_range
+    reach = np.where(probed.weight_range > 0, unequal, _FINAL_ROOT_EXCESS)
+    return ((probed.statistic > _FINAL_EXCESS) & (probed.root > reach)) | np.isnan(probed.statistic)
 
 
 def _search_jumps(probe: Probe, brackets: _Brackets) -> None:
@@ -185,14 +185,14 @@ def _search_jumps(probe: Probe, brackets: _Brackets) -> None:
     far = after_jump[:, scans]
     for _ in range(_BISECTIONS):
         middle = 0.5 * (near[_DISTANCE] + far[_DISTANCE])
-        found = probe(scans, middle)
-        here = found.null_tau2
+        probed = probe(scans, middle)
+        here = probed.null_tau2
         a = near[_NULL_TAU2]
         b = far[_NULL_TAU2]
         like_near = np.where(
             (a == 0) | (b == 0), (here == 0) == (a == 0), abs(here - a) < abs(here - b)
         )
-        node = np.array([middle, found.statistic, here])
+        node = np.array([middle, probed.statistic, here])
         near = np.where(like_near, node, near)
         far = np.where(like_near, far, node)
     for node, beyond in ((near, far), (far, after_jump[:, scans])):

@@ -75,8 +75,8 @@ def limits_at(
 ) -> ProfileLimits:
     """Return the limits, with each row's ratio statistic divided by its (m, n) factor."""
     level = np.full((len(rows), len(peak.tau2)), quantile(tail) ** 2) * factors
-    found = peak.profile_limits(rows, level, test)
-    return found or ProfileLimits(invert(peak, rows, float(quantile(tail)), _signed_root))
+    direct = peak.profile_limits(rows, level, test)
+    return direct or ProfileLimits(invert(peak, rows, float(quantile(tail)), _signed_root))
 
 
 def screen(estimate: Estimate, rows: Array, tail: float, factors: Array | float = 1.0) -> Screening:

@@ -124,8 +124,8 @@ def align(values: Any, index: pd.Index | None, count: int, what: str) -> Any:
         # NumPy would turn a list with one word in it into words throughout.
         values = np.asarray(values, dtype=object) if plain.dtype.kind in "US" else plain
     if values.ndim == 0 or len(values) != count:
-        found = f"{len(values)} values" if values.ndim else "a single value"
-        raise DataError(f"{what} has {found}, but there are {count} studies. Give one for each.")
+        amount = f"{len(values)} values" if values.ndim else "a single value"
+        raise DataError(f"{what} has {amount}, but there are {count} studies. Give one for each.")
     return values
 
 

@@ -30,13 +30,15 @@ class RowCovariance(sparse.csr_matrix):
     @classmethod
     def of(cls, matrix: sparse.csr_matrix, inputs: Sequence[object]) -> RowCovariance:
         """Return a matrix that remembers those of its inputs that are Series."""
-        own = cls(matrix)
+        remembering = cls(matrix)
         if columns := [column for column in inputs if isinstance(column, pd.Series)]:
             index = columns[0].index
             aligned = {c.name: c if c.index.equals(index) else c.reindex(index) for c in columns}
-            own.source = pd.DataFrame({k: c.to_numpy(copy=True) for k, c in aligned.items()}, index)
-            own.source.attrs["whole"] = len(aligned) == sum(c is not None for c in inputs)
-        return own
+            remembering.source = pd.DataFrame(
+                {k: c.to_numpy(copy=True) for k, c in aligned.items()}, index
+            )
+            remembering.source.attrs["whole"] = len(aligned) == sum(c is not None for c in inputs)
+        return remembering
 
     def _with_data(self, data: Array, copy: bool = True) -> RowCovariance:
         twin = super()._with_data(data, copy)

@@ -120,15 +120,15 @@ def describe(text: str, codes: Mapping[str, str]) -> patsy.ModelDesc:
     if not isinstance(text, str):
         raise DataError(f"The formula must be text, such as 'effect ~ 1', not {text!r}.")
     try:
-        found = patsy.ModelDesc.from_formula(text)
+        description = patsy.ModelDesc.from_formula(text)
     except (patsy.PatsyError, SyntaxError, AssertionError) as error:
         raise DataError(f"The formula {text!r} cannot be read. {error}") from error
-    sides = found.lhs_termlist, found.rhs_termlist
-    own = {
+    sides = description.lhs_termlist, description.rhs_termlist
+    by_code = {
         f.code: Factor(f, codes.get(f.code, f.code)) for f in patsy_factors([*sides[0], *sides[1]])
     }
     return patsy.ModelDesc(
-        *([patsy.Term([own[f.code] for f in term.factors]) for term in side] for side in sides)
+        *([patsy.Term([by_code[f.code] for f in term.factors]) for term in side] for side in sides)
     )
 
 
@@ -150,42 +150,42 @@ def syntax(code: str) -> ast.expr:
 
 def roles(tree: ast.expr) -> dict[ast.AST, str]:
     """The nodes that stand "alone", are "called" or name a contrast, or are part of an "option"."""
-    found: dict[ast.AST, str] = {tree: "alone"}
+    by_node: dict[ast.AST, str] = {tree: "alone"}
     for node in ast.walk(tree):
         if isinstance(node, ast.keyword):
-            found.setdefault(node.value, "option")
+            by_node.setdefault(node.value, "option")
         elif isinstance(node, ast.Call):
-            found[node.func] = "called"
+            by_node[node.func] = "called"
             if getattr(node.func, "id", "") == "C":
-                found.update(dict.fromkeys(node.args[1:], "option"))
+                by_node.update(dict.fromkeys(node.args[1:], "option"))
                 contrasts = [
                     *node.args[1:2],
                     *(k.value for k in node.keywords if k.arg == "contrast"),
                 ]
-                found.update(
+                by_node.update(
                     {
                         c: "called"
                         for c in contrasts
                         if getattr(c, "id", "") in patsy.builtins.__all__
                     }
                 )
-    return found
+    return by_node
 
 
 def names(tree: ast.expr) -> list[tuple[str, str]]:
     """Return the names in a factor, each with its role, or as "quoted" or an "argument"."""
     role = roles(tree)
-    found = []
+    with_roles = []
     bound = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Q", "_Q"):
-            found += [
+            with_roles += [
                 (str(a.value), "quoted") for a in node.args[:1] if isinstance(a, ast.Constant)
             ]
         elif isinstance(node, ast.arg):
             bound.add(node.arg)
         elif isinstance(node, ast.Name):
-            found.append((node.id, role.get(node, "argument")))
+            with_roles.append((node.id, role.get(node, "argument")))
             if isinstance(node.ctx, ast.Store):
                 bound.add(node.id)
-    return [pair for pair in found if pair[0] not in bound]
+    return [pair for pair in with_roles if pair[0] not in bound]

@@ -37,13 +37,13 @@ class Reference:
                 "The saved file lacks a value that the formula takes from outside the data. "
                 "Fit the model again, or pass the design matrix itself with transform=False."
             )
-        found = importlib.import_module(self.module)
+        target = importlib.import_module(self.module)
         for part in filter(None, self.name.split(".")):
-            found = getattr(found, part)
+            target = getattr(target, part)
         # center, bs and their like go by the name of the class that they wrap.
-        if isinstance(found, type) and hasattr(found, "memorize_chunk"):
-            return patsy.stateful_transform(found)
-        return found
+        if isinstance(target, type) and hasattr(target, "memorize_chunk"):
+            return patsy.stateful_transform(target)
+        return target
 
 
 @dataclass

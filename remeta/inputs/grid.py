@@ -73,7 +73,7 @@ def columns_of(studies: Studies, term: Term) -> list[str]:
     if studies.formula is None:
         raise DataError("Marginal means need a formula. Fit the model with from_formula.")
     known = studies.formula.moderators
-    terms = {own.name(): own for own in studies.design_info().terms}
+    terms = {known.name(): known for known in studies.design_info().terms}
     columns = []
     for given in [term] if isinstance(term, str) else term or ():
         whole = given in known or given in terms
@@ -116,8 +116,8 @@ class _Axes:
         """Return the levels that the studies have, in the order of the formula's contrasts."""
         present = list(pd.factorize(self.frame[name], sort=True)[1])
         for factor, info in self.studies.design_info().factor_infos.items():
-            own = _columns_in(self.studies, factor.code) == [name]
-            if own and info.categories and set(info.categories) == set(present):
+            is_alone = _columns_in(self.studies, factor.code) == [name]
+            if is_alone and info.categories and set(info.categories) == set(present):
                 return list(info.categories)
         return present
 
@@ -180,8 +180,8 @@ def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> Refere
     rows = np.empty((len(cells), len(studies.xnames)))
     # A term sees only its own moderators, so the grid of all of them is never built.
     means: dict[tuple[str, ...], Array] = {}
-    for own, span in info.term_slices.items():
-        used = {name for factor in own.factors for name in _columns_in(studies, factor.code)}
+    for model_term, span in info.term_slices.items():
+        used = {name for factor in model_term.factors for name in _columns_in(studies, factor.code)}
         others = tuple(name for name in axes.frame if name in used and name not in focus)
         if others not in means:
             means[others] = _averaged(axes, focus, cells, list(others))
@@ -202,7 +202,9 @@ def reference_grid(studies: Studies, term: Term, at: At, weights: str) -> Refere
         if name in axes.factors:
             column = axes.frame[name].to_numpy(object)
             members &= np.array([column == cell[j] for cell in cells])
-    single: dict[str, object] = {name: own[0] for name, own in axes.values.items() if len(own) == 1}
+    single: dict[str, object] = {
+        name: levels[0] for name, levels in axes.values.items() if len(levels) == 1
+    }
     return ReferenceGrid(
         index, rows, members, [single | dict(zip(focus, c, strict=True)) for c in cells]
     )
@@ -217,7 +219,7 @@ def _averaged(
         [(*cell, *combination) for cell in cells for combination in combinations],
         columns=[*focus, *others],
     )
-    rest = {name: own[0] for name, own in axes.values.items() if name not in table}
+    rest = {name: levels[0] for name, levels in axes.values.items() if name not in table}
     table = table.assign(**cast(Any, rest))
     with np.errstate(all="ignore"):
         try:

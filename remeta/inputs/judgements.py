@@ -200,7 +200,7 @@ def _unique(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
     """Return the labels by their keys, less those that share one."""
     keys = {label: key(label) for label in labels}
     counts = Counter(keys.values())
-    return {own: label for label, own in keys.items() if counts[own] == 1}
+    return {standard: label for label, standard in keys.items() if counts[standard] == 1}
 
 
 def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
@@ -217,7 +217,7 @@ def of_studies(judgements: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
 def is_overall(domain: object) -> bool:
     """Whether a column has the judgement of the whole study, and not of "Overall survival"."""
     plain = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})|[(\[].*?[)\]]", " ", str(domain))
-    words = (_BESIDE_OVERALL.sub("", spelling_key(own)).split() for own in (plain, domain))
+    words = (_BESIDE_OVERALL.sub("", spelling_key(wording)).split() for wording in (plain, domain))
     return next(filter(None, words), None) == ["overall"] and concerns_bias(domain)
 
 

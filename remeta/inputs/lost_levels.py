@@ -50,10 +50,11 @@ def recover(studies: Studies) -> None:
 def _orders(studies: Studies, factor: str, name: str) -> Iterator[list[Any]]:
     column = studies.column(name, "the formula")
     levels = list(pd.unique(column))
-    own = [j for j, xname in enumerate(studies.xnames) if factor in xname]
+    positions = [j for j, xname in enumerate(studies.xnames) if factor in xname]
     # Most contrasts name each level but one, in order.
     labels = [
-        studies.xnames[j].partition(factor)[2].partition("]:")[0].removesuffix("]") for j in own
+        studies.xnames[j].partition(factor)[2].partition("]:")[0].removesuffix("]")
+        for j in positions
     ]
     spelt = {
         f"[{prefix}{level}": level for level in levels for prefix in ("", "T.", "S.", "H.", "D.")
@@ -63,7 +64,7 @@ def _orders(studies: Studies, factor: str, name: str) -> Iterator[list[Any]]:
     for place in range(len(named) + 1):
         yield [*named[:place], *rest, *named[place:]]
     # Polynomial contrasts name none, but their first column rises with the levels.
-    for j in own[:1]:
+    for j in positions[:1]:
         yield sorted(
             levels, key=lambda level: np.mean(studies.exog[(column == level).to_numpy(), j])
         )

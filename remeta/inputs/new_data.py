@@ -130,11 +130,11 @@ def _check_rows_apart(
         except (patsy.PatsyError, NotImplementedError, TypeError, ValueError):
             return None
 
-    def same(found: Array | None, expected: Array) -> bool:
+    def same(actual: Array | None, expected: Array) -> bool:
         return (
-            found is not None
-            and found.shape == expected.shape
-            and np.allclose(found, expected, 1e-9, 1e-12 * size, equal_nan=True)
+            actual is not None
+            and actual.shape == expected.shape
+            and np.allclose(actual, expected, 1e-9, 1e-12 * size, equal_nan=True)
         )
 
     some = np.arange(len(old))[:: -max(len(old) // _PROBES, 1)]
@@ -195,7 +195,9 @@ def _in_order(studies: Studies, frame: pd.DataFrame) -> pd.DataFrame:
         lacking = []
     if not lacking:
         return frame[names]
-    misplaced = any(name in names and name != own for name, own in zip(given, names, strict=False))
+    misplaced = any(
+        name in names and name != expected for name, expected in zip(given, names, strict=False)
+    )
     if misplaced or len(given) != len(names):
         raise DataError(
             f"exog needs {len(names)} columns, {listing(names)}, but has {listing(given)}. "

@@ -84,8 +84,8 @@ def check_restorable(studies: Studies) -> None:
     names = {k: v for k, v in studies.formula.namespace.items() if not isinstance(v, Reference)}
     for name, value in names.items():
         try:
-            found = _load_name(*pickle.loads(pickle.dumps(_dump_name(value))))
-            if isinstance(found, Reference) and not _is_same(found.load(), value):
+            restored = _load_name(*pickle.loads(pickle.dumps(_dump_name(value))))
+            if isinstance(restored, Reference) and not _is_same(restored.load(), value):
                 raise ValueError("another object has its name")
         except Exception as error:
             raise DataError(
@@ -95,9 +95,9 @@ def check_restorable(studies: Studies) -> None:
             ) from error
 
 
-def _is_same(found: Any, value: Any) -> bool:
+def _is_same(restored: Any, value: Any) -> bool:
     wrapped = "__patsy_stateful_transform__"
-    return getattr(found, wrapped, found) is getattr(value, wrapped, value)
+    return getattr(restored, wrapped, restored) is getattr(value, wrapped, value)
 
 
 def _pickles(value: Any) -> bool:

@@ -87,8 +87,8 @@ class Studies:
             raise DataError(f"{what} must be the name of a column, or one value for each study.")
         if self.n_filled and len(spec) != len(self.y):
             index = None if self.labels is None else self.labels[:real]
-            found = pd.Series(align(spec, index, real, what)).reset_index(drop=True)
-            return found.reindex(range(len(self.y)))
+            aligned = pd.Series(align(spec, index, real, what)).reset_index(drop=True)
+            return aligned.reindex(range(len(self.y)))
         if isinstance(spec, pd.Series) and self.index is not None:
             if self.labels is not None and spec.index.equals(self.labels):
                 return spec.reset_index(drop=True)

@@ -83,7 +83,7 @@ def optimize(
     # A variance that starts at 0 would stay there.
     first = np.append(np.zeros(p), np.sqrt(np.maximum(start[p:] / scale.diagonal()[p:], 0.01)))
     with silenced(), recording():
-        found = rescaled.fit(
+        optimum = rescaled.fit(
             first,
             method=method.lower(),
             maxiter=check_count("maxiter", maxiter),
@@ -91,7 +91,7 @@ def optimize(
             skip_hessian=True,
             **_SETTINGS[method.lower()],
         )
-    params = rescaled.params(found.params)
+    params = rescaled.params(optimum.params)
     if not np.isfinite(params).all():
         raise DataError(f"The optimiser {method!r} diverged. Use method='auto'.")
     shortfall = best.llf - model.loglike(params)

@@ -60,10 +60,12 @@ class EmpiricalPrior(TauPrior):
     def name(self) -> str:
         """The name of the prior in results."""
         about = [self.measure, self.outcome, self.comparison, self.sd and f"SD {self.sd:.4g}"]
-        return f"empirical prior ({', '.join(str(own) for own in about if own)})"
+        return f"empirical prior ({', '.join(str(fact) for fact in about if fact)})"
 
     def __repr__(self) -> str:
-        arguments = [repr(own) for own in (self.measure, self.outcome, self.comparison) if own]
+        arguments = [
+            repr(argument) for argument in (self.measure, self.outcome, self.comparison) if argument
+        ]
         return f"empirical_prior({', '.join(arguments)}{f', sd={self.sd!r}' if self.sd else ''})"
 
     def _facts(self) -> PenaltyFacts:
@@ -145,7 +147,9 @@ def empirical_prior(
         setting = None
     key = (LAWS[measure], *(setting or (_ANY, _ANY)))
     if (law := _laws().get(key)) is None:
-        known = dict.fromkeys(own[1] for own in _laws() if own[0] == key[0] and own[1] != _ANY)
+        known = dict.fromkeys(
+            setting[1] for setting in _laws() if setting[0] == key[0] and setting[1] != _ANY
+        )
         raise DataError(
             f"Differences of means have no empirical prior for {key[1]!r}. Leave out the outcome "
             f"and the comparison, or choose from {listing(known, 20)}."

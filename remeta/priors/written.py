@@ -48,7 +48,7 @@ def of_coefficients(specs: Iterable[str]) -> dict[str, Distribution]:
     """Return the priors that texts such as ``Intercept=normal:0,1`` name."""
     from scipy import stats
 
-    found = {}
+    priors = {}
     for spec in specs:
         name, _, law = spec.rpartition("=")
         kind, _, rest = law.partition(":")
@@ -61,7 +61,7 @@ def of_coefficients(specs: Iterable[str]) -> dict[str, Distribution]:
             raise DataError(
                 f"Write NAME=normal:MEAN,SD with a positive SD, not {spec!r}: ", example, "."
             )
-        if name.strip() in found:
+        if name.strip() in priors:
             raise DataError(f"{name.strip()!r} has two priors. Give one.")
-        found[name.strip()] = stats.norm(mean, sd)
-    return found
+        priors[name.strip()] = stats.norm(mean, sd)
+    return priors

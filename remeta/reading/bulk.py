@@ -80,13 +80,15 @@ class BulkReader:
         ]
         marks = {
             mark
-            for own in cells
-            for cell in own
+            for column in cells
+            for cell in column
             if len(readings(cell)) == 1
             for mark in readings(cell)
         }
         mark = decimal or ("," if marks == {","} and self.sep != "," else ".")
-        plain = [j for j, own in enumerate(cells) if _is_plain(own, mark, decimal is not None)]
+        plain = [
+            j for j, column in enumerate(cells) if _is_plain(column, mark, decimal is not None)
+        ]
         # The quick parser is exact up to 15 digits.
         long = any(len(cell) > 15 or "e" in cell.lower() for j in plain for cell in cells[j])
         with silenced(pd.errors.DtypeWarning), self.open() as stream:

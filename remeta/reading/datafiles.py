@@ -69,7 +69,7 @@ def _spss(content: bytes, _: Any) -> TypedColumns:
         frame, about = reader.read_sav(str(path), user_missing=True)
     typed = TypedColumns({}, {})
     for name, column in frame.items():
-        missing = [(own["lo"], own["hi"]) for own in about.missing_ranges.get(name, ())]
+        missing = [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, ())]
         typed.add(name, column, about.variable_value_labels.get(name, {}), missing)
     return typed
 

@@ -117,8 +117,8 @@ class OpenFiles:
         """Return a file's table. What its reading had to record is given at every call."""
         if (key := (file, opening, options)) not in self._tables:
             with recording() as notes:
-                found = FoundTable.in_grid(self.grid(file, opening), options)
-            self._tables[key] = found, Record(notes)
-        found, record = self._tables[key]
+                found_table = FoundTable.in_grid(self.grid(file, opening), options)
+            self._tables[key] = found_table, Record(notes)
+        found_table, record = self._tables[key]
         add_notes(record)
-        return found
+        return found_table

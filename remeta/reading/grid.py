@@ -47,9 +47,9 @@ class EmptyError(DataError):
 def filled(rows: dict[int, list[Any]], name: str) -> dict[int, list[Cell]]:
     """Return the rows that hold something, cleaned."""
     cleaned = {number: [clean(cell) for cell in row] for number, row in rows.items()}
-    if not (found := {n: row for n, row in cleaned.items() if any(cell != "" for cell in row)}):
+    if not (by_number := {n: row for n, row in cleaned.items() if any(cell != "" for cell in row)}):
         raise EmptyError(f"{name} is empty. It needs a header and a row for each study.")
-    return found
+    return by_number
 
 
 def check_size(size: float, max_mb: float, what: str) -> None:

@@ -100,9 +100,9 @@ def find_table(
         )
     distinct, repeated = _names(names, top)
     columns = {
-        name: own
-        for name, given, own in zip(distinct, names, cells, strict=True)
-        if given != "" or (own != "").any()
+        name: column
+        for name, given, column in zip(distinct, names, cells, strict=True)
+        if given != "" or (column != "").any()
     }
     return CellTable(columns, rows, grid.sep, {} if number_repeats else repeated)
 
@@ -132,11 +132,11 @@ def _joined(rows: Rows, top: int) -> tuple[list[Cell], int, int]:
             continue
         names: list[Cell] = []
         above = ""
-        for own, below in itertools.zip_longest(
+        for top_cell, below in itertools.zip_longest(
             map(as_text, upper), map(as_text, lower), fillvalue=""
         ):
             # A heading spans the columns after it whose own names repeat.
-            above = own or (above if below and lower.count(below) > 1 else "")
+            above = top_cell or (above if below and lower.count(below) > 1 else "")
             names.append(" ".join(dict.fromkeys(filter(None, (above, below)))))
         return names, first, first + 1
     return rows[top], top, top
@@ -148,7 +148,7 @@ def _filled(row: list[Cell]) -> set[int]:
 
 def _usual(columns: list[set[int]]) -> set[int]:
     """Return the columns that occur in most of the sets."""
-    counts = Counter(j for own in columns for j in own)
+    counts = Counter(j for used in columns for j in used)
     return {j for j, count in counts.items() if count > len(columns) / 2}
 
 
@@ -163,21 +163,21 @@ def _header_row(rows: Rows) -> int:
         return max(sample, key=lambda n: len(_filled(sample[n])))
     used = _usual([_filled(sample[n]) for n in data])
     numbers = _usual([numeric[n] for n in data])
-    found = None
+    header_row = None
     worded: list[int] = []
     for n, row in sample.items():
         wide = len(_filled(row) & used) > len(used) / 2
         valued = {j for j in numbers & _filled(row) if j in numeric[n] or is_missing(row[j])}
-        if found and (valued if wide else len(valued) > len(numbers) / 2):
+        if header_row and (valued if wide else len(valued) > len(numbers) / 2):
             break
         if wide and len(valued) < max(len(numbers) / 2, 1):
-            found = n
+            header_row = n
             worded.append(n)
             if not numbers:
                 break
         elif wide and len(numeric[n] & numbers) == len(numbers) > 1:
             break
-    if found is None:
+    if header_row is None:
         raise DataError(
             f"There is no row of column names above the data in row {data[0]}. Add one, or point "
             "to it, as in ",
@@ -190,7 +190,7 @@ def _header_row(rows: Rows) -> int:
     for above, n in itertools.pairwise(worded):
         if _is_like_data(n, sample) or numbers <= _filled(sample[above]) - _filled(sample[n]):
             return above
-    return found
+    return header_row
 
 
 def _is_like_data(number: int, rows: Rows) -> bool:
@@ -199,7 +199,7 @@ def _is_like_data(number: int, rows: Rows) -> bool:
     below = [other for n, other in rows.items() if n > number]
     filled = _filled(row)
     recurring = ({j for j in filled if other[j : j + 1] == [row[j]]} for other in below)
-    return any(own and own != filled for own in recurring)
+    return any(columns and columns != filled for columns in recurring)
 
 
 def _last_row(body: Rows, width: int) -> int:
@@ -272,8 +272,8 @@ def _check_widths(body: Rows, names: list[Cell], sep: str, widths: Array | None,
             for bad in (widths > most, (widths > 0) & (widths < named))
         )
         long, short = (
-            sorted({*own, *(n for n in more.tolist() if n not in body)})
-            for own, more in zip((long, short), odd, strict=True)
+            sorted({*group, *(n for n in more.tolist() if n not in body)})
+            for group, more in zip((long, short), odd, strict=True)
         )
     if long or (short and sep == " "):
         raise DataError(

@@ -159,8 +159,8 @@ def naming(headers: Iterable[str], meaning: MeaningName) -> list[str]:
 @lru_cache(1024)
 def _says_only(header: str, meaning: MeaningName) -> bool:
     words = [w for w in _words(header).casefold().split() if not re.fullmatch(r"[\dab]", w)]
-    own = [word for word in words if word not in _OF_NAMES] or words
-    return bool(own) and all(meaning in meanings_of(word) for word in own)
+    telling = [word for word in words if word not in _OF_NAMES] or words
+    return bool(telling) and all(meaning in meanings_of(word) for word in telling)
 
 
 def label_header(headers: Collection[str]) -> str | None:

@@ -17,7 +17,7 @@ _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 def markup_of(archive: zipfile.ZipFile, title: str, height: int) -> Markup:
     """Return the markup of the first `height` rows of the sheet with this title."""
     sheets = ElementTree.fromstring(archive.read("content.xml")).iter(f"{_TABLE}table")
-    sheet = next(own for own in sheets if own.get(f"{_TABLE}name") == title)
+    sheet = next(table for table in sheets if table.get(f"{_TABLE}name") == title)
     markup = Markup()
     top = 0
     for row in sheet.iter(f"{_TABLE}table-row"):

@@ -78,9 +78,9 @@ def read_table(
     """
     conversion = Conversion.of(decimal, text, na_values, categories)
     options = TableOptions(header, last_row, number_repeats, conversion.decimal, totals)
-    found = FoundTable.in_grid(read_grid(path, sheet, sep, encoding, max_mb), options)
-    table = found.table
-    with naming_sheets(found.other_sheets):
+    found_table = FoundTable.in_grid(read_grid(path, sheet, sep, encoding, max_mb), options)
+    table = found_table.table
+    with naming_sheets(found_table.other_sheets):
         for name in [
             *(where or ()),
             *([columns] if isinstance(columns, str) else () if columns is None else columns),
@@ -91,7 +91,7 @@ def read_table(
         wanted &= table.equals(name, values if isinstance(values, list | tuple | set) else [values])
     if not wanted.any():
         raise DataError("No row meets all the conditions of where. Drop one.")
-    table = revman.applicable(found.studies(wanted, Roles()), "Subgroup" in (where or ()))
+    table = revman.applicable(found_table.studies(wanted, Roles()), "Subgroup" in (where or ()))
     frame = conversion.apply(table, columns)
     frame.index = pd.RangeIndex(len(frame))
     return frame

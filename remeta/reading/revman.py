@@ -104,8 +104,10 @@ def _studies(table: CellTable, headers: dict[str, str]) -> CellTable:
         return table
 
     def handed_down(values: Array, source: Array, key: Array) -> Array:
-        found = pd.Series(values).where(source & (values != "")).groupby(key).transform("first")
-        return found.astype(object).where(found.notna(), "").to_numpy()
+        handed_down = (
+            pd.Series(values).where(source & (values != "")).groupby(key).transform("first")
+        )
+        return handed_down.astype(object).where(handed_down.notna(), "").to_numpy()
 
     columns = dict(table.columns)
     for name in (

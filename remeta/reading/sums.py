@@ -24,7 +24,7 @@ _SURE_OF_ALL = 50
 
 def count_columns(table: CellTable) -> list[Array]:
     """Return the columns of whole numbers that vary. A cell such as 12/50 gives two."""
-    found = []
+    of_counts = []
     for name, cells in table.columns.items():
         columns = []
         if cells.dtype != object or any(map(readings, cells[:_SAMPLE])):
@@ -42,8 +42,8 @@ def count_columns(table: CellTable) -> list[Array]:
                     and np.ptp(values)
                     and not _names_rows(values)
                 ):
-                    found.append(values.astype(np.int64, copy=False))
-    return found
+                    of_counts.append(values.astype(np.int64, copy=False))
+    return of_counts
 
 
 def _names_rows(values: Array) -> bool:
@@ -60,26 +60,26 @@ def _tries(rows: int) -> float:
 
 def summing_rows(columns: list[Array]) -> Array:
     """Return the rows that sum all the others, or a run of rows just above or below them."""
-    found: set[int] = set()
+    positions: set[int] = set()
     k = len(columns[0]) if columns else 0
     for i in {int(c.argmax()) for c in columns if k > 3 and 2 * c.max() == c.sum()}:
         whole = np.array([c for c in columns if 2 * c[i] == c.sum() > 0])
         if _evidence(whole[:, i], np.delete(whole, i, axis=1))[1] >= _SURE_OF_ALL:
-            found.add(i)
+            positions.add(i)
     # Only values whose product is large enough can convince.
     size = np.zeros(k, dtype=np.float32)
     for values in columns:
         size += np.log(np.maximum(values, 1), dtype=np.float32)
     if len(columns) > 1 and len(rows := np.flatnonzero(size > np.log(_tries(k) / _BY_CHANCE[3]))):
         counts = np.array(columns)
-        found |= _sums_above(counts, rows)
-        found |= {k - 1 - i for i in _sums_above(counts[:, ::-1], k - 1 - rows[::-1])}
-    return np.array(sorted(found), dtype=int)
+        positions |= _sums_above(counts, rows)
+        positions |= {k - 1 - i for i in _sums_above(counts[:, ::-1], k - 1 - rows[::-1])}
+    return np.array(sorted(positions), dtype=int)
 
 
 def _sums_above(counts: Array, rows: Array) -> set[int]:
     before = np.cumsum(counts, axis=1) - counts
-    found = set()
+    positions = set()
     # A run of two or more is at least the two rows above.
     rows = rows[rows > 1]
     possible = (counts[:, rows] >= counts[:, rows - 1] + counts[:, rows - 2]) & (
@@ -102,8 +102,8 @@ def _sums_above(counts: Array, rows: Array) -> set[int]:
             chances = _tries(len(anchor)) * math.comb(len(counts), columns) / len(counts) / size
             chances *= _AGAINST ** min((~equal[:, j] & (counts[:, rows[j]] > 0)).sum(), 2)
             if columns > 1 and chances < _BY_CHANCE[min(columns, 3)]:
-                found.add(int(rows[j]))
-    return found
+                positions.add(int(rows[j]))
+    return positions
 
 
 def _evidence(values: Array, run: Array) -> tuple[int, float]:

@@ -102,14 +102,14 @@ class CellTable:
         index = self._indexes[name]
         equal = np.zeros(len(self.rows), dtype=bool)
         for value in map(clean, values):
-            if not (own := index.equals(value)).any():
+            if not (is_equal := index.equals(value)).any():
                 shown = [as_text(cell) for cell in index.distinct]
                 raise DataError(
                     f"No row has {name!r} equal to "
                     f"{as_text(value)!r}.{suggest(value, shown[:1000])} Its values are "
                     f"{listing(shown, 20)}."
                 )
-            equal |= own
+            equal |= is_equal
         return equal
 
     @cached_property
@@ -119,7 +119,9 @@ class CellTable:
 
     def header(self, name: str) -> str | None:
         """Return the header that is this name, in any case."""
-        return next((own for own in self.columns if own.casefold() == name.casefold()), None)
+        return next(
+            (header for header in self.columns if header.casefold() == name.casefold()), None
+        )
 
 
 class _Index:

@@ -79,17 +79,17 @@ def sum_fit(counts: list[Array], row: int, others: Array) -> Agreement:
     filled = np.array([column for column in counts if column[row] > 0 and column[others].any()])
     if not len(filled) or not len(others):
         return Agreement.UNKNOWN
-    own = filled[:, row]
+    filled_in = filled[:, row]
     sums = filled[:, others].sum(axis=1)
     if len(others) == 1:
-        if (own == sums).all():
+        if (filled_in == sums).all():
             return Agreement.NEAR
-    elif (own == sums).sum() >= min(2, len(own)):
+    elif (filled_in == sums).sum() >= min(2, len(filled_in)):
         return Agreement.EXACT
-    elif 2 * (np.abs(own - sums) <= 0.15 * sums).sum() > len(own):
+    elif 2 * (np.abs(filled_in - sums) <= 0.15 * sums).sum() > len(filled_in):
         return Agreement.NEAR
-    smaller = own < filled[:, others].max(axis=1)
-    return Agreement.AGAINST if 2 * smaller.sum() > len(own) else Agreement.UNKNOWN
+    smaller = filled_in < filled[:, others].max(axis=1)
+    return Agreement.AGAINST if 2 * smaller.sum() > len(filled_in) else Agreement.UNKNOWN
 
 
 def mean_fit(columns: Iterable[Array], row: int, others: Array) -> Agreement:
@@ -136,7 +136,8 @@ def _triples(table: CellTable, columns: list[Array]) -> Iterator[Sequence[Array]
         if cells.dtype == object and holds(cells[:_SAMPLE], "interval"):
             written = (pieces(cell, "interval") or ("", "", "") for cell in cells)
             numbers = [
-                [min(readings(p).values(), key=abs, default=np.nan) for p in own] for own in written
+                [min(readings(p).values(), key=abs, default=np.nan) for p in row_pieces]
+                for row_pieces in written
             ]
             yield list(np.transpose(numbers))
     fractions = [column for column in columns if (column[:_SAMPLE] % 1 > 0).any()]

@@ -67,8 +67,8 @@ def find_totals(table: CellTable, roles: Roles) -> TotalRows:
             if not total[-1]:
                 doubts.append((len(claims) - 1, "has the pooled estimate of the others"))
     while (~total).sum() > 2:
-        own = [values[~total] for values in counts] if total.any() else counts
-        sums = np.flatnonzero(~total)[summing_rows(own)]
+        of_studies = [values[~total] for values in counts] if total.any() else counts
+        sums = np.flatnonzero(~total)[summing_rows(of_studies)]
         is_study = _named_like_studies(table, label, sums) & (claims[sums] == Claim.NONE)
         if is_study.all():
             doubts += [(row, "has the sums of the rows beside it") for row in sums.tolist()]

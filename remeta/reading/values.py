@@ -80,21 +80,21 @@ class Conversion:
         for name in wanted + self.text:
             table.column(name)
         marks = self._decimal_marks(table)
-        found = {name: self._column(name, table, marks) for name in wanted}
-        return pd.DataFrame(found, index=pd.Index(table.rows, name="row"), copy=False)
+        converted = {name: self._column(name, table, marks) for name in wanted}
+        return pd.DataFrame(converted, index=pd.Index(table.rows, name="row"), copy=False)
 
     def without_doubt(
         self, table: CellTable
     ) -> dict[str, Array | pd.api.extensions.ExtensionArray]:
         """Return each column that converts without an error or a warning."""
         marks = self._decimal_marks(table)
-        found = {}
+        converted = {}
         for name in [name for name in table.columns if name not in table.repeated]:
             with recording() as doubts, contextlib.suppress(DataError):
-                found[name] = self._column(name, table, marks)
+                converted[name] = self._column(name, table, marks)
             if doubts:
-                found.pop(name, None)
-        return found
+                converted.pop(name, None)
+        return converted
 
     def _decimal_marks(self, table: CellTable) -> set[str]:
         """Return the decimal marks that the table's columns of numbers use."""
@@ -352,10 +352,10 @@ def _marks(column: Column) -> set[str]:
 
 def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) -> str:
     """Return the decimal mark for the cells that read both ways, such as 1,234."""
-    own = _marks(column)
+    column_marks = _marks(column)
     doubtful = {n: cell for n, cell in column.items() if len(set(readings(cell).values())) > 1}
     if not doubtful:
-        if len(own) > 1:
+        if len(column_marks) > 1:
             rarer = min(
                 ({n: c for n, c in column.items() if set(readings(c)) == {m}} for m in ",."),
                 key=len,
@@ -368,7 +368,7 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
         return "."
     clear = [next(iter(readings(cell).values())) for n, cell in column.items() if n not in doubtful]
     fractions = any(value % 1 for value in clear)
-    marks = own or file_marks
+    marks = column_marks or file_marks
     if not marks and all("." in as_text(cell) for cell in doubtful.values()):
         # With nothing against it, a point is a decimal point. Among whole numbers it may not be.
         marks = {"."} if sep == "," or fractions or (sep != ";" and not clear) else set()
@@ -377,7 +377,7 @@ def _decide(name: str, column: Column, file_marks: set[str], sep: str | None) ->
         grouped = {n: cell for n, cell in doubtful.items() if mark not in as_text(cell)}
         # Among small fractions, a thousand is more likely a slip of the decimal mark.
         if not grouped or max(map(abs, clear), default=0) >= 100 or (clear and not fractions):
-            if grouped and not own:
+            if grouped and not column_marks:
                 record(
                     "guessed",
                     f"{_quote(name, grouped)}, read as thousands because other columns have "

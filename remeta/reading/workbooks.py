@@ -27,11 +27,11 @@ def read(content: bytes, sheet: str | int | None, max_mb: float, name: str) -> G
             xlsx.check_archive(content, max_mb, name)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         title = _sheet_name(_first(book, name) if sheet is None else sheet, book.sheet_names)
-        own = book.get_sheet_by_name(title)
-        rows = own.to_python(skip_empty_area=False)
+        worksheet = book.get_sheet_by_name(title)
+        rows = worksheet.to_python(skip_empty_area=False)
         markup = _markup(content, title, len(rows))
         _mark(rows, markup)
-        _fill_merged(rows, own.merged_cell_ranges or markup.merged)
+        _fill_merged(rows, worksheet.merged_cell_ranges or markup.merged)
     except (DataError, KeyboardInterrupt, Warning):
         raise
     except BaseException as error:

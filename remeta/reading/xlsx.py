@@ -65,9 +65,9 @@ class _SheetParser:
             if attributes.get("hidden") in ("1", "true"):
                 self.hidden.add(self.row + 1)
         elif tag in ("f", "v", "is") and self.column >= 0:
-            own = self.attributes
+            of_cell = self.attributes
             self.cell = self.cell or _Cell(
-                (self.row, self.column), own.get("s", ""), own.get("t", "")
+                (self.row, self.column), of_cell.get("s", ""), of_cell.get("t", "")
             )
             self.cell.has_formula |= tag == "f"
             self.in_value = tag != "f" and self.cell.has_formula
@@ -161,14 +161,14 @@ def _percentage_styles(archive: zipfile.ZipFile) -> set[int]:
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     # A sign in quotes, or after a backslash, is only text.
     formats = _BUILT_IN_PERCENTAGES | {
-        own.get("numFmtId", "")
-        for own in styles.iterfind("{*}numFmts/{*}numFmt")
-        if "%" in re.sub(r'"[^"]*"|\\.', "", own.get("formatCode", ""))
+        number_format.get("numFmtId", "")
+        for number_format in styles.iterfind("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|\\.', "", number_format.get("formatCode", ""))
     }
     return {
         j
-        for j, own in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        if own.get("numFmtId") in formats
+        for j, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if style.get("numFmtId") in formats
     }
 
 

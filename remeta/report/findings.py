@@ -48,24 +48,24 @@ def whole_fit(context: ReportContext) -> Part:
 
 def posterior(context: ReportContext) -> Part:
     """Yield the posterior under a user's prior."""
-    if (own := context.posterior) is None:
+    if (result := context.posterior) is None:
         return
-    (facts, *others), notes = own._tables(context.alpha, context.transform, context.names)
+    (facts, *others), notes = result._tables(context.alpha, context.transform, context.names)
     yield replace(facts, title=f"Posterior of a random-effects {context.fit.analysis_name}")
     yield from others
-    for name in own._tau_names:
-        figure = graphics.plot_posterior(own, alpha=context.alpha, component=name)
+    for name in result._tau_names:
+        figure = graphics.plot_posterior(result, alpha=context.alpha, component=name)
         yield Picture(f"Prior and posterior of {name}", figure)
     yield from map(Paragraph, notes)
-    arguments = [f"remeta.{own._prior!r}" if own._prior else "None"]
-    if own._prior and own._prior is not own.tau_prior:
-        arguments = [f"stats.{own.prior_name}"]
-    normal = {name: f"norm({mean!r}, {sd!r})" for name, (mean, sd) in own.coef_prior.items()}
+    arguments = [f"remeta.{result._prior!r}" if result._prior else "None"]
+    if result._prior and result._prior is not result.tau_prior:
+        arguments = [f"stats.{result.prior_name}"]
+    normal = {name: f"norm({mean!r}, {sd!r})" for name, (mean, sd) in result.coef_prior.items()}
     if normal:
         arguments.append(
             "{" + ", ".join(f"{name!r}: stats.{law}" for name, law in normal.items()) + "}"
         )
-    priors = [f"{'each ' * (len(own._tau_names) > 1)}τ the prior {own.prior_name}"]
+    priors = [f"{'each ' * (len(result._tau_names) > 1)}τ the prior {result.prior_name}"]
     priors += [f"{name} the prior {law}" for name, law in normal.items()]
     flat = f", and the {'other ' * bool(normal)}coefficients a flat one" * (
         len(normal) < context.fit.p

@@ -64,8 +64,10 @@ def references(sources: Collection[str]) -> References:
 def _model(context: ReportContext) -> Sentence:
     fit = context.fit
     outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
-    if estimands := [own for own in estimands_of(fit) if own.scale is not fit.scale]:
-        outcome = text.enumeration(f"the {own.scale.effect or own.name}" for own in estimands)
+    if estimands := [estimand for estimand in estimands_of(fit) if estimand.scale is not fit.scale]:
+        outcome = text.enumeration(
+            f"the {estimand.scale.effect or estimand.name}" for estimand in estimands
+        )
     model = text.within_sentence(fit.title)
     if fit.moderator_terms:
         model += f" with the moderators {', '.join(fit.moderator_terms)}"

@@ -59,25 +59,25 @@ def many_effects(context: ReportContext) -> Part:
 
 def means(context: ReportContext) -> Part:
     """Yield the marginal means that were asked for."""
-    for own in context.means:
-        yield from own.tables()
-        if set(own.columns) <= set(factors_of(context.fit.studies)):
-            yield _orchard(context, own.columns, own)
-        method = own.frame.attrs["method"]
+    for term in context.means:
+        yield from term.tables()
+        if set(term.columns) <= set(factors_of(context.fit.studies)):
+            yield _orchard(context, term.columns, term)
+        method = term.frame.attrs["method"]
         code = (
-            f"res.marginal_means({own.columns!r}, at={own.at!r}, weights={own.weights!r}, "
+            f"res.marginal_means({term.columns!r}, at={term.at!r}, weights={term.weights!r}, "
             f"method={method!r}, alpha={context.alpha!r}, prediction=True)"
         )
         words = (
-            f"Marginal means by {own.name} average over the other factors with {own.weights} "
+            f"Marginal means by {term.name} average over the other factors with {term.weights} "
             "weights, and hold other numbers at their means"
         )
-        if own.at:
-            words += ", except for " + "; ".join(f"{name} at {v}" for name, v in own.at.items())
-        if own.differences is not None:
+        if term.at:
+            words += ", except for " + "; ".join(f"{name} at {v}" for name, v in term.at.items())
+        if term.differences is not None:
             words += "; the tests of their differences were adjusted by Holm's method"
         yield Provenance(code, Sentence(f"{words}."))
-    if any(own.frame.attrs["prediction"] for own in context.means):
+    if any(term.frame.attrs["prediction"] for term in context.means):
         yield Paragraph(
             "“New” is the prediction interval for a new study's true effect.", "footnote"
         )
@@ -93,7 +93,7 @@ def each(context: ReportContext) -> Part:
     # A band of profile limits takes 120 searches, which are slow where fits are.
     slow = fit.family.costly and len(studies.y) > MOST_STUDIES
     for name in studies.formula.moderators if studies.formula else names:
-        if name in factors_of(studies) and any(own.columns == [name] for own in context.means):
+        if name in factors_of(studies) and any(term.columns == [name] for term in context.means):
             continue
         if name in factors_of(studies) and len(studies.y) > _MANY_EFFECTS:
             yield _orchard(context, [name])

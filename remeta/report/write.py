@@ -107,20 +107,20 @@ def write_report(
             "overwrite=True."
         )
     fit = Fit.of(res, "write_report")
-    own = fit.presentation
-    scale = own.scale.under(transform)
+    presentation = fit.presentation
+    scale = presentation.scale.under(transform)
     changes: dict[str, Any] = {
         "scale": replace(scale, effect=effect, label=None) if effect else scale,
         "method": fit.method(method).name,
-        "alpha": float(own.level(alpha)),
+        "alpha": float(presentation.level(alpha)),
         "arms": forest_arms.resolve(fit, arms),
-        "favours": own.favours if favours is None else favours,
+        "favours": presentation.favours if favours is None else favours,
     }
     if by is not None:
         changes["by"] = None if by is False else fit.studies.column(by, "by").array
     if isinstance(prediction, str):
         changes["prediction"] = choose("prediction interval", prediction, get_args(PredictionName))
-    fit = fit.presenting(replace(own, **changes))
+    fit = fit.presenting(replace(presentation, **changes))
     draws = Draws(reps, seed).frozen()
     with recording() as caught:
         context = ReportContext(
@@ -139,8 +139,10 @@ def write_report(
             if coverage_reps is _USUAL_REPS
             else coverage_reps and check_count("coverage_reps", coverage_reps, 2),
         )
-    record: list[Words] = [*own.record, *Record(caught).messages]
+    record: list[Words] = [*presentation.record, *Record(caught).messages]
     with working("the report"):
-        document = compose(context, (own.title or title) if title == _TITLE else title, record)
+        document = compose(
+            context, (presentation.title or title) if title == _TITLE else title, record
+        )
         write_whole(target, written(document, target.suffix))
     return target

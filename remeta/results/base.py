@@ -237,12 +237,12 @@ class MetaRegressionResults(Results[Model]):
         >>> [row[0] for row in table.data[1:]]
         ['Unprocessed', 'Processed']
         """
-        own = self.model._studies.xnames
+        xnames = self.model._studies.xnames
         if xname is not None and (
-            isinstance(xname, str) or len(xname) not in (len(own), len(self.params))
+            isinstance(xname, str) or len(xname) not in (len(xnames), len(self.params))
         ):
-            raise DataError(f"xname must be a list with a name for each of {listing(own, 20)}.")
-        names = None if xname is None else dict(zip(own, map(str, xname), strict=False))
+            raise DataError(f"xname must be a list with a name for each of {listing(xnames, 20)}.")
+        names = None if xname is None else dict(zip(xnames, map(str, xname), strict=False))
         coefficients = self._coefficients(method, alpha, Draws(reps, seed))
         contents = SummaryContents.of(Fit(self), coefficients, transform, names)
         return contents.summary(title=title, response=yname)

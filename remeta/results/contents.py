@@ -60,14 +60,14 @@ class SummaryContents:
             shown = {results._wald_title(): wald, text.sentence(method.label): coefficients}
         nulls = scale.null_coefficients(fit.studies.exog)
         frames = [
-            back_transform(own.without_tests(nulls).frame, direct.transform).rename(
+            back_transform(inference.without_tests(nulls).frame, direct.transform).rename(
                 index=names or {}
             )
-            for own in shown.values()
+            for inference in shown.values()
         ]
         wald_table, *chosen = (
-            coefficient_table(title, frame, own.symbol, alpha)
-            for (title, own), frame in zip(shown.items(), frames, strict=True)
+            coefficient_table(title, frame, inference.symbol, alpha)
+            for (title, inference), frame in zip(shown.items(), frames, strict=True)
         )
         others = []
         if (estimands := on_own_scales(fit, coefficients)) is not None:

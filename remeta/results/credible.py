@@ -24,7 +24,7 @@ def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, f
     """Return the mean and standard deviation of each prior on a coefficient."""
     if not isinstance(priors or {}, Mapping):
         raise DataError("coef_prior maps names to priors, as in {'Intercept': stats.norm(0, 1)}.")
-    found = {}
+    moments = {}
     for name, prior in (priors or {}).items():
         if name not in names:
             raise DataError(
@@ -37,8 +37,8 @@ def normal_priors(priors: Any, names: Sequence[str]) -> dict[str, tuple[float, f
                 f"The prior for {name!r} must be a frozen normal distribution with a positive "
                 "scale, such as scipy.stats.norm(0, 1)."
             )
-        found[name] = float(prior.mean()), float(prior.std())
-    return found
+        moments[name] = float(prior.mean()), float(prior.std())
+    return moments
 
 
 def in_basis(
@@ -82,9 +82,11 @@ def limits_of_each(laws: Quantiles, alpha: float, shortest: bool) -> Array:
         tail = check_alpha(alpha) / 2
         return np.column_stack([median, laws.lower(tail), laws.upper(tail)])
 
-    def of_one(own: Quantiles) -> list[float]:
+    def of_one(quantiles: Quantiles) -> list[float]:
         def quantile(below: float) -> float:
-            return (own.lower(max(below, 1e-12)) if below < 0.5 else own.upper(1 - below)).item()
+            return (
+                quantiles.lower(max(below, 1e-12)) if below < 0.5 else quantiles.upper(1 - below)
+            ).item()
 
         return limits_of(quantile, alpha, True)
 

@@ -96,8 +96,8 @@ def read(
     if isinstance(spec, str):
         key = spec.strip()
         span = (names.index(key), names.index(key) + 1) if key in names else terms.get(key)
-        if span is None and len(own := _terms_of_column(key, terms)) == 1:
-            span = terms[own[0]]
+        if span is None and len(recoded := _terms_of_column(key, terms)) == 1:
+            span = terms[recoded[0]]
         if span is not None:
             return np.eye(len(names))[slice(*span)], np.zeros(span[1] - span[0])
     elif isinstance(spec, list | tuple) and spec and all(isinstance(item, str) for item in spec):

@@ -184,12 +184,12 @@ class InferenceResults(StatsmodelsResults[Model]):
         fixed = positions < self._p
         if fixed.any():
             rows = np.eye(self._p)[positions[fixed]]
-            found = chosen.interval(self._estimate, rows, alpha, alternative, Draws(reps, seed))
-            limits[fixed] = found[:, :, 0].T
+            intervals = chosen.interval(self._estimate, rows, alpha, alternative, Draws(reps, seed))
+            limits[fixed] = intervals[:, :, 0].T
         for row in np.flatnonzero(~fixed):
-            own = self._limits(positions[row] - self._p, tail)
+            bounds = self._limits(positions[row] - self._p, tail)
             limits[row] = table.open_side(
-                own, alternative, *self._parameters[positions[row]].bounds
+                bounds, alternative, *self._parameters[positions[row]].bounds
             )
         return cast(Matrix, limits)
 

@@ -62,18 +62,18 @@ class Influence:
     def __init__(self, fit: Fit) -> None:
         self._studies = fit.studies
         p = fit.p
-        found = delete_each(fit.weighted("get_influence"), fit.studies.y)
-        self.resid_studentized_external = found.studentized
-        self.outliers = np.abs(found.studentized) > OUTLIER_LIMIT
-        self.hat_matrix_diag = found.leverage
-        self.cooks_distance = found.cooks_distance, special.chdtrc(p, found.cooks_distance)
-        self.dfbetas = found.dfbetas
-        self.dffits = found.dffits, 3 * np.sqrt(p / max(fit.results.df_resid, 1))
-        self.cov_ratio = found.cov_ratio
-        self.tau2_deleted = found.tau2
-        self.q_deleted = found.q
-        self.status = np.array(STATUS)[found.status]
-        if (failed := found.status != OK).any():
+        deletions = delete_each(fit.weighted("get_influence"), fit.studies.y)
+        self.resid_studentized_external = deletions.studentized
+        self.outliers = np.abs(deletions.studentized) > OUTLIER_LIMIT
+        self.hat_matrix_diag = deletions.leverage
+        self.cooks_distance = deletions.cooks_distance, special.chdtrc(p, deletions.cooks_distance)
+        self.dfbetas = deletions.dfbetas
+        self.dffits = deletions.dffits, 3 * np.sqrt(p / max(fit.results.df_resid, 1))
+        self.cov_ratio = deletions.cov_ratio
+        self.tau2_deleted = deletions.tau2
+        self.q_deleted = deletions.q
+        self.status = np.array(STATUS)[deletions.status]
+        if (failed := deletions.status != OK).any():
             rows = rows_at(failed, self._studies.names)
             warn(
                 f"There is no fit without {rows} ({self.status[failed][0]}): its measures are NaN."

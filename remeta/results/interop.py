@@ -239,12 +239,14 @@ class StatsmodelsResults(GenericLikelihoodModelResults, Generic[Model]):
         use_f = self.use_t if use_f is None else use_f
         if cov_p is not None or invcov is not None or df_constraints is not None:
             cov_p = None if cov_p is None else self.cov_params(cov_p=cov_p)
-            found = super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, True)
+            wald_result = super().wald_test(
+                (matrix, values), cov_p, invcov, use_f, df_constraints, True
+            )
             if not use_f or self._estimate.joint_df(hypothesis.rows) is None:
-                return found
+                return wald_result
             df, factor = wald.joint_degrees(self._estimate, hypothesis.rows)
-            f = float(np.ravel(found.fvalue * factor)[0])
-            return contrast.ContrastResults(F=f, df_num=found.df_num, df_denom=df[0])
+            f = float(np.ravel(wald_result.fvalue * factor)[0])
+            return contrast.ContrastResults(F=f, df_num=wald_result.df_num, df_denom=df[0])
         m = hypothesis.df
         if use_f:
             result = METHODS["t"].test(self._estimate, hypothesis)
@@ -291,17 +293,19 @@ class StatsmodelsResults(GenericLikelihoodModelResults, Generic[Model]):
                 raise DataError(f"No term contains {part!r}. The terms are {listing(terms)}.")
             tests.append((part, np.vstack(matching)))
         tests += extra_constraints or []
-        found = [self.wald_test(constraint) for _, constraint in tests]
+        outcomes = [self.wald_test(constraint) for _, constraint in tests]
         table = pd.DataFrame(
             {
-                "statistic": [float(test.statistic) for test in found],
-                "pvalue": [float(test.pvalue) for test in found],
-                "df_constraint": [test.df_num if self.use_t else test.df_denom for test in found],
+                "statistic": [float(test.statistic) for test in outcomes],
+                "pvalue": [float(test.pvalue) for test in outcomes],
+                "df_constraint": [
+                    test.df_num if self.use_t else test.df_denom for test in outcomes
+                ],
             },
             index=[name for name, _ in tests],
         )
         if self.use_t:
-            table["df_denom"] = [test.df_denom for test in found]
+            table["df_denom"] = [test.df_denom for test in outcomes]
         return contrast.WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
     def t_test_pairwise(

@@ -86,7 +86,7 @@ class Posterior:
         """The median and limits of each row, shape (m, 3). With `loadings`, a new study's."""
         p = rows.shape[1]
         rows = rows if loadings is None else np.hstack([rows, loadings])
-        found = np.full((len(rows), 3), np.nan)
+        quantiles = np.full((len(rows), 3), np.nan)
         usable = np.isfinite(rows).all(axis=1)
         distinct, position = np.unique(rows[usable], axis=0, return_inverse=True)
         values = np.empty((len(distinct), 3))
@@ -94,8 +94,8 @@ class Posterior:
             added = None if loadings is None else distinct[part, p:]
             law = self._integral.law(distinct[part, :p], added)
             values[part] = limits_of_each(law, alpha, is_shortest(interval))
-        found[usable] = values[position.ravel()]
-        return found
+        quantiles[usable] = values[position.ravel()]
+        return quantiles
 
     def summary_frame(
         self,
@@ -211,8 +211,8 @@ class Posterior:
     def random_effects(self) -> Vector:
         """The posterior mean of each study's true effect, less that of its fitted value."""
         self._fit.need("study effects", "random_effects")
-        found = np.concatenate([effects for _, effects in self._integral.studies()])
-        return self._labelled(pd.Series(found, self._fit.studies.names))
+        shifts = np.concatenate([effects for _, effects in self._integral.studies()])
+        return self._labelled(pd.Series(shifts, self._fit.studies.names))
 
     def study_effects(
         self,
@@ -223,11 +223,11 @@ class Posterior:
     ) -> pd.DataFrame:
         """Return the median and limits of each study's true effect, shrunk towards the fit."""
         self._fit.need("study effects", "study_effects")
-        found = [
+        blocks = [
             limits_of_each(law, alpha, is_shortest(interval)) for law, _ in self._integral.studies()
         ]
         return back_transform(
-            pd.DataFrame(np.vstack(found), self._fit.studies.names, _LIMITS), transform
+            pd.DataFrame(np.vstack(blocks), self._fit.studies.names, _LIMITS), transform
         )
 
     def sample(self, n: int, seed: Seed = None) -> pd.DataFrame:
@@ -305,8 +305,8 @@ class Posterior:
         tau = np.array(tau, dtype=float, ndmin=1)
         if not (tau > 0).all():
             raise DataError("tau must be positive.")
-        own = self._integral.taus[self._component(component)]
-        columns = {"prior": np.exp(self._integral.log_prior(tau)), "posterior": own.density(tau)}
+        of_tau = self._integral.taus[self._component(component)]
+        columns = {"prior": np.exp(self._integral.log_prior(tau)), "posterior": of_tau.density(tau)}
         return pd.DataFrame(columns, pd.Index(tau, name="tau"))
 
     def __repr__(self) -> str:
@@ -346,7 +346,8 @@ class PosteriorPrediction:
     ) -> pd.DataFrame:
         """Return the medians with both intervals."""
         mean, new = (
-            self._posterior._quantiles(self._rows, alpha, own) for own in (None, self._loadings)
+            self._posterior._quantiles(self._rows, alpha, loadings)
+            for loadings in (None, self._loadings)
         )
         names = ["mean", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]
         frame = pd.DataFrame(np.hstack([mean, new[:, 1:]]), self.row_labels, names)

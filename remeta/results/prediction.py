@@ -98,11 +98,11 @@ class Prediction:
         distinct, position = np.unique(
             (self._rows if rows is None else rows)[usable], axis=0, return_inverse=True
         )
-        found = np.empty((len(distinct), width))
+        by_row = np.empty((len(distinct), width))
         values = np.full((len(usable), width), np.nan)
         for part in blocks(len(distinct), 4096 if self._method.scale else 32):
-            found[part] = function(distinct[part])
-        values[usable] = found[position.ravel()]
+            by_row[part] = function(distinct[part])
+        values[usable] = by_row[position.ravel()]
         return values
 
     def _confidence(self, alpha: float) -> Array:
@@ -116,10 +116,10 @@ class Prediction:
         p = self._rows.shape[1]
 
         def interval(rows: Array) -> Array:
-            found = self._method.predict(
+            bounds = self._method.predict(
                 self._estimate, rows[:, :p], alpha / 2, self._student, loadings=rows[:, p:]
             )
-            return found[:, :, 0].T
+            return bounds[:, :, 0].T
 
         usable = np.isfinite(self._se + self._loadings.sum(axis=1))
         if (np.isfinite(self._se) & ~usable).any():

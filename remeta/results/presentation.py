@@ -69,9 +69,9 @@ class Presentation:
             arm: {heading: values[rows] for heading, values in columns.items()}
             for arm, columns in self.arms.items()
         }
-        by, order = (None if own is None else own[rows] for own in (self.by, self.order))
+        by, order = (None if column is None else column[rows] for column in (self.by, self.order))
         controls, sizes = (
-            None if own is None else own[rows] for own in (self.controls, self.sizes)
+            None if column is None else column[rows] for column in (self.controls, self.sizes)
         )
         return replace(self, arms=arms, by=by, order=order, controls=controls, sizes=sizes)
 

@@ -32,8 +32,8 @@ class ResultsWrapper(LikelihoodResultsWrapper):
     def __init__(self, results: MetaRegressionResults) -> None:
         super().__init__(results)
         self.__doc__ = _with_methods(cast(Hashable, type(results)))
-        if own := results._self_labelled:
-            self._wrap_attrs = {k: how for k, how in self._wrap_attrs.items() if k not in own}
+        if labelled := results._self_labelled:
+            self._wrap_attrs = {k: how for k, how in self._wrap_attrs.items() if k not in labelled}
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:

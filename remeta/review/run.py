@@ -100,7 +100,7 @@ class Review:
     @cached_property
     def _further(self) -> list[FurtherAnalyses]:
         """The further analyses of each outcome, which wait until wanted because they are slow."""
-        return self._workers.each(checks_of, [(own,) for own in self._outcomes], "check")
+        return self._workers.each(checks_of, [(result,) for result in self._outcomes], "check")
 
     @cached_property
     def _subgroup_tests(self) -> dict[str, HypothesisTest]:
@@ -145,33 +145,33 @@ class Review:
     def _chapters(self) -> list[Chapter]:
         tasks: list[tuple[object, ...]] = [
             (
-                own,
+                result,
                 further,
-                self._subgroup_tests.get(own.outcome.keys.analysis or ""),
-                f"{number:02}-{file_stem(own.outcome.name)}",
+                self._subgroup_tests.get(result.outcome.keys.analysis or ""),
+                f"{number:02}-{file_stem(result.outcome.name)}",
             )
-            for number, (own, further) in enumerate(
+            for number, (result, further) in enumerate(
                 zip(self._outcomes, self._further, strict=True), 1
             )
         ]
         chapters = self._workers.each(chapter_of, tasks, "chapter")
-        for own, chapter in zip(self._outcomes, chapters, strict=True):
+        for result, chapter in zip(self._outcomes, chapters, strict=True):
             if chapter.failure:
-                self.failures[own.outcome.name] = chapter.failure
-                warn(f"{own.outcome.name}: {chapter.failure}")
+                self.failures[result.outcome.name] = chapter.failure
+                warn(f"{result.outcome.name}: {chapter.failure}")
         add_notes(Record(note for chapter in chapters for note in chapter.missing_glyphs))
         return chapters
 
     def _entries(self) -> dict[str, object]:
         return {
             "title": self._plan.title,
-            "outcomes": {own.outcome.name: _entries_of(own) for own in self._outcomes},
+            "outcomes": {result.outcome.name: _entries_of(result) for result in self._outcomes},
             "sensitivity": {
-                own.outcome.name: {
+                result.outcome.name: {
                     name: check.entries() for name, check in further.sensitivity.items()
                 }
-                for own, further in zip(self._outcomes, self._further, strict=True)
-                if isinstance(own.analysed, OutcomeAnalysis)
+                for result, further in zip(self._outcomes, self._further, strict=True)
+                if isinstance(result.analysed, OutcomeAnalysis)
             },
             "subgroup_tests": {
                 number: asdict(test) for number, test in self._subgroup_tests.items()
@@ -266,19 +266,20 @@ def run_plan(plan: Plan, n_jobs: int | None, progress: bool | None) -> Review:
     """Run every outcome of a plan that has been checked."""
     risk = plan.risk_of_bias
     tasks: list[tuple[object, ...]] = [
-        (own, risk and risk.for_outcome(own.whole or own.name)) for own in plan.outcomes
+        (outcome, risk and risk.for_outcome(outcome.whole or outcome.name))
+        for outcome in plan.outcomes
     ]
     outcomes = _Workers(n_jobs, progress).each(run_outcome, tasks, "outcome")
     for note in plan.all_notes:
         warn(note, DataWarning)
     results = {}
     failures = {}
-    for own in outcomes:
-        name = own.outcome.name
-        _give_warnings(own)
-        if own.failures:
-            failures[name] = " ".join(map(as_plan_keys, own.failures))
-        if isinstance(analysed := own.analysed, OutcomeAnalysis) and analysed.finding.has_fit:
+    for result in outcomes:
+        name = result.outcome.name
+        _give_warnings(result)
+        if result.failures:
+            failures[name] = " ".join(map(as_plan_keys, result.failures))
+        if isinstance(analysed := result.analysed, OutcomeAnalysis) and analysed.finding.has_fit:
             results[name] = analysed.analysis.fitted().results
             results[name].analysis = analysed.analysis
     return Review(results, findings_frame(outcomes), failures, plan, outcomes, n_jobs, progress)

@@ -87,10 +87,10 @@ def _named(request: Request, table: CellTable) -> dict[str, str]:
     ):
         if typed := request.value(option):
             ends = (f"{option} low", f"{option} high")
-            own = (
+            by_key = (
                 dict(zip(ends, typed, strict=True)) if isinstance(typed, tuple) else {option: typed}
             )
-            for key, name in own.items():
+            for key, name in by_key.items():
                 headers[key] = names.require(name, table.columns, Option(option))
     return headers
 

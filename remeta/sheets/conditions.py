@@ -70,8 +70,8 @@ def matching(table: CellTable, conditions: list[Condition]) -> Array:
         if sign not in _ORDERS:
             values.setdefault((header, sign), []).append(value)
     keep = np.ones(len(table.rows), dtype=bool)
-    for (header, sign), own in values.items():
-        keep &= (table if header in table.columns else with_rows(table)).equals(header, own) == (
+    for (header, sign), wanted in values.items():
+        keep &= (table if header in table.columns else with_rows(table)).equals(header, wanted) == (
             sign == "="
         )
     return _any(keep)
@@ -122,7 +122,7 @@ def advising(table: CellTable, index: pd.Index, label: str | None) -> Iterator[N
 
 def _leaving_out(table: CellTable, bad: Array, label: str | None) -> list[str]:
     if label is not None:
-        own = list(dict.fromkeys(table.words(label)[bad]))
-        if all(own) and (table.equals(label, own) == bad).all():
-            return [f"{label}!={name}" for name in own]
+        labels = list(dict.fromkeys(table.words(label)[bad]))
+        if all(labels) and (table.equals(label, labels) == bad).all():
+            return [f"{label}!={name}" for name in labels]
     return [] if names.find(_ROW, table.columns) else [f"{_ROW}!={n}" for n in table.rows[bad]]

@@ -61,7 +61,7 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             f"The control arm is too small to be divided among {_named(index, small)}. It counts "
             "more than once in the weights, so the interval is too narrow.",
         )
-        split = [rows for rows in split if not any(rows is own for own in small)]
+        split = [rows for rows in split if not any(rows is other for other in small)]
     if copies := [rows for rows in groups if arms.loc[rows].duplicated().any()]:
         record(
             "caution",
@@ -102,7 +102,7 @@ def control_codes(sheet: Sheet, request: Request) -> Array:
 def _stems(request: Request) -> tuple[str, ...] | None:
     """Return the inputs that the measure takes of each of two arms; None if it has not two."""
     inputs = MEASURES[request.measure].columns if request.measure else []
-    return next((own for own in _ARMS if inputs == [s + j for j in "12" for s in own]), None)
+    return next((stems for stems in _ARMS if inputs == [s + j for j in "12" for s in stems]), None)
 
 
 def _arms(sheet: Sheet, stems: tuple[str, ...]) -> pd.DataFrame:
@@ -135,15 +135,22 @@ def _sharing(sheet: Sheet, stems: tuple[str, ...], request: Request) -> _Sharing
         of_each_study = _grouped_by(rows, studies)
         if chance[rows[0]] < _BY_CHANCE and (len(of_each_study) > 1 or not studies[rows[0]]):
             sharing.of_other_studies.append(rows)
-        for own in (own for own in of_each_study if len(own) > 1 and studies[own[0]]):
-            sets = _grouped_by(own, identities.occasions[at])
+        for study_rows in (
+            study_rows
+            for study_rows in of_each_study
+            if len(study_rows) > 1 and studies[study_rows[0]]
+        ):
+            sets = _grouped_by(study_rows, identities.occasions[at])
             # Arms that were treated for different lengths of time are named like time points.
-            if request.shared_control != "split" and arms[f"{stems[-1]}1"][own].nunique() == 1:
+            if (
+                request.shared_control != "split"
+                and arms[f"{stems[-1]}1"][study_rows].nunique() == 1
+            ):
                 sets = [
                     part for same in sets for part in _grouped_by(same, identities.time_points[at])
                 ]
             if len(sets) > 1:
-                sharing.of_other_occasions.append(own)
+                sharing.of_other_occasions.append(study_rows)
             sharing.arms.extend(same for same in sets if len(same) > 1)
     return _Sharing(*(sorted(sets, key=min) for sets in sharing))
 
@@ -254,8 +261,8 @@ def _one_row_each(sheet: Sheet, merged: list[Array]) -> Sheet:
     keep = np.ones(len(labels), dtype=bool)
     for rows in merged:
         keep[rows[1:]] = False
-        own = list(dict.fromkeys(map(str, labels[rows])))
-        if len(own) > 1 and isinstance(labels[rows[0]], str):
-            common = " ".join(commonprefix([label.split() for label in own]))
-            labels[rows[0]] = f"{common} (merged)" if len(common) > 5 else " + ".join(own)
+        distinct = list(dict.fromkeys(map(str, labels[rows])))
+        if len(distinct) > 1 and isinstance(labels[rows[0]], str):
+            common = " ".join(commonprefix([label.split() for label in distinct]))
+            labels[rows[0]] = f"{common} (merged)" if len(common) > 5 else " + ".join(distinct)
     return sheet.labelled(pd.Index(labels.tolist(), name=sheet.data.index.name)).take(keep)

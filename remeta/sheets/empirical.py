@@ -97,6 +97,6 @@ def _typical_sd(sheet: Sheet) -> float | None:
     squares, df = ((n - 1) * sd**2).sum(axis=0), (n - 1).sum(axis=0)
     if arms == [""] and "study" in columns:
         trial = columns["study"].factorize()[0]
-        squares, df = (np.bincount(trial, own) for own in (squares, df))
+        squares, df = (np.bincount(trial, by_arm) for by_arm in (squares, df))
     pooled = np.sqrt(squares / df)
     return float(np.median(pooled[pooled > 0])) if (pooled > 0).any() else None

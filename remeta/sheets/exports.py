@@ -148,7 +148,7 @@ def check_estimates(table: CellTable, measure: str, columns: Mapping[str, pd.Ser
     if "estimate" not in table.known:
         return
     inputs = {name: columns[name] for name in MEASURES[measure].columns}
-    if any(own.dtype.kind not in "iuf" for own in inputs.values()):
+    if any(column.dtype.kind not in "iuf" for column in inputs.values()):
         return
     theirs = _numbers(table, "estimate")
     arms = {name: column.to_numpy(float) for name, column in inputs.items()}

@@ -178,7 +178,8 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
             "was used as it stands, as in RevMan.",
         )
     exported = {
-        name: pd.Series(own, index) for name, own in zip(_EXPORTED, (effect, var), strict=True)
+        name: pd.Series(values, index)
+        for name, values in zip(_EXPORTED, (effect, var), strict=True)
     }
     return replace(sheet, columns=sheet.columns | inputs | exported)
 

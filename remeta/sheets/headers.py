@@ -80,9 +80,9 @@ def _contradiction(header: str, meaning: MeaningName, option: str, remedy: Words
 
 def _check_spread(stem: str, arm: str, header: str) -> None:
     said = meanings_of(header)
-    own, others = _SPREADS[stem]
+    expected, others = _SPREADS[stem]
     meaning = next((meaning for meaning in others if meaning in said), None)
-    if own in said or meaning is None:
+    if expected in said or meaning is None:
         return
     other = others[meaning]
     remedy: Words = "If so, convert them first."

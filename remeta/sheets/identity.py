@@ -49,8 +49,8 @@ class Identities:
         years = naming(self.table.columns, "year")
         if self.table.known or not years:
             return self.labels
-        own = _filled(self.table.words(years[0]), self.labels)
-        return np.array([*map(identity.with_year, self.labels, own)], dtype=object)
+        of_rows = _filled(self.table.words(years[0]), self.labels)
+        return np.array([*map(identity.with_year, self.labels, of_rows)], dtype=object)
 
     @cached_property
     def studies(self) -> Array:

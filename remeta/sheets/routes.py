@@ -15,9 +15,9 @@ def check_headers_exist(request: Request, table: CellTable) -> None:
     (request.family.sheet.find_headers or columns.find_headers)(request, table)
 
 
-def read(found: FoundTable, request: Request) -> Sheet:
+def read(found_table: FoundTable, request: Request) -> Sheet:
     """Return the rows and columns that the request uses, checked and converted."""
-    return (request.family.sheet.read or read_sheet)(found, request)
+    return (request.family.sheet.read or read_sheet)(found_table, request)
 
 
 def fit(sheet: Sheet, request: Request) -> MetaRegressionResults:

@@ -118,7 +118,9 @@ class Sheet:
 
     def without(self, *options: str) -> Sheet:
         """Return the sheet without the columns that these options named."""
-        columns = {option: own for option, own in self.columns.items() if option not in options}
+        columns = {
+            option: column for option, column in self.columns.items() if option not in options
+        }
         return replace(self, columns=columns)
 
     def caption(self, first: str, second: str) -> tuple[str, str] | None:
@@ -130,11 +132,11 @@ class Sheet:
         return words if all(words) else None
 
 
-def read_sheet(found: FoundTable, request: Request) -> Sheet:
+def read_sheet(found_table: FoundTable, request: Request) -> Sheet:
     """Convert only the rows and columns that are used, so that others cannot get in the way."""
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
-    with naming_sheets(found.other_sheets):
-        table = chosen_rows(found, request, conversion, _formula(request))
+    with naming_sheets(found_table.other_sheets):
+        table = chosen_rows(found_table, request, conversion, _formula(request))
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         grouping_headers = request.family.sheet.grouping_headers
@@ -153,12 +155,12 @@ def read_sheet(found: FoundTable, request: Request) -> Sheet:
     numeric = [header for option, header in checked.items() if option not in _OF_ANY_TYPE]
     numeric += [variables[response]] if response in variables else []
     conversion = replace(conversion, text=text, numeric=numeric)
-    label = headers.get("labels") or default_label(table, found.index)
+    label = headers.get("labels") or default_label(table, found_table.index)
     with advising(table, pd.Index(table.rows), label):
         frame = conversion.apply(
             table, list(dict.fromkeys([*variables.values(), *headers.values(), *groups]))
         )
-    frame.index = row_labels(frame, table, label, "labels" in headers, found.index)
+    frame.index = row_labels(frame, table, label, "labels" in headers, found_table.index)
     columns = {option: frame[header] for option, header in headers.items() if option != "labels"}
     with advising(table, frame.index, label):
         columns = completed(columns, split, request.decimal)
@@ -187,19 +189,19 @@ def read_sheet(found: FoundTable, request: Request) -> Sheet:
 
 
 def chosen_rows(
-    found: FoundTable,
+    found_table: FoundTable,
     request: Request,
     conversion: Conversion,
     formula: str,
     label: str | None = None,
 ) -> CellTable:
     """Return the studies that meet the request's conditions. `label` may name their column."""
-    table = found.table
+    table = found_table.table
     conditions = read_conditions(request, table.columns)
     response = (request.formula or "").partition("~")[0].strip(" `")
     typed = (request.labels or label, request.estimate or response, request.se, request.var)
     roles = Roles(*(names.find(name, table.columns) if name else None for name in typed))
-    table = found.studies(matching(table, conditions), roles)
+    table = found_table.studies(matching(table, conditions), roles)
     with advising(table, pd.Index(table.rows), roles.labels or default_label(table, None)):
         table = in_range(table, conditions, conversion)
     if request.by and revman.names_subgroups(table, names.find(request.by, table.columns)):
@@ -220,7 +222,7 @@ def with_other_columns(sheet: Sheet, request: Request) -> Sheet:
     # A row of the file may hold several arms of a network.
     _, first, again = np.unique(sheet.table.rows, return_index=True, return_inverse=True)
     columns = conversion.without_doubt(sheet.table.take(first))
-    others = {header: own[again] for header, own in columns.items() if header not in taken}
+    others = {header: column[again] for header, column in columns.items() if header not in taken}
     data = {name: column.array for name, column in sheet.data.items()} | others
     return replace(sheet, data=pd.DataFrame(data, sheet.data.index))
 

@@ -90,8 +90,8 @@ class Trials:
         )
         trials = _by_trial(list(rows), identities.studies[at], bool(sheet.table.known))
         # An export's placeholders are numbers, so that its rows are complete.
-        complete = ([row for row in own if not np.isnan(row.data).any()] for own in trials)
-        return cls([own for own in complete if own])
+        complete = ([row for row in trial if not np.isnan(row.data).any()] for trial in trials)
+        return cls([trial for trial in complete if trial])
 
     def count(self, has_total: bool) -> TrialCount:
         """Count trials and people. Without a total, a trial counts with its largest subgroup."""
@@ -101,34 +101,42 @@ class Trials:
     @property
     def trial_by_row(self) -> dict[int, int]:
         """The position of each row's trial among these, by the row's number in the file."""
-        return {row.number: j for j, own in enumerate(self.rows) for row in own}
+        return {row.number: j for j, trial in enumerate(self.rows) for row in trial}
 
     @property
     def recurring(self) -> list[str]:
         """The trials that seem to have the same people in several rows."""
         return [
-            own[0].name for own in self.rows if any(a.has_same_people(b) for a, b in _pairs(own))
+            trial[0].name
+            for trial in self.rows
+            if any(a.has_same_people(b) for a, b in _pairs(trial))
         ]
 
     @property
     def in_several_subgroups(self) -> list[str]:
         """The trials that have the same people in several subgroups, beyond a coincidence."""
         pairs = {
-            own[0].name: [(a, b) for a, b in _pairs(own) if a.subgroup != b.subgroup]
-            for own in self.rows
+            trial[0].name: [(a, b) for a, b in _pairs(trial) if a.subgroup != b.subgroup]
+            for trial in self.rows
         }
-        pairs = {name: own for name, own in pairs.items() if own}
-        alike = [name for name, own in pairs.items() if any(a.has_same_people(b) for a, b in own)]
-        is_said = any(a.is_at_other_time(b) for own in pairs.values() for a, b in own)
+        pairs = {name: trial_pairs for name, trial_pairs in pairs.items() if trial_pairs}
+        alike = [
+            name
+            for name, trial_pairs in pairs.items()
+            if any(a.has_same_people(b) for a, b in trial_pairs)
+        ]
+        is_said = any(
+            a.is_at_other_time(b) for trial_pairs in pairs.values() for a, b in trial_pairs
+        )
         return alike if is_said or len(alike) == len(pairs) > 1 else []
 
     def caveat(self, keeps_controls: bool) -> str:
         """Return what a result that pools these rows must say of people who count twice."""
         twice = self.recurring
         shared = [
-            own[0].name
-            for own in self.rows
-            if keeps_controls and len({row.control for row in own}) < len(own)
+            trial[0].name
+            for trial in self.rows
+            if keeps_controls and len({row.control for row in trial}) < len(trial)
         ]
         said = []
         if twice:
@@ -211,5 +219,7 @@ def _participants(rows: list[_Row]) -> float:
 
 def _largest_subgroup(rows: list[_Row]) -> float:
     subgroups = {row.subgroup for row in rows}
-    sizes = [_participants([row for row in rows if row.subgroup == own]) for own in subgroups]
+    sizes = [
+        _participants([row for row in rows if row.subgroup == subgroup]) for subgroup in subgroups
+    ]
     return float(np.max(sizes))

@@ -103,8 +103,8 @@ def calibrate(
     designs = [simulator.sampler(tau2) for tau2 in grid]
     table = pd.DataFrame(
         {"tau2": design.tau2, **names, **_measures(frame, design, plan)}
-        for design, found in plan.execute(designs, reps, seed, n_jobs, progress)
-        for names, frame in found
+        for design, replicates in plan.execute(designs, reps, seed, n_jobs, progress)
+        for names, frame in replicates
     )
     pairs = table.groupby(["estimator", "method"], sort=False)
     table["worst_coverage"] = pairs["coverage"].transform("min")

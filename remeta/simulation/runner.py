@@ -55,7 +55,7 @@ class SimulationPlan:
     thrifty: bool = False
 
     @staticmethod
-    def read(methods: Any, own: Any = "reml") -> list[tuple[Any, str]]:
+    def read(methods: Any, default: Any = "reml") -> list[tuple[Any, str]]:
         """Read a user's list of methods."""
         pairs: list[tuple[Any, str]] = []
         specs: Sequence[Any] = [methods] if isinstance(methods, str) else methods
@@ -67,7 +67,7 @@ class SimulationPlan:
             ):
                 pair = spec[0], lookup(spec[1]).name
             else:
-                estimator, method = as_analysis(spec, own)
+                estimator, method = as_analysis(spec, default)
                 check_batched(estimator, method)
                 pair = estimator, method.name
             if pair not in pairs:
@@ -94,10 +94,10 @@ class SimulationPlan:
         row = self.contrast(design)
         basis = engine.DesignMatrix(design.exog)
         draws = Draws(self.inner_reps, rng).frozen()
-        found = np.full((len(self.pairs), len(_COLUMNS + _PREDICTION), n), np.nan)
+        values = np.full((len(self.pairs), len(_COLUMNS + _PREDICTION), n), np.nan)
         fits: dict[int, list[tuple[Array, Estimate]]] = {}
         estimators = [estimator for estimator, _ in self.pairs]
-        for out, (estimator, name) in zip(found, self.pairs, strict=True):
+        for out, (estimator, name) in zip(values, self.pairs, strict=True):
             key = estimators.index(estimator)
             method = METHODS[name]
             if key not in fits:
@@ -131,7 +131,7 @@ class SimulationPlan:
                     out[4 + j, at] = method.test(
                         fit, Hypothesis.single(row, value), self.alternative, draws
                     ).pvalue
-        return found
+        return values
 
     def execute(
         self,
@@ -153,22 +153,22 @@ class SimulationPlan:
         ]
         tasks = [
             (design, part.stop - part.start, (root, j))
-            for design, own in zip(designs, parts, strict=True)
-            for j, part in enumerate(own)
+            for design, slices in zip(designs, parts, strict=True)
+            for j, part in enumerate(slices)
         ]
         done = run_tasks(self.apply, tasks, len(tasks), n_jobs, progress)
         names = [
             {"estimator": e if isinstance(e, str) else short_name(e), "method": m}
             for e, m in self.pairs
         ]
-        for design, own in zip(designs, parts, strict=True):
-            found = np.concatenate([next(done) for _ in own], axis=-1)
+        for design, slices in zip(designs, parts, strict=True):
+            replicates = np.concatenate([next(done) for _ in slices], axis=-1)
             yield (
                 design,
                 list(
                     zip(
                         names,
-                        (pd.DataFrame(a.T, columns=_COLUMNS + _PREDICTION) for a in found),
+                        (pd.DataFrame(a.T, columns=_COLUMNS + _PREDICTION) for a in replicates),
                         strict=True,
                     )
                 ),
@@ -221,10 +221,13 @@ def summarize(frame: pd.DataFrame, truth: float, tau2: float, alpha: float) -> d
         "power": share(fitted["pvalue_null"] <= alpha, "pvalue_null"),
         "mean_width": width,
     }
-    found = {"reps": len(fitted), **{name: values.mean() for name, values in measures.items()}}
-    found["median_width"] = width.median() if width.notna().any() else np.nan
+    summary = {"reps": len(fitted), **{name: values.mean() for name, values in measures.items()}}
+    summary["median_width"] = width.median() if width.notna().any() else np.nan
     with np.errstate(invalid="ignore"):
-        return {**found, **{f"{name}_mc_error": values.sem() for name, values in measures.items()}}
+        return {
+            **summary,
+            **{f"{name}_mc_error": values.sem() for name, values in measures.items()},
+        }
 
 
 def _designs(designs: Any) -> list[Design]:

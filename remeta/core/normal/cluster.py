@@ -39,11 +39,11 @@ class Sandwich:
         alone = []
         order = np.argsort(groups, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-            own = working(rows)
-            adjustment, lone = _adjustment(design.basis[rows], own, bread)
+            working_cov = working(rows)
+            adjustment, lone = _adjustment(design.basis[rows], working_cov, bread)
             self._influence[rows] = adjustment @ self._influence[rows]
             alone.append(lone)
-            self._covariance[rows] = own @ self._influence[rows]
+            self._covariance[rows] = working_cov @ self._influence[rows]
         # The directions of the coefficients that only one cluster informs.
         self._alone = np.hstack(alone)
         scores = self._by_cluster(self._influence * resid[:, None])
@@ -67,14 +67,16 @@ class Sandwich:
         if (1e-6 * np.linalg.norm(turned @ root, axis=1) < np.abs(turned @ self._alone).T).any():
             return np.nan
         # Clusters i and j have score covariance own[i] (if i == j) - shared[i] @ shared[j].T.
-        own = self._by_cluster(influence[:, :, None] * (self._covariance @ turned.T)[:, None])
+        by_cluster = self._by_cluster(
+            influence[:, :, None] * (self._covariance @ turned.T)[:, None]
+        )
         shared = self._by_cluster(influence[:, :, None] * (self.design.basis @ root)[:, None])
         overlap = shared @ shared.transpose(0, 2, 1)
-        spectrum, vectors = np.linalg.eigh((own - overlap).sum(axis=0))
+        spectrum, vectors = np.linalg.eigh((by_cluster - overlap).sum(axis=0))
         if spectrum[0] <= 1e-10 * np.linalg.norm(turned @ root, -2) ** 2:
             return np.nan
         whiten = (vectors / np.sqrt(spectrum)).T
-        own = whiten @ own @ whiten.T
+        by_cluster = whiten @ by_cluster @ whiten.T
         overlap = whiten @ overlap @ whiten.T
         shared = whiten @ shared
 
@@ -83,7 +85,7 @@ class Sandwich:
 
         moment = np.einsum("jsa,jtb->satb", shared, shared)
         all_pairs = np.einsum("satb,tasb->", moment, moment) + (moment**2).sum()
-        return m * (m + 1) / (all_pairs - variance(overlap) + variance(own - overlap))
+        return m * (m + 1) / (all_pairs - variance(overlap) + variance(by_cluster - overlap))
 
 
 class Robust(Estimate):

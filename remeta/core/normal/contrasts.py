@@ -34,10 +34,10 @@ class _Contrast:
             self.variance = np.einsum("mjn,mj->mn", self.spread, rows)[self.pick]
             self.centre = np.dot(rows, fit.coef)[self.pick]
         else:
-            own = rows.T.take(which, axis=1)
-            self.spread = apply(fit.inverse, own)[None]
-            self.variance = dot(self.spread[0], own)
-            self.centre = dot(fit.coef, own)
+            contrast_rows = rows.T.take(which, axis=1)
+            self.spread = apply(fit.inverse, contrast_rows)[None]
+            self.variance = dot(self.spread[0], contrast_rows)
+            self.centre = dot(fit.coef, contrast_rows)
 
     def slope_at(self, multiplier: Array) -> Array:
         """Return the term that a constraint on the contrast adds to the score.
@@ -105,8 +105,8 @@ def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> Pr
 
     tau2 = search.maximize(slope, goal, np.where(top < np.inf, top, past_peaks))
     target, outcome = np.indices(tau2.shape).reshape(2, -1)
-    found = search.evaluate(goal, target, outcome, tau2.ravel()).reshape(tau2.shape)
-    answers = np.where(np.isnan(tau2), np.nan, found).reshape(-1, m, n)
+    heights = search.evaluate(goal, target, outcome, tau2.ravel()).reshape(tau2.shape)
+    answers = np.where(np.isnan(tau2), np.nan, heights).reshape(-1, m, n)
     answers[:2, :, top == np.inf] = np.inf
     answers[0] *= -1
     return ProfileRange(answers[:2], answers[2] if test else None)

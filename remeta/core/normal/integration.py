@@ -101,10 +101,10 @@ def log_tail(
         return special.log_ndtr(side[at] * z)
 
     null = problem.constrained(*problem.design.constraint(hypothesis.rows, hypothesis.values))
-    found = np.empty(problem.n)
+    log_masses = np.empty(problem.n)
     for at, nodes in _Rule(problem, hypothesis.rows[:0], null, DEPTH, tilt, prior).nodes():
-        found[at] = special.logsumexp(nodes.log_weights, axis=0)
-    return found
+        log_masses[at] = special.logsumexp(nodes.log_weights, axis=0)
+    return log_masses
 
 
 class _Rule:
@@ -129,8 +129,8 @@ class _Rule:
         # The information for u is at most (K - p) / 2, but one dominant study makes it far less.
         information = problem.df_resid / 2
         if information.max() > 50:
-            own = (last + problem.min_var) ** 2 * WeightedFit(problem, last).squared_trace()
-            information = np.minimum(information, 50 + 2 * own)
+            at_last = (last + problem.min_var) ** 2 * WeightedFit(problem, last).squared_trace()
+            information = np.minimum(information, 50 + 2 * at_last)
         if prior:
             # That of a normal law of log tau2 with the same quantiles.
             information = information + (3.29 / np.ptp(np.log(prior._bulk))) ** 2

@@ -72,9 +72,11 @@ class TauPosterior(NormalIntegral):
         for part in blocks(len(y), block_width(len(self.theta))):
             fitted = self.coef @ basis[part].T
             unsure = ((self.cov @ basis[part].T) * basis[part].T).sum(axis=1)
-            own = self.theta / (self.theta + var[part])
-            shift = own * (y[part] - fitted)
-            law = self.mixture(fitted + shift, own * var[part] + (1 - own) ** 2 * unsure)
+            shrinkage = self.theta / (self.theta + var[part])
+            shift = shrinkage * (y[part] - fitted)
+            law = self.mixture(
+                fitted + shift, shrinkage * var[part] + (1 - shrinkage) ** 2 * unsure
+            )
             yield law, self.weights @ shift
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
@@ -103,9 +105,9 @@ class TauPosterior(NormalIntegral):
     @np.errstate(all="ignore")
     def _height(self, log_tau: Array) -> Array:
         tau = np.exp(log_tau.ravel())
-        found = np.concatenate([self._evidence(fit) for fit in self._fits(tau**2)])
-        found = (found + self.log_prior(tau)).reshape(log_tau.shape) + log_tau
-        return np.where(np.isfinite(found), found, -np.inf)
+        log_density = np.concatenate([self._evidence(fit) for fit in self._fits(tau**2)])
+        log_density = (log_density + self.log_prior(tau)).reshape(log_tau.shape) + log_tau
+        return np.where(np.isfinite(log_density), log_density, -np.inf)
 
     def density(self, tau: Array) -> Array:
         """Return the posterior density of positive tau."""

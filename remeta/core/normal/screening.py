@@ -83,12 +83,12 @@ def _problems(
         yield index, Problem.of(design, y.take(index, axis=1), var.take(index, axis=1))
     for j in np.flatnonzero(~shared & (status == OK)):
         try:
-            own = DesignMatrix(design.exog * (var[:, [j]] < np.inf), var[:, j])
+            reduced = DesignMatrix(design.exog * (var[:, [j]] < np.inf), var[:, j])
         except AliasedError:
             status[j] = ALIASED
         else:
-            own.exog = design.exog
-            yield np.array([j]), Problem.of(own, y[:, [j]], var[:, [j]])
+            reduced.exog = design.exog
+            yield np.array([j]), Problem.of(reduced, y[:, [j]], var[:, [j]])
 
 
 def _well_conditioned(design: DesignMatrix, weights: Array) -> Array:

@@ -117,11 +117,11 @@ class Search:
                 return self._scan(per_u, np.arange(len(top)), width, _CELLS)
             # The grid depends on the outcome alone, so that a batch equals its single fits.
             doublings = np.ceil(np.log2(np.maximum(width / span, 1)))
-            found = [Tau2Peaks(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+            batches = [Tau2Peaks(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
             for level in np.unique(doublings[np.isfinite(doublings)]):
                 outcome = np.flatnonzero(doublings == level)
-                found.append(self._scan(per_u, outcome, width[outcome], _CELLS << int(level)))
-            return Tau2Peaks.join(found)
+                batches.append(self._scan(per_u, outcome, width[outcome], _CELLS << int(level)))
+            return Tau2Peaks.join(batches)
 
     def maximize(self, slope: Curve, height: Curve, top: Array) -> Array:
         """Return the tau2 of the highest peak, shape (targets, n); NaN where there is none."""
@@ -155,8 +155,8 @@ class Search:
                 if problem is None or problem.n != candidates.size:
                     tiled = np.concatenate([index] * len(candidates))
                     problem = self.problem.take(tiled)
-                found = curve(WeightedFit(problem, candidates.ravel()), target, tiled)
-                values[:, rows, part] = found.reshape(-1, *candidates.shape)
+                heights = curve(WeightedFit(problem, candidates.ravel()), target, tiled)
+                values[:, rows, part] = heights.reshape(-1, *candidates.shape)
         return values
 
     def _scan(self, slope: Curve, outcome: Array, width: Array, cells: int) -> Tau2Peaks:

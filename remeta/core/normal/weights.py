@@ -29,9 +29,9 @@ class UserWeighted(WeightedEstimate):
     def __init__(self, fit: WeightedEstimate, weights: Array) -> None:
         super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak)
         self._weights = weights
-        own = LeastSquares(fit.problem, weights / weights.max())
-        self.coef = own.coef
-        self.cov = own.sandwich(fit.problem.var + fit.tau2)
+        least_squares = LeastSquares(fit.problem, weights / weights.max())
+        self.coef = least_squares.coef
+        self.cov = least_squares.sandwich(fit.problem.var + fit.tau2)
         self.default_method = "wald"
         self.no_likelihood = "this fit has weights of its own"
 

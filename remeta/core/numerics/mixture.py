@@ -63,13 +63,13 @@ class Mixture:
         distinct, position = np.unique(df, return_inverse=True)
         guess = -special.stdtrit(np.minimum(distinct, 1e6), tail)[position.ravel()]
         x = np.arcsinh(guess) + np.zeros(self.mean.shape[1])
-        found = [
+        sections = [
             Mixture(self.weights[:, part], self.mean[:, part], self.sd[:, part])._upper(
                 tail, x[part]
             )
             for part in blocks(len(x), block_width(4 * len(self.mean)))
         ]
-        return np.concatenate(found)
+        return np.concatenate(sections)
 
     def _upper(self, tail: float, x: Array) -> Array:
         centre = dot(self.weights, self.mean)

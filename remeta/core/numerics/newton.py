@@ -129,9 +129,9 @@ def _bfgs(curvature: Array, move: Array, change: Array) -> Array:
     values, vectors = np.linalg.eigh(curvature)
     curvature = (vectors * np.abs(values)[:, None]) @ vectors.transpose(0, 2, 1)
     expected = np.einsum("cij,cj->ci", curvature, move)
-    found, before = ((move * v).sum(axis=1)[:, None, None] for v in (change, expected))
+    observed, before = ((move * v).sum(axis=1)[:, None, None] for v in (change, expected))
     update = (
-        change[:, :, None] * change[:, None] / found
+        change[:, :, None] * change[:, None] / observed
         - expected[:, :, None] * expected[:, None] / before
     )
-    return np.where((found > 0) & (before > 0), curvature + update, curvature / 2)
+    return np.where((observed > 0) & (before > 0), curvature + update, curvature / 2)

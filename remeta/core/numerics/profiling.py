@@ -39,10 +39,10 @@ def contrast_limits(
 
     guess = np.arcsinh(level**0.5)
     farthest = np.full(len(side), _FARTHEST)
-    found = distances(
+    reaches = distances(
         lambda at, d: null(at, value(at, d)), start, guess, farthest, floor, level, single
     )
-    return value(np.arange(len(side)), np.where(found < farthest, found, np.inf)).reshape(2, -1)
+    return value(np.arange(len(side)), np.where(reaches < farthest, reaches, np.inf)).reshape(2, -1)
 
 
 @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ def distances(
     one peak from `start`, so each limit is then checked for a higher one.
     """
     start, inner = start.copy(), np.zeros(len(start))
-    found = np.minimum(guess, farthest)
+    reach = np.minimum(guess, farthest)
     at = np.flatnonzero(farthest > 0)
 
     def deviance(at: Array, distance: Array, thorough: bool = False) -> Array:
@@ -73,13 +73,13 @@ def distances(
         return level[at] + 2 * (floor[at] - peaks.height)
 
     for _ in range(_MOST_PEAKS):
-        _follow(deviance, found, inner, farthest, np.sqrt(level), at)
-        at = at[found[at] < farthest[at]]
-        if not len(at) or not (single or null(at, found[at]).has_rival_peaks):
+        _follow(deviance, reach, inner, farthest, np.sqrt(level), at)
+        at = at[reach[at] < farthest[at]]
+        if not len(at) or not (single or null(at, reach[at]).has_rival_peaks):
             break
-        at = at[deviance(at, found[at], thorough=True) < level[at] - 1e-5]
-        inner[at] = found[at]
-    return found
+        at = at[deviance(at, reach[at], thorough=True) < level[at] - 1e-5]
+        inner[at] = reach[at]
+    return reach
 
 
 def _follow(

@@ -14,7 +14,7 @@ def quintics(knots: Array, value: Array, slope: Array, bend: Array) -> Array:
     have no end, and are both about their knot.
     """
     h = np.diff(knots)
-    a, b, c = (own[..., :-1] for own in (value, slope, bend / 2))
+    a, b, c = (at_knots[..., :-1] for at_knots in (value, slope, bend / 2))
     value_gap = (value[..., 1:] - a - b * h - c * h**2) / h**3
     slope_gap = (slope[..., 1:] - b - 2 * c * h) / h**2
     bend_gap = (bend[..., 1:] / 2 - c) / h

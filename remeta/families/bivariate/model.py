@@ -147,8 +147,8 @@ class BivariateLikelihoodMetaRegression(MetaRegression):
         weighted = weights * (self.endog - mean)
         slope = 0.5 * (weighted**2 - weights)
         power = self._likelihood.power[0] - len(mean)
-        own = 0.5 * (self._likelihood.squares[0] / sigma2 - power) / sigma2
-        return np.append(weighted @ self.exog, [slope.sum(), slope @ self.eta + own])
+        by_sigma2 = 0.5 * (self._likelihood.squares[0] / sigma2 - power) / sigma2
+        return np.append(weighted @ self.exog, [slope.sum(), slope @ self.eta + by_sigma2])
 
     def hessian(self, params: ArrayLike) -> Array:
         """Return the second derivatives of `loglike`."""

@@ -53,11 +53,11 @@ def identified(problem: MultilevelProblem, names: list[str]) -> None:
     fit = GeneralisedFit(problem, theta)
     size = np.sqrt(np.abs(fit.information()[0].diagonal()))
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
-    own = np.array(names)[free]
+    free_names = np.array(names)[free]
     values, vectors = np.linalg.eigh(fit.restricted_information()[0] * scale * scale[:, None])
     if values[0] > _LEAST_INFORMATION:
         return
-    culprits = own[np.abs(vectors[:, 0]) > 0.01]
+    culprits = free_names[np.abs(vectors[:, 0]) > 0.01]
     if len(culprits) > 1:
         raise DataError(
             f"The data cannot tell apart {listing(culprits)}, as when two terms have the same "

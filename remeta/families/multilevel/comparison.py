@@ -61,23 +61,23 @@ def ratio_test(full: Fit, restricted: Fit) -> tuple[float, float, int]:
             if df == 0
             else _NOT_NESTED
         )
-    own = _as_held(layout, problem.held, held, matches)
-    if own is not None:
+    null_held = _as_held(layout, problem.held, held, matches)
+    if null_held is not None:
         null = problem
     elif type(estimate.penalty) in (NoPenalty, MeanBiasPenalty):
         smaller = Layout(terms, layout.var, layout.cov, layout.max_block)
         null = MultilevelProblem.of(design, smaller, held, full.studies.y[:, None])
-        own = held
+        null_held = held
     else:
         raise DataError("This penalty differs between these structures. Compare their 'reml' fits.")
-    restriction = Restriction(rows, np.zeros((len(rows), 1)), own[None])
+    restriction = Restriction(rows, np.zeros((len(rows), 1)), null_held[None])
     peak = MultilevelLikelihood(null, estimate.penalty).surface(restriction).maximum(thorough=True)
     statistic = float(drop_to(estimate.loglike, peak, single=True)[0])
     pvalue = special.chdtrc(df, statistic)
     if (
         null is problem
         and df == len(rows) + 1
-        and (own[np.isnan(problem.held) & layout.is_variance] == 0).any()
+        and (null_held[np.isnan(problem.held) & layout.is_variance] == 0).any()
     ):
         # Half of the time the estimate of that variance is on the boundary and adds nothing.
         pvalue = (pvalue + (special.chdtrc(df - 1, statistic) if df > 1 else statistic < 1e-9)) / 2
@@ -128,42 +128,44 @@ def _matches(
     large: list[Term], large_held: Array, small: list[Term], small_held: Array
 ) -> list[tuple[Term, Term]]:
     """Return each of the smaller model's terms with one of the larger's that contains it."""
-    found: list[tuple[Term, Term]] = []
+    matches: list[tuple[Term, Term]] = []
     for term in small:
         options = [
             t
             for t in large
-            if _contains(t, term) and (t.size > 1 or not any(t is a for a, _ in found))
+            if _contains(t, term) and (t.size > 1 or not any(t is a for a, _ in matches))
         ]
         if not options:
             raise DataError(_NOT_NESTED)
-        found.append((min(options, key=lambda t: t.size), term))
+        matches.append((min(options, key=lambda t: t.size), term))
     for term in large:
-        own = large_held[term.places]
-        pairs = [b for a, b in found if a is term]
-        if np.isnan(own).all():
+        large_values = large_held[term.places]
+        pairs = [b for a, b in matches if a is term]
+        if np.isnan(large_values).all():
             continue
         # What the larger model holds, the smaller must hold too.
-        other = np.where(np.isin(term.places, term.variances), 0, own)
+        other = np.where(np.isin(term.places, term.variances), 0, large_values)
         if pairs:
             other = (
-                small_held[pairs[0].places] if len(pairs[0].places) == len(own) else own * np.nan
+                small_held[pairs[0].places]
+                if len(pairs[0].places) == len(large_values)
+                else large_values * np.nan
             )
-        if ((own != other) & ~np.isnan(own)).any():
+        if ((large_values != other) & ~np.isnan(large_values)).any():
             raise DataError(_NOT_NESTED)
-    return found
+    return matches
 
 
 def _as_held(
-    layout: Layout, own: Array, held: Array, matches: list[tuple[Term, Term]]
+    layout: Layout, large_held: Array, held: Array, matches: list[tuple[Term, Term]]
 ) -> Array | None:
     """Return the smaller model as values to hold in the larger, if it can be written so."""
-    found = np.where(np.isnan(own), 0.0, own)
+    null_held = np.where(np.isnan(large_held), 0.0, large_held)
     for large, small in matches:
         if large.structure == "diag" and (among := _among(large, small)):
-            found[large.variances[among]] = held[small.variances]
+            null_held[large.variances[among]] = held[small.variances]
             continue
         if (large.size, large.structure) != (small.size, small.structure):
             return None
-        found[large.places] = held[small.places]
-    return found
+        null_held[large.places] = held[small.places]
+    return null_held

@@ -156,10 +156,10 @@ class Dependence:
             if spec.correlation is not None and sum(s.group == name for _, s in self.terms) > 1:
                 name += " (correlated)"
             name += "_" * sum(part.name.rstrip("_") == name for part in parts)
-            own, rho = _parameters(name if path else "", spec, levels)
+            term_variances, rho = _parameters(name if path else "", spec, levels)
             places = (
                 len(before) + np.arange(len(new))
-                for before, new in ((variances, own), (correlations, rho))
+                for before, new in ((variances, term_variances), (correlations, rho))
             )
             term = Term(
                 groups,
@@ -172,8 +172,8 @@ class Dependence:
                 _covariates(studies, spec),
             )
             parts.append(Component(name, term, labels, levels, spec))
-            _check(parts[-1], np.array(list(own.values())), np.array(list(rho.values())))
-            variances = variances | own
+            _check(parts[-1], np.array(list(term_variances.values())), np.array(list(rho.values())))
+            variances = variances | term_variances
             correlations = correlations | rho
         parts = [
             p._replace(term=replace(p.term, correlations=p.term.correlations + len(variances)))
@@ -188,14 +188,17 @@ class Dependence:
             return np.arange(len(studies.y)), pd.Index(studies.names)
         codes = [studies.columns[_key(name)].astype(int) for name in path]
         groups = np.zeros(len(studies.y), dtype=int)
-        for name, own in zip(path, codes, strict=True):
-            groups = pd.factorize(groups * len(self.levels[name]) + own)[0]
+        for name, column_codes in zip(path, codes, strict=True):
+            groups = pd.factorize(groups * len(self.levels[name]) + column_codes)[0]
         first = np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
         if len(path) == 1:
             return groups, self.levels[path[0]][codes[0][first]].rename(path[0])
         levels: list[Any] = [self.levels[name] for name in path]
         return groups, pd.MultiIndex(
-            levels, cast(Any, [own[first] for own in codes]), names=path, verify_integrity=False
+            levels,
+            cast(Any, [level_codes[first] for level_codes in codes]),
+            names=path,
+            verify_integrity=False,
         )
 
     def _levels(self, studies: Studies, spec: Random) -> tuple[Array, Array, pd.Index | None]:
@@ -258,8 +261,8 @@ def _in_natural_order(codes: Array, levels: pd.Index) -> tuple[Array, pd.Index]:
         return codes, levels
     parts = [re.split(r"((?:(?<![^\s(=])-)?\d+(?:\.\d+)?)", level) for level in levels]
     keys = [
-        [float(part) if j % 2 else part.strip().casefold() for j, part in enumerate(own)]
-        for own in parts
+        [float(part) if j % 2 else part.strip().casefold() for j, part in enumerate(component)]
+        for component in parts
     ]
     order = sorted(range(len(levels)), key=keys.__getitem__)
     if len({tuple(key[::2]) for key in keys}) > 1 and len(levels) > 2:
@@ -303,7 +306,7 @@ def _parameters(
     """Return a term's variances and its correlations, by name, with their held values."""
     form = STRUCTURES[spec.structure or "diag"]
     listed = [] if levels is None else list(levels)
-    own = listed if form.heteroscedastic and listed else [None]
+    variance_levels = listed if form.heteroscedastic and listed else [None]
     pairs = (
         {"each": list(itertools.combinations(listed, 2)), "none": []}.get(form.correlation, [None])
         if listed
@@ -314,7 +317,7 @@ def _parameters(
             f"Structure {spec.structure!r} has no correlation. Leave out rho, or use 'hcs'."
         )
     variances = (
-        [f"tau2[{name}]" if level is None else f"tau2[{name}:{level}]" for level in own]
+        [f"tau2[{name}]" if level is None else f"tau2[{name}:{level}]" for level in variance_levels]
         if name
         else ["tau2"]
     )
@@ -323,7 +326,11 @@ def _parameters(
     ]
     return (
         dict(
-            zip(variances, fixed_values(spec.variance, own, f"variance of {name!r}"), strict=True)
+            zip(
+                variances,
+                fixed_values(spec.variance, variance_levels, f"variance of {name!r}"),
+                strict=True,
+            )
         ),
         dict(zip(correlations, fixed_values(spec.rho, pairs, f"rho of {name!r}"), strict=True)),
     )

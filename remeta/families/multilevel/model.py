@@ -213,9 +213,9 @@ class MultilevelMetaRegression(PenalisedRegression):
         theta = self._split(params)[1]
         layout = self._layout
         params = np.asarray(by_name(params, self.exog_names, "params"), dtype=float)
-        found = np.zeros((self.nparams,) * 2)
+        second = np.zeros((self.nparams,) * 2)
         root = self._design.basis.T @ self.exog
-        found[:p, :p] = -root.T @ np.linalg.inv(self._at(params).inverse[0]) @ root
+        second[:p, :p] = -root.T @ np.linalg.inv(self._at(params).inverse[0]) @ root
         # Steps go inwards, because a parameter may be at the edge of its range.
         steps = 1e-5 * np.where(
             layout.is_variance, theta + layout.units / 100, np.where(theta > 0.5, -1, 1)
@@ -224,8 +224,8 @@ class MultilevelMetaRegression(PenalisedRegression):
             a, b, c = (
                 self.score(params + k * steps[j - p] * np.eye(self.nparams)[j]) for k in range(3)
             )
-            found[j] = found[:, j] = (4 * b - 3 * a - c) / (2 * steps[j - p])
-        return found
+            second[j] = second[:, j] = (4 * b - 3 * a - c) / (2 * steps[j - p])
+        return second
 
     @explains_keywords
     def fit(

@@ -142,10 +142,12 @@ def _shared_variance(term: Term, theta: Array, codes: Array) -> Array:
     common = max(covariance[np.triu_indices(term.size, 1)].mean(), 0)
     shared = np.empty(codes.max() + 1)
     for j in range(len(shared)):
-        own = np.unique(term.levels[codes == j])
+        present = np.unique(term.levels[codes == j])
         # No more can be common than the variance of the levels' best mean.
-        block = covariance[np.ix_(own, own)] + 1e-12 * (common + 1e-100) * np.eye(len(own))
-        shared[j] = common and min(common, 1 / np.linalg.solve(block, np.ones(len(own))).sum())
+        block = covariance[np.ix_(present, present)] + 1e-12 * (common + 1e-100) * np.eye(
+            len(present)
+        )
+        shared[j] = common and min(common, 1 / np.linalg.solve(block, np.ones(len(present))).sum())
     return shared
 
 

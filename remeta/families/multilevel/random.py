@@ -134,7 +134,7 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
             "random must be a term such as 'district/school', a Random, or a list of them, not "
             f"{random!r}."
         )
-    found: list[tuple[tuple[str, ...], Random]] = []
+    expanded: list[tuple[tuple[str, ...], Random]] = []
     for term in (item if isinstance(item, Random) else Random(item) for item in listed):
         if term.group not in columns and "|" in term.group:
             left, _, group = term.group.rpartition("|")
@@ -161,13 +161,13 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
             else fixed_values(term.variance, path, f"variance of {term.group!r}")
         )
         for depth, variance in enumerate(held, 1):
-            found.append(
+            expanded.append(
                 (
                     tuple(path[:depth]),
                     replace(term, group="/".join(path[:depth]), variance=variance),
                 )
             )
-    return found
+    return expanded
 
 
 def fixed_values(given: Held, names: list[Any], what: str) -> list[float]:

@@ -81,12 +81,12 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
     @cached_property
     def normalized_cov_params(self) -> Array:
         """The covariance of `params`; for variances and correlations, from their information."""
-        found = np.zeros((len(self.params),) * 2)
-        own = self._p + np.flatnonzero(self._free)
-        found[: self._p, : self._p] = self._estimate.params_cov[:, :, 0]
-        if len(own):
-            found[np.ix_(own, own)] = scaled_inverse(self._estimate.fit.information())[0]
-        return found
+        covariance = np.zeros((len(self.params),) * 2)
+        free = self._p + np.flatnonzero(self._free)
+        covariance[: self._p, : self._p] = self._estimate.params_cov[:, :, 0]
+        if len(free):
+            covariance[np.ix_(free, free)] = scaled_inverse(self._estimate.fit.information())[0]
+        return covariance
 
     @property
     def n_groups(self) -> pd.Series:
@@ -114,18 +114,18 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         dict of DataFrame
             ``estimate`` and ``se``, for each group or for each level in each group.
         """
-        found = {}
+        by_term = {}
         fit = self._estimate.fit
         for part in self.model._components.parts:
             index = part.groups
             if part.levels is not None:
                 index = pd.MultiIndex.from_product([part.groups, part.levels])
-            found[part.name] = pd.DataFrame(
+            by_term[part.name] = pd.DataFrame(
                 {"estimate": effects.predicted(fit, part.term).ravel()}, index
             )
             if se:
-                found[part.name]["se"] = effects.errors(fit, part.term)
-        return found
+                by_term[part.name]["se"] = effects.errors(fit, part.term)
+        return by_term
 
     def _q(self) -> float:
         return GeneralisedFit(self._estimate.problem, 0 * self._estimate.theta).rss()[0]
@@ -145,10 +145,10 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         typical = self._typical_variance()
         shares = []
         for term in self._layout.terms:
-            own = theta[0, term.variances]
+            term_variances = theta[0, term.variances]
             if term.covariates is None:
-                others = self.tau2 - own @ self._layout.shares[term.variances]
-                shares.append(own / (others + own + typical))
+                others = self.tau2 - term_variances @ self._layout.shares[term.variances]
+                shares.append(term_variances / (others + term_variances + typical))
                 continue
             cov = term.covariance(theta)[0][0]
             mean = term.covariates.mean(axis=0)
@@ -173,9 +173,9 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         It is 1 if no term has a group for each row.
         """
         theta = self._estimate.theta[0]
-        own = (t for t in self._layout.terms if t.count == self.nobs and t.known is None)
+        of_rows = (t for t in self._layout.terms if t.count == self.nobs and t.known is None)
         linear = self._layout.linear(theta[None])[0] * self._layout.shares
-        return self._share_beyond(sum(linear[term.places].sum() for term in own))
+        return self._share_beyond(sum(linear[term.places].sum() for term in of_rows))
 
     def _share_beyond(self, unexplained: float) -> float:
         explained = np.var(self.exog @ self.fe_params, ddof=1) * self.model._design.has_moderators
@@ -232,7 +232,7 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
     def _loadings(self, exog: Any, count: int) -> Array:
         loadings = np.zeros((count, self._layout.size))
         for part in self.model._components.parts:
-            own = part.term.variances
+            places = part.term.variances
             if (covariates := part.term.covariates) is not None:
                 if exog is not None:
                     columns = (column_of(exog, name, count) for name in part.spec.slopes or ())
@@ -242,14 +242,16 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
                     covariates = np.column_stack([np.ones(count), *given]).astype(float)
                 loadings[:, part.term.places] = part.term.loadings(covariates)
                 continue
-            if len(own) == 1:
-                loadings[:, own] = 1
+            if len(places) == 1:
+                loadings[:, places] = 1
                 continue
             levels = part.term.levels
             if exog is not None:
                 assert part.levels is not None and part.spec.by is not None
                 levels = part.levels.get_indexer(column_of(exog, part.spec.by, count))
-            loadings[:, own] = np.vstack([np.eye(len(own)), np.full(len(own), np.nan)])[levels]
+            loadings[:, places] = np.vstack([np.eye(len(places)), np.full(len(places), np.nan)])[
+                levels
+            ]
         return loadings
 
     def _profiles_unasked(self, method: str) -> bool:

@@ -22,11 +22,11 @@ def q_within_designs(network: Network, rows: RotatedRows) -> tuple[float, int]:
     left = whitened[:, count:].copy()
     design = network.designs()[rows.trial]
     df = len(design)
-    for own in np.split(np.argsort(design, kind="stable"), np.cumsum(np.bincount(design))[:-1]):
-        rank = network.sizes[rows.trial[own[0]]] - 1
-        dummies = whitened[own, :count]
+    for members in np.split(np.argsort(design, kind="stable"), np.cumsum(np.bincount(design))[:-1]):
+        rank = network.sizes[rows.trial[members[0]]] - 1
+        dummies = whitened[members, :count]
         basis = np.linalg.svd(dummies[:, dummies.any(axis=0)], full_matrices=False)[0][:, :rank]
-        left[own] -= basis @ (basis.T @ left[own])
+        left[members] -= basis @ (basis.T @ left[members])
         df -= rank
     resid = left[:, -1]
     if left.shape[1] > 1:

@@ -77,12 +77,12 @@ def _half_unit(values: Array) -> Array:
 
 def _rounding(effect: Array, precision: Array) -> Array:
     """Return how far rounding may have moved each effect, or the ratio whose logarithm it is."""
-    own = _half_unit(effect)
+    half_unit = _half_unit(effect)
     beside = _half_unit(precision)
     # 0.5 beside a standard error of 0.123 is 0.500.
-    own = np.where(beside > 0, np.minimum(own, beside), own)
+    half_unit = np.where(beside > 0, np.minimum(half_unit, beside), half_unit)
     ratio = np.exp(effect.clip(-10, 10))
-    return np.where(own > 0, own, np.minimum(_half_unit(ratio), 0.005) / ratio)
+    return np.where(half_unit > 0, half_unit, np.minimum(_half_unit(ratio), 0.005) / ratio)
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
@@ -129,15 +129,15 @@ def _reconstructed(rows: pd.DataFrame, arms: Array, sizes: Array) -> tuple[Array
     pair_var = np.empty(pairs.sum())
     pair_var[np.repeat(whole, pairs)] = var[whole[trial]]
     for j in np.unique(trial[misfit > 1e-12 * np.sqrt(var)]):
-        own = trial == j
+        in_trial = trial == j
         score[sizes[:j].sum() :][: sizes[j]] = _weighted_scores(
-            effect[own], var[own], int(sizes[j])
+            effect[in_trial], var[in_trial], int(sizes[j])
         )
     lacking = []
     for j in np.flatnonzero(~whole):
-        own = trial == j
-        if (star := _against_one_arm(rows[own], arms[:, own])) is None:
-            lacking.append(rows.index[own][0])
+        in_trial = trial == j
+        if (star := _against_one_arm(rows[in_trial], arms[:, in_trial])) is None:
+            lacking.append(rows.index[in_trial][0])
             continue
         score[sizes[:j].sum() :][: sizes[j]], pair_var[pairs[:j].sum() :][: pairs[j]] = star
     if lacking:
@@ -201,6 +201,6 @@ def _against_one_arm(rows: pd.DataFrame, arms: Array) -> tuple[Array, Array] | N
     other = arms.sum(axis=0) - baseline
     score = np.zeros(len(uses))
     score[other] = np.where(arms[0] == baseline, -1, 1) * rows["effect"].to_numpy()
-    own = np.full(len(uses), known[0])
-    own[other] = var - known[0]
-    return score, np.add.outer(own, own)[np.triu_indices(len(uses), 1)]
+    arm_var = np.full(len(uses), known[0])
+    arm_var[other] = var - known[0]
+    return score, np.add.outer(arm_var, arm_var)[np.triu_indices(len(uses), 1)]

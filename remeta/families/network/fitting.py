@@ -48,7 +48,7 @@ def fit_network(sheet: Sheet, request: Request) -> MetaRegressionResults:
 
 def _build(sheet: Sheet, request: Request) -> NetworkMetaRegression:
     columns: dict[str, Any] = {
-        role: own for role, own in sheet.columns.items() if role not in ("by", "cluster")
+        role: column for role, column in sheet.columns.items() if role not in ("by", "cluster")
     }
     data = sheet.data
     if request.cluster:
@@ -66,6 +66,6 @@ def _build(sheet: Sheet, request: Request) -> NetworkMetaRegression:
     if request.measure in REPORTED:
         measure = MEASURES[request.measure]
         effects = effects_of(sheet, request, measure)
-        columns = {role: own for role, own in columns.items() if role not in measure.columns}
+        columns = {role: column for role, column in columns.items() if role not in measure.columns}
         columns |= {name: effects[name] for name in ("effect", "var")}
     return NetworkMetaRegression.from_contrasts(data, **columns, **options)

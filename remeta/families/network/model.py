@@ -246,7 +246,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
             replace(trials, yname=scale.effect or "effect"),
             penalty=penalty,
             network=network,
-            reported={k: own[keep[built.network.trial]] for k, own in built.reported.items()},
+            reported={k: column[keep[built.network.trial]] for k, column in built.reported.items()},
             treatments=names,
             reference=names[position],
             interactions=choose("value for interactions", interactions, ("shared", "separate")),
@@ -299,7 +299,9 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         }
 
     def _stored_options(self) -> dict[str, Any]:
-        network = {own.name: getattr(self._network, own.name).tolist() for own in fields(Network)}
+        network = {
+            item.name: getattr(self._network, item.name).tolist() for item in fields(Network)
+        }
         reported = {name: values.tolist() for name, values in self._reported.items()}
         return {**self._options(), "network": network, "reported": reported}
 

@@ -57,7 +57,7 @@ def _refuse_lookalikes(names: Iterable[str], what: str, *keys: Callable[[str], s
         spellings: dict[str, list[str]] = {}
         for name in names:
             spellings.setdefault(key(name), []).append(name)
-        if alike := [listing(own) for own in spellings.values() if len(own) > 1]:
+        if alike := [listing(variants) for variants in spellings.values() if len(variants) > 1]:
             raise DataError(
                 f"These {what} differ only by case or spaces, or by punctuation: "
                 f"{'; '.join(alike[:10])}. Spell each in one way, or give them clearly different "

@@ -34,11 +34,11 @@ def against_one_treatment(fit: Fit, settings: ForestSettings) -> ForestRows:
     frame = fit.results.comparisons(method.name, alpha, prediction=prediction, **vars(draws))
     new_trial = frame.attrs["prediction"]
     rows = []
-    for name, own in frame.xs(versus, level="versus").sort_values("estimate").iterrows():
-        values = own[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
-        rows.append(Row("refit", one_line(name), values, [f"{own['studies']:.0f}"]))
+    for name, comparison in frame.xs(versus, level="versus").sort_values("estimate").iterrows():
+        values = comparison[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
+        rows.append(Row("refit", one_line(name), values, [f"{comparison['studies']:.0f}"]))
         if new_trial:
-            limits = np.array([np.nan, own["pi_lower"], own["pi_upper"]])
+            limits = np.array([np.nan, comparison["pi_lower"], comparison["pi_upper"]])
             rows.append(Row("prediction", "    in a new trial", limits))
     prose = Prose.of(fit)
     notes = [f"{text.sentence(prose.size())} ({prose.analysis(method)})"]
@@ -77,16 +77,16 @@ def plot_split(
     fit = network_fit(res, "plot_split")
     alpha = fit.presentation.level(alpha)
     rows = []
-    for _, own in loops(fit, alpha).reset_index().iterrows():
+    for _, pair in loops(fit, alpha).reset_index().iterrows():
         direct, indirect, network = (
-            own[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
+            pair[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
             for name in ("direct", "indirect", "network")
         )
         rows += [
-            Row("heading", one_line(f"{own['treatment']} against {own['versus']}")),
-            Row("study", "Direct", direct, [f"{own['studies']:.0f}", ""], own["share"]),
-            Row("filled", "Indirect", indirect, ["", ""], 1 - own["share"]),
-            Row("group", "Network", network, ["", text.pvalue(own["pvalue"])]),
+            Row("heading", one_line(f"{pair['treatment']} against {pair['versus']}")),
+            Row("study", "Direct", direct, [f"{pair['studies']:.0f}", ""], pair["share"]),
+            Row("filled", "Indirect", indirect, ["", ""], 1 - pair["share"]),
+            Row("group", "Network", network, ["", text.pvalue(pair["pvalue"])]),
         ]
     if not rows:
         raise DataError("No pair has both direct and indirect evidence. Use plot_forest.")

@@ -116,7 +116,9 @@ def _around(trials: Array) -> Array:
         for pair in pairs:
             other = place.copy()
             other[pair] = place[pair[::-1]]
-            before, after = (chord[own[first] - own[second]].sum() for own in (place, other))
+            before, after = (
+                chord[places[first] - places[second]].sum() for places in (place, other)
+            )
             place = other if after < before - 1e-9 else place
     return np.argsort((place - place[trials.sum(axis=1).argmax()]) % count)
 

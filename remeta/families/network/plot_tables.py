@@ -145,14 +145,16 @@ def plot_rankogram(
     best = better or fit.presentation.better or "higher"
     ax = style.axes(ax, f"Rank, if {best} is better; probabilities in %", "", size)
     ranks = np.arange(1, count + 1)
-    for row, own in enumerate(shares):
+    for row, probabilities in enumerate(shares):
         floor = count - 1 - row
-        heights = 0.66 * own / shares.max()
+        heights = 0.66 * probabilities / shares.max()
         ax.bar(ranks, heights, 0.8, floor, color=BLUE)
         ax.axhline(floor, color=GREY, linewidth=0.5)
-        for rank in np.flatnonzero(own >= 0.005):
+        for rank in np.flatnonzero(probabilities >= 0.005):
             place = (ranks[rank], floor + heights[rank] + 0.02)
-            ax.text(*place, f"{100 * own[rank]:.0f}", ha="center", va="bottom", fontsize=7)
+            ax.text(
+                *place, f"{100 * probabilities[rank]:.0f}", ha="center", va="bottom", fontsize=7
+            )
     ax.set_yticks(count - ranks + 0.3, names, fontsize=9, **PLAIN)
     ax.set(xticks=ranks, xlim=(0.4, count + 0.6), ylim=(0, count))
     ax.tick_params(axis="y", length=0)

@@ -117,9 +117,9 @@ class NetworkProse(main.RandomEffectsProse):
         )
         sentences = [model, *super().estimation()]
         if self.fit.moderator_terms:
-            own = "its own slopes" if rows_of(self.fit).layout.separate else "the same slopes"
+            slopes = "its own slopes" if rows_of(self.fit).layout.separate else "the same slopes"
             reference = self.fit.model.reference
-            sentences.append(Sentence(f"Each treatment's effect against {reference} has {own}."))
+            sentences.append(Sentence(f"Each treatment's effect against {reference} has {slopes}."))
         if self.fit.estimates_tau2:
             sentences.append(
                 Sentence(

@@ -26,8 +26,10 @@ def draw_effects(
     effects = rng.standard_normal((reps, len(rows)))
     effects[:, 0] = 0
     used, starts = np.unique(nodes, return_index=True)
-    for node, own in zip(used, np.split(effects[:, 1:], starts[1:]), strict=True):
-        own[:] = turned @ coef[node] + own @ np.linalg.cholesky(turned @ cov[node] @ turned.T).T
+    for node, at_node in zip(used, np.split(effects[:, 1:], starts[1:]), strict=True):
+        at_node[:] = (
+            turned @ coef[node] + at_node @ np.linalg.cholesky(turned @ cov[node] @ turned.T).T
+        )
     return effects
 
 
@@ -35,4 +37,4 @@ def shares(effects: Array) -> Array:
     """How often each treatment has each rank, from the largest effect: (treatments, ranks)."""
     reps, count = effects.shape
     ranked = np.argsort(-effects, axis=1)
-    return np.array([np.bincount(own, minlength=count) for own in ranked.T]).T / reps
+    return np.array([np.bincount(at_rank, minlength=count) for at_rank in ranked.T]).T / reps

@@ -149,7 +149,9 @@ class NetworkResults(RandomEffectsResults):
         names = self.model.treatments
         apart = ~np.eye(len(names), dtype=bool)
         index = pd.MultiIndex.from_product([names, names], names=["treatment", "versus"])
-        return pd.DataFrame({k: own[apart] for k, own in columns.items()}, index[apart.ravel()])
+        return pd.DataFrame(
+            {k: matrix[apart] for k, matrix in columns.items()}, index[apart.ravel()]
+        )
 
     def _square(self, upper: Array, lower: Array) -> Array:
         count = len(self.model.treatments)
@@ -200,8 +202,8 @@ class NetworkResults(RandomEffectsResults):
         ):
             limits["pi"] = new_trial[0].predict(self._estimate, rows, alpha / 2)
         columns = {"estimate": self._square(estimate, -estimate)}
-        for name, own in limits.items():
-            lower, upper = own[:, :, 0]
+        for name, bounds in limits.items():
+            lower, upper = bounds[:, :, 0]
             columns[f"{name}_lower"] = self._square(lower, -upper)
             columns[f"{name}_upper"] = self._square(upper, -lower)
         columns["studies"] = self.model._network.direct_trials(len(self.model.treatments))
@@ -240,7 +242,7 @@ class NetworkResults(RandomEffectsResults):
         scale = self.effect_scale.under(transform or False)
         if chosen == "text":
             limits = frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()
-            cells = pd.Series([with_limits(own, scale) for own in limits], frame.index)
+            cells = pd.Series([with_limits(values, scale) for values in limits], frame.index)
             diagonal: object = ""
         else:
             cells = back_transform(frame, transform)[chosen]
@@ -382,9 +384,9 @@ class NetworkResults(RandomEffectsResults):
         indirect, share = consistency.indirect_evidence(whole, direct)
         scale = self.effect_scale.under(transform or False)
         columns = {}
-        for name, own in {"direct": direct, "indirect": indirect, "network": whole}.items():
-            limits = scale(own.estimate + np.multiply.outer([-z, z], np.sqrt(own.var)))
-            columns[name] = scale(own.estimate)
+        for name, evidence in {"direct": direct, "indirect": indirect, "network": whole}.items():
+            limits = scale(evidence.estimate + np.multiply.outer([-z, z], np.sqrt(evidence.var)))
+            columns[name] = scale(evidence.estimate)
             columns[f"{name}_lower"], columns[f"{name}_upper"] = np.sort(limits, axis=0)
         gap = np.abs(direct.estimate - indirect.estimate) / np.sqrt(direct.var + indirect.var)
         columns["pvalue"] = 2 * special.ndtr(-gap)

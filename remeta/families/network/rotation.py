@@ -92,7 +92,7 @@ class Network:
         """Return a code for each trial, which trials of the same treatments share."""
         codes: dict[bytes, int] = {}
         arms = np.split(self.treatment, _starts(self.sizes)[1:])
-        return np.array([codes.setdefault(own.tobytes(), len(codes)) for own in arms])
+        return np.array([codes.setdefault(treatments.tobytes(), len(codes)) for treatments in arms])
 
     def _by_size(self) -> Iterator[tuple[Array, Array]]:
         """Yield, for the n trials of m arms, the (n, m) arms and (n, m, m) variances of pairs."""

@@ -67,13 +67,13 @@ def layout_of(request: Request, table: CellTable) -> NetworkLayout:
     )
 
 
-def read_network(found: FoundTable, request: Request) -> Sheet:
+def read_network(found_table: FoundTable, request: Request) -> Sheet:
     """Read a network's sheet, with a row for each arm or contrast, labelled by its trial."""
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
-    with naming_sheets(found.other_sheets):
+    with naming_sheets(found_table.other_sheets):
         moderators = _formula(request)[1]
         table = chosen_rows(
-            found, request, conversion, moderators, request.own(NetworkOptions).study
+            found_table, request, conversion, moderators, request.own(NetworkOptions).study
         )
         layout = layout_of(request, table)
         formula, variables = names.rewrite(moderators, table.columns)
@@ -127,7 +127,7 @@ def read_network(found: FoundTable, request: Request) -> Sheet:
         study=study.iloc[positions].array,
         **{option: frame[header].iloc[positions].array for option, header in others.items()},
     ).set_axis(index)
-    by_role = {str(role): own for role, own in columns.items()}
+    by_role = {str(role): column for role, column in columns.items()}
     if "by" in by_role:
         by_role["by"] = _of_whole_trials(by_role["by"].rename(others["by"]))
     return Sheet(
@@ -161,8 +161,8 @@ def _of_whole_trials(column: pd.Series) -> pd.Series:
 
 def _as_options(layout: NetworkLayout) -> dict[str, str]:
     """Return the headers of numbers, for the check that none says that it holds something else."""
-    own = {**layout.shared, **next(iter(layout.slots), {})}
-    return {role: header for role, header in own.items() if role not in (*_NAMES, "arms")}
+    by_role = {**layout.shared, **next(iter(layout.slots), {})}
+    return {role: header for role, header in by_role.items() if role not in (*_NAMES, "arms")}
 
 
 def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
@@ -183,7 +183,9 @@ def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
             )
     if conversion.categories == "merge":
         folded = pd.Series([word and lookalike_key(word) for word in words])
-        usual = pd.Series(words).groupby(folded).transform(lambda own: own.mode().iloc[0])
+        usual = (
+            pd.Series(words).groupby(folded).transform(lambda spellings: spellings.mode().iloc[0])
+        )
         if (changed := usual.notna() & (usual != words)).any():
             record("converted", f"In {header!r}, respelt {listing(set(words[changed]))}.")
         return usual.to_numpy()

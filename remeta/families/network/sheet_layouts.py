@@ -70,10 +70,10 @@ class NetworkHeaders(NamedTuple):
         named = {arm: self.named[f"{role}{arm}"] for arm in (1, 2) if f"{role}{arm}" in self.named}
         if len(named) == 2 and len({*map(stem_of, named.values())}) == 2:
             return named
-        own = self._replace(named={**self.named, role: named[min(named)]}) if named else self
+        narrowed = self._replace(named={**self.named, role: named[min(named)]}) if named else self
         fitting: dict[int, list[str]] = {}
         for header in self.all:
-            if (arm := _arm_of(header)) is not None and own._fits(header, role):
+            if (arm := _arm_of(header)) is not None and narrowed._fits(header, role):
                 fitting.setdefault(arm, []).append(header)
         return {arm: str(_one_of(fitting[arm], role)) for arm in sorted(fitting)} | named
 
@@ -167,13 +167,13 @@ def _needed(headers: NetworkHeaders, role: str, arm: int | None) -> str:
 
 
 def _of_arm(headers: NetworkHeaders, inputs: list[str] | None, arm: int | None) -> dict[str, str]:
-    own = {"treatment": _needed(headers, "treatment", arm)}
+    roles = {"treatment": _needed(headers, "treatment", arm)}
     if inputs is None:
         raise _no_effect(headers)
     has_se = "sd" in inputs and _optional(headers, "se", arm)
     if has_se and ("se" in headers.named or not _optional(headers, "sd", arm)):
         inputs = ["mean", "se", *(["n"] if _optional(headers, "n", arm) else [])]
-    return own | {role: _needed(headers, role, arm) for role in inputs}
+    return roles | {role: _needed(headers, role, arm) for role in inputs}
 
 
 def _of_effect(headers: NetworkHeaders, arm: int | None) -> dict[str, str]:

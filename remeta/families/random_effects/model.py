@@ -316,8 +316,8 @@ class RandomEffectsMetaRegression(PenalisedRegression):
 
     @property
     def _weights(self) -> Array | None:
-        own = self._studies.columns.get("weights")
-        return None if own is None else own[:, None]
+        given = self._studies.columns.get("weights")
+        return None if given is None else given[:, None]
 
     def _with_weights(self, weights: Any) -> RandomEffectsMetaRegression:
         """Return the model for one fit. Its studies carry the weights, and so do its refits."""
@@ -327,11 +327,11 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         columns = {name: c for name, c in studies.columns.items() if name != "weights"}
         if weights is not None:
             weights = np.full(len(self.var), weights) if is_number(weights) else weights
-            own = columns["weights"] = as_numbers(
+            values = columns["weights"] = as_numbers(
                 self._column(weights, "weights"), "weights", studies.names
             )
             refuse(
-                ~((own > 0) & (own < np.inf)),
+                ~((values > 0) & (values < np.inf)),
                 studies.names,
                 "weights is not positive and finite",
                 Message("Leave out a study with ", ForModels("subset=", Option("where")), "."),
@@ -352,16 +352,18 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                 "The ridge is tuned by leaving out each study, but a coefficient rests on the one",
                 Message("Merge its category with another, or use ", RIDGE_STRENGTH, "."),
             )
-        own = self._weights
+        user_weights = self._weights
         estimate = (
-            estimator.fit(self._problem) if own is None else fit_tau2(self._problem, estimator, own)
+            estimator.fit(self._problem)
+            if user_weights is None
+            else fit_tau2(self._problem, estimator, user_weights)
         )
         if np.isnan(estimate.tau2[0]):
             raise DataError(
                 f"The {estimator.label} has no finite maximum. Check that the penalty is never NaN "
                 "or +inf, and does not grow with tau2 faster than the likelihood falls."
             )
-        return estimate if own is None else UserWeighted(estimate, own)
+        return estimate if user_weights is None else UserWeighted(estimate, user_weights)
 
     def _fit_by(
         self, estimator: Estimator, clusters: Clusters | None = None

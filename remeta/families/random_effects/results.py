@@ -87,10 +87,10 @@ class RandomEffectsResults(PenalisedResults["RandomEffectsMetaRegression"]):
             self.cov_type = "sandwich"
         self.tuning: RidgeTuning | None = None
         if estimate.tuning is not None:
-            found = estimate.tuning
+            tuning = estimate.tuning
             by = vars(estimate.estimator)["by"]
-            paths = found.candidates[:, 0], found.losses[:, 0], found.tau2[:, 0]
-            self.tuning = RidgeTuning(by, *paths, float(found.chosen(found.candidates)[0]))
+            paths = tuning.candidates[:, 0], tuning.losses[:, 0], tuning.tau2[:, 0]
+            self.tuning = RidgeTuning(by, *paths, float(tuning.chosen(tuning.candidates)[0]))
 
     def _extra_variances(self) -> list[float]:
         return self._estimate.tau2_variance().tolist()

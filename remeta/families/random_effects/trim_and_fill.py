@@ -46,9 +46,11 @@ def trim_and_fill(
     by_run = choose("estimator", estimator, ("l0", "r0")) == "r0"
     fit = checked_fit(res, "trim_and_fill")
     model = cast(RandomEffectsMetaRegression, fit.model)
-    own = fit.estimator
+    tau2_estimator = fit.estimator
     if side is None:
-        slope = on_standard_error(fit, own, "Give side='left' or side='right'.").params[-1, 0]
+        slope = on_standard_error(fit, tau2_estimator, "Give side='left' or side='right'.").params[
+            -1, 0
+        ]
         side = "right" if slope < 0 else "left"
     sign = 1 if choose("side", side, ("left", "right")) == "left" else -1
     order = np.argsort(sign * model.endog, kind="stable")
@@ -58,7 +60,7 @@ def trim_and_fill(
     count = 0
     for _ in range(_MOST_TRIMS):
         kept = len(y) - count
-        fitter = own if kept > own.spare else Fixed()
+        fitter = tau2_estimator if kept > tau2_estimator.spare else Fixed()
         trimmed = Problem.of(DesignMatrix(np.ones((kept, 1))), y[:kept, None], var[:kept, None])
         centre = fitter.fit(trimmed).params[0, 0]
         previous = count
@@ -70,7 +72,7 @@ def trim_and_fill(
 
     effects = sign * (2 * centre - y[kept:])
     studies = fit.studies.filled(effects, var[kept:], model.var)
-    filled = model._rebuilt(studies, fit.presentation.filled(len(effects)))._fit_by(own)
+    filled = model._rebuilt(studies, fit.presentation.filled(len(effects)))._fit_by(tau2_estimator)
     filled._results.n_filled = len(effects)
     return filled
 

@@ -24,14 +24,14 @@ from .steps import Steps
 
 
 def likelihood_for(
-    problem: Problem, steps: Steps, ratios: Array, estimator: Estimator, own: Penalty
+    problem: Problem, steps: Steps, ratios: Array, estimator: Estimator, model_penalty: Penalty
 ) -> SelectionLikelihood:
     """Return the penalised likelihood that an estimator maximises.
 
-    What an estimator maximises. With tau2 held, the ratios keep the model's `own` penalty.
+    With tau2 held, the ratios keep the `model_penalty`.
     """
     if isinstance(estimator, Fixed):
-        return SelectionLikelihood(problem, steps, ratios, own, estimator.tau2)
+        return SelectionLikelihood(problem, steps, ratios, model_penalty, estimator.tau2)
     if estimator.is_ridge:
         raise DataError("A selection model has no ridge. Use 'ml', 'reml' or 'median'.")
     refuse_bounds(penalty := Sampler.penalty_of(estimator))
@@ -97,7 +97,7 @@ class SelectionSampler(Sampler):
         below = special.ndtr((np.outer(np.sqrt(self.var), ends) - mean[:, None]) / sd[:, None])
         masses = np.cumsum(np.diff(below) * self.delta[self.steps.stretches], axis=1)
         published = np.pad(masses / masses[:, -1:], ((0, 0), (1, 0)))
-        uniform = [np.interp(rng.random(n), *own) for own in zip(published, below, strict=True)]
+        uniform = [np.interp(rng.random(n), *curve) for curve in zip(published, below, strict=True)]
         return mean[:, None] + sd[:, None] * special.ndtri(np.clip(uniform, 1e-300, 1 - 1e-16))
 
     def fits(self, estimator: Estimator, sample: Array) -> list[tuple[Array, Estimate]]:

@@ -106,8 +106,8 @@ class SelectionMetaRegression(FullRegression):
     ) -> SelectionMetaRegression:
         """Build the model from a formula, which is read as by `remeta.from_formula`."""
         rows = RowSelection(labels, subset, missing, capture(eval_env))
-        own = {"steps": steps, "direction": direction, "ratios": ratios, "penalty": penalty}
-        return cls._from_table(formula, data, variance_column(var, se), rows, **own)
+        options = {"steps": steps, "direction": direction, "ratios": ratios, "penalty": penalty}
+        return cls._from_table(formula, data, variance_column(var, se), rows, **options)
 
     def _setup(
         self,
@@ -183,7 +183,7 @@ class SelectionMetaRegression(FullRegression):
         if self.direction == "two-sided":
             return
         z = self.endog / np.sqrt(self.var)
-        favoured, opposed = (int(np.sum(self._steps.pvalue(own) <= 0.025)) for own in (z, -z))
+        favoured, opposed = (int(np.sum(self._steps.pvalue(signed) <= 0.025)) for signed in (z, -z))
         if opposed > favoured:
             other = "smaller" if self.direction == "larger" else "larger"
             warn(

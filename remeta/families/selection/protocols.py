@@ -105,8 +105,8 @@ class SelectionRefits(PenalisedRefits):
         return [(name, "profile") for name in self._estimable()]
 
     def usual_penalties(self) -> list[PenaltyName | Penalty]:
-        own = self.fit.estimator.as_penalty()
-        return [*self._estimable(), *([] if own is None else [own])]
+        in_use = self.fit.estimator.as_penalty()
+        return [*self._estimable(), *([] if in_use is None else [in_use])]
 
 
 class SelectionExport(Export):

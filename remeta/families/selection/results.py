@@ -163,8 +163,8 @@ class SelectionResults(PenalisedResults["SelectionMetaRegression"]):
     def _beside_unadjusted(self, alpha: float) -> Table:
         scale = self.effect_scale.for_coefficients(self.exog)
         rows = {}
-        for label, own in (("adjusted", self), ("unadjusted", self.unadjusted)):
-            frame = own._coefficients(Fit(own).usual_method.name, alpha, Draws()).frame
+        for label, results in (("adjusted", self), ("unadjusted", self.unadjusted)):
+            frame = results._coefficients(Fit(results).usual_method.name, alpha, Draws()).frame
             for j, (name, row) in enumerate(frame.iterrows()):
                 rows[j, f"{name}, {label}"] = row[["estimate", "pvalue", "ci_lower", "ci_upper"]]
         frame = pd.DataFrame({name: rows[j, name] for j, name in sorted(rows)}).T

@@ -46,8 +46,10 @@ class _HeldRatioModels(NamedTuple):
 
     def at(self, ratios: Array) -> SelectionEstimate:
         problem = self.problem.take(np.zeros(len(ratios), dtype=int))
-        own = MedianBiasPenalty()
-        likelihood = likelihood_for(problem, self.steps, ratios[:, None], self.estimator, own)
+        ratio_penalty = MedianBiasPenalty()
+        likelihood = likelihood_for(
+            problem, self.steps, ratios[:, None], self.estimator, ratio_penalty
+        )
         peaks = likelihood.maximum()
         if not peaks.converged.all():
             warn(f"The fits at the ratios {ratios[~peaks.converged].tolist()} did not converge.")
@@ -136,8 +138,8 @@ def selection_sensitivity(
     contrast, name = Contrasts.of(fit).contrast(coefficient)
     models = _HeldRatioModels(problem, steps, estimator)
     estimate = models.at(values)
-    found = infer_contrasts(estimate, METHODS["profile"], contrast.rows, alpha)._asdict()
-    columns = {key: found[key][0] for key in ("estimate", "ci_lower", "ci_upper", "pvalue")}
+    inference = infer_contrasts(estimate, METHODS["profile"], contrast.rows, alpha)._asdict()
+    columns = {key: inference[key][0] for key in ("estimate", "ci_lower", "ci_upper", "pvalue")}
     frame = pd.DataFrame({**columns, "tau2": estimate.tau2}, pd.Index(values, name="ratio"))
     scale = fit.scale.for_coefficients(fit.studies.exog)
     frame.attrs.update(

@@ -75,7 +75,7 @@ class _Unpacker:
         inner = [member for member in members if member.name.lower().endswith(".zip")]
         if _named(members, _ROWS_FILE) or _named(members, ".rm5") or depth == _DEEPEST:
             return members
-        unpacked = [own for member in inner for own in self.in_zip(member.read())]
+        unpacked = [inner_member for member in inner for inner_member in self.in_zip(member.read())]
         others = [member for member in members if member not in inner]
         return self.with_inner_zips([*others, *unpacked], depth + 1)
 
@@ -126,13 +126,15 @@ def read_package(source: Path | bytes, name: str, max_mb: float) -> Download | N
     if rows.name.lower().endswith(".rm5"):
         return read_rm5(rows.read(), rows.name, max_mb)
     review = rows.name.lower().removesuffix(_ROWS_FILE)
-    own = {member.name.lower().removeprefix(review): member for member in members}
+    by_name = {member.name.lower().removeprefix(review): member for member in members}
     tables = {DATA_ROWS: partial(text_grid, rows.read(), None, None, rows.name)}
-    if (judged := own.get(_RISK_OF_BIAS_FILE)) and b"\n" in (content := judged.read()).strip():
+    if (judged := by_name.get(_RISK_OF_BIAS_FILE)) and b"\n" in (content := judged.read()).strip():
         tables[RISK_OF_BIAS] = partial(text_grid, content, None, None, judged.name)
-    stated = own.get(SETTINGS_FILE)
+    stated = by_name.get(SETTINGS_FILE)
     settings = read_settings(stated.read(), stated.name) if stated else {}
-    return Download(tables, settings, _title(own[_INFO_FILE].read()) if _INFO_FILE in own else "")
+    return Download(
+        tables, settings, _title(by_name[_INFO_FILE].read()) if _INFO_FILE in by_name else ""
+    )
 
 
 class _Paragraphs(HTMLParser):

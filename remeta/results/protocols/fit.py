@@ -157,4 +157,4 @@ class FitProtocol:
     @classmethod
     def of(cls: type[Subclass], fit: Fit) -> Subclass:
         """Return this protocol as the fit's family implements it."""
-        return next((own for own in fit.results._protocols if issubclass(own, cls)), cls)(fit)
+        return next((kind for kind in fit.results._protocols if issubclass(kind, cls)), cls)(fit)

@@ -46,8 +46,8 @@ class PenalisedRefits(Refits):
 
     def usual_penalties(self) -> list[PenaltyName | Penalty]:
         """Return the penalties whose profiles are drawn by default."""
-        own = None if self.fit.estimate.is_ridge else self.fit.estimator.as_penalty()
-        return [*PENALTIES] if own is None else [*PENALTIES, own]
+        in_use = None if self.fit.estimate.is_ridge else self.fit.estimator.as_penalty()
+        return [*PENALTIES] if in_use is None else [*PENALTIES, in_use]
 
     def _refit(self, estimator: Estimator) -> Estimate:
         return self.fit.model._fit_by(estimator, self.fit.results._clusters)._estimate

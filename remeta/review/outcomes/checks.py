@@ -47,11 +47,11 @@ def check(task: PlannedAnalysis, main: Analysis, has_total: bool = True) -> Furt
         with recording() as caught:
             pooling = pool(task, has_total)
         with recording():
-            found = EffectSummary.of(pooling)
+            summary = EffectSummary.of(pooling)
         said = set(map(str, main.record))
         notes.extend(pooling.notes)
         notes.extend(note.message for note in Record(caught) if str(note) not in said)
-        return found
+        return summary
 
     return FurtherAnalysis(attempt(finding), notes)
 

@@ -157,4 +157,8 @@ def _controls(control: Mapping[str, Array]) -> dict[str, Array]:
             values = {"Events": control["Events"] / control["Total"]}
     else:
         return {}
-    return {name: own[np.isfinite(own)] for name, own in values.items() if np.isfinite(own).any()}
+    return {
+        name: column[np.isfinite(column)]
+        for name, column in values.items()
+        if np.isfinite(column).any()
+    }

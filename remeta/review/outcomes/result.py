@@ -40,7 +40,7 @@ class FurtherAnalysis:
         if finding.parts:
             limits = {
                 "comparisons": {
-                    own.part_name: FurtherAnalysis(own).entries() for own in finding.parts
+                    part.part_name: FurtherAnalysis(part).entries() for part in finding.parts
                 }
             }
         about = {
@@ -144,8 +144,10 @@ class OutcomeResult:
     @property
     def participants(self) -> float:
         """The number of participants: from the plan, or else from the sheet."""
-        own = np.nan if isinstance(self.analysed, Message) else self.analysed.finding.participants
-        return self.outcome.keys.participants or own
+        counted = (
+            np.nan if isinstance(self.analysed, Message) else self.analysed.finding.participants
+        )
+        return self.outcome.keys.participants or counted
 
     @property
     def risks(self) -> tuple[float, Array]:

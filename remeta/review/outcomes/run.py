@@ -60,7 +60,9 @@ def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
         *_doubts(outcome, finding, pooling.presentation.caveat),
     ]
     planned = outcome.sensitivity if finding.has_fit else {}
-    sensitivity = {name: check(own, analysis, outcome.has_total) for name, own in planned.items()}
+    sensitivity = {
+        name: check(variant, analysis, outcome.has_total) for name, variant in planned.items()
+    }
     return OutcomeAnalysis(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
 
 
@@ -81,8 +83,8 @@ def _arms(outcome: Outcome, pooling: PooledRows) -> tuple[str, str]:
     estimands = estimands_of(pooling.fit) if pooling.fit else []
     if len(comparators := {estimand.arms[1] for estimand in estimands if estimand.arms}) == 1:
         return "the treatment", comparators.pop()
-    own = list(pooling.presentation.arms)
-    return (own[0], own[1]) if len(own) == 2 else outcome.arms or PLAIN_ARMS
+    names = list(pooling.presentation.arms)
+    return (names[0], names[1]) if len(names) == 2 else outcome.arms or PLAIN_ARMS
 
 
 def _with_sides(pooling: PooledRows, arms: tuple[str, str], outcome: Outcome) -> PooledRows:

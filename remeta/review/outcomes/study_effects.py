@@ -43,10 +43,10 @@ class StudyEffects:
         """Return the effects; None if only the model can tell them, as with ``log(rr) ~ 1``."""
         sheet = prepared.sheet
         raw = request.family.sheet.takes_raw_data
-        own = _of_counts(sheet, request) if raw else _of_columns(sheet)
-        if own is None:
+        estimates = _of_counts(sheet, request) if raw else _of_columns(sheet)
+        if estimates is None:
             return None
-        effect, var = np.where(has_no_events(sheet, request), np.nan, own)
+        effect, var = np.where(has_no_events(sheet, request), np.nan, estimates)
         return cls(
             sheet,
             list(sheet.data.index),
@@ -83,7 +83,9 @@ def _of_counts(sheet: Sheet, request: Request) -> tuple[Array, Array] | None:
         return None
     columns = {name: _numbers(sheet, name) for name in MEASURES[request.measure].columns}
     complete = ~np.isnan(sum(columns.values()))
-    counts.check({name: own[complete] for name, own in columns.items()}, sheet.data.index[complete])
+    counts.check(
+        {name: column[complete] for name, column in columns.items()}, sheet.data.index[complete]
+    )
     as_in_revman = bool(request.family.sheet.revman_models) and request.penalty is not None
     tables = mh_formulas.CountTables.of(
         request.measure, *columns.values(), as_in_revman=as_in_revman

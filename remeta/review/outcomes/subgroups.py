@@ -60,7 +60,7 @@ def subgroups_of(task: PlannedAnalysis, total: PooledRows) -> Subgroups:
             subtotals = _each(replace(task, request=kept), divided)
     if not same_rows:
         add_notes(caught)
-    fits = {level: _fit_or_reason(own) for level, own in apart.items()}
+    fits = {level: _fit_or_reason(subtotal) for level, subtotal in apart.items()}
     test, how = compare_subtotals(subtotals, task.approach == "published")
     groups = Groups(column, fits, test or _NO_TEST, None if same_rows else together.finished, how)
     return Subgroups(together, subtotals, groups)
@@ -98,9 +98,9 @@ def compare_subtotals(
     scales as it does for Knapp-Hartung limits.
     """
     fits = {
-        level: own.finished
-        for level, own in subtotals.items()
-        if isinstance(own, PooledRows) and own.finished
+        level: subtotal.finished
+        for level, subtotal in subtotals.items()
+        if isinstance(subtotal, PooledRows) and subtotal.finished
     }
     if len(fits) < 2:
         return None, ""
@@ -114,21 +114,21 @@ def compare_subtotals(
 def _statistic(fits: list[FitWithInference], as_published: bool) -> tuple[float, str]:
     """Return Q between subgroups, and how it departs from Cochran's."""
     views = [Fit(fit.results) for fit in fits]
-    own = [(fit.estimate, fit.interval_method(None)) for fit in views]
-    others = {method.name: method for _, method in own if method.name != "wald"}
+    analyses = [(fit.estimate, fit.interval_method(None)) for fit in views]
+    others = {method.name: method for _, method in analyses if method.name != "wald"}
     row = np.ones(1)
     if not others or (as_published and all(method.scale for method in others.values())):
         estimates, errors = (
-            np.array([method.reported(fit, row[None]) for fit, method in own]).reshape(-1, 2).T
+            np.array([method.reported(fit, row[None]) for fit, method in analyses]).reshape(-1, 2).T
         )
         # Identical effects leave Knapp-Hartung no standard error.
         errors = np.where(errors > 0, errors, [fit.results.bse.iloc[0] for fit in fits])
         return cochran_q(estimates, errors**2).item(), ""
     if "integrated" in others:
         prior = next(filter(None, (fit.estimate.tau_prior for fit in views)), None)
-        return averaged_over_tau([_given_tau(*pair, prior) for pair in own]), AVERAGED
+        return averaged_over_tau([_given_tau(*pair, prior) for pair in analyses]), AVERAGED
     draws = fits[0].coefficients.draws
-    return by_own_tests(own, row, draws), f"by the {next(iter(others.values())).label} method"
+    return by_own_tests(analyses, row, draws), f"by the {next(iter(others.values())).label} method"
 
 
 def _given_tau(estimate: Estimate, method: Method, prior: TauPrior | None) -> GivenTau:

@@ -21,7 +21,9 @@ def published_subgroup_tests(results: list[OutcomeResult]) -> dict[str, Hypothes
         is_published = result.outcome.main.approach == "published"
         if is_published and keys.analysis and keys.subgroup and keys.subgroup_test != "off":
             analyses.setdefault(keys.analysis, []).append(result)
-    tests = {number: _test(own) for number, own in analyses.items() if _was_tested(own)}
+    tests = {
+        number: _test(subtotals) for number, subtotals in analyses.items() if _was_tested(subtotals)
+    }
     return {number: test for number, test in tests.items() if test}
 
 
@@ -32,7 +34,7 @@ def _was_tested(subtotals: list[OutcomeResult]) -> bool:
     """
     if subtotals[0].outcome.keys.published_from == "settings":
         return True
-    trials = Counter(name for own in subtotals for name in set(own.outcome.studies.values()))
+    trials = Counter(name for result in subtotals for name in set(result.outcome.studies.values()))
     return max(trials.values(), default=0) == 1
 
 

@@ -25,15 +25,15 @@ _DOUBLE_ZERO = {
 
 
 def defaults_under(
-    approach: Approach, top: PlanTable, own: PlanTable, published: PlanTable
+    approach: Approach, top: PlanTable, outcome_keys: PlanTable, published: PlanTable
 ) -> PlanTable:
-    """Return the options that an outcome's `own` are laid over.
+    """Return the options that the `outcome_keys` are laid over.
 
     `top` has those at the top of the plan, and `published` those of the source's own analysis.
     """
     if approach != "published":
         return _DEFAULTS | top
-    if any((top | own).get(name) for name in ("model", "penalty")):
+    if any((top | outcome_keys).get(name) for name in ("model", "penalty")):
         published = {name: value for name, value in published.items() if name not in _OF_THE_METHOD}
     # Every written plan of another approach has shared-control at its top.
     return _DEFAULTS | published | top | {"shared_control": "keep"}

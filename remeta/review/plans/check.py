@@ -97,9 +97,9 @@ class _Checker:
         read = [self._outcome(table, j) for j, table in enumerate(counted(tables, "outcome"))]
         outcomes = [
             part
-            for position, (own, outcome) in enumerate(read)
+            for position, (outcome_keys, outcome) in enumerate(read)
             if outcome is not None
-            for part in self._whole_or_subtotals(outcome, own, position)
+            for part in self._whole_or_subtotals(outcome, outcome_keys, position)
         ]
         self._check_names([values for values, _ in read])
         for condition, error in self.shared_conditions.items():
@@ -129,13 +129,13 @@ class _Checker:
             written["published"] = _spelt(values["published"])
         if "sensitivity" in values:
             written["sensitivity"] = {
-                name: _spelt(own) for name, own in values["sensitivity"].items()
+                name: _spelt(changes) for name, changes in values["sensitivity"].items()
             }
         return written
 
     def _check_published(self, outcomes: list[PlanTable]) -> None:
-        wanted = any((self.top | own)["approach"] == "published" for own in outcomes)
-        if wanted and not any(own.keys() & {"analysis", "published"} for own in outcomes):
+        wanted = any((self.top | keys)["approach"] == "published" for keys in outcomes)
+        if wanted and not any(keys.keys() & {"analysis", "published"} for keys in outcomes):
             self.problems.add(
                 _TOP,
                 "approach",
@@ -174,19 +174,25 @@ class _Checker:
     def _outcome(self, table: object, position: int) -> tuple[PlanTable, Outcome | None]:
         place = _place(position, table.get("name") if isinstance(table, Mapping) else None)
         others = (*_SOURCE, "sensitivity", "published")
-        own = self.reader.read(table, place, [*all_options(), *declared(OutcomeKeys)], others)
-        self._read_sensitivity(own, place)
-        if own.get("published"):
-            own["published"] = self.reader.read(own["published"], place, all_options(), ())
+        outcome_keys = self.reader.read(
+            table, place, [*all_options(), *declared(OutcomeKeys)], others
+        )
+        self._read_sensitivity(outcome_keys, place)
+        if outcome_keys.get("published"):
+            outcome_keys["published"] = self.reader.read(
+                outcome_keys["published"], place, all_options(), ()
+            )
         else:
-            own.pop("published", None)
-        values = {name: value for name, value in (self.top | own).items() if value is not False}
-        name = str(own.get("name") or "").strip()
-        if not name and UNREAD not in own:
+            outcome_keys.pop("published", None)
+        values = {
+            name: value for name, value in (self.top | outcome_keys).items() if value is not False
+        }
+        name = str(outcome_keys.get("name") or "").strip()
+        if not name and UNREAD not in outcome_keys:
             self.problems.add(
                 place, "", "It has no name. Give it one, as in ", Option("name", "Death"), "."
             )
-        if "title" in own:
+        if "title" in outcome_keys:
             self.problems.add(
                 place, "title", "title is for the whole review. An outcome has a name."
             )
@@ -202,34 +208,40 @@ class _Checker:
                     Option("file", "trials.xlsx"),
                     ".",
                 )
-            return own, None
+            return outcome_keys, None
         approach: Approach = keys.approach or "reference"
         if keys.data == "none":
-            return own, Outcome(name, keys, None, PlannedAnalysis(file, Request(), approach))
+            return outcome_keys, Outcome(
+                name, keys, None, PlannedAnalysis(file, Request(), approach)
+            )
         if "sheet" not in values and (
             sheet := self.sheets.titled(file, name, values.get("max_mb", MAX_MB))
         ):
-            own["sheet"] = sheet
+            outcome_keys["sheet"] = sheet
         notes: list[Words] = []
-        if approach == "published" and "published" not in own and _may_pool(keys):
+        if approach == "published" and "published" not in outcome_keys and _may_pool(keys):
             approach = "reference"
             notes.append(_NO_METHOD if keys.analysis else _NOT_FROM_THE_SOURCE)
-        main = self._unread_task(file, own, approach)
+        main = self._unread_task(file, outcome_keys, approach)
         if keys.data == "text":
-            return own, Outcome(name, keys, None, main, reports=self._reports(main, place))
+            return outcome_keys, Outcome(name, keys, None, main, reports=self._reports(main, place))
         main = self._task(main, place, UNREAD not in values, self.top)
-        if self.top.get("penalty") and "penalty" not in own and main.request.penalty is None:
+        if (
+            self.top.get("penalty")
+            and "penalty" not in outcome_keys
+            and main.request.penalty is None
+        ):
             unused = Option("penalty", self.top["penalty"])
             notes.append(Message(unused, " at the top of the plan does not apply here."))
         alternatives = {
-            other: _with_rows_of(main, self._unread_task(file, own, other))
+            other: _with_rows_of(main, self._unread_task(file, outcome_keys, other))
             for other in APPROACHES
-            if other != approach and (other != "published" or "published" in own)
+            if other != approach and (other != "published" or "published" in outcome_keys)
         }
         sensitivity = {}
         for title, changes in values.get("sensitivity", {}).items():
             task = variant(main, changes)
-            shared = "sensitivity" not in own
+            shared = "sensitivity" not in outcome_keys
             if shared and (refusal := _refusal(task.request)):
                 notes.append(
                     Message(f"The sensitivity analysis {title!r} does not apply. ", refusal)
@@ -240,11 +252,13 @@ class _Checker:
                 task, _within(place, title), whole, changes if shared else {}, main
             )
         arms = values.get("arms")
-        return own, Outcome(
+        return outcome_keys, Outcome(
             name, keys, arms and tuple(arms), main, alternatives, sensitivity, notes
         )
 
-    def _whole_or_subtotals(self, outcome: Outcome, own: PlanTable, position: int) -> list[Outcome]:
+    def _whole_or_subtotals(
+        self, outcome: Outcome, outcome_keys: PlanTable, position: int
+    ) -> list[Outcome]:
         """Return the outcome; or one for each subgroup, if a total would count people twice."""
         reason = None
         # A fault in the data is left for the outcome to report.
@@ -253,19 +267,23 @@ class _Checker:
         if reason is None or self.problems.found:
             return [outcome]
         self.notes.append(as_plan_keys(reason))
-        parts = (self._outcome(keys, position)[1] for keys in keys_of_subtotals(outcome, own))
+        parts = (
+            self._outcome(keys, position)[1] for keys in keys_of_subtotals(outcome, outcome_keys)
+        )
         return [
             replace(part, notes=[NO_TOTAL, *part.notes], whole=outcome.name)
             for part in parts
             if part is not None
         ]
 
-    def _unread_task(self, file: Path, own: PlanTable, approach: Approach) -> PlannedAnalysis:
-        """Return the analysis that an outcome's `own` keys ask for under an approach."""
-        published = options_in(own.get("published", {}))
-        above = defaults_under(approach, options_in(self.top), options_in(own), published)
-        options, inherited = handed_down(above, options_in(own))
-        arms = (self.top | own).get("arms")
+    def _unread_task(
+        self, file: Path, outcome_keys: PlanTable, approach: Approach
+    ) -> PlannedAnalysis:
+        """Return the analysis that the `outcome_keys` ask for under an approach."""
+        published = options_in(outcome_keys.get("published", {}))
+        above = defaults_under(approach, options_in(self.top), options_in(outcome_keys), published)
+        options, inherited = handed_down(above, options_in(outcome_keys))
+        arms = (self.top | outcome_keys).get("arms")
         refused = FAMILIES[options.get("model", DEFAULT_MODEL)].sheet.refuses
         if arms and has_two_arms(options.get("measure")) and "arms" not in refused:
             options["arms"] = arms
@@ -291,12 +309,12 @@ class _Checker:
             refusal = _refusal(request) if whole else None
             if refusal:
                 self.problems.add(place, "", refusal)
-            found = attempt(lambda: self.sheets.find(task.file, request, place))
-            if found is None or isinstance(found, Message):
-                return replace(task, sheet=found or Message())
-            self.sheets.check_columns(found.table, request, place, whole and not refusal)
-            request = self._with_met_conditions(request, found.table, place, shared)
-            sheet = attempt(lambda: routes.read(found, request))
+            found_table = attempt(lambda: self.sheets.find(task.file, request, place))
+            if found_table is None or isinstance(found_table, Message):
+                return replace(task, sheet=found_table or Message())
+            self.sheets.check_columns(found_table.table, request, place, whole and not refusal)
+            request = self._with_met_conditions(request, found_table.table, place, shared)
+            sheet = attempt(lambda: routes.read(found_table, request))
         return replace(task, request=request, sheet=sheet, record=Record(record))
 
     def _with_met_conditions(
@@ -317,17 +335,19 @@ class _Checker:
     def _reports(self, task: PlannedAnalysis, place: Place) -> CellTable | None:
         """Return the rows of an outcome whose results are words."""
         with self.problems.at(place):
-            if found := self.sheets.find(task.file, task.request, place):
-                conditions = read_conditions(task.request, found.table.columns)
-                return found.table.take(matching(found.table, conditions))
+            if found_table := self.sheets.find(task.file, task.request, place):
+                conditions = read_conditions(task.request, found_table.table.columns)
+                return found_table.table.take(matching(found_table.table, conditions))
         return None
 
     def _risk_of_bias(self, outcomes: list[Outcome]) -> RiskOfBias | None:
         place = Place("[risk-of-bias]", "risk-of-bias")
-        own = self.reader.read(self.top["risk_of_bias"], place, declared(RiskOfBiasKeys), ("file",))
-        self.top["risk_of_bias"] = _spelt(own)
+        written = self.reader.read(
+            self.top["risk_of_bias"], place, declared(RiskOfBiasKeys), ("file",)
+        )
+        self.top["risk_of_bias"] = _spelt(written)
         keys = RiskOfBiasKeys(
-            **{k: v for k, v in own.items() if k not in ("file", UNREAD) and v is not False}
+            **{k: v for k, v in written.items() if k not in ("file", UNREAD) and v is not False}
         )
         read = [o for o in outcomes if isinstance(o.main.sheet, Sheet)]
         if keys.in_rows:
@@ -336,15 +356,15 @@ class _Checker:
             with self.problems.at(place):
                 return risk_of_bias_in_rows(sheets, numbers, keys)
             return None
-        file: Path | None = own.get("file") or self.top.get("file")
+        file: Path | None = written.get("file") or self.top.get("file")
         if file is None:
             self.problems.add(place, "", "It has no file. Name one here or at the top.")
             return None
         with self.problems.at(place):
             with recording() as record:
-                if (found := self.sheets.find(file, keys, place)) is None:
+                if (found_table := self.sheets.find(file, keys, place)) is None:
                     return None
-                table = found.every_study()
+                table = found_table.every_study()
             if not keys.labels and self.top.get("labels"):
                 keys = replace(keys, labels=table.header(self.top["labels"]))
             names = [name for o in outcomes for name in (o.whole, o.name) if name]

@@ -53,13 +53,13 @@ def draft(file: Path, titles: list[str], files: OpenFiles) -> Draft:
             if key not in described:
                 notes.append(
                     f"{name!r} on the sheet {title!r} is not on the sheet {OUTCOMES!r}, so it has "
-                    f"the defaults.{suggest(name, [own['name'] for own in described.values()])}"
+                    f"the defaults.{suggest(name, [keys['name'] for keys in described.values()])}"
                 )
             outcomes.append(_outcome(described.get(key, {"name": name}), kind, title, rows))
     if not outcomes:
         raise DataError(f"{file.name} has no studies. Enter them on the sheets {listing(KINDS)}.")
     entered = Counter(outcome["name"].casefold() for outcome in outcomes)
-    if empty := [own["name"] for key, own in described.items() if key not in entered]:
+    if empty := [keys["name"] for key, keys in described.items() if key not in entered]:
         notes.append(f"No sheet has a study for {listing(empty, 50)}.")
     if examples:
         notes.append(

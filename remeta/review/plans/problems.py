@@ -74,7 +74,7 @@ class Problems:
 
     def refuse(self) -> None:
         """Raise if there are any."""
-        if found := list(dict.fromkeys(self.found)):
-            count = "a problem" if len(found) == 1 else f"{len(found)} problems"
-            listed = "".join(f"\n- {problem}" for problem in found)
+        if problems := list(dict.fromkeys(self.found)):
+            count = "a problem" if len(problems) == 1 else f"{len(problems)} problems"
+            listed = "".join(f"\n- {problem}" for problem in problems)
             raise DataError(f"{self.name} has {count}, so nothing was fitted.{listed}")

@@ -109,7 +109,9 @@ class RiskOfBias:
                 f"The risk of bias has {listing(unused, len(unused))}, which no outcome has."
             )
         known = {"", *map(str.casefold, outcomes)}
-        if others := [own for own in dict.fromkeys(self.outcomes) if own.casefold() not in known]:
+        if others := [
+            outcome for outcome in dict.fromkeys(self.outcomes) if outcome.casefold() not in known
+        ]:
             notes.append(
                 f"The risk of bias names {listing(others)}, which the plan does not have as an "
                 f"outcome.{suggest(others[0], outcomes)}"
@@ -194,19 +196,19 @@ def risk_of_bias_in_rows(
 
     A study with several rows in an outcome gets the gravest of their judgements in each domain.
     """
-    found: dict[tuple[str, str], dict[str, set[str]]] = {}
+    by_row: dict[tuple[str, str], dict[str, set[str]]] = {}
     for outcome, sheet in sheets:
         for header, domain in judgement_columns(sheet.table).items():
             if keys.domains and not {header, domain} & set(keys.domains):
                 continue
             for study, cell in zip(sheet.names, sheet.table.words(header), strict=True):
                 if cell:
-                    found.setdefault((study, outcome), {}).setdefault(domain, set()).add(cell)
-    if not found:
+                    by_row.setdefault((study, outcome), {}).setdefault(domain, set()).add(cell)
+    if not by_row:
         return None
-    rows = sorted(found, key=lambda row: row[0].casefold())
+    rows = sorted(by_row, key=lambda row: row[0].casefold())
     cells = [
-        {domain: judgements.gravest(own) for domain, own in found[row].items()} for row in rows
+        {domain: judgements.gravest(given) for domain, given in by_row[row].items()} for row in rows
     ]
     judged = pd.DataFrame(cells, [study for study, _ in rows])
     judged = judged[sorted(judged.columns, key=judgements.is_overall)]

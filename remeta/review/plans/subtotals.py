@@ -32,11 +32,11 @@ def why_no_total(outcome: Outcome) -> Message | None:
     )
 
 
-def keys_of_subtotals(outcome: Outcome, own: PlanTable) -> list[PlanTable]:
-    """Return the keys of an outcome for each subgroup, from the `own` keys of the whole."""
+def keys_of_subtotals(outcome: Outcome, outcome_keys: PlanTable) -> list[PlanTable]:
+    """Return the keys of an outcome for each subgroup, from the `outcome_keys` of the whole."""
     sheet = outcome.main.rows()
     header = sheet.headers["by"]
-    written = own.get("where") or []
+    written = outcome_keys.get("where") or []
     conditions = read_conditions(Request(where=written), sheet.table.columns)
     # Two conditions that a column equals something would mean either.
     where = [
@@ -44,7 +44,7 @@ def keys_of_subtotals(outcome: Outcome, own: PlanTable) -> list[PlanTable]:
     ]
     levels = {level.casefold(): level for level in sheet.table.words(header)}
     return [
-        own
+        outcome_keys
         | {"name": f"{outcome.name}: {level}", "subgroup": level}
         | {"where": [*where, f"{header}={level}"], "by": False, "participants": False}
         for level in levels.values()

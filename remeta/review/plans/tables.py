@@ -127,20 +127,20 @@ def options_in(values: PlanTable) -> PlanTable:
     return {name: value for name, value in values.items() if name not in _APART}
 
 
-def handed_down(above: PlanTable, own: PlanTable) -> tuple[PlanTable, frozenset[str]]:
+def handed_down(above: PlanTable, table_keys: PlanTable) -> tuple[PlanTable, frozenset[str]]:
     """A table's options with those from `above` that apply to it, and the names of the latter.
 
     Conditions add up, and ``false`` takes an option away.
     """
     above = {name: value for name, value in above.items() if value is not False}
-    options = {name: value for name, value in (above | own).items() if value is not False}
-    if own.get("where") and "where" in above:
+    options = {name: value for name, value in (above | table_keys).items() if value is not False}
+    if table_keys.get("where") and "where" in above:
         # Two conditions that a column equals something would mean either.
-        chosen = {condition.partition("=")[0].strip() for condition in own["where"]}
+        chosen = {condition.partition("=")[0].strip() for condition in table_keys["where"]}
         kept = [c for c in above["where"] if "!=" in c or c.partition("=")[0].strip() not in chosen]
-        options["where"] = [*kept, *own["where"]]
-    inherited = options.keys() - own.keys()
-    if own.keys() & {"var", "se"}:
+        options["where"] = [*kept, *table_keys["where"]]
+    inherited = options.keys() - table_keys.keys()
+    if table_keys.keys() & {"var", "se"}:
         options = {
             k: v
             for k, v in options.items()

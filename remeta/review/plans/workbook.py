@@ -23,11 +23,11 @@ def standard_name(typed: str, names: Iterable[str]) -> str | None:
 
 def standard_titles(titles: list[str]) -> dict[str, str]:
     """Return a workbook's own title for each of the template's sheets that it has."""
-    found: dict[str, str] = {}
+    by_setting: dict[str, str] = {}
     for title in titles:
-        if (name := standard_name(title, _SHEETS)) and (name not in found or name == title):
-            found[name] = title
-    return found
+        if (name := standard_name(title, _SHEETS)) and (name not in by_setting or name == title):
+            by_setting[name] = title
+    return by_setting
 
 
 class Workbook:

@@ -36,9 +36,9 @@ def compose(
 ) -> Document:
     """Return the report. `further` and `chapters` have one entry for each of the `results`."""
     failed = [
-        own.outcome.name
-        for own, chapter in zip(results, chapters, strict=True)
-        if own.failures or chapter.failure
+        result.outcome.name
+        for result, chapter in zip(results, chapters, strict=True)
+        if result.failures or chapter.failure
     ]
     notes = list(plan.notes)
     remarks = []

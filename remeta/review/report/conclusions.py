@@ -28,14 +28,14 @@ def _by_approach(
     lines: dict[str, dict[str, EffectSummary]] = {}
     for approach, check in further.approaches.items():
         if isinstance(whole := check.finding, EffectSummary):
-            for own in whole.parts or [whole]:
+            for finding in whole.parts or [whole]:
                 name = (
-                    f"{result.outcome.name}: {own.part_name}"
-                    if own.part_name
+                    f"{result.outcome.name}: {finding.part_name}"
+                    if finding.part_name
                     else result.outcome.name
                 )
-                if _conclusion(own) is not None:
-                    lines.setdefault(name, {})[approach] = own
+                if _conclusion(finding) is not None:
+                    lines.setdefault(name, {})[approach] = finding
     return {name: findings for name, findings in lines.items() if len(findings) > 1}
 
 
@@ -50,7 +50,9 @@ def dependence_on_approach(
     }
     if not compared:
         return []
-    approaches = list(dict.fromkeys(name for own in compared.values() for name in own))
+    approaches = list(
+        dict.fromkeys(name for by_approach in compared.values() for name in by_approach)
+    )
     differing = {k: v for k, v in compared.items() if len(set(map(_conclusion, v.values()))) > 1}
     outcomes = text.count(len(compared), "outcome", "outcomes")
     said = f"The conclusion depends on the approach in {len(differing)} of {outcomes}"
@@ -62,8 +64,14 @@ def dependence_on_approach(
         which = f": {text.enumeration(differing)}" if differing else ""
         return [Paragraph(f"{said}{which}. {meaning}")]
     rows = [
-        [name, *(_cell(own[approach]) if approach in own else "" for approach in approaches)]
-        for name, own in differing.items()
+        [
+            name,
+            *(
+                _cell(by_approach[approach]) if approach in by_approach else ""
+                for approach in approaches
+            ),
+        ]
+        for name, by_approach in differing.items()
     ]
     header = ["Outcome", *map(text.sentence, approaches)]
     title = "Outcomes whose conclusion depends on the approach"

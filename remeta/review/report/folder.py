@@ -85,13 +85,13 @@ class Folder:
             stage
             for stage in self.path.glob(f"{_STAGE}*")
             if stage.is_dir()
-            and all(re.fullmatch(r"(old|new)-\d+", own.name) for own in stage.iterdir())
+            and all(re.fullmatch(r"(old|new)-\d+", file.name) for file in stage.iterdir())
         ]
 
     def _lists(self) -> Iterator[bytes]:
         """Yield the content of results.json, and of any that a killed run left in its stage."""
         for path in [
-            *(own for stage in self._stages() for own in stage.iterdir()),
+            *(file for stage in self._stages() for file in stage.iterdir()),
             self.path / RESULTS,
         ]:
             with contextlib.suppress(OSError), path.open("rb") as file:
@@ -104,8 +104,8 @@ class Folder:
         for content in self._lists():
             _, is_ours, about = content.rpartition(b'"remeta":')
             if is_ours and b'"files"' in about:
-                own = [digest(content)] if _is_as_written(content) else []
-                digests.setdefault(RESULTS, []).extend(own)
+                unedited = [digest(content)] if _is_as_written(content) else []
+                digests.setdefault(RESULTS, []).extend(unedited)
                 for name, listed in _LISTED.findall(about):
                     digests.setdefault(name.decode(), []).append(listed.decode())
         return digests

@@ -201,8 +201,8 @@ class Forest:
             return None
         lines = [line for line, row in enumerate(rows, 1) if row.kind == "study"]
         names = pd.Index(self.studies.sheet.names[self._sequence])
-        own = of_studies(self.judgements, names).fillna("").set_axis(lines)
-        return own if own.to_numpy().any() else None
+        by_line = of_studies(self.judgements, names).fillna("").set_axis(lines)
+        return by_line if by_line.to_numpy().any() else None
 
 
 def _wrapped(level: Hashable) -> list[str]:

@@ -15,7 +15,7 @@ def findings_table(
 ) -> WordyTable:
     """Return a row for each analysis. One with another measure or level than `main` names it."""
     rows = []
-    for name, finding in _by_comparison([item for own in analyses for item in own.items()]):
+    for name, finding in _by_comparison([item for named in analyses for item in named.items()]):
         if isinstance(finding, Message):
             rows.append([name, "", "", "No result", "", ""])
             continue

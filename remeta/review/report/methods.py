@@ -57,11 +57,13 @@ def methods_section(
     chapters: list[Chapter],
 ) -> Section:
     """Return the methods. Each thing is said once, with the outcomes that it holds for."""
-    numbers = {own.name: own.keys.analysis for own in plan.outcomes if own.keys.analysis}
+    numbers = {
+        outcome.name: outcome.keys.analysis for outcome in plan.outcomes if outcome.keys.analysis
+    }
     fitted: dict[str, OutcomeAnalysis] = {}
     models = {}
     checks = {}
-    for result, own, chapter in zip(results, further, chapters, strict=True):
+    for result, further_analyses, chapter in zip(results, further, chapters, strict=True):
         analysed = result.analysed
         if (
             isinstance(analysed, OutcomeAnalysis)
@@ -71,8 +73,8 @@ def methods_section(
             name = result.outcome.name
             fitted[name] = analysed
             models[name] = [_joined([_model(analysed), *chapter.model])]
-            checks[name] = [*chapter.checks, *_sensitivity(own)]
-    steps = dict.fromkeys(step for own in fitted.values() for step in _preparation(own))
+            checks[name] = [*chapter.checks, *_sensitivity(further_analyses)]
+    steps = dict.fromkeys(step for outcome in fitted.values() for step in _preparation(outcome))
     paragraphs = [
         _joined([*_approach(plan), *_measures(fitted, numbers), *steps]),
         *_grouped(models, numbers),
@@ -80,14 +82,17 @@ def methods_section(
     ]
     sources = {source for paragraph in paragraphs for source in paragraph.sources}
     parts = [_record(results, numbers), Section("References", [references(sources)])]
-    blocks: list[Block] = [Paragraph(own.words) for own in paragraphs if own.words]
+    blocks: list[Block] = [
+        Paragraph(paragraph.words) for paragraph in paragraphs if paragraph.words
+    ]
     return Section("Methods", blocks, "methods", parts if sources else parts[:1])
 
 
 def _joined(sentences: Iterable[Sentence]) -> Sentence:
     said = [sentence for sentence in sentences if sentence.words]
     return Sentence(
-        " ".join(own.words for own in said), tuple(s for own in said for s in own.sources)
+        " ".join(sentence.words for sentence in said),
+        tuple(s for sentence in said for s in sentence.sources),
     )
 
 
@@ -101,7 +106,7 @@ def _names(outcomes: list[str], numbers: Mapping[str, str]) -> list[str]:
 
 
 def _approach(plan: Plan) -> Iterator[Sentence]:
-    if any(own.main.approach == "published" for own in plan.outcomes):
+    if any(outcome.main.approach == "published" for outcome in plan.outcomes):
         yield Sentence(
             "The analyses of the published review were repeated, with its measures, methods, "
             "confidence levels and totals, and with its rows as they stand."
@@ -113,7 +118,7 @@ def _grouped(
 ) -> Iterator[Sentence]:
     holders: dict[Sentence, list[str]] = {}
     for name, sentences in by_outcome.items():
-        for sentence in (own for own in sentences if own.words):
+        for sentence in (candidate for candidate in sentences if candidate.words):
             holders.setdefault(sentence, []).append(name)
     for sentence, names in holders.items():
         if len(names) == len(by_outcome):
@@ -180,16 +185,16 @@ def _closing(
     analysed = [
         result.analysed for result in results if isinstance(result.analysed, OutcomeAnalysis)
     ]
-    if any(len(own.approaches) > 1 for own in further):
+    if any(len(analyses.approaches) > 1 for analyses in further):
         yield Sentence(
             "Each outcome is also shown under the other approaches that apply. The empirical one "
             "has a prior for τ from Cochrane reviews, and the reference one no outside evidence."
         )
-    if any(own.finding.studies < 10 for own in analysed):
+    if any(outcome.finding.studies < 10 for outcome in analysed):
         yield Sentence(
             "Funnel asymmetry was not assessed for outcomes with fewer than ten studies."
         )
-    if any(not np.isnan(own.finding.i2) for own in analysed):
+    if any(not np.isnan(outcome.finding.i2) for outcome in analysed):
         yield Sentence("Heterogeneity is described by I².")
     if any(not np.isnan(line.risks[1][0]) for result in results for line in result.lines):
         yield Sentence(
@@ -201,7 +206,7 @@ def _closing(
         of_bias = filter(concerns_bias, risk.judgements)
         domains = [str(name) for name in of_bias if not is_overall(name)] or ["overall"]
         yield Sentence(f"We judged the risk of bias{tool} in these domains: {'; '.join(domains)}.")
-        if any(WITHOUT_HIGH_RISK in own.sensitivity for own in further):
+        if any(WITHOUT_HIGH_RISK in analyses.sensitivity for analyses in further):
             where = "in any domain"
             if any(map(is_overall, risk.judgements)):
                 where = "overall, or without an overall judgement, in any domain"

@@ -96,7 +96,7 @@ class _ChapterWriter:
         with recording() as caught:
             body = self._placed([*self._forests(), *self._reports(), *self._origin()])
         said = self.analysed.notes if self.analysed.pooling is None else self.analysed.pooling.notes
-        cautions = [own for own in self._cautions(caught) if own.text not in said]
+        cautions = [caution for caution in self._cautions(caught) if caution.text not in said]
         section = Section(self.name, [opening, *cautions, *body])
         return Chapter(section, missing_glyphs=_of_glyphs(caught))
 
@@ -288,7 +288,9 @@ class _FitChapterWriter(_ChapterWriter):
 
     def _approaches(self, context: ReportContext) -> Part:
         """Yield the table of approaches, unless one study makes them agree."""
-        named = {text.sentence(name): own for name, own in self.further.approaches.items()}
+        named = {
+            text.sentence(name): analysis for name, analysis in self.further.approaches.items()
+        }
         if len(named) > 1 and self.result.status == "pooled":
             yield findings_table("Under each approach", self.analysed.finding, named)
             yield from _remarks({k: v for k, v in named.items() if isinstance(v.finding, Message)})
@@ -304,9 +306,9 @@ class _FitChapterWriter(_ChapterWriter):
     def _whole_fit(self, context: ReportContext) -> Part:
         contents = context.contents
         if self.further.usual:
-            own = {"This review": FurtherAnalysis(self.analysed.finding)}
+            main = {"This review": FurtherAnalysis(self.analysed.finding)}
             title = "What the usual methods would have given"
-            yield findings_table(title, self.analysed.finding, own, self.further.usual)
+            yield findings_table(title, self.analysed.finding, main, self.further.usual)
         # Without one pooled effect, the body has these.
         if self.analysed.finding.pooled is not None:
             yield from contents.others

@@ -78,9 +78,13 @@ def approaches_frame(results: list[OutcomeResult], further: list[FurtherAnalyses
             if isinstance(check.finding, Message):
                 continue
             rows += [
-                [f"{name}: {own.part_name}" if own.part_name else name, approach, *own.shown[:3]]
-                for own in check.finding.parts or [check.finding]
-                if own.pooled is not None
+                [
+                    f"{name}: {finding.part_name}" if finding.part_name else name,
+                    approach,
+                    *finding.shown[:3],
+                ]
+                for finding in check.finding.parts or [check.finding]
+                if finding.pooled is not None
             ]
     return pd.DataFrame(rows, columns=["outcome", "approach", *_LIMITS[:3]])
 
@@ -132,7 +136,7 @@ def summary_section(results: list[OutcomeResult]) -> Section:
     comparisons: dict[str | None, list[OutcomeResult]] = {}
     for result in results:
         comparisons.setdefault(result.outcome.keys.comparison, []).append(result)
-    blocks: list[Block] = [_table(name, own) for name, own in comparisons.items()]
+    blocks: list[Block] = [_table(name, members) for name, members in comparisons.items()]
     return Section(
         "Summary of findings", [*blocks, Paragraph(_footnote(results), "footnote")], "findings"
     )
@@ -142,9 +146,9 @@ def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
     analysed = [
         result.analysed for result in results if isinstance(result.analysed, OutcomeAnalysis)
     ]
-    pairs = {own.arms for own in analysed if own.compares}
+    pairs = {outcome.arms for outcome in analysed if outcome.compares}
     treated, control = pairs.pop() if len(pairs) == 1 else ("the intervention", "the control")
-    levels = {text.level(own.finding.alpha) for own in analysed if own.finding.has_fit}
+    levels = {text.level(outcome.finding.alpha) for outcome in analysed if outcome.finding.has_fit}
     level = f"{levels.pop()} CI" if len(levels) == 1 else "CI"
     header = [
         "Outcome",
@@ -208,14 +212,20 @@ def _control_means(finding: EffectSummary) -> str:
 
 def _footnote(results: list[OutcomeResult]) -> str:
     findings = [
-        own.analysed.finding for own in results if isinstance(own.analysed, OutcomeAnalysis)
+        result.analysed.finding
+        for result in results
+        if isinstance(result.analysed, OutcomeAnalysis)
     ]
-    names = {wording.abbreviation(own): wording.measure_of(own) for own in findings if own.has_fit}
+    names = {
+        wording.abbreviation(finding): wording.measure_of(finding)
+        for finding in findings
+        if finding.has_fit
+    }
     short = [f"{short}: {name}" for short, name in names.items() if short != text.sentence(name)]
     said = ["; ".join(["CI: confidence interval", *short]) + "."]
     with_risks = [result for result in results if not np.isnan(result.risks[1][0])]
-    assumed = {own.outcome.name: 0 for own in with_risks if own.outcome.keys.control_risk}
-    if any(own.outcome.name not in assumed for own in with_risks):
+    assumed = {result.outcome.name: 0 for result in with_risks if result.outcome.keys.control_risk}
+    if any(result.outcome.name not in assumed for result in with_risks):
         said.append("The risk with the control is the median of the studies' control arms.")
     if assumed:
         said.append(

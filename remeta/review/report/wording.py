@@ -107,7 +107,7 @@ def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     risk, risks = result.risks
     if not np.isnan(risks).any():
         base = _base(min(risk, risks[0]))
-        with_it, least, most = (per(own, base) for own in risks)
+        with_it, least, most = (per(value, base) for value in risks)
         said.append(
             f"At a risk of {per(risk, base)} per {base:,} with {control}, that is {with_it} per "
             f"{base:,} with {treated} ({least} to {most})."

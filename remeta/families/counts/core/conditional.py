@@ -71,11 +71,11 @@ def modes(
     if start is None:
         fit = WeightedFit(problem.working.take(first), tau2)
         start = prior.update(fit.coef.T, fit.cov.transpose(2, 0, 1))[0]
-    found = Modes(start.copy(), np.empty((*start.shape, basis.shape[1])), np.empty(len(tau2)))
+    peaks = Modes(start.copy(), np.empty((*start.shape, basis.shape[1])), np.empty(len(tau2)))
     at = np.arange(len(tau2))
     for _ in range(_MOST_STEPS):
-        studies = problem.take(first[at]).studies(np.column_stack([found.coef[at], tau2[at]]))
-        gap = prior.values - found.coef[at] @ prior.rows.T
+        studies = problem.take(first[at]).studies(np.column_stack([peaks.coef[at], tau2[at]]))
+        gap = prior.values - peaks.coef[at] @ prior.rows.T
         curvature = np.maximum(
             studies.by_mean**2 - 2 * studies.by_tau2, 1e-9 / (1 + tau2[at, None])
         )
@@ -84,13 +84,13 @@ def modes(
         step = np.linalg.solve(information, slope[:, :, None])[:, :, 0]
         gain = (step * slope).sum(axis=1) / 2
         height = studies.loglike.sum(axis=1) - (gap**2).sum(axis=1) / 2
-        found.information[at] = information
-        found.log_integral[at] = height + gain - np.linalg.slogdet(information)[1] / 2
+        peaks.information[at] = information
+        peaks.log_integral[at] = height + gain - np.linalg.slogdet(information)[1] / 2
         longest = np.abs(step @ basis.T).max(axis=1) / (2 * np.sqrt(1 + tau2[at]))
-        found.coef[at] += step / np.maximum(longest, 1)[:, None]
+        peaks.coef[at] += step / np.maximum(longest, 1)[:, None]
         if not len(at := at[gain > _LAST_GAIN]):
             break
-    return found
+    return peaks
 
 
 class Conditionals:
@@ -110,17 +110,20 @@ class Conditionals:
         # How each study's mean moves with z, in its own standard deviations: (T, K, p).
         self.moves = moves / self.spread[:, :, None]
         means = self.centre[:, None] + self.spread[:, None] * _KNOTS[:, None]
-        found = np.empty((3, *means.shape))
+        by_study = np.empty((3, *means.shape))
         most = _STUDIES_AT_ONCE // len(_KNOTS)
         for some in blocks(len(tau2), max(most // len(basis), 1)):
             for part in blocks(len(basis), most):
-                own = means[some, :, part]
+                part_means = means[some, :, part]
                 law = problem.law.take((slice(None), part))
                 flat = marginal(
-                    law, own.reshape(-1, own.shape[2]), tau2[some].repeat(len(_KNOTS)), problem.rule
+                    law,
+                    part_means.reshape(-1, part_means.shape[2]),
+                    tau2[some].repeat(len(_KNOTS)),
+                    problem.rule,
                 )
-                found[:, some, :, part] = np.reshape(flat, (3, *own.shape))
-        value, by_mean, by_tau2 = found.transpose(0, 1, 3, 2)
+                by_study[:, some, :, part] = np.reshape(flat, (3, *part_means.shape))
+        value, by_mean, by_tau2 = by_study.transpose(0, 1, 3, 2)
         spread = self.spread[:, :, None]
         self._pieces = _with_tangents(
             value, by_mean * spread, (2 * by_tau2 - by_mean**2) * spread**2
@@ -133,7 +136,9 @@ class Conditionals:
         piece = np.clip(np.arcsinh(z) / _KNOT_STEP + count // 2, 0, count - 1).astype(np.intp)
         x = z - _STARTS[piece]
         piece += count * np.arange(len(z))[:, None]
-        *terms, far, slope = (own.take(piece) for own in pieces.reshape(len(pieces), -1))
+        *terms, far, slope = (
+            coefficients.take(piece) for coefficients in pieces.reshape(len(pieces), -1)
+        )
         value = terms[5]
         for term in terms[4::-1]:
             value = value * x + term
@@ -142,18 +147,21 @@ class Conditionals:
 
     def heights(self, t: int, z: Array) -> Array:
         """The log posterior at (p, n) whitened coefficients, up to a constant common to all t."""
-        found = np.empty(z.shape[1])
+        log_posterior = np.empty(z.shape[1])
         for part in blocks(z.shape[1], max(_NUMBERS_AT_ONCE // self.moves.shape[1], 1)):
-            found[part] = self.loglikes(t, self.moves[t] @ z[:, part]).sum(axis=0)
+            log_posterior[part] = self.loglikes(t, self.moves[t] @ z[:, part]).sum(axis=0)
         coef = self.coef[t, :, None] + self.root[t] @ z
-        return found - ((self.prior.rows @ coef - self.prior.values[:, None]) ** 2).sum(axis=0) / 2
+        return (
+            log_posterior
+            - ((self.prior.rows @ coef - self.prior.values[:, None]) ** 2).sum(axis=0) / 2
+        )
 
     def contrast(self, row: Array) -> tuple[Array, Array, Array]:
         """Return the (T,) modes and scales of ``row @ coef``, and its (T, places) log densities."""
         direction = row @ self.root
         scale = np.linalg.norm(direction, axis=1)
         others, log_weights = _across(len(row) - 1)
-        found = np.empty((len(scale), len(PLACES)))
+        log_densities = np.empty((len(scale), len(PLACES)))
         for t, unit in enumerate(direction / scale[:, None]):
             rest = linalg.null_space(unit[None]) @ others.T if len(row) > 1 else np.zeros((1, 1))
             z = unit[:, None, None] * PLACES[:, None] + rest[:, None]
@@ -161,8 +169,8 @@ class Conditionals:
                 self.heights(t, z.reshape(len(row), -1)).reshape(len(PLACES), -1) + log_weights
             )
             top = heights.max(axis=1)
-            found[t] = top + np.log(np.exp(heights - top[:, None]).sum(axis=1))
-        return self.coef @ row, scale, found + np.linalg.slogdet(self.root)[1][:, None]
+            log_densities[t] = top + np.log(np.exp(heights - top[:, None]).sum(axis=1))
+        return self.coef @ row, scale, log_densities + np.linalg.slogdet(self.root)[1][:, None]
 
 
 # Where each piece of a table starts. The first and the last are straight, and have no end.

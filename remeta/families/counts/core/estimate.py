@@ -95,11 +95,15 @@ class CountEstimate(FullEstimate):
         return np.maximum(deviance, 0), far.x[:, :-1] @ self.design.transform.T
 
     def deviance(self, hypothesis: Hypothesis) -> Array:
-        found = super().deviance(hypothesis)
+        deviances = super().deviance(hypothesis)
         if hypothesis.tau2 is None and len(at := np.flatnonzero(self.likelihood.far_slope >= 0)):
-            values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(found)))[:, at]
-            found[at] = np.minimum(found[at], self._far_deviance(at, hypothesis.rows, values)[0])
-        return found
+            values = np.broadcast_to(hypothesis.values, (len(hypothesis.rows), len(deviances)))[
+                :, at
+            ]
+            deviances[at] = np.minimum(
+                deviances[at], self._far_deviance(at, hypothesis.rows, values)[0]
+            )
+        return deviances
 
     def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
         """Return the profile limits: infinite where the profile's level tail stays above the cut.
@@ -116,8 +120,8 @@ class CountEstimate(FullEstimate):
         limits = np.broadcast_to(np.array([-np.inf, np.inf])[:, None, None], infinite.shape).copy()
         if len(at := np.flatnonzero(~infinite.all(axis=(0, 1)))):
             some = self if len(at) == self.likelihood.n else self.take(at)
-            found = FullEstimate.profile_limits(some, rows, level[:, at]).limits
-            limits[:, :, at] = np.where(infinite[:, :, at], limits[:, :, at], found)
+            finite_limits = FullEstimate.profile_limits(some, rows, level[:, at]).limits
+            limits[:, :, at] = np.where(infinite[:, :, at], limits[:, :, at], finite_limits)
         if self.single and infinite.any():
             warn(UNBOUNDED)
         return ProfileLimits(limits)

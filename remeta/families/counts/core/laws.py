@@ -63,8 +63,8 @@ class Law:
         return (self.least < self.most)[:, :, 0]
 
     def take(self: AnyLaw, index: Array | tuple[slice, slice]) -> AnyLaw:
-        own = (field.name for field in fields(self) if field.name not in ("table", "pieces"))
-        return replace(self, **{name: getattr(self, name)[index] for name in own})
+        per_study = (field.name for field in fields(self) if field.name not in ("table", "pieces"))
+        return replace(self, **{name: getattr(self, name)[index] for name in per_study})
 
 
 @dataclass(frozen=True)
@@ -199,12 +199,12 @@ class Hypergeometric(Law):
     def draw(self, rng: np.random.Generator, theta: Array) -> Array:
         from scipy import stats
 
-        found = np.repeat(self.count, len(theta), axis=0)
+        counts = np.repeat(self.count, len(theta), axis=0)
         for j in np.flatnonzero(self.informative[0]):
             n1, n2, events = (int(a[0, j, 0]) for a in (self.n1, self.n2, self.events))
             odds = np.exp(theta[:, j].clip(-40, 40))
-            found[:, j] = stats.nchypergeom_fisher.rvs(n1 + n2, n1, events, odds, random_state=rng)
-        return found
+            counts[:, j] = stats.nchypergeom_fisher.rvs(n1 + n2, n1, events, odds, random_state=rng)
+        return counts
 
 
 @dataclass(frozen=True)
@@ -241,8 +241,12 @@ class Interpolated(Hypergeometric):
         # Horner's rule, with both derivatives.
         value = self.pieces[4].take(place) + x * (slope := self.pieces[5].take(place))
         half_bend = np.zeros(place.shape)
-        for own in self.pieces[3::-1]:
-            for total, term in ((half_bend, slope), (slope, value), (value, own.take(place))):
+        for coefficient in self.pieces[3::-1]:
+            for total, term in (
+                (half_bend, slope),
+                (slope, value),
+                (value, coefficient.take(place)),
+            ):
                 total *= x
                 total += term
         gap = self.count - self.least

@@ -78,13 +78,13 @@ class CountProblem:
         """Return the likelihood of each study."""
         mean = params[:, :-1] @ self.design.basis.T
         width = max(_STUDIES_AT_ONCE // self.design.k, 1)
-        found = np.empty((3, *mean.shape))
+        by_study = np.empty((3, *mean.shape))
         for sets in blocks(len(mean), width):
             for part in blocks(self.design.k, _STUDIES_AT_ONCE):
-                found[:, sets, part] = marginal(
+                by_study[:, sets, part] = marginal(
                     self.law.take((sets, part)), mean[sets, part], params[sets, -1], self.rule
                 )
-        return MarginalLikelihood(*found)
+        return MarginalLikelihood(*by_study)
 
 
 def has_estimate(design: DesignMatrix, law: Law) -> Array:
@@ -98,8 +98,8 @@ def has_estimate(design: DesignMatrix, law: Law) -> Array:
     def full_rank(rows: Array) -> Array:
         return np.linalg.eigvalsh(design.basis.T * rows[:, None] @ design.basis)[:, 0] > 1e-13
 
-    found = full_rank(~low & ~high)
-    for j in np.flatnonzero(~found & full_rank(law.informative)):
+    is_estimable = full_rank(~low & ~high)
+    for j in np.flatnonzero(~is_estimable & full_rank(law.informative)):
         from scipy.optimize import linprog
 
         edge = low[j] ^ high[j]
@@ -108,8 +108,8 @@ def has_estimate(design: DesignMatrix, law: Law) -> Array:
         best = linprog(
             -gains.sum(axis=0), -gains, np.zeros(len(gains)), inside, np.zeros(len(inside)), (-1, 1)
         )
-        found[j] = best.fun > -1e-7
-    return found
+        is_estimable[j] = best.fun > -1e-7
+    return is_estimable
 
 
 class CountLikelihood(FullLogLikelihood):

@@ -175,7 +175,7 @@ class CountIntegral(Integral):
         low, high = rough.limits(0.16)[:, 0]
         edges = (low + high) / 2 + (high - low) / 2 * np.sinh(np.linspace(-7, 7, 701))
         effect = (edges[1:] + edges[:-1]) / 2
-        own = (
+        study_law = (
             self.problem.law.take((slice(None), slice(i, i + 1))).at(effect[None, None]).loglike[0]
         )
         heights = self._contrast(row)[2] if row.any() else np.log(weights / WIDTHS)
@@ -192,7 +192,7 @@ class CountIntegral(Integral):
             else:
                 gaps = (effect - mean[t, :, None]) / tau
                 terms = (others + np.log(WIDTHS / tau))[:, None] - gaps**2 / 2
-            density += self.weights[t] * np.exp(terms + own).sum(axis=0)
+            density += self.weights[t] * np.exp(terms + study_law).sum(axis=0)
         effects = _OneCoefficient(Tabulated.of(edges, density * np.diff(edges)))
         return effects, (self.weights @ (np.exp(heights) * shift) @ WIDTHS)[None]
 

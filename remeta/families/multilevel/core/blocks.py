@@ -25,9 +25,9 @@ def gather(cov: sparse.csr_matrix, rows: Array) -> Array:
     """Return the dense blocks of a matrix that is block diagonal over these (blocks, size) rows."""
     part = cov[rows.ravel()][:, rows.ravel()].tocoo()
     size = rows.shape[1]
-    found = np.zeros((*rows.shape, size))
-    found[part.row // size, part.row % size, part.col % size] = part.data
-    return found
+    blocks = np.zeros((*rows.shape, size))
+    blocks[part.row // size, part.row % size, part.col % size] = part.data
+    return blocks
 
 
 class Blocks:
@@ -71,11 +71,11 @@ class _BlockSolver(Solver):
         self.inverses = [np.linalg.inv(total) for total in totals]
 
     def _apply(self, stacks: list[Array], values: Array) -> Array:
-        found = np.empty((self.shape[0], *values.shape[1:]))
+        solved = np.empty((self.shape[0], *values.shape[1:]))
         for stack, (a, b) in zip(stacks, itertools.pairwise(self.blocks.edges), strict=True):
             part = values[:, :, a:b].reshape(*values.shape[:2], *stack.shape[1:3]).swapaxes(1, 2)
-            found[:, :, a:b] = (part @ stack).swapaxes(1, 2).reshape(*found.shape[:2], -1)
-        return found
+            solved[:, :, a:b] = (part @ stack).swapaxes(1, 2).reshape(*solved.shape[:2], -1)
+        return solved
 
     def solve(self, values: Array) -> Array:
         return self._apply(self.inverses, values)
@@ -84,17 +84,17 @@ class _BlockSolver(Solver):
         return self._apply(self.slopes[j], values)
 
     def traces(self, order: int) -> list[Array]:
-        found = blank_traces(self.shape, order)
-        found[0] += self.log_det
+        totals = blank_traces(self.shape, order)
+        totals[0] += self.log_det
         for s, inverse in enumerate(self.inverses):
             for j, slope in self.slopes.items():
-                found[1][:, j] += (inverse * slope[s]).sum(axis=(1, 2, 3))
+                totals[1][:, j] += (inverse * slope[s]).sum(axis=(1, 2, 3))
             moved = {j: inverse @ slope[s] for j, slope in self.slopes.items()} if order > 1 else {}
             for j, k in itertools.combinations_with_replacement(moved, 2):
                 pair = np.einsum("nbij,nbji->n", moved[j], moved[k])
                 product = moved[j] @ moved[k] if order > 2 else np.empty(0)
                 for a, b in {(j, k), (k, j)}:
-                    found[2][:, a, b] += pair
+                    totals[2][:, a, b] += pair
                     for c in moved if order > 2 else ():
-                        found[3][:, a, b, c] += np.einsum("nbij,nbji->n", product, moved[c])
-        return found
+                        totals[3][:, a, b, c] += np.einsum("nbij,nbji->n", product, moved[c])
+        return totals

@@ -33,21 +33,21 @@ class Coordinates:
         upper = np.where(layout.is_variance, FARTHEST, 1.0)
         self.unstructured: list[Term] = []
         for term in layout.terms:
-            own = term.correlations
+            places = term.correlations
             kind = term.form.correlation
-            self.by_sd[term.variances] = term.form.heteroscedastic and (held[own] != 0).any()
-            lower[own] = term.lowest_correlation
+            self.by_sd[term.variances] = term.form.heteroscedastic and (held[places] != 0).any()
+            lower[places] = term.lowest_correlation
             if kind == "time":
-                self.span[own] = np.ptp(term.times)
-                upper[own] = np.arcsinh(
-                    self.span[own] * min(_DECAYED / np.diff(np.sort(term.times)).min(), 600)
+                self.span[places] = np.ptp(term.times)
+                upper[places] = np.arcsinh(
+                    self.span[places] * min(_DECAYED / np.diff(np.sort(term.times)).min(), 600)
                 )
-            elif kind == "each" and self.free[own].any():
+            elif kind == "each" and self.free[places].any():
                 self.unstructured.append(term)
-                self.is_angle[own] = True
-                lower[own] = -np.inf
-                upper[own] = np.inf
-                if self.free[own].all():
+                self.is_angle[places] = True
+                lower[places] = -np.inf
+                upper[places] = np.inf
+                if self.free[places].all():
                     # A negative root turns the signs of its correlations, so 0 is no dead end.
                     lower[term.variances] = -FARTHEST
         upper[self.by_sd] = FARTHEST / 2
@@ -62,28 +62,30 @@ class Coordinates:
         full[:, self.free] = x
         theta = np.where(is_variance, units * np.expm1(full * is_variance), full)
         slope = np.where(is_variance, theta + units, 1.0)
-        if (own := self.by_sd).any():
+        if (selected := self.by_sd).any():
             sd = np.copysign(
-                np.maximum(np.abs(np.sinh(full[:, own])), _LEAST_SD), full[:, own] + 0.0
+                np.maximum(np.abs(np.sinh(full[:, selected])), _LEAST_SD), full[:, selected] + 0.0
             )
-            theta[:, own] = units[own] * sd**2
-            slope[:, own] = 2 * units[own] * sd * np.cosh(full[:, own])
-        if (own := self.span > 0).any():
-            theta[:, own] = np.exp(-np.sinh(full[:, own]) / self.span[own])
-            slope[:, own] = -theta[:, own] * np.cosh(full[:, own]) / self.span[own]
+            theta[:, selected] = units[selected] * sd**2
+            slope[:, selected] = 2 * units[selected] * sd * np.cosh(full[:, selected])
+        if (selected := self.span > 0).any():
+            theta[:, selected] = np.exp(-np.sinh(full[:, selected]) / self.span[selected])
+            slope[:, selected] = (
+                -theta[:, selected] * np.cosh(full[:, selected]) / self.span[selected]
+            )
         jacobian = slope[:, None] * np.eye(len(units))
         for term in self.unstructured:
-            own = term.correlations
+            places = term.correlations
             (a, b) = np.triu_indices(term.size, 1)
             sign = np.where(full[:, term.variances] < 0, -1, 1)
             # An imaginary step gives exact derivatives.
-            angles = full[:, None, own] + 1e-30j * np.eye(len(own))
+            angles = full[:, None, places] + 1e-30j * np.eye(len(places))
             rho = (
-                self._cholesky(term, angles, held[:, None, own])[0]
+                self._cholesky(term, angles, held[:, None, places])[0]
                 * (sign[:, a] * sign[:, b])[:, None]
             )
-            theta[:, own] = rho[:, 0].real
-            jacobian[:, own[:, None], own] = rho.imag.swapaxes(1, 2) * 1e30
+            theta[:, places] = rho[:, 0].real
+            jacobian[:, places[:, None], places] = rho.imag.swapaxes(1, 2) * 1e30
         jacobian[:, ~self.free] = 0
         return np.where(self.free, theta, held), jacobian[:, :, self.free]
 
@@ -92,8 +94,10 @@ class Coordinates:
         ratio = np.abs(theta) / self.layout.units
         x = np.where(self.layout.is_variance, np.log1p(ratio), theta)
         x[:, self.by_sd] = np.arcsinh(np.sqrt(ratio[:, self.by_sd]))
-        if (own := self.span > 0).any():
-            x[:, own] = np.arcsinh(-np.log(np.maximum(theta[:, own], 1e-300)) * self.span[own])
+        if (bounded := self.span > 0).any():
+            x[:, bounded] = np.arcsinh(
+                -np.log(np.maximum(theta[:, bounded], 1e-300)) * self.span[bounded]
+            )
         for term in self.unstructured:
             x[:, term.correlations] = self._cholesky(term, None, theta[:, term.correlations])[
                 1
@@ -109,26 +113,26 @@ class Coordinates:
         pair[a, b] = pair[b, a] = np.arange(len(a))
         # A held correlation can take any value if its levels come first.
         order = np.argsort(-np.bincount(np.append(a[~free], b[~free]), minlength=d), kind="stable")
-        found = np.zeros(rho.shape, dtype=complex) if angles is None else angles
-        root = np.zeros((*found.shape[:-1], d, d), dtype=complex)
+        built_angles = np.zeros(rho.shape, dtype=complex) if angles is None else angles
+        root = np.zeros((*built_angles.shape[:-1], d, d), dtype=complex)
         for i, row in enumerate(order):
-            rest = np.ones(found.shape[:-1], dtype=complex)
+            rest = np.ones(built_angles.shape[:-1], dtype=complex)
             for j, other in enumerate(order[:i]):
                 k = pair[row, other]
                 if angles is None or not free[k]:
                     given = (root[..., row, :] * root[..., other, :]).sum(axis=-1)
                     sine = (rho[..., k] - given) / (root[..., other, j] * rest + 1e-200)
                     if angles is None:
-                        found[..., k] = np.arcsin(sine.real.clip(-0.999, 0.999))
+                        built_angles[..., k] = np.arcsin(sine.real.clip(-0.999, 0.999))
                 if angles is None or free[k]:
-                    sine = np.sin(found[..., k])
-                    cosine = np.cos(found[..., k])
+                    sine = np.sin(built_angles[..., k])
+                    cosine = np.cos(built_angles[..., k])
                 else:
                     cosine = np.where(np.abs(sine) <= 1, np.sqrt(1 - sine**2), np.nan)
                 root[..., row, j] = rest * sine
                 rest = rest * cosine
             root[..., row, i] = rest
-        return (root @ root.swapaxes(-1, -2))[..., a, b], found
+        return (root @ root.swapaxes(-1, -2))[..., a, b], built_angles
 
     def settled(self, theta: Array) -> Array:
         """Put what is next to a bound on it. A correlation without variance becomes 0."""
@@ -139,13 +143,15 @@ class Coordinates:
             ~is_variance & (self.span == 0) & (np.abs(theta) > 1 - 1e-9), np.sign(theta), theta
         )
         for term in self.layout.terms:
-            own = term.correlations
+            places = term.correlations
             present = theta[:, term.variances] > 0
             if term.form.correlation == "each":
                 a, b = np.triu_indices(term.size, 1)
-                theta[:, own] *= present[:, a] & present[:, b]
-            elif len(own):
-                theta[:, own] *= present.sum(axis=1, keepdims=True) > term.form.heteroscedastic
+                theta[:, places] *= present[:, a] & present[:, b]
+            elif len(places):
+                theta[:, places] *= present.sum(axis=1, keepdims=True) > term.form.heteroscedastic
                 if term.form.correlation == "time":
-                    theta[:, own] *= theta[:, own] ** np.diff(np.sort(term.times)).min() > 1e-9
+                    theta[:, places] *= (
+                        theta[:, places] ** np.diff(np.sort(term.times)).min() > 1e-9
+                    )
         return np.where(self.free, theta + 0.0, given)

@@ -53,12 +53,12 @@ class _CrossedSolver(Solver):
         self.rest = crossed.rest.at(theta)
         self.factor = self.rest.solve(crossed.design.toarray()[None])
         self.gram = _totals(crossed.design, self.factor)
-        own = np.zeros_like(self.gram)
+        term_covariance = np.zeros_like(self.gram)
         for j, span in crossed.spans.items():
-            own[:, span, span] = theta[:, j, None, None] * crossed.known[j]
-        system = np.eye(own.shape[1]) + own @ self.gram
+            term_covariance[:, span, span] = theta[:, j, None, None] * crossed.known[j]
+        system = np.eye(term_covariance.shape[1]) + term_covariance @ self.gram
         self.log_det = np.linalg.slogdet(system)[1]
-        self.middle = np.linalg.solve(system, own)
+        self.middle = np.linalg.solve(system, term_covariance)
 
     def solve(self, values: Array) -> Array:
         return self.rest.solve(values) - values @ flip(self.factor) @ self.middle @ self.factor
@@ -70,28 +70,28 @@ class _CrossedSolver(Solver):
         return (totals if term.known is None else totals @ term.known)[:, :, term.groups]
 
     def traces(self, order: int) -> list[Array]:
-        found = self.rest.traces(order)
+        totals = self.rest.traces(order)
         crossed = self.crossed
-        found[0] += self.log_det
+        totals[0] += self.log_det
         weighted = self.middle @ self.factor
         kept = []
         for j, span in crossed.spans.items():
-            found[1][:, j] = (self.gram[:, span, span] * crossed.known[j]).sum(axis=(1, 2))
-        for k in range(found[1].shape[1]):
+            totals[1][:, j] = (self.gram[:, span, span] * crossed.known[j]).sum(axis=(1, 2))
+        for k in range(totals[1].shape[1]):
             moved = self.times(k, self.factor)
-            found[1][:, k] -= np.einsum("nak,nak->n", weighted, moved)
+            totals[1][:, k] -= np.einsum("nak,nak->n", weighted, moved)
             if order > 1:
                 kept.append(moved)
                 for j, span in crossed.spans.items():
                     inner = moved[:, span] @ flip(self.factor[:, span])
-                    found[2][:, j, k] = found[2][:, k, j] = (inner * crossed.known[j]).sum(
+                    totals[2][:, j, k] = totals[2][:, k, j] = (inner * crossed.known[j]).sum(
                         axis=(1, 2)
                     )
         if order > 1:
-            found[2] += second_trace_change(self.rest, kept, self.factor, self.middle)
+            totals[2] += second_trace_change(self.rest, kept, self.factor, self.middle)
         if order > 2:
-            self._add_third(found[3], kept)
-        return found
+            self._add_third(totals[3], kept)
+        return totals
 
     def _add_third(self, third: Array, moved: list[Array]) -> None:
         """Expand tr(W G[j] W G[k] W G[l]) in the two parts of W."""
@@ -102,9 +102,9 @@ class _CrossedSolver(Solver):
         for j, k in itertools.product(range(len(moved)), repeat=2):
             across = moved[j] @ flip(solved[k])
             again = self.times(j, solved[k])
-            for own, span in self.crossed.spans.items():
-                value = (across[:, span, span] * self.crossed.known[own]).sum(axis=(1, 2))
-                third[:, own, j, k] = third[:, j, own, k] = third[:, j, k, own] = value
+            for index, span in self.crossed.spans.items():
+                value = (across[:, span, span] * self.crossed.known[index]).sum(axis=(1, 2))
+                third[:, index, j, k] = third[:, j, index, k] = third[:, j, k, index] = value
             # Each of these terms comes up once for each of the three places.
             pair = self.middle @ across - inner[:, j] @ inner[:, k] / 3
             once[:, j, k] = np.einsum("nab,nlba->nl", pair, inner)

@@ -19,17 +19,17 @@ def predicted(fit: GeneralisedFit, term: Term) -> Array:
 
 def errors(fit: GeneralisedFit, term: Term) -> Array:
     """Return the standard errors of one term's predicted effects, flattened."""
-    own = term.covariance(fit.theta)[0][0]
+    term_covariance = term.covariance(fit.theta)[0][0]
     term = term.take(fit.problem.layout.order)
     groups, levels = np.divmod(np.arange(term.count * term.size), term.size)
-    variance = own.diagonal()[levels]
+    variance = term_covariance.diagonal()[levels]
     for part in blocks(len(groups), 16 * block_width(len(term.groups))):
         link = (
             groups[part, None] == term.groups
             if term.known is None
             else term.known[groups[part]][:, term.groups]
         )
-        of_part = own[levels[part]]
+        of_part = term_covariance[levels[part]]
         shared = link * (
             of_part[:, term.levels] if term.covariates is None else of_part @ term.covariates.T
         )

@@ -161,9 +161,9 @@ class MultilevelSampler(Sampler):
         return (self.exog @ self.beta)[:, None] + self.problem.layout.draw(self.theta, rng, n)
 
     def fits(self, estimator: Estimator, sample: Array) -> list[tuple[Array, Estimate]]:
-        own = self.problem
+        constrained = self.problem
         fit = MultilevelEstimate.best(
-            MultilevelProblem.of(own.design, own.layout, own.held, sample),
+            MultilevelProblem.of(constrained.design, constrained.layout, constrained.held, sample),
             self.penalty_of(estimator),
             False,
         )

@@ -121,7 +121,9 @@ class Layout:
         for term in self.terms:
             if term.covariates is not None:
                 precisions = (np.bincount(term.groups, x**2 / self.var) for x in term.covariates.T)
-                units[term.variances] = [1 / np.median(own[own > 0]) for own in precisions]
+                units[term.variances] = [
+                    1 / np.median(precision[precision > 0]) for precision in precisions
+                ]
                 continue
             precision = np.bincount(term.cells if term.size < 100 else term.groups, 1 / self.var)
             units[term.variances] = 1 / np.median(precision[precision > 0])
@@ -189,8 +191,8 @@ class Layout:
             raise too_large(len(rows), self.max_block)
         total = np.diag(self.var[rows]) if self.cov is None else self.cov[rows][:, rows].toarray()
         for term in self.terms:
-            own = term.expand(term.covariance(theta[None])[0], rows[None])
-            total += term.link(term.groups[rows]) * own[0, 0]
+            term_part = term.expand(term.covariance(theta[None])[0], rows[None])
+            total += term.link(term.groups[rows]) * term_part[0, 0]
         return total
 
     def sampling_rows(self, rows: slice) -> Array:
@@ -200,20 +202,20 @@ class Layout:
 
     def draw(self, theta: Array, rng: np.random.Generator, n: int) -> Array:
         """Draw random effects plus sampling errors, (K, n)."""
-        found = rng.standard_normal((len(self.var), n))
+        draws = rng.standard_normal((len(self.var), n))
         if self.cov is None:
-            found *= np.sqrt(self.var)[:, None]
+            draws *= np.sqrt(self.var)[:, None]
         else:
             for rows in by_size(connected(len(self.var), [], self.cov)):
-                found[rows] = np.linalg.cholesky(gather(self.cov, rows)) @ found[rows]
+                draws[rows] = np.linalg.cholesky(gather(self.cov, rows)) @ draws[rows]
         for term in self.terms:
             effects = _root(term.covariance(theta[None])[0][0]) @ rng.standard_normal(
                 (term.count, term.size, n)
             )
             if term.known is not None:
                 effects = np.tensordot(_root(term.known), effects, 1)
-            found += term.design @ effects.reshape(-1, n)
-        return found
+            draws += term.design @ effects.reshape(-1, n)
+        return draws
 
 
 def _root(matrix: Array) -> Array:

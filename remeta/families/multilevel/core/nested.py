@@ -56,17 +56,17 @@ class _NestedSolver(Solver):
         self.weights = weights = 1 / self.var[:, None]
         self.levels = []
         for level in range(self.of_rows, len(nested.places)):
-            own = self.theta[:, level, None, None]
-            kept = 1 / (1 + own * nested.total(level, weights))
-            self.levels.append((level, weights, own * kept))
+            variance = self.theta[:, level, None, None]
+            kept = 1 / (1 + variance * nested.total(level, weights))
+            self.levels.append((level, weights, variance * kept))
             if level + 1 < len(nested.places):
                 weights = weights * nested.spread(level, kept)
 
     def solve(self, values: Array) -> Array:
-        found = values * self.weights
+        solved = values * self.weights
         for level, weights, share in self.levels:
-            found -= weights * self.nested.spread(level, share * self.nested.total(level, found))
-        return found
+            solved -= weights * self.nested.spread(level, share * self.nested.total(level, solved))
+        return solved
 
     def times(self, j: int, values: Array) -> Array:
         level = self.nested.places.index(j)
@@ -80,10 +80,10 @@ class _NestedSolver(Solver):
 
         def add_log(series: list[Array]) -> None:
             x = 1 / series[0]
-            own = slice(len(series[1]))
+            orders = slice(len(series[1]))
             higher = (c * x**k for k, c in ((2, -1), (3, 2))[: order - 1])
             for k, part in enumerate(_compose(series, [np.log(series[0]), x, *higher])):
-                totals[k][(own,) * k] += part.sum(axis=-1)
+                totals[k][(orders,) * k] += part.sum(axis=-1)
 
         variance = [self.var, *(np.zeros((*[0] * k, *self.var.shape)) for k in range(1, order + 1))]
         variance = _with_own(variance, 0.0) if self.of_rows else variance
@@ -94,10 +94,10 @@ class _NestedSolver(Solver):
             variance = _with_own(_reciprocal(precision), self.theta[:, level, None])
             add_log(precision)
             add_log(variance)
-        found = blank_traces(self.shape, order)
+        by_order = blank_traces(self.shape, order)
         for k, (total, factor) in enumerate(zip(totals, (1, 1, -1, 0.5), strict=False)):
-            found[k].T[np.ix_(*[places] * k)] = factor * total
-        return found
+            by_order[k].T[np.ix_(*[places] * k)] = factor * total
+        return by_order
 
 
 # A series is a quantity of shape (n, groups) and its derivatives in the variances of the levels so
@@ -107,17 +107,17 @@ class _NestedSolver(Solver):
 def _compose(series: list[Array], outer: list[Array]) -> list[Array]:
     """Return the series of f(quantity), from f and its derivatives there."""
     first = series[1]
-    found = [outer[0], outer[1] * first]
+    composed = [outer[0], outer[1] * first]
     if len(series) > 2:
         square = first[:, None] * first
-        found.append(outer[2] * square + outer[1] * series[2])
+        composed.append(outer[2] * square + outer[1] * series[2])
     if len(series) > 3:
         mixed = series[2][:, :, None] * first
         mixed = mixed + mixed.swapaxes(1, 2) + mixed.swapaxes(0, 2)
-        found.append(
+        composed.append(
             outer[3] * square[:, :, None] * first + outer[2] * mixed + outer[1] * series[3]
         )
-    return found
+    return composed
 
 
 def _reciprocal(series: list[Array]) -> list[Array]:
@@ -130,9 +130,9 @@ def _reciprocal(series: list[Array]) -> list[Array]:
 def _with_own(series: list[Array], variance: Array | float) -> list[Array]:
     """Add the next level's variance."""
     m = len(series[1])
-    found = [series[0] + variance]
+    shifted = [series[0] + variance]
     for k, part in enumerate(series[1:], 1):
-        found.append(np.zeros((*[m + 1] * k, *series[0].shape)))
-        found[-1][(slice(m),) * k] = part
-    found[1][m] = 1
-    return found
+        shifted.append(np.zeros((*[m + 1] * k, *series[0].shape)))
+        shifted[-1][(slice(m),) * k] = part
+    shifted[1][m] = 1
+    return shifted

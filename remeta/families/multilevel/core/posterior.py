@@ -146,8 +146,8 @@ class MultilevelIntegral(NormalIntegral):
             parts.append((fit.loglike() - fit.log_det() / 2 + reference + evidence, coef, cov))
         heights, coef, cov = map(np.concatenate, zip(*parts, strict=True))
         with np.errstate(divide="ignore"):
-            own = np.log(tau) if self.prior is None else self.prior.logpdf(tau)
-        heights = heights + (own + np.log(np.cosh(places) * np.cosh(z))).sum(axis=1)
+            log_density = np.log(tau) if self.prior is None else self.prior.logpdf(tau)
+        heights = heights + (log_density + np.log(np.cosh(places) * np.cosh(z))).sum(axis=1)
         if not np.isfinite(heights).any():
             raise DataError("The prior for tau has no density on the scale of the effects.")
         return theta, np.where(np.isfinite(heights), heights, -np.inf), coef, cov
@@ -162,7 +162,7 @@ class MultilevelIntegral(NormalIntegral):
 
         box = self._box
         z = np.linspace(box.low, box.high, 2001)
-        found = []
+        batches = []
         for j, edges in enumerate((self.unit * np.sinh(box.places(z))).T):
             nodes, position = np.unique(self._z[:, j], return_inverse=True)
             weights = np.bincount(position, self.weights)
@@ -174,8 +174,8 @@ class MultilevelIntegral(NormalIntegral):
                 knots = np.linspace(box.low[j], box.high[j], 41)
                 below = np.interp(knots, nodes, weights.cumsum() - weights / 2, 0, 1)
                 masses = np.diff(PchipInterpolator(knots, below)(z[:, j])).clip(0)
-            found.append(Tabulated.of(edges.clip(0), masses))
-        return found
+            batches.append(Tabulated.of(edges.clip(0), masses))
+        return batches
 
     def studies(self) -> Iterator[tuple[Quantiles, Array]]:
         """Yield the posterior of each row's true effect.
@@ -188,18 +188,18 @@ class MultilevelIntegral(NormalIntegral):
         weights = self.weights[nodes] / self.weights[nodes].sum()
         y = (self.problem.y + self.problem.origin @ self.problem.basis)[0]
         for rows in blocks(self.design.k, 64):
-            own = layout.position[rows]
+            positions = layout.position[rows]
             sampling = layout.sampling_rows(rows)[:, layout.order]
             parts = []
-            for fit in self._fits(self.theta[nodes], len(own)):
+            for fit in self._fits(self.theta[nodes], len(positions)):
                 coef, cov, _ = self.coef_prior.update(fit.coef, fit.inverse)
                 through = fit.weighted @ sampling.T
                 error = through[:, -1] - np.einsum("np,npk->nk", coef - fit.coef, through[:, :-1])
                 explained = (fit.solver.solve(sampling[None]) * sampling).sum(axis=2)
                 unsure = ((cov @ through[:, :-1]) * through[:, :-1]).sum(axis=1)
-                mean = y[own] - error
+                mean = y[positions] - error
                 var = layout.var[rows] - explained + unsure
-                parts.append((mean, var, mean - coef @ self.problem.basis[:, own]))
+                parts.append((mean, var, mean - coef @ self.problem.basis[:, positions]))
             mean, var, effects = map(np.concatenate, zip(*parts, strict=True))
             yield self.mixture(mean, var, weights), weights @ effects
 

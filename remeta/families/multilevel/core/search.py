@@ -167,11 +167,11 @@ class ThetaSurface(Surface):
         )
         correlations = correlations.copy()
         for term in layout.terms:
-            own = term.correlations
+            places = term.correlations
             low = term.lowest_correlation
-            correlations[:, own] = low + (1 - low) * correlations[:, own]
+            correlations[:, places] = low + (1 - low) * correlations[:, places]
             if term.form.correlation == "time":
-                correlations[:, own] **= (term.size - 1) / np.ptp(term.times)
+                correlations[:, places] **= (term.size - 1) / np.ptp(term.times)
         starts = np.where(layout.is_variance, variances, correlations)
         return self._shifted(starts.reshape(-1, layout.size), -1).reshape(starts.shape)
 

@@ -112,12 +112,12 @@ class Term:
     def expand(self, matrix: Array, rows: Array) -> Array:
         """What an (n, d, d) matrix of a group's effects is for each pair of the (m, b) `rows`."""
         if self.covariates is not None:
-            own = self.covariates[rows]
-            return own @ matrix[:, None] @ own.swapaxes(1, 2)
+            row_covariates = self.covariates[rows]
+            return row_covariates @ matrix[:, None] @ row_covariates.swapaxes(1, 2)
         if self.size == 1:
             return matrix[:, None]
-        own = self.levels[rows]
-        return matrix[:, own[:, :, None], own[:, None]]
+        row_levels = self.levels[rows]
+        return matrix[:, row_levels[:, :, None], row_levels[:, None]]
 
     def loadings(self, covariates: Array) -> Array:
         """Return the weights of `linear`'s `places` in the variance at these covariates."""

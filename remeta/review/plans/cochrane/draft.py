@@ -68,15 +68,16 @@ def draft(file: Path, whole: CellTable, download: Download | None, files: OpenFi
         notes.append(f"The export has no studies for {listing(empty, 50)}.")
     analyses = _examine(rows_of, settings, studies, notes)
     usual = pooling.UsualMethods(
-        (own.methods, pooling.possible_methods(own.reading)) for own in analyses.values()
+        (published.methods, pooling.possible_methods(published.reading))
+        for published in analyses.values()
     )
     outcomes = [
         outcome
-        for number, own in settings.items()
+        for number, stated in settings.items()
         for outcome in (
             _outcomes(analyses[number], usual, is_web, notes)
             if number in analyses
-            else [_without_numbers(number, own, rows_of.get(number))]
+            else [_without_numbers(number, stated, rows_of.get(number))]
         )
     ]
     _tell_apart(outcomes)
@@ -197,16 +198,16 @@ def _outcomes(
         chosen = [f"{header}={level}"]
         if rows.table.equals(header, [level]).sum() > len(members):
             chosen += [f"row={row}" for row in members.table.rows]
-        own = outcome | {"subgroup": subgroup, "where": [*outcome["where"], *chosen]}
+        subtotal = outcome | {"subgroup": subgroup, "where": [*outcome["where"], *chosen]}
         if len(subtotals) > 1:
-            own["name"] = f"{outcome['name']}: {subgroup}"
-        yield _without_unusable(own, members, notes)
+            subtotal["name"] = f"{outcome['name']}: {subgroup}"
+        yield _without_unusable(subtotal, members, notes)
 
 
 def _alike(levels: list[str]) -> list[str]:
     """Return the names that look like slips of the pen for each other."""
     plain = [re.sub(r"[\s.]", "", normalize("NFKC", level).casefold()) for level in levels]
-    return [level for level, own in zip(levels, plain, strict=True) if plain.count(own) > 1]
+    return [level for level, key in zip(levels, plain, strict=True) if plain.count(key) > 1]
 
 
 def _could_be_misread(levels: list[str]) -> bool:

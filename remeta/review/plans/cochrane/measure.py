@@ -119,7 +119,7 @@ def _possible(rows: ExportRows, stated: AnalysisSettings) -> list[str]:
 
 def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[InferredMeasure]:
     """Return the best of the readings from arms that agree with the export, and then the others."""
-    found = []
+    readings = []
     for measure in measures:
         reading = read_as(rows, measure, swapped)
         misfit, level = min(
@@ -127,8 +127,8 @@ def _agreeing(rows: ExportRows, measures: list[str], swapped: bool) -> Iterator[
         )
         if misfit <= 1:
             rank = misfit if measure in (*OF_COUNTS, *OF_MEANS) else 2
-            found.append((rank, replace(reading, level=level, confirmed=True)))
-    return (reading for _, reading in sorted(found, key=lambda pair: pair[0]))
+            readings.append((rank, replace(reading, level=level, confirmed=True)))
+    return (reading for _, reading in sorted(readings, key=lambda pair: pair[0]))
 
 
 def infer_measure(rows: ExportRows, stated: AnalysisSettings) -> InferredMeasure | None:
@@ -138,7 +138,9 @@ def infer_measure(rows: ExportRows, stated: AnalysisSettings) -> InferredMeasure
     swapped = bool(stated.swapped)
     if rows.has_estimate.any():
         as_entered = list(_agreeing(rows, measures, swapped))
-        if stated.swapped is None and not any(own.measure in OF_COUNTS for own in as_entered):
+        if stated.swapped is None and not any(
+            reading.measure in OF_COUNTS for reading in as_entered
+        ):
             as_entered[:0] = _agreeing(rows, of_counts, swapped=True)
         if as_entered:
             return as_entered[0]
@@ -187,8 +189,8 @@ def _without_estimates(
     if rows.has_estimate.any():
         return None
     readings = (read_as(rows, m) for m in [*(m for m in usual if m in measures), *measures])
-    found = next((reading for reading in readings if np.isnan(reading.effect).all()), None)
-    return found and replace(found, confirmed=True)
+    empty = next((reading for reading in readings if np.isnan(reading.effect).all()), None)
+    return empty and replace(empty, confirmed=True)
 
 
 @np.errstate(all="ignore")
@@ -206,14 +208,14 @@ def _from_limits(rows: ExportRows) -> InferredMeasure:
 
     A ratio is the geometric mean of its limits, and the standard error tells their level.
     """
-    own = rows.where(rows.numbers("upper") > rows.numbers("lower"))
-    estimate, lower, upper = (own.numbers(key) for key in ("estimate", "lower", "upper"))
+    with_limits = rows.where(rows.numbers("upper") > rows.numbers("lower"))
+    estimate, lower, upper = (with_limits.numbers(key) for key in ("estimate", "lower", "upper"))
     is_ratio = (lower > 0).all() and (
         np.abs(np.sqrt(lower * upper) - estimate).sum()
         < np.abs((lower + upper) / 2 - estimate).sum()
     )
     level = 0.95
-    if len(own) and (se := own.numbers("SE")).all():
+    if len(with_limits) and (se := with_limits.numbers("SE")).all():
         width = np.log(upper / lower) if is_ratio else upper - lower
         implied = round(float(2 * special.ndtr(np.median(width / se) / 2) - 1), 2)
         level = implied if implied in _LEVELS else level

@@ -61,7 +61,7 @@ def pooled_sets(rows: ExportRows, totals: Totals) -> list[Array]:
         before = np.cumsum(weights * members) - weights
         count = max(round(weights[members].sum() / 100), 1)
         turn = np.minimum((before + _ROUNDED_SUM) // 100, count - 1)
-        sets += [members & (turn == own) for own in np.unique(turn[members])]
+        sets += [members & (turn == value) for value in np.unique(turn[members])]
     return sets
 
 
@@ -129,8 +129,12 @@ def _gap(
         ours[keep] = _weights(method, reading, rows, keep) if keep.sum() > 1 else 100
     compared = np.any(sets, axis=0)
     # Where the total has rows of its own, the others show their weights among the subgroups' rows.
-    own = compared & ~revman.applies_to(rows.table, subgroups=True) & (ours > 0)
-    return float(np.abs(ours - rows.numbers("Weight"))[own if own.any() else compared].max())
+    not_in_subgroups = compared & ~revman.applies_to(rows.table, subgroups=True) & (ours > 0)
+    return float(
+        np.abs(ours - rows.numbers("Weight"))[
+            not_in_subgroups if not_in_subgroups.any() else compared
+        ].max()
+    )
 
 
 def agreeing_methods(

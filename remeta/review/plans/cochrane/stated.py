@@ -74,13 +74,13 @@ def _settings(rows: ExportRows, heading: ExportRows, comparison: str) -> Analysi
 
 
 def _totals(heading: ExportRows) -> Totals | None:
-    own = heading.where(np.isin(heading.words("Subgroup Number"), ("0", "")))
-    if shown := own.first("Totals") or own.first("Show totals"):
+    whole = heading.where(np.isin(heading.words("Subgroup Number"), ("0", "")))
+    if shown := whole.first("Totals") or whole.first("Show totals"):
         if shown.casefold() in ("no", "none"):
             # A switch for the total alone may be off while there are subtotals.
             return "subgroups" if heading.filled("CI Start", "CI End") else "none"
         return "overall" if is_yes(shown) else "subgroups"
     # Without a total, RevMan leaves the outcome's own interval empty but fills those of subgroups.
-    if own.filled("CI Start", "CI End"):
+    if whole.filled("CI Start", "CI End"):
         return "overall"
     return "subgroups" if heading.filled("CI Start", "CI End") else None
