@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from .choices import RecordKind
+from .choices import RecordKind, Step
 from .messages import Message, Option, Words
 
 Item = TypeVar("Item")
@@ -74,6 +74,8 @@ class RemetaWarning(_WithMessage, UserWarning):
     """
 
     kind: RecordKind = "caution"
+    # A preparation of the data that a review's methods must describe.
+    step: Step | None = None
 
 
 class DataWarning(RemetaWarning):

@@ -56,6 +56,7 @@ class Note:
         """Return the Python warning that says the same."""
         warning = self.category(self.message)
         warning.kind = self.kind
+        warning.step = self.step
         return warning
 
 

@@ -101,7 +101,7 @@ class InferenceOptions(Options):
     )
     alternative: Alternative = choice(
         Alternative,
-        "alternative hypothesis of that test",
+        "alternative hypothesis of the test",
         default="two-sided",
         commands=_FIT_AND_COMPARE,
     )

@@ -27,11 +27,12 @@ _ARGUMENTS: dict[str, dict[str, Any]] = {
         "metavar": "SOURCE",
         "help": (
             "a plan in TOML, a workbook from remeta template, a Cochrane download (.rm5, or a data "
-            "package as a zip or a folder), or a RevMan export; example for the bundled review"
+            "package as a zip or a folder), or a RevMan export; or the word example, for the "
+            "bundled review"
         ),
     },
     "template": {"metavar": "FILE.xlsx", "help": "the workbook to write"},
-    "datasets": {"nargs": "?"},
+    "datasets": {"nargs": "?", "help": "the table to print; without it, all are listed"},
 }
 _BY_FORM: dict[Form, dict[str, Any]] = {
     "path": {"metavar": "FILE"},
@@ -64,9 +65,14 @@ def add_to(parser: argparse.ArgumentParser, command: str) -> None:
         ]
     )
     parser.usage = "%(prog)s [options] file [formula]"
-    parser.add_argument("file", help="text, a workbook, or a Stata, SPSS or R file")
     parser.add_argument(
-        "formula", nargs="?", help='such as "y ~ 1"; with --measure, "effect ~ 1" by default'
+        "file",
+        help="the table of studies: CSV or other text, a workbook, or a Stata, SPSS or R file",
+    )
+    parser.add_argument(
+        "formula",
+        nargs="?",
+        help='the effect and any moderators, such as "y ~ 1"; optional with --measure',
     )
     for heading, rows in itertools.groupby(options_of(command), lambda row: row.group):
         group = parser.add_argument_group(heading)

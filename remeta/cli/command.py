@@ -16,22 +16,32 @@ Format = Literal["text", "json", "csv"]
 class CommandOptions(Options):
     """Options of the command."""
 
-    format: Format = choice(Format, "of standard output", default="text")
+    format: Format = choice(Format, "format of the printed output", default="text")
     coefficient: str | None = option(
-        "the one to follow, if not the last", metavar="NAME", commands=("calibrate",)
+        "coefficient whose coverage is simulated; default: the last",
+        metavar="NAME",
+        commands=("calibrate",),
     )
     jobs: int = option(
-        "worker processes", "integer", default=1, metavar="N", commands=("calibrate", "review")
+        "number of worker processes",
+        "integer",
+        default=1,
+        metavar="N",
+        commands=("calibrate", "review"),
     )
     approach: Approach | None = choice(
         Approach,
-        "published repeats the authors' own analyses, and is the default for a Cochrane download; "
-        "empirical takes a prior for tau from published medical reviews; reference is REML with "
-        "integrated limits",
+        "how outcomes are pooled. published repeats the authors' own analyses, and is the default "
+        "for a Cochrane download; empirical uses a prior for the heterogeneity from published "
+        "medical reviews; reference uses no outside evidence, and is the default otherwise",
         commands=("review",),
     )
     out: str = option(
-        "the folder to write", "path", default="report", metavar="FOLDER", commands=("review",)
+        "folder to write the report to",
+        "path",
+        default="report",
+        metavar="FOLDER",
+        commands=("review",),
     )
 
 

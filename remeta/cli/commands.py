@@ -158,10 +158,10 @@ def compare(command: Command) -> Output:
         reps=request.reps,
         seed=request.seed,
     )
-    notes = ["Estimates and limits are exponentiated."] if request.exp else []
+    notes = ["Estimates and intervals are exponentiated."] if request.exp else []
     if results.effect_scale.natural:
         name = scale.name if scale.transform else "model"
-        notes.append(f"Estimates and limits are on the scale of the {name}.")
+        notes.append(f"Estimates and intervals are on the scale of the {name}.")
     return _table(frame, command, Summary([tables.comparison_table(frame, request.alpha)], notes))
 
 

@@ -15,8 +15,8 @@ _PURPOSES = {
     "fit": "fit a model and print its summary",
     "review": "run a whole review, and write its report as HTML and for Word",
     "template": "write a workbook to fill in for remeta review",
-    "compare": "test one hypothesis by every estimator and method",
-    "calibrate": "simulate how often each method's interval covers",
+    "compare": "compare the p-values and CIs of all estimators and methods",
+    "calibrate": "simulate how often each method's CI covers the truth, for your studies",
     "datasets": "list the bundled tables, or print one as CSV",
 }
 

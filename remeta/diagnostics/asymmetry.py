@@ -97,7 +97,8 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     -------
     EggerTest
     """
-    classical = choose("model", model, ("classical", "random")) == "classical"
+    regression = choose("model", model, ("classical", "random"))
+    classical = regression == "classical"
     fit = Fit.of(res, "egger_test")
     fit.need("study effects", "egger_test")
     if fit.clusters is not None:

@@ -40,7 +40,7 @@ from ..results.protocols.subsets import Subsets
 
 _HEADINGS = {"leave_one_out": "Without", "cumulative": "Adding", "subgroups": "Subgroup"}
 AVERAGED = "averaged over tau2"
-NO_TAU2 = "common effect with Wald limits: too few studies to estimate tau2"
+NO_TAU2 = "common effect with a Wald interval: too few studies to estimate tau2"
 
 
 def _refits(

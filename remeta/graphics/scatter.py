@@ -109,7 +109,7 @@ def plot_funnel(
         linewidth=0.9,
         label="Fitted value" if moderated else "Estimate",
     )
-    for side, label in ((-z, None), (z, f"{text.level(alpha)} sampling limits")):
+    for side, label in ((-z, None), (z, f"{text.level(alpha)} pseudo-confidence limits")):
         ax.plot(
             axis(centre + side * depth),
             depth,

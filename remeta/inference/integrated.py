@@ -138,7 +138,7 @@ def screen(estimate: Estimate, rows: Array, tail: float) -> Screening:
 
 def basis(estimate: Estimate) -> str:
     """Return a note on the prior that this fit is integrated under."""
-    said = "The integrated tests and limits average over tau2 under the"
+    said = "The integrated tests and intervals average over tau2 under the"
     if prior := estimate.tau_prior:
         return f"{said} {prior.name}, and so use no estimate of it."
     return (

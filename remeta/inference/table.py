@@ -136,8 +136,8 @@ class Method:
         if not self.refits:
             return ""
         return (
-            f"The {self.label} tests and limits come from the {self.refits.upper()} fit, whichever "
-            "estimator or penalty this fit has."
+            f"The {self.label} tests and intervals come from the {self.refits.upper()} fit, "
+            "whichever estimator or penalty this fit has."
         )
 
     def passes_over_own_penalty(self, estimate: Estimate) -> bool:

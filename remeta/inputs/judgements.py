@@ -161,14 +161,10 @@ def _meaning(sign: str, words: set[str], tool: str | None, may_guess: bool) -> s
     return usual
 
 
-def row_for(name: object, judged: Iterable[str]) -> str | None:
-    """Which of the judged studies this is. An arm, as in "Lee 2020 (low dose)", is its study."""
-    return rows_for([name], judged)[0]
-
-
 def rows_for(names: Iterable[object], judged: Iterable[str]) -> list[str | None]:
-    """Return the judged study behind each name, as `row_for` does.
+    """Return the judged study behind each name, or None.
 
+    An arm, as in "Lee 2020 (low dose)", is its study.
     If only one side has years, an author is enough, unless either side has two such studies.
     """
     known = {spelling_key(study): study for study in judged}

@@ -49,7 +49,7 @@ def each_estimand(context: ReportContext, tests: dict[str, HypothesisTest]) -> l
     fit = context.fit
     results = estimate_each(fit, context.interval_method, context.alpha, context.draws, False)
     estimates = "; ".join(
-        f"{text.within_sentence(estimand.name)} {with_limits(pooled.values, estimand.scale)}"
+        f"{_in_a_sentence(estimand.name)} {with_limits(pooled.values, estimand.scale)}"
         for estimand, pooled, _ in results
     )
     return [
@@ -57,6 +57,11 @@ def each_estimand(context: ReportContext, tests: dict[str, HypothesisTest]) -> l
         *moderator_sentences(tests),
         *closing(context),
     ]
+
+
+def _in_a_sentence(name: str) -> str:
+    """Return a name with a small first letter, unless it starts with an abbreviation."""
+    return name if name[:2].isupper() else text.within_sentence(name)
 
 
 def moderator_sentences(tests: dict[str, HypothesisTest]) -> list[str]:

@@ -70,7 +70,7 @@ def comparison(context: ReportContext) -> Part:
         "choice."
     )
     if context.transform is not None:
-        yield Paragraph("Estimates and limits are transformed, as in the results.")
+        yield Paragraph("Estimates and intervals are transformed, as in the results.")
     yield Provenance(
         call("compare_methods", options),
         Sentence("Other estimators and methods were compared as a sensitivity analysis."),

@@ -97,10 +97,10 @@ def comparison_table(frame: pd.DataFrame, alpha: float, hypothesis: str | None =
     ]
     title = (
         f"Test of {hypothesis or frame.attrs['hypothesis']} ({frame.attrs['alternative']}), with "
-        f"{text.level(alpha)} limits"
+        f"{text.level(alpha)} CIs"
     )
     if frame["pvalue"].isna().all():
-        title = f"{text.level(alpha)} limits by each method"
+        title = f"{text.level(alpha)} CIs by each method"
     return _without_empty(
         Table(title, ["", "estimate", "lower", "upper", "p", "tau2"], rows), frame
     )

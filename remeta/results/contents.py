@@ -82,7 +82,7 @@ class SummaryContents:
         notes = [
             method.basis(fit.estimate),
             _scale_note(scale, direct),
-            _null_note(scale),
+            "" if "null" in fit.family.sheet.refuses else _null_note(scale),
             *remarks,
             fit.presentation.caveat,
         ]
@@ -143,7 +143,7 @@ def _scale_note(scale: Scale, direct: Scale) -> str:
     how = f"transformed by {getattr(scale.transform, '__name__', 'a function')}"
     if scale.natural:
         how = f"on the scale of the {scale.name}"
-    return f"Coefficients and their limits are {how}; variances are not."
+    return f"Coefficients and their intervals are {how}; variances are not."
 
 
 def _null_note(scale: Scale) -> Words:

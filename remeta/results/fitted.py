@@ -170,7 +170,7 @@ class Results(InferenceResults[Model]):
         if len(variances) > 1:
             raise DataError(
                 f"This model has the variances {listing(variances)}. Use heterogeneity() for the "
-                "limits of each."
+                "interval of each."
             )
         lower, upper = self._limits(0, table.tail_of(alpha, "two-sided"))
         return float(lower), float(upper)

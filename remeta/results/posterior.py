@@ -194,7 +194,7 @@ class Posterior:
         if frame["pvalue"].notna().any():
             notes[0] += " p is twice the smaller probability on one side of no effect."
         if transform is not None:
-            notes.append("Coefficients and their limits are transformed; tau is not.")
+            notes.append("Coefficients and their intervals are transformed; tau is not.")
         return tables, notes
 
     def get_prediction(

@@ -126,9 +126,13 @@ def estimator(name: str) -> str:
 def analysis(estimator_name: str, method: str) -> str:
     """Return an estimator and a method in words, such as "REML, Wald"."""
     if METHODS[method].prediction is not None:
-        words = "Integrated over τ²" if _IN_PRINT.get() else "Integrated over tau2"
-        is_prior = estimator_name.startswith(("prior ", "empirical prior "))
-        return f"{words}, {estimator_name}" if is_prior else words
+        # The posterior does not depend on the estimator, unless that is a prior.
+        has_prior = estimator_name.startswith(("prior ", "empirical prior "))
+        if _IN_PRINT.get():
+            return (
+                f"Random effects, Bayesian CI, {estimator_name if has_prior else 'reference prior'}"
+            )
+        return f"Integrated over tau2, {estimator_name}" if has_prior else "Integrated over tau2"
     return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 

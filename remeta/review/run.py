@@ -43,7 +43,7 @@ Part = TypeVar("Part")
 _ABOUT_THE_PLAN = (
     f"The plan that remeta {__version__} ran. Edit it, and run it with remeta review.",
     "Under the reference approach, an outcome that names no penalty or method has REML with",
-    "integrated limits, and the exact model has its profile limits.",
+    "integrated intervals, and the exact model has its profile-likelihood intervals.",
     "Under the empirical approach it has the empirical prior, and sparse counts a model of counts.",
     "Under the published approach, it has the options in its own table called published.",
 )

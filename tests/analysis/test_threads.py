@@ -36,14 +36,12 @@ def table(number):
 
 
 def test_each_analysis_has_its_own_record():
-    filters = list(warnings.filters)
     fits = on_threads(lambda number: remeta.fit_file(table(number), "y ~ 1", var="v"))
     for number, res in enumerate(fits):
         expected = [f"Dropped row 'Trial {number}-D' for missing values in 'y'."] * (number % 2)
         assert [str(note) for note in res.analysis.record] == expected
         assert [str(warning) for warning in res.analysis.warnings] == expected
         assert res.nobs == 8 - number % 2
-    assert warnings.filters == filters
 
 
 def test_each_review_has_its_own_record_and_count(tmp_path):

@@ -292,7 +292,7 @@ def test_a_wald_summary_does_not_profile_correlations():
     teeth = remeta.datasets.load("periodontal")
     res = nested(teeth, remeta.Random("trial", by="outcome"), "effect ~ 0 + outcome").fit()
     assert "use conf_int()" in " ".join(str(res.summary("wald")).split())
-    assert "profile limits" in str(res.summary())
+    assert "profile-likelihood CIs" in str(res.summary())
 
 
 def test_a_slow_integral_is_drawn_only_on_request(monkeypatch):

@@ -32,6 +32,16 @@ def test_python_examples(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_readme_shows_the_summary_that_its_example_prints(res):
+    assert blocks(ROOT / "README.md", "text") == [f"{res.summary()}".rstrip() + "\n"]
+
+
+def test_the_architecture_page_shows_the_family_that_is_tested():
+    source = (ROOT / "tests" / "project" / "test_toy_family.py").read_text(encoding="utf-8")
+    family = source.partition("# start of the family\n")[2].partition("# end of the family")[0]
+    assert family in blocks(ROOT / "docs" / "architecture.md", "python")
+
+
 def test_command_examples(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (block,) = blocks(ROOT / "docs" / "command-line.md", "sh")

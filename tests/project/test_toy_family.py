@@ -31,6 +31,8 @@ from remeta.results.protocols.estimands import Estimand
 from remeta.results.protocols.study_rows import StudyRows
 from remeta.sheets.fitting import as_requested
 
+COLUMNS = ("mean", "sd", "n")
+
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadOptions(Options):
@@ -62,7 +64,7 @@ class SpreadModel(remeta.RandomEffectsMetaRegression):
 
 def fit_spread(sheet, request):
     """Pool the means and the log SDs, which are independent in normal samples."""
-    mean, sd, n = (sheet.columns[name].to_numpy() for name in ("mean", "sd", "n"))
+    mean, sd, n = (sheet.columns[name].to_numpy() for name in COLUMNS)
     log_sd = np.log(sd) + bool(request.own(SpreadOptions).unbiased_sd) / (2 * (n - 1))
     model = SpreadModel(
         np.r_[mean, log_sd],
@@ -92,7 +94,7 @@ SPREAD = Family(
     summary="the common mean and standard deviation of single groups",
     model=SpreadModel,
     options=SpreadOptions,
-    sheet=SheetRules(columns=("mean", "sd", "n"), implied=("mean", "sd", "n"), fit=fit_spread),
+    sheet=SheetRules(columns=COLUMNS, implied=COLUMNS, refuses=("null",), fit=fit_spread),
     refusal=" is not for the mean with the spread. Fit either by itself.",
     estimands=mean_and_sd,
 )
@@ -140,7 +142,7 @@ def test_the_command_line_gives_each_estimand_on_its_own_scale(capsys, unbiased)
     close(pd.DataFrame(entries["estimands"]).loc[limits].T.astype(float), by_hand(unbiased))
     frame = pd.read_csv(io.StringIO(run(capsys, *own, "--format", "csv")), index_col="term")
     close(frame.loc[["Mean", "SD"], limits], by_hand(unbiased))
-    assert re.search(rf"\nSD +{by_hand(unbiased)[1, 0]:.3f}", run(capsys, *own))
+    assert re.search(rf"\nSD +{by_hand(unbiased)[1, 0]:.4f}", run(capsys, *own))
 
 
 def test_the_help_lists_the_family_and_its_option(capsys):
@@ -178,7 +180,8 @@ def test_the_forest_plot_has_a_panel_for_each_estimand(capsys):
 def test_the_report_opens_with_both_estimands(capsys):
     run(capsys, "--report", "report.html")
     page = Path("report.html").read_text(encoding="utf-8")
-    assert "from 4 studies: mean 51.0 (49.5 to 52.5); SD 9.7 (8.7 to 10.8)." in page
+    assert "from 4 studies: mean {:.2f} ({:.2f} to {:.2f}); ".format(*by_hand()[0]) in page
+    assert "; SD {:.2f} ({:.2f} to {:.1f}).".format(*by_hand()[1]) in page
     assert "We analysed the mean and the log standard deviation from 4 studies" in page
     assert 'alt="Forest plot"' in page and "Not shown" not in page
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 import remeta
 from remeta.cli.main import main
-from remeta.inputs.judgements import judgement_in, row_for
+from remeta.inputs.judgements import judgement_in, rows_for
 from remeta.review.report.folder import Folder, digest
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
@@ -227,7 +227,7 @@ def test_the_usual_spellings_of_judgements(cell, judgement):
 def test_a_study_is_told_from_its_namesakes():
     judged = ["Lee 2020", "Trial 1", "Kim et al. 2019"]
     names = ["lee, 2020", "Lee 2020 (high dose)", "Lee 2020b", "Trial 10", "Kim 2019 (merged)"]
-    assert [row_for(name, judged) for name in names] == [
+    assert [rows_for([name], judged)[0] for name in names] == [
         "Lee 2020",
         "Lee 2020",
         None,

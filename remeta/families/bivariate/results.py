@@ -82,7 +82,7 @@ class BivariateResults(MetaRegressionResults["BivariateLikelihoodMetaRegression"
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         frame = pd.DataFrame(
             self._variance_rows(alpha).values(),
-            index=["tau2 (profile limits)", "sigma2 (log-Wald limits)"],
+            index=["tau2 (profile CI)", "sigma2 (log-Wald CI)"],
             columns=["estimate", "ci_lower", "ci_upper"],
         )
         table = coefficient_table("Heterogeneity", frame, "", alpha)

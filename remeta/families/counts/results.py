@@ -72,7 +72,7 @@ class CountResults(PenalisedResults["CountMetaRegression"]):
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)
         notes += CountProse(Fit(self)).cautions()
-        return [heterogeneity_table(self, "profile limits", alpha)], notes
+        return [heterogeneity_table(self, "profile-likelihood CIs", alpha)], notes
 
     def _state(self) -> dict[str, Any]:
         return {**super()._state(), "holds_tau2": not self._estimates_tau2}

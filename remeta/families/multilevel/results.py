@@ -283,11 +283,11 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
             )
         rows.append([q_label(self), "", text.number(self.q), "", "", ""])
         header = ["", "groups", "estimate", *text.limit_headings(alpha), "I2"]
-        kind = "profile limits" if self.cov_type == "nonrobust" else "working model"
+        kind = "profile-likelihood CIs" if self.cov_type == "nonrobust" else "working model"
         if profiled:
             return [Table(f"Heterogeneity ({kind})", header, rows)], self._notes()
         asked = ForModels("conf_int()", "res.conf_int() in Python")
-        note = Message("The limits of the variances take a while. For them, use ", asked, ".")
+        note = Message("The intervals of the variances take a while. For them, use ", asked, ".")
         return [Table("Heterogeneity", header, rows)], [note, *self._notes()]
 
     def _notes(self) -> list[Words]:
@@ -314,8 +314,8 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         ]
         if at_edge:
             notes.append(
-                f"At the edge of the range: {', '.join(at_edge)}. See the limits before concluding "
-                "anything from that."
+                f"At the edge of the range: {', '.join(at_edge)}. See the intervals before "
+                "concluding anything from that."
             )
         if self._short_name == "median" and self._free.sum() > 1:
             notes.append("With several variances, the median penalty is remeta's own extension.")

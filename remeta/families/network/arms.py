@@ -290,7 +290,7 @@ def _corrected(arms: pd.DataFrame, zero_cells: ZeroCells) -> tuple[pd.DataFrame,
     if doubt := cells.sparseness(smallest, bool(corrected.any())):
         record(
             "caution",
-            f"{doubt}Events are too rare to trust these limits. Check the main comparisons by "
+            f"{doubt}Events are too rare to trust these intervals. Check the main comparisons by "
             "themselves with the exact model, or Mantel-Haenszel's.",
         )
     if not corrected.any():

@@ -97,7 +97,9 @@ def ranks(context: ReportContext) -> Part:
         ),
     )
     yield Picture("Probability of each rank", plot_rankogram(fit.results), name="ranks")
-    yield Paragraph("Ranks say nothing of the size of a difference: read them with the limits.")
+    yield Paragraph(
+        "Ranks say nothing of the size of a difference: read them with the confidence intervals."
+    )
     source = (
         f"the posterior under {Prose.of(fit).integrated_under()}"
         if fit.estimates_tau2

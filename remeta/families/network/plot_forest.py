@@ -90,7 +90,7 @@ def plot_split(
         ]
     if not rows:
         raise DataError("No pair has both direct and indirect evidence. Use plot_forest.")
-    rows += [Row("note"), Row("note", "Wald limits. p compares direct with indirect.")]
+    rows += [Row("note"), Row("note", "Wald CIs. p compares direct with indirect.")]
     axis = Axis(fit.scale.under(transform))
     headings = [Heading("Evidence"), Heading("Trials", "", "right"), Heading("p", "", "right")]
     measure = text.sentence(one_line(axis.scale.name or ""))

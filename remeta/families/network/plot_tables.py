@@ -84,8 +84,8 @@ def plot_league(
     how = Prose.of(fit).analysis(fit.method(frame.attrs["method"]))
     key = textwrap.fill(
         f"{style.Axis(scale).label('Effect')} of the row against the column, with "
-        f"{text.level(frame.attrs['alpha'])} limits ({how}). Blue is higher and orange lower; "
-        "bold limits exclude no effect.",
+        f"{text.level(frame.attrs['alpha'])} CIs ({how}). Blue is higher and orange lower; "
+        "bold CIs exclude no effect.",
         int(width / 4.6),
     )
     below = 12 + 1.25 * _FONT * len(key.splitlines())

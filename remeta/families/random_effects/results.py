@@ -232,7 +232,7 @@ class RandomEffectsResults(PenalisedResults["RandomEffectsMetaRegression"]):
         if not self.df_resid:
             return [], ["There are too few studies to assess heterogeneity."]
         notes: list[Words] = []
-        kind = f"{self._tau2_method.replace('q-', 'Q-')} limits"
+        kind = "profile-likelihood CIs" if self._tau2_method == "profile" else "Q-profile CIs"
         if self.tau2 == 0 and self._estimates_tau2:
             notes.append(ZERO_NOTE)
         if self.model._weights is not None:
@@ -255,7 +255,7 @@ class RandomEffectsResults(PenalisedResults["RandomEffectsMetaRegression"]):
             )
         if self.cov_type == "cluster":
             kind = "working model"
-            notes.append("tau2, I2 and Q treat the effects as independent, so they have no limits.")
+            notes.append("tau2, I2 and Q treat the effects as independent, so they have no CIs.")
             if not (np.asarray(self._estimate.wald_df(np.eye(self._p))) >= 4).all():
                 notes.append(FEW_DEGREES)
         return [heterogeneity_table(self, kind, alpha)], notes

@@ -223,7 +223,7 @@ class SelectionMetaRegression(FullRegression):
                 Message(
                     "Too few studies lie beyond the outer steps: the penalised likelihood rises "
                     "again where tau2 and the ratios are huge. This is its highest peak short of "
-                    "that, and its limits are in doubt. ",
+                    "that, and its CIs are in doubt. ",
                     remedy,
                 )
             )

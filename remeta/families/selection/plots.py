@@ -53,7 +53,7 @@ def plot_selection(res: Results, *, alpha: float = ALPHA, ax: Axes | None = None
     x = edges.repeat(2)[1:-1]
     ratio, lower, upper = values.clip(*ends).repeat(2, axis=0).T
     if np.isfinite(lower).any():
-        label = f"{text.level(alpha)} limits"
+        label = f"{text.level(alpha)} CI"
         ax.fill_between(x, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label=label)
     ax.plot(x, ratio, color=BLUE, linewidth=2, label="Ratio")
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle=":")
@@ -101,7 +101,7 @@ def plot_selection_sensitivity(
     ax = style.axes(ax, xlabel, axis.label(about["response"]))
     ratios = frame.index.to_numpy()
     estimate, lower, upper = axis(frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()).T
-    label = f"{text.level(about['alpha'])} limits"
+    label = f"{text.level(about['alpha'])} CI"
     ax.fill_between(ratios, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label=label)
     ax.plot(ratios, estimate, "o-", color=BLUE, markersize=3, label="Estimate")
     ax.axhline(float(axis(0.0)), color=INK, linewidth=0.8, linestyle=":")

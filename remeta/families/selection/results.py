@@ -157,7 +157,7 @@ class SelectionResults(PenalisedResults["SelectionMetaRegression"]):
         notes += SelectionProse(Fit(self)).cautions()
         tables = [self._beside_unadjusted(alpha), self._intervals_table(alpha)]
         if self.df_resid:
-            tables.append(heterogeneity_table(self, "profile limits", alpha))
+            tables.append(heterogeneity_table(self, "profile-likelihood CIs", alpha))
         return tables, notes
 
     def _beside_unadjusted(self, alpha: float) -> Table:

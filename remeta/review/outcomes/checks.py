@@ -25,8 +25,8 @@ from .result import FurtherAnalysis, OutcomeResult
 WITHOUT_HIGH_RISK = "Without studies at high risk of bias"
 # What other programs do by default.
 _USUAL: dict[str, PlanTable] = {
-    "DerSimonian-Laird with Wald limits": {"penalty": "dl", "method": "wald"},
-    "REML with Wald limits": {"penalty": "reml", "method": "wald"},
+    "DerSimonian-Laird with a Wald CI": {"penalty": "dl", "method": "wald"},
+    "REML with a Wald CI": {"penalty": "reml", "method": "wald"},
 }
 
 

@@ -198,7 +198,7 @@ class _PreparedRows:
         with recording() as caught:
             results = fit_prepared(self.prepared, self.request)
             if need_limits and not has_limits(Fit(results)):
-                raise NoEstimateError("The estimate has no finite limits.")
+                raise NoEstimateError("The estimate has no finite confidence interval.")
         add_notes([*self.record, *caught])
         pooling = _finished(status, self.task, self.request, self.sheet, self.studies, results)
         return replace(pooling, notes=[*notes, *pooling.notes])

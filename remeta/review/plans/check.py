@@ -46,7 +46,7 @@ _NOT_FROM_THE_SOURCE = (
 _INFERRED = (
     "The source does not state how its analyses were pooled. Their measures, levels, totals and "
     "methods were inferred from the studies' own estimates and weights. Weights cannot show "
-    "Knapp-Hartung limits, so Wald limits are assumed."
+    "Knapp-Hartung intervals, so Wald intervals are assumed."
 )
 
 

@@ -48,13 +48,15 @@ class OutcomeKeys(Options):
         Literal["settings", "weights"], "whether the published method is stated, or inferred"
     )
     published_total: Sequence[float] | None = option(
-        "the total and its limits as they were printed, to check against", "numbers"
+        "the total and its CI as they were printed, to check against", "numbers"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.published_total is not None and len(self.published_total) != 3:
-            raise DataError(Option("published_total"), " takes an estimate and its two limits.")
+            raise DataError(
+                Option("published_total"), " takes an estimate and its two confidence limits."
+            )
         if self.control_risk is not None and not 0 < self.control_risk < 1:
             raise DataError(
                 Option("control_risk"),

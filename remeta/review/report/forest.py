@@ -187,9 +187,7 @@ class Forest:
         if total.status == "pooled":
             yield Row("note", total.analysis)
         if prediction:
-            yield Row(
-                "prediction", f"Prediction interval ({prediction})", np.r_[np.nan, values[3:]]
-            )
+            yield Row("prediction", "Prediction interval", np.r_[np.nan, values[3:]])
         if fit.results.df_resid:
             yield Row("note", f"Heterogeneity: {'; '.join(Prose.of(fit).spread())}")
         if words := _test_of_effect(self.pooling):

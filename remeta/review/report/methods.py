@@ -198,7 +198,7 @@ def _closing(
         yield Sentence("Heterogeneity is described by I².")
     if any(not np.isnan(line.risks[1][0]) for result in results for line in result.lines):
         yield Sentence(
-            "Absolute risks apply the pooled effect and its limits to the control risk in the "
+            "Absolute risks apply the pooled effect and its CI to the control risk in the "
             "summary of findings, which is taken as known."
         )
     if risk := plan.risk_of_bias:

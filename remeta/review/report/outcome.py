@@ -205,9 +205,7 @@ class _FitChapterWriter(_ChapterWriter):
             first = blocks(self._answer)
             body = [*blocks(*self._body(context.fit)), *self._origin()]
             appendix = blocks(self._whole_fit, self._leave_one_out)
-            model = [
-                Sentence("There was one study, so its own estimate is given, with Wald limits.")
-            ]
+            model = [Sentence("There was one study, so its own estimate is given, with a Wald CI.")]
             if not is_single:
                 model = methods.estimation(context)
                 model += [ran.sentence for ran in findings.prediction(context) if ran.sentence]
@@ -317,6 +315,8 @@ class _FitChapterWriter(_ChapterWriter):
 
     def _leave_one_out(self, context: ReportContext) -> Part:
         trials = self.pooling.trial_of_each_row
+        if "subsets" not in context.fit.family.abilities:
+            return
         if len(StudyRows.of(context.fit).units(trials).names) < 3:
             return
         frame, _ = checks.without_each(context, trials)
@@ -340,8 +340,8 @@ def _how(groups: Groups) -> str:
     """Return how subgroups were compared, for the methods."""
     if groups.how == AVERAGED:
         return (
-            "by Cochran's Q test, whose p-value was averaged over each subgroup's τ as its limits "
-            "were. That is remeta's own extension"
+            "by Cochran's Q test, whose p-value was averaged over each subgroup's τ as its "
+            "interval was. That is remeta's own extension"
         )
     return groups.how or "by a Wald test"
 

@@ -107,7 +107,14 @@ def overview(results: list[OutcomeResult]) -> Table:
                 *(cell.replace("\N{MINUS SIGN}", "-") for cell in cells),
             ]
         )
-    return Table("Findings", ["", "studies", "measure", "estimate (limits)"], rows)
+    return Table("Findings", ["", "studies", "measure", f"estimate ({_level(results)})"], rows)
+
+
+def _level(results: list[OutcomeResult]) -> str:
+    """Return "95% CI" or the like; just "CI" if the outcomes have different levels."""
+    findings = (r.analysed.finding for r in results if isinstance(r.analysed, OutcomeAnalysis))
+    levels = {text.level(finding.alpha) for finding in findings if finding.has_fit}
+    return f"{levels.pop()} CI" if len(levels) == 1 else "CI"
 
 
 def _lines(results: list[OutcomeResult]) -> list[OutcomeResult]:
@@ -148,8 +155,7 @@ def _table(comparison: str | None, results: list[OutcomeResult]) -> WordyTable:
     ]
     pairs = {outcome.arms for outcome in analysed if outcome.compares}
     treated, control = pairs.pop() if len(pairs) == 1 else ("the intervention", "the control")
-    levels = {text.level(outcome.finding.alpha) for outcome in analysed if outcome.finding.has_fit}
-    level = f"{levels.pop()} CI" if len(levels) == 1 else "CI"
+    level = _level(results)
     header = [
         "Outcome",
         f"Risk with {control}",
@@ -234,7 +240,6 @@ def _footnote(results: list[OutcomeResult]) -> str:
         )
     if with_risks:
         said.append(
-            "The risk with the intervention and its limits follow from that risk and the pooled "
-            "effect."
+            "The risk with the intervention and its CI follow from that risk and the pooled effect."
         )
     return " ".join([*said, "The certainty is the authors' own judgement."])

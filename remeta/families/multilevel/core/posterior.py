@@ -88,7 +88,7 @@ class MultilevelIntegral(NormalIntegral):
         if len(self.free) not in _PRODUCT and 1 / (self.weights**2).sum() < _LEAST_EFFECTIVE:
             warn(
                 f"The integral over {len(self.free)} variances rests on few of its points, so its "
-                "limits are rough. Use a narrower prior for tau, or fewer variances."
+                "intervals are rough. Use a narrower prior for tau, or fewer variances."
             )
 
     def _rule(self, box: _Box, last: bool) -> tuple[Array, Array]:

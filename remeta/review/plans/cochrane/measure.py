@@ -10,6 +10,7 @@ from scipy import special
 
 from ....core.numerics.linalg import Array
 from ....effect_sizes.as_in_revman import OF_COUNTS, OF_MEANS, study_effects
+from ....inference.base import quantile
 from ....reading.cochrane.download import AnalysisSettings
 from .rows import ExportRows, rounding_of
 from .stated import measure_named
@@ -70,7 +71,7 @@ def read_as(
     elif measure in ("ci", "ratio-ci"):
         shown = np.array([rows.numbers(name) for name in ("estimate", "lower", "upper")])
         effect, lower, upper = np.log(shown) if measure == "ratio-ci" else shown
-        var = ((upper - lower) / (2 * _quantile(level))) ** 2
+        var = ((upper - lower) / (2 * quantile((1 - level) / 2))) ** 2
     else:
         effect, var = generic
     usable = np.isfinite(effect + var) & (var > 0)
@@ -78,17 +79,13 @@ def read_as(
     return InferredMeasure(measure, effect, var, swapped, level, from_arms=from_arms)
 
 
-def _quantile(level: float) -> float:
-    return float(special.ndtri((1 + level) / 2))
-
-
 @np.errstate(all="ignore")
 def _misfit(reading: InferredMeasure, rows: ExportRows, level: float) -> float:
     """The largest gap to the export's estimates and upper limits, in units of their rounding."""
     shown = rows.has_estimate
-    ours = np.array([reading.effect, reading.effect + _quantile(level) * reading.var**0.5])[
-        :, shown
-    ]
+    ours = np.array(
+        [reading.effect, reading.effect + quantile((1 - level) / 2) * reading.var**0.5]
+    )[:, shown]
     ours = np.exp(ours) if reading.is_ratio else ours
     theirs = np.array([rows.numbers("estimate"), rows.numbers("upper")])[:, shown]
     if not rows.filled("lower", "upper"):
