@@ -127,7 +127,9 @@ class FitWithInference:
             "formula": getattr(fit.model, "formula", None),
             "estimator": fit.name,
             "method": method,
-            "bse_method": method if method.startswith("knapp-hartung") else "wald",
+            "bse_method": method
+            if method in ("knapp-hartung", "knapp-hartung-truncated")
+            else "wald",
             "cov_type": results.cov_type,
             "alpha": self.coefficients.alpha,
             "nobs": results.nobs,

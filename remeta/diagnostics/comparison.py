@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +118,7 @@ def compare_methods(
 
 
 def _fits(
-    fit: Fit, null: Hypothesis, methods: Any, skipped: dict[str, str]
+    fit: Fit, null: Hypothesis, methods: AnalysisChoices | None, skipped: dict[str, str]
 ) -> Iterator[tuple[str, Estimate, table.Method]]:
     """The fits to compare. Pairs that the user names must apply; the usual ones may be skipped."""
     refits = Refits.of(fit)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +47,7 @@ def _refits(
     what: str,
     keep: Membership,
     index: pd.Index,
-    coefficient: Any,
+    coefficient: Constraints | None,
     method: str,
     alpha: float,
     seed: Seed,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,10 @@ from ..diagnostics.comparison import compare_methods
 from ..diagnostics.subsets import NO_TAU2, each_subgroup, grouping
 from ..effect_sizes.scale import Scale, TransformChoice
 from ..exceptions import DataError
+from ..inference.analyses import AnalysisChoices
 from ..inference.base import Draws, quantile
 from ..inference.table import Method
-from ..inputs.types import Column
+from ..inputs.types import Column, Constraints
 from ..results import text
 from ..results.protocols.fit import Fit
 from ..results.protocols.predictions import Predictions
@@ -281,7 +283,7 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
     if frame.attrs["scale"] and transform:
         raise DataError("This table is transformed already. Leave out transform.")
 
-    def row(kind: str, label: Any, refit: Any) -> Row:
+    def row(kind: str, label: object, refit: pd.Series | Mapping[str, float]) -> Row:
         values = np.array(
             [refit[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
         )
@@ -300,12 +302,17 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
     ]
 
 
-def method_rows(fit: Fit, methods: Any, coefficient: Any, alpha: float, draws: Draws) -> list[Row]:
+def method_rows(
+    fit: Fit,
+    methods: Literal[True] | AnalysisChoices,
+    coefficient: Constraints | None,
+    alpha: float,
+    draws: Draws,
+) -> list[Row]:
     """Return one interval for each estimator and method."""
-    if methods is True:
-        methods = Refits.of(fit).main_analyses()
+    analyses = Refits.of(fit).main_analyses() if methods is True else methods
     comparison = compare_methods(
-        fit.results, coefficient, methods=methods, alpha=alpha, **vars(draws)
+        fit.results, coefficient, methods=analyses, alpha=alpha, **vars(draws)
     )
     name = comparison.attrs["subject"]
     heading = f"{name}, by method" if fit.p > 1 else "By method"

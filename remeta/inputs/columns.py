@@ -14,7 +14,7 @@ from ..core.normal.screening import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, RowError, listing, name_rows, name_trials, suggest
 from ..messages import ForModels, Message, Words
-from .types import Labels
+from .types import Column, Data, Labels
 
 _TRIALS = "(trials)"
 
@@ -80,7 +80,7 @@ def by_name(values: Any, names: list[str], what: str) -> Any:
     return values[wanted]
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Data) -> pd.DataFrame:
     """Accept a pandas or polars DataFrame, or a dict of columns."""
     if isinstance(data := labelled(data), pd.DataFrame):
         return data
@@ -169,7 +169,7 @@ def as_numbers(values: Any, what: Words, labels: Labels) -> Array:
     return np.where(missing, np.nan, cells).astype(float)
 
 
-def variance_column(var: Any, se: Any) -> dict[str, Any]:
+def variance_column(var: Column | None, se: Column | None) -> dict[str, Any]:
     """Whichever of `var` and `se` was given, under its name."""
     if (var is None) == (se is None):
         given = "Neither was" if var is None else "Both were"

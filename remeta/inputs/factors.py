@@ -18,6 +18,7 @@ import patsy
 from .. import limits
 from ..exceptions import DataError
 from ..messages import ForModels, Option
+from .types import Data
 
 _MOST_COEFFICIENTS: ContextVar[int | None] = ContextVar("most coefficients", default=None)
 
@@ -42,7 +43,7 @@ class Factor(patsy.EvalFactor):
         """Return the factor as the user wrote it."""
         return self.wording
 
-    def eval(self, memorize_state: Any, data: Any) -> Any:
+    def eval(self, memorize_state: Any, data: Data) -> Any:
         """Return the factor's values."""
         value = super().eval(memorize_state, data)
         if self.on_size is not None and not self.levels_known:

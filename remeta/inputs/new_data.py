@@ -16,6 +16,7 @@ from ..silence import silenced
 from .columns import as_frame, as_numbers, labelled, named, refuse, rows_at
 from .formula import KEEP_NAN, plain_column
 from .studies import Studies
+from .types import Data
 
 # The studies that are evaluated again, to see whether a term looks at other rows.
 _PROBES = 200
@@ -32,7 +33,7 @@ def design_rows(
     return _by_columns(studies, labelled(exog))
 
 
-def as_table(data: Any) -> pd.DataFrame:
+def as_table(data: Data) -> pd.DataFrame:
     """Return new data as a DataFrame. A dict may hold the values of one row."""
     one_row = isinstance(data, dict) and all(np.ndim(v) == 0 for v in data.values())
     return pd.DataFrame([data]) if one_row else as_frame(data)
@@ -48,7 +49,7 @@ def column_of(exog: Any, name: str, count: int) -> pd.Index:
     return pd.Index([None] * count)
 
 
-def _by_formula(studies: Studies, moderators: list[str], data: Any) -> tuple[Array, pd.Index]:
+def _by_formula(studies: Studies, moderators: list[str], data: Data) -> tuple[Array, pd.Index]:
     if isinstance(data, pd.Series):
         data = data.to_frame() if data.name in moderators else data.to_frame().T
     frame = as_table(data)

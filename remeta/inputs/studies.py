@@ -20,7 +20,7 @@ from . import formula as formulas
 from . import scope
 from .columns import align, as_frame, as_numbers, labelled, named, refuse, resolve, rows_at
 from .factors import check_size
-from .types import Labels
+from .types import Data, Labels
 
 
 @dataclass(frozen=True)
@@ -292,7 +292,7 @@ def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
 
 def from_formula(
     text: str,
-    data: Any,
+    data: Data,
     columns: dict[str, Any],
     chosen: RowSelection,
     any_effect: bool = False,

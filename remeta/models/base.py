@@ -23,6 +23,7 @@ from ..inputs.columns import by_name
 from ..inputs.new_data import design_rows
 from ..inputs.plain import check_restorable
 from ..inputs.studies import Studies, too_few
+from ..inputs.types import Data
 from ..results.base import MetaRegressionResults
 from ..results.interop import NO_SCORES
 from ..results.presentation import Presentation
@@ -103,7 +104,7 @@ class MetaRegression(GenericLikelihoodModel):
     def _from_table(
         cls: type[Model],
         formula: str,
-        data: Any,
+        data: Data,
         columns: dict[str, Any],
         rows: inputs.RowSelection,
         **options: Any,

@@ -51,7 +51,7 @@ class PenalisedRegression(MetaRegression):
     ) -> MetaRegressionResults:
         raise NotImplementedError
 
-    def _likelihood_of(self, penalty: Any, method: str) -> Likelihood:
+    def _likelihood_of(self, penalty: PenaltyChoice, method: str) -> Likelihood:
         """Read the arguments of `fit`, for a model that has only its own search."""
         if wants_optimizer(method):
             raise DataError("This model has its own search. Use method='auto'.")
@@ -67,7 +67,7 @@ class PenalisedRegression(MetaRegression):
             clusters = self._clusters("cluster", {"groups": how["cluster"].to_numpy()})
         return self._fit_by(how["estimator"], clusters)
 
-    def _clusters(self, cov_type: str, cov_kwds: Any) -> Clusters | None:
+    def _clusters(self, cov_type: str, cov_kwds: object) -> Clusters | None:
         """Read statsmodels' arguments for a robust covariance."""
         if choose("cov_type", cov_type, ("nonrobust", "cluster")) == "nonrobust":
             if cov_kwds:

@@ -44,7 +44,7 @@ def refuse_unread(content: bytes, name: str) -> None:
             )
 
 
-def _stata(content: bytes, _: Any) -> TypedColumns:
+def _stata(content: bytes, _: object) -> TypedColumns:
     reader: Any
     with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         stored = reader.read(convert_dates=False, convert_categoricals=False)
@@ -62,7 +62,7 @@ def _stata(content: bytes, _: Any) -> TypedColumns:
     return typed
 
 
-def _spss(content: bytes, _: Any) -> TypedColumns:
+def _spss(content: bytes, _: object) -> TypedColumns:
     reader = require("pyreadstat", "stats")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "table.sav")).write_bytes(content)

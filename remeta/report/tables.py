@@ -82,7 +82,7 @@ def influence_table(title: str, frame: pd.DataFrame) -> Table:
         [
             one_line(label),
             *(text.number(row[name]) for name in shown),
-            "outlier" if row.get("outlier") else row["status"].removeprefix("ok"),
+            "outlier" if row.get("outlier") else "" if row["status"] == "ok" else row["status"],
         ]
         for label, row in frame.iterrows()
     ]

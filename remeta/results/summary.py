@@ -20,13 +20,13 @@ class _SimpleTable(SimpleTable):
         super().__init__(section.rows, section.header or None, title=section.title)
         self.section = section
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, **_: object) -> str:
         return self.section.as_html()
 
-    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **_: object) -> str:
         return self.section.as_latex()
 
-    def as_csv(self, **_: Any) -> str:
+    def as_csv(self, **_: object) -> str:
         return self.section.as_csv()
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -128,7 +126,7 @@ def _integrated(fit: Fit) -> list[AnalysisChoice]:
     return [("reml", "integrated")] if applies else []
 
 
-def _grid(given: Any, scenarios: dict[str, float], fit: Fit) -> list[float]:
+def _grid(given: ArrayLike | None, scenarios: dict[str, float], fit: Fit) -> list[float]:
     """Return the user's values of tau2, or by default one in each gap between the scenarios."""
     if given is not None:
         return [check_variance("Each value in tau2_grid", value) for value in np.ravel(given)]

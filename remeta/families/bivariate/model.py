@@ -27,7 +27,9 @@ from .likelihood import JointLikelihood
 from .results import BivariateResults
 
 
-def _columns(var: Any, se: Any, df: Any, eta: Any) -> dict[str, Any]:
+def _columns(
+    var: Column | None, se: Column | None, df: Column | None, eta: Column | None
+) -> dict[str, Any]:
     if df is None:
         raise DataError("Give df, the degrees of freedom of each study's variance.")
     return {**variance_column(var, se), "df": df, **({} if eta is None else {"eta": eta})}

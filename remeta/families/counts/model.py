@@ -136,7 +136,7 @@ class CountMetaRegression(FullRegression):
         studies = inputs.from_formula(formula, data, columns, rows, response=False)
         return cls._from_studies(studies, measure=measure, penalty=penalty)
 
-    def _setup(self, studies: Studies, measure: str, penalty: Any) -> None:
+    def _setup(self, studies: Studies, measure: str, penalty: PenaltyChoice) -> None:
         self.measure = measure.lower()
         self.penalty = as_penalty(penalty)
         row = MEASURES[self.measure]

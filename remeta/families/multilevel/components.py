@@ -17,6 +17,7 @@ from ...inputs.columns import align, as_numbers, named, refuse, variance_column
 from ...inputs.covariance_rows import warn_if_across
 from ...inputs.plain import dump_index, load_index
 from ...inputs.studies import Studies
+from ...inputs.types import Column
 from ...messages import ForModels, Option
 from ...record import record
 from . import sampling
@@ -67,8 +68,8 @@ class Dependence:
     def read(
         cls,
         random: Any,
-        var: Any,
-        se: Any,
+        var: Column | None,
+        se: Column | None,
         cov: Any,
         table: pd.DataFrame | None,
         index: pd.Index | None,

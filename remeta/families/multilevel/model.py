@@ -135,7 +135,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         self,
         studies: Studies,
         dependence: Dependence | dict[str, Any],
-        penalty: Any,
+        penalty: PenaltyChoice,
         max_block: int,
     ) -> None:
         self._dependence = (

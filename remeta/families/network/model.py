@@ -350,7 +350,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         index = pd.Index(table["treatment"]) if exog is None else table.index
         return self._contrasts(next(codes), next(codes), moderators), index
 
-    def _with_weights(self, weights: Any) -> NetworkMetaRegression:
+    def _with_weights(self, weights: Column | None) -> NetworkMetaRegression:
         if weights is not None:
             raise DataError("A network's weights are those of its model. Leave out weights.")
         return self

@@ -116,7 +116,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         rows = RowSelection(labels, subset, missing, capture(eval_env))
         return cls._from_table(formula, data, variance_column(var, se), rows, penalty=penalty)
 
-    def _setup(self, studies: inputs.Studies, penalty: Any) -> None:
+    def _setup(self, studies: inputs.Studies, penalty: PenaltyChoice) -> None:
         self.penalty = as_penalty(penalty)
         self.var = checked_variances(studies.columns, studies.names)
         tau2 = Parameter.variance("tau2", self.var.min())
@@ -319,7 +319,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         given = self._studies.columns.get("weights")
         return None if given is None else given[:, None]
 
-    def _with_weights(self, weights: Any) -> RandomEffectsMetaRegression:
+    def _with_weights(self, weights: Column | None) -> RandomEffectsMetaRegression:
         """Return the model for one fit. Its studies carry the weights, and so do its refits."""
         if weights is None and self._weights is None:
             return self

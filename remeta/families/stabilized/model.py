@@ -23,7 +23,7 @@ from .loss import StabilizedLoss
 from .results import VarianceStabilizedResults
 
 
-def _columns(n1: Any, n2: Any) -> dict[str, Any]:
+def _columns(n1: Column | None, n2: Column | None) -> dict[str, Any]:
     if n1 is None or n2 is None:
         raise DataError("Give n1 and n2, the sizes of the two arms of each study.")
     return {"n1": n1, "n2": n2}

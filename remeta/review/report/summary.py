@@ -191,7 +191,7 @@ def _row(result: OutcomeResult) -> list[str]:
     size = studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
     if finding.status == "not reported":
         size = ""
-    effect = wording.with_limits(finding).replace(" (", "\n(")
+    effect = wording.with_limits(finding, "\n")
     if finding.pooled is not None:
         effect = f"{wording.abbreviation(finding)} {effect}"
     control, (treated, lower, upper) = result.risks

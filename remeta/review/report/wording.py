@@ -66,14 +66,14 @@ def per(risk: float, base: int) -> str:
     return minus(f"{risk * base + 0:,.0f}")
 
 
-def with_limits(finding: EffectSummary) -> str:
+def with_limits(finding: EffectSummary, separator: str = " ") -> str:
     """Format a finding with its interval, as "0.74 (0.48 to 1.15)"."""
     if not finding.has_fit:
         return text.sentence(finding.status)
     if finding.pooled is None:
         return "Depends on the moderators"
     (estimate, lower, upper, *_), unit = figures(finding)
-    return f"{estimate}{unit} ({lower} to {upper})"
+    return f"{estimate}{unit}{separator}({lower} to {upper})"
 
 
 def size(studies: int, participants: float) -> str:
