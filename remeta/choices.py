@@ -43,7 +43,26 @@ KeepOrDrop: TypeAlias = Literal["keep", "drop"]
 Categories: TypeAlias = Literal["check", "merge", "keep"]
 CellKind: TypeAlias = Literal["fraction", "mean", "interval", "median"]
 RecordKind: TypeAlias = Literal["dropped", "converted", "guessed", "caution"]
-Step: TypeAlias = Literal["merged", "divided", "from se", "from limits", "from median"]
+Step: TypeAlias = Literal[
+    "merged",
+    "divided",
+    "from se",
+    "from limits",
+    "from median",
+    "from five numbers",
+    "from p",
+    "borrowed",
+    "reversed",
+    "change",
+    "cluster",
+    "effective size",
+    "cross-over",
+    "reported",
+    "from o-e",
+    "from odds ratio",
+    "from smd",
+]
+RiskKind: TypeAlias = Literal["event", "event-free"]
 SharedControl: TypeAlias = Literal["merge", "split", "keep"]
 DecimalMark: TypeAlias = Literal[".", ","]
 Better: TypeAlias = Literal["lower", "higher"]

@@ -7,9 +7,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
+
+_SENTENCE_END = re.compile(r"(?<=[.?])(?= [A-Z])")
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,22 @@ class ForModels:
         return self.words
 
 
+@dataclass(frozen=True)
+class _ForTheUser:
+    """Marks the sentence that it starts as advice. It has no words of its own."""
+
+    def __str__(self) -> str:
+        return ""
+
+
 @dataclass(frozen=True, init=False)
 class Message:
     """Text and options in a row. As a string it speaks to those who build models in Python."""
 
-    parts: tuple[str | Option | ForModels, ...]
+    parts: tuple[str | Option | ForModels | _ForTheUser, ...]
 
     def __init__(self, *words: Words) -> None:
-        parts: list[str | Option | ForModels] = []
+        parts: list[str | Option | ForModels | _ForTheUser] = []
         for item in words:
             parts.extend(item.parts if isinstance(item, Message) else [item])
         object.__setattr__(self, "parts", tuple(part for part in parts if part != ""))
@@ -67,7 +78,7 @@ class Message:
         return [part for part in self.for_options().parts if isinstance(part, Option)]
 
 
-Words: TypeAlias = str | Option | ForModels | Message
+Words: TypeAlias = str | Option | ForModels | _ForTheUser | Message
 # How a front end writes them.
 Spelling: TypeAlias = Callable[[Words], str]
 
@@ -76,6 +87,33 @@ def joined(items: Iterable[Words], separator: str = " ") -> Message:
     """Join the items that are not empty into one message."""
     parts = [part for item in items if item for part in (separator, item)]
     return Message(*parts[1:])
+
+
+def advice(*words: Words) -> Message:
+    """Return sentences that tell the user what to do, and that no manuscript may hold."""
+    return Message(*(Message(_ForTheUser(), sentence) for sentence in _sentences(Message(*words))))
+
+
+def for_readers(words: Words) -> str:
+    """Return a message without its `advice`, and without the sentences that name an option."""
+    sentences = _sentences(Message(words).for_options())
+    plain = (s for s in sentences if all(isinstance(part, str) for part in s.parts))
+    return "".join(map(str, plain)).strip()
+
+
+def _sentences(message: Message) -> list[Message]:
+    """Cut a message after each full stop that a capital or an option follows."""
+    sentences: list[list[Words]] = [[]]
+    said = ""
+    for part in message.parts:
+        for piece in _SENTENCE_END.split(part) if isinstance(part, str) else [part]:
+            starts = not isinstance(piece, str) or not piece.lstrip()[:1].islower()
+            if starts and said.rstrip().endswith((".", "?")) and not said.endswith("al."):
+                sentences.append([])
+                said = ""
+            sentences[-1].append(piece)
+            said += str(piece)
+    return [Message(*pieces) for pieces in sentences]
 
 
 def in_python(words: Words) -> str:

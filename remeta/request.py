@@ -11,6 +11,7 @@ from .choices import (
     AddTo,
     Alternative,
     Averaging,
+    Better,
     Categories,
     ComparisonType,
     DecimalMark,
@@ -164,6 +165,11 @@ class RawDataOptions(Options):
     quartiles1: Sequence[str] | None = option(
         "columns with the quartiles of arm 1", "pair", metavar=("LOW", "HIGH")
     )
+    limits1: Sequence[str] | None = option(
+        "columns with the CI of arm 1's mean, for rows without an SD",
+        "pair",
+        metavar=("LOW", "HIGH"),
+    )
     range1: Sequence[str] | None = option(
         "columns with the minimum and maximum of arm 1", "pair", metavar=("LOW", "HIGH")
     )
@@ -176,6 +182,11 @@ class RawDataOptions(Options):
     )
     quartiles2: Sequence[str] | None = option(
         "columns with the quartiles of arm 2", "pair", metavar=("LOW", "HIGH")
+    )
+    limits2: Sequence[str] | None = option(
+        "columns with the CI of arm 2's mean, for rows without an SD",
+        "pair",
+        metavar=("LOW", "HIGH"),
     )
     range2: Sequence[str] | None = option(
         "columns with the minimum and maximum of arm 2", "pair", metavar=("LOW", "HIGH")
@@ -232,6 +243,36 @@ class RawDataOptions(Options):
     shared_control: SharedControl | None = choice(
         SharedControl,
         "what to do with rows of one study that share a control arm; default: keep them and warn",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialOptions(Options):
+    """Trials as they report (a row with a blank cell is an ordinary trial)."""
+
+    mixed: bool | None = option(
+        "let each row give what it has: the measure's columns, or an estimate with its CI, its SE "
+        "or its p-value, or O-E and V",
+        "switch",
+    )
+    estimate_se: str | None = column(
+        "standard errors of the reported estimates; for a ratio, of its logarithm"
+    )
+    sample_size: str | None = column("participants of the trials that give only an estimate")
+    icc: str | None = column("intracluster correlations of the cluster-randomised trials")
+    cluster_size: str | None = column("their mean numbers of participants in a cluster")
+    crossover: str | None = column("correlations between the periods of the cross-over trials")
+    scale_direction: str | None = column(
+        'column that says "higher is better" or "lower is better" of a study\'s scale'
+    )
+    pooled_direction: Better | None = choice(
+        Better, "which values are better once the scales are aligned; in a plan, that of better"
+    )
+    change: str | None = column('column that says whether a study gives "change" or "final" scores')
+    missing_sd: Literal["drop", "borrow"] | None = choice(
+        Literal["drop", "borrow"],
+        "what to do with a trial without a standard deviation; default: drop. borrow gives it "
+        "the pooled one of the other trials",
     )
 
 
@@ -342,7 +383,9 @@ class OutputOptions(Options):
 
 
 @dataclass(frozen=True)
-class SharedOptions(ModelOptions, InferenceOptions, RawDataOptions, ReadingOptions, OutputOptions):
+class SharedOptions(
+    ModelOptions, InferenceOptions, RawDataOptions, TrialOptions, ReadingOptions, OutputOptions
+):
     """The formula, and the groups of options that do not belong to one family."""
 
     formula: str | None = None

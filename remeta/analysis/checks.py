@@ -17,6 +17,7 @@ from ..request import Request
 from ..sheets import arm_forms
 from ..sheets.columns import NONEVENTS
 from ..sheets.empirical import is_empirical
+from ..sheets.extraction.options import TRIAL_OPTIONS, check_trial_options, usable_trial_options
 from ..sheets.fitting import MEASURE_OPTIONS, estimator_of, scale_of
 from ..sheets.sheet import Source
 from ..validation import check_alpha, check_count
@@ -28,6 +29,7 @@ _OF_MEASURES = (
     *MEASURE_OPTIONS,
     "shared_control",
     "swap_events",
+    *TRIAL_OPTIONS,
 )
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 
@@ -44,6 +46,7 @@ def check_request(request: Request) -> None:
     for name in filter(request.gives, () if request.means else ("at", "average")):
         raise DataError(Option(name), " goes with ", Option("means"), ".")
     _check_model(request)
+    check_trial_options(request)
     setting_of(request.outcome_type, request.comparison_type)
     estimator_of(replace(request, penalty="reml") if is_empirical(request) else request)
     _check_scale(request)
@@ -105,7 +108,7 @@ def _usable(request: Request) -> set[str]:
     rules = request.family.sheet
     if rules.usable_options:
         return rules.usable_options(request)
-    usable = {*request.family.model_options, "measure"}
+    usable = {*request.family.model_options, "measure", *usable_trial_options(request)}
     if request.measure is None:
         return usable
     measure = MEASURES[request.measure]

@@ -124,7 +124,7 @@ def _in_brief(caught: list[Note], notes: list[str], failures: dict[str, str]) ->
     count = (
         f"There are {len(caught):,} warnings and notes "
         f"({', '.join(f'{number:,} {_KINDS[kind]}' for kind, number in kinds.most_common())}). "
-        "The report has each beside its outcome, or after its methods."
+        "The report has each beside its outcome, or in its appendix."
     )
     failed = [f"{name}: {reason}" for name, reason in failures.items()]
     return [Note(Message(words)) for words in (*notes[:2], *failed[:5], count)]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import io
 import re
+import zipfile
 from collections import Counter
-from datetime import datetime, timezone
 from functools import singledispatchmethod
 
 import numpy as np
@@ -14,9 +14,20 @@ from docx.opc.packuri import PackURI
 from docx.opc.part import Part
 
 from .._version import __version__
+from ..graphics.paper import SMALLEST_TYPE, TEXT_HEIGHT, TEXT_WIDTH
 from ..results.table import Table
 from . import word_markup as markup
-from .blocks import Block, Document, Listing, Paragraph, Picture, References, Section, WordyTable
+from .blocks import (
+    Block,
+    Document,
+    Footnoted,
+    Listing,
+    Paragraph,
+    Picture,
+    References,
+    Section,
+    WordyTable,
+)
 from .word_styles import (
     ANSWER,
     CAUTION,
@@ -25,18 +36,18 @@ from .word_styles import (
     CONTENTS,
     FOOTNOTE,
     HEADER_FILL,
-    TEXT_HEIGHT,
-    TEXT_WIDTH,
     blank_document,
 )
 
 _STYLES = {"plain": None, "answer": ANSWER, "caution": CAUTION, "footnote": FOOTNOTE}
 # Inches of a page that a figure leaves for its heading and caption.
 _FOR_CAPTION = 1.0
-# A figure shrinks by up to this factor to stay on one page. Beyond that it is continued.
-_LEAST_SHRINK = 0.7
+# In inches. A taller figure shrinks towards this, so that it leaves no large gap before it.
+_GOOD_HEIGHT = 3.8
+# A row with a cell of more letters may go on over the page.
+_LONG_CELL = 250
 # A table of up to so many rows stays on one page.
-_SHORT_TABLE = 12
+_SHORT_TABLE = 6
 
 
 def as_word(document: Document) -> bytes:
@@ -55,9 +66,20 @@ def as_word(document: Document) -> bytes:
     about.author = ""
     about.last_modified_by = "remeta"
     about.comments = f"Made with remeta {__version__}"
-    about.created = about.modified = datetime.now(timezone.utc)
+    for date in about._element.xpath("dcterms:created | dcterms:modified"):
+        about._element.remove(date)
     content = io.BytesIO()
     word.save(content)
+    return _without_dates(content)
+
+
+def _without_dates(saved: io.BytesIO) -> bytes:
+    """Pack the parts again without their times, so that the same input gives the same file."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(content, "w") as new:
+        for name in old.namelist():
+            packing = zipfile.ZIP_STORED if name.endswith(".png") else zipfile.ZIP_DEFLATED
+            new.writestr(zipfile.ZipInfo(name), old.read(name), packing)
     return content.getvalue()
 
 
@@ -127,7 +149,12 @@ class _WordWriter:
 
     @add.register
     def _running_text(self, block: Paragraph) -> None:
-        self.paragraph(markup.run(block.text), _STYLES[block.role], self._after_gap())
+        words = f" {block.text}" if block.letter else block.text
+        self.paragraph(
+            markup.superscript(block.letter) + markup.run(words),
+            _STYLES[block.role],
+            self._after_gap(),
+        )
 
     @add.register
     def _listing(self, block: Listing) -> None:
@@ -141,33 +168,36 @@ class _WordWriter:
     @add.register
     def _table(self, block: Table) -> None:
         self._caption("Table", block.title, markup.KEEP_WITH_NEXT)
+        for words in block.preamble if isinstance(block, WordyTable) else ():
+            self.paragraph(markup.run(words), FOOTNOTE, markup.KEEP_WITH_NEXT)
         widths = _widths(block)
         lines = block.lines
         rows = []
         for i, line in enumerate(lines):
             is_header = i == 0 and bool(block.header)
-            stays = is_header or i < len(lines) - 1 < _SHORT_TABLE
+            is_long = max(map(len, line)) > _LONG_CELL
+            stays = is_header or (i < len(lines) - 1 < _SHORT_TABLE and not is_long)
             paragraphs = [
                 markup.paragraph(
-                    markup.run(_unbroken(str(words)), bold=is_header),
+                    markup.run(_unbroken(str(words)), bold=is_header)
+                    + markup.superscript(words.letters if isinstance(words, Footnoted) else ""),
                     self.style_ids[CELL],
                     markup.KEEP_WITH_NEXT if stays else "",
                     markup.RIGHT if j and not isinstance(block, WordyTable) else "",
                 )
                 for j, words in enumerate(line)
             ]
-            rows.append(markup.row(paragraphs, widths, HEADER_FILL if is_header else ""))
+            rows.append(markup.row(paragraphs, widths, HEADER_FILL if is_header else "", is_long))
         self.body.append(markup.table(rows, widths, self.style_ids["Table Grid"]))
 
     @add.register
     def _picture(self, block: Picture) -> None:
         drawing = block.drawing("png")
         room = TEXT_HEIGHT - _FOR_CAPTION
-        shrink = min(1.0, TEXT_WIDTH / drawing.width)
+        legible = SMALLEST_TYPE / drawing.smallest_type
+        shrink = min(1.0, TEXT_WIDTH / drawing.width, max(_GOOD_HEIGHT / drawing.height, legible))
         parts = [drawing.files["png"]]
-        if room / drawing.height >= _LEAST_SHRINK * shrink:
-            shrink = min(shrink, room / drawing.height)
-        else:
+        if shrink * drawing.height > room:
             parts = _in_pages(parts[0], room / (shrink * drawing.height))
         for png in parts:
             self.numbers["Image"] += 1

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ..graphics import scene_files
+from ..graphics.paper import SMALLEST_TYPE
 from ..graphics.scene import Scene
 from ..results.table import Table
 
@@ -45,22 +46,40 @@ class Paragraph:
 
     text: str
     role: Literal["plain", "answer", "caution", "footnote"] = "plain"
+    # That of a footnote which a cell refers to.
+    letter: str = ""
+
+
+class Footnoted(str):
+    """The text of a cell, with the `letters` of its footnotes, which are set as superscripts."""
+
+    letters: str
+
+    def __new__(cls, words: str, letters: str = "") -> Footnoted:  # noqa: D102
+        cell = super().__new__(cls, words)
+        cell.letters = letters
+        return cell
 
 
 @dataclass(frozen=True)
 class WordyTable(Table):
-    """A table of words. Its cells wrap, in columns of these relative `widths`."""
+    """A table of words. Its cells wrap, in columns of these relative `widths`.
+
+    The lines of its `preamble` stand between its title and its header.
+    """
 
     widths: tuple[float, ...] = ()
+    preamble: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A finished figure: its size in inches, and its content in some formats."""
+    """A finished figure: its size in inches, its content in some formats, and its smallest type."""
 
     width: float
     height: float
     files: dict[PictureFormat, bytes]
+    smallest_type: float
 
 
 @dataclass(frozen=True)
@@ -82,6 +101,7 @@ class Picture:
         if isinstance(self.figure, Scene):
             return _of_scene(self.figure)
         import matplotlib
+        from matplotlib.text import Text
 
         width, height = self.figure.get_size_inches()
         dpi = min(DPI, _MOST_PIXELS / height)
@@ -93,7 +113,9 @@ class Picture:
                 files[kind] = content.getvalue()
                 # The first layout serves every format.
                 self.figure.set_layout_engine(None)
-        return Drawing(float(width), float(height), files)
+        labels = (label for label in self.figure.findobj(Text) if label.get_visible())
+        sizes = (float(label.get_fontsize()) for label in labels if label.get_text())
+        return Drawing(float(width), float(height), files, min(sizes, default=SMALLEST_TYPE))
 
     def drawn(self) -> Picture:
         """Return the picture with its figure in every format, to pass between processes."""
@@ -109,8 +131,12 @@ def _of_scene(scene: Scene) -> Drawing:
     height = scene.height / 72
     pdf = scene_files.as_pdf(scene)
     png = scene_files.as_png(scene, pdf, min(DPI, _MOST_PIXELS / height))
+    smallest = min((label.size for label in scene.labels), default=SMALLEST_TYPE)
     return Drawing(
-        scene.width / 72, height, {"svg": scene_files.as_svg(scene), "png": png, "pdf": pdf}
+        scene.width / 72,
+        height,
+        {"svg": scene_files.as_svg(scene), "png": png, "pdf": pdf},
+        smallest,
     )
 
 

@@ -49,6 +49,12 @@ def run(words: str, bold: bool = False) -> str:
     return f"<w:r>{look}{_TEXT}{escape(allowed(words), _BREAKS)}</w:t></w:r>"
 
 
+def superscript(words: str) -> str:
+    """Return the letters of footnotes, in a size that stays legible when Word makes it smaller."""
+    look = '<w:rPr><w:sz w:val="25"/><w:vertAlign w:val="superscript"/></w:rPr>'
+    return f"<w:r>{look}{_TEXT}{escape(words)}</w:t></w:r>" if words else ""
+
+
 def paragraph(runs: str, style_id: str | None, *settings: str) -> str:
     """Return a paragraph of some runs."""
     style = f'<w:pStyle w:val="{style_id}"/>' if style_id else ""
@@ -71,7 +77,7 @@ def sequence_number(kind: str, number: int) -> str:
     return f'<w:fldSimple w:instr="SEQ {kind} \\* ARABIC">{run(str(number))}</w:fldSimple>'
 
 
-def row(paragraphs: list[str], widths: list[float], header_fill: str = "") -> str:
+def row(paragraphs: list[str], widths: list[float], header_fill: str, may_split: bool) -> str:
     """Return a row with a paragraph in each cell. One with a fill heads every page of its table."""
     fill = header_fill and f'<w:shd w:val="clear" w:fill="{header_fill}"/>'
     cells = (
@@ -80,7 +86,8 @@ def row(paragraphs: list[str], widths: list[float], header_fill: str = "") -> st
         for content, width in zip(paragraphs, widths, strict=True)
     )
     repeats = "<w:tblHeader/>" if header_fill else ""
-    return f"<w:tr><w:trPr><w:cantSplit/>{repeats}</w:trPr>{''.join(cells)}</w:tr>"
+    whole = "" if may_split else "<w:cantSplit/>"
+    return f"<w:tr><w:trPr>{whole}{repeats}</w:trPr>{''.join(cells)}</w:tr>"
 
 
 def table(rows: list[str], widths: list[float], style_id: str) -> str:

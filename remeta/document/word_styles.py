@@ -11,9 +11,8 @@ from docx.oxml.ns import qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Inches, Mm, Pt, RGBColor
 
-# In inches. The text fits A4, and also US Letter.
-TEXT_WIDTH = 6.7
-TEXT_HEIGHT = 9.4
+from ..graphics.paper import TEXT_WIDTH
+
 ANSWER = "Finding"
 CAUTION = "Caution"
 FOOTNOTE = "Table Note"

@@ -24,8 +24,7 @@ FONT = 9.0
 ROW = 15.5
 MARK = 11.5
 KEY_LINE = 11.0
-_KEY_FONT = 8.0
-_MARGIN = 8.0
+MARGIN = 4.0
 _TICK = 3.5
 _BAND = "#F4F4F4"
 # How far the baseline lies below the middle of a line of text, in sizes of the font.
@@ -52,11 +51,12 @@ class Frame(NamedTuple):
     below: float
     axis: Axis
     xlim: Array
+    row: float = ROW
 
     @property
     def height(self) -> float:
         """The height of all the rows, in points."""
-        return ROW * (self.bottom - self.top + 0.3)
+        return self.row * (self.bottom - self.top + 0.3)
 
 
 class Ruler(NamedTuple):
@@ -115,6 +115,11 @@ class Canvas(Protocol):
         """Write the small lines at the foot."""
 
 
+def caption_height(favours: tuple[str, str] | None) -> float:
+    """Return the room that the captions of the two sides take, in points."""
+    return ROW + KEY_LINE * max(words.count("\n") for words in favours) if favours else 0.0
+
+
 def _outline(values: Array, y: float, half: float) -> tuple[list[float], list[float]]:
     centre, lower, upper = values
     return [lower, centre, upper, centre], [y, y - half, y, y + half]
@@ -124,14 +129,14 @@ def stacked_axes(frames: list[Frame]) -> list[Axes]:
     """Return the axes of a new figure that has room for these plots, the first at the top."""
     from .figure import new_figure
 
-    heights = [frame.height + _MARGIN + frame.below for frame in frames]
-    size = np.array([max(frame.width for frame in frames) + 2 * _MARGIN, sum(heights)])
+    heights = [frame.height + MARGIN + frame.below for frame in frames]
+    size = np.array([max(frame.width for frame in frames) + 2 * MARGIN, sum(heights)])
     figure = new_figure((size[0] / 72, size[1] / 72), None)
     figure.set_layout_engine("none")
     axes = []
     for j, frame in enumerate(frames):
         bottom = sum(heights[j + 1 :]) + frame.below
-        box = np.array([_MARGIN, bottom, frame.width, frame.height]) / np.tile(size, 2)
+        box = np.array([MARGIN, bottom, frame.width, frame.height]) / np.tile(size, 2)
         axes.append(figure.add_axes((box[0], box[1], box[2], box[3])))
     return axes
 
@@ -220,16 +225,17 @@ class AxesCanvas:
         ax.set_xticks(ruler.ticks, ruler.tick_labels, fontsize=size)
         ax.set_xticks([], minor=True)
         ax.grid(False)
-        pad = 4 + 1.7 * size * bool(ruler.favours)
+        pad = 4 + self.shrink * caption_height(ruler.favours)
         ax.set_xlabel(ruler.label, x=ruler.middle, fontsize=size, labelpad=pad, **PLAIN)
         for words, side in zip(ruler.favours or (), (-1, 1), strict=False):
             ax.annotate(
                 words,
                 (ruler.null, 0),
-                (0.6 * size * side, -3.1 * size),
+                (0.6 * size * side, -2.3 * size),
                 xycoords=ax.get_xaxis_transform(),
                 textcoords="offset points",
                 ha="right" if side < 0 else "left",
+                va="top",
                 fontsize=size,
                 color=INK,
                 annotation_clip=False,
@@ -245,7 +251,7 @@ class AxesCanvas:
             xycoords="axes fraction",
             textcoords="offset points",
             va="top",
-            fontsize=_KEY_FONT * self.shrink,
+            fontsize=FONT * self.shrink,
             color=INK,
             **PLAIN,
         )
@@ -265,18 +271,18 @@ class SceneCanvas:
         """What has been drawn."""
         frame = self.frame
         shapes = [shape for layer in sorted(self.layers) for shape in self.layers[layer]]
-        height = frame.height + _MARGIN + frame.below
-        return Scene(frame.width + 2 * _MARGIN, height, shapes, self.labels)
+        height = frame.height + MARGIN + frame.below
+        return Scene(frame.width + 2 * MARGIN, height, shapes, self.labels)
 
     def _add(self, layer: float, shape: Shape) -> None:
         self.layers.setdefault(layer, []).append(shape)
 
     def _across(self, share: float) -> float:
-        return float(_MARGIN + share * self.frame.width)
+        return float(MARGIN + share * self.frame.width)
 
     def _down(self, y: float) -> float:
         frame = self.frame
-        return float(_MARGIN + frame.height * (y - frame.top) / (frame.bottom - frame.top))
+        return float(MARGIN + frame.height * (y - frame.top) / (frame.bottom - frame.top))
 
     def _at(self, x: float, y: float) -> Point:
         even = np.log(x) if self.frame.axis.log else x
@@ -342,13 +348,15 @@ class SceneCanvas:
         y += 3.1 * FONT
         if ruler.favours:
             x = self._at(ruler.null, bottom)[0]
-            self.labels.append(Label(x - 0.6 * FONT, y, ruler.favours[0], FONT, "right"))
-            self.labels.append(Label(x + 0.6 * FONT, y, ruler.favours[1], FONT))
-            y += 1.7 * FONT
+            for j, words in enumerate(ruler.favours[0].split("\n")):
+                self.labels.append(Label(x - 0.6 * FONT, y + KEY_LINE * j, words, FONT, "right"))
+            for j, words in enumerate(ruler.favours[1].split("\n")):
+                self.labels.append(Label(x + 0.6 * FONT, y + KEY_LINE * j, words, FONT))
+            y += caption_height(ruler.favours)
         self.labels.append(Label(self._across(ruler.middle), y, ruler.label, FONT, "center"))
 
     def key(self, lines: list[str]) -> None:
         """Write the small lines at the foot."""
         top = self._down(self.frame.bottom) + self.frame.below - KEY_LINE * len(lines)
         for j, words in enumerate(lines):
-            self.labels.append(Label(_MARGIN, top + KEY_LINE * (j + 0.4), words, _KEY_FONT))
+            self.labels.append(Label(MARGIN, top + KEY_LINE * (j + 0.4), words, FONT))

@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core.numerics.linalg import Array
 from ..results import text
-from ..validation import check_count
 from . import marks, scene_files, style
 from .forest_canvas import (
     FONT,
     KEY_LINE,
     MARK,
-    ROW,
     AxesCanvas,
     Canvas,
     Frame,
     Ruler,
     SceneCanvas,
+    caption_height,
     stacked_axes,
 )
+from .forest_layout import BOLD, PRINTED_WIDTH, ForestTable, Measurer, TextColumn
+from .forest_numbers import interval_cells, weight_cells
 from .forest_panel import Panel, axis_range
 from .forest_rows import Heading, Row
+from .paper import wrapped
 from .scene import Scene
 from .style import GREY, INK, Axis
 
@@ -36,18 +37,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # In points.
-_GAP = 14.0
-_PANEL = 230.0
-_BELOW = 40.0
-_BOLD = ("heading", "pooled")
-_ESTIMATES = ("study", "refit", "group", "pooled")
+_BELOW = 36.0
 _SINGLE = ("study", "filled", "refit")
-
-# From words, their size and whether they are bold, to their width.
-Measurer: TypeAlias = Callable[[str, float, bool], float]
-
-
-Column: TypeAlias = tuple[Heading, list[str]]
+# A longer plot of a review is continued in another figure.
+_ROWS_ON_A_PAGE = 48
 
 
 class _Layout(NamedTuple):
@@ -57,11 +50,21 @@ class _Layout(NamedTuple):
     # The ends of the axis, on its even scale.
     low: float
     high: float
-    columns: list[Column]
+    table: ForestTable
     spans: Array
     middle: float
     marks_from: float
     key: list[str]
+    favours: tuple[str, str] | None
+    # The rows that are drawn.
+    shown: range
+
+    def piece(self, shown: range) -> _Layout:
+        """Return the layout of some rows. The key goes under the last."""
+        key = self.key if shown.stop == len(self.table.rows) else []
+        below = self.frame.below - KEY_LINE * (len(self.key) - len(key))
+        frame = self.frame._replace(bottom=len(shown) + 0.7, below=below)
+        return self._replace(frame=frame, key=key, shown=shown)
 
 
 @dataclass(frozen=True)
@@ -86,85 +89,132 @@ class Page:
         """Return the plot as a figure of matplotlib's."""
         from .figure import text_width
 
+        return self._on_axes(self._layout(rows, text_width), ax)
+
+    def in_pieces(self, rows: list[Row]) -> list[Scene | Figure] | None:
+        """Return the plot as figures that each fit a page; None if it has too many columns.
+
+        They are scenes, unless only matplotlib can write their labels.
+        """
+        if scene_files.is_installed():
+            pieces = self._pieces(rows, scene_files.text_width)
+            scenes = list(map(self._as_scene, pieces or ()))
+            if all(map(scene_files.can_write, scenes)):
+                return [*scenes] or None
+        from .figure import text_width
+
+        return [self._on_axes(piece, None) for piece in self._pieces(rows, text_width)] or None
+
+    def _pieces(self, rows: list[Row], text_width: Measurer) -> list[_Layout]:
         layout = self._layout(rows, text_width)
+        if layout.frame.width > PRINTED_WIDTH + 0.5 and len(self.headings) > 1:
+            return []
+        return [*map(layout.piece, layout.table.pieces(_ROWS_ON_A_PAGE))]
+
+    def _on_axes(self, layout: _Layout, ax: Axes | None) -> Figure:
         canvas = AxesCanvas(layout.frame, ax)
-        self._paint(canvas, layout, rows)
+        self._paint(canvas, layout)
         return style.whole(canvas.ax)
 
-    def quickest(self, rows: list[Row]) -> Scene | Figure:
-        """Return the plot as a scene, unless only matplotlib can write its labels."""
-        if scene_files.is_installed():
-            layout = self._layout(rows, scene_files.text_width)
-            canvas = SceneCanvas(layout.frame)
-            self._paint(canvas, layout, rows)
-            if scene_files.can_write(scene := canvas.scene):
-                return scene
-        return self.draw(rows, None)
+    def _as_scene(self, layout: _Layout) -> Scene:
+        canvas = SceneCanvas(layout.frame)
+        self._paint(canvas, layout)
+        return canvas.scene
+
+    def _table(self, rows: list[Row], text_width: Measurer) -> ForestTable:
+        columns = [TextColumn(self.headings[0], [row.label for row in rows])]
+        columns += [
+            TextColumn(heading, [row.cells[j] if row.cells else "" for row in rows])
+            for j, heading in enumerate(self.headings[1:])
+        ]
+        lines = [*range(1, len(rows) + 1)]
+        table = ForestTable(rows, columns + self._numbers(rows), len(columns), text_width, lines)
+        return table.for_print(self._marks_width()) if text.is_in_print() else table
 
     def _layout(self, rows: list[Row], text_width: Measurer) -> _Layout:
         low, high = axis_range(rows, self.axis, self.null, self.xlim)
-        columns = [(self.headings[0], [row.label for row in rows])]
-        columns += [
-            (h, [row.cells[j] if row.cells else "" for row in rows])
-            for j, h in enumerate(self.headings[1:])
-        ]
-        count = len(columns)
-        columns = columns + self._numbers(rows)
-        widths = np.insert(_widths(columns, rows, count, text_width), count, _PANEL)
-        edges = np.cumsum([0, *(widths + _GAP)])
-        judged = self.judgements is not None
-        width = edges[-1] + self._marks_width() if judged else edges[-1] - _GAP
+        table = self._table(rows, text_width)
+        count, gap, panel = table.left, table.gap, table.panel
+        edges = np.cumsum([0, *(np.insert(table.widths(), count, panel) + gap)])
+        width = edges[-1] - gap + self._marks_width()
         start = edges[count]
-        if self.favours:
+        width_of = partial(_plain_width, text_width)
+        favours = self.favours
+        if favours:
+            null = start + panel * (self.axis.even(self._meeting(low, high)) - low) / (high - low)
+            if text.is_in_print():
+                rooms = null - FONT, PRINTED_WIDTH - null - FONT
+                left, right = map(wrapped, favours, rooms, [width_of] * 2)
+                favours = "\n".join(left), "\n".join(right)
             # A long caption may reach beyond the last column.
-            null = start + _PANEL * (self.axis.even(self._meeting(low, high)) - low) / (high - low)
-            width = max(width, null + FONT + text_width(self.favours[1], FONT, False))
-        key = self._key(width)
+            width = max(width, null + FONT + max(map(width_of, favours[1].split("\n"))))
+        key = [line for words in self._key() for line in wrapped(words, width, width_of)]
+        above = max((len(name.split("\n")) for name in table.shared), default=0)
         frame = Frame(
             width,
-            top=-0.7 - (judged or any(heading.above for heading, _ in columns)),
-            bottom=len(rows) + 0.7,
-            below=_BELOW + ROW * bool(self.favours) + KEY_LINE * len(key),
+            top=-0.7 - max(above, self.judgements is not None),
+            bottom=len(table.rows) + 0.7,
+            below=_BELOW + caption_height(favours) + KEY_LINE * len(key),
             axis=self.axis,
-            xlim=self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / _PANEL),
+            xlim=self.axis.uneven(low + np.array([-start, width - start]) * (high - low) / panel),
+            row=table.row_height,
         )
-        spans = np.delete(np.column_stack([edges[:-1], edges[1:] - _GAP]), count, axis=0) / width
-        middle = (start + _PANEL / 2) / width
-        return _Layout(frame, low, high, columns, spans, middle, edges[-1] / width, key)
+        spans = np.delete(np.column_stack([edges[:-1], edges[1:] - gap]), count, axis=0) / width
+        middle = (start + panel / 2) / width
+        shown = range(len(table.rows))
+        return _Layout(
+            frame, low, high, table, spans, middle, edges[-1] / width, key, favours, shown
+        )
 
     def _meeting(self, low: float, high: float) -> float:
         """Return the value at which the captions of the two sides meet."""
         return float(np.clip(self.axis(self.null or 0.0), *self.axis.uneven([low, high])))
 
-    def _paint(self, canvas: Canvas, layout: _Layout, rows: list[Row]) -> None:
+    def _paint(self, canvas: Canvas, layout: _Layout) -> None:
         low, high = layout.low, layout.high
-        _write(canvas, layout.columns, layout.spans, rows)
-        self._panel(canvas, rows, low, high)
+        _write(canvas, layout)
+        self._panel(canvas, layout)
         ends = self.axis.uneven([low, high])
         canvas.ruler(
             Ruler(
                 np.clip(ends, *self.axis.scale.bounds),
-                *self.axis.ticks(*ends),
+                *self._ticks(layout),
                 self.xlabel,
                 layout.middle,
-                self.favours,
+                layout.favours,
                 self._meeting(low, high),
             )
         )
         if self.judgements is not None:
-            _mark(canvas, self.judgements, layout.marks_from)
+            lines = np.array(layout.table.lines)[self.judgements.index - 1] - layout.shown.start
+            is_shown = (lines >= 1) & (lines <= len(layout.shown))
+            _mark(canvas, self.judgements.set_axis(lines)[is_shown], layout.marks_from)
         if layout.key:
             canvas.key(layout.key)
 
-    def _marks_width(self) -> float:
-        return 0.0 if self.judgements is None else (MARK + 2) * max(self.judgements.shape[1], 5)
+    def _ticks(self, layout: _Layout) -> tuple[Array, list[str]]:
+        """Return the ticks of the axis. If their labels would touch, every other one goes."""
+        ticks, labels = self.axis.ticks(*self.axis.uneven([layout.low, layout.high]))
+        while len(ticks) > 2:
+            places = self.axis.even(ticks) * layout.table.panel / (layout.high - layout.low)
+            widths = np.array([layout.table.measure(words, FONT, False) for words in labels])
+            if (np.diff(places) > (widths[1:] + widths[:-1]) / 2 + 3).all():
+                break
+            first = int(np.abs(ticks - self._meeting(layout.low, layout.high)).argmin()) % 2
+            ticks, labels = ticks[first::2], labels[first::2]
+        return ticks, labels
 
-    def _key(self, width: float) -> list[str]:
-        """Return the lines under the plot: its footnotes, and what its marks mean."""
-        letters = int(width / 4.8)
-        lines = [line for note in self.footnotes for line in textwrap.wrap(note, letters)]
+    def _marks_width(self) -> float:
+        """Return the room for the risk of bias, with the gap before it."""
         if self.judgements is None:
-            return lines
+            return 0.0
+        pitch, gap = (MARK + 0.5, 6) if text.is_in_print() else (MARK + 2, 14)
+        return gap + pitch * max(self.judgements.shape[1], 5.3)
+
+    def _key(self) -> list[str]:
+        """Return the paragraphs under the plot: its footnotes, and what its marks mean."""
+        if self.judgements is None:
+            return [*self.footnotes]
         domains = "; ".join(
             f"{letter}\xa0{name}" for letter, name in marks.short_headings(self.judgements).items()
         )
@@ -172,80 +222,36 @@ class Page:
             marks.legend_entry(name) if name else "Empty: not judged"
             for name in marks.present(self.judgements.to_numpy().ravel())
         )
-        return [*lines, *textwrap.wrap(f"Risk of bias: {domains}", letters), symbols]
+        return [*self.footnotes, f"Risk of bias: {domains}", symbols]
 
-    def _numbers(self, rows: list[Row]) -> list[Column]:
-        axis = self.axis
-        digits = self.digits
-        if digits is None:
-            intervals = [
-                row.values[1:]
-                for row in rows
-                if row.kind in ("study", "refit") and row.values is not None
-            ]
-            with np.errstate(invalid="ignore"):
-                width = np.nanmedian(np.ptp(axis(intervals), axis=1)) if intervals else 1.0
-            # However far the upper limits of ratios reach, their estimates need two decimals.
-            digits = text.decimals_for(min(width, 9) if axis.log else width)
-        check_count("digits", digits, 0)
-
-        def number(value: float) -> str:
-            if np.isinf(value):
-                return style.minus("∞" if value > 0 else "-∞")
-            if axis.log and 0 < value < 0.5 * 10.0**-digits:
-                return f"<{10.0**-digits:.{digits}f}"
-            return style.minus(text.fixed(value, digits) if abs(value) < 1e9 else f"{value:.3g}")
-
-        def interval(values: Array | None, otherwise: str = "") -> str:
-            if values is None:
-                return otherwise
-            centre = axis(values[0])
-            limits = np.sort(axis(values[1:]))
-            parts = [] if np.isnan(centre) else [number(float(centre))]
-            return " ".join(
-                parts
-                + (
-                    []
-                    if np.isnan(limits).any()
-                    else [f"[{number(limits[0])}, {number(limits[1])}]"]
-                )
-            )
-
+    def _numbers(self, rows: list[Row]) -> list[TextColumn]:
+        estimates, fitted = interval_cells(rows, self.axis, self.digits)
         level = f"[{text.level(self.alpha)} CI]"
         name = self.measure or "Estimate"
-        first = (
-            Heading(f"{name} {level}", "", "right")
-            if len(name) < 18
-            else Heading(level, name, "right")
-        )
-        columns = [
-            (
-                first,
-                [interval(r.values, "Not estimable" if r.kind in _ESTIMATES else "") for r in rows],
-            )
-        ]
-        if any(row.fitted is not None for row in rows):
-            columns.append(
-                (Heading(f"Fitted {level}", "", "right"), [interval(row.fitted) for row in rows])
-            )
-        if self.weights and any(row.weight is not None for row in rows):
-            shares = [
-                "" if r.weight is None else style.minus(text.fixed(100 * r.weight, 1)) + "%"
-                for r in rows
-            ]
-            columns.append((Heading("Weight", "", "right"), shares))
+        in_one_line = len(name) < (9 if text.is_in_print() else 18)
+        first = Heading(f"{name} {level}", "") if in_one_line else Heading(level, name)
+        columns = [TextColumn(first._replace(align="right"), estimates)]
+        if any(fitted):
+            columns.append(TextColumn(Heading(f"Fitted {level}", "", "right"), fitted))
+        if self.weights and any(shares := weight_cells(rows)):
+            columns.append(TextColumn(Heading("Weight", "", "right"), shares))
         return columns
 
-    def _panel(self, canvas: Canvas, rows: list[Row], low: float, high: float) -> None:
+    def _panel(self, canvas: Canvas, layout: _Layout) -> None:
+        low, high, rows = layout.low, layout.high, layout.table.rows
         canvas.rule(0.5, 0, 1, INK, 0.8)
         panel = Panel(canvas, self.axis, low, high)
         heaviest = max(row.weight or 0 for row in rows if row.kind in _SINGLE)
-        for y, row in enumerate(rows, 1):
-            panel.draw(row, y, heaviest)
-            if y % 2 == 0 and row.kind in _SINGLE:
+        starts = {line - 1: j for j, line in enumerate(layout.table.lines)}
+        is_shaded = False
+        for y, i in enumerate(layout.shown, 1):
+            panel.draw(rows[i], y, heaviest)
+            if i in starts:
+                is_shaded = starts[i] % 2 == 1 and rows[i].kind in _SINGLE
+            if is_shaded:
                 canvas.band(y)
         if self.null is not None and low <= self.axis.even(self.axis(self.null)) <= high:
-            canvas.null_line(float(self.axis(self.null)), len(rows) + 0.7)
+            canvas.null_line(float(self.axis(self.null)), layout.frame.bottom)
 
 
 def draw_stacked(panels: list[tuple[Page, list[Row]]]) -> Figure:
@@ -254,51 +260,32 @@ def draw_stacked(panels: list[tuple[Page, list[Row]]]) -> Figure:
 
     layouts = [page._layout(rows, text_width) for page, rows in panels]
     axes = stacked_axes([layout.frame for layout in layouts])
-    for (page, rows), layout, ax in zip(panels, layouts, axes, strict=True):
-        page._paint(AxesCanvas(layout.frame, ax), layout, rows)
+    for (page, _), layout, ax in zip(panels, layouts, axes, strict=True):
+        page._paint(AxesCanvas(layout.frame, ax), layout)
     return style.whole(axes[0])
 
 
-def _widths(columns: list[Column], rows: list[Row], count: int, text_width: Measurer) -> Array:
-    """Return the width of each column, in points.
-
-    A label without cells, such as a note, may run on under the next columns.
-    """
-    bold = [True, *(row.kind in _BOLD for row in rows)]
-    table = np.array(
-        [
-            [text_width(c, FONT, b) for c, b in zip([h.name, *cells], bold, strict=True)]
-            for h, cells in columns
-        ]
-    )
-    widths = table.max(axis=1)
-    for above, members in _shared(columns).items():
-        lack = text_width(above, FONT, True) - (widths[members] + _GAP).sum() + _GAP
-        widths[members] += max(lack, 0) / len(members)
-    own_width = table[0, [True, *(bool(row.cells) for row in rows)]].max()
-    widths[0] = max(own_width, widths[0] - (widths[1:count] + _GAP).sum())
-    return widths
+def _plain_width(text_width: Measurer, words: str) -> float:
+    return text_width(words, FONT, False)
 
 
-def _shared(columns: list[Column]) -> dict[str, list[int]]:
-    names = [heading.above for heading, _ in columns]
-    return {name: [j for j, other in enumerate(names) if other == name] for name in names if name}
-
-
-def _write(canvas: Canvas, columns: list[Column], spans: Array, rows: list[Row]) -> None:
-    bold = [True, *(row.kind in _BOLD for row in rows)]
-    for (heading, cells), span in zip(columns, spans, strict=True):
+def _write(canvas: Canvas, layout: _Layout) -> None:
+    table, spans = layout.table, layout.spans
+    bold = [True, *(table.rows[i].kind in BOLD for i in layout.shown)]
+    for (heading, cells), span in zip(table.columns, spans, strict=True):
         edge = span[int(heading.align == "right")]
-        for y, words in enumerate([heading.name, *cells]):
+        for y, words in enumerate([heading.name, *(cells[i] for i in layout.shown)]):
             if words:
                 canvas.text(edge, y, words, heading.align, bold[y])
-    for above, members in _shared(columns).items():
+    for above, members in table.shared.items():
         left = spans[members[0], 0]
         right = spans[members[-1], 1]
-        if len(members) == 1:
-            canvas.text(right, -1, above, "right", True)
-        else:
-            canvas.text((left + right) / 2, -1, above, "center", True)
+        for y, words in enumerate(reversed(above.split("\n")), 1):
+            if len(members) == 1:
+                canvas.text(right, -y, words, "right", True)
+            else:
+                canvas.text((left + right) / 2, -y, words, "center", True)
+        if len(members) > 1:
             canvas.rule(-0.5, left, right, GREY, 0.5)
 
 

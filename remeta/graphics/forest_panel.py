@@ -19,6 +19,8 @@ _DIAMONDS = {
 }
 # The colour and the thickness of an interval, if it is not a study's.
 _LINES = {"prediction": (RED, 3.0), "method": (BLUE, 1.2), "refit": (BLUE, 1.2)}
+# How far the axis may reach beyond the studies on either side, as a share of their range.
+_BEYOND_STUDIES = 0.3
 
 
 def axis_range(
@@ -48,6 +50,10 @@ def axis_range(
     )
     low = np.nanmin(everything)
     high = np.nanmax(everything)
+    # Nor does a wide prediction, or the wide interval of a few studies pooled.
+    own = np.append(studies, centres).clip(low, high)
+    room = _BEYOND_STUDIES * (np.nanmax(own) - np.nanmin(own))
+    low, high = max(low, np.nanmin(own) - room), min(high, np.nanmax(own) + room)
     if axis.log and max(-low, high) > 40:
         raise DataError(
             "These effects are too large to be logarithms of ratios. Leave out transform."

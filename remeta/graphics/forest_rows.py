@@ -20,6 +20,7 @@ from ..inference.base import Draws, quantile
 from ..inference.table import Method
 from ..inputs.types import Column, Constraints
 from ..results import text
+from ..results.hypotheses import HypothesisTest
 from ..results.protocols.fit import Fit
 from ..results.protocols.predictions import Predictions
 from ..results.protocols.prose import Prose
@@ -37,7 +38,7 @@ _MOST_ROWS = 100
 class Row:
     """One line of a forest plot.
 
-    One line. `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
+    `values` and `fitted` are (estimate, lower, upper) on the scale of the model.
     `kind` is "study", "filled", "pooled", "group", "prediction", "method", "heading" or "note".
     """
 
@@ -116,7 +117,7 @@ def build(
         rows.append(Row("note"))
         if not aggregate:
             rows.append(Row("note", f"Diamonds: fitted values ({name})"))
-    else:
+    elif results.nobs > 1:
         rows += [
             Row("note"),
             Row("pooled", "Pooled", fitted[0], weight=1.0, members=sequence, remark=name),
@@ -238,9 +239,16 @@ def _grouped(
         rows += [Row("note"), Row("heading", "Filled, in no subgroup"), *filled]
     if pools:
         test = subtotals.attrs.get("test")
-        words = text.chi2("Q", test.statistic, test.df, test.pvalue) if test else "not estimable"
+        words = between_in_words(test) if test else "not estimable"
         rows += [Row("note"), Row("note", f"Between subgroups: {words}")]
     return rows
+
+
+def between_in_words(test: HypothesisTest) -> str:
+    """Return a test between subgroups, with the share of its Q that is beyond chance."""
+    df = cast(float, test.df)
+    i2 = 1 - df / max(test.statistic, df)
+    return f"{text.chi2('Q', test.statistic, df, test.pvalue)}; I² = {i2:.0%}"
 
 
 def _spread_of(fit: Fit, subgroup: pd.Series) -> str:
@@ -248,7 +256,7 @@ def _spread_of(fit: Fit, subgroup: pd.Series) -> str:
         return "Common effect, Wald: too few studies for τ²"
     if subgroup["status"] != "ok":
         return text.sentence(subgroup["status"])
-    parts = [f"τ² = {subgroup['tau2']:.3g}"] if fit.estimates_tau2 else []
+    parts = [f"τ² = {text.digits(subgroup['tau2'])}"] if fit.estimates_tau2 else []
     if pd.notna(subgroup["i2"]):
         parts.append(f"I² = {subgroup['i2']:.0%}")
     return ", ".join(parts)
@@ -270,7 +278,7 @@ def overall_test(fit: Fit, method: Method, scale: Scale, draws: Draws) -> Row:
 def worded_test(distribution: str, statistic: float, df: float | None, pvalue: float) -> str:
     """Return a test as a plot has it, such as "t = 2.10, 4 df, p = 0.104"."""
     words = f"{distribution.replace('chi2', 'χ²')} = {minus(text.fixed(statistic, 2))}"
-    words += "" if df is None or np.isnan(df) else f", {df:.3g} df"
+    words += "" if df is None or np.isnan(df) else f", {text.digits(df)} df"
     return f"{words}, p {text.equals_pvalue(pvalue)}"
 
 
@@ -287,7 +295,7 @@ def of_table(frame: pd.DataFrame, transform: TransformChoice) -> list[Row]:
         values = np.array(
             [refit[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float
         )
-        tau2, i2 = text.formatted(refit["tau2"], ".3g"), text.formatted(refit["i2"], ".0%")
+        tau2, i2 = text.digits(refit["tau2"]), text.formatted(refit["i2"], ".0%")
         cells: list[str] = [tau2, i2, text.pvalue(refit["pvalue"])]
         with np.errstate(divide="ignore"):
             values = np.log(values) if frame.attrs["scale"] == "ratio" else values

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+# The size of a symbol, as a share of its circle's.
+_SYMBOL = 0.8
+
+
 class Look(NamedTuple):
     """The colour and symbol that mark a judgement of the risk of bias."""
 
@@ -74,7 +78,7 @@ def draw_marks(ax: Axes, x: Array, y: Array, judgements: Array, size: float, **p
             look.symbol,
             ha="center",
             va="center_baseline",
-            fontsize=0.72 * size,
+            fontsize=_SYMBOL * size,
             fontweight="bold",
             color=look.ink,
             zorder=4,
@@ -87,5 +91,5 @@ def as_shapes(centre: Point, judgement: str, size: float) -> tuple[Circle, Label
     """Return a mark of this diameter for a scene: its circle and its symbol."""
     look = look_of(judgement)
     x, y = centre
-    symbol = Label(x, y + 0.25 * size, look.symbol, 0.72 * size, "center", True, look.ink)
+    symbol = Label(x, y + 0.25 * size, look.symbol, _SYMBOL * size, "center", True, look.ink)
     return Circle(centre, size / 2, look.colour, GREY, 0.4), symbol

@@ -68,13 +68,14 @@ def by_study(table: pd.DataFrame, tool: str | None = None) -> pd.DataFrame:
 
 def _lights(judgements: pd.DataFrame, ax: Axes | None) -> Axes:
     count, domains = judgements.shape
-    names = [*map(one_line, judgements.index)]
+    names = [textwrap.fill(one_line(study), 44) for study in judgements.index]
+    row = max(_ROW, 0.15 * max(name.count("\n") + 1 for name in names))
     headings = [textwrap.fill(one_line(domain), 22) for domain in judgements.columns]
     lines = max(heading.count("\n") + 1 for heading in headings)
     longest = max(len(line) for heading in headings for line in heading.split("\n"))
     size = (
-        _LETTER * max(map(len, names)) + max(0.34, 0.17 * lines) * domains + 2.0,
-        _ROW * max(count, 5) + _LETTER * longest + 0.3,
+        _LETTER * min(max(map(len, names)), 44) + max(0.34, 0.17 * lines) * domains + 2.0,
+        row * max(count, 5) + _LETTER * longest + 0.3,
     )
     ax = style.axes(ax, "", "", size)
     y, x = np.indices(judgements.shape).reshape(2, -1)

@@ -71,6 +71,32 @@ class FoundTable:
                 table = revman.recognise(table)
         return cls(table, keeps_totals, grid.index, grid.other_sheets)
 
+    @classmethod
+    def stacked(cls, tables: list[FoundTable], stride: int) -> FoundTable:
+        """Join tables by their headers. The row numbers of each start a `stride` further on."""
+        first = tables[0].table
+        parts = [found_table.table for found_table in tables]
+        headers: dict[str, str] = {}
+        for header in (header for part in parts for header in part.columns):
+            headers.setdefault(header.casefold(), header)
+
+        def cells(part: CellTable, header: str) -> list[object]:
+            if (name := part.header(header)) is None:
+                return [""] * len(part.rows)
+            return ["" if pd.isna(cell) else cell for cell in part.columns[name].tolist()]
+
+        table = replace(
+            first,
+            columns={
+                header: np.array([cell for part in parts for cell in cells(part, header)], object)
+                for header in headers.values()
+            },
+            rows=np.concatenate([j * stride + part.rows for j, part in enumerate(parts)]),
+            repeated={name: error for part in parts for name, error in part.repeated.items()},
+            remarks={name: remark for part in parts for name, remark in part.remarks.items()},
+        )
+        return cls(table, tables[0].keeps_totals, None, dict)
+
     def every_study(self) -> CellTable:
         """Return all the rows that are studies."""
         return self.studies(np.ones(len(self.table.rows), dtype=bool), Roles())

@@ -91,11 +91,18 @@ def _inference(context: ReportContext) -> Sentence:
     if method.limits:
         what += f" and {text.level(context.alpha)} confidence intervals"
     how = ""
-    if method.note and fit.estimate.tau_prior:
-        how = ": they average over the values of τ that this prior and the data allow"
-    elif method.note:
-        how = ". " + method.basis(fit.estimate).rstrip(".").replace("tau2", "τ²")
-    elif method.refits:
+    if method.note:
+        prior = "this prior"
+        sources: tuple[str, ...] = ("Röver 2020",)
+        if not fit.estimate.tau_prior:
+            prior = "the reference prior (Jeffreys' prior for the restricted likelihood)"
+            sources = ("Bodnar et al. 2017", *sources)
+        return Sentence(
+            f"{what} use the {method.label} method ({'; '.join(sources)}): they average over the "
+            f"values of τ that {prior} and the data allow.",
+            sources,
+        )
+    if method.refits:
         how = f", based on the {method.refits.upper()} fit"
     elif method.name in ("profile", "bootstrap") and fit.name in ("reml", "median"):
         how = ", with the same penalty"

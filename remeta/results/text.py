@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from ..core.normal.moments import LABELS
 from ..inference.table import METHODS
 
+_MOST_DECIMALS = 12
 _LEAST_PVALUE = 1e-300
 _IN_PRINT = ContextVar("in print", default=False)
 _LATEX = {
@@ -68,7 +69,18 @@ def formatted(value: float, spec: str) -> Number:
 
 def significant(value: float) -> Number:
     """Format to three significant digits, with no bare point, and no exponent below ten million."""
-    return formatted(value, ".0f" if 99.95 <= abs(value) < 1e7 else "#.3g")
+    shown = formatted(value, ".0f" if 99.95 <= abs(value) < 1e7 else "#.3g")
+    return digits(value) if _IN_PRINT.get() and "e" in shown else shown
+
+
+def digits(value: float, count: int = 3) -> Number:
+    """Format to at most so many significant digits, and never with an exponent."""
+    if "e" not in (shown := formatted(value, f".{count}g")):
+        return shown
+    if abs(value) >= 1:
+        return Number(f"{float(shown):,.0f}", value)
+    decimals = count - 1 - math.floor(math.log10(abs(value)))
+    return fixed(value, decimals) if decimals <= _MOST_DECIMALS else Number("0.0000", value)
 
 
 def decimals_for(width: float) -> int:
@@ -80,12 +92,17 @@ def decimals_for(width: float) -> int:
 
 @contextmanager
 def in_print() -> Iterator[None]:
-    """Write p-values within a block as journals ask: 0.003, or < 0.001."""
+    """Write as journals ask within a block: p < 0.001, no exponents, and plots that fit a page."""
     token = _IN_PRINT.set(True)
     try:
         yield
     finally:
         _IN_PRINT.reset(token)
+
+
+def is_in_print() -> bool:
+    """Return whether the text and the figures that are being made are for a report."""
+    return _IN_PRINT.get()
 
 
 def pvalue(value: float) -> Number:

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..choices import CellKind, Step
-from ..core.numerics.linalg import Array
+from ..choices import CellKind
 from ..effect_sizes.arms import from_median
 from ..exceptions import DataError
-from ..inputs.columns import as_numbers, refuse, rows_at
 from ..messages import Message, Option
 from ..reading.meanings import level_of, meanings_of
-from ..record import record
+from .extraction.rows import RowData
 
 # The options that may stand in for an arm's mean and standard deviation, by their stems.
-STEMS = ("se", "median", "quartiles", "range")
+STEMS = ("se", "limits", "median", "quartiles", "range")
 OPTIONS = {f"{stem}{arm}": arm for stem in STEMS for arm in "12"}
 _FIVE = {
     "q1": "quartiles{} low",
@@ -51,55 +49,46 @@ def form_of(header: str, arm: str, medians: bool = False) -> tuple[CellKind, tup
 
 def with_mean_and_sd(columns: Mapping[str, pd.Series], arm: str) -> dict[str, pd.Series]:
     """Return the columns, with that arm's mean and SD in the place of its other forms."""
-    stems = (*STEMS, "limits")
-    others = [name for name in columns if name.split()[0] in [stem + arm for stem in stems]]
+    others = [name for name in columns if name.split()[0] in [stem + arm for stem in STEMS]]
     if not others:
         return dict(columns)
-    index = columns[others[0]].index
+    data = RowData(columns, columns[others[0]].index)
+    mean = data[f"mean{arm}"]
+    sd = data[f"sd{arm}"]
+    se = data[f"se{arm}"]
+    n = data[f"n{arm}" if f"n{arm}" in columns else "n"]
+    data.refuse(se < 0, Message(Option(f"se{arm}"), " is negative"))
+    data.refuse(n < 1, "An arm is empty")
 
-    def numbers(name: str) -> Array:
-        if name not in columns:
-            return np.full(len(index), np.nan)
-        return as_numbers(columns[name], Option(name.split()[0]), index).copy()
-
-    def say(rows: Array, source: str, how: str, step: Step) -> None:
-        if rows.any():
-            where = "every row" if rows.all() else rows_at(rows, index)
-            record("converted", f"From {columns[source].name!r}, in {where}: {how}.", step=step)
-
-    mean = numbers(f"mean{arm}")
-    sd = numbers(f"sd{arm}")
-    se = numbers(f"se{arm}")
-    n = numbers(f"n{arm}" if f"n{arm}" in columns else "n")
-    refuse(se < 0, index, Message(Option(f"se{arm}"), " is negative"), "Correct those studies.")
-    refuse(n < 1, index, "An arm is empty", "Correct those studies.")
     rows = np.isnan(sd) & ~np.isnan(mean + se)
     sd[rows] = (se * np.sqrt(n))[rows]
-    say(
-        rows,
-        f"se{arm}",
-        "the standard deviation is the standard error times the root of n",
-        "from se",
-    )
+    how = "the standard deviation is the standard error times the root of n"
+    data.converted(rows, "from se", how, f"se{arm}")
 
-    width = numbers(f"limits{arm} high") - numbers(f"limits{arm} low")
-    if (rows := np.isnan(sd) & ~np.isnan(width)).any():
+    low, high = data[f"limits{arm} low"], data[f"limits{arm} high"]
+    if (rows := np.isnan(sd) & ~np.isnan(high - low)).any():
+        data.refuse(rows & ((mean < low) | (mean > high)), "A mean lies outside its interval")
         level = level_of(str(columns[f"limits{arm} low"].name)) or 95
-        sd[rows] = (width * np.sqrt(n) / (2 * special.stdtrit(n - 1, 0.5 + level / 200)))[rows]
+        quantile = special.stdtrit(n - 1, 0.5 + level / 200)
+        sd[rows] = ((high - low) * np.sqrt(n) / (2 * quantile))[rows]
         how = f"the standard deviation comes from the {level:g}% interval, by Student's t"
-        say(rows, f"limits{arm} low", how, "from limits")
+        data.converted(rows, "from limits", how, f"limits{arm} low")
 
-    median = numbers(f"median{arm}")
+    median = data[f"median{arm}"]
     if (rows := np.isnan(mean + sd) & ~np.isnan(median)).any():
-        five = {key: numbers(name.format(arm))[rows] for key, name in _FIVE.items()}
-        estimated = from_median(pd.Series(median[rows], index[rows]), n[rows], **five)
+        five = {key: data[name.format(arm)][rows] for key, name in _FIVE.items()}
+        estimated = from_median(pd.Series(median[rows], data.index[rows]), n[rows], **five)
         rows[rows] = usable = estimated["sd"].notna().to_numpy()
         mean[rows] = estimated["mean"][usable]
         sd[rows] = estimated["sd"][usable]
+        has_five = data.has(*(name.format(arm) for name in _FIVE.values()))
         how = (
             "the mean and standard deviation are estimated from the median and its spread, as for "
-            "normal data (Luo et al. 2018; Wan et al. 2014)"
+            "normal data (Luo et al. 2018; {})"
         )
-        say(rows, f"median{arm}", how, "from median")
-    kept = {name: column for name, column in columns.items() if name not in others}
-    return kept | {f"mean{arm}": pd.Series(mean, index), f"sd{arm}": pd.Series(sd, index)}
+        source = f"median{arm}"
+        data.converted(rows & ~has_five, "from median", how.format("Wan et al. 2014"), source)
+        data.converted(rows & has_five, "from five numbers", how.format("Shi et al. 2020"), source)
+
+    kept = {name: column for name, column in data.columns.items() if name not in others}
+    return kept | {f"mean{arm}": pd.Series(mean, data.index), f"sd{arm}": pd.Series(sd, data.index)}

@@ -19,6 +19,7 @@ from ..reading.table import CellTable, NoColumnError
 from ..record import record
 from ..request import Request
 from . import arm_forms, names
+from .extraction.options import TRIAL_COLUMNS
 from .headers import stem_of
 
 _ARMS = ("", "1", "2")
@@ -53,7 +54,7 @@ def find_headers(request: Request, table: CellTable) -> OptionHeaders:
                 headers[option] = header
             elif stem == "sd" and arm and (header := names.find(f"se{arm}", table.columns)):
                 headers.setdefault(f"se{arm}", header)
-            elif not (stem == "sd" and arm and f"se{arm}" in headers):
+            elif not (request.mixed or (stem == "sd" and _has_spread(arm, headers))):
                 raise _no_column(option, table)
         if option in headers and (form := _form(option, headers, table)):
             split[option] = form
@@ -71,6 +72,11 @@ def find_headers(request: Request, table: CellTable) -> OptionHeaders:
     return OptionHeaders(headers, split)
 
 
+def _has_spread(arm: str, headers: dict[str, str]) -> bool:
+    """Return whether an arm has columns from which its standard deviations follow."""
+    return bool(arm) and bool({f"se{arm}", f"limits{arm} low"} & headers.keys())
+
+
 def _named(request: Request, table: CellTable) -> dict[str, str]:
     """Return the headers of the options that are given. One that names two has a low and a high."""
     rules = request.family.sheet
@@ -84,6 +90,7 @@ def _named(request: Request, table: CellTable) -> dict[str, str]:
         *COLUMNS,
         *NONEVENTS,
         *arm_forms.OPTIONS,
+        *TRIAL_COLUMNS,
     ):
         if typed := request.value(option):
             ends = (f"{option} low", f"{option} high")

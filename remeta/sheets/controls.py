@@ -17,9 +17,11 @@ from ..inputs.columns import as_numbers
 from ..messages import Message, Option
 from ..record import record
 from ..request import Request
+from .extraction.rows import RowData
 from .sheet import Sheet
 
 _ARMS = (("events", "n"), ("events", "time"), ("mean", "sd", "n"))
+_MUST_AGREE = ("by", "cluster", "weights", "icc", "cluster_size", "crossover")
 # Under unrelated labels, equal controls earn a question if chance gives fewer such pairs than this.
 _BY_CHANCE = 0.05
 
@@ -88,7 +90,10 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
             step="divided",
         )
     columns = {name: arms[name].set_axis(index) for name in arms.columns}
-    sheet = replace(sheet, columns=sheet.columns | columns, controls=_codes(split, len(index)))
+    data = RowData(sheet.columns | columns, index)
+    data.mark(np.isin(arms.index, [row for rows in merged for row in rows]), "merged")
+    data.mark(np.isin(arms.index, [row for rows in split for row in rows]), "divided")
+    sheet = replace(sheet, columns=data.columns, controls=_codes(split, len(index)))
     return _one_row_each(sheet, merged) if merged else sheet
 
 
@@ -234,7 +239,7 @@ def _kept(sheet: Sheet, groups: list[Array]) -> Sheet:
 
 def _agree(sheet: Sheet, rows: Array) -> bool:
     """Return whether the rows are alike in all that the fit uses, apart from their arms."""
-    used = [name for name in ("by", "cluster", "weights") if name in sheet.columns]
+    used = [name for name in _MUST_AGREE if name in sheet.columns]
     columns = [
         *(sheet.data[name] for name in sheet.variables),
         *(sheet.groups[name] for name in sheet.groups),

@@ -31,11 +31,13 @@ from .belonging import check_together
 from .columns import arm_names
 from .controls import with_shared_controls
 from .empirical import with_prior
+from .extraction import designs
+from .extraction.means import refuse_mixed_scores
+from .extraction.rows import OWN_EFFECT, RowData
 from .sheet import Sheet
 from .trials import Trials
 
 _ESTIMATOR_OPTIONS = ("penalty", "lam", "tau2")
-_EXPORTED = ("exported effect", "exported var")
 # The options that go to a measure's function, with its names for them.
 MEASURE_OPTIONS = {
     "correction": "correction",
@@ -81,12 +83,23 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
     sizes = _sizes(sheet)
     if request.measure:
         sheet = _without_placeholders(sheet, request.measure, rules.takes_raw_data)
+    data = sheet.row_data()
+    refuse_mixed_scores(data, request)
+    if "crossover" in data.columns:
+        designs.pair_periods(data, request)
+    if rules.takes_raw_data:
+        designs.reduce_to_effective_sizes(data)
+    sheet = replace(sheet, columns=data.columns)
     if request.measure and not rules.takes_raw_data:
         effects = effects_of(sheet, request, MEASURES[request.measure])
         sheet = _with_effects(sheet, effects)
         preparation = _corrections(effects)
         left_out = effects.attrs.get("dropped", [])
         is_sparse = effects.attrs.get("sparse", False)
+    if "icc" in sheet.columns and not rules.takes_raw_data:
+        data = sheet.row_data()
+        designs.inflate_variances(data)
+        sheet = replace(sheet, columns=data.columns)
     if rules.assumption:
         preparation.append(rules.assumption(sheet, request))
     presentation = presentation_of(sheet, request, " ".join(filter(None, preparation)))
@@ -122,7 +135,7 @@ def fit_prepared(prepared: PreparedSheet, request: Request) -> MetaRegressionRes
 
 def has_no_events(sheet: Sheet, request: Request) -> bool:
     """Return whether the measure is a ratio of events, and no study has one."""
-    if request.measure is None or _EXPORTED[0] in sheet.columns:
+    if request.measure is None or OWN_EFFECT[0] in sheet.columns:
         return False
     measure = MEASURES[request.measure]
     events = [sheet.columns[name] for name in ("events1", "events2") if name in measure.columns]
@@ -132,11 +145,11 @@ def has_no_events(sheet: Sheet, request: Request) -> bool:
 def _sizes(sheet: Sheet) -> Array | None:
     """Return the participants of each row, if the sheet gives them."""
     names = [name for name in ("n", "n1", "n2") if name in sheet.columns]
-    if not names:
+    if not names and "sample_size" not in sheet.columns:
         return None
-    return np.sum(
-        [as_numbers(sheet.columns[name], Option(name), sheet.data.index) for name in names], axis=0
-    )
+    data = sheet.row_data()
+    in_arms = np.sum([data[name] for name in names or ["n"]], axis=0)
+    return np.where(data.has("sample_size"), data["sample_size"], in_arms)
 
 
 @contextmanager
@@ -177,11 +190,9 @@ def _without_placeholders(sheet: Sheet, measure: str, raw: bool) -> Sheet:
             f"An arm of one participant has a standard deviation in {rows_at(single, index)}. It "
             "was used as it stands, as in RevMan.",
         )
-    exported = {
-        name: pd.Series(values, index)
-        for name, values in zip(_EXPORTED, (effect, var), strict=True)
-    }
-    return replace(sheet, columns=sheet.columns | inputs | exported)
+    data = RowData(sheet.columns | inputs, index)
+    data.give_effect(rows, effect, var)
+    return replace(sheet, columns=data.columns)
 
 
 def effects_of(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame:
@@ -192,15 +203,17 @@ def effects_of(sheet: Sheet, request: Request, measure: Measure) -> pd.DataFrame
         if name in sheet.columns and measure.takes(name)
     }
     options = {
-        to: getattr(request, name) for name, to in MEASURE_OPTIONS.items() if request.gives(name)
+        to: getattr(request, name)
+        for name, to in MEASURE_OPTIONS.items()
+        if request.gives(name) and measure.takes(to)
     }
-    if sheet.stated.ci_alpha is not None:
+    if sheet.stated.ci_alpha is not None and measure.takes("alpha"):
         options["alpha"] = sheet.stated.ci_alpha
     effects = measure.compute(**inputs, **options)
-    if _EXPORTED[0] in sheet.columns:
-        exported = np.column_stack([sheet.columns[name] for name in _EXPORTED])
-        rows = ~np.isnan(exported[:, 0])
-        effects.loc[rows, ["effect", "var"]] = exported[rows]
+    if OWN_EFFECT[0] in sheet.columns:
+        given = np.column_stack([sheet.columns[name] for name in OWN_EFFECT])
+        rows = ~np.isnan(given[:, 0])
+        effects.loc[rows, ["effect", "var"]] = given[rows]
     return effects
 
 

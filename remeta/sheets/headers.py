@@ -130,7 +130,7 @@ def _refuse_quartiles(reported: Mapping[str, str]) -> None:
 
 def _ci_alpha(request: Request, reported: Mapping[str, str]) -> float | None:
     levels = {header: level for header in reported.values() if (level := level_of(header))}
-    if not levels or not MEASURES[request.measure or ""].takes("alpha"):
+    if not levels or not (request.mixed or MEASURES[request.measure or ""].takes("alpha")):
         return None
     header, level = next(iter(levels.items()))
     alpha = round(1 - level / 100, 10)

@@ -27,6 +27,9 @@ from ..request import ReadingOptions, Request
 from . import names
 from .columns import completed, find_headers, with_events_swapped
 from .conditions import advising, in_range, matching, read_conditions, with_rows
+from .extraction.convert import as_reported
+from .extraction.options import WORD_COLUMNS
+from .extraction.rows import RowData
 from .headers import HeaderFacts, check_headers, check_response
 from .identity import Identities
 from .labels import default_label, given_names, row_labels
@@ -92,6 +95,10 @@ class Sheet:
         """The name in each row, with its year; empty where it has none."""
         return self.identities.names[self.positions]
 
+    def row_data(self) -> RowData:
+        """Return the columns as numbers, with the conversions that each row has been through."""
+        return RowData(self.columns, self.data.index)
+
     def advising(self) -> AbstractContextManager[None]:
         """Make an error in a few rows, within a block, say how to leave those rows out."""
         return advising(self.table, self.data.index, self.label)
@@ -148,9 +155,9 @@ def read_sheet(found_table: FoundTable, request: Request) -> Sheet:
     stated = check_headers(request, table, headers, list(split))
     check_response(response, variables, table)
     modelled = [*variables.values(), *groups]
-    checked = {
-        option: header for option, header in headers.items() if option not in ("labels", *split)
-    }
+    # A p-value of a row that does not need it may be a bound.
+    as_words = ("labels", *split, *WORD_COLUMNS, *(["pvalue"] if request.mixed else []))
+    checked = {option: header for option, header in headers.items() if option not in as_words}
     text += [h for h in headers.values() if h not in (*modelled, *checked.values())]
     numeric = [header for option, header in checked.items() if option not in _OF_ANY_TYPE]
     numeric += [variables[response]] if response in variables else []
@@ -164,6 +171,7 @@ def read_sheet(found_table: FoundTable, request: Request) -> Sheet:
     columns = {option: frame[header] for option, header in headers.items() if option != "labels"}
     with advising(table, frame.index, label):
         columns = completed(columns, split, request.decimal)
+        columns = as_reported(columns, frame.index, request, stated.ci_alpha)
         if request.swap_events:
             columns = with_events_swapped(columns)
     return Sheet(

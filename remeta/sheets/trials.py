@@ -18,6 +18,7 @@ from ..messages import Option
 from ..request import Request
 from . import exports
 from .controls import control_codes
+from .extraction.rows import OWN_EFFECT
 from .sheet import Sheet
 
 # So many rows of a trial show whether its people recur. A screen may have thousands.
@@ -181,7 +182,10 @@ def _inputs(sheet: Sheet, request: Request) -> Array:
         names = [name for name in MEASURES[request.measure].columns if name in sheet.columns]
     else:
         names = [name for name in ("var", "se") if name in sheet.columns]
-    columns = [as_numbers(sheet.columns[name], Option(name), sheet.data.index) for name in names]
+    data = sheet.row_data()
+    columns = [data[name] for name in names]
+    if OWN_EFFECT[0] in data.columns:
+        columns = [np.where(np.isnan(column), data[OWN_EFFECT[0]], column) for column in columns]
     for name in sheet.variables:
         codes = pd.factorize(sheet.data[name])[0]
         columns.append(np.where(codes < 0, np.nan, codes))
@@ -199,6 +203,10 @@ def _sizes(sheet: Sheet) -> tuple[Array, Array]:
     treated, control = sizes.get("n1", sizes.get("n", none)), sizes.get("n2", none)
     if not sizes:
         treated, control = exports.participants(sheet.table) or (none, none)
+    if "sample_size" in sheet.columns:
+        whole = sheet.row_data()["sample_size"]
+        treated = np.where(np.isnan(whole), treated, whole)
+        control = np.where(np.isnan(whole), control, 0)
     # An export has 0 for sizes that were not entered, and 1 in both arms as a placeholder.
     unknown = (treated + control <= 0) | ((treated == 1) & (control == 1) & bool(sheet.table.known))
     return np.where(unknown, np.nan, treated), control

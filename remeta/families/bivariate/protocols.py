@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...results import text
 from ...results.protocols.export import Export, Recipe
 from ...results.protocols.prose import Prose
 
@@ -14,7 +15,8 @@ class BivariateProse(Prose):
     source = "Almalik et al. 2021"
 
     def spread(self) -> list[str]:
-        return [f"τ² = {self.fit.results.tau2:.3g}, σ² = {self.fit.results.sigma2:.3g}"]
+        results = self.fit.results
+        return [f"τ² = {text.digits(results.tau2)}, σ² = {text.digits(results.sigma2)}"]
 
     def quoted_i2(self) -> float:
         return np.nan

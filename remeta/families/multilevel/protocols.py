@@ -16,6 +16,7 @@ from ...core.sampler import Sampler
 from ...exceptions import DataError
 from ...inference.analyses import AnalysisChoice
 from ...penalties import Penalty
+from ...results import text
 from ...results.protocols.fit import Fit
 from ...results.protocols.predictions import Predictions
 from ...results.protocols.prose import Prose, Sentence, cited
@@ -89,7 +90,7 @@ class MultilevelProse(Prose):
     def spread(self) -> list[str]:
         fit = self.fit
         lines = [
-            f"{row.name.replace('tau2', 'τ²', 1).replace('rho[', 'ρ[', 1)} = {value:.3g}"
+            f"{row.name.replace('tau2', 'τ²', 1).replace('rho[', 'ρ[', 1)} = {text.digits(value)}"
             for row, value in zip(fit.parameters[fit.p :], _estimate(fit).theta[0], strict=True)
         ]
         return [f"I² = {fit.results.i2:.0%}", *lines, self._q_test()]

@@ -13,6 +13,9 @@ from ..workbooks import no_sheet
 # The titles of a download's tables, which `sheet` chooses between.
 DATA_ROWS = "Data rows"
 RISK_OF_BIAS = "Risk of bias"
+STUDIES = "Studies"
+FLOW = "Flow"
+FLOW_COLUMNS = ("Box", "Text", "Leaving", "Leads to")
 
 DataType: TypeAlias = Literal["counts", "means", "generic", "o-e", "text"]
 Totals: TypeAlias = Literal["overall", "subgroups", "none"]

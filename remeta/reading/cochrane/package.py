@@ -12,19 +12,20 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from html.parser import HTMLParser
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ...exceptions import DataError, listing
 from ..grid import check_size
 from ..text_files import read_all, text_grid
-from .download import DATA_ROWS, RISK_OF_BIAS, Download
+from .download import DATA_ROWS, RISK_OF_BIAS, STUDIES, Download
+from .markup import paragraphs_of
 from .rm5 import read_rm5
 from .settings import SETTINGS_FILE, read_settings
 
 _ROWS_FILE = "data-rows.csv"
 _RISK_OF_BIAS_FILE = "risk-of-bias.csv"
+_STUDIES_FILE = "study-information.csv"
 _INFO_FILE = "data-package-info.html"
 # Zips within zips, and folders within a folder.
 _DEEPEST = 3
@@ -130,34 +131,13 @@ def read_package(source: Path | bytes, name: str, max_mb: float) -> Download | N
     tables = {DATA_ROWS: partial(text_grid, rows.read(), None, None, rows.name)}
     if (judged := by_name.get(_RISK_OF_BIAS_FILE)) and b"\n" in (content := judged.read()).strip():
         tables[RISK_OF_BIAS] = partial(text_grid, content, None, None, judged.name)
+    if (described := by_name.get(_STUDIES_FILE)) and b"\n" in (content := described.read()).strip():
+        tables[STUDIES] = partial(text_grid, content, None, None, described.name)
     stated = by_name.get(SETTINGS_FILE)
     settings = read_settings(stated.read(), stated.name) if stated else {}
     return Download(
         tables, settings, _title(by_name[_INFO_FILE].read()) if _INFO_FILE in by_name else ""
     )
-
-
-class _Paragraphs(HTMLParser):
-    """Collects the text of a page or of a cell, block by block."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.blocks = [""]
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        if tag in ("p", "br", "div", "li", "h1", "h2", "h3"):
-            self.blocks.append("")
-
-    def handle_data(self, data: str) -> None:
-        self.blocks[-1] += data
-
-
-def paragraphs_of(markup: str) -> list[str]:
-    """Return the paragraphs of some HTML as plain text."""
-    parser = _Paragraphs()
-    parser.feed(markup)
-    parser.close()
-    return [" ".join(block.split()) for block in parser.blocks if block.strip()]
 
 
 def _title(page: bytes) -> str:

@@ -13,13 +13,17 @@ from ..grid import Grid, check_size, filled
 from ..revman import SWAP, TEXT
 from .download import (
     DATA_ROWS,
+    FLOW,
+    FLOW_COLUMNS,
     RISK_OF_BIAS,
+    STUDIES,
     AnalysisSettings,
     DataType,
     Download,
     Totals,
     is_yes,
 )
+from .markup import paragraphs_of
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -97,6 +101,11 @@ def read_rm5(content: bytes, name: str, max_mb: float) -> Download:
     domains, judged = _risk_of_bias(review, studies)
     if judged:
         tables[RISK_OF_BIAS] = partial(_grid, ["Study", *domains], judged, name)
+    if described := list(_characteristics(review, studies)):
+        headers = list(dict.fromkeys(header for row in described for header in row))
+        tables[STUDIES] = partial(_grid, headers, described, name)
+    if (last := review.find(".//FLOWCHART/FLOWCHARTBOX")) is not None:
+        tables[FLOW] = partial(_grid, list(FLOW_COLUMNS), _flow(last), name)
     notes = []
     if tests := [_words(test.find("NAME")) for test in review.iterfind(".//TESTS/TEST")]:
         notes.append(f"The diagnostic tests {listing(tests)} are not analysed.")
@@ -224,8 +233,12 @@ def _cells(data: Element, settings: AnalysisSettings) -> Row:
 
 
 def _risk_of_bias(review: Element, studies: dict[str, Element]) -> tuple[list[str], list[Row]]:
-    """The domains, and a row for each study. A domain may be judged for each group of outcomes."""
+    """Return the headers of the domains and of their support, and a row for each study.
+
+    A domain may be judged for each group of outcomes.
+    """
     domains: dict[str, None] = {}
+    supports: dict[str, None] = {}
     rows: dict[str, Row] = {}
     for item in review.iterfind("QUALITY_ITEMS/QUALITY_ITEM"):
         groups = {
@@ -242,4 +255,35 @@ def _risk_of_bias(review: Element, studies: dict[str, Element]) -> tuple[list[st
             study = _study_name(entry, studies)
             domains[domain] = None
             rows.setdefault(study, {"Study": study})[domain] = judgement
-    return list(domains), sorted(rows.values(), key=lambda row: row["Study"].casefold())
+            if support := _words(entry):
+                supports[f"{domain} (support)"] = None
+                rows[study][f"{domain} (support)"] = support
+    return [*domains, *supports], sorted(rows.values(), key=lambda row: row["Study"].casefold())
+
+
+def _characteristics(review: Element, studies: dict[str, Element]) -> Iterator[Row]:
+    """Yield a row for each included study that is described."""
+    for table in review.iter("CHARACTERISTICS_OF_INCLUDED_STUDIES"):
+        for study in table.iterfind("INCLUDED_CHAR"):
+            tags = {item.tag.removeprefix("CHAR_"): _words(item) for item in study}
+            # The authors name their own items in the table's attributes.
+            cells = {
+                table.get(tag) or tag.capitalize(): words for tag, words in tags.items() if words
+            }
+            if cells:
+                yield {"Study": _study_name(study, studies), **cells}
+
+
+def _flow(last: Element) -> list[Row]:
+    """Return a row for each box of a flow chart. A box holds those that lead into it."""
+
+    def text(box: Element | None) -> str:
+        return "" if box is None else " | ".join(paragraphs_of(box.get("TEXT", "")))
+
+    boxes = list(last.iter("FLOWCHARTBOX"))
+    targets = {source: j for j, box in enumerate(boxes, 1) for source in box}
+    cells = (
+        (str(j), text(box), text(box.find("OUT")), str(targets.get(box, "")))
+        for j, box in enumerate(boxes, 1)
+    )
+    return [dict(zip(FLOW_COLUMNS, row, strict=True)) for row in cells]

@@ -48,7 +48,9 @@ class Prose(FitProtocol):
     def spread(self) -> list[str]:
         """Return the heterogeneity, in the lines of a forest plot."""
         results = self.fit.results
-        tau2 = f"τ² = {results.tau2:.3g}, " if self.fit.estimates_tau2 or results.tau2 else ""
+        tau2 = (
+            f"τ² = {text.digits(results.tau2)}, " if self.fit.estimates_tau2 or results.tau2 else ""
+        )
         return [f"{tau2}I² = {self._i2():.0%}", self._q_test()]
 
     def _q_test(self, name: str = "Q") -> str:

@@ -18,6 +18,7 @@ from ..plans.approaches import APPROACHES
 from ..plans.plan import Outcome, PlannedAnalysis, PlanTable
 from ..plans.variants import variant
 from . import stand_ins
+from .assumptions import checks_of_assumptions
 from .finding import EffectSummary
 from .pooling import pool
 from .result import FurtherAnalysis, OutcomeResult
@@ -38,6 +39,12 @@ class FurtherAnalyses:
     usual: dict[str, FurtherAnalysis] = field(default_factory=dict)
     approaches: dict[Approach, FurtherAnalysis] = field(default_factory=dict)
 
+    @property
+    def approaches_differ(self) -> bool:
+        """Whether the approaches have different methods. An outcome's own method outranks them."""
+        findings = [other.finding for other in self.approaches.values()]
+        return len({f.analysis if isinstance(f, EffectSummary) else "" for f in findings}) > 1
+
 
 def check(task: PlannedAnalysis, main: Analysis, has_total: bool = True) -> FurtherAnalysis:
     """Run a further analysis. Its notes are what the `main` one has not said already."""
@@ -50,7 +57,11 @@ def check(task: PlannedAnalysis, main: Analysis, has_total: bool = True) -> Furt
             summary = EffectSummary.of(pooling)
         said = set(map(str, main.record))
         notes.extend(pooling.notes)
-        notes.extend(note.message for note in Record(caught) if str(note) not in said)
+        notes.extend(
+            note.message
+            for note in Record(caught)
+            if str(note) not in said and not (note.step or note.incomplete_rows)
+        )
         return summary
 
     return FurtherAnalysis(attempt(finding), notes)
@@ -72,12 +83,15 @@ def checks_of(result: OutcomeResult) -> FurtherAnalyses:
         else:
             approaches[approach] = check(task, main, outcome.has_total)
     approaches = {name: approaches[name] for name in APPROACHES if name in approaches}
-    if finding.status == "single":
-        return FurtherAnalyses(analysed.sensitivity, {}, approaches)
-    sensitivity = analysed.sensitivity or {
+    tasks = checks_of_assumptions(outcome.main)
+    if finding.status != "single" and not analysed.sensitivity:
+        tasks = _default_sensitivity(outcome, main.request, result.judgements) | tasks
+    sensitivity = analysed.sensitivity | {
         name: FurtherAnalysis(task) if isinstance(task, Message) else check(task, main)
-        for name, task in _default_sensitivity(outcome, main.request, result.judgements).items()
+        for name, task in tasks.items()
     }
+    if finding.status == "single":
+        return FurtherAnalyses(sensitivity, {}, approaches)
     usual = {}
     model = main.request.family.review.usual_model
     if model and (finding.pooled or finding.parts):

@@ -47,7 +47,7 @@ class EffectSummary:
     i2: float = np.nan
     pooled: PooledEffect | None = None
     pvalue: float = np.nan
-    # The risk or the mean of each control arm, under "Events" or "Mean".
+    # The risk or the mean of each control arm, under "Events" or "Mean"; and its "Total".
     controls: dict[str, Array] = field(default_factory=dict)
     assumptions: tuple[Sentence, ...] = ()
     # Where a fit has several effects: the finding on each, which then has its `estimand`.
@@ -100,6 +100,11 @@ class EffectSummary:
             )
             for result in estimate_each(fit, method, whole.alpha, draws, prediction)
         )
+        if "Mean" in whole.controls and pooling.studies:
+            # A change, or a reversed scale, is not of a kind with the other means.
+            others = pooling.studies.sheet.row_data().went_through("change", "reversed")
+            if others.any() and not others.all():
+                whole = replace(whole, controls=_controls({"Mean": arms[1]["Mean"][~others]}))
         return replace(whole, parts=tuple(parts))
 
     @property
@@ -126,12 +131,22 @@ class EffectSummary:
         """The median risk in the control arms; NaN unless they hold events among participants."""
         return float(np.median(self.controls["Events"])) if "Events" in self.controls else np.nan
 
+    @property
+    def control_risk(self) -> float:
+        """The median risk in the control arms; or if that is 0, their pooled risk."""
+        if (median := self.median_control_risk) != 0:
+            return median
+        return float(np.average(self.controls["Events"], weights=self.controls["Total"]))
+
     def treated_risks(self, control: float) -> Array:
-        """Return the risk with treatment and its limits; NaN if the measure implies none."""
+        """Return the risk with treatment and its limits; NaN if the measure implies none.
+
+        A risk ratio or a difference can put them beyond 0 or 1.
+        """
         if self.pooled is None or self.risk_measure is None:
             return np.full(3, np.nan)
         with np.errstate(all="ignore"):
-            return _RISKS[self.risk_measure](control, self.pooled.values[:3]).clip(0, 1)
+            return _RISKS[self.risk_measure](control, self.pooled.values[:3])
 
 
 def _count(pooling: PooledRows) -> TrialCount:
@@ -154,7 +169,8 @@ def _controls(control: Mapping[str, Array]) -> dict[str, Array]:
         values = {"Mean": control["Mean"]}
     elif "Total" in control and "Events" in control:
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = {"Events": control["Events"] / control["Total"]}
+            risks = control["Events"] / control["Total"]
+        values = {"Events": risks, "Total": np.where(np.isfinite(risks), control["Total"], np.nan)}
     else:
         return {}
     return {

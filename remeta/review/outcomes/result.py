@@ -152,14 +152,31 @@ class OutcomeResult:
     @property
     def risks(self) -> tuple[float, Array]:
         """The risk without treatment, and the risk with treatment with its limits."""
+        control, treated = self._unbounded_risks
+        return control, treated.clip(0, 1)
+
+    @property
+    def has_cut_risk(self) -> bool:
+        """Whether the risk with treatment, or one of its limits, would lie beyond 0 or 1."""
+        treated = self._unbounded_risks[1]
+        return bool(((treated < 0) | (treated > 1)).any())
+
+    @property
+    def _unbounded_risks(self) -> tuple[float, Array]:
         if isinstance(self.analysed, Message):
             return np.nan, np.full(3, np.nan)
         finding = self.analysed.finding
-        control = self.outcome.keys.control_risk or finding.median_control_risk
-        treated = finding.treated_risks(control)
-        if control == 0 and finding.scale.measure != "rd":
+        keys = self.outcome.keys
+        is_free = keys.risk_is == "event-free"
+        observed = finding.control_risk
+        control = keys.control_risk or (1 - observed if is_free else observed)
+        of_event = 1 - control if is_free else control
+        treated = finding.treated_risks(of_event)
+        if (of_event == 0 and finding.scale.measure != "rd") or keys.leaves_event_open(
+            finding.risk_measure
+        ):
             treated = np.full(3, np.nan)
-        return control, treated
+        return control, 1 - treated[[0, 2, 1]] if is_free else treated
 
     @property
     def risk_difference(self) -> Array:
@@ -167,6 +184,8 @@ class OutcomeResult:
         if isinstance(self.analysed, OutcomeAnalysis):
             finding = self.analysed.finding
             if finding.scale.measure == "rd" and finding.pooled is not None:
-                return finding.pooled.values[:3]
+                of_event = finding.pooled.values[:3]
+                is_free = self.outcome.keys.risk_is == "event-free"
+                return -of_event[[0, 2, 1]] if is_free else of_event
         control, treated = self.risks
         return treated - control

@@ -11,12 +11,14 @@ import pandas as pd
 from ...analysis.finished import Analysis, Groups
 from ...analysis.run import fit_by_group, with_record
 from ...effect_sizes.measures import has_two_arms
-from ...exceptions import attempt
-from ...messages import Message, Option, Words
-from ...record import recording
+from ...exceptions import DataWarning, attempt
+from ...messages import Message, Option, Words, advice
+from ...record import Note, recording
 from ...results import text
 from ...results.protocols.estimands import estimands_of
+from ...sheets.extraction.convert import NO_SD, why_unusable
 from ...sheets.fitting import names_of_arms
+from ...sheets.named_effect import NamedEffect
 from ...sheets.sheet import with_other_columns
 from ..plans.plan import Outcome, PlannedAnalysis
 from .checks import check
@@ -52,11 +54,25 @@ def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
         pooling = _with_sides(pooling, arms, outcome)
         subgroups, groups = _by_subgroup(task, pooling, outcome.has_total)
         finding = EffectSummary.of(pooling, prediction=task.approach != "published")
+    unusable = _unusable(pooling)
+    # The model knows only that a row lacks its effect, and not why.
+    caught = [
+        *(
+            note
+            for note in caught
+            if not note.incomplete_rows or {*note.incomplete_rows} - {*unusable}
+        ),
+        *(
+            Note(Message(f"Left out {name!r}: {why}."), DataWarning, "dropped")
+            for name, why in unusable.items()
+        ),
+    ]
     overall = pooling.finished or Message(*pooling.notes)
     analysis = with_record(Analysis(pooling.request, task.file.name, overall, groups), caught)
     notes = [
         *outcome.notes,
         *pooling.notes,
+        *_not_included(unusable),
         *_doubts(outcome, finding, pooling.presentation.caveat),
     ]
     planned = outcome.sensitivity if finding.has_fit else {}
@@ -64,6 +80,28 @@ def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
         name: check(variant, analysis, outcome.has_total) for name, variant in planned.items()
     }
     return OutcomeAnalysis(analysis, finding, arms, notes, pooling, subgroups, sensitivity)
+
+
+def _unusable(pooling: PooledRows) -> dict[object, str]:
+    """Return what each study lacks that gives no effect, by its label."""
+    sheet = pooling.sheet
+    if pooling.request.family.sheet.read is not None or sheet.table.known:
+        return {}
+    reasons = why_unusable(sheet.row_data(), pooling.request)
+    return {label: why for label, why in zip(sheet.data.index, reasons, strict=True) if why}
+
+
+def _not_included(unusable: dict[object, str]) -> Iterator[Words]:
+    """Name the studies that cannot be used, beside the result."""
+    for why in dict.fromkeys(unusable.values()):
+        names = text.enumeration(str(name) for name in unusable if unusable[name] == why)
+        said = Message(f"{text.sentence(why)}: {names} could not be included.")
+        if why.startswith(NO_SD):
+            borrow = Option("missing_sd", "borrow")
+            said = Message(
+                said, " To use the other trials', set ", borrow, ", or Missing SD in a workbook."
+            )
+        yield said
 
 
 def _with_names(outcome: Outcome) -> PlannedAnalysis:
@@ -92,6 +130,11 @@ def _with_sides(pooling: PooledRows, arms: tuple[str, str], outcome: Outcome) ->
     better = outcome.keys.better
     if not better or pooling.request.favours or pooling.presentation.scale.null is None:
         return pooling
+    if outcome.keys.leaves_event_open(NamedEffect.of(pooling.request, pooling.sheet).risk_measure):
+        return pooling
+    if outcome.keys.risk_is == "event-free":
+        # Those who stay free of the event fare well, and the effect is one on the event.
+        better = "lower"
     favours = arms if better == "lower" else arms[::-1]
     if pooling.fit:
         pooling.fit.model._presentation = replace(pooling.fit.presentation, favours=favours)
@@ -125,11 +168,19 @@ def _doubts(outcome: Outcome, finding: EffectSummary, caveat: str) -> Iterator[W
             Option("effect_name", "hazard ratio"),
             ".",
         )
-    elif (
-        finding.median_control_risk == 0 and not keys.control_risk and finding.scale.measure != "rd"
-    ):
+    elif keys.leaves_event_open(finding.risk_measure):
         yield Message(
-            "The median control risk is 0, which gives no absolute effect. Set ",
+            "It is not stated whether the event is good or bad, so there is no absolute effect.",
+            advice(" Is the outcome being free of the event, as survival is?"),
+            " Then set ",
+            Option("risk_is", "event-free"),
+            ", or Risk is in a workbook; and else ",
+            Option("risk_is", "event"),
+            ".",
+        )
+    elif finding.control_risk == 0 and not keys.control_risk and finding.scale.measure != "rd":
+        yield Message(
+            "There were no events in the control arms, so there is no absolute effect. Set ",
             Option("control_risk"),
             ".",
         )
@@ -137,7 +188,7 @@ def _doubts(outcome: Outcome, finding: EffectSummary, caveat: str) -> Iterator[W
     # Sources print two decimals at the least.
     if printed and not np.allclose(finding.shown[:3], printed, rtol=1e-3, atol=0.0051):
         estimate, lower, upper = (text.significant(value) for value in printed)
-        yield (
-            f"The source has another total, {estimate} ({lower} to {upper}). Check whether its "
-            "rows, or the plan, were edited."
+        yield Message(
+            f"The source has another total, {estimate} ({lower} to {upper}).",
+            advice(" Check whether its rows, or the plan, were edited."),
         )

@@ -14,7 +14,8 @@ _OF_NORMAL_EFFECTS = ("correction", "add_to", "double_zero", "weights", "cluster
 
 def offered(occasion: Occasion, request: Request, sheet: Sheet) -> list[StandIn]:
     """Return what the families offer in the place of the request's model, best first."""
-    if not request.family.review.gives_way:
+    # Models of counts take neither an estimate nor a design effect.
+    if not request.family.review.gives_way or request.mixed or request.icc:
         return []
     offers = (family.review.stand_ins for family in FAMILIES.values())
     return [stand_in for offer in offers if offer for stand_in in offer(occasion, request, sheet)]

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from ...analysis.checks import check_request
 from ...choices import Approach
@@ -18,21 +19,30 @@ from ...options import declared
 from ...progress import counted, working
 from ...reading.table import CellTable
 from ...record import Record, recording
-from ...request import Request, all_options
+from ...request import ReadingOptions, Request, all_options
 from ...sheets import routes
 from ...sheets.conditions import matching, read_conditions
 from ...sheets.sheet import Sheet
 from ...validation import choose
 from .approaches import APPROACHES, defaults_under
+from .characteristics import read_characteristics
+from .flow import read_flow
 from .keys import OutcomeKeys, RiskOfBiasKeys, as_plan_keys, key_of
 from .plan import Draft, Outcome, Plan, PlannedAnalysis, PlanTable
 from .problems import Place, Problems
 from .risk_of_bias import RiskOfBias, read_risk_of_bias, risk_of_bias_in_rows
-from .sheets import Sheets, unmet_conditions
-from .subtotals import NO_TOTAL, keys_of_subtotals, why_no_total
-from .tables import UNREAD, TableReader, handed_down, options_in
+from .sheets import Sheets, numbering_of_rows, unmet_conditions
+from .subtotals import (
+    NO_TOTAL,
+    SCORES_APART,
+    keys_by_kind_of_score,
+    keys_of_subtotals,
+    why_no_total,
+)
+from .tables import SIDE_TABLES, UNREAD, TableReader, handed_down, options_in
 from .variants import variant
 
+Side = TypeVar("Side")
 _TOP = Place()
 _KEYS = [row.name for row in declared(OutcomeKeys)]
 _SOURCE = ("file", "formula")
@@ -75,7 +85,7 @@ class _Checker:
             draft.written,
             _TOP,
             [*all_options(), *declared(OutcomeKeys)],
-            (*_SOURCE, "sensitivity", "outcome", "risk_of_bias"),
+            (*_SOURCE, "sensitivity", "outcome", *SIDE_TABLES),
         )
         self._read_sensitivity(self.top, _TOP)
         self.states_approach = bool(self.top.get("approach"))
@@ -107,20 +117,33 @@ class _Checker:
                 self.problems.add(_TOP, condition, error.message)
         self._check_published([values for values, _ in read])
         risk_of_bias = self._risk_of_bias(outcomes) if "risk_of_bias" in self.top else None
+        studies = self._side_table("studies", read_characteristics)
+        flow = self._side_table("flow", read_flow)
         self.problems.refuse()
         if self.top["approach"] != "published":
             self.top.setdefault("shared_control", "merge")
         written = self._written(self.top)
         written["outcome"] = [self._written(values) for values, _ in read]
-        notes = self.notes
+        notes = [*self.notes, *(flow.notes if flow else ())]
+        cautions = list(self.draft.cautions)
         if any(
             outcome.main.approach == "published" and outcome.keys.published_from == "weights"
             for outcome in outcomes
         ):
-            notes.insert(0, _INFERRED)
+            cautions.insert(0, _INFERRED)
+        notes = [*cautions, *notes]
         title = self.top.get("title") or "Review"
         return Plan(
-            title, outcomes, risk_of_bias, written, self.draft.source, notes, self.states_approach
+            title,
+            outcomes,
+            risk_of_bias,
+            written,
+            self.draft.source,
+            notes,
+            self.states_approach,
+            studies,
+            flow,
+            cautions,
         )
 
     def _written(self, values: PlanTable) -> PlanTable:
@@ -185,7 +208,9 @@ class _Checker:
         else:
             outcome_keys.pop("published", None)
         values = {
-            name: value for name, value in (self.top | outcome_keys).items() if value is not False
+            name: value
+            for name, value in (self.top | outcome_keys).items()
+            if value is not False or name == "in_summary"
         }
         name = str(outcome_keys.get("name") or "").strip()
         if not name and UNREAD not in outcome_keys:
@@ -251,6 +276,7 @@ class _Checker:
             sensitivity[title] = self._task(
                 task, _within(place, title), whole, changes if shared else {}, main
             )
+        notes.extend(f"Not included: {entry}." for entry in keys.left_out or ())
         arms = values.get("arms")
         return outcome_keys, Outcome(
             name, keys, arms and tuple(arms), main, alternatives, sensitivity, notes
@@ -261,9 +287,18 @@ class _Checker:
     ) -> list[Outcome]:
         """Return the outcome; or one for each subgroup, if a total would count people twice."""
         reason = None
+        apart = []
         # A fault in the data is left for the outcome to report.
         with contextlib.suppress(DataError):
+            apart = keys_by_kind_of_score(outcome, outcome_keys)
             reason = why_no_total(outcome)
+        if apart and not self.problems.found:
+            return [
+                replace(part, notes=[SCORES_APART, *part.notes], whole=outcome.name)
+                for keys in apart
+                if (kind := self._outcome(keys, position)[1]) is not None
+                for part in self._whole_or_subtotals(kind, keys, position)
+            ]
         if reason is None or self.problems.found:
             return [outcome]
         self.notes.append(as_plan_keys(reason))
@@ -283,6 +318,8 @@ class _Checker:
         published = options_in(outcome_keys.get("published", {}))
         above = defaults_under(approach, options_in(self.top), options_in(outcome_keys), published)
         options, inherited = handed_down(above, options_in(outcome_keys))
+        if options.get("scale_direction") and (better := (self.top | outcome_keys).get("better")):
+            options.setdefault("pooled_direction", better)
         arms = (self.top | outcome_keys).get("arms")
         refused = FAMILIES[options.get("model", DEFAULT_MODEL)].sheet.refuses
         if arms and has_two_arms(options.get("measure")) and "arms" not in refused:
@@ -315,6 +352,8 @@ class _Checker:
             self.sheets.check_columns(found_table.table, request, place, whole and not refusal)
             request = self._with_met_conditions(request, found_table.table, place, shared)
             sheet = attempt(lambda: routes.read(found_table, request))
+            if isinstance(sheet, Message):
+                sheet = Message(sheet, numbering_of_rows(request))
         return replace(task, request=request, sheet=sheet, record=Record(record))
 
     def _with_met_conditions(
@@ -338,6 +377,24 @@ class _Checker:
             if found_table := self.sheets.find(task.file, task.request, place):
                 conditions = read_conditions(task.request, found_table.table.columns)
                 return found_table.table.take(matching(found_table.table, conditions))
+        return None
+
+    def _side_table(self, key: str, read: Callable[[CellTable], Side]) -> Side | None:
+        """Return what `read` makes of the sheet that the plan names under this key, if it does."""
+        if key not in self.top:
+            return None
+        place = Place(f"[{key}]", key)
+        written = self.reader.read(self.top[key], place, declared(ReadingOptions), ("file",))
+        self.top[key] = _spelt(written)
+        if (file := written.get("file") or self.top.get("file")) is None:
+            self.problems.add(place, "", "It has no file. Name one here or at the top.")
+            return None
+        given = {k: v for k, v in written.items() if k not in ("file", UNREAD) and v is not False}
+        # The rows are words, so none is taken for a total.
+        options = ReadingOptions(**{"totals": "keep", **given})
+        with self.problems.at(place):
+            if found_table := self.sheets.find(file, options, place):
+                return read(found_table.table)
         return None
 
     def _risk_of_bias(self, outcomes: list[Outcome]) -> RiskOfBias | None:

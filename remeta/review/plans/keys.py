@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ...choices import Approach, Better, Certainty
+from ...choices import Approach, Better, Certainty, RiskKind
 from ...exceptions import DataError
 from ...messages import Message, Option, Words
 from ...options import Options, choice, column, option
 from ...request import ReadingOptions
+from ...sheets.named_effect import RiskMeasure
 from .toml import literal
 
 
@@ -20,6 +21,21 @@ class OutcomeKeys(Options):
 
     name: str | None = option("its heading, which no other outcome may have")
     comparison: str | None = option("the comparison that it belongs to, in a review with several")
+    heading: str | None = option("its name in the summary of findings, if not the whole")
+    population: str | None = option("who took part, for the summary of findings")
+    setting: str | None = option("where the trials took place, for the summary of findings")
+    follow_up: str | None = option('when it was measured, such as "12 months"')
+    unit: str | None = option('the unit or the scale of its means, such as "days"')
+    in_summary: bool | None = option("whether the summary of findings has it", "switch")
+    reasons: Sequence[str] | None = option(
+        "the reasons for its certainty, each a footnote of the summary of findings", "several"
+    )
+    risk_is: RiskKind | None = choice(
+        RiskKind, "whether its risks are of the event, or of being free of it, as survival is"
+    )
+    left_out: Sequence[str] | None = option(
+        "the studies that cannot be used, each with the reason", "several"
+    )
     better: Better | None = choice(Better, "which values are good, for the captions of plots")
     captions: Sequence[str] | None = option("other words for the two sides of its plot", "pair")
     control_risk: float | None = option(
@@ -65,6 +81,10 @@ class OutcomeKeys(Options):
             )
         if self.participants is not None and self.participants < 1:
             raise DataError(Option("participants"), " must be 1 or more.")
+
+    def leaves_event_open(self, measure: RiskMeasure | None) -> bool:
+        """Return whether "higher is better" could be said of survival, or of a hazard ratio."""
+        return measure == "hr" and self.better == "higher" and self.risk_is is None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from ...choices import Approach
 from ...exceptions import DataError
 from ...messages import Message, Words
@@ -14,6 +16,7 @@ from ...reading.table import CellTable
 from ...record import Record
 from ...request import Request
 from ...sheets.sheet import Sheet
+from .flow import Flow
 from .keys import OutcomeKeys
 from .risk_of_bias import RiskOfBias
 
@@ -96,6 +99,7 @@ class Draft:
     """A plan before it is checked. Its paths start at `folder`.
 
     `source` is the file that it was read or drawn up from, and `notes` say what that took.
+    `cautions` are those that every reader of the report must see.
     """
 
     written: PlanTable
@@ -104,13 +108,15 @@ class Draft:
     text: str = ""
     notes: list[str] = field(default_factory=list)
     files: OpenFiles = field(default_factory=OpenFiles)
+    cautions: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Plan:
     """A plan that has been checked. `written` has it in its standard spelling, with whole paths.
 
-    It `states_approach` unless it has the reference approach for want of any.
+    It `states_approach` unless it has the reference approach for want of any. The `cautions` are
+    those of the `notes` that every reader of the report must see.
     """
 
     title: str
@@ -120,6 +126,9 @@ class Plan:
     source: Path | None
     notes: list[str]
     states_approach: bool
+    characteristics: pd.DataFrame | None
+    flow: Flow | None
+    cautions: list[str]
 
     @property
     def all_notes(self) -> list[str]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -26,6 +27,19 @@ from .keys import RiskOfBiasKeys, as_plan_keys
 
 # How RevMan Web heads a domain's judgements.
 _JUDGEMENT = re.compile(r"(.+) \(judgement\)|Domain \(judgement\): (.+)", re.IGNORECASE)
+_SUPPORT = re.compile(
+    r"(.+?):? \(?support(?: for judge?ment)?\)?|(?:Domain \(support\)|Support):? (?:for )?(.+)",
+    re.IGNORECASE,
+)
+
+
+class Support(NamedTuple):
+    """The reviewers' reason for one judgement."""
+
+    study: str
+    domain: str
+    judgement: str
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,7 @@ class RiskOfBias:
     # The number of an outcome's analysis, which stands for its long name in a label.
     numbers: Mapping[str, str] = field(default_factory=dict)
     matches: Mapping[str, str | None] = field(default_factory=dict)
+    support: Sequence[Support] = ()
 
     @cached_property
     def _rows_by_outcome(self) -> dict[str, list[int]]:
@@ -135,7 +150,8 @@ def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) ->
     studies = pd.Index(Identities(table, labels.astype(str).to_numpy(object)).names)
     by_outcome = table.header("Outcome")
     outcomes = cells[by_outcome].tolist() if by_outcome else [""] * len(cells)
-    names_rows = (label, by_outcome, *naming(table.columns, "year"))
+    supports = _support_columns(table)
+    names_rows = (label, by_outcome, *supports, *naming(table.columns, "year"))
     others = [header for header in table.columns if header not in names_rows]
     named = judgement_columns(table)
     notes = [f"In the sheet of the risk of bias: {as_plan_keys(note.message)}" for note in record]
@@ -165,7 +181,27 @@ def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) ->
         )
     written = cells[domains].set_axis(studies).rename(columns=named)
     judged = judgements.standardised(written, keys.tool)
-    return RiskOfBias(judged, outcomes, keys.tool, [*notes, *_notes_on(judged, written)])
+    by_name = {str(domain).casefold(): domain for domain in judged}
+    support = [
+        Support(str(study), str(domain), judged[domain].iloc[row], reason)
+        for row, study in enumerate(studies)
+        for header, name in supports.items()
+        if (domain := by_name.get(name.casefold())) and (reason := cells[header].iloc[row])
+    ]
+    if strays := [
+        header
+        for header, name in supports.items()
+        if name.casefold() not in by_name and any(cells[header]) and not keys.domains
+    ]:
+        notes.append(f"In the sheet of the risk of bias, {listing(strays)} supports no domain.")
+    notes += _notes_on(judged, written)
+    return RiskOfBias(judged, outcomes, keys.tool, notes, support=list(dict.fromkeys(support)))
+
+
+def _support_columns(table: CellTable) -> dict[str, str]:
+    """Return the domain under each header of a column with the support for judgements."""
+    matches = filter(None, map(_SUPPORT.fullmatch, table.columns))
+    return {match[0]: match[1] or match[2] for match in matches}
 
 
 def _notes_on(judged: pd.DataFrame, written: pd.DataFrame) -> Iterator[str]:
@@ -197,13 +233,20 @@ def risk_of_bias_in_rows(
     A study with several rows in an outcome gets the gravest of their judgements in each domain.
     """
     by_row: dict[tuple[str, str], dict[str, set[str]]] = {}
+    support: dict[Support, None] = {}
     for outcome, sheet in sheets:
+        reasons = {domain: header for header, domain in _support_columns(sheet.table).items()}
         for header, domain in judgement_columns(sheet.table).items():
             if keys.domains and not {header, domain} & set(keys.domains):
                 continue
             for study, cell in zip(sheet.names, sheet.table.words(header), strict=True):
                 if cell:
                     by_row.setdefault((study, outcome), {}).setdefault(domain, set()).add(cell)
+            if domain in reasons:
+                columns = sheet.names, sheet.table.words(header), sheet.table.words(reasons[domain])
+                for study, cell, reason in zip(*columns, strict=True):
+                    if reason:
+                        support[Support(study, domain, cell, reason)] = None
     if not by_row:
         return None
     rows = sorted(by_row, key=lambda row: row[0].casefold())
@@ -213,7 +256,9 @@ def risk_of_bias_in_rows(
     judged = pd.DataFrame(cells, [study for study, _ in rows])
     judged = judged[sorted(judged.columns, key=judgements.is_overall)]
     outcomes = [outcome for _, outcome in rows]
-    return RiskOfBias(judgements.standardised(judged, keys.tool), outcomes, keys.tool, [], numbers)
+    by_study = sorted(support, key=lambda entry: entry.study.casefold())
+    judged = judgements.standardised(judged, keys.tool)
+    return RiskOfBias(judged, outcomes, keys.tool, [], numbers, support=by_study)
 
 
 def _holds_judgements(cells: pd.Series) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,9 @@ from ...sheets.conditions import matching, read_conditions, with_rows
 from ...sheets.sheet import file_options, table_options
 from .problems import Place, Problems
 
-_PAIRS = ("quartiles1", "quartiles2", "range1", "range2")
+_PAIRS = ("quartiles1", "quartiles2", "range1", "range2", "limits1", "limits2")
+# The rows of each further sheet of an outcome are numbered from a multiple of this.
+_STRIDE = 100_000
 
 
 class Sheets:
@@ -30,7 +32,14 @@ class Sheets:
         self.files = files
 
     def find(self, file: Path, options: ReadingOptions, place: Place) -> FoundTable | None:
-        """Return the table that the options name, or that with the nearest name."""
+        """Return the table that the options name, or that with the nearest name.
+
+        Several sheets are joined into one table.
+        """
+        if isinstance(options.sheet, list | tuple):
+            parts = [self.find(file, replace(options, sheet=one), place) for one in options.sheet]
+            tables = [part for part in parts if part is not None]
+            return FoundTable.stacked(tables, _STRIDE) if tables and all(parts) else None
         if not file.exists():
             others = [other.name for other in file.parent.glob("*")]
             self.problems.add(
@@ -72,6 +81,16 @@ class Sheets:
             self.problems.add(place, "", error.message)
         except DataError:
             return
+
+
+def numbering_of_rows(request: Request) -> str:
+    """Return how the numbers of rows in a message are to be read, if there are several sheets."""
+    sheets: Sequence[object] = request.sheet if isinstance(request.sheet, list | tuple) else ()
+    return "".join(
+        f" Row {j * _STRIDE + 2} is row 2 of the sheet {title!r}, and so on."
+        for j, title in enumerate(sheets)
+        if j
+    )
 
 
 def _folded(title: str) -> str:

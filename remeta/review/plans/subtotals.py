@@ -6,11 +6,37 @@ from ...exceptions import listing
 from ...messages import Message, Option
 from ...request import Request
 from ...sheets.conditions import read_conditions
+from ...sheets.extraction.means import change_scores, must_be_apart
 from ...sheets.sheet import Sheet
 from ...sheets.trials import Trials
 from .plan import Outcome, PlanTable
 
 NO_TOTAL = "There is no total, because the subgroups share participants."
+SCORES_APART = (
+    "Change scores and final scores are pooled apart, because their standard deviations differ in "
+    "kind."
+)
+
+
+def keys_by_kind_of_score(outcome: Outcome, outcome_keys: PlanTable) -> list[PlanTable]:
+    """Return the keys of two outcomes, for final scores and for changes, if those must be apart."""
+    sheet = outcome.main.sheet
+    if not isinstance(sheet, Sheet) or not must_be_apart(sheet.row_data(), outcome.main.request):
+        return []
+    header = sheet.headers["change"]
+    is_change = change_scores(sheet.row_data())
+    return [
+        outcome_keys
+        | {"name": f"{outcome.name}: {kind} scores", "participants": False}
+        | ({"heading": f"{outcome.keys.heading}: {kind} scores"} if outcome.keys.heading else {})
+        | {
+            "where": [
+                *(outcome_keys.get("where") or []),
+                *(f"{header}={cell}" for cell in dict.fromkeys(sheet.table.words(header)[rows])),
+            ]
+        }
+        for kind, rows in (("final", ~is_change), ("change", is_change))
+    ]
 
 
 def why_no_total(outcome: Outcome) -> Message | None:
@@ -46,6 +72,7 @@ def keys_of_subtotals(outcome: Outcome, outcome_keys: PlanTable) -> list[PlanTab
     return [
         outcome_keys
         | {"name": f"{outcome.name}: {level}", "subgroup": level}
+        | ({"heading": f"{outcome.keys.heading}: {level}"} if outcome.keys.heading else {})
         | {"where": [*where, f"{header}={level}"], "by": False, "participants": False}
         for level in levels.values()
     ]

@@ -22,10 +22,12 @@ from .toml import BACKSLASH, SWITCH
 
 # What a table cannot be checked without. It stands for a value that was refused.
 UNREAD = "unread"
+# The tables of a plan that name a sheet about the whole review.
+SIDE_TABLES = ("risk_of_bias", "studies", "flow")
 # These keys are no options of a request.
 _APART = {
     *(row.name for row in declared(OutcomeKeys)),
-    *("title", "file", "arms", "sensitivity", "published", "outcome", "risk_of_bias", UNREAD),
+    *("title", "file", "arms", "sensitivity", "published", "outcome", *SIDE_TABLES, UNREAD),
 }
 
 

@@ -74,12 +74,12 @@ def as_toml(plan: Mapping[str, Any], folder: Path, comments: Iterable[str]) -> s
     # Only a review that is written needs it, and it is slow to import.
     import tomlkit
 
-    def filled(table: Filled, values: Mapping[str, Any], subtable: str = "") -> Filled:
-        """Add each key on one line, but for that which gets a `subtable`."""
-        for key in sorted(values, key=lambda key: key == subtable):
+    def filled(table: Filled, values: Mapping[str, Any], *subtables: str) -> Filled:
+        """Add each key on one line, but for the `subtables`."""
+        for key in sorted(values, key=lambda key: key in subtables):
             value = values[key]
             table.add(
-                key, filled(tomlkit.table(), value) if key == subtable else _on_one_line(value)
+                key, filled(tomlkit.table(), value) if key in subtables else _on_one_line(value)
             )
         return table
 
@@ -90,7 +90,7 @@ def as_toml(plan: Mapping[str, Any], folder: Path, comments: Iterable[str]) -> s
     document = tomlkit.document()
     for comment in comments:
         document.add(tomlkit.comment("".join(c if c.isprintable() else " " for c in comment)))
-    filled(document, top, "risk-of-bias").add("outcome", outcomes)
+    filled(document, top, "risk-of-bias", "studies", "flow").add("outcome", outcomes)
     return tomlkit.dumps(document)
 
 

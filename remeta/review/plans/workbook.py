@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -10,15 +11,18 @@ from ...reading.cells import as_text
 from ...reading.found import FileOptions, OpenFiles, TableOptions
 from ...reading.grid import EmptyError
 from ...reading.table import CellTable
-from .template import HELP, KINDS, OUTCOMES, REVIEW, RISK_OF_BIAS, SETTINGS
+from .template import FLOW, HELP, KINDS, LISTS, OUTCOMES, REVIEW, RISK_OF_BIAS, SETTINGS, STUDIES
 
-_SHEETS = (HELP, REVIEW, OUTCOMES, *KINDS, RISK_OF_BIAS)
+_SHEETS = (HELP, REVIEW, OUTCOMES, *KINDS, RISK_OF_BIAS, STUDIES, FLOW, LISTS)
 
 
 def standard_name(typed: str, names: Iterable[str]) -> str | None:
-    """Return the one of our `names` that was typed, whatever its case and its spaces."""
-    words = typed.replace("_", " ").casefold().split()
-    return next((name for name in names if name.casefold().split() == words), None)
+    """Return the one of our `names` that was typed, whatever its case, spaces and dashes."""
+    return next((name for name in names if _letters(name) == _letters(typed)), None)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_\-\N{EN DASH}\N{MINUS SIGN}]", "", name).casefold()
 
 
 def standard_titles(titles: list[str]) -> dict[str, str]:
@@ -45,7 +49,7 @@ class Workbook:
         if unread := [title for title in others if self._lines(title)]:
             self.notes.append(
                 f"These sheets are not read: {listing(unread, 50)}. To use their rows, move them "
-                f"to one of {listing(_SHEETS[3:])}."
+                f"to one of {listing([*KINDS, RISK_OF_BIAS])}."
             )
 
     def _lines(self, title: str) -> list[list[str]]:
@@ -69,7 +73,9 @@ class Workbook:
         """Return the settings that have a value, by the template's names for them."""
         settings: dict[str, str] = {}
         for typed, value, *rest in ([*row, ""] for row in self.lines(REVIEW)):
-            name = standard_name(typed, [*SETTINGS, "Setting"])
+            name = standard_name(typed, SETTINGS)
+            if name == "Setting" and value.casefold() == "value":
+                continue
             if name is None:
                 self.notes.append(
                     f"On the sheet {REVIEW!r}, {typed or value or ' '.join(rest).strip()!r} is no "
@@ -78,7 +84,7 @@ class Workbook:
                 )
             elif value and settings.setdefault(name, value) != value:
                 raise DataError(f"On the sheet {REVIEW!r}, {name!r} has two values. Keep one.")
-            elif name != "Setting":
+            else:
                 self.note_unused(REVIEW, "cells", [cell for cell in rest if cell])
         return settings
 

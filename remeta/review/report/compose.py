@@ -5,24 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ... import graphics
-from ...document.blocks import Block, Document, Paragraph, Picture, Section, WordyTable
+from ...document.blocks import Block, Document, Paragraph, Section, WordyTable
 from ...graphics.managed import unmanaged
-from ...graphics.style import one_line
 from ...report.methods import versions_section
 from ...results import text
 from ..outcomes.checks import FurtherAnalyses
 from ..outcomes.result import OutcomeResult
 from ..plans.plan import Plan
-from ..plans.risk_of_bias import RiskOfBias
 from .conclusions import dependence_on_approach
-from .methods import methods_section
+from .findings_table import summary_section
+from .methods import methods_section, record_section
 from .outcome import Chapter
-from .summary import summary_section
+from .studies import judgements_section, risk_of_bias_section, studies_sections
 
 # From so many outcomes, the report has a table of contents.
 _LONG = 10
-_MOST_NOTES = 6
 _MOST_DIAGNOSTICS = 100
 
 
@@ -40,28 +37,45 @@ def compose(
         for result, chapter in zip(results, chapters, strict=True)
         if result.failures or chapter.failure
     ]
-    notes = list(plan.notes)
-    remarks = []
-    if len(notes) > _MOST_NOTES:
-        remarks = [Section("Notes on the source", [*map(Paragraph, notes[1:])], "notes")]
-        notes[1:] = [f"There are {len(notes) - 1} more notes on the source, after the methods."]
+    notes = list(plan.cautions)
     if failed:
         notes.insert(0, f"This review is not complete: see {text.enumeration(failed)}.")
-    sections = [summary_section(results), *_by_comparison(results, chapters)]
-    appendix = [chapter.appendix for chapter in chapters if chapter.appendix]
+    sections = [
+        summary_section(results),
+        *studies_sections(plan),
+        *_by_comparison(results, chapters),
+    ]
+    appendix = [*_for_the_authors(plan, results, chapters), record_section(plan, results)]
     if plan.risk_of_bias is not None:
-        sections.append(_risk_of_bias(plan.risk_of_bias))
-        appendix.append(_judgements(plan.risk_of_bias))
+        sections.append(risk_of_bias_section(plan.risk_of_bias))
+        appendix.append(judgements_section(plan.risk_of_bias))
+    appendix += [chapter.appendix for chapter in chapters if chapter.appendix]
     return Document(
         plan.title,
         [
             *(Paragraph(note, "caution") for note in notes),
             *dependence_on_approach(results, further),
         ],
-        [*sections, methods_section(plan, results, further, chapters), *remarks],
+        [*sections, methods_section(plan, results, further, chapters)],
         [*appendix, versions_section()],
         is_long=len(results) >= _LONG,
     )
+
+
+def _for_the_authors(
+    plan: Plan, results: list[OutcomeResult], chapters: list[Chapter]
+) -> Iterator[Section]:
+    """Yield the section with what the authors should check or could change, if there is any."""
+    blocks: list[Block] = [Paragraph(note) for note in plan.all_notes if note not in plan.cautions]
+    holders: dict[str, list[str]] = {}
+    for result, chapter in zip(results, chapters, strict=True):
+        for words in dict.fromkeys(chapter.advice):
+            holders.setdefault(words, []).append(result.outcome.name)
+    if holders:
+        rows = [["; ".join(names), words] for words, names in holders.items()]
+        blocks.append(WordyTable("Advice on the outcomes", ["Outcome", "Advice"], rows, (1, 2.5)))
+    if blocks:
+        yield Section("Notes for the authors", blocks, "notes")
 
 
 def for_word(document: Document, chapters: list[Chapter]) -> Document:
@@ -71,7 +85,7 @@ def for_word(document: Document, chapters: list[Chapter]) -> Document:
         return document
     said = "The diagnostics of each outcome are in report.html, so that this file opens promptly."
     others = [section for section in document.appendix if id(section) not in diagnostics]
-    return replace(document, appendix=[Section("Diagnostics", [Paragraph(said)]), *others])
+    return replace(document, appendix=[*others, Section("Diagnostics", [Paragraph(said)])])
 
 
 def _by_comparison(results: list[OutcomeResult], chapters: list[Chapter]) -> Iterator[Section]:
@@ -80,26 +94,3 @@ def _by_comparison(results: list[OutcomeResult], chapters: list[Chapter]) -> Ite
         comparisons.setdefault(result.outcome.keys.comparison, []).append(chapter.section)
     for name, sections in comparisons.items():
         yield from sections if name is None else [Section(name, [], parts=sections)]
-
-
-def _risk_of_bias(risk: RiskOfBias) -> Section:
-    judgements = risk.labelled
-    blocks: list[Block] = [Paragraph(note, "caution") for note in risk.notes]
-    lights = graphics.plot_risk_of_bias(judgements)
-    bars = graphics.plot_risk_of_bias(judgements, "bars")
-    blocks += [
-        Picture("Risk of bias in each study", lights, name="risk-of-bias-lights").drawn(),
-        Picture(
-            "Risk of bias in each domain, as shares of the studies", bars, name="risk-of-bias-bars"
-        ).drawn(),
-    ]
-    return Section("Risk of bias", blocks, "risk-of-bias")
-
-
-def _judgements(risk: RiskOfBias) -> Section:
-    """Return the judgements as a table, for those who cannot use the figures."""
-    judgements = risk.labelled
-    header = ["Study", *map(one_line, judgements.columns)]
-    rows = [[one_line(study), *cells] for study, *cells in judgements.itertuples(name=None)]
-    title = "Judgements of the risk of bias"
-    return Section(title, [WordyTable(title, header, rows, (1.2, *[1] * judgements.shape[1]))])

@@ -46,6 +46,7 @@ def dependence_on_approach(
     compared = {
         name: findings
         for result, checks in zip(results, further, strict=True)
+        if checks.approaches_differ or result.status == "single"
         for name, findings in _by_approach(result, checks).items()
     }
     if not compared:

@@ -5,39 +5,37 @@ Unlike the plot of a fit, it has the studies that are not estimable, and may hav
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...core.numerics.linalg import Array
+from ...document.blocks import Block, Picture
 from ...effect_sizes.scale import Scale
 from ...graphics import forest_arms
 from ...graphics.forest import captions
 from ...graphics.forest_page import Page
-from ...graphics.forest_rows import Heading, Row, worded_test
+from ...graphics.forest_rows import Heading, Row, between_in_words, worded_test
 from ...graphics.scene import Scene
 from ...graphics.style import Axis, one_line
 from ...inference.base import quantile
 from ...inputs.judgements import of_studies
 from ...messages import Message
 from ...results import text
-from ...results.hypotheses import HypothesisTest
 from ...results.protocols.prose import Prose
+from ...results.table import Table
 from ..outcomes.finding import EffectSummary
 from ..outcomes.pooling import PooledRows
 from ..outcomes.study_effects import StudyEffects
 from ..outcomes.subgroups import Subgroups
+from .conversions import CONVERSIONS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# In letters. A longer heading would push the panel off the page.
-_HEADING_WIDTH = 70
 
 
 @dataclass(frozen=True)
@@ -61,9 +59,22 @@ class Forest:
     tests_subgroups: bool
     sides: Sequence[str] | None
     judgements: pd.DataFrame | None
+    shows_arms: bool = True
 
-    def figure(self) -> Scene | Figure:
-        """Return the plot."""
+    def blocks(self, description: str, name: str) -> Iterator[Block]:
+        """Yield the plot, continued if it is long. Arms that do not fit follow as a table."""
+        figures = self._figures()
+        for j, figure in enumerate(figures or replace(self, shows_arms=False)._figures() or (), 1):
+            words, stem = (
+                (f"{description}, continued", f"{name}-{j}") if j > 1 else (description, name)
+            )
+            yield Picture(words, figure, wide=True, name=stem)
+        if figures is None:
+            header = [f"{column.heading.above}: {column.heading.name}" for column in self._arms]
+            rows = [[row.label, *row.cells] for row in map(self._study, self._sequence)]
+            yield Table("Data of the studies", ["Study", *header], rows)
+
+    def _figures(self) -> list[Scene | Figure] | None:
         rows = [*self._body(), *self._closing()]
         scale = self.pooling.presentation.scale
         axis = Axis(scale)
@@ -83,18 +94,27 @@ class Forest:
             judgements=self._judged(rows),
             footnotes=tuple(f"({number}) {note}" for note, number in self._footnotes.items()),
         )
-        return page.quickest(rows)
+        return page.in_pieces(rows)
 
     @cached_property
     def _arms(self) -> list[forest_arms.ArmColumn]:
         shown = self.studies.presentation
-        return forest_arms.as_columns(shown.arms, shown.controls)
+        return forest_arms.as_columns(shown.arms, shown.controls) if self.shows_arms else []
 
     @cached_property
     def _footnotes(self) -> dict[str, int]:
         """The number of each distinct footnote."""
-        notes = dict.fromkeys(one_line(self.studies.footnotes[i]) for i in self._sequence)
-        return {note: number for number, note in enumerate(filter(None, notes), 1)}
+        notes = dict.fromkeys(note for i in self._sequence for note in self._notes[i])
+        return {note: number for number, note in enumerate(notes, 1)}
+
+    @cached_property
+    def _notes(self) -> list[list[str]]:
+        """Each study's footnotes: the source's own, and one for each conversion of its data."""
+        steps = self.studies.sheet.row_data().steps
+        return [
+            [*filter(None, [one_line(note)]), *dict.fromkeys(CONVERSIONS[s].footnote for s in done)]
+            for note, done in zip(self.studies.footnotes, steps, strict=True)
+        ]
 
     @cached_property
     def _members(self) -> dict[Hashable, Array]:
@@ -129,8 +149,8 @@ class Forest:
     def _study(self, i: int) -> Row:
         studies = self.studies
         label = one_line(studies.names[i])
-        if number := self._footnotes.get(one_line(studies.footnotes[i])):
-            label += f" ({number})"
+        if numbers := sorted(self._footnotes[note] for note in self._notes[i]):
+            label += f" ({','.join(map(str, numbers))})"
         members = np.array([i])
         values = None
         if studies.estimable[i]:
@@ -152,7 +172,7 @@ class Forest:
             if j:
                 yield Row("note")
             if level is not None:
-                yield from (Row("heading", line) for line in _wrapped(level))
+                yield Row("heading", one_line(level))
             yield from map(self._study, members)
             if level is not None and self.subgroups:
                 yield from self._subtotal(self.subgroups.subtotals[level], members)
@@ -163,7 +183,10 @@ class Forest:
             return
         frame = subtotal.finished.coefficients.frame
         values = np.array([frame[name].iloc[0] for name in ("estimate", "ci_lower", "ci_upper")])
-        yield self._sum("group", "Subtotal", self._shown(values, members), members)
+        if len(members) == 1:
+            return
+        if subtotal.status == "pooled":
+            yield self._sum("group", "Subtotal", self._shown(values, members), members)
         if subtotal.status == "pooled" and subtotal.fit:
             yield Row("note", "; ".join(Prose.of(subtotal.fit).spread()))
         if words := _test_of_effect(subtotal):
@@ -174,7 +197,9 @@ class Forest:
             yield Row("note")
             yield from self._total(self.total)
         if self.subgroups and self.tests_subgroups and len(self._members) > 1:
-            yield Row("note", f"Between subgroups: {between_in_words(self.subgroups.groups.test)}")
+            test = self.subgroups.groups.test
+            words = "not estimable" if isinstance(test, Message) else between_in_words(test)
+            yield Row("note", f"Between subgroups: {words}")
 
     def _total(self, total: EffectSummary) -> Iterator[Row]:
         fit = self.pooling.fit
@@ -182,16 +207,16 @@ class Forest:
             yield self._sum("pooled", "Total", None, self._sequence)
             return
         values, prediction = total.pooled
-        label = "Pooled" if total.status == "pooled" else "Total"
-        yield self._sum("pooled", label, values[:3], self._sequence)
         if total.status == "pooled":
+            yield self._sum("pooled", "Pooled", values[:3], self._sequence)
             yield Row("note", total.analysis)
         if prediction:
             yield Row("prediction", "Prediction interval", np.r_[np.nan, values[3:]])
-        if fit.results.df_resid:
+        if fit.results.df_resid and total.status == "pooled":
             yield Row("note", f"Heterogeneity: {'; '.join(Prose.of(fit).spread())}")
         if words := _test_of_effect(self.pooling):
-            yield Row("note", f"Test of the overall effect{words}")
+            effect = "overall effect" if total.status == "pooled" else "effect"
+            yield Row("note", f"Test of the {effect}{words}")
 
     def _judged(self, rows: list[Row]) -> pd.DataFrame | None:
         """Return the judgements of the studies by their lines in the plot, if any is judged."""
@@ -201,10 +226,6 @@ class Forest:
         names = pd.Index(self.studies.sheet.names[self._sequence])
         by_line = of_studies(self.judgements, names).fillna("").set_axis(lines)
         return by_line if by_line.to_numpy().any() else None
-
-
-def _wrapped(level: Hashable) -> list[str]:
-    return textwrap.wrap(one_line(level), _HEADING_WIDTH)
 
 
 def _test_of_effect(pooling: PooledRows) -> str:
@@ -218,12 +239,3 @@ def _test_of_effect(pooling: PooledRows) -> str:
     stated = null or Scale.of(scale.measure).null is None
     against = f" against {float(scale(null)):.6g}" if stated else ""
     return f"{against}: {worded_test(coefficients.symbol, *test)}"
-
-
-def between_in_words(test: HypothesisTest | Message) -> str:
-    """Return a test between subgroups, with the share of its Q that is beyond chance."""
-    if isinstance(test, Message):
-        return "not estimable"
-    df = cast(float, test.df)
-    i2 = 1 - df / max(test.statistic, df)
-    return f"{text.chi2('Q', test.statistic, df, test.pvalue)}; I² = {i2:.0%}"

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ..._version import __version__
-from ...choices import Step
 from ...document.blocks import Block, Paragraph, Section, WordyTable
 from ...inputs.judgements import concerns_bias, is_overall
 from ...report.methods import references
@@ -20,32 +19,13 @@ from ..outcomes.result import OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 from ..plans.plan import Plan
 from . import wording
+from .conversions import CONVERSIONS
 from .outcome import Chapter
 
 _INFERRED = (
     "The source does not say how the outcome was analysed. Its measure, and whether it has a "
     "total, are those that give the studies' own estimates and weights."
 )
-_STEPS: dict[Step, Sentence] = {
-    "merged": Sentence(
-        "Where a study had several intervention arms and one control arm, the intervention arms "
-        "were merged."
-    ),
-    "divided": Sentence(
-        "Where several comparisons shared a control arm, its participants were divided among them."
-    ),
-    "from se": Sentence(
-        "Standard deviations that were not reported were calculated from standard errors."
-    ),
-    "from limits": Sentence(
-        "Standard deviations that were not reported were calculated from confidence limits."
-    ),
-    "from median": Sentence(
-        "Where only a median with quartiles or a range was reported, the mean and standard "
-        "deviation were estimated from them (Luo et al. 2018; Wan et al. 2014).",
-        ("Luo et al. 2018", "Wan et al. 2014"),
-    ),
-}
 _MOST_NAMES = 6
 _KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
 
@@ -57,9 +37,7 @@ def methods_section(
     chapters: list[Chapter],
 ) -> Section:
     """Return the methods. Each thing is said once, with the outcomes that it holds for."""
-    numbers = {
-        outcome.name: outcome.keys.analysis for outcome in plan.outcomes if outcome.keys.analysis
-    }
+    numbers = _numbers(plan)
     fitted: dict[str, OutcomeAnalysis] = {}
     models = {}
     checks = {}
@@ -72,20 +50,21 @@ def methods_section(
         ):
             name = result.outcome.name
             fitted[name] = analysed
-            models[name] = [_joined([_model(analysed), *chapter.model])]
+            models[name] = [_model(analysed), *chapter.model]
             checks[name] = [*chapter.checks, *_sensitivity(further_analyses)]
     steps = dict.fromkeys(step for outcome in fitted.values() for step in _preparation(outcome))
     paragraphs = [
         _joined([*_approach(plan), *_measures(fitted, numbers), *steps]),
         *_grouped(models, numbers),
-        _joined([*_grouped(checks, numbers), *_closing(plan, results, further)]),
+        _joined(_grouped(checks, numbers)),
+        _joined(_closing(plan, results, further)),
     ]
     sources = {source for paragraph in paragraphs for source in paragraph.sources}
-    parts = [_record(results, numbers), Section("References", [references(sources)])]
+    parts = [Section("References", [references(sources)])] if sources else []
     blocks: list[Block] = [
         Paragraph(paragraph.words) for paragraph in paragraphs if paragraph.words
     ]
-    return Section("Methods", blocks, "methods", parts if sources else parts[:1])
+    return Section("Methods", blocks, "methods", parts)
 
 
 def _joined(sentences: Iterable[Sentence]) -> Sentence:
@@ -116,18 +95,23 @@ def _approach(plan: Plan) -> Iterator[Sentence]:
 def _grouped(
     by_outcome: dict[str, list[Sentence]], numbers: Mapping[str, str]
 ) -> Iterator[Sentence]:
+    """Yield each sentence once, joined with the others that hold for the same outcomes."""
     holders: dict[Sentence, list[str]] = {}
     for name, sentences in by_outcome.items():
         for sentence in (candidate for candidate in sentences if candidate.words):
             holders.setdefault(sentence, []).append(name)
+    groups: dict[tuple[str, ...], list[Sentence]] = {}
     for sentence, names in holders.items():
-        if len(names) == len(by_outcome):
-            yield sentence
-        else:
-            words = text.within_sentence(sentence.words)
-            yield sentence._replace(
-                words=f"For {text.enumeration(_names(names, numbers))}, {words}"
-            )
+        groups.setdefault(tuple(dict.fromkeys(names)), []).append(sentence)
+    for members, sentences in groups.items():
+        whole = _joined(sentences)
+        others = [name for name in by_outcome if name not in set(members)]
+        if others:
+            is_rule = len(others) < len(members) > _MOST_NAMES
+            names = _names(others if is_rule else list(members), numbers)
+            scope = f"{'Except for' if is_rule else 'For'} {text.enumeration(names)}"
+            whole = whole._replace(words=f"{scope}, {text.within_sentence(whole.words)}")
+        yield whole
 
 
 def _measures(
@@ -157,7 +141,7 @@ def _measure(finding: EffectSummary) -> str:
 
 
 def _preparation(analysed: OutcomeAnalysis) -> list[Sentence]:
-    return [_STEPS[note.step] for note in analysed.analysis.record if note.step]
+    return [CONVERSIONS[note.step].sentence for note in analysed.analysis.record if note.step]
 
 
 def _model(analysed: OutcomeAnalysis) -> Sentence:
@@ -214,12 +198,22 @@ def _closing(
     yield Sentence(f"All computations used remeta {__version__}.")
 
 
-def _record(results: list[OutcomeResult], numbers: Mapping[str, str]) -> Section:
+def _numbers(plan: Plan) -> dict[str, str]:
+    """Return the number that each outcome has in its source, if it has one."""
+    return {o.name: o.keys.analysis for o in plan.outcomes if o.keys.analysis}
+
+
+def record_section(plan: Plan, results: list[OutcomeResult]) -> Section:
+    """Return the table of what was done to each outcome's data."""
+    numbers = _numbers(plan)
     holders: dict[tuple[str, str], list[str]] = {}
     for result in results:
         entries = []
         conditions = result.outcome.main.request.where
-        if conditions and not result.outcome.keys.analysis:
+        if (
+            list(conditions) not in ([], [f"Outcome={result.outcome.name}"])
+            and not result.outcome.keys.analysis
+        ):
             entries.append(("Selected", f"The rows with {'; '.join(conditions)}."))
         if result.outcome.keys.published_from == "weights":
             entries.append((_KINDS["guessed"], _INFERRED))

@@ -13,10 +13,11 @@ from ...analysis.run import NoGroupFitWarning
 from ...diagnostics.subsets import AVERAGED
 from ...document.blocks import Block, Paragraph, Picture, Section, WordyTable
 from ...exceptions import MissingGlyphWarning, attempt
+from ...graphics.forest_rows import between_in_words
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
 from ...inputs.judgements import of_studies
-from ...messages import Message
+from ...messages import Message, Words, for_readers
 from ...reading import revman
 from ...record import Note, recording
 from ...report import answer, checks, findings, methods, moderators, tables
@@ -35,7 +36,7 @@ from ..outcomes.pooling import PooledRows
 from ..outcomes.result import FurtherAnalysis, OutcomeAnalysis, OutcomeResult
 from ..plans.keys import as_plan_keys
 from . import wording
-from .forest import Forest, between_in_words
+from .forest import Forest
 from .further import findings_table
 
 _OTHER_ROWS = "Subgroups, for which the export has other rows than for the overall estimate"
@@ -53,6 +54,8 @@ class Chapter:
     failure: str = ""
     # Only the machine that draws can mend these, so its user must hear of them.
     missing_glyphs: list[Note] = field(default_factory=list)
+    # The whole of each message of which the chapter has only what concerns its readers.
+    advice: list[str] = field(default_factory=list)
 
 
 @unmanaged()
@@ -66,8 +69,8 @@ def chapter_of(
     """
     name = result.outcome.name
     if isinstance(analysed := result.analysed, Message):
-        reason = Paragraph(f"This outcome was not analysed. {as_plan_keys(analysed)}", "caution")
-        return Chapter(Section(name, [reason]))
+        reason = Paragraph(f"This outcome was not analysed. {for_readers(analysed)}", "caution")
+        return Chapter(Section(name, [reason]), advice=[as_plan_keys(analysed)])
     writer = _FitChapterWriter if analysed.finding.has_fit else _ChapterWriter
     chapter = attempt(lambda: writer(result, analysed, further, between, stem).chapter())
     if isinstance(chapter, Chapter):
@@ -86,6 +89,7 @@ class _ChapterWriter:
     between: HypothesisTest | None
     stem: str
     ran: list[Provenance] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -95,10 +99,18 @@ class _ChapterWriter:
         opening = Paragraph(wording.without_estimate(self.result, self.analysed), "answer")
         with recording() as caught:
             body = self._placed([*self._forests(), *self._reports(), *self._origin()])
-        said = self.analysed.notes if self.analysed.pooling is None else self.analysed.pooling.notes
-        cautions = [caution for caution in self._cautions(caught) if caution.text not in said]
+        cautions = [
+            caution for caution in self._cautions(caught) if caution.text not in opening.text
+        ]
         section = Section(self.name, [opening, *cautions, *body])
-        return Chapter(section, missing_glyphs=_of_glyphs(caught))
+        return Chapter(section, missing_glyphs=_of_glyphs(caught), advice=self.advice)
+
+    def _printed(self, words: Words) -> str:
+        """Return what a message says to readers. If it also advises, the appendix gets it whole."""
+        printed = for_readers(words)
+        if printed != (whole := as_plan_keys(words).strip()):
+            self.advice.append(whole)
+        return printed
 
     def _cautions(self, caught: Iterable[Note]) -> list[Paragraph]:
         doubts = [
@@ -106,8 +118,8 @@ class _ChapterWriter:
             for note in (*self.analysed.analysis.record, *caught)
             if note.kind == "caution" and note.category is not NoGroupFitWarning
         ]
-        notes = dict.fromkeys(map(as_plan_keys, [*self.analysed.notes, *doubts]))
-        return [Paragraph(note, "caution") for note in notes]
+        notes = dict.fromkeys(map(self._printed, [*self.analysed.notes, *doubts]))
+        return [Paragraph(note, "caution") for note in notes if note]
 
     def _placed(self, items: Iterable[Block | Provenance]) -> list[Block]:
         """Return the blocks under the outcome's name, with their figures drawn."""
@@ -154,7 +166,7 @@ class _ChapterWriter:
         captions = self.result.outcome.keys.captions
         return tuple(map(Caption, captions)) if captions else None
 
-    def _forests(self) -> Iterator[Picture]:
+    def _forests(self) -> Iterator[Block]:
         """The forest plot of independent studies, and that of subgroups with rows of their own."""
         pooling = self.analysed.pooling
         if pooling is None or pooling.studies is None or len(pooling.studies.names) > MOST_STUDIES:
@@ -170,10 +182,10 @@ class _ChapterWriter:
             self._captions or pooling.request.favours or pooling.presentation.favours,
             self.result.judgements,
         )
-        yield Picture("Forest plot", forest.figure(), wide=True, name="forest")
+        yield from forest.blocks("Forest plot", "forest")
         if subgroups and (together := subgroups.together) is not pooling and together.studies:
             forest = replace(forest, pooling=together, studies=together.studies, total=None)
-            yield Picture(_OTHER_ROWS, forest.figure(), wide=True, name="subgroups")
+            yield from forest.blocks(_OTHER_ROWS, "subgroups")
 
 
 class _FitChapterWriter(_ChapterWriter):
@@ -193,7 +205,7 @@ class _FitChapterWriter(_ChapterWriter):
             Draws(request.reps, request.seed),
             finished.posterior,
             prediction=self.result.outcome.main.approach != "published",
-            spell=as_plan_keys,
+            spell=self._printed,
             means=finished.means,
         )
 
@@ -220,6 +232,7 @@ class _FitChapterWriter(_ChapterWriter):
                 *self._other_models(),
             ],
             missing_glyphs=_of_glyphs(caught),
+            advice=self.advice,
         )
 
     def _body(self, fit: Fit) -> list[Callable[[ReportContext], Part]]:
@@ -264,7 +277,8 @@ class _FitChapterWriter(_ChapterWriter):
                 together = Fit(groups.together.results)
                 yield self._forest_of_fit(_OTHER_ROWS, "subgroups", together, context)
         if groups and not isinstance(groups.test, Message):
-            said = f"Subgroups by {groups.column} were fitted apart and compared {_how(groups)}."
+            by = "" if groups.column.casefold().startswith("subgroup") else f" by {groups.column}"
+            said = f"Subgroups{by} were fitted apart and compared {_how(groups)}."
             yield Provenance("", Sentence(said))
 
     def _forest_of_fit(
@@ -289,9 +303,11 @@ class _FitChapterWriter(_ChapterWriter):
         named = {
             text.sentence(name): analysis for name, analysis in self.further.approaches.items()
         }
-        if len(named) > 1 and self.result.status == "pooled":
+        if self.further.approaches_differ and self.result.status == "pooled":
             yield findings_table("Under each approach", self.analysed.finding, named)
-            yield from _remarks({k: v for k, v in named.items() if isinstance(v.finding, Message)})
+            yield from self._remarks(
+                {k: v for k, v in named.items() if isinstance(v.finding, Message)}
+            )
 
     def _sensitivity(self, context: ReportContext) -> Part:
         if others := self.further.sensitivity:
@@ -299,7 +315,13 @@ class _FitChapterWriter(_ChapterWriter):
             yield findings_table(
                 "Sensitivity analyses", main, {"Main analysis": FurtherAnalysis(main)}, others
             )
-            yield from _remarks(others)
+            yield from self._remarks(others)
+
+    def _remarks(self, further: dict[str, FurtherAnalysis]) -> Iterator[Paragraph]:
+        for name, check in further.items():
+            said = [check.finding] if isinstance(check.finding, Message) else check.notes
+            if printed := " ".join(filter(None, map(self._printed, said))):
+                yield Paragraph(f"{name}: {printed}", "footnote")
 
     def _whole_fit(self, context: ReportContext) -> Part:
         contents = context.contents
@@ -311,7 +333,7 @@ class _FitChapterWriter(_ChapterWriter):
         if self.analysed.finding.pooled is not None:
             yield from contents.others
             notes = (note for note in contents.notes if note not in self.analysed.notes)
-            yield from (Paragraph(context.spell(note), "footnote") for note in notes)
+            yield from (Paragraph(as_plan_keys(note), "footnote") for note in notes)
 
     def _leave_one_out(self, context: ReportContext) -> Part:
         trials = self.pooling.trial_of_each_row
@@ -328,12 +350,6 @@ class _FitChapterWriter(_ChapterWriter):
 
 def _of_glyphs(caught: list[Note]) -> list[Note]:
     return [note for note in caught if note.category is MissingGlyphWarning]
-
-
-def _remarks(further: dict[str, FurtherAnalysis]) -> Iterator[Paragraph]:
-    for name, check in further.items():
-        if said := [check.finding] if isinstance(check.finding, Message) else check.notes:
-            yield Paragraph(f"{name}: {' '.join(map(as_plan_keys, said))}", "footnote")
 
 
 def _how(groups: Groups) -> str:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.numerics.linalg import Array
 from ...graphics.style import minus
+from ...messages import Message, for_readers
 from ...report.answer import name_and_unit
 from ...results import text
 from ...results.figures import as_shown
 from ..outcomes.finding import EffectSummary
 from ..outcomes.result import OutcomeAnalysis, OutcomeResult
-from ..plans.keys import as_plan_keys
 
 _ABBREVIATIONS = {
     "risk ratio": "RR",
@@ -22,8 +23,7 @@ _ABBREVIATIONS = {
     "standardised mean difference (Hedges' g)": "SMD",
     "standardised mean difference (as in RevMan)": "SMD",
 }
-# Below this risk, whole numbers per 100 would say too little.
-_COMMON = 0.05
+_PER = " per 1,000"
 
 
 def measure_of(finding: EffectSummary) -> str:
@@ -48,22 +48,30 @@ def figures(finding: EffectSummary) -> tuple[list[str], str]:
     if not _is_proportion(finding):
         return as_shown(finding.pooled.values, finding.scale), name_and_unit(finding.scale)[1]
     shown = finding.shown[: len(finding.pooled.values)]
-    base = _base(shown[0])
-    return [per(risk, base) for risk in shown], f" per {base:,}"
+    return [per_thousand(risk) for risk in shown], _PER
 
 
-def _base(risk: float) -> int:
-    return 100 if risk >= _COMMON else 1000
+def per_thousand(risk: float) -> str:
+    """Format a risk as a whole number of people in 1,000, but never as 0 unless it is."""
+    people = 1000 * risk
+    return minus(text.digits(people, 1) if 0 < abs(people) < 0.95 else f"{people + 0:,.0f}")
 
 
-def per(risk: float, base: int) -> str:
-    """Format a risk as a whole number of people, but never as 0 unless it is."""
-    people = abs(risk) * base
-    if 0 < people < 0.95:
-        return minus(
-            np.format_float_positional(np.sign(risk) * people, 1, fractional=False, trim="-")
-        )
-    return minus(f"{risk * base + 0:,.0f}")
+def risk_difference(values: Array) -> str:
+    """Format a difference of risks, as "12 fewer per 1,000 (20 fewer to 3 more)"."""
+    estimate, lower, upper = (
+        f"{per_thousand(abs(value))} {'more' if value > 0 else 'fewer'}" for value in values
+    )
+    return f"{estimate}{_PER}\n({lower} to {upper})"
+
+
+def unit_of(result: OutcomeResult) -> str:
+    """Return the unit that follows an outcome's effect, with a space; empty if it has none."""
+    unit = result.outcome.keys.unit
+    if not unit or isinstance(result.analysed, Message):
+        return ""
+    in_units = measure_of(result.analysed.finding) in ("mean difference", "mean", "difference")
+    return f" {unit}" if in_units else ""
 
 
 def with_limits(finding: EffectSummary, separator: str = " ") -> str:
@@ -89,6 +97,7 @@ def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     finding = analysed.finding
     assert finding.pooled is not None
     (estimate, lower, upper, *new_study), unit = figures(finding)
+    unit = unit or unit_of(result)
     level = text.level(finding.alpha)
     facts = [f"{level} CI {lower} to {upper}"]
     if not np.isnan(finding.pvalue):
@@ -106,11 +115,12 @@ def sentences(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     ]
     risk, risks = result.risks
     if not np.isnan(risks).any():
-        base = _base(min(risk, risks[0]))
-        with_it, least, most = (per(value, base) for value in risks)
+        with_it, least, most = map(per_thousand, risks)
+        start = f"At a risk of {per_thousand(risk)}{_PER}"
+        if result.outcome.keys.risk_is == "event-free":
+            start = f"If {per_thousand(risk)}{_PER} stay free of the event"
         said.append(
-            f"At a risk of {per(risk, base)} per {base:,} with {control}, that is {with_it} per "
-            f"{base:,} with {treated} ({least} to {most})."
+            f"{start} with {control}, that is {with_it}{_PER} with {treated} ({least} to {most})."
         )
     if new_study:
         said.append(
@@ -126,4 +136,4 @@ def without_estimate(result: OutcomeResult, analysed: OutcomeAnalysis) -> str:
     evidence = f" ({size(finding.studies, result.participants)})" if finding.studies else ""
     reasons = analysed.notes if analysed.pooling is None else analysed.pooling.notes
     said = f"{result.outcome.name}: {finding.status}{evidence}."
-    return " ".join([said, *map(as_plan_keys, reasons)])
+    return " ".join([said, *filter(None, map(for_readers, reasons))])

@@ -18,7 +18,14 @@ from ....family import DEFAULT_MODEL, FAMILIES
 from ....limits import MAX_MB
 from ....reading import revman
 from ....reading.cells import is_missing, looks_numeric
-from ....reading.cochrane.download import RISK_OF_BIAS, AnalysisSettings, Download, Totals
+from ....reading.cochrane.download import (
+    FLOW,
+    RISK_OF_BIAS,
+    STUDIES,
+    AnalysisSettings,
+    Download,
+    Totals,
+)
 from ....reading.cochrane.package import settings_beside
 from ....reading.cochrane.settings import read_settings
 from ....reading.found import OpenFiles
@@ -88,6 +95,9 @@ def draft(file: Path, whole: CellTable, download: Download | None, files: OpenFi
         written["risk-of-bias"] = {"sheet": RISK_OF_BIAS}
     elif any(studies.first(header) for header in judgement_columns(whole)):
         written["risk-of-bias"] = {"in-rows": True}
+    for key, title in (("studies", STUDIES), ("flow", FLOW)):
+        if download and title in download.tables:
+            written[key] = {"sheet": title, "header": 1}
     return Draft(written | {"outcome": outcomes}, file.parent, file, notes=notes, files=files)
 
 
@@ -301,7 +311,8 @@ def _without_unusable(outcome: PlanTable, rows: ExportRows, notes: list[str]) ->
         f"{outcome['name']!r} leaves out {listing(names[unusable], 50)}: as in RevMan, a study "
         "with a size or a spread of 0, or with more events than participants, is not estimable."
     )
-    return outcome | {"where": [*outcome["where"], *conditions]}
+    left_out = [f"{name} (not estimable from its numbers)" for name in names[unusable]]
+    return outcome | {"where": [*outcome["where"], *conditions], "left-out": left_out}
 
 
 def _tell_apart(outcomes: list[PlanTable]) -> None:

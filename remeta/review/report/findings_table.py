@@ -1,0 +1,203 @@
+"""The summary of findings in Cochrane's form (Handbook, chapter 14)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from string import ascii_lowercase
+
+import numpy as np
+
+from ...document.blocks import Block, Footnoted, Paragraph, Section, WordyTable
+from ...graphics.style import minus
+from ...messages import Message, for_readers
+from ...results import text
+from ..outcomes.finding import EffectSummary
+from ..outcomes.pooling import ONE_STUDY
+from ..outcomes.result import OutcomeAnalysis, OutcomeResult
+from . import wording
+from .summary import level_of_all, lines_of
+
+_GRADES = {"high": 4, "moderate": 3, "low": 2, "very low": 1}
+_WIDTHS = (1.4, 1.05, 1.2, 1.6, 1.25, 1.05, 0.95, 1.3)
+_CUT = "The risk or a limit of its CI would lie beyond 0 or 1,000 per 1,000, and is cut off there."
+_POOLED_RISK = (
+    "The median risk of the control arms is 0, so this is the risk of all control arms together."
+)
+_ASSUMED_RISK = "This risk is the authors' assumption."
+_EVENT_FREE = "These are the numbers who stay free of the event."
+
+
+class _Footnotes:
+    """The lettered footnotes of one table. Equal words get one letter."""
+
+    def __init__(self) -> None:
+        self.letters: dict[str, str] = {}
+
+    def on(self, cell: str, notes: Iterable[str]) -> str:
+        """Return a cell that refers to those of the notes that are not empty."""
+        letters = []
+        for note in dict.fromkeys(filter(None, notes)):
+            round_, letter = divmod(len(self.letters), 26)
+            new = ascii_lowercase[(round_ - 1) % 26] * bool(round_) + ascii_lowercase[letter]
+            letters.append(self.letters.setdefault(note, new))
+        return Footnoted(cell, ",".join(sorted(letters))) if letters else cell
+
+
+def summary_section(results: list[OutcomeResult]) -> Section:
+    """Return the summary of findings, with a table for each comparison."""
+    comparisons: dict[str | None, list[OutcomeResult]] = {}
+    for result in lines_of(results):
+        comparisons.setdefault(result.outcome.keys.comparison, []).append(result)
+    blocks: list[Block] = []
+    shown = []
+    for name, members in comparisons.items():
+        if chosen := _chosen(members):
+            blocks += _table(name, chosen)
+            shown += chosen
+    return Section("Summary of findings", [*blocks, Paragraph(_key(shown), "footnote")], "findings")
+
+
+def _chosen(results: list[OutcomeResult]) -> list[OutcomeResult]:
+    """Return the outcomes that the authors marked for the summary; else all that they let stay."""
+    marked = [result for result in results if result.outcome.keys.in_summary]
+    return marked or [result for result in results if result.outcome.keys.in_summary is None]
+
+
+def _table(comparison: str | None, results: list[OutcomeResult]) -> Iterator[Block]:
+    pairs = {
+        result.analysed.arms
+        for result in results
+        if isinstance(result.analysed, OutcomeAnalysis)
+        and result.analysed.compares
+        and result.status != "not reported"
+    }
+    arms = pairs.pop() if len(pairs) == 1 else None
+    treated, control = arms or ("the intervention", "the control")
+    level = level_of_all(results)
+    header = [
+        "Outcome",
+        f"Risk with {control}",
+        f"Risk with {treated} ({level})",
+        f"Difference ({level})",
+        f"Relative effect ({level})",
+        "Participants (studies)",
+        "Certainty (GRADE)",
+        "Comments",
+    ]
+    footnotes = _Footnotes()
+    rows = [_row(result, footnotes) for result in results]
+    count = len(header) - (not any(row[-1] for row in rows))
+    # The names of published outcomes often run to a sentence.
+    names = float(np.clip(max(len(result.name) for result in results) / 30, _WIDTHS[0], 2.4))
+    facts = {
+        "Population": "; ".join(
+            dict.fromkeys(filter(None, (r.outcome.keys.population for r in results)))
+        ),
+        "Setting": "; ".join(
+            dict.fromkeys(filter(None, (r.outcome.keys.setting for r in results)))
+        ),
+        **({"Intervention": treated, "Comparison": control} if arms else {}),
+    }
+    yield WordyTable(
+        f"Summary of findings: {comparison}" if comparison else "Summary of findings",
+        header[:count],
+        [row[:count] for row in rows],
+        (names, *_WIDTHS[1:count]),
+        tuple(f"{name}: {words}" for name, words in facts.items() if words and words != name),
+    )
+    for note, letter in footnotes.letters.items():
+        yield Paragraph(note, "footnote", letter)
+
+
+def _row(result: OutcomeResult, footnotes: _Footnotes) -> list[str]:
+    keys = result.outcome.keys
+    analysed = result.analysed
+    name = result.name.replace(result.outcome.name, keys.heading or result.outcome.name, 1)
+    details = {"Follow-up": keys.follow_up, "Unit": keys.unit}
+    name += "".join(f"\n{what}: {words}" for what, words in details.items() if words)
+    if isinstance(analysed, Message):
+        cells = [name, "", "", "", "Not analysed", ""]
+    else:
+        finding = analysed.finding
+        studies = text.count(finding.studies, "study", "studies")
+        size = (
+            studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
+        )
+        cells = [
+            footnotes.on(name, _remarks(analysed)),
+            *_effects(result, analysed, footnotes),
+            size,
+        ]
+    certainty = "" if result.status == "not reported" else "Not rated"
+    if grade := keys.certainty:
+        certainty = "⊕" * _GRADES[grade] + "⊖" * (4 - _GRADES[grade]) + f"\n{text.sentence(grade)}"
+    reasons = (text.sentence(reason.rstrip(".")) + "." for reason in keys.reasons or ())
+    return [*cells, footnotes.on(certainty, reasons), keys.comments or ""]
+
+
+def _remarks(analysed: OutcomeAnalysis) -> Iterator[str]:
+    """Yield what a reader of the numbers must know, and cannot see in the row."""
+    estimand = analysed.finding.estimand
+    if estimand is not None and estimand.direct_trials is not None:
+        direct = text.count(estimand.direct_trials, "direct trial", "direct trials")
+        yield f"Network estimate, with {direct}."
+    yield from (for_readers(note) for note in analysed.notes if note != ONE_STUDY)
+
+
+def _effects(result: OutcomeResult, analysed: OutcomeAnalysis, footnotes: _Footnotes) -> list[str]:
+    """Return the cells of the two risks, their difference, and the relative effect."""
+    finding = analysed.finding
+    if finding.pooled is None:
+        return ["", "", "", wording.with_limits(finding)]
+    effect = wording.with_limits(finding, f"{wording.unit_of(result)}\n")
+    effect = f"{wording.abbreviation(finding)} {effect}"
+    relative = effect if finding.scale.is_ratio else ""
+    control, treated = result.risks
+    if np.isnan(treated[0]):
+        if relative:
+            return ["", "", "", relative]
+        if finding.risk_measure == "rd":
+            effect = wording.risk_difference(result.risk_difference)
+        return (
+            [_control_means(finding), "", effect, ""] if analysed.compares else ["", effect, "", ""]
+        )
+    keys = result.outcome.keys
+    origin = (
+        _ASSUMED_RISK if keys.control_risk else _POOLED_RISK * (finding.median_control_risk == 0)
+    )
+    with_it, lower, upper = map(wording.per_thousand, treated)
+    return [
+        footnotes.on(
+            f"{wording.per_thousand(control)} per 1,000",
+            [origin, _EVENT_FREE * (keys.risk_is == "event-free")],
+        ),
+        footnotes.on(f"{with_it} per 1,000\n({lower} to {upper})", [_CUT * result.has_cut_risk]),
+        wording.risk_difference(result.risk_difference),
+        relative,
+    ]
+
+
+def _control_means(finding: EffectSummary) -> str:
+    """Return the range of the control means, unless they are on different scales."""
+    if finding.scale.measure != "md" or (means := finding.controls.get("Mean")) is None:
+        return ""
+    ends = dict.fromkeys(minus(text.significant(end)) for end in (means.min(), means.max()))
+    return f"Mean {' to '.join(ends)}"
+
+
+def _key(results: list[OutcomeResult]) -> str:
+    findings = [r.analysed.finding for r in results if isinstance(r.analysed, OutcomeAnalysis)]
+    names = {wording.abbreviation(f): wording.measure_of(f) for f in findings if f.has_fit}
+    short = [
+        f"{short}: {name}"
+        for short, name in names.items()
+        if short not in (text.sentence(name), "RD")
+    ]
+    said = ["; ".join(["CI: confidence interval", *short]) + "."]
+    if any(not np.isnan(result.risks[1][0]) for result in results):
+        said.append(
+            "Unless a footnote says otherwise, the risk with the control is the median of the "
+            "studies' control arms. The risk with the intervention and its CI follow from that "
+            "risk and the pooled effect."
+        )
+    return " ".join([*said, "The certainty is the authors' own judgement."])
