@@ -14,7 +14,7 @@ from ..choices import MethodName
 from ..diagnostics.subsets import AVERAGED, check_groups, subgroups
 from ..exceptions import DataError, InferenceWarning
 from ..inputs.columns import refuse
-from ..messages import Message, Option, as_keywords
+from ..messages import Message, Option, advice, as_keywords
 from ..progress import counted, working
 from ..reading import revman
 from ..record import Note, Record, add_notes, recording, warn
@@ -152,7 +152,7 @@ def _each_group(
 def _between(results: MetaRegressionResults, method: MethodName) -> HypothesisTest | Message:
     by = Fit(results).presentation.by
     if by is None:
-        return Message("There is no test. Make that column a moderator, and test it.")
+        return Message("There is no test.", advice(" Make that column a moderator, and test it."))
     try:
         return subgroups(results, by, method=method).attrs["test"]
     except DataError as error:

@@ -10,7 +10,7 @@ from scipy import special
 from ..core.numerics.linalg import Array
 from ..exceptions import DataWarning
 from ..inputs.columns import rows_at
-from ..messages import ForModels, Message, Option
+from ..messages import ForModels, Message, Option, advice
 from ..record import warn
 from ..validation import check_alpha
 from .inputs import Inputs
@@ -77,9 +77,8 @@ def from_interval(
         warn(
             Message(
                 "The estimate is far from the middle of its interval in "
-                f"{rows_at(lopsided, given.index)}. Check for a typo",
-                "" if ratio else _FOR_RATIOS,
-                ".",
+                f"{rows_at(lopsided, given.index)}.",
+                advice(" Check for a typo", "" if ratio else _FOR_RATIOS, "."),
             ),
             DataWarning,
         )

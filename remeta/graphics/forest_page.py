@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 _BELOW = 36.0
 _SINGLE = ("study", "filled", "refit")
 # A longer plot of a review is continued in another figure.
-_ROWS_ON_A_PAGE = 48
+_ROWS_ON_A_PAGE = 38
 
 
 class _Layout(NamedTuple):

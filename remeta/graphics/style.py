@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..core.numerics.linalg import Array
 from ..effect_sizes.scale import Scale
-from ..results.text import sentence
+from ..results.text import is_in_print, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,12 +43,14 @@ def one_line(label: object) -> str:
     return " ".join(", ".join(map(str, parts)).split())
 
 
-def axes(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (6.4, 4.4)) -> Axes:
+def axes(
+    ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] | None = None
+) -> Axes:
     """Return the user's axes or new ones, labelled."""
     if ax is None:
         from .figure import new_figure
 
-        ax = new_figure(size, "constrained").subplots()
+        ax = new_figure(size or (6.4, 3.4 if is_in_print() else 4.4), "constrained").subplots()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel(xlabel, **PLAIN)
     ax.set_ylabel(ylabel, **PLAIN)

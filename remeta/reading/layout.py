@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.numerics.linalg import Array
 from ..exceptions import DataError, listing, name_rows
-from ..messages import Message, Option
+from ..messages import Message, Option, advice
 from ..record import record
 from ..validation import check_count
 from .cells import Cell, as_text, is_missing, looks_numeric, readings
@@ -254,7 +254,8 @@ def _with_row_names(names: list[Cell], body: Rows) -> list[Cell]:
         record(
             "guessed",
             "Each row has one cell more than the header, so its first was read as a row name, as R "
-            "writes them. If that is wrong, give every column a header.",
+            "writes them.",
+            advice(" If that is wrong, give every column a header."),
         )
     return ["", *names] if has_names else names
 

@@ -15,7 +15,7 @@ _GREATEST_RATIO = 1e6
 
 def as_shown(values: Array, scale: Scale) -> list[str]:
     """Format an estimate and pairs of limits, to the digits that the first pair warrants."""
-    values = np.array(scale(values))
+    values = np.clip(scale(values), *scale.bounds)
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
     decimals = decimals_of(values, scale.is_ratio)
     return [figure(value, decimals, scale.is_ratio) for value in values]

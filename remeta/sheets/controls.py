@@ -14,7 +14,7 @@ from ..effect_sizes.formulas import merged_arms
 from ..effect_sizes.measures import MEASURES
 from ..exceptions import listing
 from ..inputs.columns import as_numbers
-from ..messages import Message, Option
+from ..messages import Message, Option, advice
 from ..record import record
 from ..request import Request
 from .extraction.rows import RowData
@@ -67,8 +67,8 @@ def with_shared_controls(sheet: Sheet, request: Request) -> Sheet:
     if copies := [rows for rows in groups if arms.loc[rows].duplicated().any()]:
         record(
             "caution",
-            f"Treated arms have the same numbers in {_named(index, copies)}. Each counts. If that "
-            "is one arm, keep one of its rows.",
+            f"Treated arms have the same numbers in {_named(index, copies)}. Each counts.",
+            advice(" If that is one arm, keep one of its rows."),
         )
     for rows in merged:
         arms.loc[rows[0], [f"{stem}1" for stem in stems]] = _merged(arms.loc[rows], stems)
@@ -173,8 +173,8 @@ def _ask_about(sharing: _Sharing, sheet: Sheet, request: Request) -> None:
         record(
             "caution",
             f"These rows have equal control arms, but not the name of one study: "
-            f"{_named(index, sharing.of_other_studies)}. They were kept apart. If they share a "
-            "control arm, give them one name.",
+            f"{_named(index, sharing.of_other_studies)}. They were kept apart.",
+            advice(" If they share a control arm, give them one name."),
             by_chance if request.shared_control is None else "",
         )
     if sharing.of_other_occasions:

@@ -12,6 +12,7 @@ from ..effect_sizes.as_in_revman import OF_COUNTS, OF_MEANS, study_effects
 from ..effect_sizes.measures import MEASURES
 from ..family import Family
 from ..inputs.columns import rows_at
+from ..messages import advice
 from ..reading.cochrane.package import paragraphs_of
 from ..reading.table import CellTable
 from ..record import record
@@ -166,6 +167,6 @@ def check_estimates(table: CellTable, measure: str, columns: Mapping[str, pd.Ser
         record(
             "caution",
             f"The export's own {table.known['estimate']!r} does not follow from the arms in "
-            f"{rows_at(rows, index)}. The arms were used. Check whether they were edited, or "
-            "swapped.",
+            f"{rows_at(rows, index)}. The arms were used.",
+            advice(" Check whether they were edited, or swapped."),
         )

@@ -29,7 +29,7 @@ def rows(label):
 
 
 def test_the_marks_stand_where_the_axis_says():
-    scene = PAGE.quickest(rows("Ash"))
+    scene = PAGE.in_pieces(rows("Ash"))[0]
     ticks = {label.words: label.x for label in scene.labels if label.words in ("0.5", "1")}
     *_, first, second, diamond = (own for own in scene.shapes if isinstance(own, Polygon))
     centres = [np.mean(own.corners, axis=0)[0] for own in (first, second)]
@@ -43,16 +43,16 @@ def test_the_marks_stand_where_the_axis_says():
 
 def test_the_three_files():
     label = "</text><b>$x^$ & (Müller\\"
-    drawing = Picture("", PAGE.quickest(rows(label))).drawing()
+    drawing = Picture("", PAGE.in_pieces(rows(label))[0]).drawing()
     assert label in ElementTree.fromstring(drawing.files["svg"]).itertext()
     assert b"FontFile2" in drawing.files["pdf"] and b"Helvetica" not in drawing.files["pdf"]
     picture = Image.open(io.BytesIO(drawing.files["png"])).convert("RGB")
     assert picture.width == pytest.approx(300 * drawing.width, abs=1)
     assert picture.getpixel((0, 0)) == (255, 255, 255)
-    assert drawing == Picture("", PAGE.quickest(rows(label))).drawing()
+    assert drawing == Picture("", PAGE.in_pieces(rows(label))[0]).drawing()
 
 
 @pytest.mark.parametrize("label", ["王 2020", "כהן 2020"])
 def test_other_scripts_go_to_matplotlib(label):
     with unmanaged():
-        assert not isinstance(PAGE.quickest(rows(label)), Scene)
+        assert not isinstance(PAGE.in_pieces(rows(label))[0], Scene)

@@ -140,12 +140,12 @@ def test_all_that_is_filled_in_is_used_or_named(book, tmp_path):
     book.create_sheet("Blank")
     book["Review"].append(["Method", "wald"])
     book["Review"]["C2"] = "beside a value"
-    book["Outcomes"]["H3"] = "under no header"
-    book["Events"]["H1"], book["Events"]["H2"] = "ICC", 0.05
+    book["Outcomes"]["Z3"] = "under no header"
+    book["Events"]["Z1"], book["Events"]["Z2"] = "Dose", 0.05
     review, warned = run(book, tmp_path)
     assert set(review._entries()["notes"]) <= warned
     said = " ".join(review._entries()["notes"])
-    for typed in ("Events (2)", "Method", "beside a value", "under no header", "ICC"):
+    for typed in ("Events (2)", "Method", "beside a value", "under no header", "Dose"):
         assert repr(typed) in said
     assert "Blank" not in said
     book["Review"].append(["approach", "reference"])

@@ -82,7 +82,7 @@ def test_the_word_file(folder):
     assert styles[MARKUP] == styles["Methods"] == "Heading 1"
     assert "Caption" in styles.values()
     assert (
-        word.tables[0].cell(1, 0).text == MARKUP and "<u>all</u>" in word.tables[0].cell(1, 6).text
+        word.tables[0].cell(1, 0).text == MARKUP and "<u>all</u>" in word.tables[0].cell(1, 7).text
     )
     page = word.sections[0]
     assert len(word.inline_shapes) == len(list(folder.glob("figures/*.png"))) > 4

@@ -15,7 +15,7 @@ from ...effect_sizes.formulas import merged_arms
 from ...effect_sizes.means import hedges_correction
 from ...exceptions import DataError, name_trials
 from ...inputs.columns import refuse
-from ...messages import Message, Option
+from ...messages import Message, Option, advice
 from ...record import record
 from ...validation import check_variance, choose
 from .names import CodedNames
@@ -207,8 +207,8 @@ def _check(arms: pd.DataFrame) -> None:
     if (fractional := events % 1 != 0).any():
         record(
             "caution",
-            f"The events are not whole numbers in {name_trials(arms.index[fractional])}. Check "
-            "that they are counts, and not proportions or percentages.",
+            f"The events are not whole numbers in {name_trials(arms.index[fractional])}.",
+            advice(" Check that they are counts, and not proportions or percentages."),
         )
 
 
@@ -234,7 +234,8 @@ def _merged(arms: pd.DataFrame, treatments: pd.Index) -> pd.DataFrame:
         record(
             "caution",
             f"Two arms have the same numbers: {_name_arms(arms[repeated], treatments)}. Both "
-            "count. If that is one arm, keep one of its rows.",
+            "count.",
+            advice(" If that is one arm, keep one of its rows."),
         )
     several = np.bincount(arm) > 1
     which = _name_arms(merged[several], treatments)
@@ -290,8 +291,11 @@ def _corrected(arms: pd.DataFrame, zero_cells: ZeroCells) -> tuple[pd.DataFrame,
     if doubt := cells.sparseness(smallest, bool(corrected.any())):
         record(
             "caution",
-            f"{doubt}Events are too rare to trust these intervals. Check the main comparisons by "
-            "themselves with the exact model, or Mantel-Haenszel's.",
+            f"{doubt}Events are too rare to trust these intervals.",
+            advice(
+                " Check the main comparisons by themselves with the exact model, or Mantel-"
+                "Haenszel's."
+            ),
         )
     if not corrected.any():
         return arms, []

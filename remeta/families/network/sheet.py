@@ -11,7 +11,7 @@ from ...core.numerics.linalg import Array
 from ...effect_sizes.measures import MEASURES
 from ...exceptions import DataError, listing, name_trials
 from ...inputs.columns import as_trials, refuse
-from ...messages import Option
+from ...messages import Option, advice
 from ...reading.found import FoundTable
 from ...reading.table import CellTable, naming_sheets
 from ...reading.values import Conversion
@@ -179,7 +179,8 @@ def _names(table: CellTable, header: str, conversion: Conversion) -> Array:
         if others := set(words[present & np.isnan(numbers)]):
             record(
                 "caution",
-                f"{header!r} has numbers, but also {listing(sorted(others))}. Check those.",
+                f"{header!r} has numbers, but also {listing(sorted(others))}.",
+                advice(" Check those."),
             )
     if conversion.categories == "merge":
         folded = pd.Series([word and lookalike_key(word) for word in words])

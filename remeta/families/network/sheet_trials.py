@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from ...exceptions import DataError, listing, name_trials
-from ...messages import Option
+from ...messages import Option, advice
 from ...record import record
 from ...sheets.identity import Identities
 from .sheet_layouts import NetworkLayout
@@ -36,8 +36,8 @@ def without_namesakes(
     if apart.any():
         record(
             "guessed",
-            f"By their years, these are different trials: {listing(dated[apart].unique())}. If "
-            "they are not, give them one year.",
+            f"By their years, these are different trials: {listing(dated[apart].unique())}.",
+            advice(" If they are not, give them one year."),
         )
     return dated.where(apart, labels)
 
@@ -67,4 +67,8 @@ def check_rows_share_arms(
             Option("study", layout.shared["study"]),
             ".",
         )
-    record("caution", f"{said}, but count as one trial. If they are not, name them differently.")
+    record(
+        "caution",
+        f"{said}, but count as one trial.",
+        advice(" If they are not, name them differently."),
+    )

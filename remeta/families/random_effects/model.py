@@ -31,7 +31,7 @@ from ...inputs.columns import (
 )
 from ...inputs.studies import Clusters, RowSelection, capture
 from ...inputs.types import Column, Data, Environment
-from ...messages import RIDGE_STRENGTH, ForModels, Message, Option
+from ...messages import RIDGE_STRENGTH, ForModels, Message, Option, advice
 from ...models.optimizers import optimize, wants_optimizer
 from ...models.penalised import MODELS_OWN, PenalisedRegression
 from ...models.spelling import explains_keywords
@@ -126,8 +126,11 @@ class RandomEffectsMetaRegression(PenalisedRegression):
             dominant = self.var < 1e-11 * np.partition(self.var, self._design.p)[self._design.p]
             if dominant.any():
                 warn(
-                    f"The variance in {rows_at(dominant, studies.names)} is under 1e-11 of the "
-                    "others, so estimates of tau2 near 0 lose accuracy. Check it for a typo."
+                    Message(
+                        f"The variance in {rows_at(dominant, studies.names)} is under 1e-11 of the "
+                        "others, so estimates of tau2 near 0 lose accuracy.",
+                        advice(" Check it for a typo."),
+                    )
                 )
 
     def _options(self) -> dict[str, Any]:

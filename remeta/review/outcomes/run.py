@@ -63,7 +63,7 @@ def _of_numbers(outcome: Outcome) -> OutcomeAnalysis:
             if not note.incomplete_rows or {*note.incomplete_rows} - {*unusable}
         ),
         *(
-            Note(Message(f"Left out {name!r}: {why}."), DataWarning, "dropped")
+            Note(Message(f"Dropped row {name!r}: {why}."), DataWarning, "dropped")
             for name, why in unusable.items()
         ),
     ]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...exceptions import DataError, listing, suggest
 from ...reading.cells import readings
 from .plan import PlanTable
-from .template import OUTCOME_COLUMNS, OUTCOMES, REVIEW
+from .template import OUTCOME_COLUMNS, OUTCOMES, PROTOCOL_METHODS, REVIEW
 from .workbook import Workbook, standard_name
 
 _SWITCH = {"yes": True, "y": True, "true": True, "x": True, "1": True}
@@ -106,7 +106,11 @@ class Descriptions:
             f"can hold for one alone. Give each its own row on the sheet {OUTCOMES!r}, with its "
             "Comparison, and its Time point as the Follow-up."
         )
-        if withheld and note not in self.notes:
+        if withheld:
+            self._note(note)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
             self.notes.append(note)
 
     def _completed(self, keys: PlanTable, result: Result) -> PlanTable:
@@ -115,6 +119,15 @@ class Descriptions:
         keys = keys | {key: cell for key, cell in own_rows.items() if cell}
         if "Method" in self.settings:
             keys.setdefault("method", self.settings["Method"])
+        if typed := keys.pop("method", None):
+            if method := standard_name(typed, PROTOCOL_METHODS):
+                keys["method"] = method
+            else:
+                self._note(
+                    f"The 'Method' {typed!r} is not known, and is not used."
+                    f"{suggest(typed, PROTOCOL_METHODS)} Choose from "
+                    f"{listing(PROTOCOL_METHODS, 20)}."
+                )
         if "outcome-type" in keys and "comparison-type" not in keys:
             if "Comparison type" in self.settings:
                 return keys | {"comparison-type": self.settings["Comparison type"]}

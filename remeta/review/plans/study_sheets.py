@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...exceptions import DataError, listing, suggest
+from ...exceptions import DataError, listing
 from ...family import FAMILIES
 from ...reading.table import CellTable
 from ...sheets.extraction.options import OF_MEANS, other_inputs
@@ -80,10 +80,11 @@ class StudySheet:
                 inputs[key] = [*inputs.get(key, []), header] if end else header
         for key, other in (("icc", "cluster-size"), ("cluster-size", "icc")):
             if key in inputs and other not in inputs:
-                name = self.kind.further[other]
+                studies = zip(self.words("Study"), self.words(self.kind.further[key]), strict=True)
                 raise DataError(
-                    f"On the sheet {self.title!r}, a cluster trial of {self.words('Outcome')[0]!r} "
-                    f"has no {name}. Give both its ICC and its Cluster size."
+                    f"On the sheet {self.title!r}, {self.kind.further[other]} is empty for "
+                    f"{listing(study for study, cell in studies if cell)}. A cluster trial needs "
+                    "both its ICC and its Cluster size."
                 )
         return inputs
 
@@ -155,15 +156,9 @@ def keys_for(sheets: list[StudySheet], described: PlanTable) -> PlanTable:
     return keys
 
 
-def _method(typed: str, measure: str, mixed: bool) -> PlanTable:
+def _method(name: str, measure: str, mixed: bool) -> PlanTable:
     """Return the keys of a protocol's method. A model of counts serves counts alone."""
-    plain = {name.replace(",", ""): keys for name, keys in PROTOCOL_METHODS.items()}
-    if (name := standard_name(typed.replace(",", ""), plain)) is None:
-        raise DataError(
-            f"There is no Method {typed!r}.{suggest(typed, PROTOCOL_METHODS)} Choose from "
-            f"{listing(PROTOCOL_METHODS, 20)}."
-        )
-    keys = dict(plain[name])
+    keys = dict(PROTOCOL_METHODS[name])
     if "model" in keys and (mixed or measure not in FAMILIES[keys["model"]].sheet.measures):
         del keys["model"]
     return keys

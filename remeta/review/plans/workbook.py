@@ -17,12 +17,12 @@ _SHEETS = (HELP, REVIEW, OUTCOMES, *KINDS, RISK_OF_BIAS, STUDIES, FLOW, LISTS)
 
 
 def standard_name(typed: str, names: Iterable[str]) -> str | None:
-    """Return the one of our `names` that was typed, whatever its case, spaces and dashes."""
+    """Return the one of our `names` that was typed, whatever its case and punctuation."""
     return next((name for name in names if _letters(name) == _letters(typed)), None)
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\s_\-\N{EN DASH}\N{MINUS SIGN}]", "", name).casefold()
+    return re.sub(r"[\s,_\-\N{EN DASH}\N{MINUS SIGN}]", "", name).casefold()
 
 
 def standard_titles(titles: list[str]) -> dict[str, str]:

@@ -10,47 +10,47 @@ from ...results.protocols.prose import Sentence, cited
 _HANDBOOK = "Higgins et al. 2024"
 
 
-class Conversion(NamedTuple):
+class StepWording(NamedTuple):
     """The `footnote` of a study in a forest plot, and the `sentence` of the methods."""
 
     footnote: str
     sentence: Sentence
 
 
-def _by_handbook(footnote: str, words: str) -> Conversion:
-    return Conversion(footnote, cited(words, _HANDBOOK))
+def _by_handbook(footnote: str, words: str) -> StepWording:
+    return StepWording(footnote, cited(words, _HANDBOOK))
 
 
-def _from_median(reported: str, source: str) -> Conversion:
+def _from_median(reported: str, source: str) -> StepWording:
     words = (
         f"Where only a median with {reported} was reported, the mean and standard deviation were "
         f"estimated from them (Luo et al. 2018; {source})."
     )
-    return Conversion(
+    return StepWording(
         "Mean and SD estimated from the median", Sentence(words, ("Luo et al. 2018", source))
     )
 
 
 _NOT_REPORTED = "Standard deviations that were not reported were calculated from"
-CONVERSIONS: dict[Step, Conversion] = {
-    "merged": Conversion(
+CONVERSIONS: dict[Step, StepWording] = {
+    "merged": StepWording(
         "Intervention arms merged",
         Sentence(
             "Where a study had several intervention arms and one control arm, the intervention "
             "arms were merged."
         ),
     ),
-    "divided": Conversion(
+    "divided": StepWording(
         "Shared control arm divided",
         Sentence(
             "Where several comparisons shared a control arm, its participants were divided among "
             "them."
         ),
     ),
-    "from se": Conversion(
+    "from se": StepWording(
         "SD from the standard error", Sentence(f"{_NOT_REPORTED} standard errors.")
     ),
-    "from limits": Conversion("SD from the CI", Sentence(f"{_NOT_REPORTED} confidence limits.")),
+    "from limits": StepWording("SD from the CI", Sentence(f"{_NOT_REPORTED} confidence limits.")),
     "from p": _by_handbook(
         "SD from the p-value",
         "Where only the p-value of a t test was reported, both arms were given the standard "
@@ -94,13 +94,13 @@ CONVERSIONS: dict[Step, Conversion] = {
         "From observed minus expected events (O−E) and their variance V, the logarithm of the "
         "ratio was taken as (O−E)/V, with the variance 1/V",
     ),
-    "from odds ratio": Conversion(
+    "from odds ratio": StepWording(
         "Converted from an odds ratio",
         cited(
             "Log odds ratios were multiplied by √3/π to give standardised differences", "Chinn 2000"
         ),
     ),
-    "from smd": Conversion(
+    "from smd": StepWording(
         "Converted from a standardised difference",
         cited(
             "Standardised differences were multiplied by π/√3 to give log odds ratios", "Chinn 2000"

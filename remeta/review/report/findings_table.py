@@ -18,7 +18,7 @@ from . import wording
 from .summary import level_of_all, lines_of
 
 _GRADES = {"high": 4, "moderate": 3, "low": 2, "very low": 1}
-_WIDTHS = (1.4, 1.05, 1.2, 1.6, 1.25, 1.05, 0.95, 1.3)
+_WIDTHS = (1.4, 1.05, 1.2, 1.6, 1.25, 1.2, 1.0, 1.3)
 _CUT = "The risk or a limit of its CI would lie beyond 0 or 1,000 per 1,000, and is cut off there."
 _POOLED_RISK = (
     "The median risk of the control arms is 0, so this is the risk of all control arms together."

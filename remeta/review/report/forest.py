@@ -28,6 +28,7 @@ from ...messages import Message
 from ...results import text
 from ...results.protocols.prose import Prose
 from ...results.table import Table
+from ...sheets.extraction.convert import why_unusable
 from ..outcomes.finding import EffectSummary
 from ..outcomes.pooling import PooledRows
 from ..outcomes.study_effects import StudyEffects
@@ -142,6 +143,11 @@ class Forest:
             weights[fit.studies.rows] = fit.weights / fit.weights.sum()
         return np.where(self.studies.estimable, weights, np.nan)
 
+    @cached_property
+    def _is_usable(self) -> Array:
+        """For each study, whether its data are complete, so that the totals count it."""
+        return np.array(why_unusable(self.studies.sheet.row_data(), self.pooling.request)) == ""
+
     def _shown(self, values: Array, members: Array) -> Array:
         var = self.studies.var[members]
         return self.pooling.presentation.scale.at_own_size(values, var[~np.isnan(var)])
@@ -164,7 +170,7 @@ class Forest:
         return None if np.isnan(weights).all() else float(np.nansum(weights))
 
     def _sum(self, kind: str, label: str, values: Array | None, members: Array) -> Row:
-        cells = [column.total(members) for column in self._arms]
+        cells = [column.total(members[self._is_usable[members]]) for column in self._arms]
         return Row(kind, label, values, cells, self._weight(members), members=members)
 
     def _body(self) -> Iterator[Row]:

@@ -81,5 +81,5 @@ def judgements_section(risk: RiskOfBias) -> Section:
     if risk.support:
         header = ["Study", "Domain", "Judgement", "Support for the judgement"]
         rows = _named_once([list(entry) for entry in risk.support])
-        blocks.append(WordyTable("Support for the judgements", header, rows, (1.2, 2, 1, 4.5)))
+        blocks.append(WordyTable("Support for the judgements", header, rows, (1.2, 2, 1.3, 4.5)))
     return Section(title, blocks)

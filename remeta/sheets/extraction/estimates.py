@@ -63,7 +63,7 @@ def add_own_effects(data: RowData, request: Request, ci_alpha: float | None) -> 
 
     if name in REPORTED or not {"events1", "mean1"} & set(other_inputs(name)):
         return
-    other = MEASURES["or" if name in STANDARDISED else "smd"]
+    other = MEASURES["or" if name in STANDARDISED else "d"]
     if (rows := lacking(*other.columns)).any():
         effects = other.compute(*only(rows, *other.columns))
         if name in STANDARDISED:
