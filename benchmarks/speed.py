@@ -391,6 +391,7 @@ if __name__ == "__main__":
         counts,
         reports,
         reviews,
+        large_networks,
         cochrane_reviews,
         summaries,
         integrals,

@@ -99,3 +99,40 @@ def cochrane_reviews():
         "≤ 0.03",
         ratio <= 0.03,
     )
+
+
+def arms_of_a_network(treatments, trials):
+    rng = np.random.default_rng(0)
+    effects = rng.normal(0, 0.3, treatments)
+    rows = []
+    for j in range(trials):
+        arms = rng.choice(treatments, 2 + (rng.random() < 0.15), replace=False)
+        baseline = rng.normal(-1, 0.3)
+        for arm in (rng.integers(j + 1), j + 1) if j < treatments - 1 else arms:
+            risk = 1 / (1 + np.exp(-rng.normal(baseline + effects[arm], 0.15)))
+            rows.append((f"S{j}", f"T{arm}", rng.binomial(150, risk), 150))
+    return pd.DataFrame(rows, columns=["study", "treatment", "events", "n"])
+
+
+def large_networks():
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    against = "against importing statsmodels and matplotlib"
+
+    def compare_all(arms):
+        return remeta.fit_file(arms, model="network", measure="or").comparisons()
+
+    for treatments, trials, target in ((60, 600, 1), (150, 1000, 10)):
+        work = partial(compare_all, arms_of_a_network(treatments, trials))
+        costs(f"All comparisons of {treatments} treatments, {against}", work, imports, target, 2)
+    with tempfile.TemporaryDirectory() as out:
+        arms_of_a_network(30, 200).to_csv(f"{out}/arms.csv", index=False)
+        plan = 'file = "arms.csv"\n[[outcome]]\nname = "X"\nmodel = "network"\nmeasure = "or"\n'
+        Path(out, "plan.toml").write_text(plan + 'better = "lower"')
+        process("-m", "remeta", "review", f"{out}/plan.toml", "--out", f"{out}/report")()
+        used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+        row("Memory of a review of 30 treatments", f"{used:.0f} MB", "", "", "< 600 MB", used < 600)
+        data = Path(__file__).parents[2] / "shared/data/external/networks/linde2016.csv"
+        if data.exists():
+            flags = ("--model", "network", "--exp", "--report", f"{out}/report.html")
+            report = process("-m", "remeta", "fit", data, "lnOR ~ 1", *flags)
+            costs(f"The report on linde2016, {against}", report, imports, 5, 2)

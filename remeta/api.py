@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, cast
 
 from .analysis.finished import Analysis
-from .analysis.outputs import files_of
+from .analysis.outputs import files_of, files_without_a_fit
 from .analysis.run import analyse
-from .exceptions import DataError, suggest
+from .exceptions import DataError, PartialError, suggest
 from .files import write_whole
 from .messages import as_keywords
 from .models.spelling import KeywordError
@@ -114,6 +114,9 @@ def fit_file(path_or_frame: Source, formula: str | None = None, **options: Any) 
         with recording() as of_files:
             files = files_of(analysis, as_keywords)
     except DataError as error:
+        if isinstance(error, PartialError):
+            for name, content in files_without_a_fit(error, Request.of(formula, **options)).items():
+                write_whole(name, content)
         raise DataError(error.message.for_options()) from None
     notes = Record([*analysis.record, *of_files])
     add_notes(replace(note, message=note.message.for_options()) for note in notes)

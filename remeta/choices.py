@@ -16,7 +16,8 @@ OptimizerName: TypeAlias = Literal[
     "auto", "newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize",
 ]
 ModelName: TypeAlias = Literal[
-    "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "selection",
+    "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "network-mh",
+    "selection",
 ]
 MeasureName: TypeAlias = Literal[
     "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",

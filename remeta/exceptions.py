@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import difflib
 import importlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from .choices import RecordKind, Step
 from .messages import Message, Option, Words
@@ -24,6 +26,14 @@ _ELSEWHERE = {
 }
 
 
+_MOST_IN_A_REPORT = 1000
+_LEAST_LISTED = ContextVar("least listed", default=0)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
 class _WithMessage(Exception):
     """An exception that keeps its `Message`, so that each front end can spell the options."""
 
@@ -39,6 +49,12 @@ class _WithMessage(Exception):
 
 class DataError(_WithMessage, ValueError):
     """The data or an argument cannot be used. The message names the remedy."""
+
+
+class PartialError(DataError):
+    """There is no fit, but some `plots` need none. They go by the options that ask for them."""
+
+    plots: Mapping[str, Callable[[], Figure]] = {}
 
 
 class RowError(DataError):
@@ -118,9 +134,20 @@ def attempt(work: Callable[[], Item]) -> Item | Message:
         )
 
 
+@contextmanager
+def whole_lists(wanted: bool = True) -> Iterator[None]:
+    """Keep the lists in messages whole within a block, since a report must name every study."""
+    token = _LEAST_LISTED.set(_MOST_IN_A_REPORT if wanted else _LEAST_LISTED.get())
+    try:
+        yield
+    finally:
+        _LEAST_LISTED.reset(token)
+
+
 def listing(items: Iterable[object], most: int = 10) -> str:
     """Join items for a message, quoting text and cutting a long list short."""
     items = list(items)
+    most = max(most, _LEAST_LISTED.get())
     shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(plain(i)) for i in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 

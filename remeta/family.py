@@ -7,7 +7,7 @@ so that ``--help`` is quick: they name the family's code by `deferred`.
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
@@ -17,11 +17,13 @@ from .messages import ForModels, Message, Option, Words
 from .options import Options, declared
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from .core.estimate import Estimate
     from .core.numerics.design import DesignMatrix
     from .graphics.forest_rows import ForestRows, ForestSettings
+    from .graphics.scatter import FunnelPoints
     from .models.base import MetaRegression
     from .reading.found import FoundTable
     from .reading.table import CellTable
@@ -221,6 +223,10 @@ class Family:
         The rows of its forest plot. By default the studies, with a panel for each estimand.
     plots : dict
         Its own plots, by the names of the options that ask for them.
+    tables : dict
+        Its own tables for other programs, by the names of the options that ask for their files.
+    funnel : callable, optional
+        The points of its funnel plot, given the user's ``order``, if its rows are no studies.
     outline : Outline, optional
         The parts of its report, if not the usual ones.
     simulated_fits : dict
@@ -241,6 +247,8 @@ class Family:
     estimands: Callable[[Fit], list[Estimand]] | None = None
     forest: Callable[[Fit, ForestSettings], ForestRows] | None = None
     plots: Mapping[str, Callable[[Results], Figure]] = field(default_factory=dict)
+    tables: Mapping[str, Callable[[Results, Request], pd.DataFrame]] = field(default_factory=dict)
+    funnel: Callable[[Fit, Sequence[str] | None], FunnelPoints] | None = None
     outline: Outline | None = None
     review: ReviewRules = ReviewRules()
     simulated_fits: Mapping[str, Callable[[DesignMatrix, Sample], Estimate]] = field(
@@ -250,7 +258,11 @@ class Family:
     @cached_property
     def model_options(self) -> tuple[str, ...]:
         """The names of the options that describe its model: columns, shared and its own."""
-        own = (row.name for row in declared(self.options) if row.name not in self.plots)
+        own = (
+            row.name
+            for row in declared(self.options)
+            if row.name not in {*self.plots, *self.tables}
+        )
         return tuple(dict.fromkeys([*self.sheet.columns, *self.sheet.shared_options, *own]))
 
 

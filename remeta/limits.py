@@ -12,3 +12,9 @@ MAX_DESIGN_MILLIONS = 300
 MAX_GROUPS = 1000
 # The studies in a forest plot, which is ten metres long here.
 MAX_FOREST_ROWS = 2000
+# The treatments of a network. All its comparisons take about a minute here.
+MAX_TREATMENTS = 400
+# The treatments of a network in a report, whose league table then has 10,000 cells.
+MAX_REPORTED_TREATMENTS = 100
+# The treatments of a league table or of rank probabilities as a picture, or the pairs of a split.
+MAX_PLOTTED_TREATMENTS = 60

@@ -455,6 +455,11 @@ class Request(SharedOptions):
         """The file for each plot that is wanted, by the name of its option."""
         return {name: target for name in plot_options() if (target := self.value(name))}
 
+    @property
+    def tables(self) -> dict[str, str]:
+        """The file for each of a family's tables that is wanted, by the name of its option."""
+        return {name: target for name in table_file_options() if (target := self.value(name))}
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> object:
@@ -481,3 +486,8 @@ def all_options() -> list[DeclaredOption]:
 def plot_options() -> list[str]:
     """Return the names of the options that ask for a plot, shared or of a family."""
     return [*PLOTS, *(name for family in FAMILIES.values() for name in family.plots)]
+
+
+def table_file_options() -> list[str]:
+    """Return the names of the options that ask for a family's table as a file."""
+    return [name for family in FAMILIES.values() for name in family.tables]

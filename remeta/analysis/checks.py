@@ -14,7 +14,7 @@ from ..messages import Message, Option, joined
 from ..priors.empirical import setting_of
 from ..record import warn
 from ..request import Request
-from ..sheets import arm_forms
+from ..sheets import arm_forms, long_arms
 from ..sheets.columns import NONEVENTS
 from ..sheets.empirical import is_empirical
 from ..sheets.extraction.options import TRIAL_OPTIONS, check_trial_options, usable_trial_options
@@ -117,6 +117,8 @@ def _usable(request: Request) -> set[str]:
     usable |= {name for name, arm in arm_forms.OPTIONS.items() if f"mean{arm}" in usable}
     if "events2" in usable or {"mean2", "n2"} <= usable:
         usable.add("shared_control")
+        if request.gives("treatment"):
+            usable |= set(long_arms.OPTIONS)
     if {"events2", "n2"} <= usable:
         usable.add("swap_events")
     if not rules.takes_raw_data:
@@ -160,8 +162,8 @@ def check_outputs(request: Request, source: Source) -> None:
     if request.alternative != "two-sided" and request.test is None:
         raise DataError(Option("alternative"), " goes with ", Option("test"), ".")
     for family in FAMILIES.values():
-        for name in filter(request.gives, family.plots):
-            if name not in request.family.plots:
+        for name in filter(request.gives, [*family.plots, *family.tables]):
+            if name not in {*request.family.plots, *request.family.tables}:
                 raise DataError(Option(name), " goes with ", Option("model", family.name), ".")
     if len(set(request.plots.values())) < len(request.plots):
         raise DataError("Give each plot a file of its own.")
@@ -172,11 +174,14 @@ def check_outputs(request: Request, source: Source) -> None:
                 Option(name),
                 f". Choose from {listing(_PICTURES)}.",
             )
+    for name, target in request.tables.items():
+        if Path(target).suffix.lower() != ".csv":
+            raise DataError(Option(name), f" needs a name that ends in .csv, not {target!r}.")
     if request.report and Path(request.report).suffix.lower() not in (".html", ".htm", ".docx"):
         raise DataError(
             Option("report"), f" needs a name that ends in .html or .docx, not {request.report!r}."
         )
-    for file in filter(None, (*request.plots.values(), request.report)):
+    for file in filter(None, (*request.plots.values(), *request.tables.values(), request.report)):
         path = Path(file).expanduser()
         if (
             isinstance(source, str | os.PathLike)

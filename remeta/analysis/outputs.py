@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import diagnostics, graphics
+from ..document.formats import as_csv
 from ..document.writers import check_installed, written
+from ..exceptions import PartialError
 from ..graphics import plot_forest
 from ..graphics.forest import check_length
 from ..graphics.managed import unmanaged
@@ -18,6 +20,7 @@ from ..messages import Spelling
 from ..progress import working
 from ..report.compose import compose
 from ..report.context import ReportContext
+from ..request import Request
 from ..results.means_of_term import MarginalMeans
 from ..results.protocols.fit import Fit
 from ..results.protocols.study_rows import StudyRows
@@ -38,7 +41,7 @@ _PLAIN_PLOTS = {
 def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) -> dict[str, bytes]:
     """Return the content of each requested plot and report, by file name. Nothing is written."""
     request = analysis.request
-    if not (request.plots or request.report):
+    if not (request.plots or request.tables or request.report):
         return {}
     finished = analysis.fitted()
     fit = Fit(finished.results)
@@ -46,7 +49,12 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
     files = {}
     for name, target in request.plots.items():
         with working(f"drawing {target}"):
-            files[target] = _picture(_plot(name, fit, draws, finished.means), target, request.title)
+            files[target] = _picture(
+                _plot(name, fit, request, finished.means), target, request.title
+            )
+    for name, target in request.tables.items():
+        table = fit.family.tables[name](fit.results, request)
+        files[target] = as_csv(table).encode(errors="replace")
     if request.report:
         check_installed(Path(request.report).suffix)
         context = ReportContext(
@@ -57,6 +65,7 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
             coverage_reps=request.coverage_reps,
             spell=spell,
             means=finished.means,
+            request=request,
         )
         title = request.title or (
             f"Meta-analysis of {analysis.name}" if analysis.name else "Meta-analysis"
@@ -67,7 +76,20 @@ def files_of(analysis: Analysis, spell: Spelling, command: str | None = None) ->
     return files
 
 
-def _plot(name: str, fit: Fit, draws: Draws, means: tuple[MarginalMeans, ...]) -> Figure:
+@unmanaged()
+def files_without_a_fit(error: PartialError, request: Request) -> dict[str, bytes]:
+    """Return the requested plots that can be drawn although there is no fit."""
+    return {
+        target: _picture(error.plots[name](), target, request.title)
+        for name, target in request.plots.items()
+        if name in error.plots
+    }
+
+
+def _plot(name: str, fit: Fit, request: Request, means: tuple[MarginalMeans, ...]) -> Figure:
+    draws = Draws(request.reps, request.seed)
+    if name == "funnel" and fit.family.funnel:
+        return graphics.plot_funnel(fit.results, order=request.value("funnel_order"))
     if name == "orchard" and means:
         own_means = means[0]
         return graphics.plot_orchard(

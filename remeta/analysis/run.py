@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..choices import MethodName
 from ..diagnostics.subsets import AVERAGED, check_groups, subgroups
-from ..exceptions import DataError, InferenceWarning
+from ..exceptions import DataError, InferenceWarning, whole_lists
 from ..inputs.columns import refuse
 from ..messages import Message, Option, advice, as_keywords
 from ..progress import counted, working
@@ -39,7 +39,7 @@ def analyse(source: Source, request: Request, other_columns: bool = False) -> An
 
     With `other_columns`, the results also hold the columns that the request does not name.
     """
-    with recording() as caught, working("fitting"):
+    with recording() as caught, working("fitting"), whole_lists(bool(request.report)):
         check_request(request)
         refuse_idle_types(request)
         check_outputs(request, source)

@@ -10,11 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from .. import datasets as bundled
-from ..analysis.outputs import files_of
+from ..analysis.outputs import files_of, files_without_a_fit
 from ..analysis.run import analyse, fit_only
 from ..diagnostics import compare_methods
 from ..document.formats import as_csv, as_json
-from ..exceptions import DataError, listing
+from ..exceptions import DataError, PartialError, listing
 from ..messages import Message
 from ..progress import working
 from ..record import Note, recording
@@ -53,7 +53,12 @@ class Output:
 def fit(command: Command) -> Output:
     """Run ``remeta fit``."""
     _refuse_idle_options(command.request)
-    analysis = analyse(command.argument, command.request)
+    try:
+        analysis = analyse(command.argument, command.request)
+    except PartialError as error:
+        if not (files := files_without_a_fit(error, command.request)):
+            raise
+        return Output("", files, failure=as_flags(error.message))
     if command.options.format == "json":
         printed = as_json(analysis.to_dict(as_flags))
     elif command.options.format == "csv":
@@ -67,7 +72,8 @@ def _refuse_idle_options(request: Request) -> None:
     """Refuse options for plots and reports when the command asks for neither."""
     if request.prediction and not (request.forest or request.report):
         raise DataError("--prediction goes with --forest or --report.")
-    if not (request.plots or request.report) and (request.arms or request.favours or request.order):
+    names_arms = request.arms and not request.measure
+    if not (request.plots or request.report) and (names_arms or request.favours or request.order):
         raise DataError("--arms, --favours and --order go with a plot or --report.")
     if request.coverage_reps is not None and not request.report:
         raise DataError("--coverage-reps goes with --report.")

@@ -254,6 +254,7 @@ def subgroups(
         p-value in the column ``pvalue_difference``.
     """
     fit = Fit.of(res, "subgroups")
+    fit.need("subsets", "subgroups")
     frame = each_subgroup(fit, by, coefficient, method, alpha, seed)
     if "test" not in frame.attrs:
         raise DataError(

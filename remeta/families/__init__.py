@@ -8,7 +8,7 @@ from .bivariate.family import BIVARIATE
 from .counts.family import COUNTS
 from .mantel_haenszel.family import MANTEL_HAENSZEL
 from .multilevel.family import MULTILEVEL
-from .network.family import NETWORK
+from .network.family import MANTEL_HAENSZEL_NETWORK, NETWORK
 from .random_effects.family import RANDOM_EFFECTS
 from .selection.family import SELECTION
 from .stabilized.family import STABILIZED
@@ -22,6 +22,7 @@ BUILT_IN = (
     BIVARIATE,
     STABILIZED,
     NETWORK,
+    MANTEL_HAENSZEL_NETWORK,
     SELECTION,
 )
 for _family in BUILT_IN:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,14 @@ _FEW_PLACES = np.array([0, 9, 19, 30, 40, 50, 59])
 _CONTOURS = {0.01: "#E9E9E9", 0.05: "#C9C9C9", 0.1: "white"}
 
 
+class FunnelPoints(NamedTuple):
+    """Effects less their own pooled ones, with their standard errors, and the name of the axis."""
+
+    centred: Array
+    se: Array
+    label: str
+
+
 def plot_funnel(
     res: Results,
     *,
@@ -42,6 +51,7 @@ def plot_funnel(
     transform: TransformChoice = None,
     xlabel: str | None = None,
     ax: Axes | None = None,
+    order: Sequence[str] | None = None,
 ) -> Figure:
     """Draw effects against their standard errors. With moderators, it draws the residuals.
 
@@ -58,31 +68,41 @@ def plot_funnel(
         As in `plot_forest`.
     xlabel : str, optional
     ax : matplotlib.axes.Axes, optional
+    order : list of str
+        For a network, its treatments from the oldest to the newest. Each trial's newer treatment
+        is set against its older, less their pooled direct estimate. Treatments that are not
+        listed count as the newest, and pairs of those are left out.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     fit = Fit.of(res, "plot_funnel")
-    fit.need("study effects", "plot_funnel")
+    points = fit.family.funnel(fit, order) if fit.family.funnel else None
+    if points is None:
+        fit.need("study effects", "plot_funnel")
+        if order is not None:
+            raise DataError("order is for a network. Leave it out.")
     alpha = check_alpha(fit.presentation.level(alpha))
     z = quantile(alpha / 2)
     results = fit.results
     moderated = fit.has_moderators
     name = fit.studies.yname
-    se = np.sqrt(results.model.var)
+    se = np.sqrt(results.model.var) if points is None else points.se
     shown = fit.scale.under(transform)
     if moderated:
         # Of residuals, only ratios mean something on another axis.
         shown = Scale(transform=np.exp if shown.is_ratio else None)
     axis = Axis(shown)
     y, centre = (results.resid, 0.0) if moderated else (results.endog, results.fittedvalues[0])
+    if points is not None:
+        y, xlabel = points.centred, xlabel or points.label
     ax = style.axes(
         ax, xlabel or axis.label(f"residual of {name}" if moderated else name), "Standard error"
     )
     depth = np.linspace(0, 1.06 * se.max(), 50)
     reach = np.array([min(y.min(), centre - z * depth[-1]), max(y.max(), centre + z * depth[-1])])
-    real = results.nobs - fit.studies.n_filled
+    real = len(y) - fit.studies.n_filled
     ax.plot(
         axis(y[:real]),
         se[:real],
@@ -93,7 +113,7 @@ def plot_funnel(
         label="Study",
         zorder=3,
     )
-    if real < results.nobs:
+    if real < len(y):
         ax.plot(
             axis(y[real:]),
             se[real:],

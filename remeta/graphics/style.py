@@ -120,7 +120,13 @@ class Axis:
             return sentence(one_line(self.scale.name))
         if self.scale.transform is None:
             return response
-        return f"exp({response}), log scale" if self.log else f"{response}, back-transformed"
+        return (
+            "Ratio"
+            if self.log and response == "Effect"
+            else f"exp({response}), log scale"
+            if self.log
+            else f"{response}, back-transformed"
+        )
 
     def ticks(self, low: float, high: float) -> tuple[Array, list[str]]:
         """Return at most seven round values between two shown values, and their labels."""

@@ -15,6 +15,13 @@ class NoEstimateError(DataError):
     """The counts have no finite estimate."""
 
 
+class NoEventsError(NoEstimateError):
+    """None of so many `studies`, with so many `participants`, has an event."""
+
+    studies = 0
+    participants = np.nan
+
+
 def check(columns: dict[str, Array], names: Labels) -> None:
     """Refuse impossible rows. `columns` holds each arm's events, then its size or time."""
     for name, values in columns.items():

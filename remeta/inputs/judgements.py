@@ -226,6 +226,23 @@ def concerns_bias(domain: object) -> bool:
     return not (is_merit or re.search("applicab|directness", words))
 
 
+def overall_judgements(judgements: pd.DataFrame) -> pd.Series:
+    """Return each study's overall judgement; without one, that of its gravest domain."""
+    of_bias = judgements.loc[:, [*map(concerns_bias, judgements)]]
+    order = ["unknown", "low", "some", "high", "critical"]
+
+    def overall(row: pd.Series) -> str:
+        given = row[row != NOT_JUDGED]
+        cells = given[[*map(is_overall, given.index)]].tolist() or given.tolist()
+        return max(
+            cells, key=lambda cell: order.index(JUDGEMENTS[cell].concern), default=NOT_JUDGED
+        )
+
+    return pd.Series(
+        [overall(row) for _, row in of_bias.iterrows()], judgements.index, dtype=object
+    )
+
+
 def at_high_risk(judgements: pd.DataFrame) -> pd.Series:
     """Return which studies are at high risk: overall if that is judged, else in any domain."""
     high = [name for name, row in JUDGEMENTS.items() if row.concern in ("high", "critical")]

@@ -15,6 +15,7 @@ from ..inference.analyses import USUAL
 from ..results import text
 from ..results.protocols.contrasts import Contrasts
 from ..results.protocols.prose import Sentence, cited
+from ..results.protocols.refits import Refits
 from ..results.protocols.study_rows import StudyRows
 from ..results.protocols.subsets import Subsets
 from ..simulation import calibrate
@@ -24,6 +25,10 @@ from .context import Part, Provenance, ReportContext, call
 _REPS = 2000
 # For a model whose every fit is a numerical search.
 _COSTLY_REPS = 100
+# With more, each refit gets Wald's interval, and no method that resamples is compared.
+_MANY_COEFFICIENTS = 12
+# A plot with more rows does not fit a page.
+_ROWS_ON_A_PAGE = 45
 
 
 def without_each(
@@ -38,6 +43,7 @@ def without_each(
     method = context.interval_method
     slow = (
         method.random
+        or fit.p > _MANY_COEFFICIENTS
         or fit.estimator.cross_validates
         or (fit.family.costly and len(StudyRows.of(fit).units().names) > 40)
     )
@@ -48,11 +54,16 @@ def without_each(
     return frame, options
 
 
+def _is_plotted(context: ReportContext, frame: pd.DataFrame) -> bool:
+    """Return whether a table of refits gets a plot. A long one does for a single estimand."""
+    return len(frame) <= _ROWS_ON_A_PAGE or not context.fit.family.estimands
+
+
 def leave_one_out(context: ReportContext) -> Part:
     """Yield the table and the plot of the estimate without each study."""
     frame, options = without_each(context)
     yield tables.refits_table(context.fit, f"Without each {StudyRows.of(context.fit).unit}", frame)
-    if frame["estimate"].notna().any():
+    if frame["estimate"].notna().any() and _is_plotted(context, frame):
         yield Picture("Leave-one-out estimates", graphics.plot_forest(frame), wide=True)
     yield from tables.failures(frame)
     yield Provenance(call("leave_one_out", options))
@@ -62,9 +73,14 @@ def comparison(context: ReportContext) -> Part:
     """Yield the table that compares estimators and methods."""
     fit = context.fit
     options: dict[str, Any] = {"alpha": context.alpha, **vars(context.draws)}
+    if fit.p > _MANY_COEFFICIENTS and (main := Refits.of(fit).main_analyses()):
+        options["methods"] = main
     frame = diagnostics.compare_methods(fit.results, transform=context.transform, **options)
     pooled = f"the pooled effect = {float(fit.scale(fit.scale.tested or 0)):.6g}"
-    yield tables.comparison_table(frame, context.alpha, None if fit.has_moderators else pooled)
+    hypothesis = None if fit.has_moderators else pooled
+    if fit.family.estimands:
+        hypothesis = f"no effect for {Contrasts.of(fit).contrast(None)[1]}"
+    yield tables.comparison_table(frame, context.alpha, hypothesis)
     yield Paragraph(
         "Choose a method before seeing this table. It shows how much the conclusion rests on that "
         "choice."
@@ -149,7 +165,8 @@ def influence(context: ReportContext) -> Part:
         yield Picture("Deleted studentised residuals", graphics.plot_residuals(results))
         said = "Studies with a deleted studentised residual beyond 3 were flagged as outliers"
     else:
-        yield Picture("Cook's distances", graphics.plot_influence(results))
+        if _is_plotted(context, frame):
+            yield Picture("Cook's distances", graphics.plot_influence(results))
         said = f"Influence was measured by Cook's distance, leaving out each {unit}"
     yield Provenance(
         "res.get_influence().summary_frame()", cited(said, "Viechtbauer and Cheung 2010")

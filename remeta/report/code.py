@@ -43,7 +43,7 @@ def _fitting(fit: Fit) -> list[str]:
     formula = studies.formula
     recipe = Export.of(fit).recipe()
     inputs = {**recipe.columns, "labels": [*map(one_line, studies.names)]}
-    builder = f"remeta.{type(fit.model).__name__}"
+    builder = f"remeta.{recipe.model_class or type(fit.model).__name__}"
     last = ["labels=labels"]
     if recipe.builder:
         table = recipe.table

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..document.blocks import Block, Document, Paragraph, Section
-from ..exceptions import listing
+from ..exceptions import listing, whole_lists
 from ..graphics.managed import unmanaged
 from ..messages import Words
 from ..progress import working
@@ -22,6 +22,7 @@ from .outline import Parts, outline_of
 
 
 @unmanaged()
+@whole_lists()
 @text.in_print()
 def compose(
     context: ReportContext, title: str, record: Iterable[Words] = (), command: str | None = None

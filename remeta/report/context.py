@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
+
+import pandas as pd
 
 from ..document.blocks import Block, Paragraph
 from ..effect_sizes.transforms import Transform
@@ -13,6 +15,7 @@ from ..exceptions import DataError
 from ..inference.base import Draws
 from ..inference.table import Method
 from ..messages import Spelling, in_python
+from ..request import Request
 from ..results.coefficients import Coefficients
 from ..results.contents import SummaryContents
 from ..results.means_of_term import MarginalMeans
@@ -53,6 +56,11 @@ class ReportContext:
     # How the front end writes the options that a message mentions.
     spell: Spelling = in_python
     means: tuple[MarginalMeans, ...] = ()
+    # What a front end was asked for, and a review's judgements of the risk of bias.
+    request: Request = field(default_factory=Request)
+    judgements: pd.DataFrame | None = None
+    # Parts add tables for other programs here, which a review writes beside its report.
+    attachments: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def alpha(self) -> float:

@@ -8,15 +8,21 @@ import pandas as pd
 from ..document.blocks import Paragraph
 from ..graphics.style import one_line
 from ..results import text
+from ..results.figures import decimals_of, figure
 from ..results.hypotheses import HypothesisTest
 from ..results.protocols.fit import Fit
 from ..results.table import Table
 
 
-def _estimate_cells(row: pd.Series) -> list[str]:
+def _estimate_cells(row: pd.Series, is_ratio: bool) -> list[str]:
     """Return the estimate and its limits to common digits, then the p-value and tau2."""
     margin = min(row["ci_upper"] - row["estimate"], row["estimate"] - row["ci_lower"])
-    cells = [text.number(row[name], margin) for name in ("estimate", "ci_lower", "ci_upper")]
+    values = np.array([row[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float)
+    cells: list[str] = [text.number(value, margin) for value in values]
+    if is_ratio and (values[1] < 0.01 or values[2] > 100):
+        cells = [
+            text.Number(figure(value, decimals_of(values, True), True), value) for value in values
+        ]
     return [*cells, text.pvalue(row["pvalue"]), text.number(row["tau2"])]
 
 
@@ -51,7 +57,7 @@ def refits_table(fit: Fit, title: str, frame: pd.DataFrame) -> Table:
         [
             one_line(label),
             "" if pd.isna(row["nobs"]) else text.fixed(row["nobs"], 0),
-            *_estimate_cells(row),
+            *_estimate_cells(row, frame.attrs.get("scale") == "ratio"),
             text.formatted(row["i2"], ".0%"),
         ]
         for label, row in frame.iterrows()
@@ -92,7 +98,10 @@ def influence_table(title: str, frame: pd.DataFrame) -> Table:
 def comparison_table(frame: pd.DataFrame, alpha: float, hypothesis: str | None = None) -> Table:
     """Return the table of `compare_methods`, perhaps with other words for its `hypothesis`."""
     rows = [
-        [text.analysis(row["estimator"], row["method"]), *_estimate_cells(row)]
+        [
+            text.analysis(row["estimator"], row["method"]),
+            *_estimate_cells(row, frame.attrs.get("scale") == "ratio"),
+        ]
         for _, row in frame.iterrows()
     ]
     title = (

@@ -131,6 +131,11 @@ class Review:
             "findings.csv": as_csv(self.findings).encode("utf-8-sig", "replace"),
             "approaches.csv": as_csv(self.approaches).encode("utf-8-sig", "replace"),
             **_figures(document),
+            **{
+                name: as_csv(table).encode(errors="replace")
+                for chapter in chapters
+                for name, table in chapter.attachments.items()
+            },
         }
         if not target.holds_source:
             comments = [*_ABOUT_THE_PLAN, *self._plan.notes]

@@ -6,12 +6,14 @@ from ..reading.found import FoundTable
 from ..reading.table import CellTable
 from ..request import Request
 from ..results.base import MetaRegressionResults
-from . import columns, fitting
+from . import columns, fitting, long_arms
 from .sheet import Sheet, read_sheet
 
 
 def check_headers_exist(request: Request, table: CellTable) -> None:
     """Raise if the table lacks a column that the request's model or measure needs."""
+    if request.family.sheet.read is None and long_arms.has_row_per_arm(table, request):
+        return
     (request.family.sheet.find_headers or columns.find_headers)(request, table)
 
 

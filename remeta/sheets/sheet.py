@@ -33,6 +33,7 @@ from .extraction.rows import RowData
 from .headers import HeaderFacts, check_headers, check_response
 from .identity import Identities
 from .labels import default_label, given_names, row_labels
+from .long_arms import has_row_per_arm, with_row_per_study
 
 # The name of a file, or a table in memory.
 Source: TypeAlias = FilePath | Data
@@ -144,6 +145,10 @@ def read_sheet(found_table: FoundTable, request: Request) -> Sheet:
     conversion = Conversion.of(request.decimal, (), request.na_values, request.categories)
     with naming_sheets(found_table.other_sheets):
         table = chosen_rows(found_table, request, conversion, _formula(request))
+        if has_row_per_arm(table, request):
+            table = with_row_per_study(table, request)
+        if request.gives("treatment"):
+            request = replace(request, events=None, n=None, time=None, mean=None, sd=None)
         formula, variables = names.rewrite(_formula(request), table.columns)
         headers, split = find_headers(request, table)
         grouping_headers = request.family.sheet.grouping_headers

@@ -47,6 +47,7 @@ OPTIONS = {
     "stabilized": {"measure": "d"},
     "selection": {"measure": "smd", "direction": "smaller"},
     "network": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
+    "network-mh": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
 }
 DRAWS = {"reps": 20, "seed": 1}
 # A refusal ends in advice.
@@ -189,7 +190,9 @@ BY_ABILITY = {
 }
 # A family's own functions, with the models that they take.
 OF_FAMILIES = {
-    **dict.fromkeys(("plot_network", "plot_league", "plot_rankogram", "plot_split"), {"network"}),
+    **dict.fromkeys(
+        ("plot_network", "plot_league", "plot_rankogram", "plot_split"), {"network", "network-mh"}
+    ),
     "plot_selection": {"selection"},
     **dict.fromkeys(
         ("selection_sensitivity", "plot_selection_sensitivity"), {"selection", "random"}

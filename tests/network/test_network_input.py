@@ -257,7 +257,7 @@ def test_a_review_has_a_line_for_each_comparison(tmp_path):
     close(review.findings[expected.columns[:5]], expected.iloc[:, :5], 1e-6)
     controls = SMOKING[SMOKING.treatment == "no_contact"]
     close(review.findings.control_risk, (controls.events / controls.n).median())
-    assert review.findings.participants.iloc[0] == SMOKING.n.sum() and not review.failures
+    assert review.findings.studies.tolist() == expected.studies.tolist() and not review.failures
     page = (review.write(tmp_path / "out") / "report.html").read_text("utf-8")
     assert "self_help against no_contact: Without 1" in page and "Not shown" not in page
 

@@ -105,7 +105,8 @@ def test_participants_in_are_participants_out(seed, tmp_path):
     people = sheet.drop(4).n1.sum() + sheet.drop([1, 4]).n2.sum()
     assert (review.findings.studies.item(), review.findings.participants.item()) == (5, people)
     arms = network(seed)
-    assert reviewed(arms, tmp_path, model="network").findings.participants[0] == arms.n.sum()
+    (res,) = reviewed(arms, tmp_path, model="network").results.values()
+    assert res.trial_arms().n.sum() == arms.n.sum()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,26 @@ from ...core.numerics.linalg import Array
 from ...effect_sizes import cells
 from ...effect_sizes.formulas import merged_arms
 from ...effect_sizes.means import hedges_correction
-from ...exceptions import DataError, name_trials
+from ...exceptions import DataError, listing, name_trials
 from ...inputs.columns import refuse
-from ...messages import Message, Option, advice
-from ...record import record
+from ...inputs.counts import NoEventsError
+from ...messages import ForModels, Message, Option, advice
+from ...record import record, recording
 from ...validation import check_variance, choose
 from .names import CodedNames
 from .rotation import Network, pairs_of
+
+_NOTES_ZERO_CELLS = ContextVar("notes zero cells", default=True)
+
+
+@contextmanager
+def without_notes_on_zero_cells() -> Iterator[None]:
+    """Say nothing of a continuity correction within a block, for a fit that will not use it."""
+    token = _NOTES_ZERO_CELLS.set(False)
+    try:
+        yield
+    finally:
+        _NOTES_ZERO_CELLS.reset(token)
 
 
 class Scores(NamedTuple):
@@ -147,7 +162,8 @@ def network_of_arms(
     reported = {name: arms[name].to_numpy() for name in ARM_MEASURES[measure].columns}
     participants = arms["n"].to_numpy() if sized else np.full(len(arms), np.nan)
     if "events" in arms:
-        arms, said = _corrected(arms, zero_cells)
+        with nullcontext() if _NOTES_ZERO_CELLS.get() else recording():
+            arms, said = _corrected(arms, zero_cells)
         preparation += said
     return BuiltNetwork(_scored(arms, measure, participants), kept, reported, tuple(preparation))
 
@@ -172,7 +188,7 @@ def _name_arms(arms: pd.DataFrame, treatments: pd.Index) -> str:
         f"{treatments[code]!r} in {name_trials([trial])}"
         for trial, code in zip(arms.index, arms["treatment"], strict=True)
     ]
-    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+    return listing(map(Message, names))
 
 
 def _complete(arms: pd.DataFrame, treatments: pd.Index, missing: str) -> pd.DataFrame:
@@ -271,6 +287,13 @@ def _cells(arms: pd.DataFrame) -> list[Array]:
 
 def _informative(arms: pd.DataFrame, double_zero: str) -> pd.DataFrame:
     trial = arms["trial"].to_numpy()
+    if not arms["events"].any():
+        error = NoEventsError(
+            "No trial has an event, so there is nothing to estimate. Check ", Option("events"), "."
+        )
+        error.studies = len(set(trial))
+        error.participants = arms["n"].sum() if "n" in arms else np.nan
+        raise error
     empty = cells.left_out(double_zero, *(np.bincount(trial, c)[trial] == 0 for c in _cells(arms)))
     lack = cells.why_left_out(double_zero)
     if empty.all():
@@ -292,10 +315,9 @@ def _corrected(arms: pd.DataFrame, zero_cells: ZeroCells) -> tuple[pd.DataFrame,
         record(
             "caution",
             f"{doubt}Events are too rare to trust these intervals.",
-            advice(
-                " Check the main comparisons by themselves with the exact model, or Mantel-"
-                "Haenszel's."
-            ),
+            " For odds ratios, use ",
+            ForModels("fit_mantel_haenszel()", Option("model", "network-mh")),
+            ".",
         )
     if not corrected.any():
         return arms, []

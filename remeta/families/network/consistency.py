@@ -14,28 +14,60 @@ from .trials import RotatedRows
 _ALL = 1 - 1e-9
 
 
-def q_within_designs(network: Network, rows: RotatedRows) -> tuple[float, int]:
-    """Return Cochran's Q and its df, if each set of treatments has effects of its own."""
-    count = len(rows.layout.others)
-    whitened = np.column_stack([rows.exog, rows.y]) / np.sqrt(rows.columns["var"])[:, None]
-    # The moderators and the effects, less what the designs explain.
-    left = whitened[:, count:].copy()
-    design = network.designs()[rows.trial]
-    df = len(design)
-    for members in np.split(np.argsort(design, kind="stable"), np.cumsum(np.bincount(design))[:-1]):
-        rank = network.sizes[rows.trial[members[0]]] - 1
-        dummies = whitened[members, :count]
-        basis = np.linalg.svd(dummies[:, dummies.any(axis=0)], full_matrices=False)[0][:, :rank]
+class Residuals(NamedTuple):
+    """What a weighted fit leaves: each row's part of Q, and Q's degrees of freedom.
+
+    The expected Q grows by `slope` with each unit of tau2 beyond that of the weights.
+    """
+
+    squares: Array
+    df: int
+    slope: float
+
+    @property
+    def q(self) -> float:
+        """Cochran's Q."""
+        return float(self.squares.sum()) if self.df else 0.0
+
+
+def residuals(network: Network, rows: RotatedRows, groups: Array, tau2: float = 0.0) -> Residuals:
+    """Fit the rows with an effect for each treatment within each of the trials' `groups`."""
+    weights = 1 / (rows.columns["var"] + tau2)
+    root = np.sqrt(weights)[:, None]
+    dummies = root * (
+        rows.rotation.weights @ np.eye(len(rows.layout.treatments))[network.treatment]
+    )
+    moderators = root * rows.exog[:, len(rows.layout.coefficients) :]
+    # The moderators and the effects, less what the groups explain.
+    left = np.column_stack([moderators, root[:, 0] * rows.y])
+    leverage = np.zeros(len(left))
+    group = groups[rows.trial]
+    for members in np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1]):
+        columns = dummies[members][:, dummies[members].any(axis=0)]
+        basis = _basis(columns / np.linalg.norm(columns, axis=0))
         left[members] -= basis @ (basis.T @ left[members])
-        df -= rank
-    resid = left[:, -1]
-    if left.shape[1] > 1:
-        scaled = left[:, :-1] / np.linalg.norm(whitened[:, count:-1], axis=0)
-        basis, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
-        basis = basis[:, lengths > 1e-10]
-        resid = resid - basis @ (basis.T @ resid)
-        df -= basis.shape[1]
-    return (float(resid @ resid) if df else 0.0), int(df)
+        leverage[members] = (basis**2).sum(axis=1)
+    basis = _basis(left[:, :-1] / np.linalg.norm(moderators, axis=0))
+    resid = left[:, -1] - basis @ (basis.T @ left[:, -1])
+    leverage += (basis**2).sum(axis=1)
+    return Residuals(resid**2, round(len(resid) - leverage.sum()), float(weights @ (1 - leverage)))
+
+
+def _basis(columns: Array) -> Array:
+    """Return an orthonormal basis for columns whose lengths are at most 1."""
+    if not columns.size:
+        return columns
+    basis, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, lengths > 1e-10]
+
+
+def design_by_treatment(network: Network, rows: RotatedRows) -> tuple[float, int, float]:
+    """Return Q between designs with its df, and the tau2 from within designs that weights it."""
+    designs = network.designs()
+    within = residuals(network, rows, designs)
+    tau2 = max(within.q - within.df, 0) / within.slope if within.df else 0.0
+    within, total = (residuals(network, rows, groups, tau2) for groups in (designs, 0 * designs))
+    return max(total.q - within.q, 0.0), total.df - within.df, tau2
 
 
 class Evidence(NamedTuple):

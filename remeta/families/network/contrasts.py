@@ -10,7 +10,7 @@ from ...exceptions import DataError, name_trials
 from ...inputs.columns import checked_variances, refuse
 from ...messages import Message, Option
 from ...record import record
-from ...validation import choose
+from ...validation import check_variance, choose
 from .arms import BuiltNetwork
 from .names import CodedNames
 from .rotation import Network
@@ -23,7 +23,11 @@ _MOST_DECIMALS = 6
 
 
 def network_of_contrasts(
-    trials: CodedNames, treatments: CodedNames, columns: dict[str, Array], missing: str
+    trials: CodedNames,
+    treatments: CodedNames,
+    columns: dict[str, Array],
+    missing: str,
+    tolerance: float | None = None,
 ) -> BuiltNetwork:
     """Build a network from contrasts. `treatments` has each row's first, then each row's second.
 
@@ -40,6 +44,9 @@ def network_of_contrasts(
     given = {name: rows[name].to_numpy() for name in ("var", "se") if name in rows}
     rows["var"] = checked_variances(given, rows.index)
     rows["rounding"] = _rounding(rows["effect"].to_numpy(), *given.values())
+    rows["tolerance"] = (
+        np.nan if tolerance is None else check_variance(Option("tolerance"), tolerance)
+    )
     rows = _distinct(_in_order(rows))
     kept, rows["trial"] = np.unique(rows["trial"], return_inverse=True)
 
@@ -169,13 +176,26 @@ def _check_sums(rows: pd.DataFrame, misfit: Array, size: Array) -> None:
     rounding = rows["rounding"].groupby(trial).transform("median").to_numpy()
     # The misfit is the mean, over the m arms, of the sums around m − 2 triangles.
     explained = 3 * rounding * (size - 2) / size * (1 + 1e-9)
-    if (wrong := misfit > explained + _HARMLESS * se).any():
+    tolerance = rows["tolerance"].to_numpy()
+    if (
+        wrong := misfit
+        > np.where(np.isnan(tolerance), explained + _HARMLESS * se, tolerance + 1e-12)
+    ).any():
         raise DataError(
             f"The contrasts of {name_trials(rows.index[wrong])} do not add up: A against B and B "
             "against C must give A against C, but for rounding. Check the signs, the order of the "
-            "treatments, and that ratios are logarithms; or give the arms' own numbers."
+            "treatments, and that ratios are logarithms; or give the arms' own numbers. If each "
+            "pair was standardised or adjusted by itself, allow for that with ",
+            Option("tolerance", float(f"{1.1 * misfit.max():.2g}")),
+            ".",
         )
-    if (coarse := misfit > _NOTABLE * se).any():
+    if (allowed := misfit > explained + _HARMLESS * se).any():
+        record(
+            "converted",
+            f"The contrasts of {name_trials(rows.index[allowed])} were adjusted by up to "
+            f"{misfit.max():.2g}, so that they add up.",
+        )
+    if (coarse := ~allowed & (misfit > _NOTABLE * se)).any():
         record(
             "converted",
             f"The contrasts of {name_trials(rows.index[coarse])} are rounded coarsely, and were "

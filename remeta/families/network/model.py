@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, NoReturn, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from ...core.estimators import Estimator, WeightedEstimate
 from ...core.numerics.linalg import Array
 from ...effect_sizes.measures import MEASURES
 from ...effect_sizes.scale import Scale
-from ...exceptions import DataError
+from ...exceptions import DataError, listing
 from ...inputs.columns import as_frame, as_numbers, resolve, variance_column
 from ...inputs.new_data import as_table, design_rows
 from ...inputs.studies import RowSelection, Studies, TooFewError, capture
@@ -33,13 +33,23 @@ from ...results.presentation import Presentation
 from ...validation import choose
 from ..random_effects.model import RandomEffectsMetaRegression
 from .arms import ARM_MEASURES, BuiltNetwork, ZeroCells, network_of_arms
+from .coding import TreatmentCoding
 from .contrasts import network_of_contrasts
 from .estimators import for_rotated_rows
-from .names import CodedNames, position_of, treatments_of, trials_of
+from .names import CodedNames, check_count_of, position_of, treatments_of, trials_of
 from .occasions import refuse_other_occasions
 from .results import NetworkResults
 from .rotation import Network
-from .trials import RotatedRows, TreatmentCoding, check_connected, trial_studies
+from .trials import RotatedRows, check_connected, trial_studies
+
+
+class NetworkSettings(NamedTuple):
+    """The arguments that say which coefficients a network has."""
+
+    reference: str | int | None
+    interactions: str
+    components: str | None
+    inactive: str | None
 
 
 class NetworkMetaRegression(RandomEffectsMetaRegression):
@@ -105,6 +115,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         missing: Missing = "drop",
         penalty: PenaltyChoice = "reml",
         eval_env: Environment = 0,
+        components: str | None = None,
+        inactive: str | None = None,
     ) -> NetworkMetaRegression:
         """Build a network from a table with a row for each arm.
 
@@ -132,6 +144,11 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
             As in `effect_sizes.log_odds_ratio`, for all the arms of a trial together.
         missing, penalty, eval_env
             As in `remeta.from_formula`.
+        components : str, optional
+            The sign between the components in a treatment's name, such as ``"+"``. A treatment's
+            effect is then the sum of its components', and `params` are named by component.
+        inactive : str, optional
+            The component that has no effect, such as a placebo.
 
         Returns
         -------
@@ -157,7 +174,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         built = network_of_arms(trials, treatments, columns, measure, zero_cells, missing)
         chosen = RowSelection(None, None, missing, capture(eval_env))
         studies = trial_studies(frame, trials, built.trials, moderators, chosen)
-        return cls._of(built, studies, treatments, reference, interactions, measure, penalty)
+        settings = NetworkSettings(reference, interactions, components, inactive)
+        return cls._of(built, studies, treatments, settings, measure, penalty)
 
     @classmethod
     def from_contrasts(
@@ -171,6 +189,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         se: Column | None = None,
         var: Column | None = None,
         baseline_var: Column | None = None,
+        tolerance: float | None = None,
         n1: Column | None = None,
         n2: Column | None = None,
         measure: MeasureName | None = None,
@@ -180,6 +199,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         missing: Missing = "drop",
         penalty: PenaltyChoice = "reml",
         eval_env: Environment = 0,
+        components: str | None = None,
+        inactive: str | None = None,
     ) -> NetworkMetaRegression:
         """Build a network from a table with a row for each comparison within a trial.
 
@@ -196,11 +217,14 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
             Its standard error or its variance; exactly one of the two.
         baseline_var : str or array_like, optional
             The variance of the arm that a trial's contrasts share, which is their covariance.
+        tolerance : float, optional
+            How far a trial's contrast may lie from the nearest that add up. By default as far as
+            their rounding explains. They are then adjusted so that they add up.
         n1, n2 : str or array_like, optional
             The sizes of the arms, for plots and reports.
         measure : str, optional
             What the effects are, such as ``"or"``, for the same.
-        reference, moderators, interactions, missing, penalty, eval_env
+        reference, moderators, interactions, missing, penalty, eval_env, components, inactive
             As in `from_arms`.
 
         Returns
@@ -215,10 +239,12 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         trials = trials_of(_series(study, frame, "study"))
         sides = [_series(treatment1, frame, "treatment1"), _series(treatment2, frame, "treatment2")]
         treatments = treatments_of(pd.concat(sides))
-        built = network_of_contrasts(trials, treatments, _numbers(specs, frame, trials), missing)
+        columns = _numbers(specs, frame, trials)
+        built = network_of_contrasts(trials, treatments, columns, missing, tolerance)
         chosen = RowSelection(None, None, missing, capture(eval_env))
         studies = trial_studies(frame, trials, built.trials, moderators, chosen)
-        return cls._of(built, studies, treatments, reference, interactions, measure, penalty)
+        settings = NetworkSettings(reference, interactions, components, inactive)
+        return cls._of(built, studies, treatments, settings, measure, penalty)
 
     @classmethod
     def _of(
@@ -226,19 +252,27 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         built: BuiltNetwork,
         trials: Studies,
         treatments: CodedNames,
-        reference: str | int | None,
-        interactions: str,
+        settings: NetworkSettings,
         measure: str | None,
         penalty: PenaltyChoice,
     ) -> NetworkMetaRegression:
         """Build the model, without trials that lack a moderator and treatments left in no trial."""
-        keep = np.isin(np.arange(trials.total), trials.rows)
+        count = len(built.network.sizes)
+        keep = np.isin(np.arange(count), trials.rows) | (len(trials.rows) == count)
         network = built.network.take(keep)
         used, codes = np.unique(network.treatment, return_inverse=True)
         names = treatments.names[used].tolist()
         network = replace(network, treatment=codes)
-        check_connected(network, names)
-        position = int(np.bincount(codes).argmax())
+        what = f"A network of {len(names):,} treatments"
+        check_count_of(what, len(names), "MAX_TREATMENTS", "Check their column.")
+        reference, interactions, components, inactive = settings
+        if not components:
+            check_connected(network, names)
+            if components is not None or inactive is not None:
+                raise DataError(
+                    Option("inactive"), " goes with a sign, as in ", Option("components", "+"), "."
+                )
+        position = names.index(inactive) if inactive in names else int(np.bincount(codes).argmax())
         if reference is not None:
             position = position_of(reference, names, Option("reference"))
         scale = Scale.of(measure)
@@ -250,6 +284,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
             treatments=names,
             reference=names[position],
             interactions=choose("value for interactions", interactions, ("shared", "separate")),
+            components=components,
+            inactive=inactive,
         )
         model._presentation = Presentation(
             scale=scale,
@@ -267,6 +303,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         treatments: list[str],
         reference: str,
         interactions: Interactions,
+        components: str | None = None,
+        inactive: str | None = None,
     ) -> None:
         """Set up the model from `studies`, which has a row for each trial."""
         if isinstance(network, dict):
@@ -276,17 +314,42 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         self.treatments = list(treatments)
         self.reference = reference
         self.interactions = interactions
-        layout = TreatmentCoding(
+        self.components = components
+        self.inactive = inactive
+        layout = TreatmentCoding.against(
             self.treatments, treatments.index(reference), interactions == "separate"
         )
-        super()._setup(RotatedRows.of(network, studies, layout, studies.yname), penalty)
+        if components:
+            layout = layout.additive(components, inactive, network.treatment[network.pairs])
+        self._trials = studies
+        self._units, units = self._pooled_units(studies)
+        super()._setup(RotatedRows.of(self._units, units, layout, studies.yname), penalty)
         self.formula = studies.formula.text if studies.formula else "~ 1"
         self.k_constant = 0
         self.df_model = float(self._design.p)
 
+    def _pooled_units(self, trials: Studies) -> tuple[Network, Studies]:
+        """Return what the rows are made from: the trials, unless a first stage has pooled them."""
+        return self._network, trials
+
     @property
     def _inputs(self) -> Studies:
-        return self._studies.trials
+        return self._trials
+
+    def fit_mantel_haenszel(self) -> NetworkResults:
+        """Estimate common odds ratios by the method of Mantel and Haenszel, for rare events.
+
+        It needs no continuity correction (Efthimiou et al. 2019). Trials without events are left
+        out, and so is a treatment without events within a design. A warning names them.
+
+        Returns
+        -------
+        NetworkResults
+            With Wald intervals. Its Q is that between designs.
+        """
+        from .mantel_haenszel import MantelHaenszelNetwork
+
+        return MantelHaenszelNetwork.fitted_to(self)
 
     def _options(self) -> dict[str, Any]:
         return {
@@ -296,6 +359,8 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
             "treatments": self.treatments,
             "reference": self.reference,
             "interactions": self.interactions,
+            "components": self.components,
+            "inactive": self.inactive,
         }
 
     def _stored_options(self) -> dict[str, Any]:
@@ -348,7 +413,13 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         else:
             moderators = design_rows(self._inputs, table)[0][:, 1:]
         index = pd.Index(table["treatment"]) if exog is None else table.index
-        return self._contrasts(next(codes), next(codes), moderators), index
+        first, second = codes
+        if (
+            apart := self._studies.layout.groups[first] != self._studies.layout.groups[second]
+        ).any():
+            names = listing(self.treatments[code] for code in first[apart])
+            raise DataError(f"No component joins {names} to its comparator. Use another pair.")
+        return self._contrasts(first, second, moderators), index
 
     def _with_weights(self, weights: Column | None) -> NetworkMetaRegression:
         if weights is not None:

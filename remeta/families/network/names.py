@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ... import limits
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing, suggest
 from ...inputs.columns import as_trials, refuse
@@ -78,12 +79,22 @@ def _alphabetical(name: str) -> list[str | int]:
     return [int(p) if j % 2 else p for j, p in enumerate(re.split(r"(\d+)", name.casefold()))]
 
 
+def sorted_names(names: Iterable[str]) -> list[str]:
+    """Return names in the order of the alphabet."""
+    return sorted(sorted(names), key=_alphabetical)
+
+
+def refuse_lookalike_components(names: Iterable[str]) -> None:
+    """Refuse components whose names differ only by a slip of the pen."""
+    _refuse_lookalikes(names, "components", lookalike_key)
+
+
 def treatments_of(column: pd.Series) -> CodedNames:
     """Code the treatments in the order of their categories, or else of the alphabet."""
     refuse(_blank(column), column.index, "The treatment is missing", "Fill it in.")
     codes, values = pd.factorize(column)
     given = np.array([as_name(value) for value in values], dtype=object)
-    names = sorted(sorted(set(given)), key=_alphabetical)
+    names = sorted_names(set(given))
     if isinstance(column.dtype, pd.CategoricalDtype):
         names = [name for name in map(as_name, column.cat.categories) if name in names]
     _refuse_lookalikes(names, "treatments", lookalike_key)
@@ -100,3 +111,15 @@ def position_of(treatment: object, treatments: Sequence[str], what: Words) -> in
             f").{suggest(name, treatments)} Use one of {listing(treatments, 30)}.",
         )
     return treatments.index(name)
+
+
+def check_count_of(what: str, count: int, limit: str, remedy: str) -> None:
+    """Refuse `what`, which has this count, if that is beyond the limit of this name."""
+    if count > (most := getattr(limits, limit)):
+        raise DataError(f"{what} is beyond the limit of {most} (remeta.limits.{limit}). {remedy}")
+
+
+def check_reportable(treatments: Sequence[str]) -> None:
+    """Refuse a report that nobody could read, and that would take long to write."""
+    what = f"A report on {len(treatments)} treatments"
+    check_count_of(what, len(treatments), "MAX_REPORTED_TREATMENTS", "Use the tables of the fit.")

@@ -40,8 +40,33 @@ class NetworkOptions(Options):
         Interactions,
         "whether a moderator has one slope for all treatments or one for each; default: shared",
     )
+    components: str | None = option(
+        "sign between the components in a treatment's name, such as +, for the additive model",
+        metavar="SIGN",
+    )
+    inactive: str | None = option("component without an effect, such as a placebo", metavar="NAME")
+    tolerance: float | None = option(
+        "how far the contrasts of a multi-arm trial may fail to add up; default: by their rounding",
+        "number",
+    )
+    modifiers: str | Sequence[str] | None = option(
+        "column of a possible effect modifier, for the report's table on transitivity",
+        "several",
+        metavar="COLUMN",
+    )
+    rob: str | None = column("column with each trial's overall risk of bias")
+    indirectness: str | None = column("column with each trial's indirectness, for CINeMA")
+    funnel_order: str | Sequence[str] | None = option(
+        "treatment in the order of the funnel plot, from the oldest on",
+        "several",
+        metavar="NAME",
+    )
     better: Better | None = choice(Better, "which values of the outcome are good, for the ranks")
     graph: str | os.PathLike[str] | None = output("write the network graph")
     league: str | os.PathLike[str] | None = output("write the league table as a picture")
     split: str | os.PathLike[str] | None = output("write a plot of direct and indirect evidence")
     rankogram: str | os.PathLike[str] | None = output("write a plot of the rank probabilities")
+    contributions: str | os.PathLike[str] | None = output(
+        "write each direct comparison's share in each estimate (csv)"
+    )
+    cinema: str | os.PathLike[str] | None = output("write the data as CINeMA reads them (csv)")

@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...effect_sizes.scale import TransformChoice
-from ...exceptions import DataError
-from ...graphics.forest_page import Page
 from ...graphics.forest_rows import ForestRows, ForestSettings, Heading, Row
-from ...graphics.style import Axis, one_line
+from ...graphics.style import one_line
 from ...messages import Option
 from ...results import text
 from ...results.fitted import Results
 from ...results.presentation import ALPHA
 from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Prose
-from .names import position_of
-from .protocols import loops, network_fit
+from .forests import page_for, split_rows
+from .names import check_count_of, position_of
+from .protocols import network_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +33,12 @@ def against_one_treatment(fit: Fit, settings: ForestSettings) -> ForestRows:
     frame = fit.results.comparisons(method.name, alpha, prediction=prediction, **vars(draws))
     new_trial = frame.attrs["prediction"]
     rows = []
-    for name, comparison in frame.xs(versus, level="versus").sort_values("estimate").iterrows():
+    for name, comparison in (
+        frame.xs(versus, level="versus")
+        .dropna(subset="estimate")
+        .sort_values("estimate")
+        .iterrows()
+    ):
         values = comparison[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
         rows.append(Row("refit", one_line(name), values, [f"{comparison['studies']:.0f}"]))
         if new_trial:
@@ -76,23 +80,8 @@ def plot_split(
     """
     fit = network_fit(res, "plot_split")
     alpha = fit.presentation.level(alpha)
-    rows = []
-    for _, pair in loops(fit, alpha).reset_index().iterrows():
-        direct, indirect, network = (
-            pair[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
-            for name in ("direct", "indirect", "network")
-        )
-        rows += [
-            Row("heading", one_line(f"{pair['treatment']} against {pair['versus']}")),
-            Row("study", "Direct", direct, [f"{pair['studies']:.0f}", ""], pair["share"]),
-            Row("filled", "Indirect", indirect, ["", ""], 1 - pair["share"]),
-            Row("group", "Network", network, ["", text.pvalue(pair["pvalue"])]),
-        ]
-    if not rows:
-        raise DataError("No pair has both direct and indirect evidence. Use plot_forest.")
-    rows += [Row("note"), Row("note", "Wald CIs. p compares direct with indirect.")]
-    axis = Axis(fit.scale.under(transform))
-    headings = [Heading("Evidence"), Heading("Trials", "", "right"), Heading("p", "", "right")]
-    measure = text.sentence(one_line(axis.scale.name or ""))
-    page = Page(headings, axis, alpha, measure, axis.label("Effect"), 0.0, xlim, None, True, None)
-    return page.draw(rows, ax)
+    rows, headings = split_rows(fit, alpha)
+    count = sum(row.kind == "heading" for row in rows)
+    what = f"A plot of {count} splits"
+    check_count_of(what, count, "MAX_PLOTTED_TREATMENTS", "Use the table of split(), or a report.")
+    return page_for(headings, fit.scale.under(transform), alpha, xlim).draw(rows, ax)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...choices import Better, MethodName
+from ...core.numerics.linalg import Array
 from ...effect_sizes.scale import TransformChoice
 from ...graphics import style
 from ...graphics.style import BLUE, GREY, INK, PLAIN, RED
@@ -19,6 +20,7 @@ from ...results.figures import as_shown
 from ...results.fitted import Results
 from ...results.presentation import ALPHA
 from ...results.protocols.prose import Prose
+from .names import check_count_of
 from .protocols import network_fit
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 _FONT = 8.0
 _CELL_HEIGHT = 30.0
 _LEAST_WIDTH = 330.0
+# With more treatments, the probabilities of the ranks are shades.
+_MOST_BARS = 14
 
 
 def plot_league(
@@ -42,7 +46,7 @@ def plot_league(
     seed: Seed = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw each row's treatment against each column's, in the order of their P-scores.
+    """Draw each row's treatment against each column's; by P-score, if `better` is known.
 
     The shade of a cell follows its estimate. It is bold if its interval excludes no effect.
 
@@ -65,14 +69,19 @@ def plot_league(
 
     fit = network_fit(res, "plot_league")
     scale = fit.scale.under(transform)
-    names = list(fit.results.ranking(better, at=at).index)
+    names = fit.model.treatments
+    _check_size("A picture of the league table", names, "league_table()")
+    if better or fit.presentation.better:
+        names = list(fit.results.ranking(better, at=at).index)
     frame = fit.results.comparisons(method, alpha, prediction=False, at=at, seed=seed)
     count = len(names)
     estimates = np.full((count, count), np.nan)
     cells = {}
-    for (treatment, versus), values in zip(frame.index, frame.to_numpy()[:, :3], strict=True):
+    for (treatment, versus), values in zip(frame.index, frame.to_numpy(float)[:, :3], strict=True):
         place = names.index(treatment), names.index(versus)
         estimates[place] = values[0]
+        if np.isnan(values[0]):
+            continue
         estimate, lower, upper = as_shown(values, scale)
         cells[place] = f"{estimate}\n{lower} to {upper}", values[1] * values[2] > 0
     for j, name in enumerate(names):
@@ -134,15 +143,18 @@ def plot_rankogram(
     from ...graphics.figure import text_width
 
     fit = network_fit(res, "plot_rankogram")
+    _check_size("A plot of the ranks", fit.model.treatments, "rank_probabilities()")
     frame = fit.results.rank_probabilities(better, tau_prior, at=at, seed=seed)
     shares = frame.to_numpy()
     count = len(frame)
     names = [style.one_line(name) for name in frame.index]
+    best = better or fit.presentation.better or "higher"
+    if count > _MOST_BARS:
+        return _shaded_ranks(shares, names, best, ax)
     size = (
         max(text_width(name, 9) for name in names) / 72 + max(0.33 * count, 3.6) + 0.4,
-        0.8 + max(0.42 * count, 2.2),
+        0.8 + max(0.38 * count, 2.2),
     )
-    best = better or fit.presentation.better or "higher"
     ax = style.axes(ax, f"Rank, if {best} is better; probabilities in %", "", size)
     ranks = np.arange(1, count + 1)
     for row, probabilities in enumerate(shares):
@@ -153,10 +165,36 @@ def plot_rankogram(
         for rank in np.flatnonzero(probabilities >= 0.005):
             place = (ranks[rank], floor + heights[rank] + 0.02)
             ax.text(
-                *place, f"{100 * probabilities[rank]:.0f}", ha="center", va="bottom", fontsize=7
+                *place, f"{100 * probabilities[rank]:.0f}", ha="center", va="bottom", fontsize=8
             )
     ax.set_yticks(count - ranks + 0.3, names, fontsize=9, **PLAIN)
     ax.set(xticks=ranks, xlim=(0.4, count + 0.6), ylim=(0, count))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     return style.whole(ax)
+
+
+def _shaded_ranks(shares: Array, names: list[str], best: str, ax: Axes | None) -> Figure:
+    """Draw the probabilities of many ranks as a grid of shades."""
+    count = len(names)
+    label = f"Rank, if {best} is better. The darkest shade is a probability of {shares.max():.0%}"
+    ax = style.axes(ax, label, "", (6.8, 0.8 + 0.125 * count))
+    edges = np.arange(count + 1) + 0.5
+    for row, probabilities in enumerate(shares / shares.max(), 1):
+        likely = np.flatnonzero(probabilities > 0.01)
+        colours = [(0.0, 0.45, 0.7, float(share)) for share in probabilities[likely]]
+        ax.broken_barh([(edges[j], 1) for j in likely], (row - 0.5, 1), facecolors=colours)
+    ax.set_yticks(
+        edges[:-1] + 0.5,
+        [textwrap.shorten(name, 40, placeholder="…") for name in names],
+        fontsize=8,
+        **PLAIN,
+    )
+    ax.set(xlim=(0.5, count + 0.5), ylim=(count + 0.5, 0.5))
+    ax.tick_params(axis="y", length=0)
+    return style.whole(ax)
+
+
+def _check_size(what: str, treatments: list[str], table: str) -> None:
+    what += f" for {len(treatments)} treatments"
+    check_count_of(what, len(treatments), "MAX_PLOTTED_TREATMENTS", f"Use the table of {table}.")

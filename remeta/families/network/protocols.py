@@ -51,7 +51,7 @@ def rows_of(fit: Fit) -> RotatedRows:
 
 def can_split(fit: Fit) -> bool:
     """Return whether a network's evidence can be split into direct and indirect."""
-    return not fit.moderator_terms and fit.clusters is None
+    return not fit.moderator_terms and fit.clusters is None and not fit.model.components
 
 
 def loops(fit: Fit, alpha: float) -> pd.DataFrame:
@@ -116,6 +116,10 @@ class NetworkProse(main.RandomEffectsProse):
             "Rücker 2012",
         )
         sentences = [model, *super().estimation()]
+        if self.fit.model.components:
+            inactive = f", with {self.fit.model.inactive} inactive" * bool(self.fit.model.inactive)
+            said = f"The effect of a treatment is the sum of those of its components{inactive}"
+            sentences.insert(1, cited(said, "Rücker et al. 2020"))
         if self.fit.moderator_terms:
             slopes = "its own slopes" if rows_of(self.fit).layout.separate else "the same slopes"
             reference = self.fit.model.reference
@@ -138,13 +142,21 @@ class NetworkExport(main.RandomEffectsExport):
         results = fit.results
         tables = {
             "comparisons": results.comparisons(seed=0),
-            "ranking": results.ranking(),
+            "ranking": pd.DataFrame() if rows_of(fit).layout.groups.any() else results.ranking(),
             "q_decomposition": results.q_decomposition().rename_axis("part"),
         }
         if can_split(fit):
             tables["split"] = results.split()
+        tests = {}
+        if fit.clusters is None:
+            tests["inconsistency_test"] = vars(results.inconsistency_test())
+        if fit.model.components:
+            tests["additivity_test"] = vars(results.additivity_test())
+        if not fit.moderator_terms:
+            tables["q_by_design"] = results.q_by_design()
         return {
             **super().entries(),
+            **tests,
             "treatments": fit.model.treatments,
             "reference": fit.model.reference,
             "better": fit.presentation.better or "higher",
@@ -170,7 +182,7 @@ class NetworkExport(main.RandomEffectsExport):
         }
         recipe.builder = "from_contrasts"
         recipe.model_arguments = [f"{name}={name}" for name in recipe.columns]
-        recipe.model_arguments.append(f"reference={fit.model.reference!r}")
+        recipe.model_arguments += self._coding()
         if fit.moderator_terms:
             recipe.model_arguments += [
                 f"moderators={fit.model.formula!r}",
@@ -180,6 +192,13 @@ class NetworkExport(main.RandomEffectsExport):
             first_rows = np.unique(rows_of(fit).trial, return_index=True)[1]
             recipe.columns["groups"] = fit.estimate.clusters[first_rows]
         return recipe
+
+    def _coding(self) -> list[str]:
+        """Return the arguments that say which coefficients the model has."""
+        values = {
+            name: getattr(self.fit.model, name) for name in ("reference", "components", "inactive")
+        }
+        return [f"{name}={value!r}" for name, value in values.items() if value is not None]
 
 
 class NetworkSimulator(main.RandomEffectsSimulator):
@@ -206,15 +225,16 @@ class NetworkContrasts(Contrasts):
     """Hypotheses on a network, which are about treatments against the reference."""
 
     def hypothesis(self, spec: Constraints | None) -> tuple[Hypothesis, str]:
-        """Return a hypothesis; by default, that the last treatment equals the reference."""
-        return super().hypothesis(rows_of(self.fit).layout.others[-1] if spec is None else spec)
+        """Return a hypothesis; by default, that the last treatment or component has no effect."""
+        last = rows_of(self.fit).layout.coefficients[-1]
+        return super().hypothesis(last if spec is None else spec)
 
     def subject(self, hypothesis: Hypothesis) -> str:
         """Return what a hypothesis is about. A treatment is named with the reference."""
         name = super().subject(hypothesis)
         return (
             f"{name} against {self.fit.model.reference}"
-            if name in self.fit.model.treatments
+            if name in self.fit.model.treatments and not self.fit.model.components
             else name
         )
 
@@ -225,6 +245,9 @@ def against_the_reference(fit: Fit) -> list[Estimand]:
     layout = rows_of(fit).layout
     direct = network.direct_trials(len(layout.treatments))[layout.reference]
     on_reference = network.treatment == layout.reference
+    in_pairs = network.participants[network.pairs].sum(axis=0)
+    people = network.per_comparison(in_pairs, len(layout.treatments))
+    people = (people + people.T)[layout.reference]
     control = arms_of({name: column[on_reference] for name, column in fit.model._reported.items()})
     return [
         Estimand(
@@ -234,6 +257,7 @@ def against_the_reference(fit: Fit) -> list[Estimand]:
             arms=(name, fit.model.reference),
             direct_trials=int(direct[layout.treatments.index(name)]),
             control=control.get("", {}),
+            participants=float(people[layout.treatments.index(name)]),
         )
         for name, row in zip(layout.others, fit.model._new_rows(None)[0], strict=True)
     ]

@@ -24,12 +24,18 @@ def draw_effects(
     turned = rows[1:] @ estimate.design.transform
     nodes = np.searchsorted(np.cumsum(weights) / weights.sum(), (np.arange(reps) + 0.5) / reps)
     effects = rng.standard_normal((reps, len(rows)))
+    # With components, some treatments may follow from others.
+    is_singular = np.linalg.matrix_rank(turned) < len(turned)
     effects[:, 0] = 0
     used, starts = np.unique(nodes, return_index=True)
     for node, at_node in zip(used, np.split(effects[:, 1:], starts[1:]), strict=True):
-        at_node[:] = (
-            turned @ coef[node] + at_node @ np.linalg.cholesky(turned @ cov[node] @ turned.T).T
-        )
+        spread = turned @ cov[node] @ turned.T
+        if is_singular:
+            variances, axes = np.linalg.eigh(spread)
+            root = axes * np.sqrt(variances.clip(0))
+        else:
+            root = np.linalg.cholesky(spread)
+        at_node[:] = turned @ coef[node] + at_node @ root.T
     return effects
 
 

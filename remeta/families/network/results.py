@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, cast, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -33,8 +33,8 @@ from ...results.protocols.fit import Fit
 from ...results.protocols.predictions import Predictions
 from ...results.table import Table
 from ...validation import check_alpha, check_count, choose
-from ..random_effects.results import RandomEffectsResults
 from . import consistency, ranks
+from .evidence import NetworkEvidence
 from .protocols import PROTOCOLS
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ LeagueColumn = Literal[
 At = Mapping[str, object] | None
 
 
-class NetworkResults(RandomEffectsResults):
+class NetworkResults(NetworkEvidence):
     """Results of `NetworkMetaRegression`.
 
     Attributes
@@ -63,8 +63,7 @@ class NetworkResults(RandomEffectsResults):
     """
 
     _model_name = "Random-effects network"
-    _protocols = PROTOCOLS
-    model: NetworkMetaRegression
+    _protocols: ClassVar[tuple[type, ...]] = PROTOCOLS
     _rows = "Trials"
     _self_labelled = ("weights", "fittedvalues", "resid", "random_effects")
 
@@ -86,7 +85,7 @@ class NetworkResults(RandomEffectsResults):
 
     @property
     def _moderated(self) -> bool:
-        return self._p >= len(self.model.treatments)
+        return self._p > len(self.model._studies.layout.coefficients)
 
     @property
     def labels(self) -> pd.Index:
@@ -97,14 +96,14 @@ class NetworkResults(RandomEffectsResults):
     def weights(self) -> Vector:
         """Each trial's weight: one over the total variance, summed over its rotated rows."""
         totals = np.bincount(self.model._studies.trial, self._weights())
-        return cast(Vector, pd.Series(totals, self.labels))
+        return cast(Vector, pd.Series(totals, self.model._studies.trials.names))
 
     def _of_pairs(self, of_arms: Array) -> Vector:
-        network = self.model._network
+        network = self.model._units
         first, second = network.pairs
         names = np.array(self.model.treatments, dtype=object)[network.treatment]
         index = pd.MultiIndex.from_arrays(
-            [self.labels[network.trial[first]], names[first], names[second]],
+            [self.model._studies.trials.names[network.trial[first]], names[first], names[second]],
             names=["study", "treatment", "versus"],
         )
         return cast(Vector, pd.Series(of_arms[first] - of_arms[second], index))
@@ -112,15 +111,15 @@ class NetworkResults(RandomEffectsResults):
     @property
     def fittedvalues(self) -> Vector:
         """The network's estimate for each two arms of each trial."""
-        network = self.model._network
-        moderators = self.model._inputs.exog[network.trial, 1:]
+        network = self.model._units
+        moderators = self.model._studies.trials.exog[network.trial, 1:]
         rows = self.model._studies.layout.rows(network.treatment, moderators)
         return self._of_pairs(rows @ self.fe_params)
 
     @property
     def resid(self) -> Vector:
         """The observed contrast of each two arms of each trial, less its fitted value."""
-        observed = self._of_pairs(self.model._network.score)
+        observed = self._of_pairs(self.model._units.score)
         return cast(Vector, observed - np.asarray(self.fittedvalues))
 
     @property
@@ -135,13 +134,22 @@ class NetworkResults(RandomEffectsResults):
         if not self._moderated or self._estimate.is_ridge:
             return np.nan
         problem = self._estimate.problem
-        design = DesignMatrix(self.exog[:, : len(self.model.treatments) - 1], self.model.var)
+        design = DesignMatrix(
+            self.exog[:, : len(self.model._studies.layout.coefficients)], self.model.var
+        )
         before = self._estimate.estimator.fit(Problem.of(design, problem.effects, problem.var))
         return max(1 - self.tau2 / before.tau2[0], 0.0) if before.tau2[0] > 0 else np.nan
 
+    @property
+    def _comparable(self) -> tuple[Array, Array]:
+        """The codes of each two treatments that the network can compare."""
+        groups = self.model._studies.layout.groups
+        first, second = np.nonzero(np.triu(groups[:, None] == groups, 1))
+        return first, second
+
     def _each_pair(self, at: At) -> tuple[Array, Array, Array]:
         """Return the codes of each two treatments, and the row of the design that compares them."""
-        first, second = np.triu_indices(len(self.model.treatments), 1)
+        first, second = self._comparable
         return first, second, self.model._contrasts(first, second, self.model._moderators_at(at))
 
     def _both_ways(self, columns: Mapping[str, Array]) -> pd.DataFrame:
@@ -155,8 +163,8 @@ class NetworkResults(RandomEffectsResults):
 
     def _square(self, upper: Array, lower: Array) -> Array:
         count = len(self.model.treatments)
-        first, second = np.triu_indices(count, 1)
-        matrix = np.zeros((count, count))
+        first, second = self._comparable
+        matrix = np.where(np.eye(count), 0, np.nan)
         matrix[first, second] = upper
         matrix[second, first] = lower
         return matrix
@@ -188,7 +196,8 @@ class NetworkResults(RandomEffectsResults):
         -------
         DataFrame
             Indexed by ``(treatment, versus)``: ``estimate``, ``ci_lower``, ``ci_upper``,
-            ``pi_lower``, ``pi_upper``, and the ``studies`` that compare the two directly.
+            ``pi_lower``, ``pi_upper``, and the ``studies`` that compare the two directly. A pair
+            that no component joins has NaN.
         """
         fit = Fit(self)
         chosen = fit.interval_method(None) if method is None else lookup(method)
@@ -220,6 +229,7 @@ class NetworkResults(RandomEffectsResults):
         column: LeagueColumn = "estimate",
         at: At = None,
         seed: Seed = None,
+        direct: bool = False,
     ) -> pd.DataFrame:
         """Return `comparisons` as a square: each row's treatment against each column's.
 
@@ -229,6 +239,9 @@ class NetworkResults(RandomEffectsResults):
             As in `comparisons`.
         column : str
             One of its columns, or ``"text"`` for each estimate with its limits.
+        direct : bool
+            Whether the upper triangle has the direct estimates of `split`, in the place of the
+            network's. They too are of the row against the column.
 
         Returns
         -------
@@ -239,6 +252,12 @@ class NetworkResults(RandomEffectsResults):
         frame = self.comparisons(
             method, alpha, prediction=None if predicts else False, at=at, seed=seed
         )
+        if direct:
+            names = self.model.treatments
+            upper = [names.index(row) < names.index(versus) for row, versus in frame.index]
+            columns = ["estimate", "ci_lower", "ci_upper"]
+            frame.loc[upper, columns] = self.split(alpha).loc[upper].iloc[:, :3].to_numpy()
+            frame.loc[upper, ["pi_lower", "pi_upper"]] = np.nan
         scale = self.effect_scale.under(transform or False)
         if chosen == "text":
             limits = frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()
@@ -282,6 +301,10 @@ class NetworkResults(RandomEffectsResults):
         return frame.sort_values("pscore", ascending=False, kind="stable")
 
     def _sign(self, better: Better | None) -> int:
+        if self.model._studies.layout.groups.any():
+            raise DataError(
+                "Some treatments cannot be compared, so there are no ranks. Use comparisons()."
+            )
         chosen = better or self._presentation.better or "higher"
         return 1 if choose("value for better", chosen, ("higher", "lower")) == "higher" else -1
 
@@ -338,7 +361,9 @@ class NetworkResults(RandomEffectsResults):
         DataFrame
             Rows ``total``, ``within`` and ``between`` designs; columns ``q``, ``df``, ``pvalue``.
         """
-        within, df = consistency.q_within_designs(self.model._network, self.model._studies)
+        units = self.model._units
+        residuals = consistency.residuals(units, self.model._studies, units.designs())
+        within, df = residuals.q, residuals.df
         between = max(self.q - within, 0) if self.df_resid > df else 0.0
         parts = {
             "total": (self.q, int(self.df_resid)),
@@ -364,14 +389,11 @@ class NetworkResults(RandomEffectsResults):
         DataFrame
             Indexed as `comparisons`: ``direct``, ``indirect`` and ``network``, each with its
             ``_lower`` and ``_upper`` limit; the ``pvalue`` of the difference of the first two; the
-            direct ``share`` of the precision; and the ``studies`` behind it. What does not exist
-            is NaN.
+            direct ``share`` of the precision; the ``studies`` behind it; and whether the pair is
+            ``splittable``. It is not if nothing connects the two but their own trials. What does
+            not exist is NaN.
         """
-        if self._moderated or self._clusters is not None:
-            raise DataError(
-                "The split is for independent trials without moderators. Refit without those, or "
-                "use q_decomposition()."
-            )
+        self._need_plain("The split")
         z = quantile(check_alpha(self._presentation.level(alpha)) / 2)
         network = self.model._network
         count = len(self.model.treatments)
@@ -380,8 +402,12 @@ class NetworkResults(RandomEffectsResults):
         estimate = (turned @ fit.coef)[:, 0]
         var = quadratic(turned, fit.inverse)[:, 0]
         whole = consistency.Evidence(self._square(estimate, -estimate), self._square(var, var))
-        direct = consistency.direct_evidence(network, count, float(fit.tau2[0]))
+        direct = consistency.direct_evidence(self.model._units, count, float(fit.tau2[0]))
         indirect, share = consistency.indirect_evidence(whole, direct)
+        splittable = network.splittable
+        is_artefact = ~splittable & ~np.isnan(direct.var)
+        indirect = consistency.Evidence(*np.where(is_artefact, np.nan, indirect))
+        share[is_artefact] = 1
         scale = self.effect_scale.under(transform or False)
         columns = {}
         for name, evidence in {"direct": direct, "indirect": indirect, "network": whole}.items():
@@ -390,23 +416,32 @@ class NetworkResults(RandomEffectsResults):
             columns[f"{name}_lower"], columns[f"{name}_upper"] = np.sort(limits, axis=0)
         gap = np.abs(direct.estimate - indirect.estimate) / np.sqrt(direct.var + indirect.var)
         columns["pvalue"] = 2 * special.ndtr(-gap)
-        return self._both_ways({**columns, "share": share, "studies": network.direct_trials(count)})
+        columns |= {"share": share, "studies": network.direct_trials(count)}
+        return self._both_ways({**columns, "splittable": splittable & ~np.isnan(gap)})
+
+    def _on_heterogeneity(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
+        return super()._closing(alpha, method)
 
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
-        tables, notes = super()._closing(alpha, method)
-        if self._moderated:
+        tables, notes = self._on_heterogeneity(alpha, method)
+        if self._moderated or self.model.components:
             tables.insert(0, self._at_means(alpha, method))
         if self.df_resid and self._clusters is None:
             tables.append(self._q_table())
-        better = "higher" if self._sign(None) > 0 else "lower"
-        scores = self.ranking()["pscore"]
-        rows = [[str(name), text.formatted(score, ".3f")] for name, score in scores.items()]
-        tables.append(Table(f"Ranking, if {better} is better", ["", "P-score"], rows))
+        layout = self.model._studies.layout
+        if (better := self._presentation.better) and not layout.groups.any():
+            scores = self.ranking()["pscore"]
+            rows = [[str(name), text.formatted(score, ".3f")] for name, score in scores.items()]
+            tables.append(Table(f"Ranking, if {better} is better", ["", "P-score"], rows))
         said = f"Each treatment is against {self.model.reference}"
+        if layout.is_additive:
+            said = "Each coefficient is what a component adds to a treatment"
         notes.insert(0, f"{said}, where the moderators are 0." if self._moderated else f"{said}.")
         if self._presentation.better is None:
             how = ForModels("ranking(better='lower')", Option("better", "lower"))
-            notes.append(Message("If lower values of the outcome are good, rank with ", how, "."))
+            notes.append(
+                Message("For ranks, say which values of the outcome are good, as in ", how, ".")
+            )
         return tables, notes
 
     def _at_means(self, alpha: float, method: str) -> Table:
@@ -415,9 +450,8 @@ class NetworkResults(RandomEffectsResults):
         scale = self.effect_scale
         frame = self.comparisons(chosen, alpha, scale.transform, prediction=False, seed=0)
         against = cast(pd.DataFrame, frame.xs(reference, level="versus"))
-        return coefficient_table(
-            f"Against {reference}, at the moderators' means", against, "", alpha
-        )
+        title = f"Against {reference}" + ", at the moderators' means" * self._moderated
+        return coefficient_table(title, against.dropna(subset="estimate"), "", alpha)
 
     def _q_table(self) -> Table:
         names = ("Total", "Within designs (heterogeneity)", "Between designs (inconsistency)")
@@ -425,4 +459,6 @@ class NetworkResults(RandomEffectsResults):
             [name, text.number(q), text.fixed(df, 0), text.pvalue(pvalue)]
             for name, (q, df, pvalue) in zip(names, self.q_decomposition().to_numpy(), strict=True)
         ]
+        if self.model.components:
+            rows[2][0] = "Between designs (inconsistency, or no additivity)"
         return Table("Cochran's Q, under a common effect", ["", "Q", "df", "p"], rows)

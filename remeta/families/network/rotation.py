@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from ...core.numerics.linalg import Array
 
@@ -87,6 +88,21 @@ class Network:
         """Return the number of trials that compare each two of `count` treatments."""
         upper = self.per_comparison(1.0, count).astype(int)
         return upper + upper.T
+
+    @cached_property
+    def splittable(self) -> Array:
+        """For each two treatments, whether some trials compare them, and others connect them."""
+        first, second = self.treatment[self.pairs]
+        trial = self.trial[self.pairs[0]]
+        direct = np.triu(self.direct_trials(self.treatment.max() + 1))
+        is_joined = np.zeros(direct.shape, dtype=bool)
+        for a, b in np.argwhere(direct):
+            own_pairs = np.isin(trial, trial[(first == a) & (second == b)])
+            rest = direct.copy()
+            np.subtract.at(rest, (first[own_pairs], second[own_pairs]), 1)
+            piece = csgraph.connected_components(sparse.csr_matrix(rest), directed=False)[1]
+            is_joined[a, b] = is_joined[b, a] = piece[a] == piece[b]
+        return is_joined
 
     def designs(self) -> Array:
         """Return a code for each trial, which trials of the same treatments share."""

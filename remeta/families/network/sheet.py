@@ -82,6 +82,12 @@ def read_network(found_table: FoundTable, request: Request) -> Sheet:
             for option in ("by", "cluster")
             if (name := request.value(option))
         }
+        options = request.own(NetworkOptions)
+        described = {
+            name: names.require(name, table.columns, Option(option))
+            for option in ("modifiers", "rob", "indirectness")
+            for name in np.atleast_1d(getattr(options, option) or ()).tolist()
+        }
     roles = [*layout.shared.items(), *(item for slot in layout.slots for item in slot.items())]
     stated = check_headers(request, table, _as_options(layout), [])
     if effect := layout.shared.get("effect"):
@@ -95,7 +101,9 @@ def read_network(found_table: FoundTable, request: Request) -> Sheet:
     conversion = replace(conversion, numeric=numeric, text=[*request.text])
     label = layout.shared.get("study")
     with advising(table, pd.Index(table.rows), label):
-        frame = conversion.apply(table, list({*numeric, *variables.values(), *others.values()}))
+        frame = conversion.apply(
+            table, list({*numeric, *variables.values(), *others.values(), *described.values()})
+        )
     for header in {header for role, header in roles if role in _NAMES}:
         frame[header] = _names(table, header, conversion)
     study = frame[label] if label else pd.Series([f"row {row}" for row in table.rows])
@@ -113,6 +121,8 @@ def read_network(found_table: FoundTable, request: Request) -> Sheet:
         columns[role] = _renamed(
             columns[role], list(map(str, request.own(NetworkOptions).treatment_names or ()))
         )
+    if {"treatment", "effect"} <= {*columns}:
+        positions, columns = _against_baselines(positions, columns, study.to_numpy())
     if "treatment" in columns:
         unused = [header for header in table.columns if header not in layout.headers]
         refuse_other_occasions(
@@ -133,7 +143,12 @@ def read_network(found_table: FoundTable, request: Request) -> Sheet:
     return Sheet(
         formula=formula,
         data=pd.DataFrame(
-            {name: frame[header].iloc[positions].array for name, header in variables.items()}, index
+            {
+                name: _by_trial(frame[header], study, header).iloc[positions].array
+                for name, header in described.items()
+            }
+            | {name: frame[header].iloc[positions].array for name, header in variables.items()},
+            index,
         ),
         columns=by_role,
         groups=pd.DataFrame(index=index),
@@ -145,6 +160,48 @@ def read_network(found_table: FoundTable, request: Request) -> Sheet:
         stated=stated,
         identities=identities,
     )
+
+
+def _by_trial(column: pd.Series, study: pd.Series, header: str) -> pd.Series:
+    """Return a column that describes trials. A number that differs between arms is averaged."""
+    trials = column.groupby(study.to_numpy())
+    if column.dtype.kind not in "fiu" or (trials.nunique() <= 1).all():
+        return column
+    record("converted", f"{header!r} differs between arms, so each trial has their plain mean.")
+    return trials.transform("mean")
+
+
+def _against_baselines(
+    positions: Array, arms: pd.DataFrame, study: Array
+) -> tuple[Array, pd.DataFrame]:
+    """Return the contrasts of a sheet in which a trial's baseline arm has a row with no effect.
+
+    That is the layout of gemtc and multinma. The standard error in that row is the arm's own.
+    """
+    trial = pd.Series(study[positions], arms.index)
+    labels = as_trials(pd.Index(trial))
+    is_baseline = arms["effect"].isna()
+    refuse(
+        (is_baseline.groupby(trial).transform("sum") != 1).to_numpy(),
+        labels,
+        "There is not just one row without an effect",
+        "With a row for each arm, leave the effect blank for the baseline arm alone.",
+    )
+    baseline = arms[is_baseline].set_axis(trial[is_baseline]).reindex(trial).set_axis(arms.index)
+    variance = baseline["var"] if "var" in arms else baseline["se"] ** 2
+    is_multi_arm = trial.map(trial.value_counts()) > 2
+    refuse(
+        (is_multi_arm & variance.isna()).to_numpy(),
+        labels,
+        "The baseline arm has no standard error",
+        "A trial of three or more arms needs it, for the covariance of its contrasts.",
+    )
+    contrasts = arms.rename(columns={"treatment": "treatment1"}).assign(
+        treatment2=baseline["treatment"], baseline_var=variance.where(is_multi_arm)
+    )
+    if (alone := trial.map(trial.value_counts()) == 1).any():
+        record("dropped", f"Left out {name_trials(trial[alone])}: a comparison needs two arms.")
+    return positions[~is_baseline.to_numpy()], contrasts[~is_baseline]
 
 
 def _of_whole_trials(column: pd.Series) -> pd.Series:

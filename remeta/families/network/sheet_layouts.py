@@ -13,21 +13,24 @@ from ...reading.table import NoColumnError
 
 # By the option that would name it: the usual headers, in small letters without signs or numbers.
 _USUAL = {
-    "treatment": "t trt treat treatment intervention drug arm",
+    "treatment": "t trt trtn trtc treat treatment intervention drug arm",
     "events": "r event events resp responders cases xi deaths nevents",
     "n": "n total ni size samplesize randomized randomised participants patients",
     "time": "time e exposure ti personyears persontime patientyears",
     "mean": "mean y m mi",
     "sd": "sd sdi stddev standarddeviation",
-    "se": "se sem sei sete stderr standarderror selnor selogor selnhr seloghr selnrr selogrr",
+    "se": "se sem sei sete stderr standarderror "
+    "selnor selogor selnhr seloghr selnrr selogrr sediff",
     "var": "var vi variance",
     "effect": "te effect y yi diff lnor logor lnhr loghr lnrr logrr md smd",
     "baseline_var": "v baselinevar",
-    "study": "id studyid trialid",
+    "study": "id studyid trialid studyn studyc",
     "arms": "na narms",
 }
 # These may be one outcome of several, so taking them is a guess.
 VAGUE = ("resp", "responders", "cases", "deaths")
+_OF_PAIRWISE = ("studlab", "treat1", "treat2", "TE", "seTE")
+_NAMING_ARMS = {"treatment", "treatment1", "treatment2"}
 # As in t[,1], events2, Arm 1 mean and Treatment B.
 _NUMBER = re.compile(r"(?<!\d)\d{1,2}(?!\d)|(?<=[ _.])[A-Ha-h]$")
 
@@ -124,12 +127,22 @@ def find_layout(
 
     `inputs` are the columns of an arm, for the measure. `reported` ones give an effect.
     """
+    is_pairwise = set(_OF_PAIRWISE) <= set(headers.all) and not reported
+    if is_pairwise and not headers.named.keys() & _NAMING_ARMS:
+        headers = _as_pairwise(headers)
     treatments = headers.by_arm("treatment")
     shared = {}
     if study := headers.single("study"):
         shared["study"] = study
     elif "study" in headers.named or len(treatments) < 2:
         raise headers.lacks("study")
+    if (
+        len(treatments) < 2
+        and ("effect" in headers.named or not inputs)
+        and headers.single("effect")
+    ):
+        columns = {"treatment": _needed(headers, "treatment", None), **_of_effect(headers, None)}
+        return NetworkLayout(False, shared | columns, [])
     if len(treatments) < 2:
         return NetworkLayout(False, shared | _of_arm(headers, inputs, None), [])
     if count := headers.single("arms"):
@@ -154,6 +167,17 @@ def find_layout(
     if len(sizes := headers.by_arm("n")) == 2:
         shared |= dict(zip(("n1", "n2"), sizes.values(), strict=True))
     return NetworkLayout(True, shared, [])
+
+
+def _as_pairwise(headers: NetworkHeaders) -> NetworkHeaders:
+    """Return only the columns that netmeta's ``pairwise`` writes, and not those that it copies."""
+    written = [
+        header
+        for header in headers.all
+        if header in (*_OF_PAIRWISE, *headers.named.values())
+        or re.fullmatch("(?:events?|n|mean|sd|time)[12]|V", header)
+    ]
+    return NetworkHeaders(written, {"study": "studlab", **headers.named})
 
 
 def _optional(headers: NetworkHeaders, role: str, arm: int | None) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,14 @@ import pandas as pd
 from scipy.sparse import csgraph
 
 from ...core.numerics.linalg import Array
-from ...exceptions import DataError, listing, name_trials, suggest
+from ...exceptions import DataError, PartialError, listing, name_trials, suggest
 from ...inputs import studies as inputs
 from ...inputs.columns import as_trials, named
 from ...inputs.studies import RowSelection, Studies
+from ...inputs.types import Column
+from ...messages import Option, advice
+from .coding import TreatmentCoding
+from .graph import draw_graph
 from .names import CodedNames
 from .rotation import Network, Rotation
 
@@ -73,56 +78,31 @@ def _formula(moderators: str | Sequence[str] | None, data: pd.DataFrame) -> str:
     return f"~ {' + '.join(terms) or 1}"
 
 
+def column_of_trials(trials: Studies, spec: Column, what: str) -> pd.Series:
+    """Return a user's column, with a value for each trial."""
+    frame = trials.frame
+    if isinstance(spec, str) and frame is not None and spec not in frame:
+        raise DataError(
+            f"There is no column {spec!r} (for {what}) with one value for each trial."
+            f"{suggest(spec, frame.columns)} Use one of {listing(frame.columns, 20)}."
+        )
+    return trials.column(spec, what)
+
+
 def check_connected(network: Network, treatments: list[str]) -> None:
     """Refuse a network in pieces."""
     count, piece = csgraph.connected_components(network.direct_trials(len(treatments)))
     if count > 1:
         pieces = (f"[{listing(np.array(treatments)[piece == j], 30)}]" for j in range(count))
-        raise DataError(
-            f"The network falls into {count} pieces that no trial connects: {'; '.join(pieces)}. "
-            "Check the names of the treatments, or analyse each piece by itself."
+        error = PartialError(
+            f"The network falls into {count} pieces that no trial connects: {'; '.join(pieces)}.",
+            advice(" Check the names of the treatments, or analyse each piece by itself."),
+            " If the pieces have components in common, use ",
+            Option("components", "+"),
+            ".",
         )
-
-
-@dataclass(frozen=True)
-class TreatmentCoding:
-    """The columns of the design: the treatments but the `reference`, then the moderators."""
-
-    treatments: list[str]
-    reference: int
-    # Whether each treatment has its own slopes.
-    separate: bool
-
-    @property
-    def others(self) -> list[str]:
-        """The treatments that have a coefficient."""
-        return [name for j, name in enumerate(self.treatments) if j != self.reference]
-
-    def rows(self, treatment: Array, moderators: Array) -> Array:
-        """Return the design of arms with these treatments and (arms, moderators) values."""
-        dummies = np.delete(np.eye(len(self.treatments)), self.reference, axis=1)[treatment]
-        carriers = dummies if self.separate else dummies.sum(axis=1, keepdims=True)
-        slopes = moderators[:, :, None] * carriers[:, None, :]
-        return np.hstack([dummies, slopes.reshape(len(dummies), -1)])
-
-    def names(self, moderators: list[str]) -> list[str]:
-        """Return the names of the coefficients."""
-        if self.separate:
-            moderators = [f"{other}:{name}" for name in moderators for other in self.others]
-        if shared := set(moderators) & set(self.others):
-            raise DataError(f"{listing(shared)} is a treatment and a moderator. Rename one.")
-        return [*self.others, *moderators]
-
-    def terms(self, of_trials: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
-        """Return the columns of each term, from those in a design with an intercept."""
-        count = len(self.others)
-        each = count if self.separate else 1
-        terms = {
-            name: (count + (start - 1) * each, count + (stop - 1) * each)
-            for name, (start, stop) in of_trials.items()
-            if start
-        }
-        return {"treatment": (0, count), **terms}
+        error.plots = {"graph": partial(draw_graph, network, treatments, None)}
+        raise error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,13 +166,7 @@ class RotatedRows(Studies):
 
     def column(self, spec: Any, what: str) -> pd.Series:
         """Return a column of the trials, for each row."""
-        frame = self.trials.frame
-        if isinstance(spec, str) and frame is not None and spec not in frame:
-            raise DataError(
-                f"There is no column {spec!r} (for {what}) with one value for each trial."
-                f"{suggest(spec, frame.columns)} Use one of {listing(frame.columns, 20)}."
-            )
-        return self.trials.column(spec, what).iloc[self.trial].reset_index(drop=True)
+        return column_of_trials(self.trials, spec, what).iloc[self.trial].reset_index(drop=True)
 
     def order(self, spec: Any) -> Array:
         """Return the rows by a column of the trials. Ties keep the order of the data."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.numerics.linalg import Array
 from ...effect_sizes.scale import Scale
+from ...inference.analyses import infer_contrasts
 from ...inference.base import Draws
 from ...inference.table import Method
 from ..coefficients import Coefficients
@@ -78,6 +79,8 @@ class Estimand:
         How many trials compare those two directly.
     control : dict
         By heading, the numbers of the second treatment's arms.
+    participants : float
+        Those in the two arms of the direct trials.
     """
 
     name: str
@@ -88,6 +91,7 @@ class Estimand:
     arms: tuple[str, str] | None = None
     direct_trials: int | None = None
     control: Mapping[str, Array] = field(default_factory=dict)
+    participants: float = np.nan
 
 
 class EstimandResult(NamedTuple):
@@ -107,6 +111,9 @@ def estimate_each(
     fit: Fit, method: Method, alpha: float, draws: Draws, prediction: bool | str = True
 ) -> list[EstimandResult]:
     """Return each of the fit's estimands with its intervals and its test."""
+    estimands = estimands_of(fit)
+    if len(estimands) > 1 and not method.random and all(e.scale.null == 0 for e in estimands):
+        return _all_at_once(fit, estimands, method, alpha, prediction)
 
     def pvalue(estimand: Estimand) -> float:
         if (null := estimand.scale.null) is None:
@@ -119,7 +126,24 @@ def estimate_each(
             PooledEffect.of(fit, method, alpha, draws, prediction, estimand.row),
             pvalue(estimand),
         )
-        for estimand in estimands_of(fit)
+        for estimand in estimands
+    ]
+
+
+def _all_at_once(
+    fit: Fit, estimands: list[Estimand], method: Method, alpha: float, prediction: bool | str
+) -> list[EstimandResult]:
+    """Share the search over the variances among estimands that are all tested against 0."""
+    rows = np.array([estimand.row for estimand in estimands])
+    tests = infer_contrasts(fit.estimate, method, rows, alpha)
+    columns = [tests.estimate, tests.ci_lower, tests.ci_upper]
+    if chosen := Predictions.of(fit).prediction_method(prediction, method):
+        columns += [*chosen[0].predict(fit.estimate, rows, alpha / 2)]
+    return [
+        EstimandResult(estimand, PooledEffect(values, chosen[1] if chosen else ""), float(pvalue))
+        for estimand, values, pvalue in zip(
+            estimands, np.hstack(columns), tests.pvalue[:, 0], strict=True
+        )
     ]
 
 

@@ -97,6 +97,10 @@ class EffectSummary:
                 pvalue=result.pvalue,
                 controls=_controls(result.estimand.control),
                 estimand=result.estimand,
+                studies=whole.studies
+                if (direct := result.estimand.direct_trials) is None
+                else direct,
+                participants=whole.participants if direct is None else result.estimand.participants,
             )
             for result in estimate_each(fit, method, whole.alpha, draws, prediction)
         )
@@ -116,6 +120,16 @@ class EffectSummary:
     def part_name(self) -> str:
         """The name of its estimand, if the fit has several; else empty."""
         return "" if self.estimand is None else self.estimand.name
+
+    @property
+    def names(self) -> list[str]:
+        """What a plan may call its estimand: by its name, or by the treatment that it is of."""
+        return [self.part_name, *(self.estimand and self.estimand.arms or ())[:1]]
+
+    @property
+    def has_own_evidence(self) -> bool:
+        """Whether it is one comparison of several, which each rest on other trials."""
+        return self.estimand is not None and self.estimand.direct_trials is not None
 
     @property
     def shown(self) -> Array:

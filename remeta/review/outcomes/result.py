@@ -10,10 +10,11 @@ import pandas as pd
 from ...analysis.finished import Analysis
 from ...choices import Status
 from ...core.numerics.linalg import Array
+from ...document.blocks import Drawing
 from ...effect_sizes.measures import MEASURES
 from ...messages import Message, Words
 from ...record import Record
-from ..plans.keys import as_plan_keys
+from ..plans.keys import OutcomeKeys, as_plan_keys
 from ..plans.plan import Outcome
 from .finding import EffectSummary
 from .pooling import PooledRows
@@ -94,11 +95,13 @@ class OutcomeResult:
     """One outcome of a review, with its analysis.
 
     `analysed` is the reason if the outcome failed. `judgements` are of its risk of bias.
+    `plots` are those that could be drawn although it failed.
     """
 
     outcome: Outcome
     analysed: OutcomeAnalysis | Message
     judgements: pd.DataFrame | None
+    plots: dict[str, Drawing] = field(default_factory=dict)
 
     @property
     def status(self) -> Status:
@@ -129,11 +132,28 @@ class OutcomeResult:
         return [
             replace(
                 self,
+                outcome=replace(
+                    self.outcome, keys=self._keys_of(part, len(analysed.finding.parts))
+                ),
                 analysed=replace(analysed, finding=part, arms=part.estimand.arms or analysed.arms),
             )
             for part in analysed.finding.parts
             if part.estimand is not None
         ]
+
+    def _keys_of(self, part: EffectSummary, count: int) -> OutcomeKeys:
+        """Return the keys for one of `count` estimands, with the certainty that is its own."""
+        keys = self.outcome.keys
+        if part.has_own_evidence and count > 1:
+            keys = replace(keys, certainty=None, participants=None)
+        judged = keys.certainty_by_name
+        certainty = next((judged[name] for name in part.names if name in judged), keys.certainty)
+        reasons = []
+        for reason in keys.reasons or ():
+            name, _, words = reason.partition("=")
+            if name in part.names or (name not in judged and certainty):
+                reasons.append(words if name in part.names else reason)
+        return replace(keys, certainty=certainty, reasons=reasons)
 
     @property
     def name(self) -> str:

@@ -10,8 +10,11 @@ import pandas as pd
 
 from ...analysis.finished import Analysis, Groups
 from ...analysis.run import fit_by_group, with_record
+from ...document.blocks import Drawing, Picture
 from ...effect_sizes.measures import has_two_arms
-from ...exceptions import DataWarning, attempt
+from ...exceptions import DataWarning, PartialError, attempt, suggest, whole_lists
+from ...graphics.managed import unmanaged
+from ...inputs.counts import NoEventsError
 from ...messages import Message, Option, Words, advice
 from ...record import Note, recording
 from ...results import text
@@ -23,7 +26,7 @@ from ...sheets.sheet import with_other_columns
 from ..plans.plan import Outcome, PlannedAnalysis
 from .checks import check
 from .finding import EffectSummary
-from .pooling import PooledRows, pool
+from .pooling import NO_EVENTS, PooledRows, pool
 from .result import PLAIN_ARMS, OutcomeAnalysis, OutcomeResult
 from .subgroups import Subgroups, subgroups_of
 
@@ -34,7 +37,31 @@ _IN_WORDS = "The results are given in words, and are not pooled."
 def run_outcome(outcome: Outcome, judgements: pd.DataFrame | None) -> OutcomeResult:
     """Return the outcome's result. Whatever goes wrong stays within it."""
     analyse = _of_numbers if outcome.keys.data in (None, "numbers") else _without_numbers
-    return OutcomeResult(outcome, attempt(lambda: analyse(outcome)), judgements)
+    plots: dict[str, Drawing] = {}
+
+    def analysed() -> OutcomeAnalysis:
+        try:
+            return analyse(outcome)
+        except PartialError as error:
+            with unmanaged(), text.in_print():
+                plots.update(
+                    {
+                        name: Picture("", draw()).drawn().drawing()
+                        for name, draw in error.plots.items()
+                    }
+                )
+            raise
+        except NoEventsError as error:
+            return _without_events(outcome, error)
+
+    with whole_lists():
+        return OutcomeResult(outcome, attempt(analysed), judgements, plots)
+
+
+def _without_events(outcome: Outcome, error: NoEventsError) -> OutcomeAnalysis:
+    finding = EffectSummary("not estimable", error.studies, error.participants)
+    analysis = Analysis(outcome.main.request, outcome.main.file.name, Message(NO_EVENTS))
+    return OutcomeAnalysis(analysis, finding, outcome.arms or PLAIN_ARMS, [NO_EVENTS])
 
 
 def _without_numbers(outcome: Outcome) -> OutcomeAnalysis:
@@ -183,6 +210,19 @@ def _doubts(outcome: Outcome, finding: EffectSummary, caveat: str) -> Iterator[W
             "There were no events in the control arms, so there is no absolute effect. Set ",
             Option("control_risk"),
             ".",
+        )
+    if keys.certainty and len(finding.parts) > 1 and finding.parts[0].has_own_evidence:
+        yield advice(
+            "One certainty cannot hold for every comparison, so it is not shown. Give each its "
+            "own, as in ",
+            Option("certainty", {finding.parts[0].part_name: keys.certainty}),
+            ".",
+        )
+    known = [name for part in finding.parts for name in part.names]
+    if strays := [name for name in keys.certainty_by_name if name not in known]:
+        yield advice(
+            f"The certainty of {strays[0]!r} is not shown: there is no such result.",
+            suggest(strays[0], known),
         )
     printed = keys.published_total if outcome.main.approach == "published" else None
     # Sources print two decimals at the least.

@@ -11,7 +11,7 @@ from typing import TypeVar
 from ...analysis.checks import check_request
 from ...choices import Approach
 from ...effect_sizes.measures import has_two_arms
-from ...exceptions import DataError, attempt
+from ...exceptions import DataError, attempt, whole_lists
 from ...family import DEFAULT_MODEL, FAMILIES
 from ...limits import MAX_MB
 from ...messages import Message, Option, Words
@@ -351,7 +351,8 @@ class _Checker:
                 return replace(task, sheet=found_table or Message())
             self.sheets.check_columns(found_table.table, request, place, whole and not refusal)
             request = self._with_met_conditions(request, found_table.table, place, shared)
-            sheet = attempt(lambda: routes.read(found_table, request))
+            with whole_lists():
+                sheet = attempt(lambda: routes.read(found_table, request))
             if isinstance(sheet, Message):
                 sheet = Message(sheet, numbering_of_rows(request))
         return replace(task, request=request, sheet=sheet, record=Record(record))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast, get_args
 
 from ...choices import Approach, Better, Certainty, RiskKind
 from ...exceptions import DataError
@@ -12,6 +12,7 @@ from ...messages import Message, Option, Words
 from ...options import Options, choice, column, option
 from ...request import ReadingOptions
 from ...sheets.named_effect import RiskMeasure
+from ...validation import choose
 from .toml import literal
 
 
@@ -44,6 +45,9 @@ class OutcomeKeys(Options):
     )
     participants: int | None = option("their number, if the sheet does not give it", "integer")
     certainty: Certainty | None = choice(Certainty, "your own judgement of the evidence")
+    certainties: Sequence[str] | None = option(
+        "the certainty of each result of an outcome with several, as NAME=LEVEL", "several"
+    )
     comments: str | None = option(
         "your words for the summary of findings", aliases=("comment", "note")
     )
@@ -81,6 +85,14 @@ class OutcomeKeys(Options):
             )
         if self.participants is not None and self.participants < 1:
             raise DataError(Option("participants"), " must be 1 or more.")
+        for level in self.certainty_by_name.values():
+            choose("certainty", level, get_args(Certainty))
+
+    @property
+    def certainty_by_name(self) -> dict[str, Certainty]:
+        """The `certainties`, by the name of each result."""
+        pairs = (entry.rpartition("=") for entry in self.certainties or ())
+        return {name.strip(): cast(Certainty, level.strip().lower()) for name, _, level in pairs}
 
     def leaves_event_open(self, measure: RiskMeasure | None) -> bool:
         """Return whether "higher is better" could be said of survival, or of a hazard ratio."""

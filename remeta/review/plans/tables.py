@@ -13,7 +13,7 @@ from ...effect_sizes.measures import MEASURES
 from ...exceptions import DataError, nearest, suggest
 from ...messages import Option
 from ...options import DeclaredOption, declared
-from ...request import Request, plot_options
+from ...request import Request, plot_options, table_file_options
 from ...validation import choose
 from .keys import OutcomeKeys, key_of
 from .plan import PlanTable
@@ -33,7 +33,7 @@ _APART = {
 
 def _of_one_analysis() -> set[str]:
     """Return the options that a plan refuses, because a review writes its own files."""
-    return {*plot_options(), "report", "format", "coverage_reps"}
+    return {*plot_options(), *table_file_options(), "report", "format", "coverage_reps"}
 
 
 def _is_plain(value: object) -> bool:
@@ -75,6 +75,8 @@ class TableReader:
             if name is None or value is None:
                 continue
             name = rows[name].name if name in rows else name
+            if name == "certainty" and isinstance(value, Mapping):
+                name = "certainties"
             if name in values:
                 self.problems.add(place, key, Option(name), " is given twice. Keep one.")
             try:

@@ -123,6 +123,8 @@ def _row(result: OutcomeResult, footnotes: _Footnotes) -> list[str]:
         size = (
             studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
         )
+        if finding.has_own_evidence:
+            size = size.replace("stud", "direct stud") if finding.studies else "No direct study"
         cells = [
             footnotes.on(name, _remarks(analysed)),
             *_effects(result, analysed, footnotes),
@@ -137,10 +139,8 @@ def _row(result: OutcomeResult, footnotes: _Footnotes) -> list[str]:
 
 def _remarks(analysed: OutcomeAnalysis) -> Iterator[str]:
     """Yield what a reader of the numbers must know, and cannot see in the row."""
-    estimand = analysed.finding.estimand
-    if estimand is not None and estimand.direct_trials is not None:
-        direct = text.count(estimand.direct_trials, "direct trial", "direct trials")
-        yield f"Network estimate, with {direct}."
+    if analysed.finding.has_own_evidence:
+        yield "The estimate is from the whole network, and has its indirect evidence too."
     yield from (for_readers(note) for note in analysed.notes if note != ONE_STUDY)
 
 

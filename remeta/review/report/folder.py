@@ -21,7 +21,10 @@ from ...record import warn
 # It lists the files of its run with their digests, and is sealed with its own.
 RESULTS = "results.json"
 PLAN = "plan.toml"
-_OURS = r"report\.(?:html|docx)|(?:findings|approaches)\.csv|plan\.toml|figures/[\w-]+\.(?:png|pdf)"
+_OURS = (
+    r"report\.(?:html|docx)|(?:findings|approaches|\d+-[\w-]*\.\w+)\.csv"
+    r"|plan\.toml|figures/[\w-]+\.(?:png|pdf)"
+)
 _LISTED = re.compile(rf'"({_OURS})":\s*"([0-9a-f]{{64}})"'.encode())
 _SEAL = re.compile(rb'"seal": "([0-9a-f]{64})"')
 _UNSEALED = "0" * 64

@@ -12,7 +12,7 @@ from ...analysis.finished import Groups
 from ...analysis.run import NoGroupFitWarning
 from ...diagnostics.subsets import AVERAGED
 from ...document.blocks import Block, Paragraph, Picture, Section, WordyTable
-from ...exceptions import MissingGlyphWarning, attempt
+from ...exceptions import MissingGlyphWarning, attempt, whole_lists
 from ...graphics.forest_rows import between_in_words
 from ...graphics.managed import unmanaged
 from ...inference.base import Draws
@@ -56,9 +56,12 @@ class Chapter:
     missing_glyphs: list[Note] = field(default_factory=list)
     # The whole of each message of which the chapter has only what concerns its readers.
     advice: list[str] = field(default_factory=list)
+    # Tables for other programs, by the names of their files.
+    attachments: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 @unmanaged()
+@whole_lists()
 @text.in_print()
 def chapter_of(
     result: OutcomeResult, further: FurtherAnalyses, between: HypothesisTest | None, stem: str
@@ -70,7 +73,11 @@ def chapter_of(
     name = result.outcome.name
     if isinstance(analysed := result.analysed, Message):
         reason = Paragraph(f"This outcome was not analysed. {for_readers(analysed)}", "caution")
-        return Chapter(Section(name, [reason]), advice=[as_plan_keys(analysed)])
+        plots = [
+            Picture(f"{name}. {text.sentence(what)}", plot, name=f"{stem}-{what}")
+            for what, plot in result.plots.items()
+        ]
+        return Chapter(Section(name, [reason, *plots]), advice=[as_plan_keys(analysed)])
     writer = _FitChapterWriter if analysed.finding.has_fit else _ChapterWriter
     chapter = attempt(lambda: writer(result, analysed, further, between, stem).chapter())
     if isinstance(chapter, Chapter):
@@ -207,6 +214,8 @@ class _FitChapterWriter(_ChapterWriter):
             prediction=self.result.outcome.main.approach != "published",
             spell=self._printed,
             means=finished.means,
+            request=request,
+            judgements=self.result.judgements,
         )
 
         def blocks(*parts: Callable[[ReportContext], Part]) -> list[Block]:
@@ -233,6 +242,9 @@ class _FitChapterWriter(_ChapterWriter):
             ],
             missing_glyphs=_of_glyphs(caught),
             advice=self.advice,
+            attachments={
+                f"{self.stem}.{name}.csv": table for name, table in context.attachments.items()
+            },
         )
 
     def _body(self, fit: Fit) -> list[Callable[[ReportContext], Part]]:
