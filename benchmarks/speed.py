@@ -23,7 +23,7 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
 from speed_of_models import networks, selection, slopes
-from speed_of_reviews import cochrane_reviews, reviews
+from speed_of_reviews import cochrane_reviews, large_networks, reviews
 from timing import costs, duration, faster, memory, peak, peer, process, race, row, seconds
 
 import remeta

@@ -29,6 +29,9 @@ from .exceptions import DataError as DataError
 from .exceptions import DataWarning as DataWarning
 from .exceptions import InferenceWarning as InferenceWarning
 from .exceptions import RemetaWarning as RemetaWarning
+from .families.accuracy.model import AccuracyMetaRegression as AccuracyMetaRegression
+from .families.accuracy.plot_sroc import plot_sroc as plot_sroc
+from .families.accuracy.results import AccuracyResults as AccuracyResults
 from .families.bivariate.model import (
     BivariateLikelihoodMetaRegression as BivariateLikelihoodMetaRegression,
 )

@@ -17,7 +17,7 @@ OptimizerName: TypeAlias = Literal[
 ]
 ModelName: TypeAlias = Literal[
     "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "network-mh",
-    "selection",
+    "selection", "accuracy",
 ]
 MeasureName: TypeAlias = Literal[
     "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",

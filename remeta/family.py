@@ -160,6 +160,29 @@ class StandIn(NamedTuple):
     needs_homogeneity: bool = False
 
 
+class TemplateSheet(NamedTuple):
+    """A family's sheet in the template, or in a Cochrane download.
+
+    `inputs` and the `further` ones have the header of each option. `outcome_columns` has the option
+    of each column that it adds to the sheet of outcomes, and `help` says how to fill it in.
+    """
+
+    title: str
+    inputs: dict[str, str]
+    further: dict[str, str]
+    outcome_columns: dict[str, str]
+    help: str
+
+
+class SummaryLine(NamedTuple):
+    """A row of a family's own summary of findings: the estimand that it is of, and its evidence."""
+
+    estimand: str
+    cells: list[str]
+    studies: int
+    participants: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReviewRules:
     """What a review does with an outcome of a family.
@@ -182,6 +205,11 @@ class ReviewRules:
         Whether another family may take its place where events are too few.
     stand_ins : callable, optional
         The analyses that this family offers in the place of another's, best first.
+    simpler : tuple of StandIn
+        For a family that fits its sheets itself: what to try, in turn, if studies are too few.
+    summary : callable, optional
+        The headings, lines and note of an outcome's own summary of findings.
+    template : TemplateSheet, optional
     """
 
     pools_studies: bool = False
@@ -192,6 +220,9 @@ class ReviewRules:
     may_lack_limits: bool = False
     gives_way: bool = True
     stand_ins: Callable[[Occasion, Request, Sheet], list[StandIn]] | None = None
+    simpler: tuple[StandIn, ...] = ()
+    summary: Callable[[Fit, Request], tuple[list[str], list[SummaryLine], str]] | None = None
+    template: TemplateSheet | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -221,6 +252,8 @@ class Family:
         The quantities that a fit stands for, if that is not one pooled effect.
     forest : callable, optional
         The rows of its forest plot. By default the studies, with a panel for each estimand.
+    forest_figure : callable, optional
+        Its whole forest plot, if that has another form than rows beside one panel.
     plots : dict
         Its own plots, by the names of the options that ask for them.
     tables : dict
@@ -246,6 +279,7 @@ class Family:
     sheet: SheetRules = SheetRules()
     estimands: Callable[[Fit], list[Estimand]] | None = None
     forest: Callable[[Fit, ForestSettings], ForestRows] | None = None
+    forest_figure: Callable[[Fit, ForestSettings], Figure] | None = None
     plots: Mapping[str, Callable[[Results], Figure]] = field(default_factory=dict)
     tables: Mapping[str, Callable[[Results, Request], pd.DataFrame]] = field(default_factory=dict)
     funnel: Callable[[Fit, Sequence[str] | None], FunnelPoints] | None = None

@@ -1,4 +1,4 @@
-"""Published tables, for examples and for checking."""
+"""Published and made-up tables, for examples and for checking."""
 
 from __future__ import annotations
 
@@ -57,6 +57,10 @@ _TABLES = {
         "Berkey et al. (1998), Statistics in Medicine 17, 2537-2550",
         "trial, author, year; outcome: probing depth (PD) or attachment level (AL); effect: "
         "surgery less no surgery, in mm; var: its variance; cov: the covariance of a trial's pair",
+    ),
+    "rapid_tests": (
+        "Made up, by simulation from the bivariate model",
+        "study; test: which of two rapid tests; tp, fp, fn, tn: its results against the reference",
     ),
     "schools": (
         "Konstantopoulos (2011), Research Synthesis Methods 2, 61-76",

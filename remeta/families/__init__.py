@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..family import register
+from .accuracy.family import ACCURACY
 from .bivariate.family import BIVARIATE
 from .counts.family import COUNTS
 from .mantel_haenszel.family import MANTEL_HAENSZEL
@@ -24,12 +25,14 @@ BUILT_IN = (
     NETWORK,
     MANTEL_HAENSZEL_NETWORK,
     SELECTION,
+    ACCURACY,
 )
 for _family in BUILT_IN:
     register(_family)
 
 if TYPE_CHECKING:
     from ..request import SharedOptions
+    from .accuracy.options import AccuracyOptions
     from .bivariate.options import BivariateOptions
     from .multilevel.options import MultilevelOptions
     from .network.options import NetworkOptions
@@ -37,6 +40,11 @@ if TYPE_CHECKING:
 
     @dataclass(frozen=True)
     class AllOptions(
-        SharedOptions, MultilevelOptions, BivariateOptions, NetworkOptions, SelectionOptions
+        SharedOptions,
+        MultilevelOptions,
+        BivariateOptions,
+        NetworkOptions,
+        SelectionOptions,
+        AccuracyOptions,
     ):
         """The keywords of ``fit_file``, for editors and type checkers."""

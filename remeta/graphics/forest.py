@@ -157,6 +157,8 @@ def plot_forest(
                     "This fit has a panel for each estimand, on its own scale. Leave out the "
                     "options for one axis, such as transform, xlim and ax."
                 )
+            if fit.family.forest_figure:
+                return fit.family.forest_figure(fit, settings)
             return plot_estimands(fit, settings, digits)
         scale = _with_null(fit.scale.under(transform), null)
         response = "Effect"

@@ -226,6 +226,11 @@ def concerns_bias(domain: object) -> bool:
     return not (is_merit or re.search("applicab|directness", words))
 
 
+def concerns_applicability(domain: object) -> bool:
+    """Return whether a column has concerns about applicability, as QUADAS-2 judges them."""
+    return "applicab" in spelling_key(domain)
+
+
 def overall_judgements(judgements: pd.DataFrame) -> pd.Series:
     """Return each study's overall judgement; without one, that of its gravest domain."""
     of_bias = judgements.loc[:, [*map(concerns_bias, judgements)]]

@@ -49,7 +49,7 @@ def _fitting(fit: Fit) -> list[str]:
         table = recipe.table
         inputs = recipe.columns
         builder += f".{recipe.builder}"
-        arguments = ["data"]
+        arguments = [*([repr(recipe.formula)] if recipe.formula else []), "data"]
         last = []
     # A formula with the caller's own names would not run elsewhere, but its design matrix does.
     elif (

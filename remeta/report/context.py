@@ -59,6 +59,7 @@ class ReportContext:
     # What a front end was asked for, and a review's judgements of the risk of bias.
     request: Request = field(default_factory=Request)
     judgements: pd.DataFrame | None = None
+    is_in_a_review: bool = False
     # Parts add tables for other programs here, which a review writes beside its report.
     attachments: dict[str, pd.DataFrame] = field(default_factory=dict)
 

@@ -66,7 +66,7 @@ def _model(context: ReportContext) -> Sentence:
     outcome = f"the {fit.scale.effect}" if fit.scale.effect else fit.studies.yname
     if estimands := [estimand for estimand in estimands_of(fit) if estimand.scale is not fit.scale]:
         outcome = text.enumeration(
-            f"the {estimand.scale.effect or estimand.name}" for estimand in estimands
+            dict.fromkeys(f"the {each.scale.effect or each.name}" for each in estimands)
         )
     model = text.within_sentence(fit.title)
     if fit.moderator_terms:

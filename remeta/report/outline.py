@@ -21,6 +21,8 @@ class Outline(NamedTuple):
     opening: Callable[[ReportContext, dict[str, HypothesisTest]], list[str]]
     body: Parts
     appendix: Parts
+    # For a review's appendix, if the table of one coefficient's refits does not serve.
+    leave_one_out: Callable[[ReportContext], Part] | None = None
 
 
 CHECKS: Parts = {

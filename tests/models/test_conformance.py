@@ -47,6 +47,7 @@ OPTIONS = {
     "stabilized": {"measure": "d"},
     "selection": {"measure": "smd", "direction": "smaller"},
     "network": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
+    "accuracy": {"tp": "n1", "fp": "events2", "fn": "events1", "tn": "n2"},
     "network-mh": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
 }
 DRAWS = {"reps": 20, "seed": 1}
@@ -130,6 +131,7 @@ FUNCTIONS = [
     "plot_league",
     "plot_rankogram",
     "plot_split",
+    "plot_sroc",
     "plot_orchard",
     "plot_caterpillar",
     "plot_selection",
@@ -194,6 +196,7 @@ OF_FAMILIES = {
         ("plot_network", "plot_league", "plot_rankogram", "plot_split"), {"network", "network-mh"}
     ),
     "plot_selection": {"selection"},
+    "plot_sroc": {"accuracy"},
     **dict.fromkeys(
         ("selection_sensitivity", "plot_selection_sensitivity"), {"selection", "random"}
     ),
@@ -227,7 +230,7 @@ def should_work(model, formula, operation):
     abilities = FAMILIES[model].abilities
     has_moderators = formula != "~ 1"
     # The tests that use the arms take no moderators, and mean differences have no such test.
-    if operation == "asymmetry_test" and (has_moderators or OPTIONS[model]["measure"] == "md"):
+    if operation == "asymmetry_test" and (has_moderators or OPTIONS[model].get("measure") == "md"):
         return "egger" in abilities
     return (
         abilities_for(operation) <= abilities

@@ -13,6 +13,7 @@ from ..workbooks import no_sheet
 # The titles of a download's tables, which `sheet` chooses between.
 DATA_ROWS = "Data rows"
 RISK_OF_BIAS = "Risk of bias"
+ACCURACY = "Accuracy"
 STUDIES = "Studies"
 FLOW = "Flow"
 FLOW_COLUMNS = ("Box", "Text", "Leaving", "Leads to")

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from ...exceptions import DataError, listing
+from ...exceptions import DataError
 from ..grid import Grid, check_size, filled
 from ..revman import SWAP, TEXT
 from .download import (
+    ACCURACY,
     DATA_ROWS,
     FLOW,
     FLOW_COLUMNS,
@@ -97,7 +98,11 @@ def read_rm5(content: bytes, name: str, max_mb: float) -> Download:
             SWAP: "Yes" if settings[key].swapped else "",
         }
         rows += [shared | row for row in _rows(outcome, settings[key], studies)]
-    tables = {DATA_ROWS: partial(_grid, _HEADERS, rows, name)}
+    tables = {DATA_ROWS: partial(_grid, _HEADERS, rows, name)} if rows else {}
+    if tests := list(_tests(review, studies)):
+        tables[ACCURACY] = partial(_grid, list(tests[0]), tests, name)
+    if not tables:
+        raise DataError(f"{name} holds no studies in analyses of interventions or of tests.")
     domains, judged = _risk_of_bias(review, studies)
     if judged:
         tables[RISK_OF_BIAS] = partial(_grid, ["Study", *domains], judged, name)
@@ -107,10 +112,8 @@ def read_rm5(content: bytes, name: str, max_mb: float) -> Download:
     if (last := review.find(".//FLOWCHART/FLOWCHARTBOX")) is not None:
         tables[FLOW] = partial(_grid, list(FLOW_COLUMNS), _flow(last), name)
     notes = []
-    if tests := [_words(test.find("NAME")) for test in review.iterfind(".//TESTS/TEST")]:
-        notes.append(f"The diagnostic tests {listing(tests)} are not analysed.")
-    if not rows:
-        raise DataError(f"{name} holds no studies in analyses of interventions. ", *notes)
+    if review.find(".//QUADAS2") is not None:
+        notes.append("Its QUADAS-2 judgements are not read. Name a sheet of them in the plan.")
     return Download(tables, settings, _words(review.find("COVER_SHEET/TITLE")), notes)
 
 
@@ -287,3 +290,14 @@ def _flow(last: Element) -> list[Row]:
         for j, box in enumerate(boxes, 1)
     )
     return [dict(zip(FLOW_COLUMNS, row, strict=True)) for row in cells]
+
+
+def _tests(review: Element, studies: dict[str, Element]) -> Iterator[Row]:
+    """Yield each study's table for each diagnostic test."""
+    tests = review.findall(".//TESTS/TEST")
+    names = [_words(test.find("NAME")) for test in tests]
+    for j, (name, test) in enumerate(zip(names, tests, strict=True), 1):
+        outcome = name if name and names.count(name) == 1 else f"{name} (test {j})".strip()
+        for entry in (entry for entry in test.iter() if "TP" in entry.attrib):
+            cells = {cell: entry.get(cell, "") for cell in ("TP", "FP", "FN", "TN")}
+            yield {"Outcome": outcome, "Study": _study_name(entry, studies), **cells}

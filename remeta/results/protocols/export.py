@@ -26,6 +26,8 @@ class Recipe:
     whole_call: str = ""
     # For a model that is built neither from a formula nor from arrays: its method, and its data.
     builder: str = ""
+    # The formula that goes before the data, if that method takes one.
+    formula: str = ""
     # The public class that builds it, if that is not its own.
     model_class: str = ""
     table: dict[Hashable, ArrayLike] = field(default_factory=dict)

@@ -134,11 +134,22 @@ def pool_rows(task: PlannedAnalysis, sheet: Sheet, has_total: bool = True) -> Po
 def _by_its_own_route(task: PlannedAnalysis, request: Request, sheet: Sheet) -> PooledRows:
     """Pool rows that are not studies, such as the arms of a network."""
     choice = StandIn({})
-    if stand_ins.leaves_the_choice(task):
+    if stand_ins.leaves_the_choice(task) and "posterior" in request.family.abilities:
         choice = stand_ins.with_empirical_prior(sheet, request)
     request = replace(request, **choice.changes)
-    pooling = _finished("pooled", task, request, sheet, None, routes.fit(sheet, request))
-    return replace(pooling, notes=[*choice.notes, *pooling.notes])
+    attempts = [StandIn({}), *request.family.review.simpler]
+    for other in attempts:
+        simpler = request.changed(**other.changes)
+        try:
+            with recording() as caught:
+                results = routes.fit(sheet, simpler)
+            break
+        except TooFewError:
+            if other is attempts[-1]:
+                raise
+    add_notes(caught)
+    pooling = _finished("pooled", task, simpler, sheet, None, results)
+    return replace(pooling, notes=[*choice.notes, *other.notes, *pooling.notes])
 
 
 def _has_no_usable_row(sheet: Sheet, request: Request, as_published: bool) -> bool:

@@ -11,12 +11,14 @@ from typing import Any, TypeAlias
 from ...exceptions import DataError
 from ...inputs.types import FilePath
 from ...reading import revman
+from ...reading.cochrane.download import Download
 from ...reading.encodings import decode
 from ...reading.found import FileOptions, OpenFiles, TableOptions
 from ...record import recording
 from . import of_template, toml
 from .cochrane import draft as of_cochrane
-from .plan import Draft
+from .plan import Draft, PlanTable
+from .template import KINDS
 
 PlanSource: TypeAlias = FilePath | Mapping[str, Any]
 # In bytes. A larger file is a plan only by its suffix.
@@ -46,10 +48,35 @@ def draft_of(source: PlanSource) -> Draft:
         if not download and of_template.is_template(titles := files.titles(file, opening.max_mb)):
             return of_template.draft(file, titles, files)
         table = files.table(file, opening, TableOptions(totals="keep")).table
+        of_families = _outcomes_of_families(file, download, files) if download else []
         if revman.known_columns(table):
-            return of_cochrane.draft(file, table, download, files)
+            draft = of_cochrane.draft(file, table, download, files)
+            draft.written["outcome"] += of_families
+            return draft
+        if download and of_families:
+            written = {"title": download.title or f"Review of {file.name}", "file": file}
+            written |= of_cochrane.side_tables(download) | {"outcome": of_families}
+            return Draft(written, file.parent, file, notes=download.notes, files=files)
     raise DataError(
         f"{file.name} is no plan, no Cochrane download or export, and no workbook from remeta "
         "template. Write a plan that names it, as docs/reviews.md shows, or analyse it with remeta "
         "fit."
     )
+
+
+def _outcomes_of_families(file: Path, download: Download, files: OpenFiles) -> list[PlanTable]:
+    """Return the outcomes in those of a download's tables that are a family's own sheet."""
+    return [
+        {
+            "name": name,
+            "sheet": title,
+            "where": [f"Outcome={name}"],
+            "model": kind.model,
+            "approach": "reference",
+        }
+        for title, kind in KINDS.items()
+        if kind.model and title in download.tables
+        for name in dict.fromkeys(
+            files.table(file, FileOptions(title), TableOptions()).table.words("Outcome")
+        )
+    ]

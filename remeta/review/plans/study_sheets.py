@@ -110,7 +110,7 @@ def poolable_together(sheets: list[StudySheet], chosen: str | None) -> list[list
 
     Without a `chosen` measure nothing says what an estimate is of, so each sheet stands alone.
     """
-    if chosen is None or len(sheets) == 1:
+    if chosen is None or len(sheets) == 1 or any(sheet.kind.model for sheet in sheets):
         return [[sheet] for sheet in sheets]
     leader, words = _leader(sheets, chosen)
     converts = {"events1", "mean1"} & set(other_inputs(leader.measure(words) or ""))
@@ -131,6 +131,8 @@ def poolable_together(sheets: list[StudySheet], chosen: str | None) -> list[list
 
 def keys_for(sheets: list[StudySheet], described: PlanTable) -> PlanTable:
     """Return the keys of the result of these sheets, of which the first gives the measure."""
+    if sheets[0].kind.model:
+        return _keys_of_a_family(sheets[0], described)
     leader, words = _leader(sheets[:1], described.get("measure"))
     measure = leader.measure(words) or ""
     mixed = len(sheets) > 1 or bool(_OTHER_FORMS & leader.inputs(mixed=True).keys())
@@ -153,6 +155,24 @@ def keys_for(sheets: list[StudySheet], described: PlanTable) -> PlanTable:
         keys.pop("missing-sd", None)
     if "method" in keys:
         keys |= _method(keys.pop("method"), measure, mixed)
+    return keys
+
+
+def _keys_of_a_family(sheet: StudySheet, described: PlanTable) -> PlanTable:
+    """Return the keys of an outcome on a family's own sheet. Its subgroups are a moderator."""
+    family = FAMILIES[sheet.kind.model]
+    unused = {"method", "missing-sd", *({"measure"} if not family.sheet.measures else ())}
+    keys: PlanTable = {
+        "name": described["name"],
+        "sheet": sheet.title,
+        "where": [],
+        "model": family.name,
+    }
+    keys |= {key: value for key, value in described.items() if key not in unused}
+    columns = sheet.kind.inputs | sheet.kind.further
+    keys |= {key: sheet.header(name) for key, name in columns.items() if any(sheet.words(name))}
+    if len({*sheet.words("Subgroup")} - {""}) > 1:
+        keys["formula"] = "~ Subgroup"
     return keys
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
 
 from ...choices import Better, Certainty, ComparisonType, OutcomeType, RiskKind
 from ...exceptions import require
+from ...family import FAMILIES
 from ...inputs.judgements import JUDGEMENTS
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class SheetKind(NamedTuple):
     examples: list[Cells]
     # The inputs that most trials leave blank.
     further: dict[str, str]
+    # For the sheet of a family of models, its name. It then has no measures and no examples.
+    model: str = ""
 
 
 def _arms(**headers: str) -> dict[str, str]:
@@ -126,6 +129,13 @@ KINDS = {
         _OF_CLUSTERS,
     ),
 }
+_OF_FAMILIES = {
+    name: family.review.template for name, family in FAMILIES.items() if family.review.template
+}
+KINDS |= {
+    sheet.title: SheetKind({}, sheet.inputs, (), [], sheet.further, model)
+    for model, sheet in _OF_FAMILIES.items()
+}
 # The columns of the sheet of outcomes, with their keys in a plan.
 OUTCOME_COLUMNS = {
     "Outcome": "name",
@@ -144,6 +154,7 @@ OUTCOME_COLUMNS = {
     "Comparison type": "comparison-type",
     "Method": "method",
     "Missing SD": "missing-sd",
+    **{name: key for sheet in _OF_FAMILIES.values() for name, key in sheet.outcome_columns.items()},
 }
 # The columns of every sheet of studies that divide an outcome into several results.
 DIVISIONS = ("Comparison", "Time point")
@@ -229,6 +240,7 @@ _HELP = [
     "logarithm) or its P value; or give O-E and V.",
     "Rows with the same Outcome are pooled, from whichever sheet. Comparison (such as A vs B) and "
     "Time point divide an outcome into several results.",
+    *(sheet.help for sheet in _OF_FAMILIES.values()),
     "Fill Subgroup for every study of an outcome, or for none.",
     "Control risk is a proportion, such as 0.05. Without it the median of the control arms is "
     "used.",
@@ -255,7 +267,11 @@ def template() -> bytes:
         if name in _CHOICES:
             review.data_validation(row, 1, row, 1, _rule(_list_of(name)))
     outcomes = _sheet(
-        book, OUTCOMES, list(OUTCOME_COLUMNS), [kind.outcome for kind in KINDS.values()], 24
+        book,
+        OUTCOMES,
+        list(OUTCOME_COLUMNS),
+        [kind.outcome for kind in KINDS.values() if kind.outcome],
+        24,
     )
     measures = [name for kind in KINDS.values() for name in kind.measures]
     _drop_down(outcomes, 1, measures)

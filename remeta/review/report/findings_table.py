@@ -11,6 +11,7 @@ from ...document.blocks import Block, Footnoted, Paragraph, Section, WordyTable
 from ...graphics.style import minus
 from ...messages import Message, for_readers
 from ...results import text
+from ...results.protocols.fit import Fit
 from ..outcomes.finding import EffectSummary
 from ..outcomes.pooling import ONE_STUDY
 from ..outcomes.result import OutcomeAnalysis, OutcomeResult
@@ -51,10 +52,66 @@ def summary_section(results: list[OutcomeResult]) -> Section:
     blocks: list[Block] = []
     shown = []
     for name, members in comparisons.items():
-        if chosen := _chosen(members):
-            blocks += _table(name, chosen)
-            shown += chosen
+        by_outcome: dict[str | None, list[OutcomeResult]] = {}
+        for result in _chosen(members):
+            by_outcome.setdefault(result.outcome.name if _own_summary(result) else None, []).append(
+                result
+            )
+        for outcome, lines in by_outcome.items():
+            blocks += _table(name, lines) if outcome is None else _table_of_a_family(lines)
+            shown += lines
     return Section("Summary of findings", [*blocks, Paragraph(_key(shown), "footnote")], "findings")
+
+
+def _own_summary(result: OutcomeResult) -> bool:
+    """Return whether an outcome has a fit whose family lays out a summary in its own way."""
+    return (
+        result.status == "pooled" and result.outcome.main.request.family.review.summary is not None
+    )
+
+
+def _table_of_a_family(results: list[OutcomeResult]) -> Iterator[Block]:
+    """Yield one outcome's table. `results` has a line for each of its estimands."""
+    first = results[0]
+    assert isinstance(first.analysed, OutcomeAnalysis)
+    analysis = first.analysed.analysis
+    summary = analysis.request.family.review.summary
+    assert summary is not None
+    header, lines, note = summary(Fit(analysis.fitted().results), analysis.request)
+    footnotes = _Footnotes()
+    rows = [
+        [*line.cells, _size(line.studies, line.participants), _certainty(result, footnotes)]
+        for line, result in zip(lines, results, strict=True)
+    ]
+    header = [*header, "Participants (studies)", "Certainty (GRADE)"]
+    title = f"Summary of findings: {first.outcome.name}"
+    yield WordyTable(title, header, rows, (1.0,) * len(header), _preamble(results, None))
+    yield from (Paragraph(words, "footnote", letter) for words, letter in footnotes.letters.items())
+    remarks = [first.outcome.keys.comments, *_remarks(first.analysed), note]
+    yield Paragraph(" ".join(filter(None, remarks)), "footnote")
+
+
+def _size(studies: int, participants: float) -> str:
+    counted = text.count(studies, "study", "studies")
+    return counted if np.isnan(participants) else f"{participants:,.0f}\n({counted})"
+
+
+def _certainty(result: OutcomeResult, footnotes: _Footnotes) -> str:
+    keys = result.outcome.keys
+    certainty = "" if result.status == "not reported" else "Not rated"
+    if grade := keys.certainty:
+        certainty = "⊕" * _GRADES[grade] + "⊖" * (4 - _GRADES[grade]) + f"\n{text.sentence(grade)}"
+    return footnotes.on(certainty, (text.sentence(r.rstrip(".")) + "." for r in keys.reasons or ()))
+
+
+def _preamble(results: list[OutcomeResult], arms: tuple[str, str] | None) -> tuple[str, ...]:
+    keys = [result.outcome.keys for result in results]
+    facts = {
+        "Population": "; ".join(dict.fromkeys(filter(None, (k.population for k in keys)))),
+        "Setting": "; ".join(dict.fromkeys(filter(None, (k.setting for k in keys)))),
+        **dict(zip(("Intervention", "Comparison"), arms or (), strict=False)),
+    }
+    return tuple(f"{name}: {words}" for name, words in facts.items() if words and words != name)
 
 
 def _chosen(results: list[OutcomeResult]) -> list[OutcomeResult]:
@@ -89,21 +146,12 @@ def _table(comparison: str | None, results: list[OutcomeResult]) -> Iterator[Blo
     count = len(header) - (not any(row[-1] for row in rows))
     # The names of published outcomes often run to a sentence.
     names = float(np.clip(max(len(result.name) for result in results) / 30, _WIDTHS[0], 2.4))
-    facts = {
-        "Population": "; ".join(
-            dict.fromkeys(filter(None, (r.outcome.keys.population for r in results)))
-        ),
-        "Setting": "; ".join(
-            dict.fromkeys(filter(None, (r.outcome.keys.setting for r in results)))
-        ),
-        **({"Intervention": treated, "Comparison": control} if arms else {}),
-    }
     yield WordyTable(
         f"Summary of findings: {comparison}" if comparison else "Summary of findings",
         header[:count],
         [row[:count] for row in rows],
         (names, *_WIDTHS[1:count]),
-        tuple(f"{name}: {words}" for name, words in facts.items() if words and words != name),
+        _preamble(results, arms),
     )
     for note, letter in footnotes.letters.items():
         yield Paragraph(note, "footnote", letter)
@@ -119,10 +167,7 @@ def _row(result: OutcomeResult, footnotes: _Footnotes) -> list[str]:
         cells = [name, "", "", "", "Not analysed", ""]
     else:
         finding = analysed.finding
-        studies = text.count(finding.studies, "study", "studies")
-        size = (
-            studies if np.isnan(result.participants) else f"{result.participants:,.0f}\n({studies})"
-        )
+        size = _size(finding.studies, result.participants)
         if finding.has_own_evidence:
             size = size.replace("stud", "direct stud") if finding.studies else "No direct study"
         cells = [
@@ -130,11 +175,7 @@ def _row(result: OutcomeResult, footnotes: _Footnotes) -> list[str]:
             *_effects(result, analysed, footnotes),
             size,
         ]
-    certainty = "" if result.status == "not reported" else "Not rated"
-    if grade := keys.certainty:
-        certainty = "⊕" * _GRADES[grade] + "⊖" * (4 - _GRADES[grade]) + f"\n{text.sentence(grade)}"
-    reasons = (text.sentence(reason.rstrip(".")) + "." for reason in keys.reasons or ())
-    return [*cells, footnotes.on(certainty, reasons), keys.comments or ""]
+    return [*cells, _certainty(result, footnotes), keys.comments or ""]
 
 
 def _remarks(analysed: OutcomeAnalysis) -> Iterator[str]:

@@ -216,6 +216,7 @@ class _FitChapterWriter(_ChapterWriter):
             means=finished.means,
             request=request,
             judgements=self.result.judgements,
+            is_in_a_review=True,
         )
 
         def blocks(*parts: Callable[[ReportContext], Part]) -> list[Block]:
@@ -225,9 +226,11 @@ class _FitChapterWriter(_ChapterWriter):
         with recording() as caught:
             first = blocks(self._answer)
             body = [*blocks(*self._body(context.fit)), *self._origin()]
-            appendix = blocks(self._whole_fit, self._leave_one_out)
+            appendix = blocks(
+                self._whole_fit, outline_of(context.fit).leave_one_out or self._leave_one_out
+            )
             model = [Sentence("There was one study, so its own estimate is given, with a Wald CI.")]
-            if not is_single:
+            if not is_single or self.analysed.finding.parts:
                 model = methods.estimation(context)
                 model += [ran.sentence for ran in findings.prediction(context) if ran.sentence]
         return Chapter(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ... import graphics
 from ...document.blocks import Block, Picture, Section, WordyTable
 from ...graphics.flow_diagram import plot_flow
 from ...graphics.style import one_line
+from ...inputs.judgements import concerns_applicability
 from ..plans.plan import Plan
 from ..plans.risk_of_bias import RiskOfBias
 
@@ -56,19 +58,30 @@ def _named_once(rows: list[list[str]]) -> list[list[str]]:
 
 
 def risk_of_bias_section(risk: RiskOfBias) -> Section:
-    """Return the figures of the risk of bias."""
+    """Return the figures of the risk of bias, and apart from them those of applicability."""
     judgements = risk.labelled
-    title = "Risk of bias in each domain, as shares of the studies"
+    apart = np.array([*map(concerns_applicability, judgements)])
+    blocks = [
+        *_figures(judgements.loc[:, ~apart], "Risk of bias", "risk-of-bias"),
+        *_figures(judgements.loc[:, apart], "Concerns about applicability", "applicability"),
+    ]
+    return Section(
+        "Risk of bias" + " and applicability" * bool(apart.any()), blocks, "risk-of-bias"
+    )
+
+
+def _figures(judgements: pd.DataFrame, subject: str, stem: str) -> Iterator[Block]:
+    if judgements.empty:
+        return
     bars = graphics.plot_risk_of_bias(judgements, "bars")
-    blocks: list[Block] = [Picture(title, bars, name="risk-of-bias-bars").drawn()]
+    title = f"{subject} in each domain, as shares of the studies"
+    yield Picture(title, bars, name=f"{stem}-bars").drawn()
     pieces = -(-len(judgements) // _LIGHTS_ON_A_PAGE)
     for j in range(pieces):
         rows = slice(j * len(judgements) // pieces, (j + 1) * len(judgements) // pieces)
-        title = "Risk of bias in each study" + ", continued" * bool(j)
-        name = "risk-of-bias-lights" + f"-{j + 1}" * bool(j)
+        title = f"{subject} in each study" + ", continued" * bool(j)
         lights = graphics.plot_risk_of_bias(judgements.iloc[rows])
-        blocks.append(Picture(title, lights, name=name).drawn())
-    return Section("Risk of bias", blocks, "risk-of-bias")
+        yield Picture(title, lights, name=f"{stem}-lights" + f"-{j + 1}" * bool(j)).drawn()
 
 
 def judgements_section(risk: RiskOfBias) -> Section:

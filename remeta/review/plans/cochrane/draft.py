@@ -95,10 +95,18 @@ def draft(file: Path, whole: CellTable, download: Download | None, files: OpenFi
         written["risk-of-bias"] = {"sheet": RISK_OF_BIAS}
     elif any(studies.first(header) for header in judgement_columns(whole)):
         written["risk-of-bias"] = {"in-rows": True}
-    for key, title in (("studies", STUDIES), ("flow", FLOW)):
-        if download and title in download.tables:
-            written[key] = {"sheet": title, "header": 1}
+    written |= side_tables(download) if download else {}
     return Draft(written | {"outcome": outcomes}, file.parent, file, notes=notes, files=files)
+
+
+def side_tables(download: Download) -> PlanTable:
+    """Return the keys of a plan for a download's characteristics and flow chart, if it has them."""
+    titles = {"studies": STUDIES, "flow": FLOW}
+    return {
+        key: {"sheet": title, "header": 1}
+        for key, title in titles.items()
+        if title in download.tables
+    }
 
 
 def _settings_beside(file: Path) -> dict[str, AnalysisSettings]:
