@@ -28,7 +28,13 @@ passive <- rma(effect, var, data = bundled("passive_smoking"), method = "ML")
 sloped <- function(struct, ...) {
   rma.mv(effect ~ x, var, random = ~ x | group, struct = struct, data = given("slopes"), ...)
 }
+binomials <- function(d) {
+  long <- data.frame(study = d$X, side = rep(c("sens", "spec"), each = nrow(d)), right = c(d$tp, d$tn), wrong = c(d$fn, d$fp))
+  suppressMessages(lme4::glmer(cbind(right, wrong) ~ 0 + side + (0 + side | study), long, family = binomial))
+}
 tasks <- list(
+  `glmer 10` = function() binomials(given("accuracy-10")),
+  `glmer 40` = function() binomials(given("accuracy-40")),
   network = function() {
     pairs <- meta::pairwise(treatment, event = events, n = n, studlab = study, data = given("network"), sm = "OR")
     netmeta::netmeta(pairs, method.tau = "REML")

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
-from speed_of_models import networks, selection, slopes
+from speed_of_models import diagnostic_accuracy, networks, selection, slopes
 from speed_of_reviews import cochrane_reviews, large_networks, reviews
 from timing import costs, duration, faster, memory, peak, peer, process, race, row, seconds
 
@@ -388,6 +388,7 @@ if __name__ == "__main__":
         slopes,
         networks,
         selection,
+        diagnostic_accuracy,
         counts,
         reports,
         reviews,

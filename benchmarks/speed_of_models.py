@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pimeta
-from timing import costs, duration, faster, peak, peer, race, row, seconds
+from accuracy import tables
+from timing import costs, duration, faster, peak, peer, process, race, row, seconds
 
 import remeta
 
@@ -124,3 +125,27 @@ def slopes():
         return lambda: remeta.plot_orchard(res).savefig(io.BytesIO())
 
     costs("An orchard plot of 5,000 effects, against one of 100", orchard(5000), orchard(100), 5, 2)
+
+
+def report_costs(name, data, options):
+    data.to_csv(peer().folder / "report.csv", index=False)
+    command = f"-m remeta fit report.csv {options} --report report.html".split()
+    imports = process("-c", "import statsmodels.api, matplotlib.pyplot")
+    task = f"The report on {name}, against importing statsmodels and matplotlib"
+    costs(task, process(*command, cwd=peer().folder), imports, 3, 3)
+
+
+def diagnostic_accuracy():
+    def drawn(k):
+        return tables(np.random.default_rng(0), k, 0.8, 0.9, 0.8, -0.5)
+
+    def fit(data):
+        return remeta.AccuracyMetaRegression.from_formula("~ 1", data).fit().bse
+
+    for k in (10, 40):
+        drawn(k).to_csv(peer().folder / f"accuracy-{k}.csv")
+        task = f"Diagnostic accuracy, {k} studies, against `glmer`"
+        faster(task, partial(fit, drawn(k)), f"glmer {k}", 10, 5)
+    large, small = (partial(fit, drawn(k)) for k in (2000, 200))
+    costs("Diagnostic accuracy, 2,000 studies, against 200", large, small, 12, 3)
+    report_costs("40 diagnostic studies", drawn(40), "--model accuracy")

@@ -156,6 +156,10 @@ class Estimate:
         df = np.where(self.df_resid > 1, self.df_resid - 1, np.nan)
         return None if self.holds_tau2 else np.tile(df, (len(rows), 1))
 
+    def new_study_df(self, rows: Array, loadings: Array) -> Array | None:
+        """Return `prediction_df` for new studies that have the variances in (m, M) `loadings`."""
+        return self.prediction_df(rows)
+
     def deviance(self, hypothesis: Hypothesis) -> Array:
         """Return twice the drop in the (penalised) log-likelihood under a hypothesis."""
         raise NotImplementedError

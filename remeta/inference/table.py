@@ -225,7 +225,7 @@ class Method:
         if between is None:
             between = estimate.between_at(loadings)
         value, se = self.reported(estimate, rows)
-        df = estimate.prediction_df(rows) if student else None
+        df = estimate.new_study_df(rows, loadings) if student else None
         half = quantile(tail, df) * np.sqrt(se**2 + between)
         return np.array([value - half, value + half])
 

@@ -16,7 +16,7 @@ from ..results.table import Table
 
 def _estimate_cells(row: pd.Series, is_ratio: bool) -> list[str]:
     """Return the estimate and its limits to common digits, then the p-value and tau2."""
-    margin = min(row["ci_upper"] - row["estimate"], row["estimate"] - row["ci_lower"])
+    margin = text.margin_of(row["estimate"], row["ci_lower"], row["ci_upper"])
     values = np.array([row[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float)
     cells: list[str] = [text.number(value, margin) for value in values]
     if is_ratio and (values[1] < 0.01 or values[2] > 100):

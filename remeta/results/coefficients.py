@@ -106,5 +106,5 @@ def _cell(row: pd.Series, name: str) -> text.Number:
     if name in ("statistic", "df"):
         return text.formatted(row[name], ".4g" if name == "df" else ".3f")
     # Digits follow the precision of each row.
-    margin = min(row["estimate"] - row["ci_lower"], row["ci_upper"] - row["estimate"])
+    margin = text.margin_of(row["estimate"], row["ci_lower"], row["ci_upper"])
     return text.number(row[name], margin)

@@ -56,6 +56,11 @@ def number(value: float, margin: float = math.nan) -> Number:
     return fixed(value, decimals)
 
 
+def margin_of(estimate: float, lower: float, upper: float) -> float:
+    """Return the distance to the nearer limit, or NaN if the estimate is infinite."""
+    return min(estimate - lower, upper - estimate) if math.isfinite(estimate) else math.nan
+
+
 def fixed(value: float, decimals: int) -> Number:
     """Format to so many decimals, with no minus on a zero."""
     shown = f"{value:.{decimals}f}"

@@ -18,7 +18,7 @@ CRITICAL = stats.chi2.ppf(0.95, 1)
 
 
 def on_a_grid(data, params):
-    z = np.linspace(-7, 7, 281)
+    z = np.linspace(-12, 12, 481)
     z1, z2 = np.meshgrid(z, z)
     weight = stats.norm.pdf(z1) * stats.norm.pdf(z2) * (z[1] - z[0]) ** 2
     first, second, v1, v2, rho = params
@@ -107,8 +107,14 @@ def test_without_a_false_negative_the_sensitivity_has_a_lower_limit():
         res.region()
 
 
+def test_the_regions_lie_within_each_other(fitted):
+    kinds = ("confidence", "textbook", "prediction")
+    spans = [np.ptp(fitted.region(kind).to_numpy(), axis=0) for kind in kinds]
+    assert (np.diff(spans, axis=0) > 0).all()
+
+
 def test_too_few_studies_are_told_the_simpler_models():
-    with pytest.raises(remeta.DataError, match=r'structure="diag".*fit_fixed'):
+    with pytest.raises(remeta.DataError, match=r"structure='diag'.*fit_fixed"):
         build("~ 1", DATA[:2]).fit()
     assert build("~ 1", DATA[:2], structure="diag").fit().params["rho"] == 0
     close(build("~ 1", DATA[:1]).fit_fixed().accuracy().estimate[:2], [48 / 58, 230 / 243])

@@ -76,7 +76,7 @@ def same_as(res, twin):
 def by_method(method):
     yield "summary", lambda res: res.summary(method, **DRAWS)
     yield "conf_int", lambda res: res.conf_int(method=method, **DRAWS)
-    yield "test", lambda res: res.test("Intercept", method, **DRAWS)
+    yield "test", lambda res: res.test(res.params.index[0], method, **DRAWS)
     yield "prediction", lambda res: res.get_prediction(method=method, **DRAWS).summary_frame()
 
 
@@ -145,7 +145,7 @@ OPERATIONS = {
     **{name: getattr(remeta, name) for name in FUNCTIONS},
     **{f"{what} by {name}": use for name in METHODS for what, use in by_method(name)},
     "pairwise_differences": lambda res: res.pairwise_differences("dose"),
-    "t_test": lambda res: res.t_test("Intercept = 0").pvalue,
+    "t_test": lambda res: res.t_test(f"{res.params.index[0]} = 0").pvalue,
     "posterior": lambda res: res.posterior().summary(),
     "plot_posterior": lambda res: remeta.plot_posterior(res.posterior()),
     "get_influence": lambda res: res.get_influence().summary_frame(),
@@ -301,7 +301,7 @@ def test_every_public_function_of_a_fit_is_tried():
 def test_the_report(model, formula, tmp_path):
     page = remeta.write_report(fit(model, formula), tmp_path / "r.html", coverage_reps=5, reps=20)
     text = page.read_text(encoding="utf-8")
-    assert 'alt="Forest plot"' in text
+    assert re.search(r'alt="[^"]*[Ff]orest plot', text)
     assert all(ADVICE.search(reason) for reason in re.findall(r"Not shown: (.*)", text))
 
 

@@ -41,7 +41,8 @@ def test_the_template_gives_results_per_thousand_and_applicability_apart(tmp_pat
 
 @pytest.mark.parametrize(("studies", "said"), [(2, "the model has none"), (1, "common effect")])
 def test_few_studies_get_a_simpler_model_and_a_note(studies, said, tmp_path):
-    review = reviewed(tmp_path, Accuracy="|".join([HEADER, *ROWS[: 2 * studies : 2]]))
+    rows = "|".join([HEADER, *ROWS[: 2 * studies : 2]])
+    review = reviewed(tmp_path, Accuracy=rows, Outcomes="Outcome|strip")
     assert list(review.findings.status) == ["pooled"] * 2
     assert said in page(review, tmp_path)
 

@@ -138,6 +138,11 @@ def sroc(context: ReportContext) -> Part:
         "",
         cited("The summary ROC curve and the regions follow from the model", "Harbord et al. 2007"),
     )
+    widened = (
+        "The prediction region was widened for the uncertainty of the variances. That is remeta's "
+        "own extension, and the simulations in its documentation are the evidence."
+    )
+    yield Provenance("", Sentence(widened))
     if not fit.moderator_terms:
         # Without both variances there is no curve.
         with contextlib.suppress(DataError):

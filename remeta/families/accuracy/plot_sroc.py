@@ -105,7 +105,7 @@ def plot_sroc(
                 continue
             # Extreme counts have no region.
             with contextlib.suppress(DataError):
-                centre, root = fit.results._ellipse(rows, kind == "prediction", alpha)
+                centre, root = fit.results._ellipse(rows, kind, alpha)
                 y, x = special.expit(centre[:, None] + root @ [circle.real, circle.imag])
                 ax.plot(x, y, color=colour, linestyle=line, linewidth=1.1)
                 keys[f"{text.level(alpha)} {kind} region"] = {"linestyle": line}

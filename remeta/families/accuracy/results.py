@@ -45,6 +45,8 @@ INDICES = {
     "dor": "Diagnostic odds ratio",
 }
 _LIMITS = ["estimate", "ci_lower", "ci_upper"]
+# The standard errors that a prediction region adds to each variance. Simulation chose it.
+_WIDENING = 1.5
 _ESTIMATORS = {
     "reml": "mean bias-reduced likelihood",
     "ml": "maximum likelihood",
@@ -280,18 +282,21 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
 
     def region(
         self,
-        kind: Literal["confidence", "prediction"] = "confidence",
+        kind: Literal["confidence", "prediction", "textbook"] = "confidence",
         at: At = None,
         alpha: float = ALPHA,
     ) -> pd.DataFrame:
         """Return the outline of a joint region for the sensitivity and the specificity.
 
         It is an ellipse in the logits, whose radius is from F on 2 and k - 2 degrees of freedom
-        (Harbord et al. 2007). The prediction region is for the true values in a new study.
+        (Harbord et al. 2007).
 
         Parameters
         ----------
-        kind : {"confidence", "prediction"}
+        kind : {"confidence", "prediction", "textbook"}
+            The last two are for the true values in a new study. ``"textbook"`` takes the variances
+            as known, and covers too little. ``"prediction"`` allows for a variance that is too
+            small to be seen, which is remeta's own extension.
         at, alpha
             As in `accuracy`.
 
@@ -300,15 +305,13 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
         DataFrame
             ``sensitivity`` and ``specificity``, at points around the region.
         """
-        is_new = choose("kind", kind, ("confidence", "prediction")) == "prediction"
-        centre, root = self._ellipse(
-            self.model._rows_at(at), is_new, self._presentation.level(alpha)
-        )
+        kind = choose("kind", kind, ("confidence", "prediction", "textbook"))
+        centre, root = self._ellipse(self.model._rows_at(at), kind, self._presentation.level(alpha))
         angles = np.linspace(0, 2 * np.pi, 181)
         logits = centre + np.column_stack([np.cos(angles), np.sin(angles)]) @ root.T
         return pd.DataFrame(special.expit(logits), columns=list(SIDES))
 
-    def _ellipse(self, rows: Array, is_new: bool, alpha: float) -> tuple[Array, Array]:
+    def _ellipse(self, rows: Array, kind: str, alpha: float) -> tuple[Array, Array]:
         """Return the centre of a region, and the matrix from the unit circle to its outline."""
         estimate = self._estimate
         spare = self.nobs - len(self.model._inputs.xnames) - 1
@@ -320,7 +323,13 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
         squared = special.chdtri(2, check_alpha(alpha))
         if self._estimates_tau2:
             squared = 2 * special.fdtri(2, spare, 1 - alpha)
-        cov = rows @ estimate.params_cov[:, :, 0] @ rows.T + is_new * estimate.between_cov
+        cov = rows @ estimate.params_cov[:, :, 0] @ rows.T
+        cov += (kind != "confidence") * estimate.between_cov
+        if kind == "prediction" and self._estimates_tau2:
+            tables = self.model._likelihood.tables
+            within = (tables.total > 0).sum(axis=1) / tables.precision.sum(axis=1)
+            # That is the standard error of a variance whose true value is 0.
+            cov += _WIDENING * np.sqrt(2 / (spare + 1)) * np.diag(within)
         return rows @ self.fe_params, np.linalg.cholesky(squared * cov)
 
     def leave_one_out(self, at: At = None) -> pd.DataFrame:

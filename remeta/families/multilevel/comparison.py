@@ -103,7 +103,7 @@ def _among(large: Term, small: Term) -> list[int] | None:
     if large.covariates is None or small.levels.any():
         return None
     if small.covariates is None:
-        return [0]
+        return [0] if large.has_intercept else None
     equal = (large.covariates[:, :, None] == small.covariates[:, None]).all(axis=0)
     return equal.argmax(axis=0).tolist() if equal.any(axis=0).all() else None
 

@@ -166,7 +166,7 @@ class Dependence:
                 groups,
                 codes,
                 times,
-                spec.structure or "diag",
+                "diag" if len(times) == 1 else spec.structure or "diag",
                 _known(spec, labels),
                 next(places),
                 next(places),
@@ -204,7 +204,7 @@ class Dependence:
 
     def _levels(self, studies: Studies, spec: Random) -> tuple[Array, Array, pd.Index | None]:
         if spec.slopes is not None:
-            names = pd.Index(["Intercept", *spec.slopes], name="effect")
+            names = pd.Index(["Intercept"] * spec.intercept + [*spec.slopes], name="effect")
             return np.zeros(len(studies.y), dtype=int), np.zeros(len(names)), names
         if spec.by is None:
             return np.zeros(len(studies.y), dtype=int), np.zeros(1), None
@@ -290,9 +290,11 @@ def _covariates(studies: Studies, spec: Random) -> Array | None:
     if spec.slopes is None:
         return None
     columns = {name: studies.columns[slope_key(name)] for name in spec.slopes}
-    if constant := [name for name, values in columns.items() if not np.ptp(values)]:
+    ones = [np.ones(len(studies.y))] * spec.intercept
+    varies = np.ptp if spec.intercept else np.any
+    if constant := [name for name, values in columns.items() if not varies(values)]:
         raise DataError(f"{listing(constant)} is the same in every row, so it has no slope.")
-    return np.column_stack([np.ones(len(studies.y)), *columns.values()])
+    return np.column_stack([*ones, *columns.values()])
 
 
 def _plain(held: Any) -> Any:

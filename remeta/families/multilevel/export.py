@@ -69,6 +69,7 @@ class MultilevelExport(Export):
         options = {
             "by": spec.by,
             "slopes": spec.slopes,
+            "intercept": None if spec.intercept else False,
             "structure": spec.structure,
             "variance": self._held(place for part in parts for place in part.term.variances),
             "rho": self._held(term.correlations),

@@ -129,7 +129,8 @@ def _term_in_words(part: Component) -> str:
     facts = [f"{part.term.count} groups"]
     if part.spec.slopes is not None:
         kind = "correlated" if part.spec.structure == "un" else "independent"
-        facts.append(f"{kind} intercepts and slopes for {', '.join(part.spec.slopes)}")
+        effects = "intercepts and slopes" if part.spec.intercept else "slopes"
+        facts.append(f"{kind} {effects} for {', '.join(part.spec.slopes)}")
     elif part.spec.structure is not None:
         facts.append(f"{STRUCTURES[part.spec.structure].label} over {part.spec.by}")
     if part.term.known is not None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,9 @@ class Random:
         Numeric columns, in the place of `by`. Each group then has its own intercept and its own
         slope for each, in that order, and `structure` is ``"un"`` or ``"diag"``. Put them in the
         formula too, or their mean slopes are 0.
+    intercept : bool
+        False leaves the intercept out of a term with `slopes`, so that all groups agree where
+        those columns are 0. The formula's form of it is ``"0 + x | group"``.
     """
 
     group: str
@@ -53,12 +57,15 @@ class Random:
     variance: Held = None
     rho: Held = None
     slopes: str | Sequence[str] | None = None
+    intercept: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.group, str) or not isinstance(self.by, str | None):
             raise DataError(
                 "group and by must be names of columns, as in Random('trial', by='outcome')."
             )
+        if not self.intercept and self.slopes is None:
+            raise DataError("A term without an intercept needs slopes=.")
         if self.slopes is not None:
             object.__setattr__(self, "slopes", _slopes(self))
             structure = choose("structure for slopes", self.structure or "un", ("un", "diag"))
@@ -91,14 +98,19 @@ def _slopes(term: Random) -> tuple[str, ...]:
     return tuple(names or ())
 
 
-def slopes_in(left: str) -> list[str] | None:
-    """Return the columns of "1 + x + z", as it stands before the bar; None if it is no sum."""
-    parts = [part.strip() for part in left.strip("~( ").split("+")]
+class WrittenSlopes(NamedTuple):
+    """The columns before the bar of a term, and whether it has an intercept."""
+
+    slopes: list[str]
+    intercept: bool
+
+
+def slopes_in(left: str) -> WrittenSlopes | None:
+    """Read "1 + x + z" or "0 + x", as it stands before the bar; None if it is no sum."""
+    parts = [part.strip() for part in re.sub(r"-\s*1\b", "+ 0", left).strip("~(+ ").split("+")]
     if len(parts) < 2:
         return None
-    if {"0", "-1"} & set(parts):
-        raise DataError(f"Random slopes come with a random intercept. Write 1 + ..., not {left!r}.")
-    return [part for part in parts if part != "1"]
+    return WrittenSlopes([part for part in parts if part not in ("0", "1")], "0" not in parts)
 
 
 def _checked(matrix: Any, group: str) -> pd.DataFrame:
@@ -138,12 +150,12 @@ def expand(random: Any, columns: Collection[Any]) -> list[tuple[tuple[str, ...],
     for term in (item if isinstance(item, Random) else Random(item) for item in listed):
         if term.group not in columns and "|" in term.group:
             left, _, group = term.group.rpartition("|")
-            if (slopes := slopes_in(left)) is None:
+            if (written := slopes_in(left)) is None:
                 raise DataError(
                     f"For {term.group!r}, write the group alone, or Random('trial', by='outcome'); "
                     "or for slopes, '1 + x | group'."
                 )
-            term = replace(term, group=group.strip(") "), slopes=slopes)
+            term = replace(term, group=group.strip(") "), **written._asdict())
         path = (
             [term.group]
             if term.group in columns

@@ -152,8 +152,10 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
                 continue
             cov = term.covariance(theta)[0][0]
             mean = term.covariates.mean(axis=0)
-            parts = (cov * np.cov(term.covariates.T, bias=True)).sum(axis=1)
-            parts[0] = mean @ cov @ mean
+            parts = (cov * (term.covariates.T @ term.covariates)).sum(axis=1) / self.nobs
+            if term.has_intercept:
+                parts -= mean * (cov @ mean)
+                parts[0] = mean @ cov @ mean
             shares.append(parts / (self.tau2 + typical))
         return pd.Series(np.concatenate(shares), self.variances.index)
 
@@ -239,7 +241,9 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
                     given = (
                         pd.to_numeric(pd.Series(column), errors="coerce") for column in columns
                     )
-                    covariates = np.column_stack([np.ones(count), *given]).astype(float)
+                    covariates = np.column_stack(
+                        [*[np.ones(count)] * part.spec.intercept, *given]
+                    ).astype(float)
                 loadings[:, part.term.places] = part.term.loadings(covariates)
                 continue
             if len(places) == 1:

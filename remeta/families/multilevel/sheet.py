@@ -24,6 +24,7 @@ class WrittenTerm(NamedTuple):
     path: list[str]
     by: str | None
     slopes: tuple[str, ...] = ()
+    intercept: bool = True
 
     @property
     def headers(self) -> list[str]:
@@ -49,8 +50,8 @@ def _term(written: str, headers: Collection[str]) -> WrittenTerm:
     slopes = None if names.find(by, headers) else slopes_in(by)
     groups = [names.require(name.strip(), headers, Option("random")) for name in path.split("/")]
     if slopes is not None:
-        columns = (names.require(name, headers, Option("random")) for name in slopes)
-        return WrittenTerm(groups, None, tuple(columns))
+        columns = (names.require(name, headers, Option("random")) for name in slopes.slopes)
+        return WrittenTerm(groups, None, tuple(columns), slopes.intercept)
     return WrittenTerm(
         groups, None if by in ("", "1") else names.require(by, headers, Option("random"))
     )
@@ -77,6 +78,7 @@ def model_arguments(sheet: Sheet, request: Request, given: dict[str, Any]) -> di
                 term.by,
                 options.structure if term.by or term.slopes else None,
                 slopes=term.slopes or None,
+                intercept=term.intercept,
             )
             for term in terms
         ]

@@ -23,6 +23,7 @@ from ...core.numerics.linalg import Array
 from ...effect_sizes.measures import MEASURES
 from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, listing
+from ...family import loaded
 from ...inputs.columns import as_frame, as_numbers, resolve, variance_column
 from ...inputs.new_data import as_table, design_rows
 from ...inputs.studies import RowSelection, Studies, TooFewError, capture
@@ -36,6 +37,7 @@ from .arms import ARM_MEASURES, BuiltNetwork, ZeroCells, network_of_arms
 from .coding import TreatmentCoding
 from .contrasts import network_of_contrasts
 from .estimators import for_rotated_rows
+from .family import MANTEL_HAENSZEL_NETWORK
 from .names import CodedNames, check_count_of, position_of, treatments_of, trials_of
 from .occasions import refuse_other_occasions
 from .results import NetworkResults
@@ -347,9 +349,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         NetworkResults
             With Wald intervals. Its Q is that between designs.
         """
-        from .mantel_haenszel import MantelHaenszelNetwork
-
-        return MantelHaenszelNetwork.fitted_to(self)
+        return cast(Any, loaded(MANTEL_HAENSZEL_NETWORK.model)).fitted_to(self)
 
     def _options(self) -> dict[str, Any]:
         return {

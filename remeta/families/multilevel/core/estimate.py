@@ -107,20 +107,24 @@ class MultilevelEstimate(ProfiledEstimate):
         return scaled_inverse(self.fit.restricted_information())
 
     def satterthwaite_df(self, rows: Array) -> Array:
+        return self._matching_df(rows, np.zeros((len(rows), self.theta.shape[1])))
+
+    def new_study_df(self, rows: Array, loadings: Array) -> Array | None:
+        return self._matching_df(rows, loadings) if self.clusters is None else self.wald_df(rows)
+
+    def _matching_df(self, rows: Array, loadings: Array) -> Array:
+        """Return Satterthwaite's df of a squared standard error plus the variances in `loadings`."""
         fit = self.fit
         turned = rows @ self.design.transform
         if not len(fit.free):
             return np.full((len(rows), len(self.theta)), np.inf)
         spread = turned @ fit.inverse
         slope = np.einsum("nra,jnab,nrb->nrj", spread, fit.forms[fit.free, :, :-1, :-1], spread)
+        slope += loadings @ self.problem.layout.linear_slopes(self.theta)[:, :, fit.free]
+        total = np.einsum("nra,ra->rn", spread, turned) + self.between_at(loadings)
         variance = np.einsum("nrj,nrj->rn", slope @ self._restricted_cov, slope)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(
-                variance > 0, 2 * np.einsum("nra,ra->rn", spread, turned) ** 2 / variance, np.inf
-            )
-
-    def prediction_df(self, rows: Array) -> Array | None:
-        return self.satterthwaite_df(rows) if self.clusters is None else self.wald_df(rows)
+            return np.where(variance > 0, 2 * total**2 / variance, np.inf)
 
 
 class ClusteredMultilevel(Robust, MultilevelEstimate):

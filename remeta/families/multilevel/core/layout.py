@@ -79,8 +79,8 @@ class Layout:
     def _choose(self) -> _Plan:
         plans = [self._plan(self.terms)]
         if plans[0].labels is not None:
-            fixed = [term for term in self.terms if term.size > 1]
-            plain = [term for term in self.terms if term.size == 1 and term.known is None]
+            fixed = [term for term in self.terms if not term.is_intercept]
+            plain = [term for term in self.terms if term.is_intercept and term.known is None]
             choices = [[t for t in plain if is_within(t.groups, outer.groups)] for outer in plain]
             plans += [self._plan(fixed + choice) for choice in [[], *choices]]
         if not (allowed := [plan for plan in plans if plan.largest <= self.max_block]):
@@ -91,7 +91,7 @@ class Layout:
         k = len(self.var)
         inner = sorted(inner, key=lambda term: -term.count)
         crossed = [term for term in self.terms if not any(term is other for other in inner)]
-        plain = self.cov is None and all(term.size == 1 and term.known is None for term in inner)
+        plain = self.cov is None and all(term.is_intercept and term.known is None for term in inner)
         labels = None
         work = float(k)
         largest = 1
@@ -151,6 +151,16 @@ class Layout:
                 linear[:, term.correlations] = term.covariance(theta)[0][:, a, b]
         return linear
 
+    def linear_slopes(self, theta: Array) -> Array:
+        """Return the (n, M, M) derivatives of `linear`, with those in each of theta last."""
+        slopes = np.tile(np.eye(self.size), (len(theta), 1, 1))
+        for term in self.terms:
+            if term.covariates is not None and len(term.correlations):
+                a, b = np.triu_indices(term.size, 1)
+                for j, slope in zip(term.places, term.covariance(theta)[1], strict=True):
+                    slopes[:, term.correlations, j] = slope[:, a, b]
+        return slopes
+
     def centred(self, held: Array) -> tuple[Layout, list[tuple[Term, Array]]]:
         """An equivalent layout with centred covariates, and the terms that moved, with their means.
 
@@ -161,6 +171,7 @@ class Layout:
             (term, term.covariates.mean(axis=0))
             for term in self.terms
             if term.covariates is not None
+            and term.has_intercept
             and term.structure == "un"
             and np.isnan(held[[term.variances[0], *term.correlations[: term.size - 1]]]).all()
         ]

@@ -44,7 +44,7 @@ class Term:
     `groups` and `levels` are each row's codes, and `times` the place of each level. `known` is the
     correlation between groups. `variances` and `correlations` are the term's positions in theta.
     With random slopes a group has an effect for each of the (K, d) `covariates`, of which the first
-    is 1, and all `levels` are 0.
+    is 1 if there is an intercept, and all `levels` are 0.
     """
 
     groups: Array
@@ -64,6 +64,16 @@ class Term:
     def size(self) -> int:
         """The number of effects of a group."""
         return len(self.times)
+
+    @property
+    def is_intercept(self) -> bool:
+        """Whether each group has one effect, which is the same in all its rows."""
+        return self.size == 1 and self.covariates is None
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether a term of slopes starts with an intercept."""
+        return self.covariates is not None and bool((self.covariates[:, 0] == 1).all())
 
     @cached_property
     def count(self) -> int:
