@@ -17,7 +17,7 @@ OptimizerName: TypeAlias = Literal[
 ]
 ModelName: TypeAlias = Literal[
     "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "network-mh",
-    "selection", "accuracy",
+    "selection", "accuracy", "dose-response", "dose-curve",
 ]
 MeasureName: TypeAlias = Literal[
     "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",
@@ -29,6 +29,8 @@ MeasureName: TypeAlias = Literal[
 CountMeasure: TypeAlias = Literal["or", "rr", "irr", "logit", "log-rate"]
 MantelHaenszelMeasure: TypeAlias = Literal["or", "rr", "rd", "irr", "ird"]
 NetworkMeasure: TypeAlias = Literal["or", "rr", "rd", "md", "smd", "rom", "irr"]
+DoseCovariance: TypeAlias = Literal["greenland-longnecker", "hamling"]
+DoseShape: TypeAlias = Literal["line", "quadratic", "spline"]
 Direction: TypeAlias = Literal["larger", "smaller", "two-sided"]
 Averaging: TypeAlias = Literal["equal", "proportional"]
 Interactions: TypeAlias = Literal["shared", "separate"]

@@ -77,6 +77,12 @@ _TABLES = {
         "source: the trial; n1, mean1, sd1: days in hospital under specialist care; "
         "n2, mean2, sd2: under routine care",
     ),
+    "tea": (
+        "Made up, by simulation from the one-stage dose-response model",
+        "a row for each dose: study; design: case-control (cc), risks (ci) or rates (ir); region; "
+        "dose: cups a day; cases; n: participants or person-years; rr, lower, upper: the ratio "
+        "against the study's reference, with its 95% CI",
+    ),
 }
 
 

@@ -7,6 +7,7 @@ from ..family import register
 from .accuracy.family import ACCURACY
 from .bivariate.family import BIVARIATE
 from .counts.family import COUNTS
+from .dose_response.family import DOSE_CURVE, DOSE_RESPONSE
 from .mantel_haenszel.family import MANTEL_HAENSZEL
 from .multilevel.family import MULTILEVEL
 from .network.family import MANTEL_HAENSZEL_NETWORK, NETWORK
@@ -26,6 +27,8 @@ BUILT_IN = (
     MANTEL_HAENSZEL_NETWORK,
     SELECTION,
     ACCURACY,
+    DOSE_RESPONSE,
+    DOSE_CURVE,
 )
 for _family in BUILT_IN:
     register(_family)
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     from ..request import SharedOptions
     from .accuracy.options import AccuracyOptions
     from .bivariate.options import BivariateOptions
+    from .dose_response.options import DoseOptions
     from .multilevel.options import MultilevelOptions
     from .network.options import NetworkOptions
     from .selection.options import SelectionOptions
@@ -46,5 +50,6 @@ if TYPE_CHECKING:
         NetworkOptions,
         SelectionOptions,
         AccuracyOptions,
+        DoseOptions,
     ):
         """The keywords of ``fit_file``, for editors and type checkers."""

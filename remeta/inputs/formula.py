@@ -96,6 +96,8 @@ class Formula:
             ValueError,
             KeyError,
         ) as error:
+            if isinstance(error.__cause__, DataError):
+                raise error.__cause__ from None
             raise DataError(f"The formula {self.text!r} cannot be evaluated. {error}") from error
         if any(factor.type != "numerical" for factor in y.design_info.factor_infos.values()):
             raise DataError(f"The response of {self.text!r} must be numbers, not categories.")

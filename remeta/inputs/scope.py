@@ -17,6 +17,7 @@ from ..exceptions import DataError
 from . import factors
 from .columns import align, labelled, named
 from .formula import Formula
+from .splines import rcs
 
 # R's functions for formulas, and what takes their place.
 _FROM_R = {
@@ -24,7 +25,7 @@ _FROM_R = {
     "relevel": "C(x, Treatment('level')) to choose the reference level",
     "ordered": "C(x, Poly) for an ordered factor",
     "poly": "x + I(x**2) for a polynomial",
-    **dict.fromkeys(("ns", "rcs"), "cr(x, df=3, constraints='center') for a natural spline"),
+    "ns": "rcs(x, 3) or cr(x, df=3, constraints='center') for a natural spline",
     "ifelse": "np.where(condition, a, b)",
     "c": "a list, as in [1, 2]",
 }
@@ -149,7 +150,7 @@ class _Scope(ast.NodeTransformer):
 
     def _look_up(self, name: str, role: str) -> Any:
         """Return the caller's value for a name, or None if patsy or Python provides it."""
-        value = self.outside.get(name, np if name == "np" else None)
+        value = self.outside.get(name, {"np": np, "rcs": rcs}.get(name))
         provided = name in patsy.builtins.__all__ or hasattr(builtins, name)
         if role in ("alone", "quoted"):
             if not self._is_column(value, role):

@@ -305,7 +305,7 @@ def from_formula(
     source = as_frame(data)
     (labels, subset, missing, environment) = chosen
     formula, borrowed = scope.parse(text, source, environment, response)
-    rows = _subset(subset, source)
+    rows = positions_of(subset, source)
     names = source.index if labels is None else pd.Index(resolve(labels, source, "labels"))
     names = names[rows]
     frame = source.take(rows).reset_index(drop=True)
@@ -377,7 +377,8 @@ def _design_matrix(exog: Any, index: Any, total: int, labels: Labels) -> tuple[A
     return matrix, names
 
 
-def _subset(subset: Any, frame: pd.DataFrame) -> Array:
+def positions_of(subset: Any, frame: pd.DataFrame) -> Array:
+    """Return the positions of the rows that a user's mask or list of labels chooses."""
     if (subset := labelled(subset)) is None:
         return np.arange(len(frame))
     if np.ndim(subset) != 1:

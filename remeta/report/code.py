@@ -55,7 +55,7 @@ def _fitting(fit: Fit) -> list[str]:
     elif (
         formula
         and studies.frame is not None
-        and set(formula.namespace) <= {"np"}
+        and set(formula.namespace) <= {"np", "rcs"}
         and not formula.codes
     ):
         table = {name: studies.frame[name] for name in formula.variables}
@@ -122,6 +122,7 @@ def _literal(values: Any, indent: int) -> str:
     if column.dtype.kind in "mM":
         return f"pd.Series({_literal(column.astype(str), indent)}).astype({str(column.dtype)!r})"
     items = [repr(v if isinstance(v, int | float) else str(v)) + "," for v in column.tolist()]
+    items = ["np.nan," if item == "nan," else item for item in items]
     lines = [""]
     for item in items:
         if lines[-1] and indent + len(lines[-1]) + len(item) > _WIDTH:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -73,6 +73,7 @@ class MultilevelMetaRegression(PenalisedRegression):
     """
 
     _kind = "multilevel"
+    _results_class: ClassVar[type[MultilevelResults]] = MultilevelResults
 
     def __init__(
         self,
@@ -293,7 +294,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         if clusters is not None:
             estimate = ClusteredMultilevel(estimate, clusters.codes)
         return wrap(
-            MultilevelResults(self.with_penalty(estimate.penalty), estimate, clusters, retvals)
+            self._results_class(self.with_penalty(estimate.penalty), estimate, clusters, retvals)
         )
 
     def _restore(self, state: dict[str, Any]) -> MultilevelResults:

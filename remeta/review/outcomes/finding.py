@@ -165,7 +165,10 @@ class EffectSummary:
 
 def _count(pooling: PooledRows) -> TrialCount:
     fit = pooling.fit
-    if fit is None or (fit.clusters is None and "study effects" in fit.family.abilities):
+    rows_are_studies = pooling.request.family.sheet.read is None
+    if fit is None or (
+        rows_are_studies and fit.clusters is None and "study effects" in fit.family.abilities
+    ):
         return Trials.of(pooling.sheet, pooling.request).count(pooling.status != "not pooled")
     return TrialCount(len(StudyRows.of(fit).units().names), _participants(fit))
 

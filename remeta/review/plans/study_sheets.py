@@ -169,6 +169,16 @@ def _keys_of_a_family(sheet: StudySheet, described: PlanTable) -> PlanTable:
         "model": family.name,
     }
     keys |= {key: value for key, value in described.items() if key not in unused}
+    if "measure" in keys:
+        words = keys.pop("measure").casefold()
+        measures = {
+            name.casefold(): measure
+            for kind in KINDS.values()
+            for name, measure in kind.measures.items()
+            if measure in family.sheet.measures
+        }
+        measures |= {measure: measure for measure in family.sheet.measures}
+        keys |= {"measure": measures[words]} if words in measures else {"effect-name": words}
     columns = sheet.kind.inputs | sheet.kind.further
     keys |= {key: sheet.header(name) for key, name in columns.items() if any(sheet.words(name))}
     if len({*sheet.words("Subgroup")} - {""}) > 1:

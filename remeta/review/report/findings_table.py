@@ -71,7 +71,7 @@ def _own_summary(result: OutcomeResult) -> bool:
 
 
 def _table_of_a_family(results: list[OutcomeResult]) -> Iterator[Block]:
-    """Yield one outcome's table. `results` has a line for each of its estimands."""
+    """Yield one outcome's table. `results` has one for each of its estimands, or one for all."""
     first = results[0]
     assert isinstance(first.analysed, OutcomeAnalysis)
     analysis = first.analysed.analysis
@@ -79,9 +79,10 @@ def _table_of_a_family(results: list[OutcomeResult]) -> Iterator[Block]:
     assert summary is not None
     header, lines, note = summary(Fit(analysis.fitted().results), analysis.request)
     footnotes = _Footnotes()
+    of_lines = results if len(results) == len(lines) else [first] * len(lines)
     rows = [
         [*line.cells, _size(line.studies, line.participants), _certainty(result, footnotes)]
-        for line, result in zip(lines, results, strict=True)
+        for line, result in zip(lines, of_lines, strict=True)
     ]
     header = [*header, "Participants (studies)", "Certainty (GRADE)"]
     title = f"Summary of findings: {first.outcome.name}"

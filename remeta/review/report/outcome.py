@@ -251,7 +251,7 @@ class _FitChapterWriter(_ChapterWriter):
         )
 
     def _body(self, fit: Fit) -> list[Callable[[ReportContext], Part]]:
-        if self.analysed.finding.parts:
+        if self.analysed.finding.parts or fit.family.review.summary:
             return [*outline_of(fit).body.values(), self._approaches, self._sensitivity]
         usual = (
             moderators.many_effects,
