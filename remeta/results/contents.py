@@ -71,9 +71,7 @@ class SummaryContents:
         )
         others = []
         if (estimands := on_own_scales(fit, coefficients)) is not None:
-            others.append(
-                coefficient_table("Estimates, each on its own scale", estimands, "", alpha)
-            )
+            others.append(coefficient_table(results._estimands_title, estimands, "", alpha))
         if direct.transform is not scale.transform:
             # A slope has no meaning on a scale such as a proportion's, so fitted values stand in.
             frame = fitted_values(fit, coefficients, scale)
@@ -120,11 +118,12 @@ class SummaryContents:
 
 def _facts(results: Results) -> Table:
     studies = results.model._studies
+    formula = getattr(results.model, "formula", None)
     count = f"{results.nobs}"
     if studies.total > len(studies.y):
         count += f" of {studies.total} rows"
     rows = [
-        ["Formula", studies.formula.text] if studies.formula else ["Response", studies.yname],
+        ["Formula", formula] if formula else ["Response", studies.yname],
         ["Estimator", results.estimator],
         [results._rows, count],
     ]

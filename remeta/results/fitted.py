@@ -49,6 +49,10 @@ class Results(InferenceResults[Model]):
     def _title(self) -> str:
         return f"{self._model_name} meta-regression"
 
+    @property
+    def _estimands_title(self) -> str:
+        return "Estimates, each on its own scale"
+
     def _dependent_rows(self) -> Clusters | None:
         """Return the clusters of rows that are not independent, if there are any."""
         return self._clusters

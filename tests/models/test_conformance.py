@@ -34,7 +34,7 @@ TRIALS = pd.DataFrame(
         "old": list("CBCCCBCC"),
         "site": list("aabbccdd"),
         "region": list("nnnnssss"),
-        "dose": [1, 3, 2, 5, 4, 8, 6, 7],
+        "year": [1, 3, 2, 5, 4, 8, 6, 7],
     }
 )
 # What each family needs. A new one without an entry fails every test here.
@@ -48,6 +48,8 @@ OPTIONS = {
     "selection": {"measure": "smd", "direction": "smaller"},
     "network": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
     "accuracy": {"tp": "n1", "fp": "events2", "fn": "events1", "tn": "n2"},
+    "dose-response": {"measure": "or", "dose": "mg"},
+    "dose-curve": {"measure": "or", "dose": "mg"},
     "network-mh": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
 }
 DRAWS = {"reps": 20, "seed": 1}
@@ -55,9 +57,24 @@ DRAWS = {"reps": 20, "seed": 1}
 ADVICE = re.compile(r"(^|[.:,] )(Use|use|Fit|Refit|Leave|Name|Give) \S+")
 
 
+def data_of(model):
+    """A row for each trial, or for each of its three doses."""
+    if "dose" not in OPTIONS[model]:
+        return TRIALS
+    arms = [
+        TRIALS.assign(mg=mg, events=events, n=n, study=TRIALS.index)
+        for mg, events, n in [
+            (0, TRIALS.events2, TRIALS.n2),
+            (TRIALS.sd1, TRIALS.events1, TRIALS.n1),
+            (TRIALS.mean1, TRIALS.events1 - 2, TRIALS.n2),
+        ]
+    ]
+    return pd.concat(arms, ignore_index=True)[["study", "mg", "events", "n", "year", "region"]]
+
+
 @cache
 def fit(model, formula):
-    return remeta.fit_file(TRIALS, formula, model=model, **OPTIONS[model])
+    return remeta.fit_file(data_of(model), formula, model=model, **OPTIONS[model])
 
 
 def saved(res):
@@ -132,6 +149,7 @@ FUNCTIONS = [
     "plot_rankogram",
     "plot_split",
     "plot_sroc",
+    "plot_dose_response",
     "plot_orchard",
     "plot_caterpillar",
     "plot_selection",
@@ -144,7 +162,7 @@ OPERATIONS = {
     **{name: partial(lambda name, res: getattr(res, name)(), name) for name in CALLS},
     **{name: getattr(remeta, name) for name in FUNCTIONS},
     **{f"{what} by {name}": use for name in METHODS for what, use in by_method(name)},
-    "pairwise_differences": lambda res: res.pairwise_differences("dose"),
+    "pairwise_differences": lambda res: res.pairwise_differences("year"),
     "t_test": lambda res: res.t_test(f"{res.params.index[0]} = 0").pvalue,
     "posterior": lambda res: res.posterior().summary(),
     "plot_posterior": lambda res: remeta.plot_posterior(res.posterior()),
@@ -160,7 +178,7 @@ OPERATIONS = {
     "FittedModel": remeta.simulation.FittedModel,
 }
 CASES = [(model, "~ 1") for model in FAMILIES]
-CASES += [(name, "~ dose") for name, family in FAMILIES.items() if "moderators" in family.abilities]
+CASES += [(name, "~ year") for name, family in FAMILIES.items() if "moderators" in family.abilities]
 
 # The operations that each ability brings. One that is not named here works for every family.
 METHODS_BY_ABILITY = {
@@ -197,8 +215,10 @@ OF_FAMILIES = {
     ),
     "plot_selection": {"selection"},
     "plot_sroc": {"accuracy"},
+    "plot_dose_response": {"dose-response", "dose-curve"},
     **dict.fromkeys(
-        ("selection_sensitivity", "plot_selection_sensitivity"), {"selection", "random"}
+        ("selection_sensitivity", "plot_selection_sensitivity"),
+        {"selection", "random", "dose-response"},
     ),
 }
 # What an ability brings only to some of a family's fits.
@@ -259,10 +279,10 @@ def test_the_plots_of_the_ridge_work_once_it_is_tuned(operation):
     assert OPERATIONS[operation](fit("random", "~ 1").model.fit_ridge()).axes[0].lines
 
 
-@pytest.mark.parametrize("model", [m for m in FAMILIES if (m, "~ dose") not in CASES])
+@pytest.mark.parametrize("model", [m for m in FAMILIES if (m, "~ year") not in CASES])
 def test_moderators_are_refused_unless_declared(model):
     with pytest.raises(remeta.DataError, match=ADVICE):
-        fit(model, "~ dose")
+        fit(model, "~ year")
 
 
 def test_every_ability_is_tried():
@@ -311,8 +331,9 @@ def test_fit_groups_takes_a_model_s_keyword_or_points_to_fit_file(model):
     for name in set(FAMILIES[model].model_options) - {"var", "se", "penalty"}:
         with pytest.raises(remeta.DataError, match=r"fit_file\(data, formula, by="):
             remeta.fit_groups("mean1 ~ 1", data, "region", var="v", **{name: "site"})
-    fits = remeta.fit_file(TRIALS, model=model, by="region", **OPTIONS[model]).analysis.groups.fits
-    alone = remeta.fit_file(TRIALS[TRIALS.region == "s"], model=model, **OPTIONS[model])
+    data = data_of(model)
+    fits = remeta.fit_file(data, model=model, by="region", **OPTIONS[model]).analysis.groups.fits
+    alone = remeta.fit_file(data[data.region == "s"], model=model, **OPTIONS[model])
     close(fits["s"].results.params, alone.params)
 
 

@@ -51,7 +51,8 @@ def test_the_tests_of_an_rm5_file(tmp_path):
     strip = DATA[DATA.test == "strip"]
     studies = "".join(f'<STUDY ID="STD-{name}" NAME="{name}"/>' for name in strip.study)
     entries = "".join(
-        f'<TEST_DATA_ENTRY STUDY_ID="STD-{r.study}" TP="{r.tp}" FP="{r.fp}" FN="{r.fn}" TN="{r.tn}"/>'
+        f'<TEST_DATA_ENTRY STUDY_ID="STD-{r.study}" TP="{r.tp}" FP="{r.fp}" '
+        f'FN="{r.fn}" TN="{r.tn}"/>'
         for r in strip.itertuples()
     )
     (tmp_path / "t.rm5").write_text(

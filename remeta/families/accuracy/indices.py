@@ -7,6 +7,14 @@ from scipy import special
 
 from ...core.numerics.linalg import Array
 
+INDICES = {
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "lr_positive": "Positive likelihood ratio",
+    "lr_negative": "Negative likelihood ratio",
+    "dor": "Diagnostic odds ratio",
+}
+
 
 def log_lr_positive(logits: Array) -> tuple[float, Array]:
     """Return log(sensitivity / (1 - specificity))."""

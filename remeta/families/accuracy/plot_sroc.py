@@ -58,7 +58,7 @@ def plot_sroc(
     areas = 12 + 160 * total.sum(axis=0) / total.sum(axis=0).max()
     ax = style.axes(ax, "Specificity", "Sensitivity", (6.4, 4.4))
     groups = settings_of(fit.model)
-    sd1, sd2, _ = fit.estimate.theta[0]
+    sd1, sd2 = np.sqrt(fit.results.params[-3:-1])
     keys: dict[str, dict[str, Any]] = {"Summary point": {"marker": "D", "linestyle": ""}}
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
     for j, (name, rows) in enumerate(groups.items()):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.estimate import Hypothesis
 from ...core.numerics.linalg import Array
@@ -23,6 +24,7 @@ from ...results.protocols.predictions import Predictions
 from ...results.protocols.prose import Prose, Sentence, cited
 from ...results.protocols.refits import Refits
 from ...results.protocols.study_rows import StudyRows
+from .indices import INDICES
 from .rows import SIDES, HalfTables, on_both_sides
 
 if TYPE_CHECKING:
@@ -139,8 +141,6 @@ class AccuracyExport(Export):
     attributes = ()
 
     def entries(self) -> dict[str, object]:
-        from .results import INDICES
-
         results = self.fit.results
         method = "wald" if self.fit.interval_method(None).name != "profile" else "profile"
         return {
@@ -164,7 +164,7 @@ class AccuracyExport(Export):
     def recipe(self) -> Recipe:
         model = self.fit.model
         studies = model._inputs
-        columns = {**studies.columns, "labels": [*map(str, studies.names)]}
+        columns: dict[str, ArrayLike] = {**studies.columns, "labels": [*map(str, studies.names)]}
         is_common = model.penalty == "fixed"
         return Recipe(
             columns=columns,

@@ -16,7 +16,8 @@ from ...choices import Alternative, MethodName
 from ...core.heterogeneity import i2_from_q
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError
-from ...inference.base import Seed, quantile
+from ...inference import profile, wald
+from ...inference.base import Draws, Seed, quantile
 from ...inputs.types import Constraints
 from ...messages import Option, Words
 from ...results.base import MetaRegressionResults
@@ -29,7 +30,7 @@ from ...results.protocols.subsets import Subsets
 from ...results.table import Table
 from ...validation import check_alpha, choose
 from .estimate import AccuracyEstimate
-from .indices import log_lr_negative, log_lr_positive
+from .indices import INDICES, log_lr_negative, log_lr_positive
 from .protocols import PROTOCOLS, settings_of
 from .rows import CELLS, SIDES, counts_of
 
@@ -37,13 +38,6 @@ if TYPE_CHECKING:
     from .model import AccuracyMetaRegression
 
 At = Mapping[str, object] | None
-INDICES = {
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "lr_positive": "Positive likelihood ratio",
-    "lr_negative": "Negative likelihood ratio",
-    "dor": "Diagnostic odds ratio",
-}
 _LIMITS = ["estimate", "ci_lower", "ci_upper"]
 # The standard errors that a prediction region adds to each variance. Simulation chose it.
 _WIDENING = 1.5
@@ -194,9 +188,10 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
     def _linear(self, rows: Array, method: str, alpha: float) -> Array:
         """Return each contrast with its limits. Extreme counts make an estimate infinite."""
         estimate = self._estimate
-        values = np.column_stack(
-            [rows @ self.fe_params, self._method(method).interval(estimate, rows, alpha)[:, :, 0].T]
-        )
+        # The profile serves a common effect too, where extreme counts leave Wald's without an end.
+        interval = profile.interval if method == "profile" else wald.interval
+        limits = interval(estimate, rows, alpha / 2, Draws())[:, :, 0]
+        values = np.column_stack([rows @ self.fe_params, *limits])
         for line, side in zip(values, map(estimate.infinite_side, rows), strict=True):
             if side:
                 line[:] = [side * np.inf, *(line[1:] if method == "profile" else [-np.inf, np.inf])]

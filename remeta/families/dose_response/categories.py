@@ -37,8 +37,8 @@ _NO_DOSE = ("none", "never", "placebo")
 
 def _read(cell: object) -> tuple[float, float, str] | None:
     """Return a category's ends, which are infinite where it is open, and its unit."""
-    if is_number(cell) or pd.isna(cell):  # type: ignore[call-overload]
-        number = np.nan if pd.isna(cell) else float(cell)  # type: ignore[call-overload, arg-type]
+    if is_number(cell) or pd.isna(cell):
+        number = np.nan if pd.isna(cell) else float(cell)  # type: ignore[arg-type]
         return number, number, ""
     words = str(cell).strip()
     if words.casefold() in _NO_DOSE:
@@ -80,7 +80,7 @@ def doses_of(cells: pd.Series, study: Array, labels: pd.Index) -> tuple[Array, b
     is_category = (low < high) | np.array([str(c).strip().casefold() in _NO_DOSE for c in written])
     if is_category.any():
         pairs = dict.fromkeys(zip(written[is_category], doses[is_category], strict=True))
-        each = listing([f"{str(cell).strip()} = {dose:g}" for cell, dose in pairs], 20)
+        each = "; ".join(f"{dose:g} for {str(cell).strip()}" for cell, dose in pairs)
         record("converted", f"Doses were given to categories. {RULE} That gives {each}.")
     return doses, bool(is_category.any())
 

@@ -55,9 +55,9 @@ DOSE_RESPONSE = Family(
             {"mean": "Mean", "sd": "SD"},
             {"Dose curve": "shape", "Reference dose": "reference-dose"},
             "Under Doses, each dose of a study has a row, and its reference has the Ratio ref. "
-            "Design is cc (case-control), ci (risks) or ir (rates). For a trial's arms, give Cases, "
-            "or Mean and SD, with the Total. Dose curve on the sheet Outcomes is line, quadratic or "
-            "spline.",
+            "Design is cc (case-control), ci (risks) or ir (rates). For a trial's arms, give "
+            "Cases, or Mean and SD, with the Total. Dose curve on the sheet Outcomes is line, "
+            "quadratic or spline.",
         ),
     ),
 )

@@ -39,7 +39,10 @@ def fit_doses(sheet: Sheet, request: Request) -> MetaRegressionResults:
         reference = np.nan if options.reference_dose is None else options.reference_dose
         shown = (reference, *np.atleast_1d(options.doses or ()).tolist())
         model._doses = doses = replace(
-            model._doses, shown=shown, effect=_effect(sheet, request, model)
+            model._doses,
+            shown=shown,
+            dose_header=sheet.headers["dose"],
+            effect=_effect(sheet, request, model),
         )
         if request.exp and not doses.is_log:
             raise DataError(Option("exp"), " is for logarithms. Leave it out.")
@@ -53,7 +56,7 @@ def fit_doses(sheet: Sheet, request: Request) -> MetaRegressionResults:
         )
         model._presentation = replace(
             as_requested(model._presentation, request),
-            scale=scale.under(np.exp if doses.is_log else None),
+            scale=scale.under(doses.scale.transform if doses.is_line else None),
             by=by,
             order=order,
         )
@@ -109,7 +112,7 @@ def _terms(sheet: Sheet, request: Request) -> tuple[str, str]:
 
 
 def _build(sheet: Sheet, request: Request) -> DoseResponseMetaRegression:
-    columns = {role: column.to_numpy() for role, column in sheet.columns.items()}
+    columns: dict[str, Any] = {role: column.to_numpy() for role, column in sheet.columns.items()}
     terms, dose = _terms(sheet, request)
     data = sheet.data.assign(**{dose: columns["dose"], _STUDY: columns["study"]})
     shared: dict[str, Any] = {
@@ -140,7 +143,7 @@ def _build(sheet: Sheet, request: Request) -> DoseResponseMetaRegression:
     return DoseResponseMetaRegression.from_formula(
         f"{_RESPONSE} {terms}",
         data.assign(**{_RESPONSE: columns["effect"]}),
-        **{role: columns.get(role) for role in ("se", "lower", "upper", "cases")},
+        **{role: columns[role] for role in columns.keys() & {"se", "lower", "upper", "cases"}},
         n=sizes,
         design=design,
         covariance=request.own(DoseOptions).covariance or "greenland-longnecker",

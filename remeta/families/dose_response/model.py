@@ -46,12 +46,14 @@ Structure = Literal["un", "diag"]
 class DoseResponseMetaRegression(PenalisedRegression):
     r"""How an effect changes with the dose. Build it with `from_formula` or `from_arms`.
 
-    .. math:: y_i \sim N\big((g(x_i) - g(x_{i0}))(\beta + b_i),\; S_i\big), \quad b_i \sim N(0, \Psi)
+    .. math::
+        y_i \sim N\big((g(x_i) - g(x_{i0}))(\beta + b_i),\; S_i\big), \quad b_i \sim N(0, \Psi)
 
     Study i reports its doses against its own reference, so there is no intercept, and its effects
     have the covariance S. A formula with one coefficient for the dose is a line. It is
     `RandomEffectsMetaRegression` on the studies' slopes, with all its ways to ``fit``, its methods
-    and its diagnostics. Any other is a curve, which ``fit`` and ``fit_fixed`` estimate in one stage.
+    and its diagnostics. Any other is a curve, which ``fit`` and ``fit_fixed`` estimate in one
+    stage.
 
     References
     ----------
@@ -76,7 +78,7 @@ class DoseResponseMetaRegression(PenalisedRegression):
         raise DataError("Use DoseResponseMetaRegression.from_formula or .from_arms.")
 
     @classmethod
-    def from_formula(  # type: ignore[override]
+    def from_formula(
         cls,
         formula: str,
         data: Data,
@@ -153,7 +155,7 @@ class DoseResponseMetaRegression(PenalisedRegression):
         if design is not None:
             is_for_all = isinstance(design, str) and design not in frame
             if is_for_all and not np.isnan(ratios.design_code(design)):
-                design = [design] * len(frame)
+                design = np.full(len(frame), design)
             cells = pd.Series(resolve(design, frame, "design"))
             rows = ratios.with_designs(rows, cells.iloc[inputs.positions_of(subset, frame)])
         rows = rows.adding(effect=rows.response(response)).with_moderators()
@@ -172,7 +174,7 @@ class DoseResponseMetaRegression(PenalisedRegression):
     @classmethod
     def from_arms(
         cls,
-        formula: str | Data = "~ dose",
+        formula: str | Data | None = None,
         data: Data | None = None,
         *,
         study: Column,
@@ -216,9 +218,11 @@ class DoseResponseMetaRegression(PenalisedRegression):
         -------
         DoseResponseMetaRegression
         """
-        if not isinstance(formula, str):
-            formula, data = f"~ {dose if dose.isidentifier() else f'Q({dose!r})'}", formula
-        response, _, terms = (part.strip() for part in formula.rpartition("~"))
+        if formula is not None and not isinstance(formula, str):
+            data = formula
+        line = f"~ {dose if dose.isidentifier() else f'Q({dose!r})'}"
+        text = formula if isinstance(formula, str) else line
+        response, _, terms = (part.strip() for part in text.rpartition("~"))
         measure = choose("measure for doses", measure, ARM_MEASURES)
         given = {"events": events, "n": n, "mean": mean, "sd": sd, "time": time}
         specs = {role: given[role] for role in ARM_MEASURES[measure].columns}
@@ -296,6 +300,12 @@ class DoseLine(DoseResponseMetaRegression, RandomEffectsMetaRegression):  # type
             selection._replace(labels=doses.names),
             response=False,
         )
+        of_rows = studies.exog[doses.study[doses.compared]] * doses.design[:, :1]
+        if of_rows.shape != doses.design.shape or not np.allclose(of_rows, doses.design):
+            raise DataError(
+                "These moderators do not act on the slope alone. Compute their columns first, and "
+                f"write {doses.xnames[0]} * (a + b)."
+            )
         slopes, var = doses.slopes(doses.design[:, 0])
         studies = replace(
             studies, y=slopes, columns={"var": var}, yname=doses.rows.yname, xnames=doses.xnames
@@ -395,11 +405,8 @@ def _selection(
 def _of_studies(frame: pd.DataFrame, doses: DoseTable) -> pd.DataFrame:
     """Return a row for each study, with the columns that have one value within every study."""
     frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
-    first = frame.groupby(doses.study).first()
-    same = frame.isna().to_numpy() | (
-        frame.to_numpy(object, na_value=None) == first.to_numpy(object, na_value=None)[doses.study]
-    )
-    return first.loc[:, same.all(axis=0)]
+    studies = frame.groupby(doses.study)
+    return studies.first().loc[:, (studies.nunique() <= 1).all()]
 
 
 def _model_of(

@@ -20,7 +20,7 @@ from ...results.protocols.prose import Prose, Sentence
 from ...results.protocols.study_rows import StudyRows
 from ...results.protocols.subsets import Subsets
 from ...results.table import Table
-from .plots import plot_dose_response, scale_of_doses
+from .plots import plot_dose_response
 from .protocols import at_shown_doses, groups_of
 from .table import DoseTable
 
@@ -30,7 +30,7 @@ _MOST_LEFT_OUT = 60
 def by_dose(fit: Fit, request: Request) -> tuple[list[str], list[SummaryLine], str]:
     """Return the headings, lines and note of a table of the effect of each dose."""
     doses: DoseTable = fit.model._doses
-    alpha, scale = fit.presentation.alpha, scale_of_doses(fit)
+    alpha, scale = fit.presentation.alpha, doses.scale
     curves = fit.results._shown_curves(fit.interval_method(None), alpha)
     sizes = fit.presentation.sizes
     lines = []
@@ -45,7 +45,7 @@ def by_dose(fit: Fit, request: Request) -> tuple[list[str], list[SummaryLine], s
             lines.append(SummaryLine(name, cells, len(doses.names), people))
     level = text.level(alpha)
     header = [
-        text.sentence(one_line(doses.dose_name)),
+        text.sentence(one_line(doses.dose_label)),
         f"{text.sentence(scale.name or '')} ({level} CI)",
         *[f"{level} prediction interval"] * fit.estimates_tau2,
     ]
@@ -61,7 +61,7 @@ def curve(context: ReportContext) -> Part:
     yield Picture("Dose-response curve", figure, name="dose-response")
     moved = "Crosses mark the studies' reference doses, which are placed on the pooled curve."
     yield Paragraph(moved, "footnote")
-    if not context.is_in_a_review:
+    if doses.is_line and not context.is_in_a_review:
         header, lines, note = by_dose(fit, context.request)
         rows = [line.cells for line in lines]
         yield WordyTable("The effect of each dose", header, rows, (1.0,) * len(header))
@@ -71,9 +71,9 @@ def curve(context: ReportContext) -> Part:
         yield Provenance(f"res.curve({arguments}, {context.interval_method.name!r}, at={at!r})")
     if not doses.is_line and fit.estimates_tau2:
         said = (
-            "Prediction intervals use Student's t on Satterthwaite's degrees of freedom. For curves "
-            "that is remeta's own extension, and the simulations in its documentation are the "
-            "evidence."
+            "Prediction intervals use Student's t on Satterthwaite's degrees of freedom. For "
+            "curves that is remeta's own extension, and the simulations in its documentation are "
+            "the evidence."
         )
         yield Provenance("", Sentence(said))
 
@@ -85,8 +85,8 @@ def opening(context: ReportContext, tests: dict[str, HypothesisTest]) -> list[st
     lines = by_dose(fit, context.request)[1]
     estimates = "; ".join(f"{line.cells[1]} for {line.cells[0]}" for line in lines)
     said = (
-        f"In {Prose.of(fit).size()}, the {scale_of_doses(fit).name} ({text.level(context.alpha)} "
-        f"CI) by {one_line(doses.dose_name)} was {estimates}. The test of any effect has p "
+        f"In {Prose.of(fit).size()}, the {doses.scale.name} ({text.level(context.alpha)} "
+        f"CI) by {one_line(doses.dose_label)} was {estimates}. The test of any effect has p "
         f"{text.equals_pvalue(fit.results.effect_test().pvalue)}"
     )
     if len(doses.bends):
@@ -117,7 +117,7 @@ def leave_one_out(context: ReportContext) -> Part:
     values = np.full((len(units.names), len(estimands)), np.nan)
     status = np.zeros(len(units.names), dtype=np.int8)
     for refit in Subsets.of(fit).each("leave_one_out", lambda i, j: units.codes[i] != j, status):
-        values[refit[0]] = scale_of_doses(fit)(design @ refit[1].params).T
+        values[refit[0]] = fit.model._doses.scale(design @ refit[1].params).T
     rows = [
         [one_line(name), *(text.formatted(value, ".3f") for value in line)]
         for name, line in zip(units.names, values, strict=True)

@@ -34,12 +34,6 @@ _POINTS = 81
 _SEARCHED_POINTS = 17
 
 
-def scale_of_doses(fit: Fit) -> Scale:
-    """Return the scale of one dose against another. Logarithms are shown as ratios."""
-    doses: DoseTable = fit.model._doses
-    return Scale(effect=doses.effect, transform=np.exp if doses.is_log else None)
-
-
 def plot_dose_response(
     res: Results,
     *,
@@ -86,12 +80,12 @@ def plot_dose_response(
     reference = doses.reference if reference is None else float(reference)
     alpha = fit.presentation.level(alpha)
     chosen = fit.interval_method(method)
-    axis = Axis(scale_of_doses(fit).under(transform))
+    axis = Axis(doses.scale.under(transform))
     low, high = xlim or (min(doses.dose.min(), reference), max(doses.dose.max(), reference))
     count = _POINTS if doses.is_line or chosen.scale else _SEARCHED_POINTS
     grid = np.union1d(np.linspace(low, high, count), [np.clip(reference, low, high)])
     ylabel = f"{axis.label('Effect')} against {reference:g}"
-    ax = style.axes(ax, text.sentence(one_line(doses.dose_name)), ylabel)
+    ax = style.axes(ax, text.sentence(one_line(doses.dose_label)), ylabel)
     groups = groups_of(doses) if at is None else {"": dict(at)}
     shown = []
     for j, (name, values) in enumerate(groups.items()):
@@ -100,8 +94,10 @@ def plot_dose_response(
         look = style.line(j)
         level = text.level(alpha)
         ax.plot(grid, estimate, linewidth=2, label=one_line(name) or "Pooled", zorder=4, **look)
-        band = {"label": f"{level} CI"} if len(groups) == 1 else {}
-        ax.fill_between(grid, lower, upper, color=look["color"], alpha=0.16, linewidth=0, **band)
+        band = f"{level} CI" if len(groups) == 1 else None
+        ax.fill_between(
+            grid, lower, upper, color=look["color"], alpha=0.16, linewidth=0, label=band
+        )
         if prediction and fit.estimates_tau2 and len(groups) == 1:
             lines = ax.plot(grid, np.transpose(new_study), ":", color=look["color"], linewidth=1.2)
             lines[0].set_label(f"{level} prediction interval")
@@ -170,7 +166,7 @@ def forest_of_slopes(fit: Fit, settings: ForestSettings) -> Figure:
     step = doses.round_step
     slopes, var = doses.slopes(doses.against_references(doses.dose) / step)
     model = RandomEffectsMetaRegression(slopes, var=var, labels=doses.names)
-    scale = Scale(effect=doses.effect_per(step), transform=scale_of_doses(fit).transform)
+    scale = Scale(effect=doses.effect_per(step), transform=doses.scale.transform)
     model._presentation = Presentation(scale, alpha=settings.alpha)
     if not fit.estimates_tau2:
         return plot_forest(model.fit_fixed())

@@ -45,10 +45,10 @@ def groups_of(doses: DoseTable) -> dict[str, dict[str, object] | None]:
 def at_shown_doses(fit: Fit) -> list[Estimand]:
     """Return the effect of each of a summary's doses, in each group of studies."""
     doses: DoseTable = fit.model._doses
-    # Its own object, since the coefficients of a curve are not on that scale.
-    scale = replace(fit.scale)
     return [
-        Estimand(f"{dose:g} against {doses.reference:g}" + f" ({name})" * bool(name), row, scale)
+        Estimand(
+            f"{dose:g} against {doses.reference:g}" + f" ({name})" * bool(name), row, doses.scale
+        )
         for name, at in groups_of(doses).items()
         for dose, row in zip(
             doses.shown_doses, doses.contrasts(doses.shown_doses, doses.reference, at), strict=True
@@ -133,11 +133,12 @@ class DoseExport(Export):
         if self.fit.studies.n_filled or "weights" in recipe.columns:
             recipe = random_effects.RandomEffectsExport(self.fit).recipe()
             slopes = {"slope": self.fit.studies.y, **recipe.columns}
-            exog = dict(zip(self.fit.studies.xnames, self.fit.studies.exog.T, strict=True))
+            studies = self.fit.studies
+            exog: dict[Hashable, ArrayLike] = dict(zip(studies.xnames, studies.exog.T, strict=True))
             return replace(
                 recipe,
                 columns=slopes,
-                table=dict[Hashable, ArrayLike](exog),
+                table=exog,
                 builder="from_formula",
                 model_class="RandomEffectsMetaRegression",
                 formula="slope ~ 0 + " + " + ".join(f"Q({name!r})" for name in exog),

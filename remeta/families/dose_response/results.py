@@ -36,7 +36,7 @@ from ..random_effects.results import RandomEffectsResults
 from .protocols import CURVE_PROTOCOLS, LINE_PROTOCOLS, groups_of
 
 if TYPE_CHECKING:
-    from .model import DoseCurve
+    from .model import DoseCurve, DoseResponseMetaRegression  # noqa: F401
 
 At = Mapping[str, object] | None
 COLUMNS = ["estimate", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
@@ -210,7 +210,7 @@ class DoseResponseResults(MetaRegressionResults["DoseResponseMetaRegression"]):
         return [*filter(None, [doses.outside(np.append(doses.shown_doses, doses.reference))])]
 
 
-class DoseLineResults(DoseResponseResults, RandomEffectsResults):  # type: ignore[misc]
+class DoseLineResults(DoseResponseResults, RandomEffectsResults):
     """Results of a dose-response model with one slope."""
 
     _model_name = "Dose-response"
@@ -236,14 +236,14 @@ class DoseLineResults(DoseResponseResults, RandomEffectsResults):  # type: ignor
         doses = self.model._doses
         if doses.shown[1:]:
             for name, frame in self._shown_curves(table.lookup(method), alpha).items():
-                frame = back_transform(frame, self.effect_scale.transform)
+                frame = back_transform(frame, doses.scale.transform)
                 title = f"Against a dose of {doses.reference:g}" + f" ({name})" * bool(name)
                 tables.append(coefficient_table(title, frame.rename("{:g}".format), "", alpha))
         slope = f"The effects are the studies' slopes: the {doses.slope_name}."
         return tables, [slope, *self._on_doses(), *notes]
 
 
-class DoseCurveResults(DoseResponseResults, MultilevelResults):  # type: ignore[misc]
+class DoseCurveResults(DoseResponseResults, MultilevelResults):
     """Results of a dose-response model with several coefficients."""
 
     _model_name = "Dose-response"
@@ -271,6 +271,11 @@ class DoseCurveResults(DoseResponseResults, MultilevelResults):  # type: ignore[
     def _loadings(self, exog: Any, count: int) -> Array:
         return self._dose_loadings(self.model._new_rows(exog, False)[0])
 
+    @property
+    def _estimands_title(self) -> str:
+        doses = self.model._doses
+        return f"{text.sentence(doses.scale.name or '')} by {doses.dose_label}"
+
     def _profiles_unasked(self, method: str) -> bool:
         return False
 
@@ -293,5 +298,6 @@ class DoseCurveResults(DoseResponseResults, MultilevelResults):  # type: ignore[
         ]
         tables += [Table("Heterogeneity", ["", "estimate"], spread)] * bool(spread)
         notes: list[Words] = [] if self.mle_retvals["converged"] else [NOT_CONVERGED]
+        notes += [f"The {len(doses.names)} studies' doses run from {doses.span}."]
         notes += [f"The knots are at {doses.knots}."] * bool(doses.knots)
         return tables, [*notes, *self._on_doses()]

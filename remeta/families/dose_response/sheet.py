@@ -48,6 +48,7 @@ _USUAL = {
     "sd": "sd|standarddeviation",
 }
 _OF_RATIOS = ("effect", "estimate", "lower", "upper", "se")
+_BARE_ONE = re.compile(r"1(?:[.,]0*)?(?: ?\([-–—]?\))?")
 _WORDS = ("study", "labels", "dose", "design", "by", "order")
 
 
@@ -130,7 +131,7 @@ def read_doses(found_table: FoundTable, request: Request) -> Sheet:
     with naming_sheets(found_table.other_sheets):
         table = chosen_rows(found_table, request, conversion, "~ 1", request.value("study"))
         headers = headers_of(request, table)
-        formula, variables = names.rewrite(f"~{terms}", {*table.columns, *_alias(headers, table)})
+        formula, variables = names.rewrite(f"~{terms}", {*table.columns, *_alias(table)})
     variables = {k: h if h in table.columns else headers["dose"] for k, h in variables.items()}
     table = _without_marks(table, [headers[role] for role in _OF_RATIOS if role in headers])
     is_combined = "estimate" in headers and combined.holds(
@@ -152,13 +153,13 @@ def read_doses(found_table: FoundTable, request: Request) -> Sheet:
     columns = {role: frame[header].set_axis(index) for role, header in numeric.items()}
     columns["study"] = pd.Series(study, index)
     for role in headers.keys() & {"labels", "design"}:
-        words = table.words(headers[role])
-        columns[role] = pd.Series(np.where(words == "", None, words), index)
+        columns[role] = _words(table, headers[role]).set_axis(index)
     for role in headers.keys() & {"by", "order"}:
         columns[role] = of_whole_studies(frame[headers[role]].set_axis(index), index, Option(role))
     if is_combined:
-        cells = pd.Series(table.words(headers["estimate"]), index, name=headers["estimate"])
-        parts = combined.split(cells.mask(cells.isin(["", "1"])), "interval", request.decimal)
+        cells = _words(table, headers["estimate"]).set_axis(index)
+        is_reference = np.array([bool(_BARE_ONE.fullmatch(str(cell))) for cell in cells])
+        parts = combined.split(cells.mask(is_reference), "interval", request.decimal)
         columns |= dict(zip(_OF_RATIOS[1:4], (parts[name] for name in parts), strict=True))
     dose = _doses(table, headers["dose"], conversion)
     data = {k: dose if h == headers["dose"] else frame[h].array for k, h in variables.items()}
@@ -178,7 +179,13 @@ def read_doses(found_table: FoundTable, request: Request) -> Sheet:
     )
 
 
-def _alias(headers: dict[str, str], table: CellTable) -> list[str]:
+def _words(table: CellTable, header: str) -> pd.Series:
+    """Return a column as text, with blank cells missing."""
+    words = table.words(header)
+    return pd.Series(words, dtype=object, name=header).mask(words == "")
+
+
+def _alias(table: CellTable) -> list[str]:
     """Return "dose" as a further name in formulas for the doses' column, if it is free."""
     return [] if names.find("dose", table.columns) else ["dose"]
 
@@ -197,7 +204,7 @@ def _study_of_each_row(table: CellTable, header: str | None) -> Array:
     """Return the studies. A row without a name continues the study above it."""
     if header is None:
         return np.full(len(table.rows), "Study", dtype=object)
-    study = pd.Series(table.words(header)).replace("", None)
+    study = _words(table, header)
     if (blank := study.isna().to_numpy()).any():
         if blank[0]:
             raise DataError(f"{header!r} is empty in {name_rows(table.rows[:1])}. Name its study.")
@@ -216,7 +223,7 @@ def _doses(table: CellTable, header: str, conversion: Conversion) -> Array:
     if not (np.isnan(table.numbers(header)) & ~is_blank).any():
         numbers = replace(conversion, numeric=[header]).apply(table, [header])[header]
         return numbers.to_numpy(float, na_value=np.nan)
-    return np.where(is_blank, None, cells)
+    return np.where(is_blank, np.nan, cells)
 
 
 def _stated(headers: dict[str, str]) -> HeaderFacts:
@@ -226,4 +233,8 @@ def _stated(headers: dict[str, str]) -> HeaderFacts:
     if len(levels) > 1:
         raise DataError(f"The headers {listing(reported)} state different levels. Correct one.")
     ratio = ratio_of(reported[0]) if reported else None
-    return HeaderFacts(round(1 - levels.pop() / 100, 10) if levels else None, ratio)
+    # Epidemiologists write RR for any of the ratios.
+    return HeaderFacts(
+        round(1 - levels.pop() / 100, 10) if levels else None,
+        "relative risk" if ratio == "risk ratio" else ratio,
+    )

@@ -13,6 +13,7 @@ import patsy
 from scipy import linalg
 
 from ...core.numerics.linalg import Array
+from ...effect_sizes.scale import Scale
 from ...exceptions import DataError, listing
 from ...inputs.formula import Formula
 from ...inputs.new_data import design_rows
@@ -61,11 +62,22 @@ class DoseTable:
     builder: str
     arguments: dict[str, Any]
     shown: tuple[float, ...] = ()
+    dose_header: str = ""
+
+    @property
+    def dose_label(self) -> str:
+        """What readers see the dose called: its header in a sheet, or else its name."""
+        return self.dose_header or self.dose_name
 
     @property
     def is_log(self) -> bool:
         """Whether the effects are logarithms of ratios."""
         return self.effect.startswith("log ")
+
+    @property
+    def scale(self) -> Scale:
+        """The scale of one dose against another. Logarithms are shown as ratios."""
+        return Scale(effect=self.effect, transform=np.exp if self.is_log else None)
 
     @cached_property
     def study(self) -> Array:
@@ -102,7 +114,7 @@ class DoseTable:
         formula = self.rows.formula
         assert formula is not None
         terms = []
-        alone = set()
+        alone: set[str] = set()
         for term in patsy.ModelDesc.from_formula(formula.text).rhs_termlist:
             codes = [factor.code for factor in term.factors]
             of_dose = tuple(filter(self._is_of_dose, codes))
@@ -120,7 +132,16 @@ class DoseTable:
                 "Each study is compared with its own reference, so a moderator can only change "
                 f"the effect of the dose. Write {first.of_dose[0]} * {name}."
             )
-        return sorted(terms, key=lambda term: (bool(term.moderators), term.columns.start))
+        # As patsy orders the moderators by themselves, which is the design of a line's slopes.
+        kinds = {f.name(): info.type for f, info in self.rows.design_info().factor_infos.items()}
+        return sorted(
+            terms,
+            key=lambda term: (
+                bool(term.moderators),
+                any(kinds[code] == "numerical" for code in term.moderators),
+                term.columns.start,
+            ),
+        )
 
     def _is_of_dose(self, code: str) -> bool:
         used = Formula.names_in(code) & set(self.rows.moderators)
@@ -133,7 +154,7 @@ class DoseTable:
 
     @cached_property
     def columns(self) -> list[int]:
-        """The columns of the design that have a coefficient. The first `basis_size` are the dose's."""
+        """The columns of the design that have a coefficient, the dose's own first."""
         return [j for term in self.terms for j in term.columns]
 
     @property
@@ -168,7 +189,7 @@ class DoseTable:
     def effect_per(self, step: float) -> str:
         """Return the name of the effect of so many units of the dose."""
         units = "unit" if np.isclose(step, 1) else f"{step:.6g} units"
-        return f"{self.effect} per {units} of {self.dose_name}"
+        return f"{self.effect} per {units} of {self.dose_label}"
 
     @cached_property
     def bends(self) -> Array:
@@ -290,7 +311,10 @@ class DoseTable:
         """Return a table, also from the data of `plain`."""
         if isinstance(state, DoseTable):
             return state
-        arrays = {"rows": load_studies(state["rows"]), "blocks": [*map(np.array, state["blocks"])]}
+        arrays: dict[str, Any] = {
+            "rows": load_studies(state["rows"]),
+            "blocks": [*map(np.array, state["blocks"])],
+        }
         return cls(**(state | arrays))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
     _model_name = "Multilevel"
     _rows = "Effects"
     _estimate: MultilevelEstimate
-    _protocols = PROTOCOLS
+    _protocols: ClassVar[tuple[type, ...]] = PROTOCOLS
 
     def __init__(
         self,

@@ -134,7 +134,7 @@ def pool_rows(task: PlannedAnalysis, sheet: Sheet, has_total: bool = True) -> Po
 def _by_its_own_route(task: PlannedAnalysis, request: Request, sheet: Sheet) -> PooledRows:
     """Pool rows that are not studies, such as the arms of a network."""
     choice = StandIn({})
-    if stand_ins.leaves_the_choice(task):
+    if stand_ins.leaves_the_choice(task) and request.family.review.takes_empirical_prior:
         choice = stand_ins.with_empirical_prior(sheet, request)
     request = replace(request, **choice.changes)
     attempts = [StandIn({}), *request.family.review.simpler]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...exceptions import DataError, listing, suggest
 from ...reading.cells import readings
+from ...request import all_options, family_options
 from .plan import PlanTable
 from .template import OUTCOME_COLUMNS, OUTCOMES, PROTOCOL_METHODS, REVIEW
 from .workbook import Workbook, standard_name
@@ -167,8 +168,11 @@ def _cells(book: Workbook) -> list[dict[str, str]]:
 
 def _keys(cells: dict[str, str]) -> PlanTable:
     keys: PlanTable = {OUTCOME_COLUMNS[name]: cell for name, cell in cells.items()}
-    if risk := keys.get("control-risk"):
-        keys["control-risk"] = next(iter(readings(risk).values()), risk)
+    numeric = {row.name.replace("_", "-") for row in all_options() if row.spec.form == "number"}
+    for key in keys.keys() & {"control-risk", *numeric}:
+        keys[key] = next(iter(readings(keys[key]).values()), keys[key])
+    for key in keys.keys() & {row.name for row in family_options().values() if row.spec.choices}:
+        keys[key] = keys[key].casefold()
     if reasons := keys.get("reasons"):
         keys["reasons"] = [
             part.strip() for part in re.split(r"[;\n](?![^(]*\))", reasons) if part.strip()

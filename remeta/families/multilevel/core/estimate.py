@@ -21,6 +21,9 @@ from .likelihood import GeneralisedFit, MultilevelProblem, scaled_inverse
 from .posterior import MultilevelIntegral
 from .search import MultilevelLikelihood
 
+# As the variances go to 0, so do a prediction's df, and its interval would have no end.
+_FEWEST_DF = 2.0
+
 
 class MultilevelEstimate(ProfiledEstimate):
     """Generalised least squares at (n, M) `theta`. `tau2` is a row's mean total variance."""
@@ -32,7 +35,7 @@ class MultilevelEstimate(ProfiledEstimate):
         super().__init__(likelihood, theta, single)
         self.problem = problem = likelihood.problem
         self.penalty = likelihood.penalty
-        self.estimator = Likelihood(self.penalty)
+        self.estimator: Estimator = Likelihood(self.penalty)
         self.fit = GeneralisedFit(problem, theta)
         self.coef = self.fit.coef.T
         self.cov = self.fit.inverse.transpose(1, 2, 0)
@@ -110,10 +113,12 @@ class MultilevelEstimate(ProfiledEstimate):
         return self._matching_df(rows, np.zeros((len(rows), self.theta.shape[1])))
 
     def new_study_df(self, rows: Array, loadings: Array) -> Array | None:
-        return self._matching_df(rows, loadings) if self.clusters is None else self.wald_df(rows)
+        if self.clusters is not None:
+            return self.wald_df(rows)
+        return np.maximum(self._matching_df(rows, loadings), _FEWEST_DF)
 
     def _matching_df(self, rows: Array, loadings: Array) -> Array:
-        """Return Satterthwaite's df of a squared standard error plus the variances in `loadings`."""
+        """Return Satterthwaite's df of a squared error plus the variances in `loadings`."""
         fit = self.fit
         turned = rows @ self.design.transform
         if not len(fit.free):
