@@ -41,6 +41,10 @@ from .families.counts.results import CountResults as CountResults
 from .families.dose_response.model import DoseResponseMetaRegression as DoseResponseMetaRegression
 from .families.dose_response.plots import plot_dose_response as plot_dose_response
 from .families.dose_response.results import DoseResponseResults as DoseResponseResults
+from .families.location_scale.model import (
+    LocationScaleMetaRegression as LocationScaleMetaRegression,
+)
+from .families.location_scale.results import LocationScaleResults as LocationScaleResults
 from .families.mantel_haenszel.model import mantel_haenszel as mantel_haenszel
 from .families.mantel_haenszel.results import MantelHaenszelResults as MantelHaenszelResults
 from .families.multilevel.model import MultilevelMetaRegression as MultilevelMetaRegression

@@ -17,11 +17,12 @@ OptimizerName: TypeAlias = Literal[
 ]
 ModelName: TypeAlias = Literal[
     "random", "multilevel", "exact", "mh", "bivariate", "stabilized", "network", "network-mh",
-    "selection", "accuracy", "dose-response", "dose-curve",
+    "selection", "accuracy", "dose-response", "dose-curve", "location-scale",
 ]
 MeasureName: TypeAlias = Literal[
-    "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "mean", "mc", "smcc",
-    "smcr", "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff", "irr", "ird",
+    "md", "smd", "smd-revman", "d", "smd-t", "d-t", "rom", "rom-corrected", "vr", "cvr", "mean",
+    "mc", "smcc", "smcr", "smcr-diff", "or", "rr", "rd", "peto", "arcsine-diff",
+    "irr", "ird",
     "proportion", "log-proportion", "logit", "arcsine", "ft", "rate", "log-rate", "cor", "zcor",
     "pcor", "rpb", "alpha", "alpha-raw", "ci", "ratio-ci", "p", "ratio-p", "o-e",
 ]
@@ -38,7 +39,8 @@ RevManModel: TypeAlias = Literal["fixed", "dl"]
 StructureName: TypeAlias = Literal["un", "diag", "cs", "hcs", "ar", "har", "car"]
 Alternative: TypeAlias = Literal["two-sided", "larger", "smaller", "greater", "less"]
 PredictionName: TypeAlias = Literal["integrated", "textbook"]
-CovType: TypeAlias = Literal["nonrobust", "cluster"]
+Correction: TypeAlias = Literal["CR1", "CR2"]
+CovType: TypeAlias = Literal["nonrobust", "cluster", Correction]
 Missing: TypeAlias = Literal["drop", "raise"]
 AddTo: TypeAlias = Literal["zero", "all", "variance"]
 DoubleZero: TypeAlias = Literal["keep", "drop", "drop-no-events", "revman"]

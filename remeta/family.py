@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .core.estimate import Estimate
     from .core.numerics.design import DesignMatrix
     from .graphics.forest_rows import ForestRows, ForestSettings
-    from .graphics.scatter import FunnelPoints
+    from .graphics.funnel import FunnelPoints
     from .models.base import MetaRegression
     from .reading.found import FoundTable
     from .reading.table import CellTable

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, overload
 from numpy.typing import ArrayLike
 
 from .choices import Missing
+from .exceptions import DataError
+from .families.location_scale.model import LocationScaleMetaRegression
 from .families.multilevel.model import MultilevelMetaRegression
 from .families.multilevel.random import Terms
 from .families.random_effects.model import RandomEffectsMetaRegression
@@ -30,6 +32,7 @@ class _Shared(TypedDict, total=False):
     penalty: PenaltyChoice
     eval_env: Environment
     max_block: int
+    study: str | None
 
 
 @overload
@@ -54,6 +57,10 @@ def from_formula(
     cov: Covariance,
     **shared: Unpack[_Shared],
 ) -> MultilevelMetaRegression: ...
+@overload
+def from_formula(
+    formula: str, data: Data, *, scale: str, **shared: Unpack[_Shared]
+) -> LocationScaleMetaRegression: ...
 def from_formula(
     formula: str,
     data: Data,
@@ -68,7 +75,9 @@ def from_formula(
     random: Terms | None = None,
     cov: Covariance | None = None,
     max_block: int = MAX_BLOCK,
-) -> RandomEffectsMetaRegression | MultilevelMetaRegression:
+    study: str | None = None,
+    scale: str | None = None,
+) -> RandomEffectsMetaRegression | MultilevelMetaRegression | LocationScaleMetaRegression:
     """Build a model from a formula: the multilevel one if `random` or `cov` is given.
 
     Parameters
@@ -89,12 +98,14 @@ def from_formula(
         The default for `fit`.
     eval_env : int or patsy.EvalEnvironment
         Where to look up names that are not columns; by default, in the caller.
-    random, cov, max_block
+    random, cov, max_block, study
         As in `MultilevelMetaRegression`.
+    scale : str, optional
+        Moderators of the between-study variance, for `LocationScaleMetaRegression`.
 
     Returns
     -------
-    RandomEffectsMetaRegression or MultilevelMetaRegression
+    RandomEffectsMetaRegression, MultilevelMetaRegression or LocationScaleMetaRegression
 
     Examples
     --------
@@ -114,7 +125,16 @@ def from_formula(
         "eval_env": capture(eval_env),
     }
     if random is None and cov is None:
+        if study is not None:
+            raise DataError("study goes with random= or cov=. To name the rows, use labels=.")
+        if scale is not None:
+            return LocationScaleMetaRegression.from_formula(formula, data, scale=scale, **shared)
         return RandomEffectsMetaRegression.from_formula(formula, data, **shared)
+    if scale is not None:
+        raise DataError(
+            "scale is for independent effects. For a variance in each level of a factor, use "
+            "Random('study', by='factor', structure='diag')."
+        )
     return MultilevelMetaRegression.from_formula(
-        formula, data, random=random, cov=cov, max_block=max_block, **shared
+        formula, data, random=random, cov=cov, max_block=max_block, study=study, **shared
     )

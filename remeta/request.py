@@ -70,7 +70,11 @@ class ModelOptions(Options):
         "between-study variance to use with the fixed penalty; default: 0", "number"
     )
     cluster: str | None = column(
-        "column that groups dependent effects, for cluster-robust (CR2) standard errors"
+        "column that groups dependent effects, for cluster-robust standard errors"
+    )
+    cov_type: Literal["cr1", "cr2"] | None = choice(
+        Literal["cr1", "cr2"],
+        "small-sample correction of cluster-robust standard errors; default: cr2",
     )
     weights: str | None = column("column of study weights, to replace the inverse-variance ones")
     df: str | None = column(

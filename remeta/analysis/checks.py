@@ -45,6 +45,8 @@ def check_request(request: Request) -> None:
         check_count(Option("coverage_reps"), request.coverage_reps, 2)
     for name in filter(request.gives, () if request.means else ("at", "average")):
         raise DataError(Option(name), " goes with ", Option("means"), ".")
+    if request.cov_type and not request.cluster:
+        raise DataError(Option("cov_type"), " goes with ", Option("cluster"), ".")
     _check_model(request)
     check_trial_options(request)
     setting_of(request.outcome_type, request.comparison_type)

@@ -14,6 +14,7 @@ from .estimate import Estimate, Hypothesis, ProfileLimits
 from .numerics import profiling
 from .numerics.linalg import Array
 from .numerics.maximiser import FullLogLikelihood, LogLikelihood, Surface
+from .numerics.newton import Peaks
 from .numerics.parameters import held_values
 
 Self = TypeVar("Self", bound="ProfiledEstimate")
@@ -79,14 +80,18 @@ class ProfiledEstimate(Estimate):
         null = likelihood.surface(restriction).maximum(False, self.peaks.repeat(len(grid), axis=0))
         return profiling.drop_to(self.loglike, null, single=False)
 
+    @cached_property
+    def all_peaks(self) -> Peaks:
+        """Where each start of a single fit's thorough search ends."""
+        surface = self.likelihood.surface(self.likelihood.own_restriction())
+        return surface.climb(surface.starts(True))
+
     def _with_rivals(self: Self, level: float) -> Self:
         """Return a single fit at each of its peaks with a deviance below `level`, as outcomes."""
         if not self.likelihood.has_rival_peaks:
             return self
-        surface = self.likelihood.surface(self.likelihood.own_restriction())
-        if (starts := surface.starts(True)).shape[1] == 1:
+        if len((rivals := self.all_peaks).x) == 1:
             return self
-        rivals = surface.climb(starts)
         deviance = 2 * (self.loglike - rivals.height)
         peaks = np.vstack([self.peaks, rivals.x[(deviance > 1e-6) & (deviance < level)]])
         return type(self)(self.likelihood.take(np.zeros(len(peaks), dtype=int)), peaks)

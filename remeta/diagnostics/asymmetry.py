@@ -7,12 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.estimate import Hypothesis
+from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import Estimator, Fixed, WeightedEstimate
 from ..core.normal import moments
 from ..core.normal.problem import Problem
 from ..core.numerics.design import AliasedError, DesignMatrix
+from ..core.numerics.linalg import Array
 from ..exceptions import DataError
+from ..inference import satterthwaite
+from ..inference.base import tail_probability
 from ..inference.table import METHODS
 from ..inputs.studies import too_few
 from ..record import warn
@@ -118,11 +121,11 @@ def egger_test(res: Results, model: Literal["classical", "random"] = "classical"
     return EggerTest(**asdict(test), slope=float(wider.params[-1, 0]), limit=float(limit))
 
 
-def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
-    """Return the fit's own model of the dependence, with the standard error as a last moderator."""
+def with_moderator(fit: Fit, moderator: Array, what: str, common: bool = False) -> Estimate:
+    """Return the fit's own model of dependent effects, with a further, last moderator."""
     studies = fit.studies
     count = len(StudyRows.of(fit).units().names)
-    exog = np.column_stack([studies.exog, np.sqrt(fit.model.var)])
+    exog = np.column_stack([studies.exog, moderator])
     try:
         DesignMatrix(exog)
     except AliasedError:
@@ -131,20 +134,32 @@ def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
             "tested."
         ) from None
     if count < FEW:
-        warn(f"With {count} clusters, egger_test says little. It is meant for {FEW} or more.")
+        warn(f"With {count} clusters, {what} says little. It is meant for {FEW} or more.")
     rows = np.ones(len(exog), dtype=bool)
     wider = replace(studies.take(rows), exog=exog, xnames=[*studies.xnames, "(standard error)"])
+    return Subsets.of(fit).like(wider, rows, common).estimate
+
+
+def degrees_of(estimate: Estimate, j: int) -> float:
+    """Return Satterthwaite's degrees of freedom of a coefficient, but no more than the residual.
+
+    Known sampling variances count as infinitely many, and studies have only estimates of them.
+    """
+    df = satterthwaite.degrees(estimate, np.eye(estimate.design.p)[[j]]).item()
+    return float(np.minimum(df, estimate.df_resid[0]))
+
+
+def _egger_with_clusters(fit: Fit, classical: bool) -> EggerTest:
     # Only a working model of independence has a common-effect form.
-    estimate = (
-        Subsets.of(fit)
-        .like(wider, rows, common=classical and fit.estimate.known_variances)
-        .estimate
-    )
-    result = METHODS["satterthwaite"].test(estimate, Hypothesis.single(np.eye(fit.p + 1)[-1]))
+    common = classical and fit.estimate.known_variances
+    estimate = with_moderator(fit, np.sqrt(fit.model.var), "egger_test", common)
+    slope, se = (value.item() for value in estimate.contrast(np.eye(fit.p + 1)[-1:]))
+    df = degrees_of(estimate, -1)
+    pvalue = float(tail_probability(np.array(slope / se), "two-sided", np.array(df)))
     name = "multilevel" if estimate.clusters is None else "cluster-robust"
-    test = hypotheses.report(result, NULL, f"Egger's regression ({name})", "two-sided")
-    limit = np.nan if fit.has_moderators else estimate.params[0, 0] * studies.exog[0, 0]
-    return EggerTest(**asdict(test), slope=float(estimate.params[-1, 0]), limit=float(limit))
+    limit = np.nan if fit.has_moderators else estimate.params[0, 0] * fit.studies.exog[0, 0]
+    method = f"Egger's regression ({name})"
+    return EggerTest(slope / se, pvalue, df, "t", NULL, method, slope=slope, limit=float(limit))
 
 
 def rank_test(res: Results) -> HypothesisTest:

@@ -140,7 +140,7 @@ def leave_one_out(
         A monotone back-transform for estimates and limits.
     cluster : str or array_like, optional
         What to leave out at a time. By default a study; for a cluster-robust fit a cluster, and for
-        a multilevel model a group of its first term.
+        a multilevel model all the rows of a study.
 
     Returns
     -------
@@ -150,7 +150,7 @@ def leave_one_out(
         cannot be fitted, the row is NaN and ``status`` says why.
     """
     fit = Fit.of(res, "leave_one_out")
-    codes, names = StudyRows.of(fit).units(cluster)
+    codes, names, _ = StudyRows.of(fit).units(cluster)
     index = pd.Index(names)
     frame = _refits(
         fit, "leave_one_out", lambda i, j: codes[i] != j, index, coefficient, method, alpha, seed
@@ -189,7 +189,7 @@ def cumulative(
         As from `leave_one_out`, indexed by the study added.
     """
     fit = Fit.of(res, "cumulative")
-    codes, names = StudyRows.of(fit).units()
+    codes, names, _ = StudyRows.of(fit).units()
     # A cluster comes in with its first row.
     sequence = pd.unique(codes[fit.studies.order(order)])
     step = np.argsort(sequence)[codes]

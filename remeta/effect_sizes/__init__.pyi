@@ -18,7 +18,9 @@ from .means import change_difference as change_difference
 from .means import cohens_d as cohens_d
 from .means import hedges_correction as hedges_correction
 from .means import hedges_g as hedges_g
+from .means import log_cv_ratio as log_cv_ratio
 from .means import log_ratio_of_means as log_ratio_of_means
+from .means import log_variability_ratio as log_variability_ratio
 from .means import mean_difference as mean_difference
 from .means import paired_change as paired_change
 from .means import single_mean as single_mean

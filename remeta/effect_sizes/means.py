@@ -236,6 +236,58 @@ def log_ratio_of_means(
     return given.result(np.log(mean1 / mean2) + bool(correct) * (var1 - var2) / 2, var1 + var2)
 
 
+def log_variability_ratio(
+    sd1: ArrayLike, n1: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
+    """Return the logarithm of ``sd1 / sd2``, less its small-sample bias (Nakagawa et al. 2015).
+
+    Parameters
+    ----------
+    sd1, n1, sd2, n2 : array_like
+        The standard deviation and size of each group, whose values are taken as normal.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``.
+    """
+    given = Inputs(sd1=sd1, n1=n1, sd2=sd2, n2=n2)
+    return given.result(*_log_sd_ratio(given))
+
+
+def log_cv_ratio(
+    mean1: ArrayLike, sd1: ArrayLike, n1: ArrayLike, mean2: ArrayLike, sd2: ArrayLike, n2: ArrayLike
+) -> pd.DataFrame:
+    """Return the logarithm of the ratio of two coefficients of variation (Nakagawa et al. 2015).
+
+    It is `log_variability_ratio` less `log_ratio_of_means`. As in metafor, its variance takes a
+    sample's mean and standard deviation as independent, which they are for normal values.
+
+    Parameters
+    ----------
+    mean1, sd1, n1, mean2, sd2, n2 : array_like
+        The mean, which must be above 0, the standard deviation and the size of each group.
+
+    Returns
+    -------
+    DataFrame
+        ``effect`` and ``var``.
+    """
+    given = Inputs(mean1=mean1, sd1=sd1, n1=n1, mean2=mean2, sd2=sd2, n2=n2)
+    given.positive("mean1", "mean2")
+    effect, var = _log_sd_ratio(given)
+    mean1, sd1, n1, mean2, sd2, n2 = given
+    of_means = (sd1 / mean1) ** 2 / n1 + (sd2 / mean2) ** 2 / n2
+    return given.result(effect - np.log(mean1 / mean2), var + of_means)
+
+
+def _log_sd_ratio(given: Inputs) -> tuple[Array, Array]:
+    given.positive("sd1", "sd2")
+    given.at_least(2, "n1", "n2")
+    first, second = (0.5 / (given.columns[name] - 1) for name in ("n1", "n2"))
+    return np.log(given.columns["sd1"] / given.columns["sd2"]) + first - second, first + second
+
+
 def single_mean(mean: ArrayLike, sd: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     """Return one group's mean as ``effect``, with ``var`` and ``df``."""
     given = Inputs(mean=mean, sd=sd, n=n)

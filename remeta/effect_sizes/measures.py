@@ -84,6 +84,8 @@ MEASURES = {
     "rom": _ratio("log_ratio_of_means", _MEANS, "ratio of means"),
     "rom-corrected": _ratio("log_ratio_of_means", _MEANS, "ratio of means (bias-corrected)",
                             correct=True),
+    "vr": _ratio("log_variability_ratio", "sd1 n1 sd2 n2", "variability ratio"),
+    "cvr": _ratio("log_cv_ratio", _MEANS, "ratio of coefficients of variation"),
     "mean": Measure("single_mean", "mean sd n", "mean", compares=False),
     "mc": Measure("paired_change", _PAIRED, "mean change"),
     "smcc": Measure("paired_change", _PAIRED, "standardised mean change",
@@ -128,4 +130,4 @@ COLUMNS = list(dict.fromkeys(name for measure in MEASURES.values() for name in m
 def has_two_arms(measure: str | None) -> bool:
     """Return whether a measure compares the events or the means of two independent arms."""
     inputs = set(MEASURES[measure].columns) if measure else set()
-    return bool(inputs & {"events2", "mean2"}) and "r" not in inputs
+    return bool(inputs & {"events2", "mean2", "sd2"}) and "r" not in inputs

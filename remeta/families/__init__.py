@@ -8,6 +8,7 @@ from .accuracy.family import ACCURACY
 from .bivariate.family import BIVARIATE
 from .counts.family import COUNTS
 from .dose_response.family import DOSE_CURVE, DOSE_RESPONSE
+from .location_scale.family import LOCATION_SCALE
 from .mantel_haenszel.family import MANTEL_HAENSZEL
 from .multilevel.family import MULTILEVEL
 from .network.family import MANTEL_HAENSZEL_NETWORK, NETWORK
@@ -29,6 +30,7 @@ BUILT_IN = (
     ACCURACY,
     DOSE_RESPONSE,
     DOSE_CURVE,
+    LOCATION_SCALE,
 )
 for _family in BUILT_IN:
     register(_family)
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     from .accuracy.options import AccuracyOptions
     from .bivariate.options import BivariateOptions
     from .dose_response.options import DoseOptions
+    from .location_scale.options import ScaleOptions
     from .multilevel.options import MultilevelOptions
     from .network.options import NetworkOptions
     from .selection.options import SelectionOptions
@@ -51,5 +54,6 @@ if TYPE_CHECKING:
         SelectionOptions,
         AccuracyOptions,
         DoseOptions,
+        ScaleOptions,
     ):
         """The keywords of ``fit_file``, for editors and type checkers."""

@@ -1,5 +1,7 @@
+from .bubble import plot_bubble as plot_bubble
 from .coverage import plot_coverage as plot_coverage
 from .forest import plot_forest as plot_forest
+from .funnel import plot_funnel as plot_funnel
 from .influence import plot_influence as plot_influence
 from .influence import plot_residuals as plot_residuals
 from .likelihood import plot_joint_region as plot_joint_region
@@ -10,5 +12,3 @@ from .orchard import plot_caterpillar as plot_caterpillar
 from .orchard import plot_orchard as plot_orchard
 from .posterior import plot_posterior as plot_posterior
 from .risk_of_bias import plot_risk_of_bias as plot_risk_of_bias
-from .scatter import plot_bubble as plot_bubble
-from .scatter import plot_funnel as plot_funnel

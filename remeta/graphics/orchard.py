@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..choices import Averaging, MeasureName, MethodName, PredictionName
 from ..core.numerics.linalg import Array
@@ -16,8 +18,9 @@ from ..effect_sizes.transforms import NaturalScale
 from ..exceptions import DataError, listing
 from ..inference.base import Draws, Seed, quantile
 from ..inputs.grid import At, ReferenceGrid, Term, columns_of, factors_of
+from ..messages import Option
 from ..results import means, text
-from ..results.figures import with_limits
+from ..results.figures import decimals_of, with_limits
 from ..results.fitted import Results
 from ..results.presentation import ALPHA
 from ..results.protocols.estimands import PooledEffect
@@ -36,6 +39,9 @@ _COLOURS = (BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", RED)
 # More marks are drawn as a picture within a vector file, which keeps it small.
 _MOST_VECTORS = 1500
 _MOST_LEVELS = 60
+_FEW_EFFECTS = 8
+# A circle stops growing at so many times the median precision.
+_MOST_PRECISE = 4
 
 
 def _natural(fit: Fit, transform: TransformChoice) -> Scale:
@@ -62,7 +68,11 @@ def _swarm(x: Array) -> Array:
         smooth = gaussian_filter1d(counts.astype(float), width, mode="constant")
         density = np.interp(x, (edges[1:] + edges[:-1]) / 2, smooth / smooth.max())
     golden = (np.argsort(np.argsort(x)) * (np.sqrt(5) - 1) / 2 + 0.5) % 1
-    return (2 * golden - 1) * density * min(0.4 + len(x) / 30, 1)
+    offsets = (2 * golden - 1) * density * min(0.4 + len(x) / 30, 1)
+    if len(x) > _FEW_EFFECTS:
+        return offsets
+    # A few would hide under the bar of the mean.
+    return np.where(offsets > 0, 0.45, -0.45) + 0.5 * offsets
 
 
 def plot_orchard(
@@ -90,6 +100,7 @@ def plot_orchard(
     res : results
     term : str or list of str, optional
         One or more factors; by default the model's first, or all effects together if it has none.
+        A number may be among them if `at` has its values. Each effect is drawn at the nearest.
     at, weights
         As in ``res.marginal_means``.
     method, alpha, prediction, seed
@@ -113,7 +124,9 @@ def plot_orchard(
     size = (7.6, 1.45 + max(min(0.85, 14 / count), 0.42) * max(count, 2.2))
     ax = style.axes(ax, xlabel or axis.label(fit.studies.yname), "", size)
     x = _shown_effects(fit, axis)
-    precision = fit.model.var**-0.5
+    own = fit.model.var**-0.5
+    ceiling = float(f"{_MOST_PRECISE * np.median(own):.1g}")
+    precision = np.minimum(own, ceiling)
     busiest = members.sum(axis=1).max()
     largest = np.clip(9000 / busiest**0.85, 30, 230)
     scale = largest / np.percentile(precision, 98)
@@ -130,8 +143,9 @@ def plot_orchard(
             )
     _means(ax, fit, frame, axis)
     for value in _round_values(precision):
-        ax.scatter([], [], scale * value, GREY, alpha=0.5, linewidths=0, label=f"1/SE = {value:g}")
-    names = [textwrap.fill(style.one_line(means.label_of(cell)), 24) for cell in frame.index]
+        label = f"1/SE {'≥' if value >= ceiling else '='} {value:g}"
+        ax.scatter([], [], scale * value, GREY, alpha=0.5, linewidths=0, label=label)
+    names = [textwrap.fill(style.one_line(name), 24) for name in _names(fit, frame.index)]
     ax.set_yticks(range(count), names, **PLAIN)
     ax.set_ylim(count - 0.45, -0.55)
     ax.tick_params(axis="y", length=0)
@@ -158,14 +172,43 @@ def _levels(
     else:
         factors = factors_of(studies)
         columns = columns_of(studies, factors[:1] if term is None else term)
-        if numbers := [name for name in columns if name not in factors]:
-            raise DataError(f"{listing(numbers)} is a number, and has no levels. Use plot_bubble.")
+        if isinstance(at, Mapping):
+            # Several values of a number each get their rows.
+            varied = (name for name, values in at.items() if np.ndim(cast(ArrayLike, values)))
+            columns += [name for name in varied if name not in (*factors, *columns)]
+        numbers = [name for name in columns if name not in factors]
+        if lacking := [
+            n for n in numbers if at is None or (isinstance(at, Mapping) and n not in at)
+        ]:
+            raise DataError(
+                f"{listing(lacking)} is a number, and has no levels. Use plot_bubble, or give its "
+                "values with ",
+                Option("at"),
+                ".",
+            )
         grid = means.grid_of(fit, columns, at, weights, "plot_orchard")
+        for name in numbers:
+            places = np.array([values[name] for values in grid.values], dtype=float)
+            gaps = np.abs(places[:, None] - studies.moderators[name].to_numpy(float))
+            is_nearest = places[:, None] == places[gaps.argmin(axis=0)]
+            grid = grid._replace(members=grid.members & is_nearest)
     if len(grid.rows) > _MOST_LEVELS:
         raise DataError(
             f"{len(grid.rows)} levels are too many to read. Name at most {_MOST_LEVELS} with at=."
         )
     return means.marginal_means(fit, grid, method, alpha, prediction, draws), grid.members
+
+
+def _names(fit: Fit, cells: pd.Index) -> list[str]:
+    """Return the label of each row, in which a number has the name of its moderator."""
+    factors = [None, *factors_of(fit.studies)]
+    return [
+        ", ".join(
+            f"{name} = " * (name not in factors) + means.label_of(part)
+            for name, part in zip(cells.names, cell if cells.nlevels > 1 else [cell], strict=True)
+        )
+        for cell in cells
+    ]
 
 
 def _shown_effects(fit: Fit, axis: Axis, offset: Array | float = 0.0) -> Array:
@@ -177,7 +220,7 @@ def _shown_effects(fit: Fit, axis: Axis, offset: Array | float = 0.0) -> Array:
 
 
 def _round_values(precision: Array) -> list[float]:
-    return sorted({float(f"{value:.1g}") for value in np.percentile(precision, [10, 95])})
+    return sorted({float(f"{value:.1g}") for value in np.percentile(precision, [10, 100])})
 
 
 def _means(ax: Axes, fit: Fit, frame: pd.DataFrame, axis: Axis) -> None:
@@ -206,13 +249,15 @@ def _means(ax: Axes, fit: Fit, frame: pd.DataFrame, axis: Axis) -> None:
             zorder=4,
             label=label,
         )
+    each = [decimals_of(line, axis.log) for line in np.sort(axis(values[:, :3]))[:, [1, 0, 2]]]
+    decimals = int(np.ceil(np.median(each)))
     for row, level_values, studies, effects in zip(
         rows, values, frame["studies"], frame["effects"], strict=True
     ):
         size = text.count(studies, "study", "studies")
         if fit.clusters:
             size = f"{text.count(effects, 'effect', 'effects')}, {size}"
-        words = f"{with_limits(level_values, axis.scale)}\n{size}"
+        words = f"{with_limits(level_values, axis.scale, decimals)}\n{size}"
         ax.text(
             1.01, int(row), words, va="center", fontsize=8.5, transform=ax.get_yaxis_transform()
         )

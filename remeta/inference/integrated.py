@@ -15,12 +15,15 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.estimators import WeightedEstimate
 from ..core.normal import integration
 from ..core.numerics.linalg import Array
+from ..core.numerics.many_profiles import LEAST_CONTRASTS
 from ..core.numerics.mixture import Mixture
 from ..priors.tau_prior import TauPrior
 from .base import Draws, Screening, TestResult
 
 # A smaller tail would feel where the common nodes end.
 _REMOTE = 1e-5
+# In log weight, how far shared nodes may reach before the weights underflow.
+_DEEPEST = 600.0
 # So many of them stand for a prior.
 _QUANTILES = 200
 
@@ -53,13 +56,17 @@ def _in_batches(
         if tail is not None:
             limits = Mixture.joined(laws).limits(tail, np.tile(problem.df_resid[at], len(laws)))
             limits_and_tails.limits[:, :, at] = limits.reshape(2, len(laws), -1)
+        is_shared = problem.n == 1 and len(rows) >= LEAST_CONTRASTS and null is not None
+        shared = _remote_tails(estimate, rows, cast(Array, null), nodes) if is_shared else {}
         for j, law in enumerate(laws if null is not None else ()):
             value = np.broadcast_to(cast(Array, null), shape)[j, at]
             above = law.above(value)
             limits_and_tails.side[j, at] = side = np.where(above < 0.5, 1.0, -1.0)
             smaller = np.minimum(above, 1 - above)
             limits_and_tails.log_tail[j, at] = np.log(np.maximum(smaller, _REMOTE))
-            if len(far := np.flatnonzero(smaller < _REMOTE)):
+            if smaller[0] < _REMOTE and j in shared:
+                limits_and_tails.log_tail[j] = shared[j]
+            elif len(far := np.flatnonzero(smaller < _REMOTE)):
                 remote = Hypothesis.single(rows[j], value[far])
                 mass = integration.log_tail(
                     problem.take(at[far]), remote, side[far], estimate.tau_prior
@@ -68,6 +75,23 @@ def _in_batches(
                     nodes.log_weights[:, far], axis=0
                 )
     return limits_and_tails
+
+
+def _remote_tails(
+    estimate: WeightedEstimate, rows: Array, null: Array, nodes: integration.Nodes
+) -> dict[int, float]:
+    """Return one outcome's smaller log tails by row, from nodes that reach far enough for most."""
+
+    def log_tails(nodes: integration.Nodes) -> Array:
+        z = (nodes.mean[:, :, 0] - np.reshape(null, (-1, 1))) / np.sqrt(nodes.var[:, :, 0])
+        masses = special.log_ndtr([z, -z]) + special.log_softmax(nodes.log_weights[:, 0])
+        return special.logsumexp(masses, axis=2).min(axis=0)
+
+    depth = min(-log_tails(nodes).min(), _DEEPEST)
+    ((_, deep),) = integration.tabulate(
+        estimate.problem, rows, integration.DEPTH + depth, estimate.tau_prior
+    )
+    return {j: value for j, value in enumerate(log_tails(deep)) if value > -_DEEPEST}
 
 
 def _one_by_one(

@@ -265,15 +265,16 @@ def from_columns(columns: dict[str, Any], exog: Any, labels: Any, missing: str) 
 
 
 class Clusters(NamedTuple):
-    """Each row's cluster as a code, and the clusters' names."""
+    """Each row's cluster as a code, the clusters' names, and the form of a robust covariance."""
 
     codes: Array
     names: list[Any]
+    correction: str = "CR2"
 
     def take(self, keep: Array) -> Clusters:
         """Return the clusters of some of the rows."""
         codes, used = pd.factorize(self.codes[keep])
-        return Clusters(codes, [self.names[j] for j in used])
+        return Clusters(codes, [self.names[j] for j in used], self.correction)
 
 
 class RowSelection(NamedTuple):

@@ -30,7 +30,7 @@ from ..results.presentation import Presentation
 from . import storage
 
 Model = TypeVar("Model", bound="MetaRegression")
-_OF_THE_FIT = ("estimator", "cluster", "weights")
+_OF_THE_FIT = ("estimator", "cluster", "cov_type", "weights")
 _DESIGN_ATTRIBUTE = "design_info" if statsmodels.__version__.startswith("0.14") else "model_spec"
 
 

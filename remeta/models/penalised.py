@@ -64,21 +64,27 @@ class PenalisedRegression(MetaRegression):
     def _fit_with(self, **how: Any) -> MetaRegressionResults:
         clusters = None
         if "cluster" in how:
-            clusters = self._clusters("cluster", {"groups": how["cluster"].to_numpy()})
+            clusters = self._clusters(
+                how.get("cov_type", "cluster"), {"groups": how["cluster"].to_numpy()}
+            )
         return self._fit_by(how["estimator"], clusters)
 
     def _clusters(self, cov_type: str, cov_kwds: object) -> Clusters | None:
         """Read statsmodels' arguments for a robust covariance."""
-        if choose("cov_type", cov_type, ("nonrobust", "cluster")) == "nonrobust":
+        kind = choose("cov_type", cov_type, ("nonrobust", "cluster", "cr1", "cr2"))
+        if kind == "nonrobust":
             if cov_kwds:
                 raise DataError("cov_kwds has no effect without cov_type='cluster'.")
             return None
         if not isinstance(cov_kwds, dict) or set(cov_kwds) != {"groups"}:
-            raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}, only.")
+            raise DataError(
+                f"cov_type={cov_type!r} needs cov_kwds={{'groups': column or array}}, only."
+            )
         codes, names = pd.factorize(self._column(cov_kwds["groups"], "groups"))
         refuse(codes < 0, self._studies.names, "groups is missing", "Filled studies have none.")
         if codes.max() < 1:
             raise DataError("All studies are in one cluster. groups needs at least two.")
-        return Clusters(
-            codes, [n if isinstance(n, int | float) else str(n) for n in names.tolist()]
-        )
+        if kind == "cr1" and len(names) <= self._design.p:
+            raise DataError("CR1 needs more clusters than coefficients. Use fewer moderators.")
+        plain = [n if isinstance(n, int | float) else str(n) for n in names.tolist()]
+        return Clusters(codes, plain, "CR1" if kind == "cr1" else "CR2")

@@ -107,7 +107,11 @@ def load_estimate(model: Any, state: dict[str, Any]) -> estimators.WeightedEstim
     parts = model._problem, estimator, tau2, penalty, state["at_peak"], tuning
     if state["groups"] is None:
         return estimators.WeightedEstimate(*parts)
-    return ClusteredEstimate(estimators.WeightedEstimate(*parts), np.array(state["groups"]))
+    return ClusteredEstimate(
+        estimators.WeightedEstimate(*parts),
+        np.array(state["groups"]),
+        state.get("correction", "CR2"),
+    )
 
 
 def _dump_object(value: Any) -> Any:

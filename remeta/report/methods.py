@@ -77,11 +77,10 @@ def _model(context: ReportContext) -> Sentence:
 def _robustness(fit: Fit) -> list[Sentence]:
     if (clusters := fit.estimate.clusters) is None:
         return []
-    words = (
-        f"Standard errors are robust to dependence within {clusters.max() + 1} clusters, by CR2 "
-        "with Satterthwaite degrees of freedom"
-    )
-    return [cited(words, "Bell and McCaffrey 2002")]
+    words = f"Standard errors are robust to dependence within {clusters.max() + 1} clusters, by"
+    if fit.clusters and fit.clusters.correction == "CR1":
+        return [Sentence(f"{words} CR1, on the number of clusters less that of coefficients.")]
+    return [cited(f"{words} CR2 with Satterthwaite degrees of freedom", "Bell and McCaffrey 2002")]
 
 
 def _inference(context: ReportContext) -> Sentence:

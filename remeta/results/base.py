@@ -60,7 +60,7 @@ class MetaRegressionResults(Results[Model]):
         ----------
         cluster : str or array_like, optional
             What to leave out at a time. By default a study; for a cluster-robust fit a cluster,
-            and for a multilevel model a group of its first term.
+            and for a multilevel model all the rows of a study.
 
         Returns
         -------
@@ -285,6 +285,7 @@ class MetaRegressionResults(Results[Model]):
             "params": self.params.tolist(),
             "retvals": dict(self.mle_retvals),
             "cluster_names": names,
+            "correction": self._clusters.correction if self._clusters else "CR2",
         }
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:

@@ -13,11 +13,11 @@ _LEAST_RATIO = 0.0001
 _GREATEST_RATIO = 1e6
 
 
-def as_shown(values: Array, scale: Scale) -> list[str]:
-    """Format an estimate and pairs of limits, to the digits that the first pair warrants."""
+def as_shown(values: Array, scale: Scale, decimals: int | None = None) -> list[str]:
+    """Format an estimate and pairs of limits, by default to the digits that the first warrants."""
     values = np.clip(scale(values), *scale.bounds)
     values[1:] = np.sort(values[1:].reshape(-1, 2), axis=1).ravel()
-    decimals = decimals_of(values, scale.is_ratio)
+    decimals = decimals_of(values, scale.is_ratio) if decimals is None else decimals
     return [figure(value, decimals, scale.is_ratio) for value in values]
 
 
@@ -49,9 +49,9 @@ def figure(value: float, decimals: int, is_ratio: bool) -> str:
     return shown.replace("-", "−")
 
 
-def with_limits(values: Array, scale: Scale) -> str:
+def with_limits(values: Array, scale: Scale, decimals: int | None = None) -> str:
     """Format an estimate with its interval, as "0.74 (0.48 to 1.15)"; empty if it is NaN."""
     if np.isnan(values[0]):
         return ""
-    estimate, lower, upper = as_shown(values[:3], scale)
+    estimate, lower, upper = as_shown(values[:3], scale, decimals)
     return f"{estimate} ({lower} to {upper})"

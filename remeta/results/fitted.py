@@ -58,8 +58,9 @@ class Results(InferenceResults[Model]):
         return self._clusters
 
     def _wald_title(self) -> str:
-        if self._estimate.clusters is not None:
-            return f"Wald, cluster-robust (CR2, {self._estimate.clusters.max() + 1} clusters)"
+        if self._clusters is not None:
+            _, names, correction = self._clusters
+            return f"Wald, cluster-robust ({correction}, {len(names)} clusters)"
         return "Wald, sandwich covariance" if self._estimate.is_ridge else "Wald"
 
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
@@ -110,6 +111,15 @@ class Results(InferenceResults[Model]):
     def aic(self) -> float:
         """Akaike's criterion, from the unpenalised likelihood at `params`."""
         return 2 * self.df_modelwc - 2 * self._unpenalised
+
+    @property
+    def aicc(self) -> float:
+        """`aic` with Hurvich and Tsai's correction for few effects.
+
+        As in metafor, the effects count as at least two more than the parameters.
+        """
+        size = self.df_modelwc
+        return self.aic + 2 * size * (size + 1) / max(self.nobs - size - 1, 1)
 
     @property
     def bic(self) -> float:

@@ -11,6 +11,7 @@ from statsmodels.stats import multitest
 from ..core.estimate import Hypothesis
 from ..effect_sizes.transforms import Transform, natural_fits
 from ..exceptions import DataError, listing
+from ..inference.analyses import infer_contrasts
 from ..inference.base import Draws
 from ..inference.table import Method
 from ..inputs.grid import At, ReferenceGrid, Term, reference_grid
@@ -88,11 +89,13 @@ def differences(
     rows = rows[distinct]
     draws = draws.frozen()
     value, se = chosen.reported(fit.estimate, rows)
-    limits = np.full((2, len(rows), 1), np.nan)
-    if chosen.limits is not None:
-        limits = chosen.interval(fit.estimate, rows, alpha, draws=draws)
-    tests = (chosen.test(fit.estimate, Hypothesis.single(row), draws=draws) for row in rows)
-    pvalues = np.concatenate([test.pvalue for test in tests])
+    if chosen.limits is None:
+        limits = np.full((2, len(rows), 1), np.nan)
+        tests = (chosen.test(fit.estimate, Hypothesis.single(row), draws=draws) for row in rows)
+        pvalues = np.concatenate([test.pvalue for test in tests])
+    else:
+        found = infer_contrasts(fit.estimate, chosen, rows, alpha, draws)
+        limits, pvalues = np.array([found.ci_lower, found.ci_upper]), found.pvalue[:, 0]
     adjusted = pvalues.copy()
     if (tested := ~np.isnan(pvalues)).any():
         adjusted[tested] = multitest.multipletests(pvalues[tested], alpha, correction)[1]

@@ -261,6 +261,8 @@ def _arguments(sheet: Sheet, request: Request) -> dict[str, Any]:
     for name in filter(request.gives, request.family.model_options):
         if name not in (*rules.columns, *_ESTIMATOR_OPTIONS):
             arguments[name] = request.value(name)
+    if request.cov_type:
+        arguments["cov_type"] = request.cov_type
     if rules.model_arguments:
         arguments = rules.model_arguments(sheet, request, arguments)
     if rules.revman_models:

@@ -50,6 +50,7 @@ OPTIONS = {
     "accuracy": {"tp": "n1", "fp": "events2", "fn": "events1", "tn": "n2"},
     "dose-response": {"measure": "or", "dose": "mg"},
     "dose-curve": {"measure": "or", "dose": "mg"},
+    "location-scale": {"measure": "smd", "scale": "~ sd1"},
     "network-mh": {"measure": "or", "treatment1": "new", "treatment2": "old", "reference": "C"},
 }
 DRAWS = {"reps": 20, "seed": 1}
@@ -252,6 +253,8 @@ def should_work(model, formula, operation):
     # The tests that use the arms take no moderators, and mean differences have no such test.
     if operation == "asymmetry_test" and (has_moderators or OPTIONS[model].get("measure") == "md"):
         return "egger" in abilities
+    if operation == "pet_peese" and FAMILIES[model].has_dependent_effects:
+        return not has_moderators
     return (
         abilities_for(operation) <= abilities
         and model in OF_FAMILIES.get(operation, FAMILIES)

@@ -1,6 +1,8 @@
-"""The CR2 cluster-robust covariance, with its small-sample degrees of freedom.
+"""Cluster-robust covariances, with their small-sample degrees of freedom.
 
-Bell and McCaffrey (2002); Tipton and Pustejovsky (2015). The working model is the fitted one.
+CR2 is that of Bell and McCaffrey (2002) and Tipton and Pustejovsky (2015), with the fitted model as
+the working one. CR1 is metafor's: the plain sandwich times n / (n - p), on n - p degrees of freedom
+for n clusters.
 """
 
 from __future__ import annotations
@@ -16,9 +18,9 @@ from ..numerics.linalg import Array
 
 
 class Sandwich:
-    """The CR2 cluster-robust covariance of one fit.
+    """The cluster-robust covariance of one fit.
 
-    CR2 for one fit. `weighted` is WX, and ``working(rows)`` a cluster's working covariance.
+    `weighted` is WX, and ``working(rows)`` a cluster's working covariance.
     """
 
     def __init__(
@@ -29,12 +31,15 @@ class Sandwich:
         resid: Array,
         groups: Array,
         working: Callable[[Array], Array],
+        correction: str = "CR2",
     ) -> None:
+        self.correction = correction
         self.design = design
         self.groups = groups
         self._bread = bread
         # Row i is the adjusted influence of study i's residual on the coefficients.
         self._influence = weighted @ bread
+        plain = self._by_cluster(self._influence * resid[:, None])
         self._covariance = np.empty_like(self._influence)
         alone = []
         order = np.argsort(groups, kind="stable")
@@ -48,6 +53,9 @@ class Sandwich:
         self._alone = np.hstack(alone)
         scores = self._by_cluster(self._influence * resid[:, None])
         self.cov = scores.T @ scores
+        self.spare_clusters = len(scores) - design.p
+        if correction == "CR1":
+            self.cov = plain.T @ plain * len(scores) / self.spare_clusters
 
     def _by_cluster(self, values: Array) -> Array:
         totals = np.zeros((self.groups.max() + 1, *values.shape[1:]))
@@ -66,6 +74,8 @@ class Sandwich:
         root = np.linalg.cholesky(self._bread)
         if (1e-6 * np.linalg.norm(turned @ root, axis=1) < np.abs(turned @ self._alone).T).any():
             return np.nan
+        if self.correction == "CR1":
+            return float(self.spare_clusters)
         # Clusters i and j have score covariance own[i] (if i == j) - shared[i] @ shared[j].T.
         by_cluster = self._by_cluster(
             influence[:, :, None] * (self._covariance @ turned.T)[:, None]
@@ -107,13 +117,15 @@ class Robust(Estimate):
 
     def joint_df(self, rows: Array) -> tuple[Array, float]:
         df = self._sandwich.hotelling_df(rows)
+        if self._sandwich.correction == "CR1":
+            return np.array([df]), 1.0
         return np.array([df - len(rows) + 1]), (df - len(rows) + 1) / df
 
 
 class ClusteredEstimate(Robust, WeightedEstimate):
     """A single fit of the main model, with clusters `groups`, coded 0, 1, ..."""
 
-    def __init__(self, fit: WeightedEstimate, groups: Array) -> None:
+    def __init__(self, fit: WeightedEstimate, groups: Array, correction: str = "CR2") -> None:
         super().__init__(fit.problem, fit.estimator, fit.tau2, fit.penalty, fit.at_peak, fit.tuning)
         weights = self.fit.weights[:, 0]
         bread = self.fit.inverse[:, :, 0]
@@ -121,7 +133,13 @@ class ClusteredEstimate(Robust, WeightedEstimate):
         weighted = self.design.basis * weights[:, None]
         self._use(
             Sandwich(
-                self.design, weighted, bread, resid, groups, lambda rows: np.diag(1 / weights[rows])
+                self.design,
+                weighted,
+                bread,
+                resid,
+                groups,
+                lambda rows: np.diag(1 / weights[rows]),
+                correction,
             )
         )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..numerics.linalg import Array, apply, dot, left
 from .likelihood import Profile
-from .many_contrasts import interpolated_limits
+from .many_contrasts import interpolated
 from .problem import WeightedFit
 
 # What is sought is stationary in tau2, so a rough tau2 gives it in full.
@@ -69,8 +69,8 @@ def profile_range(profile: Profile, rows: Array, floor: Array, test: bool) -> Pr
     ``centre ± sqrt(variance * slack)``, with ``slack = 2 (height - floor)``. Its extremes over tau2
     are the limits. With `test`, the same scan finds the maximum with each row held at 0.
     """
-    if not test and (limits := interpolated_limits(profile, rows, floor)) is not None:
-        return ProfileRange(limits, None)
+    if found := interpolated(profile, rows, floor, test):
+        return ProfileRange(*found)
     m = len(rows)
     n = profile.problem.n
     sides = [-1.0, 1.0, 0.0][: 2 + test]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .linalg import Array
 
-Kind = Literal["coefficient", "variance", "correlation", "factor"]
+Kind = Literal["coefficient", "variance", "correlation", "factor", "scale"]
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,6 @@ class AccuracyEstimate(FullEstimate):
         super().__init__(likelihood, peaks, single)
         self.variances = self.theta[0, :2] ** 2
         self.tau2 = self.variances[:1]
-        self.holds_tau2 = likelihood.held[0] is not None
         self.shares = np.full(2, 0.5)
         self._known_limits: dict[tuple[bytes, float], Array] = {}
 

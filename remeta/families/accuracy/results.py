@@ -16,8 +16,7 @@ from ...choices import Alternative, MethodName
 from ...core.heterogeneity import i2_from_q
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError
-from ...inference import profile, wald
-from ...inference.base import Draws, Seed, quantile
+from ...inference.base import Seed, quantile
 from ...inputs.types import Constraints
 from ...messages import Option, Words
 from ...results.base import MetaRegressionResults
@@ -188,9 +187,7 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
     def _linear(self, rows: Array, method: str, alpha: float) -> Array:
         """Return each contrast with its limits. Extreme counts make an estimate infinite."""
         estimate = self._estimate
-        # The profile serves a common effect too, where extreme counts leave Wald's without an end.
-        interval = profile.interval if method == "profile" else wald.interval
-        limits = interval(estimate, rows, alpha / 2, Draws())[:, :, 0]
+        limits = self._method(method).interval(estimate, rows, alpha)[:, :, 0]
         values = np.column_stack([rows @ self.fe_params, *limits])
         for line, side in zip(values, map(estimate.infinite_side, rows), strict=True):
             if side:

@@ -23,6 +23,7 @@ from ...record import record
 from . import sampling
 from .core.terms import STRUCTURES, Term
 from .random import Random, expand, fixed_values
+from .studies import likeliest_study
 
 
 class Component(NamedTuple):
@@ -63,6 +64,8 @@ class Dependence:
     terms: list[tuple[tuple[str, ...], Random]]
     levels: dict[str, pd.Index]
     cov: sparse.csr_matrix | None
+    # The column of the studies, if the user has named it.
+    study: str | None = None
 
     @classmethod
     def read(
@@ -74,6 +77,7 @@ class Dependence:
         table: pd.DataFrame | None,
         index: pd.Index | None,
         total: int,
+        study: str | None = None,
     ) -> tuple[Dependence, dict[str, Any]]:
         """Read a user's arguments. Also return the columns that the studies must carry."""
         if (cov is None) == (var is None and se is None):
@@ -101,10 +105,14 @@ class Dependence:
         levels = {}
         ordered = {term.by for _, term in terms}
         lagged = {term.by for _, term in terms if term.structure in ("ar", "har")}
-        for name in dict.fromkeys(
-            c for path, term in terms for c in (*path, term.by) if c is not None
-        ):
-            column = align(named(table, name, "random"), index, total, "groups")
+        if not isinstance(study, str | None):
+            raise DataError("study must be the name of a column.")
+        used = [*(c for path, term in terms for c in (*path, term.by)), study]
+        is_term = any(study == term.group for _, term in terms)
+        for name in dict.fromkeys(c for c in used[: len(used) - is_term] if c is not None):
+            column = align(
+                named(table, name, "study" if name == study else "random"), index, total, "groups"
+            )
             if isinstance(column.dtype, pd.CategoricalDtype):
                 codes = column.cat.codes.to_numpy()
                 levels[name] = column.cat.categories
@@ -124,7 +132,7 @@ class Dependence:
                 if path
             }
             warn_if_across(matrix, outer, pd.RangeIndex(total) if index is None else index)
-        return cls(terms, levels, matrix), columns
+        return cls(terms, levels, matrix, study), columns
 
     def take(self, rows: Array) -> Dependence:
         """Return the dependence of some of the rows."""
@@ -145,13 +153,22 @@ class Dependence:
         """Return a grouping column, as it was given."""
         return pd.Series(self.levels[name][studies.columns[_key(name)].astype(int)], name=name)
 
+    def study_path(self, studies: Studies) -> tuple[str, ...]:
+        """Return the columns whose combinations are the studies; none if no term groups rows."""
+        if self.study is not None:
+            paths = (path for path, term in self.terms if term.group == self.study)
+            return next(paths, (self.study,))
+        outer = {path[0]: self.groups(studies, path[:1])[0] for path, _ in self.terms if path}
+        correlated = [term.group for _, term in self.terms if term.correlation is not None]
+        return tuple(filter(None, [likeliest_study(outer, correlated)]))
+
     def components(self, studies: Studies) -> Components:
         """Return the terms on these studies. Variances come before correlations."""
         parts: list[Component] = []
         variances: dict[str, float] = {}
         correlations: dict[str, float] = {}
         for path, spec in self.terms:
-            groups, labels = self._groups(studies, path)
+            groups, labels = self.groups(studies, path)
             codes, times, levels = self._levels(studies, spec)
             name = spec.group
             if spec.correlation is not None and sum(s.group == name for _, s in self.terms) > 1:
@@ -183,7 +200,7 @@ class Dependence:
         held = variances | correlations
         return Components(parts, list(held), np.array(list(held.values())))
 
-    def _groups(self, studies: Studies, path: tuple[str, ...]) -> tuple[Array, pd.Index]:
+    def groups(self, studies: Studies, path: tuple[str, ...]) -> tuple[Array, pd.Index]:
         """Code groups in order of appearance. An inner label is a new group in each outer one."""
         if not path:
             return np.arange(len(studies.y)), pd.Index(studies.names)
@@ -235,6 +252,7 @@ class Dependence:
         cells = None if self.cov is None else self.cov.tocoo()
         return {
             "terms": terms,
+            "study": self.study,
             "levels": {name: dump_index(index) for name, index in self.levels.items()},
             "cov": None
             if cells is None
@@ -253,7 +271,8 @@ class Dependence:
             name: load_index(index) for name, index in state["levels"].items()
         }
         cells = state["cov"]
-        return cls(terms, levels, cells and sparse.csr_matrix((cells[0], (cells[1], cells[2]))))
+        cov = cells and sparse.csr_matrix((cells[0], (cells[1], cells[2])))
+        return cls(terms, levels, cov, state.get("study"))
 
 
 def _in_natural_order(codes: Array, levels: pd.Index) -> tuple[Array, pd.Index]:

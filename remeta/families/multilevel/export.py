@@ -57,6 +57,7 @@ class MultilevelExport(Export):
             groups = ", ".join(f"{name!r}: {alias}" for name, alias in aliases.items())
             recipe.before += [f"random = [{', '.join(terms)}]", f"levels = {{{groups}}}"]
             recipe.model_arguments += ["random=random", "groups=levels"]
+            recipe.model_arguments += [f"study={dependence.study!r}"] * bool(dependence.study)
         elif model.cov is None:
             recipe.model_arguments = ["cov=np.diag(var)"]
         return recipe

@@ -62,6 +62,9 @@ class MultilevelMetaRegression(PenalisedRegression):
         As in `RandomEffectsMetaRegression`.
     max_block : int
         The largest dense matrix to allow, in rows. Nested intercepts need none.
+    study : str, optional
+        The column whose groups are counted as studies, are left out in turn, and are the default
+        clusters. By default the outermost term, or among crossed ones one that is called a study.
 
     Examples
     --------
@@ -89,11 +92,12 @@ class MultilevelMetaRegression(PenalisedRegression):
         missing: Missing = "drop",
         penalty: PenaltyChoice = "reml",
         max_block: int = MAX_BLOCK,
+        study: str | None = None,
     ) -> None:
         index = endog.index if isinstance(endog, pd.Series | pd.DataFrame) else None
         table = _table(groups, index)
         dependence, columns = Dependence.read(
-            random, var, se, cov, table, index, len(np.atleast_1d(endog))
+            random, var, se, cov, table, index, len(np.atleast_1d(endog)), study
         )
         studies, dependence = dependence.kept(
             inputs.from_arrays(endog, exog, columns, labels, missing)
@@ -117,6 +121,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         penalty: PenaltyChoice = "reml",
         max_block: int = MAX_BLOCK,
         eval_env: Environment = 0,
+        study: str | None = None,
     ) -> MultilevelMetaRegression:
         """Build the model from a formula, as `remeta.from_formula` does.
 
@@ -126,7 +131,9 @@ class MultilevelMetaRegression(PenalisedRegression):
         data = as_frame(data)
         rows = RowSelection(labels, subset, missing, capture(eval_env))
         table = data if groups is None else _table(groups, data.index)
-        dependence, columns = Dependence.read(random, var, se, cov, table, data.index, len(data))
+        dependence, columns = Dependence.read(
+            random, var, se, cov, table, data.index, len(data), study
+        )
         studies, dependence = dependence.kept(inputs.from_formula(formula, data, columns, rows))
         return cls._from_studies(
             studies, dependence=dependence, penalty=penalty, max_block=max_block
@@ -246,40 +253,74 @@ class MultilevelMetaRegression(PenalisedRegression):
             extension, and it needs every correlation held fixed. Other penalties need a model
             with one free variance.
         method : {"auto"}
-        cov_type : {"nonrobust", "cluster"}
-            ``"cluster"`` puts the CR2 covariance on top of the model.
+        cov_type : {"nonrobust", "cluster", "CR1", "CR2"}
+            The last three put a cluster-robust covariance on top of the model, as in
+            `RandomEffectsMetaRegression.fit`. A known correlation, such as a phylogeny's, may
+            cross the clusters, with a warning.
         cov_kwds : dict, optional
-            ``{"groups": column}``; by default the groups of the first term.
+            ``{"groups": column}``; by default the studies.
 
         Returns
         -------
         MultilevelResults
         """
-        if cov_kwds is None and str(cov_type).lower() == "cluster":
-            codes, names = self._outermost()
+        if cov_kwds is None and str(cov_type).lower() != "nonrobust":
+            codes, names, _ = self._default_clusters()
             cov_kwds = {"groups": pd.Index(names, tupleize_cols=False).to_numpy()[codes]}
         return self._fit_by(
             self._likelihood_of(penalty, method), self._clusters(cov_type, cov_kwds)
         )
 
-    def _outermost(self) -> Clusters:
-        """Return the groups of the first term, or without one the blocks of `cov`."""
-        if self._dependence.terms[0][0]:
-            first = self._components.parts[0]
-            return Clusters(first.term.groups, list(first.groups))
-        codes = pd.factorize(self._linked)[0]
-        return Clusters(codes, list(self._studies.names[np.unique(codes, return_index=True)[1]]))
+    @cached_property
+    def _study_name(self) -> str:
+        """The column of the studies; empty if they are the blocks of `cov`, or the rows."""
+        return "/".join(self._dependence.study_path(self._studies))
 
-    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> MultilevelResults:
-        penalty = Sampler.penalty_of(estimator)
-        checks.applies(penalty, self._problem)
-        if clusters is not None and not is_within(self._linked, clusters.codes):
+    @cached_property
+    def _study_groups(self) -> Clusters:
+        if path := self._dependence.study_path(self._studies):
+            codes, names = self._dependence.groups(self._studies, path)
+            return Clusters(codes, list(names))
+        codes = pd.factorize(connected(len(self.var), [], self.cov))[0]
+        first = np.unique(codes, return_index=True)[1]
+        part = self._components.parts[0]
+        return Clusters(codes, list(part.groups[part.term.groups[first]]))
+
+    @cached_property
+    def _linked_within_clusters(self) -> Array:
+        """As `_linked`, without the groups of a known correlation, which may cross clusters."""
+        terms = self._layout.terms
+        known = [term.groups for term in terms if term.known is not None]
+        plain = [t.groups for t in terms if not any(np.array_equal(t.groups, g) for g in known)]
+        return connected(len(self.var), plain, self.cov)
+
+    def _default_clusters(self) -> Clusters:
+        """Return the studies; or if they lie within the groups of an outer term, those."""
+        outer = (Clusters(part.term.groups, list(part.groups)) for part in self._components.parts)
+        options = [self._study_groups, *(() if self._dependence.study else outer)]
+        whole = (each for each in options if is_within(self._linked_within_clusters, each.codes))
+        return next(whole, options[0])
+
+    def _check_clusters(self, clusters: Clusters) -> None:
+        if not is_within(self._linked_within_clusters, clusters.codes):
             raise DataError(
                 "A random term or cov ties rows of different clusters together. Choose groups that "
                 "contain every term's, or leave out ",
                 ForModels("cov_type", Option("cluster")),
                 ".",
             )
+        if not is_within(self._linked, clusters.codes):
+            warn(
+                "A known correlation, such as a phylogeny's, ties different clusters together. The "
+                "robust errors take the clusters as independent, and so may be too small. Compare "
+                "them with the model's own."
+            )
+
+    def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> MultilevelResults:
+        penalty = Sampler.penalty_of(estimator)
+        checks.applies(penalty, self._problem)
+        if clusters is not None:
+            self._check_clusters(clusters)
         estimate = MultilevelEstimate.best(self._problem, penalty)
         if not (converged := bool(estimate.converged[0])):
             warn(
@@ -292,7 +333,7 @@ class MultilevelMetaRegression(PenalisedRegression):
         self, estimate: MultilevelEstimate, clusters: Clusters | None, retvals: dict[str, Any]
     ) -> MultilevelResults:
         if clusters is not None:
-            estimate = ClusteredMultilevel(estimate, clusters.codes)
+            estimate = ClusteredMultilevel(estimate, clusters.codes, clusters.correction)
         return wrap(
             self._results_class(self.with_penalty(estimate.penalty), estimate, clusters, retvals)
         )
@@ -302,7 +343,9 @@ class MultilevelMetaRegression(PenalisedRegression):
             MultilevelLikelihood(self._problem, self.penalty),
             np.array(state["params"])[None, self._design.p :],
         )
-        clusters = state["groups"] and Clusters(np.array(state["groups"]), state["cluster_names"])
+        clusters = state["groups"] and Clusters(
+            np.array(state["groups"]), state["cluster_names"], state.get("correction", "CR2")
+        )
         return self._results(estimate, clusters, state["retvals"])
 
 

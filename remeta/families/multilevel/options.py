@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ...choices import StructureName
 from ...limits import MAX_BLOCK
-from ...options import Options, choice, option
+from ...options import Options, choice, column, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,10 +25,10 @@ class MultilevelOptions(Options):
         "covariance structure of correlated outcomes or slopes; default: un (unstructured)",
     )
     rho: float | None = option(
-        "assumed correlation of the sampling errors within a group of the first random term, or "
-        "within a cluster",
+        "assumed correlation of the sampling errors within a study, or within a cluster",
         "number",
     )
+    study: str | None = column("column that names the study of each row, or the trial of each arm")
     max_block: int | None = option(
         f"most rows that may be correlated with each other; default: {MAX_BLOCK}",
         "integer",

@@ -201,15 +201,15 @@ class MultilevelPredictions(Predictions):
 
 
 class MultilevelRows(StudyRows):
-    """The rows of a multilevel model, in the groups of its first random term."""
+    """The rows of a multilevel model, in their studies."""
 
     shows_clusters = True
 
     @property
     def cluster_column(self) -> str:
         model = self.fit.model
-        if self.fit.results._clusters is None and model._dependence.terms[0][0]:
-            return model._components.parts[0].name
+        if self.fit.results._clusters is None and model._study_name:
+            return model._study_name
         return super().cluster_column
 
     def cluster_means(self, codes: Array) -> tuple[Array, Array]:

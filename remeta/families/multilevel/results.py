@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...core.normal import moments
 from ...core.normal.problem import Problem
 from ...core.numerics.linalg import Array
+from ...inference.base import quantile
 from ...inputs.new_data import column_of
 from ...inputs.studies import Clusters
 from ...messages import ForModels, Message, Option, Words
@@ -21,9 +23,11 @@ from ...results.inference import InferenceResults
 from ...results.penalised import PenalisedResults
 from ...results.protocols.fit import Fit
 from ...results.table import Table
+from ...validation import check_alpha
 from . import comparison
 from .core import effects
 from .core.estimate import MultilevelEstimate
+from .core.i2 import i2_limits, i2_shares
 from .core.likelihood import GeneralisedFit, scaled_inverse
 from .protocols import PROTOCOLS
 
@@ -72,6 +76,7 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         self.variances = theta[self._layout.is_variance]
         self.correlations = theta[~self._layout.is_variance]
         self._known_limits: dict[tuple[int, float], Array] = {}
+        self._known_i2_limits: dict[tuple[int, float], Array] = {}
         if clusters is not None:
             self.cov_type = "cluster"
             self._use_t = True
@@ -141,23 +146,18 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         Random slopes share out their term's mean variance: the intercept has that at the means of
         their columns, and each slope what it adds.
         """
-        theta = self._estimate.theta
+        shares = i2_shares(self._layout, self._estimate.theta[0], self._typical_variance())
+        return pd.Series(shares[:-1], self.variances.index)
+
+    def _i2_limits(self, j: int, alpha: float) -> Array:
+        """Return the profile limits of the j-th of `i2_by_level`; for -1, of the total."""
         typical = self._typical_variance()
-        shares = []
-        for term in self._layout.terms:
-            term_variances = theta[0, term.variances]
-            if term.covariates is None:
-                others = self.tau2 - term_variances @ self._layout.shares[term.variances]
-                shares.append(term_variances / (others + term_variances + typical))
-                continue
-            cov = term.covariance(theta)[0][0]
-            mean = term.covariates.mean(axis=0)
-            parts = (cov * (term.covariates.T @ term.covariates)).sum(axis=1) / self.nobs
-            if term.has_intercept:
-                parts -= mean * (cov @ mean)
-                parts[0] = mean @ cov @ mean
-            shares.append(parts / (self.tau2 + typical))
-        return pd.Series(np.concatenate(shares), self.variances.index)
+        if self.cov_type != "nonrobust" or not self._free.any() or np.isnan(typical):
+            return np.full(2, np.nan)
+        if (j, alpha) not in self._known_i2_limits:
+            level = float(quantile(check_alpha(alpha) / 2) ** 2)
+            self._known_i2_limits[j, alpha] = i2_limits(self._estimate, j, typical, level)
+        return self._known_i2_limits[j, alpha]
 
     @property
     def r2_marginal(self) -> float:
@@ -192,7 +192,7 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         return self._known_limits[j, tail].copy()
 
     def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Q, each variance and correlation with its profile limits, I² by level, and R².
+        """Return Q, R², and with profile limits each variance, each correlation and each I².
 
         Parameters
         ----------
@@ -205,9 +205,11 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
             ``estimate``, ``ci_lower``, ``ci_upper``, and for Q ``df`` and ``pvalue``.
         """
         shares = {
-            f"i2{str(name).removeprefix('tau2')}": share for name, share in self.i2_by_level.items()
+            f"i2{str(name).removeprefix('tau2')}": [share, *self._i2_limits(j, alpha)]
+            for j, (name, share) in enumerate(self.i2_by_level.items())
         }
-        rows = {**self._variance_rows(alpha), **shares, "i2": self.i2}
+        total = [self.i2, *self._i2_limits(-1, alpha)]
+        rows: dict[str, ArrayLike] = {**self._variance_rows(alpha), **shares, "i2": total}
         if self.model._design.has_moderators:
             rows |= {"r2_marginal": self.r2_marginal, "r2_conditional": self.r2_conditional}
         return self._heterogeneity_frame(rows)
@@ -262,7 +264,7 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         return method != "wald" or self._free.sum() <= _MOST_PROFILED
 
     def _dependent_rows(self) -> Clusters:
-        return self._clusters or self.model._outermost()
+        return self._clusters or self.model._study_groups
 
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         correlated = (self._free & ~self._layout.is_variance).any()
@@ -271,7 +273,9 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
         estimates = self._variance_rows(alpha, profiled)
         shares = self.i2_by_level
         groups = {
-            j: part.term.count for part in self.model._components.parts for j in part.term.variances
+            j: count
+            for term in self._layout.terms
+            for j, count in zip(term.variances, term.groups_by_variance, strict=True)
         }
         rows = []
         for j, parameter in enumerate(self._parameters[self._p :]):
@@ -285,6 +289,8 @@ class MultilevelResults(PenalisedResults["MultilevelMetaRegression"]):
                     text.formatted(shares.get(parameter.name, np.nan), ".1%"),
                 ]
             )
+        total = ["Total", "", text.number(self.tau2), "", "", text.formatted(self.i2, ".1%")]
+        rows += [total] * (len(shares) > 1)
         rows.append([q_label(self), "", text.number(self.q), "", "", ""])
         header = ["", "groups", "estimate", *text.limit_headings(alpha), "I2"]
         kind = "profile-likelihood CIs" if self.cov_type == "nonrobust" else "working model"

@@ -16,6 +16,7 @@ from ...sheets import names
 from ...sheets.sheet import Sheet
 from .options import MultilevelOptions
 from .random import Random, slopes_in
+from .studies import likeliest_study
 
 
 class WrittenTerm(NamedTuple):
@@ -39,7 +40,19 @@ def terms_of(request: Request, headers: Collection[str]) -> list[WrittenTerm]:
 
 def grouping_headers(request: Request, headers: Collection[str]) -> list[str]:
     """Return the headers of the columns that the random terms name."""
-    return [name for term in terms_of(request, headers) for name in term.headers]
+    named = [name for term in terms_of(request, headers) for name in term.headers]
+    study = request.own(MultilevelOptions).study
+    return named + ([names.require(study, headers, Option("study"))] if study else [])
+
+
+def _study(sheet: Sheet, request: Request) -> str | None:
+    """Return the header of the studies, unless there is no random term to tell it."""
+    groups = sheet.groups
+    if study := request.own(MultilevelOptions).study:
+        return names.require(study, groups.columns, Option("study"))
+    outer = [term.path[0] for term in terms_of(request, groups.columns)]
+    codes = {name: pd.factorize(groups[name], use_na_sentinel=False)[0] for name in outer}
+    return likeliest_study(codes) or min(outer, default=None)
 
 
 def _term(written: str, headers: Collection[str]) -> WrittenTerm:
@@ -71,6 +84,9 @@ def model_arguments(sheet: Sheet, request: Request, given: dict[str, Any]) -> di
         )
     arguments = {name: given[name] for name in given if name not in ("random", "structure", "rho")}
     arguments["groups"] = groups
+    study = _study(sheet, request)
+    if options.study:
+        arguments["study"] = study
     if terms:
         arguments["random"] = [
             Random(
@@ -83,7 +99,7 @@ def model_arguments(sheet: Sheet, request: Request, given: dict[str, Any]) -> di
             for term in terms
         ]
     if options.rho is not None:
-        if not terms and request.cluster is None:
+        if study is None and request.cluster is None:
             raise DataError(
                 Option("rho"),
                 " needs ",
@@ -92,7 +108,7 @@ def model_arguments(sheet: Sheet, request: Request, given: dict[str, Any]) -> di
                 Option("cluster"),
                 ", to say which effects share participants.",
             )
-        cluster = groups[terms[0].path[0]] if terms else given["cluster"]
+        cluster = groups[study] if study else given["cluster"]
         name = "var" if "var" in given else "se"
         spread = pd.Series(
             as_numbers(arguments.pop(name), Option(name), cluster.index), cluster.index
@@ -107,6 +123,5 @@ def assumption(sheet: Sheet, request: Request) -> str:
     """Return what ``rho`` assumes, for a report."""
     if (rho := request.own(MultilevelOptions).rho) is None:
         return ""
-    terms = terms_of(request, sheet.groups.columns)
-    group = terms[0].path[0] if terms else request.cluster
+    group = _study(sheet, request) or request.cluster
     return f"Sampling errors within each {group} were assumed to have a correlation of {rho:g}."

@@ -42,7 +42,9 @@ def fit_network(sheet: Sheet, request: Request) -> MetaRegressionResults:
     with sheet.advising():
         model = _presented(sheet, request)
         groups = {"groups": _CLUSTER} if request.cluster else None
-        clusters = model._clusters("cluster" if groups else "nonrobust", groups)
+        clusters = model._clusters(
+            (request.cov_type or "cluster") if groups else "nonrobust", groups
+        )
         return model._fit_by(estimator_of(with_prior(sheet, request)), clusters)
 
 

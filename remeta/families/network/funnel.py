@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...exceptions import DataError
-from ...graphics.scatter import FunnelPoints
+from ...graphics.funnel import FunnelPoints
 from ...messages import ForModels, Option
 from ...results.hypotheses import HypothesisTest
 from ...results.protocols.fit import Fit

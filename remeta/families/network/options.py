@@ -19,7 +19,7 @@ OF_AN_ARM = ("treatment", "events", "n", "time", "mean", "sd", "se")
 class NetworkOptions(Options):
     """Network meta-analysis (columns with usual names are found without options)."""
 
-    study: str | None = column("column that names the trial of each arm or contrast")
+    study: str | None = column("column that names the study of each row, or the trial of each arm")
     treatment: str | None = column(
         "column of treatments; with a row for each trial, the word before 1, 2, ... in its headers"
     )

@@ -189,8 +189,9 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         method : str
             ``"auto"`` finds the global maximum. The name of a statsmodels optimiser, such as
             ``"bfgs"``, runs that instead, and warns if it stops short.
-        cov_type : {"nonrobust", "cluster"}
-            ``"cluster"`` gives the CR2 covariance with Satterthwaite degrees of freedom.
+        cov_type : {"nonrobust", "cluster", "CR1", "CR2"}
+            ``"cluster"`` is CR2, with Satterthwaite's degrees of freedom. ``"CR1"`` is the default
+            of metafor's ``robust``, which is too narrow with few clusters.
         cov_kwds : dict, optional
             For clusters, ``{"groups": column name or array}``.
         start_params, maxiter, disp
@@ -386,7 +387,7 @@ class RandomEffectsMetaRegression(PenalisedRegression):
                     Option("weights"),
                     ".",
                 )
-            estimate = ClusteredEstimate(estimate, clusters.codes)
+            estimate = ClusteredEstimate(estimate, clusters.codes, clusters.correction)
         results = self._results_class(
             self.with_penalty(estimate.penalty or NoPenalty()), estimate, retvals
         )
@@ -400,6 +401,8 @@ class RandomEffectsMetaRegression(PenalisedRegression):
         results.n_filled = state["n_filled"]
         if (codes := results._estimate.clusters) is not None:
             results._clusters = Clusters(
-                codes, state.get("cluster_names") or list(range(codes.max() + 1))
+                codes,
+                state.get("cluster_names") or list(range(codes.max() + 1)),
+                state.get("correction", "CR2"),
             )
         return wrap(results)

@@ -60,5 +60,6 @@ class Export(FitProtocol):
             recipe.fit_arguments.append(f"method={optimizer!r}")
         if fit.estimate.clusters is not None:
             recipe.columns["groups"] = fit.estimate.clusters
-            recipe.fit_arguments.append("cov_type='cluster', cov_kwds={'groups': groups}")
+            kind = "CR1" if fit.clusters and fit.clusters.correction == "CR1" else "cluster"
+            recipe.fit_arguments.append(f"cov_type={kind!r}, cov_kwds={{'groups': groups}}")
         return recipe

@@ -261,7 +261,7 @@ def _single(rows: _PreparedRows, note: str) -> PooledRows:
             return rows.pooled("single", note)
         except _TOO_LITTLE:
             pass
-    dependence = dict.fromkeys((*request.family.chosen_by, "cluster", "weights"), False)
+    dependence = dict.fromkeys((*request.family.chosen_by, "cluster", "cov_type", "weights"), False)
     return rows.under({"model": DEFAULT_MODEL, "penalty": "fixed", **dependence}).pooled(
         "single", note
     )

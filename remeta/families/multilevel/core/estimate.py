@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.estimate import Estimate
+from ....core.estimate import Estimate, Hypothesis, ProfileLimits
 from ....core.estimators import Estimator, Likelihood
 from ....core.normal.cluster import Robust, Sandwich
 from ....core.numerics.linalg import Array
+from ....core.numerics.many_profiles import LEAST_CONTRASTS
 from ....core.posterior import CoefPrior, Integral, Prior
 from ....core.profiled import ProfiledEstimate
 from ....core.sampler import Sampler
@@ -18,6 +19,7 @@ from ....exceptions import DataError
 from ....penalties import NoPenalty, Penalty
 from .coordinates import FARTHEST
 from .likelihood import GeneralisedFit, MultilevelProblem, scaled_inverse
+from .many_contrasts import interpolated
 from .posterior import MultilevelIntegral
 from .search import MultilevelLikelihood
 
@@ -69,7 +71,9 @@ class MultilevelEstimate(ProfiledEstimate):
         """Return the maximum of the penalised likelihood."""
         likelihood = MultilevelLikelihood(problem, penalty)
         surface = likelihood.surface(likelihood.own_restriction())
-        peaks = surface.maximum(single)
+        starts = surface.starts(single)
+        all_peaks = surface.climb(starts)
+        peaks = surface.highest(all_peaks, starts.shape[1])
         theta = surface.coordinates.settled(peaks.x)
         beyond = theta * np.isnan(problem.held) > problem.layout.units * np.exp(FARTHEST / 2)
         usable = np.isfinite(peaks.height) & ~beyond.any(axis=1)
@@ -80,6 +84,8 @@ class MultilevelEstimate(ProfiledEstimate):
             )
         estimate = MultilevelEstimate(likelihood, np.where(usable[:, None], theta, 0.0), single)
         estimate.converged = peaks.converged & usable
+        if single and likelihood.n == 1:
+            estimate.all_peaks = all_peaks
         return estimate
 
     @property
@@ -88,6 +94,18 @@ class MultilevelEstimate(ProfiledEstimate):
 
     def between_at(self, loadings: Array) -> Array:
         return loadings @ self.problem.layout.linear(self.true_theta).T
+
+    def profile_limits(self, rows: Array, level: Array, test: bool = False) -> ProfileLimits:
+        is_many = len(rows) >= LEAST_CONTRASTS and len(self.theta) == 1 and not np.ptp(level)
+        if not is_many or self._with_rivals(level.max()).likelihood.n > 1:
+            return super().profile_limits(rows, level, test)
+        turned = rows @ self.design.transform
+        found = interpolated(self.problem, self.penalty, self.theta, turned, level.max(), test)
+        if (lacking := np.isnan(found[:2]).any(axis=0)).any():
+            found[:2, lacking] = super().profile_limits(rows[lacking], level[lacking])[0][:, :, 0]
+        for j in np.flatnonzero(np.isnan(found[2])) if test else ():
+            found[2, j] = self.deviance(Hypothesis.single(rows[j]))[0]
+        return ProfileLimits(found[:2, :, None], found[2, :, None].clip(0) if test else None)
 
     def integral(self, prior: Prior | None, coef_prior: CoefPrior, outcome: int = 0) -> Integral:
         problem = self.problem.take(np.array([outcome]))
@@ -133,9 +151,9 @@ class MultilevelEstimate(ProfiledEstimate):
 
 
 class ClusteredMultilevel(Robust, MultilevelEstimate):
-    """A single fit with the CR2 covariance, for `groups` that no dependence crosses."""
+    """A single fit with a covariance that is robust within the clusters `groups`."""
 
-    def __init__(self, fit: MultilevelEstimate, groups: Array) -> None:
+    def __init__(self, fit: MultilevelEstimate, groups: Array, correction: str = "CR2") -> None:
         super().__init__(fit.likelihood, fit.theta)
         layout = fit.problem.layout
         self.converged = fit.converged
@@ -149,6 +167,7 @@ class ClusteredMultilevel(Robust, MultilevelEstimate):
                 resid,
                 groups,
                 lambda rows: layout.dense(fit.theta[0], rows),
+                correction,
             )
         )
 

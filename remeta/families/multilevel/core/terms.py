@@ -81,6 +81,13 @@ class Term:
         return int(self.groups.max()) + 1
 
     @property
+    def groups_by_variance(self) -> list[int]:
+        """For each variance, the number of groups that have a row with it."""
+        if self.covariates is not None or len(self.variances) == 1:
+            return [self.count] * len(self.variances)
+        return np.bincount(np.unique(self.cells) % self.size, minlength=self.size).tolist()
+
+    @property
     def places(self) -> Array:
         return np.append(self.variances, self.correlations)
 

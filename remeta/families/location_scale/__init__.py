@@ -1,0 +1,1 @@
+"""Moderators of the between-study variance."""
