@@ -33,6 +33,9 @@ binomials <- function(d) {
   suppressMessages(lme4::glmer(cbind(right, wrong) ~ 0 + side + (0 + side | study), long, family = binomial))
 }
 tasks <- list(
+  spline = function() {
+    rma.mv(y ~ 0 + a + b, unname(as.matrix(given("doses-cov"))), random = ~ 0 + a + b | study, struct = "GEN", data = given("doses"))
+  },
   `glmer 10` = function() binomials(given("accuracy-10")),
   `glmer 40` = function() binomials(given("accuracy-40")),
   network = function() {

@@ -22,7 +22,14 @@ import numpy as np
 import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 from pymare.estimators import VarianceBasedLikelihoodEstimator
-from speed_of_models import diagnostic_accuracy, networks, selection, slopes
+from speed_of_models import (
+    diagnostic_accuracy,
+    dose_response,
+    many_pairs,
+    networks,
+    selection,
+    slopes,
+)
 from speed_of_reviews import cochrane_reviews, large_networks, reviews
 from timing import costs, duration, faster, memory, peak, peer, process, race, row, seconds
 
@@ -389,6 +396,8 @@ if __name__ == "__main__":
         networks,
         selection,
         diagnostic_accuracy,
+        dose_response,
+        many_pairs,
         counts,
         reports,
         reviews,

@@ -2,11 +2,13 @@
 
 import io
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pimeta
 from accuracy import tables
+from dose_response import MEAN, PSI, studies
 from timing import costs, duration, faster, peak, peer, process, race, row, seconds
 
 import remeta
@@ -149,3 +151,36 @@ def diagnostic_accuracy():
     large, small = (partial(fit, drawn(k)) for k in (2000, 200))
     costs("Diagnostic accuracy, 2,000 studies, against 200", large, small, 12, 3)
     report_costs("40 diagnostic studies", drawn(40), "--model accuracy")
+
+
+def dose_response():
+    """On dosresmeta's coffee_mort where that is at hand, and else on 22 simulated studies."""
+    coffee = Path(__file__).parents[2] / "shared/data/external/dose/coffee_mort.csv"
+    name, data = "22 simulated studies", studies(np.random.default_rng(0), 22, MEAN, PSI)
+    data["type"] = "cc"
+    if coffee.exists():
+        name, data = "`coffee_mort`", pd.read_csv(coffee).rename(columns={"id": "study"})
+
+    def build():
+        columns = {"study": "study", "se": "se", "cases": "cases", "n": "n", "design": "type"}
+        return remeta.DoseResponseMetaRegression.from_formula("logrr ~ rcs(dose)", data, **columns)
+
+    model = build()
+    rows = pd.DataFrame(model.exog, columns=["a", "b"]).assign(y=model.endog)
+    rows["study"] = np.repeat(*zip(*enumerate(map(len, model.covariances.values())), strict=True))
+    rows.to_csv(peer().folder / "doses.csv")
+    pd.DataFrame(model.cov.toarray()).to_csv(peer().folder / "doses-cov.csv", index=False)
+    task = f"A spline on {name}, from its rows to 50 points of its curve, against `rma.mv`"
+    faster(task, lambda: build().fit().curve(np.linspace(0.5, 8, 50), 0.5), "spline", 1, 5)
+    report_costs(name, data, "--model dose-curve")
+
+
+def many_pairs():
+    def differences(levels, **options):
+        data = sloped_rows(600).assign(kind=np.arange(600) % levels, row=range(600))
+        res = remeta.from_formula("effect ~ C(kind)", data, var="var", **options).fit()
+        return partial(res.pairwise_differences, "kind")
+
+    for name, options in {"": {}, " of a three-level model": {"random": "group/row"}}.items():
+        task = f"The 4,950 differences of 100 levels{name}, against the 45 of 10"
+        costs(task, differences(100, **options), differences(10, **options), 110, 2)

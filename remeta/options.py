@@ -38,7 +38,8 @@ class OptionSpec:
     help: str
     form: Form = "text"
     metavar: str | tuple[str, str] | None = None
-    choices: Collection[str] = ()
+    # Those of the models are a view, which grows as families are registered.
+    choices: Collection[str] = field(default=(), hash=False)
     # Whether Python may pass an object of another kind, or a name that is not among the choices.
     open: bool = False
     commands: tuple[str, ...] = ANALYSES

@@ -105,7 +105,8 @@ def plot_bubble(
     for j, (level, members) in enumerate(groups.items()):
         if is_moderator:
             drawing.draw_fit(members, {str(by): level}, j, prediction, seed, len(groups))
-        drawing.draw_effects(members, None if by is None else j, style.one_line(level))
+        label = f"{by} = " * (isinstance(by, str) and not isinstance(level, str)) + str(level)
+        drawing.draw_effects(members, None if by is None else j, style.one_line(label))
     axis.apply(drawing.ax, "y")
     style.legend(drawing.ax, 2 if by is None else 3)
     return style.whole(drawing.ax)
@@ -189,7 +190,8 @@ class _Bubbles:
         labels = ["" if series else label for label in ("Fit", *bands)]
         confidence, *wider = bands.values()
         if self.is_numeric:
-            ax.plot(values, mean, color=colours[0], label=labels[0])
+            marker = "" if np.ptp(values) else "D"
+            ax.plot(values, mean, color=colours[0], marker=marker, label=labels[0])
             ax.fill_between(
                 values, *confidence.T, label=labels[1], color=colours[1], alpha=0.18, linewidth=0
             )

@@ -44,6 +44,8 @@ def test_each_measure_knows_its_inputs_and_its_way_back(name):
         "or": 30 * 300 / (470 * 200),
         "peto": np.exp(found.effect),
         "o-e": np.exp(2 / 2),
+        "vr": 1,
+        "cvr": 1 / 0.15,
         "rom-corrected": np.exp(found.effect),
     }
     close(

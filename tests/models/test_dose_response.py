@@ -111,7 +111,7 @@ def test_a_line_is_the_main_model_on_the_slopes(penalty):
 def test_a_line_equals_one_stage_with_a_random_slope(term):
     model = build("dose * region")
     step = TEA.dose - TEA.groupby("study").dose.transform("first")
-    rows = TEA.assign(step=step, south=step * (TEA.region == "south")).dropna()
+    rows = TEA.assign(step=step, south=step * (TEA.region == "south")).query("lower < upper")
     cov = linalg.block_diag(*model.covariances.values())
     whole = remeta.from_formula("np.log(rr) ~ 0 + step + south", rows, cov=cov, random=term).fit()
     close(whole.params, model.fit().params, rtol=1e-5)
@@ -135,8 +135,9 @@ def test_moderators_of_both_kinds_keep_their_names():
 def test_neither_the_order_of_rows_nor_the_mark_of_the_reference_matters():
     expected = build(SPLINE).fit().params
     marked = TEA.astype({"rr": object, "lower": object})
-    references = TEA.index[TEA.lower.isna()]
+    references = TEA.index[TEA.lower == TEA.upper]
     marked.loc[references[:3], "rr"] = ["ref", "1.00 (Reference)", None]
+    marked.loc[references[3:], "upper"] = np.nan
     marked.loc[references[3], "lower"] = "Ref."
     close(build(SPLINE, marked.sample(frac=1, random_state=0)).fit().params, expected, rtol=1e-5)
 

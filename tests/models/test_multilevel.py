@@ -150,9 +150,9 @@ def test_comparing_structures():
 def test_predictions_add_the_components_of_each_row():
     res = teeth().fit()
     frame = res.get_prediction({"outcome": ["PD", "AL"]}).summary_frame()
-    df = res.summary_frame(method="satterthwaite").df.iloc[:2]
-    half = stats.t.isf(0.025, df) * np.sqrt(res.variances.to_numpy() + res.bse.iloc[:2] ** 2)
-    close(frame.obs_ci_upper[::-1], res.fe_params + half)
+    normal = res.get_prediction({"outcome": ["AL", "PD"]}, distribution="normal")
+    half = stats.norm.isf(0.025) * np.sqrt(res.variances.to_numpy() + res.bse.iloc[:2] ** 2)
+    close(normal.conf_int(obs=True)[:, 1], res.fe_params + half)
     close(res.get_prediction().summary_frame()[:2], frame)
     res = schools().fit()
     w = 1 / SCHOOLS["var"]

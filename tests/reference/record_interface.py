@@ -1,7 +1,7 @@
 """Describe the public interface: names, arguments, flags, JSON keys and table columns.
 
 Run against a release, this writes the record that tests/project/test_interface.py holds later
-code to. Release 0.1 is commit fe13fce, and 0.2 is 6940ce7.
+code to. Release 0.1 is commit fe13fce, 0.2 is 6940ce7, and 0.3 is 5029baa.
 
     git worktree add ../released 6940ce7
     PYTHONPATH=../released python tests/reference/record_interface.py interface-0.2.json
@@ -107,7 +107,15 @@ def returned():
     counts = remeta.CountMetaRegression.from_formula("~ 1", catheters, measure="or").fit()
     pooled = remeta.mantel_haenszel(**catheters.iloc[:, 2:])
     posterior = res.posterior()
+    accuracy = remeta.fit_file(remeta.datasets.load("rapid_tests"), model="accuracy")
+    curve = remeta.fit_file(remeta.datasets.load("tea"), model="dose-curve")
+    scaled = remeta.from_formula("logRR ~ 1", meat, var="sigma2", scale="~ type").fit()
+    network = remeta.fit_file(remeta.datasets.load("diabetes"), model="network", measure="md")
     objects = {
+        "accuracy": accuracy._results,
+        "dose curve": curve._results,
+        "location-scale": scaled._results,
+        "network": network._results,
         "multilevel model": multilevel.model,
         "multilevel": multilevel._results,
         "count model": counts.model,
@@ -133,6 +141,10 @@ def returned():
     }
     design = remeta.simulation.TwoArm(4)
     tables = {
+        "accuracy indices": accuracy.accuracy().T,
+        "curve": curve.curve([1]),
+        "scale_frame": scaled.scale_frame(),
+        "comparisons": network.comparisons(),
         "multilevel heterogeneity": multilevel.heterogeneity().T,
         "counts heterogeneity": counts.heterogeneity().T,
         "mantel-haenszel heterogeneity": pooled.heterogeneity().T,

@@ -1,6 +1,6 @@
 """Write one saved result of each kind in the current format, with what it must give.
 
-Run it once for each new format. Files of earlier formats stay as they are.
+Run it for each new format or kind of result. Files that exist stay as they are.
 """
 
 import json
@@ -26,6 +26,7 @@ def fits():
         *(stroke[f"{n}{arm}"] for arm in "12" for n in ("mean", "sd", "n"))
     )
     teeth, catheters = map(remeta.datasets.load, ("periodontal", "catheters"))
+    tests, tea = map(remeta.datasets.load, ("rapid_tests", "tea"))
     model = remeta.from_formula("logRR ~ type", meat, var="sigma2")
     return {
         "median": model.fit("median"),
@@ -81,15 +82,39 @@ def fits():
         "prior": model.fit(remeta.TauPrior(stats.halfnorm(scale=0.5))),
         "sum": model.fit(remeta.empirical_prior("smd") + remeta.RidgePenalty(2)),
         "empirical": remeta.fit_file(catheters, measure="rr", model="exact", penalty="empirical"),
+        "accuracy": remeta.fit_file(tests, "~ test", model="accuracy"),
+        "dose-line": remeta.fit_file(tea, "~ region", model="dose-response", increment=2),
+        "dose-curve": remeta.fit_file(tea, model="dose-curve", doses=[2, 5]),
+        "location-scale": remeta.fit_file(meat, "logRR ~ 1", var="sigma2", scale="~ type"),
+        "cr1": remeta.from_formula(
+            "effect ~ 1",
+            remeta.datasets.load("schools"),
+            var="var",
+            random="district/school",
+            study="district",
+        ).fit(cov_type="CR1"),
+        "components": remeta.fit_file(
+            remeta.datasets.load("diabetes").replace({"sitagliptin": "metformin + miglitol"}),
+            model="network",
+            measure="md",
+            components="+",
+            inactive="placebo",
+        ),
+        "network-mh": remeta.fit_file(
+            remeta.datasets.load("smoking"), model="network-mh", measure="or"
+        ),
         "mantel-haenszel": remeta.mantel_haenszel(**catheters.iloc[:, 2:]),
     }
 
 
 if __name__ == "__main__":
     folder = Path(__file__).with_name(f"saved-format-{FORMAT}")
-    folder.mkdir()
-    expected = {}
+    folder.mkdir(exist_ok=True)
+    known = folder / "expected.json"
+    expected = json.loads(known.read_text()) if known.exists() else {}
     for name, res in fits().items():
+        if name in expected:
+            continue
         res.save(folder / f"{name}.pickle")
         expected[name] = np.nan_to_num(res.summary_frame()).tolist()
-    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+    known.write_text(json.dumps(expected) + "\n")

@@ -17,7 +17,7 @@ HEADER = (
 
 def rows(outcome, data=TEA):
     for r in data.itertuples():
-        ratio = f"{r.rr},{r.lower},{r.upper}" if r.lower > 0 else "ref,,"
+        ratio = f"{r.rr},{r.lower},{r.upper}" if r.lower < r.upper else "ref,,"
         yield f"{outcome},{r.study},{r.dose},{ratio},{r.cases},{r.n},{r.design}"
 
 

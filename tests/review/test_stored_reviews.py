@@ -1,4 +1,4 @@
-"""What users stored with release 0.3.0: a filled template, plans, and a review's folder."""
+"""What users stored with each release: a filled template, plans, and a review's folder."""
 
 import shutil
 
@@ -21,11 +21,12 @@ STORED = REFERENCE / "review-0.3"
         ("of-export/plan.toml", "of-export"),
     ],
 )
-def test_a_source_keeps_its_numbers(source, folder):
-    then = pd.read_csv(STORED / folder / "findings.csv")
-    now = remeta.run_review(STORED / source).findings
+@pytest.mark.parametrize("home", sorted(REFERENCE.glob("review-*")), ids=lambda path: path.name)
+def test_a_source_keeps_its_numbers(home, source, folder):
+    then = pd.read_csv(home / folder / "findings.csv")
+    now = remeta.run_review(home / source).findings
     assert list(now.columns[: then.shape[1]]) == list(then.columns)
-    numbers = then.columns.drop(["certainty", "note"])
+    numbers = then.columns.drop(["certainty", "note", "analysis", "subgroup"], errors="ignore")
     pd.testing.assert_frame_equal(now[numbers], then[numbers], check_dtype=False, rtol=1e-6)
 
 
