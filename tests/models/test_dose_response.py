@@ -225,6 +225,13 @@ def test_one_study_has_only_a_common_curve():
     close(model.fit_fixed().fe_params, expected)
 
 
+def test_the_model_of_a_common_curve_can_be_fitted_again():
+    model = build(SPLINE)
+    close(model.fit_fixed().model.fit("reml").params, model.fit().params)
+    with pytest.raises(remeta.DataError, match="structure='diag'"):
+        model.fit("median")
+
+
 def test_arms_share_the_variance_of_the_lowest_dose():
     own = MODEL.from_arms(ARMS, study="study", measure="md", own_sd=True).covariances["B"]
     close(own, 100 / 61 + np.diag([81 / 59, 100 / 60]))

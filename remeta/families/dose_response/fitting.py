@@ -38,10 +38,11 @@ def fit_doses(sheet: Sheet, request: Request) -> MetaRegressionResults:
         model = _build(sheet, request)
         reference = np.nan if options.reference_dose is None else options.reference_dose
         shown = (reference, *np.atleast_1d(options.doses or ()).tolist())
+        header = sheet.headers["dose"]
         model._doses = doses = replace(
             model._doses,
             shown=shown,
-            dose_header=sheet.headers["dose"],
+            dose_header="" if header.casefold() == "dose" else header,
             effect=_effect(sheet, request, model),
         )
         if request.exp and not doses.is_log:

@@ -27,7 +27,7 @@ from ...limits import MAX_BLOCK
 from ...messages import FIT_FIXED, Option
 from ...models import storage
 from ...models.penalised import PenalisedRegression
-from ...penalties import NoPenalty, PenaltyChoice
+from ...penalties import MeanBiasPenalty, NoPenalty, PenaltyChoice
 from ...results.presentation import Presentation
 from ...validation import choose
 from ..multilevel.components import Dependence
@@ -351,7 +351,7 @@ class DoseCurve(DoseResponseMetaRegression, MultilevelMetaRegression):  # type: 
             return cls._from_studies(studies, dependence=dependence, **options)
         except DataError:
             # The variances cannot be told from these data. Any other fault comes again.
-            return cls._from_studies(studies, dependence=_without_variance(dependence), **options)
+            return cls._from_studies(studies, dependence=_with_variance(dependence, 0.0), **options)
 
     def _setup(self, studies: Studies, doses: DoseTable | dict[str, Any], **options: Any) -> None:  # type: ignore[override]
         self._doses = DoseTable.of(doses)
@@ -370,28 +370,44 @@ class DoseCurve(DoseResponseMetaRegression, MultilevelMetaRegression):  # type: 
         raise DataError("A method of moments needs a straight line. Use fit().")
 
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> Any:
-        if isinstance(estimator, Fixed) and not estimator.tau2:
-            held = _without_variance(self._dependence)
-            common = self._rebuilt(self._inputs, self._presentation, dependence=held)
-            return MultilevelMetaRegression._fit_by(common, Likelihood(NoPenalty()), clusters)
-        if not np.isnan(self._problem.held).any():
+        is_common = isinstance(estimator, Fixed) and not estimator.tau2
+        if is_common:
+            estimator = Likelihood(NoPenalty())
+        is_correlated = (
+            self._dependence.terms[0][1].structure == "un" and self._doses.basis_size > 1
+        )
+        is_usual = type(estimator.as_penalty()) in (NoPenalty, MeanBiasPenalty)
+        if not isinstance(estimator, Likelihood) or (is_correlated and not is_usual):
+            raise DataError(
+                "That estimator needs a straight line. For a curve use ",
+                Option("penalty", "reml"),
+                ", or the median penalty with ",
+                Option("structure", "diag"),
+                ".",
+            )
+        return MultilevelMetaRegression._fit_by(self._varying(not is_common), estimator, clusters)
+
+    def _varying(self, varies: bool) -> DoseCurve:
+        """Return the model in which the curve `varies` between studies, or is common to all."""
+        if np.isnan(self._problem.held).any() == varies:
+            return self
+        dependence = _with_variance(self._dependence, None if varies else 0.0)
+        try:
+            return self._rebuilt(self._inputs, self._presentation, dependence=dependence)
+        except DataError:
             raise TooFewError(
                 "There are too few studies, or doses, to tell how the curve varies between them. "
                 "Use a straight line, or the common curve, ",
                 FIT_FIXED,
                 ".",
-            )
-        if not isinstance(estimator, Likelihood):
-            raise DataError(
-                "That estimator needs a straight line. Use ", Option("penalty", "reml"), "."
-            )
-        return super()._fit_by(estimator, clusters)
+            ) from None
 
 
-def _without_variance(dependence: Dependence) -> Dependence:
-    """Return the dependence of a curve that is common to all studies."""
+def _with_variance(dependence: Dependence, held: float | None) -> Dependence:
+    """Return a curve's dependence with its variances and correlations `held`, or for None free."""
     ((path, term),) = dependence.terms
-    return replace(dependence, terms=[(path, replace(term, structure="diag", variance=0.0))])
+    rho = held if term.structure == "un" and len(term.slopes or ()) > 1 else None
+    return replace(dependence, terms=[(path, replace(term, variance=held, rho=rho))])
 
 
 def _selection(

@@ -98,8 +98,12 @@ class DoseRows:
         if selection.labels is not None:
             labels = of_whole_studies(column(selection.labels, "labels"), names, "labels")
             names = _told_apart(labels.astype(object).fillna(ids), names)
-        if not isinstance(dose, str):
-            raise DataError("dose must be the name of a column, which the formula uses.")
+        if not isinstance(dose, str) or dose not in source:
+            raise DataError(
+                "Name the column of the doses, which the formula uses, with ",
+                Option("dose"),
+                f". The columns are {listing(source.columns, 20)}.",
+            )
         frame = source.take(kept).reset_index(drop=True)
         doses, has_categories = doses_of(named(frame, dose, "dose"), pd.factorize(names)[0], names)
         frame[dose] = doses

@@ -203,6 +203,12 @@ def _without_marks(table: CellTable, headers: list[str]) -> CellTable:
 def _study_of_each_row(table: CellTable, header: str | None) -> Array:
     """Return the studies. A row without a name continues the study above it."""
     if header is None:
+        record(
+            "guessed",
+            "No column names the studies, so all rows are one. See ",
+            Option("study"),
+            ".",
+        )
         return np.full(len(table.rows), "Study", dtype=object)
     study = _words(table, header)
     if (blank := study.isna().to_numpy()).any():
