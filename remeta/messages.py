@@ -94,6 +94,12 @@ def advice(*words: Words) -> Message:
     return Message(*(Message(_ForTheUser(), sentence) for sentence in _sentences(Message(*words))))
 
 
+def with_remedy_as_advice(error: Message) -> Message:
+    """Return an error's message, with all that follows its first sentence marked as `advice`."""
+    problem, *remedy = _sentences(error)
+    return Message(problem, *map(advice, remedy))
+
+
 def for_readers(words: Words) -> str:
     """Return a message without its `advice`, and without the sentences that name an option."""
     sentences = _sentences(Message(words).for_options())

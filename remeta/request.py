@@ -264,7 +264,7 @@ class TrialOptions(Options):
     )
     sample_size: str | None = column("participants of the trials that give only an estimate")
     icc: str | None = column("intracluster correlations of the cluster-randomised trials")
-    cluster_size: str | None = column("their mean numbers of participants in a cluster")
+    cluster_size: str | None = column("mean numbers of participants in a cluster")
     crossover: str | None = column("correlations between the periods of the cross-over trials")
     scale_direction: str | None = column(
         'column that says "higher is better" or "lower is better" of a study\'s scale'

@@ -105,7 +105,8 @@ def plot_bubble(
     for j, (level, members) in enumerate(groups.items()):
         if is_moderator:
             drawing.draw_fit(members, {str(by): level}, j, prediction, seed, len(groups))
-        label = f"{by} = " * (isinstance(by, str) and not isinstance(level, str)) + str(level)
+        is_named = isinstance(by, str) and not isinstance(level, str)
+        label = f"{by!s} = {level}" if is_named else str(level)
         drawing.draw_effects(members, None if by is None else j, style.one_line(label))
     axis.apply(drawing.ax, "y")
     style.legend(drawing.ax, 2 if by is None else 3)

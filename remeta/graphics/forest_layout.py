@@ -25,6 +25,8 @@ _LEAST_PANEL = 100.0
 _GOOD_PANEL = 170.0
 _LEAST_LABEL = 80.0
 _MOST_LABEL = 230.0
+# A cut may move by so many rows, to fall between subgroups.
+_SLACK = 7
 
 
 class TextColumn(NamedTuple):
@@ -128,16 +130,34 @@ class ForestTable:
         ]
         return replace(self, rows=rows, columns=columns, lines=lines)
 
-    def pieces(self, most: int) -> list[range]:
-        """Divide the rows evenly into pieces of about `most` at most, each starting afresh."""
+    def pieces(self, most: int) -> list[list[int]]:
+        """Divide the rows evenly into pieces of about `most` at most; between subgroups if it can.
+
+        A piece that starts within a subgroup repeats its heading.
+        """
         count = len(self.rows)
         pieces = -(-count // most)
         cuts = [0]
         for j in range(1, pieces):
             near = j * count // pieces
-            starts = [i for i in range(near, max(near - 8, cuts[-1]), -1) if self._may_start(i)]
+            reach = range(max(near - _SLACK, cuts[-1] + 1), min(near + _SLACK + 1, count))
+            starts = sorted(
+                filter(self._may_start, reach),
+                key=lambda i: (self.rows[i].kind != "heading", abs(i - near)),
+            )
             cuts.append(starts[0] if starts else near)
-        return [range(*ends) for ends in zip(cuts, [*cuts[1:], count], strict=True)]
+        ends = zip(cuts, [*cuts[1:], count], strict=True)
+        return [[*self._heading_over(start), *range(start, stop)] for start, stop in ends]
+
+    def _heading_over(self, i: int) -> list[int]:
+        """Return the lines of the heading that a study stands under; none for any other row."""
+        above = [j for j in range(i) if self.rows[j].kind == "heading"]
+        if self.rows[i].kind != "study" or not above:
+            return []
+        first = above[-1]
+        while first - 1 in above:
+            first -= 1
+        return [*range(first, above[-1] + 1)]
 
     def _may_start(self, i: int) -> bool:
         return self.rows[i].kind in ("study", "heading") and self.rows[i - 1].kind != "heading"

@@ -57,11 +57,11 @@ class _Layout(NamedTuple):
     key: list[str]
     favours: tuple[str, str] | None
     # The rows that are drawn.
-    shown: range
+    shown: list[int]
 
-    def piece(self, shown: range) -> _Layout:
+    def piece(self, shown: list[int]) -> _Layout:
         """Return the layout of some rows. The key goes under the last."""
-        key = self.key if shown.stop == len(self.table.rows) else []
+        key = self.key if shown[-1] == len(self.table.rows) - 1 else []
         below = self.frame.below - KEY_LINE * (len(self.key) - len(key))
         frame = self.frame._replace(bottom=len(shown) + 0.7, below=below)
         return self._replace(frame=frame, key=key, shown=shown)
@@ -161,7 +161,7 @@ class Page:
         )
         spans = np.delete(np.column_stack([edges[:-1], edges[1:] - gap]), count, axis=0) / width
         middle = (start + panel / 2) / width
-        shown = range(len(table.rows))
+        shown = [*range(len(table.rows))]
         return _Layout(
             frame, low, high, table, spans, middle, edges[-1] / width, key, favours, shown
         )
@@ -186,9 +186,9 @@ class Page:
             )
         )
         if self.judgements is not None:
-            lines = np.array(layout.table.lines)[self.judgements.index - 1] - layout.shown.start
-            is_shown = (lines >= 1) & (lines <= len(layout.shown))
-            _mark(canvas, self.judgements.set_axis(lines)[is_shown], layout.marks_from)
+            rows = np.array(layout.table.lines)[self.judgements.index - 1] - 1
+            lines = pd.Index(layout.shown).get_indexer(pd.Index(rows)) + 1
+            _mark(canvas, self.judgements.set_axis(lines)[lines > 0], layout.marks_from)
         if layout.key:
             canvas.key(layout.key)
 

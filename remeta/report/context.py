@@ -14,7 +14,7 @@ from ..effect_sizes.transforms import Transform
 from ..exceptions import DataError
 from ..inference.base import Draws
 from ..inference.table import Method
-from ..messages import Spelling, in_python
+from ..messages import Spelling, in_python, with_remedy_as_advice
 from ..request import Request
 from ..results.coefficients import Coefficients
 from ..results.contents import SummaryContents
@@ -100,5 +100,6 @@ class ReportContext:
             for item in part(self):
                 items.append(item)
         except DataError as error:
-            items.append(Paragraph(f"Not shown: {self.spell(error.message)}"))
+            if reason := self.spell(with_remedy_as_advice(error.message)):
+                items.append(Paragraph(f"Not shown: {reason}"))
         return items

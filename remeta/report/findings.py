@@ -25,10 +25,16 @@ def estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
     fit = context.fit
     contents = context.contents
     chosen = contents.chosen
-    yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
+    if contents.estimands:
+        # Coefficients such as logits are not what a reader should quote.
+        yield contents.estimands
+        table = chosen or contents.wald
+        yield replace(table, title=f"Coefficients: {table.title}")
+    else:
+        yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
     if tests:
         yield tables.tests_table(tests)
-    yield from contents.others
+    yield from (table for table in contents.others if table is not contents.estimands)
     if fit.scale.tested:
         nulls = fit.scale.null_coefficients(fit.studies.exog)
         for name, value in zip(fit.studies.xnames, nulls, strict=True):

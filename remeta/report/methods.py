@@ -25,7 +25,7 @@ def methods_section(context: ReportContext, checks: Iterable[Sentence]) -> Secti
     sentences = [
         _model(context),
         Sentence(subset_of(fit)),
-        Sentence(fit.presentation.preparation),
+        *map(Sentence, fit.presentation.preparation),
         *estimation(context),
         *Prose.of(fit).prior_assumptions(),
         *checks,

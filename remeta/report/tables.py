@@ -14,15 +14,15 @@ from ..results.protocols.fit import Fit
 from ..results.table import Table
 
 
-def _estimate_cells(row: pd.Series, is_ratio: bool) -> list[str]:
+def _estimate_cells(row: pd.Series, is_ratio: bool, as_in_text: bool = False) -> list[str]:
     """Return the estimate and its limits to common digits, then the p-value and tau2."""
     margin = text.margin_of(row["estimate"], row["ci_lower"], row["ci_upper"])
     values = np.array([row[name] for name in ("estimate", "ci_lower", "ci_upper")], dtype=float)
     cells: list[str] = [text.number(value, margin) for value in values]
-    if is_ratio and (values[1] < 0.01 or values[2] > 100):
-        cells = [
-            text.Number(figure(value, decimals_of(values, True), True), value) for value in values
-        ]
+    is_extreme = is_ratio and (values[1] < 0.01 or values[2] > 100)
+    if (as_in_text or is_extreme) and not np.isnan(values).any():
+        decimals = decimals_of(values, is_ratio)
+        cells = [text.Number(figure(value, decimals, is_ratio), value) for value in values]
     return [*cells, text.pvalue(row["pvalue"]), text.number(row["tau2"])]
 
 
@@ -41,23 +41,22 @@ def tests_table(tests: dict[str, HypothesisTest]) -> Table:
     return Table("Test of each term", ["", "method", "statistic", "df", "p"], rows)
 
 
-def refits_table(fit: Fit, title: str, frame: pd.DataFrame) -> Table:
-    """Return the table of `leave_one_out` or `subgroups`."""
+def refits_table(fit: Fit, title: str, frame: pd.DataFrame, as_in_text: bool = False) -> Table:
+    """Return the table of `leave_one_out` or `subgroups`, perhaps rounded as running text is."""
     header = [
         "",
         "rows" if fit.clusters else "studies",
         "estimate",
-        "lower",
-        "upper",
+        *text.limit_headings(fit.presentation.alpha),
         "p",
-        "tau2",
-        "I2",
+        "τ²",
+        "I²",
     ]
     rows = [
         [
             one_line(label),
             "" if pd.isna(row["nobs"]) else text.fixed(row["nobs"], 0),
-            *_estimate_cells(row, frame.attrs.get("scale") == "ratio"),
+            *_estimate_cells(row, frame.attrs.get("scale") == "ratio", as_in_text),
             text.formatted(row["i2"], ".0%"),
         ]
         for label, row in frame.iterrows()

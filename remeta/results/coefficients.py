@@ -44,9 +44,11 @@ class Coefficients:
         check_alpha(alpha)
         draws = draws.frozen() if method.random else draws
         rows = np.eye(len(values))
+        # A test that is not shown still gives its degrees of freedom. At the estimate it is quick.
+        tested = np.where(np.isnan(nulls), np.where(np.isfinite(values), values, 0), nulls)
         outcomes = [
             method.test(estimate, Hypothesis.single(row, null), draws=draws)
-            for row, null in zip(rows, np.nan_to_num(nulls), strict=True)
+            for row, null in zip(rows, tested, strict=True)
         ]
         tests = [hypotheses.report(outcome, "", "", "") for outcome in outcomes]
         limits = np.full((2, len(rows), 1), np.nan)

@@ -39,6 +39,8 @@ class SummaryContents:
     notes: list[Words]
     # The coefficients of `wald` and `chosen`, on the scale that is shown.
     frames: list[pd.DataFrame]
+    # What the fit stands for, if that has other scales than the coefficients. It is among `others`.
+    estimands: Table | None = None
 
     @classmethod
     def of(
@@ -70,8 +72,10 @@ class SummaryContents:
             for (title, inference), frame in zip(shown.items(), frames, strict=True)
         )
         others = []
-        if (estimands := on_own_scales(fit, coefficients)) is not None:
-            others.append(coefficient_table(results._estimands_title, estimands, "", alpha))
+        estimands = None
+        if (frame := on_own_scales(fit, coefficients)) is not None:
+            estimands = coefficient_table(results._estimands_title, frame, "", alpha)
+            others.append(estimands)
         if direct.transform is not scale.transform:
             # A slope has no meaning on a scale such as a proportion's, so fitted values stand in.
             frame = fitted_values(fit, coefficients, scale)
@@ -91,6 +95,7 @@ class SummaryContents:
             others=others + closing,
             notes=[note for note in notes if note],
             frames=frames,
+            estimands=estimands,
         )
 
     @property

@@ -37,8 +37,9 @@ class Presentation:
     """How a fit is to be shown: its scale, arms, subgroups, method and level.
 
     `arms`, `by`, `order`, `controls` and `sizes` have a value for each study.
-    Rows with the same code in `controls` repeat one control arm. For a report, `preparation` is in
-    the methods, `subset` has the conditions on the rows, and `record` what was done to the data.
+    Rows with the same code in `controls` repeat one control arm. For a report, `preparation` has
+    sentences for the methods, `subset` the conditions on the rows, and `record` what was done to
+    the data.
     The `caveat` says which people may be pooled twice, and stands beside every result.
     """
 
@@ -50,7 +51,7 @@ class Presentation:
     method: MethodName | None = None
     alpha: float = 0.05
     prediction: PredictionName | None = None
-    preparation: str = ""
+    preparation: tuple[str, ...] = ()
     controls: Array | None = None
     subset: tuple[str, ...] = ()
     title: str | None = None
@@ -113,6 +114,9 @@ class Presentation:
             if state.get(key) is not None:
                 fields[key] = np.array(state[key])
         fields |= {key: tuple(state.get(key, ())) for key in ("subset", "record")}
+        # Format 3 has the sentences as one text.
+        said = state["preparation"]
+        fields["preparation"] = tuple(filter(None, [said] if isinstance(said, str) else said))
         return cls(**fields)
 
 

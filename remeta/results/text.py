@@ -134,7 +134,9 @@ def level(alpha: float) -> str:
 
 
 def limit_headings(alpha: float) -> list[str]:
-    """Return the headings of the lower and the upper limit, as statsmodels writes them."""
+    """Return the headings of the two limits: as statsmodels writes them, or in a report's words."""
+    if _IN_PRINT.get():
+        return [f"lower {level(alpha)} CI", f"upper {level(alpha)} CI"]
     return [f"[{alpha / 2:.6g}", f"{1 - alpha / 2:.10g}]"]
 
 
@@ -150,11 +152,11 @@ def analysis(estimator_name: str, method: str) -> str:
     if METHODS[method].prediction is not None:
         # The posterior does not depend on the estimator, unless that is a prior.
         has_prior = estimator_name.startswith(("prior ", "empirical prior "))
-        if _IN_PRINT.get():
-            return (
-                f"Random effects, Bayesian CI, {estimator_name if has_prior else 'reference prior'}"
-            )
-        return f"Integrated over tau2, {estimator_name}" if has_prior else "Integrated over tau2"
+        prior = estimator_name if has_prior else "reference prior"
+        if _IN_PRINT.get() and prior.startswith("empirical"):
+            # The methods of a report say which.
+            prior = "empirical prior"
+        return f"Random effects, Bayesian CI, {prior}"
     return f"{estimator(estimator_name)}, {METHODS[method].label}"
 
 

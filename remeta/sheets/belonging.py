@@ -33,7 +33,7 @@ def check_together(sheet: Sheet, request: Request, recurring: list[str]) -> None
     _refuse_means_among_counts(sheet)
     if not request.has_dependent_effects:
         warn_of_outcomes(sheet)
-        _warn_of_repeats(sheet, recurring)
+        _warn_of_repeats(sheet, request, recurring)
         _warn_of_treatments(sheet)
 
 
@@ -76,7 +76,7 @@ def warn_of_outcomes(sheet: Sheet) -> None:
             return
 
 
-def _warn_of_repeats(sheet: Sheet, recurring: list[str]) -> None:
+def _warn_of_repeats(sheet: Sheet, request: Request, recurring: list[str]) -> None:
     if sheet.label is None or not sheet.identities.may_repeat:
         return
     labels = pd.Series(sheet.names)
@@ -85,15 +85,15 @@ def _warn_of_repeats(sheet: Sheet, recurring: list[str]) -> None:
         labels = labels[~pd.Series(sheet.controls).duplicated()]
     again = labels.map(spelling_key).duplicated() & (labels != "")
     if repeats := list(dict.fromkeys([*labels[again], *recurring])):
+        remedy = Message(Option("where"), " to keep one row of each.")
+        if "study effects" in request.family.abilities:
+            remedy = Message(
+                Option("where"), ", ", Option("cluster"), " or ", Option("random"), "."
+            )
         message = Message(
             f"The labels {listing(repeats, 4)} repeat, but each row counts as an independent "
             "study. If they share participants, use ",
-            Option("where"),
-            ", ",
-            Option("cluster"),
-            " or ",
-            Option("random"),
-            ".",
+            remedy,
         )
         warn(message, DataWarning)
 

@@ -102,7 +102,7 @@ def prepare(sheet: Sheet, request: Request) -> PreparedSheet:
         sheet = replace(sheet, columns=data.columns)
     if rules.assumption:
         preparation.append(rules.assumption(sheet, request))
-    presentation = presentation_of(sheet, request, " ".join(filter(None, preparation)))
+    presentation = presentation_of(sheet, request, tuple(filter(None, preparation)))
     caveat = trials.caveat(request.shared_control in (None, "keep")) if trials else ""
     presentation = replace(presentation, sizes=sizes, caveat=caveat)
     return PreparedSheet(sheet, presentation, left_out, is_sparse)
@@ -237,16 +237,14 @@ def _corrections(effects: pd.DataFrame) -> list[str]:
     sentences = []
     if done.get("add_to") == "all":
         sentences.append(f"In every study, {done['correction']:g} was added to every cell.")
-    elif rows := done.get("corrected"):
+    elif done.get("corrected"):
         purpose = " to compute the variance" if done["add_to"] == "variance" else ""
         sentences.append(
-            f"In studies with a zero cell ({len(rows)}), {done['correction']:g} was added to "
-            f"every cell{purpose}."
+            f"We added {done['correction']:g} to every cell of a study with a zero cell{purpose}."
         )
-    if rows := done.get("dropped"):
-        sentences.append(
-            f"Studies with {done['dropped_for']} in both arms ({len(rows)}) were left out."
-        )
+    if done.get("dropped"):
+        lacking = done["dropped_for"] + "," * ("," in done["dropped_for"])
+        sentences.append(f"Studies with {lacking} in both arms were left out.")
     return sentences
 
 
@@ -308,7 +306,9 @@ def names_of_arms(sheet: Sheet, request: Request) -> tuple[str, str] | None:
     return (names[0], names[1]) if names else None
 
 
-def presentation_of(sheet: Sheet, request: Request, preparation: str = "") -> Presentation:
+def presentation_of(
+    sheet: Sheet, request: Request, preparation: tuple[str, ...] = ()
+) -> Presentation:
     """Return what a fit of this sheet carries for its summaries, plots and reports."""
     inputs = MEASURES[request.measure].columns if request.measure else []
     values = {

@@ -60,6 +60,10 @@ class Surface(ABC):
     def starts(self, thorough: bool) -> Array:
         """Return (n, s, parameters) values to climb from; fewer unless `thorough`."""
 
+    def error(self, x: Array, outcomes: Array) -> Array | float:
+        """Return by how much the log-likelihood at each row of x may be off, beyond rounding."""
+        return 0.0
+
     def climb(self, starts: Array) -> Peaks:
         """Climb from (n, s, parameters) starts to the n * s peaks above them."""
         n, count, size = starts.shape
@@ -71,6 +75,7 @@ class Surface(ABC):
                 self.lower,
                 self.upper,
                 self.costly,
+                lambda x, at: self.error(x, outcomes[at]),
             )
             return peaks._replace(x=self.params(peaks.x, outcomes))
 
@@ -136,6 +141,10 @@ class FullLogLikelihood(LogLikelihood):
     @abstractmethod
     def guess(self) -> Array:
         """Return rough estimates, to start the search from."""
+
+    def error(self, params: Array) -> Array | float:
+        """Return by how much each value of `evaluate` may be off, as a quadrature can be."""
+        return 0.0
 
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
         """The guess; if `thorough`, also with each free parameter of theta far up and far down."""
@@ -219,6 +228,9 @@ class FullSurface(Surface):
         return loglike, np.column_stack(
             [self.step * gradient[:, :p] @ self.directions.T, *by_theta]
         )
+
+    def error(self, x: Array, outcomes: Array) -> Array | float:
+        return self.likelihood.error(self.params(x, outcomes))
 
     def starts(self, thorough: bool) -> Array:
         return self.likelihood.starts(self, thorough)

@@ -38,12 +38,18 @@ class Peaks(NamedTuple):
 
 @np.errstate(all="ignore")
 def maximize(
-    objective: Objective, x: Array, lower: Array, upper: Array, costly: bool = False
+    objective: Objective,
+    x: Array,
+    lower: Array,
+    upper: Array,
+    costly: bool = False,
+    error: Callable[[Array, Array], Array | float] | None = None,
 ) -> Peaks:
     """Climb from each row of x.
 
     The Hessian is a difference of gradients. For a `costly` objective it is updated by BFGS, and
-    taken afresh only after a step fails.
+    taken afresh only after a step fails. ``error(x, at)`` is that of heights which are only
+    approximate: a search has converged if a step that promises less than that fails.
     """
     x, at = np.clip(x, lower, upper), np.arange(len(x))
     if not x.shape[1]:
@@ -80,6 +86,11 @@ def maximize(
         height[moved] = new_height[better]
         gradient[moved] = new_gradient[better]
         curvature[moved] = new_curvature[better]
+        if error and len(failed := at[~better]):
+            converged[failed] = gain[~done & ~stuck][~better] < error(x[failed], failed)
+            at = at[~converged[at]]
+            if not len(at):
+                break
     return Peaks(x, height, converged)
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,14 +20,32 @@ from ...core.numerics.linalg import Array
 from ...core.numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
 from ...core.numerics.parameters import Parameter
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
 # On the logit scale. Beyond it every study is all right or all wrong.
 _LARGEST_SD = 12.0
+# Beyond this deviation, a perfect study's integrand is a bell with a cliff, and needs more nodes.
+WIDE_SD = 3.5
 _MOST_NEWTON_STEPS = 60
-_STUDIES_PER_PASS = 600
+# So many values stay in the cache.
+_NODES_PER_PASS = 135_000
 # Up to so many studies, the likelihood may have a peak for either sign of the correlation.
 FEW_STUDIES = 12
+
+
+class HermiteRule(NamedTuple):
+    """The nodes of a Gauss-Hermite rule, and the logarithms of its weights over the normal's."""
+
+    nodes: Array
+    log_weights: Array
+
+    @classmethod
+    def of(cls, count: int) -> HermiteRule:
+        """Return the rule with so many nodes."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+        return cls(nodes, np.log(weights / weights.sum()) + nodes**2 / 2)
+
+
+_USUAL_RULE = HermiteRule.of(15)
+_WIDE_RULE = HermiteRule.of(41)
 
 
 @dataclass(frozen=True)
@@ -45,6 +64,11 @@ class Tables:
         """Each study's logits and their precisions, with 0.5 in every cell, to start from."""
         right, wrong = self.correct + 0.5, self.total - self.correct + 0.5
         return np.log(right / wrong), (self.total > 0) / (1 / right + 1 / wrong)
+
+    @cached_property
+    def is_mixed(self) -> Array:
+        """The (2, k) halves with both correct and wrong results, which alone bound a variance."""
+        return (self.correct > 0) & (self.correct < self.total)
 
     @cached_property
     def constant(self) -> float:
@@ -122,7 +146,9 @@ def _binomial(logit: Array, correct: Array, total: Array) -> tuple[Array, Array]
     return correct * logit - total * np.log1p(odds), (correct - total) + total / (1 + odds)
 
 
-def integrals(tables: Tables, at: slice, mean: Array, theta: Array) -> tuple[Array, Array, Array]:
+def integrals(
+    tables: Tables, at: slice, mean: Array, theta: Array, rule: HermiteRule
+) -> tuple[Array, Array, Array]:
     """Return some studies' (n, k) log-likelihoods, and their slopes in the means and theta."""
     sd1, sd2, rho = theta.T[:, :, None]
     rest = np.sqrt(np.maximum(1 - rho * rho, 0))
@@ -130,13 +156,13 @@ def integrals(tables: Tables, at: slice, mean: Array, theta: Array) -> tuple[Arr
     m1, m2, r11, r21, r22 = _modes(tables, at, mean, sd1, b, c)
     correct, total = tables.correct[:, at], tables.total[:, at]
     # The nodes of z1 are on the first axis. Those of z2, given z1, go before them.
-    x = _NODES[:, None, None]
+    x = rule.nodes[:, None, None]
     z1 = m1 + r11 * x
     z2 = (m2 + r21 * x) + (r22 * x)[:, None]
     first, score1 = _binomial(mean[0] + sd1 * z1, correct[0], total[0])
     height, score2 = _binomial((mean[1] + b * z1) + c * z2, correct[1], total[1])
-    height += first - z1 * z1 / 2 + _LOG_WEIGHTS[:, None, None]
-    height += _LOG_WEIGHTS[:, None, None, None] - z2 * z2 / 2
+    height += first - z1 * z1 / 2 + rule.log_weights[:, None, None]
+    height += rule.log_weights[:, None, None, None] - z2 * z2 / 2
     top = height.max(axis=(0, 1))
     mass = np.exp(height - top, out=height)
     score2 *= mass
@@ -203,15 +229,31 @@ class AccuracyLikelihood(FullLogLikelihood):
 
     def evaluate(self, params: Array) -> tuple[Array, Array]:
         """Return the values and the gradients at each row of `params`."""
+        is_wide = np.abs(params[:, -3:-1]).max(axis=1) > WIDE_SD
+        if not is_wide.any():
+            return self._evaluate_by(_USUAL_RULE, params)
+        value, gradient = np.empty(len(params)), np.empty(params.shape)
+        for rule, rows in ((_USUAL_RULE, ~is_wide), (_WIDE_RULE, is_wide)):
+            if rows.any():
+                value[rows], gradient[rows] = self._evaluate_by(rule, params[rows])
+        return value, gradient
+
+    def error(self, params: Array) -> Array:
+        """Return the quadrature's error, which grows with the deviations of a perfect study."""
+        sd = np.abs(params[:, -3:-1]).max(axis=1)
+        perfect = (~self.tables.is_mixed).any(axis=0).sum()
+        return 5e-5 * sd**2 * max(perfect, 1) * (sd > 2.5)
+
+    def _evaluate_by(self, rule: HermiteRule, params: Array) -> tuple[Array, Array]:
         tables = self.tables
         coef, theta = params[:, :-3], params[:, -3:]
         means = coef @ tables.basis.transpose(0, 2, 1)
         value = np.full(len(params), tables.constant)
         gradient = np.zeros(params.shape)
-        width = max(_STUDIES_PER_PASS // len(params), 1)
+        width = max(_NODES_PER_PASS // (len(rule.nodes) ** 2 * len(params)), 1)
         for start in range(0, means.shape[2], width):
             at = slice(start, start + width)
-            heights, by_mean, by_theta = integrals(tables, at, means[:, :, at], theta)
+            heights, by_mean, by_theta = integrals(tables, at, means[:, :, at], theta, rule)
             value += heights.sum(axis=1)
             gradient[:, :-3] += (by_mean @ tables.basis[:, at]).sum(axis=0)
             gradient[:, -3:] += by_theta.sum(axis=2).T

@@ -20,7 +20,16 @@ from ...inputs.new_data import design_rows
 from ...inputs.studies import Clusters, RowSelection, Studies, TooFewError, capture
 from ...inputs.types import Column, Data, Environment
 from ...messages import FIT_FIXED, Option
-from ...models.base import MetaRegression
+from ...models.penalised import MODELS_OWN, PenalisedRegression
+from ...models.spelling import explains_keywords
+from ...penalties import (
+    NAMED,
+    MeanBiasPenalty,
+    MedianBiasPenalty,
+    NoPenalty,
+    PenaltyChoice,
+    as_penalty,
+)
 from ...record import record, warn
 from ...results.contents import NOT_CONVERGED
 from ...results.presentation import Presentation
@@ -31,10 +40,29 @@ from .likelihood import AccuracyLikelihood, Tables
 from .results import AccuracyResults
 from .rows import CELLS, SIDES, HalfTables, checked_cells, counts_of, on_both_sides
 
-_PENALTIES = {"reml": "reml", "mean": "reml", "ml": "ml", "none": "ml"}
+# How the variances are estimated: with the mean penalty, with none, or not at all.
+Estimation = Literal["reml", "ml", "fixed"]
 
 
-class AccuracyMetaRegression(MetaRegression):
+def _estimation_under(penalty: PenaltyChoice) -> Estimation:
+    """Return the name of a penalty that suits this model, or refuse one with the reason."""
+    chosen = as_penalty(penalty)
+    if type(chosen) in (MeanBiasPenalty, NoPenalty):
+        return "reml" if type(chosen) is MeanBiasPenalty else "ml"
+    if type(chosen) is MedianBiasPenalty:
+        raise _refusal(
+            "The median penalty over-corrects with a free correlation, and is untested without one"
+        )
+    raise _refusal("That penalty is for one between-study variance, and this model has two")
+
+
+def _refusal(reason: str) -> DataError:
+    return DataError(
+        f"{reason}. Use ", Option("penalty", "reml"), " or ", Option("penalty", "ml"), "."
+    )
+
+
+class AccuracyMetaRegression(PenalisedRegression):
     r"""The bivariate binomial model of a diagnostic test. Build it with `from_formula`.
 
     .. math::
@@ -77,6 +105,7 @@ class AccuracyMetaRegression(MetaRegression):
         labels: Column | None = None,
         subset: ArrayLike | None = None,
         missing: Missing = "drop",
+        penalty: PenaltyChoice = "reml",
         eval_env: Environment = 0,
     ) -> AccuracyMetaRegression:
         """Build the model from a table with a row for each study.
@@ -91,7 +120,7 @@ class AccuracyMetaRegression(MetaRegression):
             participants, or none, leaves the other two blank and adds its half.
         structure : {"un", "diag"}
             Whether the two logits are correlated between studies, or independent.
-        labels, subset, missing, eval_env
+        labels, subset, missing, penalty, eval_env
             As in `remeta.from_formula`.
 
         Returns
@@ -113,12 +142,13 @@ class AccuracyMetaRegression(MetaRegression):
                 f"There is half a table in {rows_at(halves, studies.names)}, and that half counts.",
             )
         structure = choose("structure for accuracy", structure, ("un", "diag"))
-        return cls._from_studies(studies, structure=structure)
+        return cls._from_studies(studies, structure=structure, penalty=_estimation_under(penalty))
 
-    def _setup(self, studies: Studies, structure: str, penalty: str = "reml") -> None:
-        """Set up the model from a row for each study. `penalty` is "reml", "ml" or "fixed"."""
+    def _setup(self, studies: Studies, structure: str, penalty: Estimation) -> None:
+        """Set up the model from a row for each study."""
         self.structure = structure
-        self.penalty = penalty
+        self._estimation = penalty
+        self.penalty = as_penalty("reml" if penalty == "reml" else "ml")
         rows = HalfTables.of(studies)
         self.var = rows.columns["var"]
         is_common = penalty == "fixed"
@@ -144,7 +174,7 @@ class AccuracyMetaRegression(MetaRegression):
         return self._studies.studies
 
     def _options(self) -> dict[str, Any]:
-        return {"structure": self.structure, "penalty": self.penalty}
+        return {"structure": self.structure, "penalty": self._estimation}
 
     def _like(self, studies: Studies, keep: Array) -> AccuracyMetaRegression:
         kept = np.bincount(self._studies.study, keep) > 0
@@ -182,12 +212,23 @@ class AccuracyMetaRegression(MetaRegression):
             return -np.inf
         return float(self._likelihood.evaluate(point)[0][0])
 
-    def fit(self, penalty: Literal["reml", "ml"] = "reml") -> AccuracyResults:
+    def with_penalty(self, penalty: PenaltyChoice) -> AccuracyMetaRegression:
+        """Return the model of the same tables under another penalty.
+
+        Parameters
+        ----------
+        penalty : {"reml", "ml"} or Penalty
+        """
+        return self._under(_estimation_under(penalty))
+
+    @explains_keywords
+    def fit(self, penalty: PenaltyChoice = MODELS_OWN) -> AccuracyResults:
         """Maximise the penalised likelihood.
 
         Parameters
         ----------
-        penalty : {"reml", "ml"}
+        penalty : {"reml", "ml"} or Penalty
+            By default the model's, which is ``"reml"`` unless it was built with another.
             ``"reml"``, or ``"mean"``, lessens the downward bias of the variances. For this model it
             is remeta's own extension. ``"ml"`` has none, as in lme4, SAS and Stata.
 
@@ -195,16 +236,11 @@ class AccuracyMetaRegression(MetaRegression):
         -------
         AccuracyResults
         """
-        if not isinstance(penalty, str) or penalty.lower() not in _PENALTIES:
-            raise DataError(
-                f"The accuracy model has no penalty {penalty!r}. Use ",
-                Option("penalty", "reml"),
-                " or ",
-                Option("penalty", "ml"),
-                ".",
-            )
+        if isinstance(penalty, str) and penalty.lower() not in NAMED:
+            raise _refusal(f"The accuracy model has two variances, and no estimator {penalty!r}")
+        model = self.with_penalty(self.penalty if penalty is MODELS_OWN else penalty)
         self._need_studies()
-        return self._under(_PENALTIES[penalty.lower()])._fitted()
+        return model._fitted()
 
     def fit_fixed(self) -> AccuracyResults:
         """Fit a common sensitivity and specificity, which even a single study allows."""
@@ -228,8 +264,8 @@ class AccuracyMetaRegression(MetaRegression):
                 ".",
             )
 
-    def _under(self, penalty: str) -> AccuracyMetaRegression:
-        if penalty == self.penalty:
+    def _under(self, penalty: Estimation) -> AccuracyMetaRegression:
+        if penalty == self._estimation:
             return self
         return self._rebuilt(self._inputs, self._presentation, penalty=penalty)
 
@@ -237,10 +273,12 @@ class AccuracyMetaRegression(MetaRegression):
         results = AccuracyResults(self, AccuracyEstimate.best(self._likelihood))
         if not results.mle_retvals["converged"]:
             warn(NOT_CONVERGED)
+        for caution in results._on_unbounded_variances():
+            warn(caution)
         return wrap(results)
 
     def _fit_by(self, estimator: Estimator, clusters: Clusters | None = None) -> AccuracyResults:
-        if self.penalty == "fixed" or isinstance(estimator, Fixed):
+        if self._estimation == "fixed" or isinstance(estimator, Fixed):
             return self.fit_fixed()
         self._need_studies()
         return self._fitted()

@@ -18,9 +18,9 @@ class AccuracyOptions(Options):
     fn: str | None = column("false negatives")
     tn: str | None = column("true negatives")
     sens: str | None = column("sensitivities, for studies without those counts")
-    spec: str | None = column("specificities, for the same")
+    spec: str | None = column("specificities, for studies without those counts")
     diseased: str | None = column("numbers with the disease, which go with the sensitivities")
-    healthy: str | None = column("numbers without it, which go with the specificities")
+    healthy: str | None = column("numbers without the disease, which go with the specificities")
     prevalence: float | Sequence[float] | None = option(
         "prevalences for the results per 1,000 tested; default: the studies' median", "numbers"
     )

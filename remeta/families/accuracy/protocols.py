@@ -123,7 +123,7 @@ class AccuracyProse(Prose):
             f"their logits {how} between studies"
         )
         fitted = "The likelihood was maximised by adaptive quadrature"
-        if model.penalty == "reml":
+        if model._estimation == "reml":
             fitted += (
                 ", with a penalty that lessens the bias of the variances. For this model that is "
                 "remeta's own extension, and the simulations in its documentation are the evidence"
@@ -165,7 +165,7 @@ class AccuracyExport(Export):
         model = self.fit.model
         studies = model._inputs
         columns: dict[str, ArrayLike] = {**studies.columns, "labels": [*map(str, studies.names)]}
-        is_common = model.penalty == "fixed"
+        is_common = model._estimation == "fixed"
         return Recipe(
             columns=columns,
             model_arguments=[
@@ -173,7 +173,7 @@ class AccuracyExport(Export):
                 f"structure={model.structure!r}",
             ],
             fit_method="fit_fixed" if is_common else "fit",
-            fit_arguments=[] if is_common else [repr(model.penalty)],
+            fit_arguments=[] if is_common else [repr(model._estimation)],
             builder="from_formula",
             formula=model.formula,
             table=dict(studies.moderators.items()),

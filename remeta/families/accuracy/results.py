@@ -18,7 +18,7 @@ from ...core.numerics.linalg import Array
 from ...exceptions import DataError
 from ...inference.base import Seed, quantile
 from ...inputs.types import Constraints
-from ...messages import Option, Words
+from ...messages import FIT_FIXED, Message, Option, Words, advice
 from ...results.base import MetaRegressionResults
 from ...results.coefficients import coefficient_table
 from ...results.contents import NOT_CONVERGED
@@ -30,6 +30,7 @@ from ...results.table import Table
 from ...validation import check_alpha, choose
 from .estimate import AccuracyEstimate
 from .indices import INDICES, log_lr_negative, log_lr_positive
+from .likelihood import WIDE_SD
 from .protocols import PROTOCOLS, settings_of
 from .rows import CELLS, SIDES, counts_of
 
@@ -69,7 +70,7 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
 
     def __init__(self, model: AccuracyMetaRegression, estimate: AccuracyEstimate) -> None:
         self.tau2 = float(estimate.variances[0])
-        self._estimates_tau2 = model.penalty != "fixed"
+        self._estimates_tau2 = model._estimation != "fixed"
         retvals = {"optimizer": "auto", "converged": bool(estimate.converged[0])}
         super().__init__(model, estimate, [*estimate.variances, estimate.theta[0, 2]], retvals)
         self.nobs = len(model._inputs.y)
@@ -78,11 +79,11 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
     @property
     def estimator(self) -> str:
         """How the model was fitted, in words."""
-        return _ESTIMATORS[self.model.penalty]
+        return _ESTIMATORS[self.model._estimation]
 
     @property
     def _short_name(self) -> str:
-        return self.model.penalty
+        return self.model._estimation
 
     @property
     def labels(self) -> pd.Index:
@@ -376,6 +377,29 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
             t, float(2 * special.stdtr(df, -abs(t))), df, "t", "no asymmetry", "Deeks"
         )
 
+    def _on_unbounded_variances(self) -> list[Words]:
+        """Return a caution for each side whose variance the counts leave all but unbounded.
+
+        At a large deviation each study with both kinds of result takes a factor 1 / tau from the
+        likelihood, and the mean penalty gives one back for each coefficient of that side.
+        """
+        mixed = self.model._likelihood.tables.is_mixed.sum(axis=1)
+        given_back = self._p // 2 * (self.model._estimation == "reml")
+        remedy = Message(Option("penalty", "ml"), ", or ") if given_back else ""
+        return [
+            Message(
+                f"Nearly every study has a {side} of exactly 1 or 0, so its variance is not "
+                "bounded. The estimate may be far too extreme, and its limits are not reliable.",
+                advice(" Use ", remedy, FIT_FIXED, "."),
+            )
+            for side, count, sd in zip(SIDES, mixed, self._estimate.theta[0], strict=False)
+            if count <= given_back and sd > WIDE_SD
+        ]
+
+    @property
+    def _estimands_title(self) -> str:
+        return "Sensitivity and specificity"
+
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         how = "profile" if method == "profile" else "wald"
         tables = [
@@ -387,7 +411,7 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
             )
             for name, rows in settings_of(self.model).items()
         ]
-        notes: list[Words] = ["The coefficients are logits."]
+        notes: list[Words] = ["The coefficients are logits.", *self._on_unbounded_variances()]
         if not self.mle_retvals["converged"]:
             notes.insert(0, NOT_CONVERGED)
         if self.model._likelihood.tables.drift.any():
@@ -406,7 +430,7 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
             notes.append(
                 "A variance or the correlation is at its bound, as is usual with few studies."
             )
-        if self.model.penalty == "reml":
+        if self.model._estimation == "reml":
             notes.append("For this model, the mean penalty is remeta's own extension.")
         return tables, notes
 

@@ -76,7 +76,11 @@ class HalfTables(Studies):
             on_both_sides(studies.exog)[side, study],
             {"var": 1 / right + 1 / wrong},
             "logit sensitivity and specificity",
-            [s if name == "Intercept" else f"{s}:{name}" for s in SIDES for name in studies.xnames],
+            [
+                f"logit_{s}" + f":{name}" * (name != "Intercept")
+                for s in SIDES
+                for name in studies.xnames
+            ],
             pd.Index(studies.names)[study],
             np.arange(len(side)),
             len(side),

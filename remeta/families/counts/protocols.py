@@ -30,6 +30,11 @@ class RawCountsProse(Prose):
         subject = "1 study adds" if count == 1 else f"{count} studies add"
         return [f"{subject} nothing, having no events, or only events, in both arms."]
 
+    def on_uninformative(self) -> list[Sentence]:
+        """Return what the methods say of those studies, in words that suit any number of them."""
+        said = "A study with no events, or only events, in both arms adds nothing to the estimate."
+        return [Sentence(said)] if self.fit.results.n_uninformative else []
+
 
 class RawCountsExport(Export):
     """Exports the measure and the counts of a model that is fitted to counts."""
@@ -53,8 +58,14 @@ class CountProse(RawCountsProse):
     def _is_extension(self) -> bool:
         return self.fit.name in ("reml", "median")
 
+    def analysis(self, method: Method) -> str:
+        return f"{super().analysis(method)}, exact counts"
+
     def cautions(self) -> list[str]:
-        cautions = super().cautions()
+        return super().cautions() + self._on_the_fit()
+
+    def _on_the_fit(self) -> list[str]:
+        cautions = []
         if self.fit.estimate.improper()[0] and self.fit.estimates_tau2:
             cautions.append(f"The counts may not bound tau2, or the effect: {TOO_FEW_EVENTS}.")
         if self._is_extension:
@@ -70,7 +81,8 @@ class CountProse(RawCountsProse):
                 ", without a continuity correction.",
             ),
             self._tau2_estimation(self.fit.results.estimator),
-            *map(Sentence, self.cautions()),
+            *self.on_uninformative(),
+            *map(Sentence, self._on_the_fit()),
         ]
         if self._is_extension:
             sentences.append(Sentence("The simulations in its documentation are the evidence."))

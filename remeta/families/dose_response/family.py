@@ -66,7 +66,7 @@ DOSE_CURVE = replace(
     DOSE_RESPONSE,
     name="dose-curve",
     kind="dose-curve",
-    summary="the same, by default along a restricted cubic spline",
+    summary="how the effect changes with the dose; by default along a restricted cubic spline",
     model=deferred(__package__, "model.DoseCurve"),
     abilities=frozenset({"moderators", "subsets", "likelihood", "satterthwaite", "simulation"}),
     refusal=" needs one effect from each study, and a dose-response curve has several. Use curve() "

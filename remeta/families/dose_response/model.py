@@ -439,6 +439,6 @@ def _model_of(
     else:
         model, effect = DoseCurve.of(doses, structure, penalty), doses.effect
     model._presentation = Presentation(
-        Scale(effect=effect), preparation=" ".join([*rows.preparation, *said]), sizes=sizes
+        Scale(effect=effect), preparation=(*rows.preparation, *said), sizes=sizes
     )
     return model

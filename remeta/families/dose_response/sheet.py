@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...core.numerics.linalg import Array
 from ...exceptions import DataError, listing, name_rows
+from ...inputs.identity import with_year
 from ...messages import Message, Option
 from ...reading import combined
 from ...reading.cells import is_missing
@@ -219,7 +220,13 @@ def _study_of_each_row(table: CellTable, header: str | None) -> Array:
             f"{header!r} is empty in {name_rows(table.rows[blank])}, so those rows were taken to "
             "continue the study above them.",
         )
-    return study.ffill().to_numpy(object)
+    study = study.ffill()
+    if years := naming(table.columns, "year"):
+        # One author's papers of different years are different studies.
+        year = _words(table, years[0]).groupby((~blank).cumsum()).ffill()
+        has_several = year.groupby(study).transform("nunique") > 1
+        study = study.mask(has_several, study.combine(year.fillna(""), with_year))
+    return study.to_numpy(object)
 
 
 def _doses(table: CellTable, header: str, conversion: Conversion) -> Array:

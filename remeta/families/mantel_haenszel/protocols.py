@@ -32,12 +32,12 @@ class MantelHaenszelProse(RawCountsProse):
     def estimation(self) -> list[Sentence]:
         sources = "Mantel and Haenszel 1959", MEASURES[self.fit.model.measure].source
         if self.fit.model.revman:
-            return [*self._as_in_revman(), *map(Sentence, self.cautions())]
+            return [*self._as_in_revman(), *self.on_uninformative()]
         words = (
             f"A common effect was estimated without a continuity correction ({sources[0]}), and so "
             f"was its variance ({sources[1]})."
         )
-        return [Sentence(words, sources), *map(Sentence, self.cautions())]
+        return [Sentence(words, sources), *self.on_uninformative()]
 
     def _as_in_revman(self) -> list[Sentence]:
         common = cited(

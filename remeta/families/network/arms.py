@@ -323,7 +323,7 @@ def _corrected(arms: pd.DataFrame, zero_cells: ZeroCells) -> tuple[pd.DataFrame,
         return arms, []
     which = "In every trial"
     if not everywhere:
-        which = f"In trials with a zero cell ({corrected.sum()})"
+        which = "In trials with a zero cell"
         names = name_trials(arms.index[corrected[trial]])
         record("converted", f"Added {correction:g} to every cell of {names}, for a zero cell.")
     added = correction * corrected[trial]

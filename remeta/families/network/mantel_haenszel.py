@@ -201,7 +201,7 @@ class MantelHaenszelNetwork(NetworkMetaRegression):
         settings = NetworkSettings(model.reference, "shared", model.components, model.inactive)
         pooled = cls._of(built, trials, treatments, settings, "or", "reml")
         pooled._presentation = replace(
-            model._presentation, sizes=pooled._presentation.sizes, preparation="", by=None
+            model._presentation, sizes=pooled._presentation.sizes, preparation=(), by=None
         )
         return pooled.fit_fixed()
 

@@ -291,7 +291,7 @@ class NetworkMetaRegression(RandomEffectsMetaRegression):
         )
         model._presentation = Presentation(
             scale=scale,
-            preparation=" ".join(built.preparation),
+            preparation=built.preparation,
             sizes=np.bincount(network.trial, network.participants),
         )
         return model

@@ -72,6 +72,15 @@ _HEADERS = [
     *(SWAP, TEXT, "Footnotes"),
 ]
 _JUDGEMENTS = {"YES": "Low", "UNKNOWN": "Unclear", "NO": "High"}
+_JUDGEMENTS |= {words.upper(): words for words in _JUDGEMENTS.values()}
+# QUADAS-2 asks for its two judgements in fixed words. Its other items are signalling questions.
+_ASKS_OF_BIAS = re.compile(r"introduced bias|^risk of bias", re.IGNORECASE)
+_ASKS_OF_APPLICABILITY = re.compile(r"\bconcerns?\b|applicability", re.IGNORECASE)
+_OF_QUADAS_2 = (
+    "Its QUADAS-2 judgements are read as RevMan codes the risk of bias of trials, with YES for "
+    "low. Check one study's against RevMan."
+)
+_NO_QUADAS_2 = "No QUADAS-2 judgements were found in it. Name a sheet of them in the plan."
 
 
 def is_rm5(content: bytes) -> bool:
@@ -112,8 +121,8 @@ def read_rm5(content: bytes, name: str, max_mb: float) -> Download:
     if (last := review.find(".//FLOWCHART/FLOWCHARTBOX")) is not None:
         tables[FLOW] = partial(_grid, list(FLOW_COLUMNS), _flow(last), name)
     notes = []
-    if review.find(".//QUADAS2") is not None:
-        notes.append("Its QUADAS-2 judgements are not read. Name a sheet of them in the plan.")
+    if _uses_quadas_2(review):
+        notes.append(_OF_QUADAS_2 if judged else _NO_QUADAS_2)
     return Download(tables, settings, _words(review.find("COVER_SHEET/TITLE")), notes)
 
 
@@ -244,16 +253,20 @@ def _risk_of_bias(review: Element, studies: dict[str, Element]) -> tuple[list[st
     supports: dict[str, None] = {}
     rows: dict[str, Row] = {}
     for item in review.iterfind("QUALITY_ITEMS/QUALITY_ITEM"):
+        is_quadas = _uses_quadas_2(review) and item.get("DOMAIN_NAME") is not None
+        if not (heading := _quadas_domain(item) if is_quadas else _words(item.find("NAME"))):
+            continue
         groups = {
             group.get("ID"): _words(group.find("NAME"))
             for group in item.iter("QUALITY_ITEM_DATA_ENTRY_GROUP")
         }
         for entry in item.iter("QUALITY_ITEM_DATA_ENTRY"):
             judgement = _JUDGEMENTS.get(entry.get("RESULT", ""), "")
-            # RevMan stores a domain that nobody has judged as unclear, without support.
-            if not judgement or (judgement == "Unclear" and not _words(entry)):
+            # RevMan stores a domain that nobody has judged as unclear, without support. QUADAS-2
+            # has its support in other items.
+            if not judgement or (judgement == "Unclear" and not (_words(entry) or is_quadas)):
                 continue
-            names = (_words(item.find("NAME")), groups.get(entry.get("GROUP_ID", ""), ""))
+            names = (heading, groups.get(entry.get("GROUP_ID", ""), ""))
             domain = ": ".join(filter(None, names))
             study = _study_name(entry, studies)
             domains[domain] = None
@@ -262,6 +275,18 @@ def _risk_of_bias(review: Element, studies: dict[str, Element]) -> tuple[list[st
                 supports[f"{domain} (support)"] = None
                 rows[study][f"{domain} (support)"] = support
     return [*domains, *supports], sorted(rows.values(), key=lambda row: row["Study"].casefold())
+
+
+def _uses_quadas_2(review: Element) -> bool:
+    return is_yes(review.get("QUADAS2", ""))
+
+
+def _quadas_domain(item: Element) -> str:
+    """Return the header for an item of QUADAS-2; empty if it is no judgement."""
+    question, domain = _words(item.find("NAME")), item.get("DOMAIN_NAME", "").capitalize()
+    if _ASKS_OF_APPLICABILITY.search(question):
+        return f"Applicability: {domain}"
+    return domain if _ASKS_OF_BIAS.search(question) else ""
 
 
 def _characteristics(review: Element, studies: dict[str, Element]) -> Iterator[Row]:

@@ -27,6 +27,7 @@ _INFERRED = (
     "total, are those that give the studies' own estimates and weights."
 )
 _MOST_NAMES = 6
+_MOST_LETTERS = 120
 _KINDS = {"dropped": "Left out", "converted": "Converted", "guessed": "Assumed"}
 
 
@@ -41,7 +42,7 @@ def methods_section(
     fitted: dict[str, OutcomeAnalysis] = {}
     models = {}
     checks = {}
-    for result, further_analyses, chapter in zip(results, further, chapters, strict=True):
+    for result, chapter in zip(results, chapters, strict=True):
         analysed = result.analysed
         if (
             isinstance(analysed, OutcomeAnalysis)
@@ -51,13 +52,13 @@ def methods_section(
             name = result.outcome.name
             fitted[name] = analysed
             models[name] = [_model(analysed), *chapter.model]
-            checks[name] = [*chapter.checks, *_sensitivity(further_analyses)]
+            checks[name] = chapter.checks
     steps = dict.fromkeys(step for outcome in fitted.values() for step in _preparation(outcome))
     paragraphs = [
         _joined([*_approach(plan), *_measures(fitted, numbers), *steps]),
         *_grouped(models, numbers),
-        _joined(_grouped(checks, numbers)),
-        _joined(_closing(plan, results, further)),
+        *_grouped(checks, numbers),
+        _joined([*_sensitivity(further), *_closing(plan, results, further)]),
     ]
     sources = {source for paragraph in paragraphs for source in paragraph.sources}
     parts = [Section("References", [references(sources)])] if sources else []
@@ -76,8 +77,8 @@ def _joined(sentences: Iterable[Sentence]) -> Sentence:
 
 
 def _names(outcomes: list[str], numbers: Mapping[str, str]) -> list[str]:
-    """Return outcomes' names; if they are many, the numbers of their analyses where unambiguous."""
-    if len(outcomes) <= _MOST_NAMES:
+    """Return outcomes' names; if they are long, the numbers of their analyses where unambiguous."""
+    if len(outcomes) <= _MOST_NAMES and sum(map(len, outcomes)) <= _MOST_LETTERS:
         return outcomes
     others = {None, *(numbers[name] for name in numbers.keys() - outcomes)}
     short = (name if numbers.get(name) in others else numbers[name] for name in outcomes)
@@ -109,7 +110,10 @@ def _grouped(
         if others:
             is_rule = len(others) < len(members) > _MOST_NAMES
             names = _names(others if is_rule else list(members), numbers)
-            scope = f"{'Except for' if is_rule else 'For'} {text.enumeration(names)}"
+            scope = "Except for" if is_rule else "For"
+            if set(names) <= set(numbers.values()):
+                scope += " analysis" if len(names) == 1 else " analyses"
+            scope += f" {text.enumeration(names)}"
             whole = whole._replace(words=f"{scope}, {text.within_sentence(whole.words)}")
         yield whole
 
@@ -156,11 +160,15 @@ def _model(analysed: OutcomeAnalysis) -> Sentence:
     return Sentence(f"{why} used {title}.")
 
 
-def _sensitivity(further: FurtherAnalyses) -> list[Sentence]:
-    if not (names := [f"“{name}”" for name in further.sensitivity]):
+def _sensitivity(further: list[FurtherAnalyses]) -> list[Sentence]:
+    """Return one sentence on all the sensitivity analyses. Each outcome's table has its own."""
+    names = dict.fromkeys(name for analyses in further for name in analyses.sensitivity)
+    if not names:
         return []
     were = "analysis was" if len(names) == 1 else "analyses were"
-    return [Sentence(f"The sensitivity {were} {text.enumeration(names)}.")]
+    is_for_all = all(analyses.sensitivity.keys() == names.keys() for analyses in further)
+    listed = text.enumeration(f"“{name}”" for name in names)
+    return [Sentence(f"The sensitivity {were} {listed}{', where applicable' * (not is_for_all)}.")]
 
 
 def _closing(

@@ -239,7 +239,7 @@ class _FitChapterWriter(_ChapterWriter):
             model,
             [
                 *Prose.of(context.fit).prior_assumptions(),
-                Sentence(context.fit.presentation.preparation),
+                *map(Sentence, context.fit.presentation.preparation),
                 *(item.sentence for item in self.ran if item.sentence),
                 *self._other_models(),
             ],
@@ -357,9 +357,8 @@ class _FitChapterWriter(_ChapterWriter):
         if len(StudyRows.of(context.fit).units(trials).names) < 3:
             return
         frame, _ = checks.without_each(context, trials)
-        yield tables.refits_table(
-            context.fit, f"Without each {StudyRows.of(context.fit).unit}", frame
-        )
+        title = f"Without each {StudyRows.of(context.fit).unit}"
+        yield tables.refits_table(context.fit, title, frame, as_in_text=True)
         yield from tables.failures(frame)
 
 

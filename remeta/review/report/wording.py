@@ -20,6 +20,7 @@ _ABBREVIATIONS = {
     "hazard ratio": "HR",
     "risk difference": "RD",
     "mean difference": "MD",
+    "standardised mean difference": "SMD",
     "standardised mean difference (Hedges' g)": "SMD",
     "standardised mean difference (as in RevMan)": "SMD",
 }
