@@ -21,17 +21,28 @@ _MOST_FOREST_ROWS = 150
 
 
 def estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
-    """Yield the table to report, and the test of each term."""
-    fit = context.fit
+    """Yield the tables of estimates, and all that goes with them."""
+    yield from coefficients(context)
+    yield from beside_estimates(context, tests)
+
+
+def coefficients(context: ReportContext) -> Part:
+    """Yield the table of coefficients, after what they stand for if that is on other scales."""
     contents = context.contents
-    chosen = contents.chosen
+    table = contents.chosen or contents.wald
     if contents.estimands:
-        # Coefficients such as logits are not what a reader should quote.
         yield contents.estimands
-        table = chosen or contents.wald
+    # Coefficients such as logits are not what a reader should quote.
+    if contents.estimands or context.is_in_a_review:
         yield replace(table, title=f"Coefficients: {table.title}")
     else:
-        yield replace(chosen, title=f"{chosen.title}: report this") if chosen else contents.wald
+        yield replace(table, title=f"{table.title}: report this") if contents.chosen else table
+
+
+def beside_estimates(context: ReportContext, tests: dict[str, HypothesisTest]) -> Part:
+    """Yield the test of each term, and the summary's other tables with its notes."""
+    fit = context.fit
+    contents = context.contents
     if tests:
         yield tables.tests_table(tests)
     yield from (table for table in contents.others if table is not contents.estimands)

@@ -224,7 +224,7 @@ class AccuracyLikelihood(FullLogLikelihood):
         return [*deviations, Parameter("rho", "correlation", (-1.0, 1.0), held=self.held[2])]
 
     def take(self, index: Array) -> AccuracyLikelihood:
-        """Return the same function so many times."""
+        """Return a copy of this log-likelihood for each entry of `index`."""
         return self if len(index) == self.n else replace(self, n=len(index))
 
     def evaluate(self, params: Array) -> tuple[Array, Array]:

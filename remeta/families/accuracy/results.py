@@ -19,9 +19,11 @@ from ...exceptions import DataError
 from ...inference.base import Seed, quantile
 from ...inputs.types import Constraints
 from ...messages import FIT_FIXED, Message, Option, Words, advice
+from ...results import text
 from ...results.base import MetaRegressionResults
 from ...results.coefficients import coefficient_table
 from ...results.contents import NOT_CONVERGED
+from ...results.figures import decimals_of, figure
 from ...results.hypotheses import HypothesisTest
 from ...results.presentation import ALPHA
 from ...results.protocols.fit import Fit
@@ -403,12 +405,7 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
     def _closing(self, alpha: float, method: str) -> tuple[list[Table], list[Words]]:
         how = "profile" if method == "profile" else "wald"
         tables = [
-            coefficient_table(
-                "Ratios" + f" ({name})" * bool(name),
-                pd.DataFrame(self._indices(rows, how, alpha), list(INDICES.values()), _LIMITS)[2:],
-                "",
-                alpha,
-            )
+            _table_of_ratios(name, self._indices(rows, how, alpha), alpha)
             for name, rows in settings_of(self.model).items()
         ]
         notes: list[Words] = ["The coefficients are logits.", *self._on_unbounded_variances()]
@@ -433,6 +430,20 @@ class AccuracyResults(MetaRegressionResults["AccuracyMetaRegression"]):
         if self.model._estimation == "reml":
             notes.append("For this model, the mean penalty is remeta's own extension.")
         return tables, notes
+
+
+def _table_of_ratios(group: str, indices: Array, alpha: float) -> Table:
+    """Return the likelihood ratios and the odds ratio, from the values of `accuracy`."""
+    rows = []
+    for name, values in [*zip(INDICES.values(), indices, strict=True)][2:]:
+        decimals = decimals_of(values, is_ratio=True)
+        cells = (
+            text.Number("" if np.isnan(value) else figure(value, decimals, is_ratio=True), value)
+            for value in values
+        )
+        rows.append([name, *cells])
+    header = ["", "estimate", *text.limit_headings(alpha)]
+    return Table("Ratios" + f" ({group})" * bool(group), header, rows)
 
 
 def check_prevalence(prevalence: float) -> float:

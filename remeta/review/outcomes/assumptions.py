@@ -46,7 +46,10 @@ def _other_sheets(sheet: Sheet) -> Iterator[tuple[str, Sheet]]:
     if data.has("crossover").any():
         correlation = data["crossover"]
         yield "With cross-over correlations of 0", changed("crossover", 0 * correlation)
-        yield "With those correlations halfway to 1", changed("crossover", (1 + correlation) / 2)
+        yield (
+            "With cross-over correlations halfway to 1",
+            changed("crossover", (1 + correlation) / 2),
+        )
     for name, steps in _WITHOUT.items():
         if (rows := data.went_through(*steps)).any():
             yield name, sheet.take(~rows)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...analysis.finished import Analysis
 from ...choices import Approach
-from ...exceptions import attempt
+from ...exceptions import attempt, whole_lists
 from ...inputs.judgements import at_high_risk, of_studies
 from ...messages import Message, Words
 from ...record import Record, recording
@@ -46,6 +46,7 @@ class FurtherAnalyses:
         return len({f.analysis if isinstance(f, EffectSummary) else "" for f in findings}) > 1
 
 
+@whole_lists()
 def check(task: PlannedAnalysis, main: Analysis, has_total: bool = True) -> FurtherAnalysis:
     """Run a further analysis. Its notes are what the `main` one has not said already."""
     notes: list[Words] = []

@@ -120,7 +120,7 @@ def pool(task: PlannedAnalysis, has_total: bool = True) -> PooledRows:
 
 
 def pool_rows(task: PlannedAnalysis, sheet: Sheet, has_total: bool = True) -> PooledRows:
-    """Return these rows, pooled as the task asks. What its model cannot bear goes to a simpler."""
+    """Pool a sheet's rows as the task asks, or by a simpler model if they are too few or sparse."""
     request = with_rules_for_studies(task.request, task.approach)
     with sheet.advising():
         if request.family.sheet.fit is not None:

@@ -272,13 +272,19 @@ class _FitChapterWriter(_ChapterWriter):
             for sentence in check.finding.assumptions
         ]
 
+    def _is_in_the_summary(self, context: ReportContext) -> bool:
+        """Return whether the summary of findings has all that the coefficients stand for."""
+        return bool(self.analysed.finding.parts) and not context.fit.moderator_terms
+
     def _answer(self, context: ReportContext) -> Part:
         if self.analysed.finding.pooled is not None:
             yield Paragraph(wording.sentences(self.result, self.analysed), "answer")
         else:
             tests = answer.term_tests(context)
             yield Paragraph(outline_of(context.fit).opening(context, tests)[0], "answer")
-            yield from findings.estimates(context, tests)
+            if not self._is_in_the_summary(context):
+                yield from findings.coefficients(context)
+            yield from findings.beside_estimates(context, tests)
         if (test := self.analysed.analysis.fitted().test) is not None:
             yield tables.tests_table({test.hypothesis: test})
 
@@ -344,6 +350,8 @@ class _FitChapterWriter(_ChapterWriter):
             main = {"This review": FurtherAnalysis(self.analysed.finding)}
             title = "What the usual methods would have given"
             yield findings_table(title, self.analysed.finding, main, self.further.usual)
+        if self.analysed.finding.pooled is None and self._is_in_the_summary(context):
+            yield from findings.coefficients(context)
         # Without one pooled effect, the body has these.
         if self.analysed.finding.pooled is not None:
             yield from contents.others

@@ -15,6 +15,7 @@ from .rows import OWN_EFFECT, RowData
 
 # A logistic variable has this standard deviation (Chinn 2000).
 _LOGISTIC_SD = np.pi / np.sqrt(3)
+_EVENT_IS_HIGH = "; that takes the event to stand for a high score"
 
 
 def add_own_effects(data: RowData, request: Request, ci_alpha: float | None) -> None:
@@ -32,7 +33,6 @@ def add_own_effects(data: RowData, request: Request, ci_alpha: float | None) -> 
         effect, var = effects["effect"].to_numpy(), effects["var"].to_numpy()
         data.give_effect(rows, factor * effect, factor**2 * var)
 
-    of_what = "its logarithm" if measure.log else "it"
     if (rows := lacking(*(inputs := ("estimate", "lower", "upper")))).any():
         alpha = request.ci_alpha or ci_alpha or 0.05
         give(rows, reported.from_interval(*only(rows, *inputs), alpha=alpha, ratio=measure.log))
@@ -47,7 +47,9 @@ def add_own_effects(data: RowData, request: Request, ci_alpha: float | None) -> 
             data.refuse(rows & (estimate <= 0), "The ratio is zero or negative", remedy)
             estimate = np.log(np.where(rows, estimate, np.nan))
         data.give_effect(rows, estimate, se**2)
-        how = f"the estimate is the trial's own, and the standard error is that of {of_what}"
+        how = "the estimate is the trial's own, with " + (
+            "the standard error of its logarithm" if measure.log else "its standard error"
+        )
         data.converted(rows, "reported", how, "estimate_se")
 
     if (rows := lacking("o_e", "o_e_var")).any():
@@ -69,8 +71,8 @@ def add_own_effects(data: RowData, request: Request, ci_alpha: float | None) -> 
         if name in STANDARDISED:
             give(rows, effects, 1 / _LOGISTIC_SD)
             how = "the log odds ratio is divided by 1.81, to give a standardised difference"
-            data.converted(rows, "from odds ratio", how)
+            data.converted(rows, "from odds ratio", how + _EVENT_IS_HIGH)
         else:
             give(rows, effects, _LOGISTIC_SD)
             how = "the standardised difference is multiplied by 1.81, to give a log odds ratio"
-            data.converted(rows, "from smd", how)
+            data.converted(rows, "from smd", how + _EVENT_IS_HIGH)
