@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.estimate import Estimate, Hypothesis
 from ..core.numerics.linalg import Array
 from ..inference.base import Draws
 from ..inference.table import Method
+from ..record import recording
 from ..validation import check_alpha
 from . import hypotheses, text
 from .table import Table
@@ -44,12 +46,12 @@ class Coefficients:
         check_alpha(alpha)
         draws = draws.frozen() if method.random else draws
         rows = np.eye(len(values))
-        # A test that is not shown still gives its degrees of freedom. At the estimate it is quick.
-        tested = np.where(np.isnan(nulls), np.where(np.isfinite(values), values, 0), nulls)
-        outcomes = [
-            method.test(estimate, Hypothesis.single(row, null), draws=draws)
-            for row, null in zip(rows, tested, strict=True)
-        ]
+        outcomes = []
+        for row, value, null in zip(rows, values, nulls, strict=True):
+            # A test that is not shown gives only its degrees of freedom, so its notes are dropped.
+            with recording() if np.isnan(null) else nullcontext():
+                tested = next(filter(np.isfinite, (null, value, 0.0)))
+                outcomes.append(method.test(estimate, Hypothesis.single(row, tested), draws=draws))
         tests = [hypotheses.report(outcome, "", "", "") for outcome in outcomes]
         limits = np.full((2, len(rows), 1), np.nan)
         if method.limits is not None:

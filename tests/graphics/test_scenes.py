@@ -56,3 +56,16 @@ def test_the_three_files():
 def test_other_scripts_go_to_matplotlib(label):
     with unmanaged():
         assert not isinstance(PAGE.in_pieces(rows(label))[0], Scene)
+
+
+@pytest.mark.parametrize(("sizes", "second"), [((17, 27), "B0"), ((44, 2), "A23")])
+def test_a_long_plot_breaks_between_subgroups_or_else_repeats_its_heading(sizes, second):
+    lines = []
+    for group, size in zip("AB", sizes, strict=True):
+        lines.append(Row("heading", group))
+        lines += [Row("study", f"{group}{j}", np.log([1, 0.5, 2]), weight=0.1) for j in range(size)]
+    pieces = [[label.words for label in scene.labels] for scene in PAGE.in_pieces(lines)]
+    names = [[words for words in piece if words[0] in "AB"] for piece in pieces]
+    assert names[1][:2] == [second[0], second]
+    studies = [words for piece in names for words in piece if words[1:]]
+    assert studies == [row.label for row in lines if row.kind == "study"]

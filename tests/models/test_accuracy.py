@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from helpers import REFERENCE, close
 from scipy import optimize, special, stats
+from statsmodels.tools.numdiff import approx_hess
 
 import remeta
 
@@ -207,3 +208,55 @@ def test_the_roc_curve_stays_within_the_studies(fitted):
     assert sens.min() - 1e-9 <= y.min() < y.max() <= sens.max() + 1e-9
     slope = np.diff(special.logit(y)) / np.diff(special.logit(1 - x))
     close(slope, (fitted.params.iloc[2] / fitted.params.iloc[3]) ** 0.5)
+
+
+def test_it_takes_penalties_as_the_other_models_do(fitted):
+    model = build("~ 1", DATA, penalty="ml")
+    assert model.penalty == remeta.NoPenalty() and fitted.model.penalty == remeta.MeanBiasPenalty()
+    close(model.fit().params, fitted.model.fit(remeta.NoPenalty()).params)
+    close(model.with_penalty(remeta.MeanBiasPenalty()).loglike(fitted.params), fitted.llf)
+    refused = {
+        "median": "free correlation",
+        remeta.RidgePenalty(1): "has two",
+        "dl": "two variances",
+    }
+    for penalty, reason in refused.items():
+        with pytest.raises(remeta.DataError, match=f"{reason}.*Use penalty='reml'"):
+            model.fit(penalty)
+
+
+@pytest.mark.parametrize(("formula", "structure"), [("~ test", "un"), ("~ 1", "diag")])
+def test_the_covariance_is_that_of_the_likelihood_s_curvature(formula, structure):
+    res = build(formula, DATA, structure=structure).fit()
+    free = len(res.params) - (structure == "diag")
+    hessian = approx_hess(
+        res.params[:free].to_numpy(), lambda x: res.model.loglike([*x, *res.params[free:]])
+    )
+    close(res.bse[:free], np.diag(np.linalg.inv(-hessian)) ** 0.5, rtol=2e-3)
+
+
+@pytest.mark.parametrize("sd", [0.8, 1.2, 2, 3, 5])
+def test_the_quadrature_holds_for_perfect_studies_at_a_wide_spread(sd):
+    data = pd.DataFrame({"tp": [30, 5, 29], "fn": [0, 0, 1], "tn": [90, 60, 49], "fp": [10, 0, 1]})
+    params = [3, 3, sd**2, sd**2, -0.5]
+    close(build("~ 1", data, penalty="ml").loglike(params), on_a_grid(data, params), 0, 2e-4)
+
+
+def test_a_variance_that_the_counts_do_not_bound_gets_advice_that_works():
+    data = {"tp": [30, 41, 13], "fn": [0, 17, 0], "tn": [95, 92, 42], "fp": [52, 58, 28]}
+    with pytest.warns(remeta.InferenceWarning, match="sensitivity.*not bounded.*penalty='ml'"):
+        build("~ 1", data).fit()
+    assert build("~ 1", data).fit("ml").params["tau2_sensitivity"] < 25
+
+
+def test_a_report_leads_with_proportions_and_names_its_logits(fitted, tmp_path):
+    page = remeta.write_report(fitted, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert page.index("Sensitivity and specificity") < page.index("logit_sensitivity")
+    assert "report this" not in page
+
+
+def test_the_advice_on_repeated_studies_is_for_this_model():
+    with pytest.warns(remeta.DataWarning, match="use where= to keep one row of each"):
+        remeta.fit_file(
+            DATA.assign(study=["Ash", *DATA.study[:-1].replace("Alder", "Ash")]), model="accuracy"
+        )

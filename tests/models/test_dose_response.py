@@ -276,3 +276,13 @@ def test_a_sheet_as_epidemiologists_fill_it(tmp_path):
         )
     close(res.params.iloc[0], 0.04543, atol=5e-6)
     assert res.effect_scale.name == "odds ratio per unit of Alcohol (g/day)"
+
+
+@pytest.mark.filterwarnings("ignore::remeta.DataWarning")
+def test_one_author_s_papers_of_different_years_are_different_studies():
+    years = 2000 + pd.factorize(TEA.study)[0]
+    is_first = ~TEA.study.duplicated()
+    sheet = TEA.assign(study=np.where(is_first, "Ash", None), year=np.where(is_first, years, None))
+    res = remeta.fit_file(sheet, model="dose-response")
+    close(res.params, remeta.fit_file(TEA, model="dose-response").params)
+    assert list(res.labels[:2]) == ["Ash 2000", "Ash 2001"]

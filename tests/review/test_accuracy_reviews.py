@@ -7,6 +7,9 @@ from helpers import close
 from workbooks import reviewed
 
 import remeta
+from remeta.reading.cochrane.download import RISK_OF_BIAS
+from remeta.reading.cochrane.rm5 import read_rm5
+from remeta.reading.found import FoundTable, TableOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
 
@@ -64,3 +67,30 @@ def test_the_tests_of_an_rm5_file(tmp_path):
     review = remeta.run_review(tmp_path / "t.rm5")
     close(review.findings.estimate, STRIP.accuracy().estimate[:2])
     assert "Per 1,000 tested" in page(review, tmp_path)
+
+
+def test_quadas_2_in_an_rm5_file_is_its_judgements_and_not_its_signalling_questions():
+    questions = {
+        "Was a consecutive or random sample of patients enrolled?": "NO",
+        "Could the selection of patients have introduced bias?": "YES",
+        "Are there concerns that the patients do not match the review question?": "UNKNOWN",
+    }
+    items = "".join(
+        f'<QUALITY_ITEM DOMAIN="1" DOMAIN_NAME="Patient Selection"><NAME>{question}</NAME>'
+        f'<QUALITY_ITEM_DATA><QUALITY_ITEM_DATA_ENTRY STUDY_ID="STD-Ash" RESULT="{result}"/>'
+        "</QUALITY_ITEM_DATA></QUALITY_ITEM>"
+        for question, result in questions.items()
+    )
+    content = (
+        f'<COCHRANE_REVIEW QUADAS2="YES"><QUALITY_ITEMS>{items}</QUALITY_ITEMS><ANALYSES_AND_DATA>'
+        '<TESTS><TEST><TEST_DATA_ENTRY STUDY_ID="STD-Ash" TP="9" FP="2" FN="1" TN="30"/></TEST>'
+        "</TESTS></ANALYSES_AND_DATA></COCHRANE_REVIEW>"
+    )
+    download = read_rm5(content.encode(), "t.rm5", 10)
+    table = FoundTable.in_grid(download.grid(RISK_OF_BIAS), TableOptions(1)).table
+    assert {header: table.words(header)[0] for header in table.columns} == {
+        "Study": "Ash",
+        "Patient selection": "Low",
+        "Applicability: Patient selection": "Unclear",
+    }
+    assert "with YES for low" in download.notes[0]

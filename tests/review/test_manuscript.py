@@ -180,3 +180,25 @@ def test_the_flow_chart_of_a_revman_file():
         2,
         3,
     )
+
+
+@pytest.mark.parametrize("method", ["Common effect Mantel-Haenszel", "REML"])
+def test_the_methods_say_once_what_became_of_empty_cells(method, tmp_path):
+    rows = [
+        f"{outcome},{study},{events},100,{2 * events},{100 + study}"
+        for empty, outcome in enumerate("XYZ", 1)
+        for study, events in enumerate([0] * empty + [4, 6])
+    ]
+    sheets = {"Review": f"Setting,Value|Method,{method}", "Outcomes": "Outcome|X|Y|Z"}
+    review = reviewed(tmp_path, **sheets, Events="|".join([EVENTS, *rows]))
+    methods = parts(review.write(tmp_path / "out"))[0].rpartition("\nMethods\n")[2]
+    assert methods.count("in both arms") == 1
+
+
+def test_a_part_that_is_not_shown_leaves_its_advice_to_the_appendix(tmp_path):
+    rows = (f"X,S{j},{3 * (j < 2)},{100 + j},{5 * (j < 2)},{90 + j}" for j in range(10))
+    sheets = {"Review": "Setting,Value|Method,DerSimonian-Laird Mantel-Haenszel"}
+    review = reviewed(tmp_path, **sheets, Outcomes="Outcome|X", Events="|".join([EVENTS, *rows]))
+    manuscript, appendix = parts(review.write(tmp_path / "out"))
+    assert "Not shown: Peters' test needs three studies" in manuscript
+    assert "Use the funnel plot" not in manuscript and "Use the funnel plot" in appendix

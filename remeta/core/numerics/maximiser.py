@@ -41,6 +41,8 @@ class Surface(ABC):
     upper: Array
     # Whether an evaluation takes so long that the Hessian should be updated, not taken afresh.
     costly = False
+    # Whether `expand` is defined, so that no differences of the gradient are needed.
+    has_curvature = False
     # As for a `LogLikelihood`.
     has_rival_peaks = True
 
@@ -60,6 +62,10 @@ class Surface(ABC):
     def starts(self, thorough: bool) -> Array:
         """Return (n, s, parameters) values to climb from; fewer unless `thorough`."""
 
+    def expand(self, x: Array, outcomes: Array) -> tuple[Array, Array, Array]:
+        """Return what `evaluate` does, and minus the Hessian."""
+        raise NotImplementedError
+
     def error(self, x: Array, outcomes: Array) -> Array | float:
         """Return by how much the log-likelihood at each row of x may be off, beyond rounding."""
         return 0.0
@@ -76,6 +82,7 @@ class Surface(ABC):
                 self.upper,
                 self.costly,
                 lambda x, at: self.error(x, outcomes[at]),
+                (lambda x, at: self.expand(x, outcomes[at])) if self.has_curvature else None,
             )
             return peaks._replace(x=self.params(peaks.x, outcomes))
 

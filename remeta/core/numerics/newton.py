@@ -23,6 +23,9 @@ _OFF_SADDLE = 0.3
 # Done when a step promises less than this. If no step gains, a larger promise is rounding too.
 _LAST_GAIN = 1e-10
 _ROUNDING_GAIN = 1e-5
+# With the exact Hessian a short last step, which is taken unchecked, about squares the error.
+_LAST_EXACT_GAIN = 1e-5
+_LAST_EXACT_STEP = 1e-3
 # The error that a height may have.
 _NOISE = 1e-8
 _MOST_STEPS = 200
@@ -44,24 +47,29 @@ def maximize(
     upper: Array,
     costly: bool = False,
     error: Callable[[Array, Array], Array | float] | None = None,
+    expansion: Callable[[Array, Array], tuple[Array, Array, Array]] | None = None,
 ) -> Peaks:
     """Climb from each row of x.
 
-    The Hessian is a difference of gradients. For a `costly` objective it is updated by BFGS, and
+    The Hessian is a difference of gradients, unless an `expansion` gives the height, the gradient
+    and minus the Hessian. For a `costly` objective it is updated by BFGS, and
     taken afresh only after a step fails. ``error(x, at)`` is that of heights which are only
     approximate: a search has converged if a step that promises less than that fails.
     """
     x, at = np.clip(x, lower, upper), np.arange(len(x))
     if not x.shape[1]:
         return Peaks(x, objective(x, at)[0], np.ones(len(x), dtype=bool))
-    height, gradient, curvature = _expand(objective, x, at, upper)
+    expand = expansion or (lambda x, at: _expand(objective, x, at, upper))
+    height, gradient, curvature = expand(x, at)
     converged = np.zeros(len(x), dtype=bool)
     reach = np.ones(len(x))
     at = at[np.isfinite(height)]
     for _ in range(_MOST_STEPS):
         step, gain = _step(x[at], gradient[at], curvature[at], lower, upper)
-        trial = np.clip(x[at] + reach[at, None] * step, lower, upper)
+        trial = np.minimum(np.maximum(x[at] + reach[at, None] * step, lower), upper)
         done = gain < _LAST_GAIN / (100 if costly else 1)
+        if expansion:
+            done |= (gain < _LAST_EXACT_GAIN) & (np.abs(step).max(axis=1) < _LAST_EXACT_STEP)
         stuck = reach[at] < 1e-8
         converged[at] = done | (stuck & (gain < _ROUNDING_GAIN))
         x[at[done]] = trial[done]
@@ -73,9 +81,9 @@ def maximize(
             new_height, new_gradient = objective(trial, at)
             new_curvature = _bfgs(curvature[at], trial - x[at], gradient[at] - new_gradient)
             if len(stale := at[~(new_height >= height[at]) & (reach[at] == 1)]):
-                curvature[stale] = _expand(objective, x[stale], stale, upper)[2]
+                curvature[stale] = expand(x[stale], stale)[2]
         else:
-            new_height, new_gradient, new_curvature = _expand(objective, trial, at, upper)
+            new_height, new_gradient, new_curvature = expand(trial, at)
         # Next to a peak the gradient knows better than the heights.
         slack = np.where(gain[~done & ~stuck] < _NOISE, _NOISE, 0) + 1e-14 * np.abs(height[at])
         better = new_height >= height[at] - slack

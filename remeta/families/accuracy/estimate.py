@@ -13,10 +13,8 @@ from ...core.numerics import profiling
 from ...core.numerics.linalg import Array
 from ...core.numerics.maximiser import Surface
 from ...core.profiled import FullEstimate
-from .likelihood import FEW_STUDIES, AccuracyLikelihood
+from .likelihood import FEW_STUDIES, ZERO_SD, AccuracyLikelihood
 
-# A smaller standard deviation is 0, which a search only approaches.
-_ZERO_SD = 1e-4
 # On the logit scale. A search for a limit takes no longer first step.
 _LARGEST_SE = 2.0
 _MOST_TANGENTS = 8
@@ -45,7 +43,7 @@ class AccuracyEstimate(FullEstimate):
         tables = likelihood.tables
         # Results that are all right, or all wrong, say nothing of their spread.
         is_silent = (np.abs(tables.basis @ tables.drift) > 0.5) | (tables.total == 0)
-        x[0, -3:-1] *= (np.abs(x[0, -3:-1]) > _ZERO_SD) & ~is_silent.all(axis=1)
+        x[0, -3:-1] *= (np.abs(x[0, -3:-1]) > ZERO_SD) & ~is_silent.all(axis=1)
         x[0, -1] = x[0, -1] * np.sign(x[0, -3:-1].prod()) + 0.0
         x[0, -3:-1] = np.abs(x[0, -3:-1])
         estimate = cls(likelihood, x)

@@ -1,8 +1,8 @@
-"""The bivariate binomial likelihood (Chu and Cole 2006), by adaptive Gauss-Hermite quadrature.
+"""The bivariate binomial likelihood (Chu and Cole 2006), with the mean penalty.
 
-The random effects are ``L z`` with standard normal z, so a variance of 0 and a correlation of ±1
-are ordinary points. Theta is the two standard deviations, which a search may take through 0 to
-negative values, and their correlation.
+Theta is the two standard deviations, which a search may take through 0 to negative values, and
+their correlation. Where they are all free, the search is over the Cholesky root instead, which has
+no boundary.
 """
 
 from __future__ import annotations
@@ -13,193 +13,71 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...core.numerics.design import DesignMatrix
 from ...core.numerics.linalg import Array
 from ...core.numerics.maximiser import FullLogLikelihood, FullSurface, Restriction
 from ...core.numerics.parameters import Parameter
+from .quadrature import error_at, integrals, nodes_for
+from .tables import Tables
 
 # On the logit scale. Beyond it every study is all right or all wrong.
 _LARGEST_SD = 12.0
-# Beyond this deviation, a perfect study's integrand is a bell with a cliff, and needs more nodes.
-WIDE_SD = 3.5
-_MOST_NEWTON_STEPS = 60
 # So many values stay in the cache.
-_NODES_PER_PASS = 135_000
+_NODES_PER_PASS = 8000
 # Up to so many studies, the likelihood may have a peak for either sign of the correlation.
 FEW_STUDIES = 12
+# A smaller entry of the root is 0, which a search only approaches.
+ZERO_SD = 1e-4
+_DIFFERENCE = 1e-6
+_DIFFERENCES = _DIFFERENCE * np.eye(4, 3, -1)
 
 
-class HermiteRule(NamedTuple):
-    """The nodes of a Gauss-Hermite rule, and the logarithms of its weights over the normal's."""
-
-    nodes: Array
-    log_weights: Array
-
-    @classmethod
-    def of(cls, count: int) -> HermiteRule:
-        """Return the rule with so many nodes."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-        return cls(nodes, np.log(weights / weights.sum()) + nodes**2 / 2)
+def root_of(theta: Array) -> Array:
+    """Return the (n, 3) Cholesky roots for these deviations and correlations."""
+    sd1, sd2, rho = theta.T
+    return np.column_stack([sd1, sd2 * rho, sd2 * np.sqrt(np.maximum(1 - rho * rho, 0))])
 
 
-_USUAL_RULE = HermiteRule.of(15)
-_WIDE_RULE = HermiteRule.of(41)
+def theta_of(root: Array) -> Array:
+    """Return the (n, 3) deviations and correlations of these Cholesky roots."""
+    a, b, c = (root * (np.abs(root) > ZERO_SD)).T
+    sd2 = np.hypot(b, c)
+    return np.column_stack([np.abs(a), sd2, np.sign(a) * b / np.maximum(sd2, ZERO_SD)])
 
 
-@dataclass(frozen=True)
-class Tables:
-    """The (2, k) `correct` results among the `total`: of the diseased, and then of the others.
+def mean_penalty(tables: Tables, root: Array) -> tuple[Array, Array, Array]:
+    """Return -log det(the coefficients' information) / 2 at the (n, 3) roots.
 
-    `basis` has their (2, k, p) rows of the design. Half a table that is absent has a total of 0.
+    Its slopes follow: in the root, and in the covariance of the two logits.
+    """
+    a, b, c = root.T[:, :, None]
+    d1, d2 = tables.precision
+    shared = d1 * d2 * (a * b)
+    one, two = 1 + d1 * (a * a), 1 + d2 * (b * b + c * c)
+    # The inverse of each study's total covariance, times its rows of the design.
+    weights = np.array([[d1 * two, -shared], [-shared, d2 * one]]) / (one * two - shared * (a * b))
+    weighted = (weights.transpose(2, 3, 0, 1) @ tables.jacobian[:, :2, :-3]).transpose(0, 2, 1, 3)
+    weighted = weighted.reshape(len(root), 2, -1, tables.basis.shape[2])
+    information = (tables.basis.transpose(0, 2, 1) @ weighted).sum(axis=1)
+    solved = (weighted @ np.linalg.inv(information)[:, None]).reshape(len(root), 2, -1)
+    # Twice the slope in the covariance matrix, which is the root times its transpose.
+    slope = solved @ weighted.reshape(len(root), 2, -1).transpose(0, 2, 1)
+    gradient = slope[:, [0, 1, 1], [0, 1, 1]] * root
+    gradient[:, :2] += slope[:, 0, 1:] * root[:, 1::-1]
+    return -np.linalg.slogdet(information)[1] / 2, gradient, slope[:, 0, 1]
+
+
+class RootExpansion(NamedTuple):
+    """Log-likelihoods with their derivatives in the coefficients and the root.
+
+    `by_covariance` is the slope in the covariance of the two logits.
     """
 
-    correct: Array
-    total: Array
-    basis: Array
-
-    @cached_property
-    def logits(self) -> tuple[Array, Array]:
-        """Each study's logits and their precisions, with 0.5 in every cell, to start from."""
-        right, wrong = self.correct + 0.5, self.total - self.correct + 0.5
-        return np.log(right / wrong), (self.total > 0) / (1 / right + 1 / wrong)
-
-    @cached_property
-    def is_mixed(self) -> Array:
-        """The (2, k) halves with both correct and wrong results, which alone bound a variance."""
-        return (self.correct > 0) & (self.correct < self.total)
-
-    @cached_property
-    def constant(self) -> float:
-        """The logarithm of the binomial coefficients."""
-        wrong = self.total - self.correct
-        return float(-(np.log1p(self.total) + special.betaln(self.correct + 1, wrong + 1)).sum())
-
-    def common_effect(self, pseudo_count: float) -> Array:
-        """Return the coefficients of the logistic regression, with so much added to each cell."""
-        basis = self.basis.reshape(-1, self.basis.shape[2])
-        correct, total = self.correct.ravel() + pseudo_count, self.total.ravel() + 2 * pseudo_count
-        logits, precision = (values.ravel() for values in self.logits)
-        coef = np.linalg.solve(basis.T * precision @ basis, basis.T @ (precision * logits))
-        for _ in range(_MOST_NEWTON_STEPS):
-            right, wrong = special.expit(np.multiply.outer([1, -1], basis @ coef))
-            score = basis.T @ (correct * wrong - (total - correct) * right)
-            step = np.linalg.lstsq(basis.T * (total * right * wrong) @ basis, score, rcond=1e-15)[0]
-            longest = np.abs(basis @ step).max()
-            coef = coef + step / max(longest / 2, 1)
-            if longest < 1e-7:
-                break
-        return coef
-
-    @cached_property
-    def common(self) -> Array:
-        """The coefficients of the common-effect fit, finite even for extreme counts."""
-        return self.common_effect(1e-9)
-
-    @cached_property
-    def drift(self) -> Array:
-        """The direction in which the likelihood rises without end; zeros if it has a maximum."""
-        if np.abs(self.basis @ self.common).max() < 12:
-            return np.zeros_like(self.common)
-        return (self.common - self.common_effect(1e-7)) / np.log(100)
-
-    @cached_property
-    def precision(self) -> Array:
-        """The (2, k) information of each half of a table at the common-effect fit."""
-        mean = self.basis @ self.common
-        return self.total * special.expit(mean) * special.expit(-mean)
-
-
-def _modes(
-    tables: Tables, at: slice, mean: Array, a: Array, b: Array, c: Array
-) -> tuple[Array, ...]:
-    """Return the mode of each study's z, with the lower Cholesky factor of its covariance there."""
-    correct, total = tables.correct[:, None, at], tables.total[:, None, at]
-    logits, weight = (values[:, None, at] for values in tables.logits)
-    z1 = z2 = np.zeros(mean.shape[1:])
-    # The first step is that of a normal model of the logits.
-    score = weight * (logits - mean)
-    for count in range(_MOST_NEWTON_STEPS):
-        h11, h12, h22 = (
-            1 + a * a * weight[0] + b * b * weight[1],
-            b * c * weight[1],
-            1 + c * c * weight[1],
-        )
-        det = h11 * h22 - h12 * h12
-        g1, g2 = a * score[0] + b * score[1] - z1, c * score[1] - z2
-        d1, d2 = (h22 * g1 - h12 * g2) / det, (h11 * g2 - h12 * g1) / det
-        move = np.maximum(np.abs(a * d1), np.abs(b * d1 + c * d2))
-        damping = 1 / np.maximum(move, 1) if count else 1
-        z1, z2 = z1 + damping * d1, z2 + damping * d2
-        if count and not move.max() > 0.01:
-            break
-        right = special.expit(mean + np.array([a * z1, b * z1 + c * z2]))
-        score, weight = correct - total * right, total * right * (1 - right)
-    r11 = np.sqrt(h22 / det)
-    return z1, z2, r11, -h12 / h22 * r11, h22**-0.5
-
-
-def _binomial(logit: Array, correct: Array, total: Array) -> tuple[Array, Array]:
-    """Return the log-likelihood without its constant, and its derivative."""
-    odds = np.exp(np.minimum(logit, 700))
-    return correct * logit - total * np.log1p(odds), (correct - total) + total / (1 + odds)
-
-
-def integrals(
-    tables: Tables, at: slice, mean: Array, theta: Array, rule: HermiteRule
-) -> tuple[Array, Array, Array]:
-    """Return some studies' (n, k) log-likelihoods, and their slopes in the means and theta."""
-    sd1, sd2, rho = theta.T[:, :, None]
-    rest = np.sqrt(np.maximum(1 - rho * rho, 0))
-    b, c = sd2 * rho, sd2 * rest
-    m1, m2, r11, r21, r22 = _modes(tables, at, mean, sd1, b, c)
-    correct, total = tables.correct[:, at], tables.total[:, at]
-    # The nodes of z1 are on the first axis. Those of z2, given z1, go before them.
-    x = rule.nodes[:, None, None]
-    z1 = m1 + r11 * x
-    z2 = (m2 + r21 * x) + (r22 * x)[:, None]
-    first, score1 = _binomial(mean[0] + sd1 * z1, correct[0], total[0])
-    height, score2 = _binomial((mean[1] + b * z1) + c * z2, correct[1], total[1])
-    height += first - z1 * z1 / 2 + rule.log_weights[:, None, None]
-    height += rule.log_weights[:, None, None, None] - z2 * z2 / 2
-    top = height.max(axis=(0, 1))
-    mass = np.exp(height - top, out=height)
-    score2 *= mass
-    by_z1, score2_by_z1 = mass.sum(axis=0), score2.sum(axis=0)
-    whole = by_z1.sum(axis=0)
-    score1_by_z1 = by_z1 * score1
-    by_mean = np.array([score1_by_z1.sum(axis=0), score2_by_z1.sum(axis=0)])
-    by_theta = [
-        (score1_by_z1 * z1).sum(axis=0),
-        rho * (score2_by_z1 * z1).sum(axis=0) + rest * np.einsum("jink,jink->nk", score2, z2),
-        # Stein's identity keeps this finite at a correlation of ±1.
-        sd1 * sd2 * (score2_by_z1 * score1).sum(axis=0),
-    ]
-    return top + np.log(whole * r11 * r22), by_mean / whole, np.array(by_theta) / whole
-
-
-def mean_penalty(tables: Tables, theta: Array) -> tuple[Array, Array]:
-    """Return -log det(the coefficients' information) / 2, and its (n, 3) gradient."""
-    sd1, sd2, rho = theta.T[:, :, None]
-    d1, d2 = tables.precision
-    x1, x2 = tables.basis
-    cov = rho * sd1 * sd2
-    one, two = 1 + d1 * sd1**2, 1 + d2 * sd2**2
-    det = one * two - d1 * d2 * cov**2
-    # The inverse of each study's total covariance, times its rows of the design.
-    w11, w12, w22 = (w[:, :, None] for w in (d1 * two / det, -d1 * d2 * cov / det, d2 * one / det))
-    u1, u2 = w11 * x1 + w12 * x2, w12 * x1 + w22 * x2
-    information = x1.T @ u1 + x2.T @ u2
-    inverse = np.linalg.inv(information)
-    t1 = u1 @ inverse
-    g11, g12, g22 = (
-        (u * t).sum(axis=(1, 2))[:, None] for u, t in ((u1, t1), (u2, t1), (u2, u2 @ inverse))
-    )
-    gradient = np.hstack(
-        [g11 * sd1 + g12 * rho * sd2, g22 * sd2 + g12 * rho * sd1, g12 * sd1 * sd2]
-    )
-    return -np.linalg.slogdet(information)[1] / 2, gradient
+    value: Array
+    gradient: Array
+    hessian: Array
+    by_covariance: Array
 
 
 @dataclass(frozen=True)
@@ -217,8 +95,10 @@ class AccuracyLikelihood(FullLogLikelihood):
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
         """The two standard deviations and the correlation."""
+        # The second deviation is the length of two entries of the root.
+        reach = 0.0, np.sqrt(2) * _LARGEST_SD
         deviations = (
-            Parameter(name, "variance", (0.0, np.inf), reach=(0.0, _LARGEST_SD), held=held)
+            Parameter(name, "variance", (0.0, np.inf), reach=reach, held=held)
             for name, held in zip(("sd1", "sd2"), self.held, strict=False)
         )
         return [*deviations, Parameter("rho", "correlation", (-1.0, 1.0), held=self.held[2])]
@@ -227,41 +107,50 @@ class AccuracyLikelihood(FullLogLikelihood):
         """Return a copy of this log-likelihood for each entry of `index`."""
         return self if len(index) == self.n else replace(self, n=len(index))
 
+    def expand(self, coef: Array, root: Array) -> RootExpansion:
+        """Return the penalised log-likelihood at each row of coefficients and of roots."""
+        tables = self.tables
+        n, size = len(coef), coef.shape[1] + 3
+        means = coef @ tables.basis.transpose(0, 2, 1)
+        value, by_covariance = np.full(n, tables.constant), np.zeros(n)
+        gradient, hessian = np.zeros((n, size)), np.zeros((n, size, size))
+        needed = nodes_for(root)
+        for nodes in set(needed.tolist()):
+            rows = slice(None) if (needed == nodes).all() else needed == nodes
+            count = len(roots := root[rows])
+            width = max(_NODES_PER_PASS // (nodes**2 * count), 20)
+            for start in range(0, means.shape[2], width):
+                at = slice(start, start + width)
+                studies = integrals(tables, at, means[:, rows, at], roots, nodes)
+                jacobian = tables.jacobian[at]
+                stacked = jacobian.reshape(-1, size)
+                value[rows] += studies.loglike.sum(axis=1)
+                gradient[rows] += studies.score.reshape(count, -1) @ stacked
+                hessian[rows] += stacked.T @ (studies.hessian @ jacobian).reshape(count, -1, size)
+                by_covariance[rows] += studies.by_covariance.sum(axis=1)
+        if self.is_penalised:
+            nearby = (root[:, None] + _DIFFERENCES).reshape(-1, 3)
+            penalty, slopes, of_covariance = mean_penalty(tables, nearby)
+            slopes = slopes.reshape(n, 4, 3)
+            value += penalty[::4] - self.design.log_det_shift / 2
+            gradient[:, -3:] += slopes[:, 0]
+            hessian[:, -3:, -3:] += (slopes[:, 1:] - slopes[:, :1]) / _DIFFERENCE
+            by_covariance += of_covariance[::4]
+        return RootExpansion(value, gradient, hessian, by_covariance)
+
     def evaluate(self, params: Array) -> tuple[Array, Array]:
         """Return the values and the gradients at each row of `params`."""
-        is_wide = np.abs(params[:, -3:-1]).max(axis=1) > WIDE_SD
-        if not is_wide.any():
-            return self._evaluate_by(_USUAL_RULE, params)
-        value, gradient = np.empty(len(params)), np.empty(params.shape)
-        for rule, rows in ((_USUAL_RULE, ~is_wide), (_WIDE_RULE, is_wide)):
-            if rows.any():
-                value[rows], gradient[rows] = self._evaluate_by(rule, params[rows])
+        sd1, sd2, rho = params[:, -3:].T
+        value, gradient, _, by_covariance = self.expand(params[:, :-3], root_of(params[:, -3:]))
+        gradient[:, -2] = rho * gradient[:, -2] + np.sqrt(1 - rho * rho) * gradient[:, -1]
+        # This form is finite at a correlation of ±1.
+        gradient[:, -1] = sd1 * sd2 * by_covariance
         return value, gradient
 
     def error(self, params: Array) -> Array:
         """Return the quadrature's error, which grows with the deviations of a perfect study."""
-        sd = np.abs(params[:, -3:-1]).max(axis=1)
         perfect = (~self.tables.is_mixed).any(axis=0).sum()
-        return 5e-5 * sd**2 * max(perfect, 1) * (sd > 2.5)
-
-    def _evaluate_by(self, rule: HermiteRule, params: Array) -> tuple[Array, Array]:
-        tables = self.tables
-        coef, theta = params[:, :-3], params[:, -3:]
-        means = coef @ tables.basis.transpose(0, 2, 1)
-        value = np.full(len(params), tables.constant)
-        gradient = np.zeros(params.shape)
-        width = max(_NODES_PER_PASS // (len(rule.nodes) ** 2 * len(params)), 1)
-        for start in range(0, means.shape[2], width):
-            at = slice(start, start + width)
-            heights, by_mean, by_theta = integrals(tables, at, means[:, :, at], theta, rule)
-            value += heights.sum(axis=1)
-            gradient[:, :-3] += (by_mean @ tables.basis[:, at]).sum(axis=0)
-            gradient[:, -3:] += by_theta.sum(axis=2).T
-        if self.is_penalised:
-            penalty, slopes = mean_penalty(tables, theta)
-            value += penalty - self.design.log_det_shift / 2
-            gradient[:, -3:] += slopes
-        return value, gradient
+        return error_at(np.abs(params[:, -3:-1]).max(axis=1)) * max(perfect, 1)
 
     def guess(self) -> Array:
         """Return moment estimates from the studies' logits."""
@@ -280,7 +169,9 @@ class AccuracyLikelihood(FullLogLikelihood):
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
         """Return the guess; with few studies, also with the other sign of the correlation."""
         guess = self.guess()
-        if not thorough or 2 not in surface.free or self.tables.total.shape[1] > FEW_STUDIES:
+        # Over the root, a search passes freely from one sign to the other.
+        has_rival = 2 in surface.free and not isinstance(surface, RootSurface)
+        if not (thorough and has_rival) or self.tables.total.shape[1] > FEW_STUDIES:
             return guess[:, None]
         other = guess.copy()
         other[:, -1] = -np.copysign(0.7, guess[:, -1])
@@ -288,8 +179,10 @@ class AccuracyLikelihood(FullLogLikelihood):
 
     def surface(self, restriction: Restriction) -> FullSurface:
         """Return the surface. A deviation may change its sign, unless rho is held off 0."""
-        surface = FullSurface(self, restriction)
         keeps_sign = np.nan_to_num(restriction.held[:, 2]).any()
+        if np.isnan(restriction.held[:, :2]).all() and not keeps_sign:
+            return RootSurface(self, restriction)
+        surface = FullSurface(self, restriction)
         for place, j in enumerate(surface.free, len(surface.directions)):
             if j < 2:
                 surface.lower[place] = 0 if keeps_sign else -_LARGEST_SD
@@ -297,13 +190,49 @@ class AccuracyLikelihood(FullLogLikelihood):
         return surface
 
     def information(self, params: Array) -> Array:
-        """Return minus the Hessian of a single fit, from one evaluation of all its differences."""
-        size = params.shape[1]
-        steps = np.full(size, 1e-6)
-        steps[-1] *= -1 if params[0, -1] > 0 else 1
-        gradients = self.evaluate(params[:1] + np.eye(size + 1, size, -1) * steps)[1]
-        information = (gradients[0] - gradients[1:]) / steps[:, None]
-        if not params[0, -3:-1].all():
+        """Return minus the Hessian of a single fit, at its peak."""
+        hessian = self.expand(params[:1, :-3], root_of(params[:1, -3:])).hessian[0]
+        sd1, sd2, rho = params[0, -3:]
+        rest = np.sqrt(1 - rho * rho)
+        # The root's gradient is 0 at a peak, so only its first derivatives in theta count.
+        jacobian = np.eye(len(hessian))
+        jacobian[-2:, -2:] = [[rho, sd2], [rest, -sd2 * rho / rest if rest else 0]]
+        information = -jacobian.T @ (hessian + hessian.T) / 2 @ jacobian
+        if not sd1 * sd2:
             # Without both variances, the correlation has no effect.
-            information[-1] = information[:, -1] = np.eye(size)[-1]
-        return ((information + information.T) / 2 + 1e-9 * np.eye(size))[None]
+            information[-1] = information[:, -1] = np.eye(len(hessian))[-1]
+        return (information + 1e-9 * np.eye(len(hessian)))[None]
+
+
+class RootSurface(FullSurface):
+    """The surface over the coefficients and the Cholesky root, with its own second derivatives."""
+
+    likelihood: AccuracyLikelihood
+    has_curvature = True
+
+    def __init__(self, likelihood: AccuracyLikelihood, restriction: Restriction) -> None:
+        super().__init__(likelihood, restriction)
+        count, p = self.directions.shape
+        # Without a correlation, the root is diagonal.
+        entries = [0, 1, 2] if 2 in self.free else [0, 2]
+        self.lower[count:], self.upper[count:] = -_LARGEST_SD, _LARGEST_SD
+        # From the coordinates to the coefficients, less their origin, and the root.
+        self.axes = np.zeros((count + len(entries), p + 3))
+        self.axes[:count, :p] = self.step * self.directions
+        self.axes[count:, p:] = np.eye(3)[entries]
+
+    def point(self, params: Array, outcomes: Array) -> Array:
+        root = root_of(params[:, -3:])
+        return np.hstack([params[:, :-3] / self.step**2, root]) @ self.axes.T
+
+    def params(self, x: Array, outcomes: Array) -> Array:
+        moved = x @ self.axes
+        return np.hstack([self.origin[outcomes] + moved[:, :-3], theta_of(moved[:, -3:])])
+
+    def evaluate(self, x: Array, outcomes: Array) -> tuple[Array, Array]:
+        return self.expand(x, outcomes)[:2]
+
+    def expand(self, x: Array, outcomes: Array) -> tuple[Array, Array, Array]:
+        moved = x @ self.axes
+        at_x = self.likelihood.expand(self.origin[outcomes] + moved[:, :-3], moved[:, -3:])
+        return at_x.value, at_x.gradient @ self.axes.T, -self.axes @ at_x.hessian @ self.axes.T

@@ -36,9 +36,10 @@ from ...results.presentation import Presentation
 from ...results.wrapper import wrap
 from ...validation import choose
 from .estimate import AccuracyEstimate
-from .likelihood import AccuracyLikelihood, Tables
+from .likelihood import AccuracyLikelihood
 from .results import AccuracyResults
 from .rows import CELLS, SIDES, HalfTables, checked_cells, counts_of, on_both_sides
+from .tables import Tables
 
 # How the variances are estimated: with the mean penalty, with none, or not at all.
 Estimation = Literal["reml", "ml", "fixed"]

@@ -32,8 +32,8 @@ from ...results.table import Table
 from ...validation import check_alpha, choose
 from .estimate import AccuracyEstimate
 from .indices import INDICES, log_lr_negative, log_lr_positive
-from .likelihood import WIDE_SD
 from .protocols import PROTOCOLS, settings_of
+from .quadrature import WIDE_SD
 from .rows import CELLS, SIDES, counts_of
 
 if TYPE_CHECKING:

@@ -155,6 +155,9 @@ def read_doses(found_table: FoundTable, request: Request) -> Sheet:
     columns["study"] = pd.Series(study, index)
     for role in headers.keys() & {"labels", "design"}:
         columns[role] = _words(table, headers[role]).set_axis(index)
+    if headers.get("labels") == headers.get("study"):
+        # The studies may have gained their years.
+        columns.pop("labels", None)
     for role in headers.keys() & {"by", "order"}:
         columns[role] = of_whole_studies(frame[headers[role]].set_axis(index), index, Option(role))
     if is_combined:
