@@ -240,7 +240,7 @@ def _corrections(effects: pd.DataFrame) -> list[str]:
     elif done.get("corrected"):
         purpose = " to compute the variance" if done["add_to"] == "variance" else ""
         sentences.append(
-            f"We added {done['correction']:g} to every cell of a study with a zero cell{purpose}."
+            f"In studies with a zero cell, {done['correction']:g} was added to every cell{purpose}."
         )
     if done.get("dropped"):
         lacking = done["dropped_for"] + "," * ("," in done["dropped_for"])

@@ -171,7 +171,7 @@ def contributions(context: ReportContext) -> Part:
         notable = shares[shares >= _NOTABLE_SHARE].sort_values(ascending=False)
         parts = [f"{one_line(edge)} {share:.0%}" for edge, share in notable.items()]
         if (rest := 1 - notable.sum()) >= 0.005:
-            parts.append(f"others, each under {_NOTABLE_SHARE:.0%}, {rest:.0%}")
+            parts.append(f"all smaller ones {rest:.0%}")
         rows.append([one_line(pair), "; ".join(parts)])
     title = (
         f"Contributions of the direct comparisons to each estimate against {one_line(reference)}"
