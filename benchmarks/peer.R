@@ -30,14 +30,13 @@ sloped <- function(struct, ...) {
 }
 binomials <- function(d) {
   long <- data.frame(study = d$X, side = rep(c("sens", "spec"), each = nrow(d)), right = c(d$tp, d$tn), wrong = c(d$fn, d$fp))
-  suppressMessages(lme4::glmer(cbind(right, wrong) ~ 0 + side + (0 + side | study), long, family = binomial))
+  suppressWarnings(suppressMessages(lme4::glmer(cbind(right, wrong) ~ 0 + side + (0 + side | study), long, family = binomial)))
 }
 tasks <- list(
   spline = function() {
     rma.mv(y ~ 0 + a + b, unname(as.matrix(given("doses-cov"))), random = ~ 0 + a + b | study, struct = "GEN", data = given("doses"))
   },
-  `glmer 10` = function() binomials(given("accuracy-10")),
-  `glmer 40` = function() binomials(given("accuracy-40")),
+  glmer = function(table) binomials(given(table)),
   network = function() {
     pairs <- meta::pairwise(treatment, event = events, n = n, studlab = study, data = given("network"), sm = "OR")
     netmeta::netmeta(pairs, method.tau = "REML")
@@ -71,10 +70,12 @@ cat(format(packageVersion("metafor")), "\n")
 flush(stdout())
 input <- file("stdin", "r")
 while (length(line <- readLines(input, 1))) {
+  # An argument may follow the name, after a colon.
+  parts <- strsplit(line, ":")[[1]]
   calls <- 0
   start <- Sys.time()
   repeat {
-    tasks[[line]]()
+    do.call(tasks[[parts[1]]], as.list(parts[-1]))
     calls <- calls + 1
     elapsed <- as.numeric(Sys.time() - start, units = "secs")
     if (elapsed > 0.3) break

@@ -1,6 +1,7 @@
 """The benchmarks of networks, selection models and random slopes, which speed.py runs."""
 
 import io
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,9 @@ from dose_response import MEAN, PSI, studies
 from timing import costs, duration, faster, peak, peer, process, race, row, seconds
 
 import remeta
+
+# Published tables that may not be bundled. They are timed where they are at hand.
+EXTERNAL = Path(__file__).parents[2] / "shared" / "data" / "external"
 
 
 def network_of(trials, treatments=22):
@@ -144,10 +148,14 @@ def diagnostic_accuracy():
     def fit(data):
         return remeta.AccuracyMetaRegression.from_formula("~ 1", data).fit().bse
 
-    for k in (10, 40):
-        drawn(k).to_csv(peer().folder / f"accuracy-{k}.csv")
-        task = f"Diagnostic accuracy, {k} studies, against `glmer`"
-        faster(task, partial(fit, drawn(k)), f"glmer {k}", 10, 5)
+    named = {f"simulated-{k}": drawn(k) for k in (10, 40)}
+    named |= {path.stem: pd.read_csv(path) for path in sorted(EXTERNAL.glob("accuracy/*.csv"))}
+    for name, data in named.items():
+        data.fillna(0).to_csv(peer().folder / f"accuracy-{name}.csv")
+        task = f"Diagnostic accuracy, `{name}` with {len(data)} studies, against `glmer`"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", remeta.DataWarning)
+            faster(task, partial(fit, data), f"glmer:accuracy-{name}", 10, 5)
     large, small = (partial(fit, drawn(k)) for k in (2000, 200))
     costs("Diagnostic accuracy, 2,000 studies, against 200", large, small, 12, 3)
     report_costs("40 diagnostic studies", drawn(40), "--model accuracy")
@@ -155,7 +163,7 @@ def diagnostic_accuracy():
 
 def dose_response():
     """On dosresmeta's coffee_mort where that is at hand, and else on 22 simulated studies."""
-    coffee = Path(__file__).parents[2] / "shared/data/external/dose/coffee_mort.csv"
+    coffee = EXTERNAL / "dose" / "coffee_mort.csv"
     name, data = "22 simulated studies", studies(np.random.default_rng(0), 22, MEAN, PSI)
     data["type"] = "cc"
     if coffee.exists():

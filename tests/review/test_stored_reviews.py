@@ -9,7 +9,7 @@ from helpers import REFERENCE
 import remeta
 
 pytestmark = pytest.mark.filterwarnings("ignore::remeta.RemetaWarning")
-STORED = REFERENCE / "review-0.3"
+STORED = sorted(REFERENCE.glob("review-*"))
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ STORED = REFERENCE / "review-0.3"
         ("of-export/plan.toml", "of-export"),
     ],
 )
-@pytest.mark.parametrize("home", sorted(REFERENCE.glob("review-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("home", STORED, ids=lambda path: path.name)
 def test_a_source_keeps_its_numbers(home, source, folder):
     then = pd.read_csv(home / folder / "findings.csv")
     now = remeta.run_review(home / source).findings
@@ -31,12 +31,13 @@ def test_a_source_keeps_its_numbers(home, source, folder):
 
 
 @pytest.mark.parametrize("edited", [False, True])
-def test_a_folder_is_taken_over(tmp_path, edited):
-    home = shutil.copytree(STORED, tmp_path / "home")
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+def test_a_folder_is_taken_over(tmp_path, stored, edited):
+    home = shutil.copytree(stored, tmp_path / "home")
     folder = home / "of-template"
     before = {path.name for path in folder.iterdir()}
     if edited:
         (folder / "results.json").write_text((folder / "results.json").read_text() + "\n")
     remeta.run_review(home / "template.xlsx").write(folder)
     added = {path.name for path in folder.iterdir()} - before
-    assert added == {"approaches.csv", *(["results.edited-1.json"] if edited else [])}
+    assert added == {"approaches.csv", *(["results.edited-1.json"] if edited else [])} - before

@@ -156,15 +156,17 @@ class AccuracyLikelihood(FullLogLikelihood):
         """Return moment estimates from the studies' logits."""
         tables = self.tables
         logits, precision = tables.logits
-        weights = precision / (1 + precision / 2)
+        is_given = tables.total > 0
+        counts = is_given.sum(axis=1)
+        # The rows of an absent half are 0.
         rows = tables.basis.reshape(-1, self.design.p)
-        coef = np.linalg.solve(rows.T * weights.ravel() @ rows, rows.T @ (weights * logits).ravel())
-        resid = (logits - tables.basis @ coef) * weights**0.5
-        noise = (1 / (1 + precision / 2) * (precision > 0)).sum(axis=1)
-        squares = (resid**2).sum(axis=1)
-        sd = np.sqrt(np.maximum(1.2 * (squares - noise) / weights.sum(axis=1), 0.1))
-        rho = resid[0] @ resid[1] / np.sqrt(squares.prod() + 1e-12)
-        return np.tile([*coef, *sd, np.clip(1.2 * rho, -0.9, 0.9)], (self.n, 1))
+        coef = np.linalg.solve(rows.T @ rows, rows.T @ logits.ravel())
+        resid = (logits - tables.basis @ coef) * is_given
+        # A perfect study's logit is pulled in, and varies less than its counts would say.
+        noise = (is_given / np.maximum(precision, 1)).sum(axis=1) / counts
+        sd = np.sqrt(np.maximum((resid**2).sum(axis=1) / np.maximum(counts - 1, 1) - noise, 0.1))
+        rho = resid[0] @ resid[1] / counts.min() / sd.prod()
+        return np.tile([*coef, *sd, np.clip(rho, -0.9, 0.9)], (self.n, 1))
 
     def starts(self, surface: FullSurface, thorough: bool) -> Array:
         """Return the guess; with few studies, also with the other sign of the correlation."""

@@ -18,9 +18,9 @@ from .tables import Tables
 
 # The nodes in each direction, up to each standard deviation of the logits. A perfect study's
 # integrand is a bell with a cliff, which is the steeper the wider the bell.
-_NODES = np.array([9, 11, 15, 25, 41])
+_NODES = np.array([9, 11, 13, 15, 25, 41])
 WIDE_SD = 3.5
-_UP_TO_SD = np.array([0.9, 1.3, 2.1, WIDE_SD])
+_UP_TO_SD = np.array([0.9, 1.3, 1.7, 2.1, WIDE_SD])
 _MOST_NEWTON_STEPS = 60
 # The nodes need only be near the mode: this is on the logit scale.
 _NEAR_MODE = 0.25
