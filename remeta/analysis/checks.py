@@ -93,6 +93,8 @@ def _check_model(request: Request) -> None:
             Option("se"),
             " and ",
             Option("measure"),
+            ". For other data than one effect in each row, name their ",
+            Option("model"),
             ".",
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -308,6 +309,9 @@ def each_subgroup(
         test = between_subgroups(averaged_over_tau(posteriors), len(posteriors), without, AVERAGED)
     else:
         test = between_subgroups(cochran_q(estimates, errors**2).item(), len(errors), without)
+    if fit.family.estimands:
+        # Such a fit has several effects, and the test is of one.
+        test = replace(test, hypothesis=f"{test.hypothesis}, for {frame.attrs['coefficient']}")
     frame.insert(len(frame.columns) - 1, "pvalue_difference", test.pvalue)
     frame.attrs["test"] = test
     return frame

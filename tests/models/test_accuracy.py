@@ -260,3 +260,8 @@ def test_the_advice_on_repeated_studies_is_for_this_model():
         remeta.fit_file(
             DATA.assign(study=["Ash", *DATA.study[:-1].replace("Alder", "Ash")]), model="accuracy"
         )
+
+
+def test_a_test_between_groups_names_its_side():
+    test = remeta.fit_file(DATA, model="accuracy", by="test").analysis.groups.test
+    assert test.hypothesis == "equal subgroups, for logit_sensitivity"
