@@ -31,7 +31,19 @@ from speed_of_models import (
     slopes,
 )
 from speed_of_reviews import cochrane_reviews, large_networks, reviews
-from timing import costs, duration, faster, memory, peak, peer, process, race, row, seconds
+from timing import (
+    costs,
+    duration,
+    faster,
+    memory,
+    peak,
+    peak_of_process,
+    peer,
+    process,
+    race,
+    row,
+    seconds,
+)
 
 import remeta
 from remeta import RandomEffectsMetaRegression as Model
@@ -284,9 +296,7 @@ def reading():
                 f'"Study {i}" ,{i % 9973 / 1e4},0.{i % 991}1,{20 + i % 479},drug\r'
                 for i in range(start, start + 100_000)
             )
-    code = f"import remeta, resource; remeta.read_table({str(path)!r})"
-    code += "; print(resource.getrusage(0).ru_maxrss)"
-    used = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
+    used = peak_of_process("-c", f"import remeta; remeta.read_table({str(path)!r})")
     row(
         f"An untidy file of {path.stat().st_size / 2**20:.0f} MB, the whole process",
         f"{used:.0f} MB",

@@ -1,6 +1,5 @@
 """The part of speed.py that times whole reviews."""
 
-import resource
 import tempfile
 import warnings
 from functools import partial
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import costs, duration, faster, peer, process, race, row
+from timing import costs, duration, faster, peak_of_process, peer, process, race, row
 
 import remeta
 
@@ -83,8 +82,7 @@ def cochrane_reviews():
                 )
                 task = f"{review}, {count} analyses, `{approach}`, {against}"
                 costs(task, command, imports, target, rounds)
-    # The largest of all the processes so far, in kilobytes.
-    used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+        used = peak_of_process("-m", "remeta", "review", rows, "--out", out)
     row("Memory of CD004736", f"{used:.0f} MB", "", "", "< 1000 MB", used < 1000)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", remeta.RemetaWarning)
@@ -128,8 +126,7 @@ def large_networks():
         arms_of_a_network(30, 200).to_csv(f"{out}/arms.csv", index=False)
         plan = 'file = "arms.csv"\n[[outcome]]\nname = "X"\nmodel = "network"\nmeasure = "or"\n'
         Path(out, "plan.toml").write_text(plan + 'better = "lower"')
-        process("-m", "remeta", "review", f"{out}/plan.toml", "--out", f"{out}/report")()
-        used = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+        used = peak_of_process("-m", "remeta", "review", f"{out}/plan.toml", "--out", f"{out}/r")
         row("Memory of a review of 30 treatments", f"{used:.0f} MB", "", "", "< 600 MB", used < 600)
         data = Path(__file__).parents[2] / "shared/data/external/networks/linde2016.csv"
         if data.exists():

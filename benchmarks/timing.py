@@ -94,3 +94,16 @@ def process(*arguments, **options):
     return lambda: subprocess.run(
         [sys.executable, *arguments], check=True, capture_output=True, **options
     )
+
+
+def peak_of_process(*arguments):
+    """The resident megabytes of a Python process.
+
+    It is started from a small one, since a process inherits its parent's peak.
+    """
+    code = (
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(process("-c", code, sys.executable, *arguments)().stdout) / 1000
