@@ -42,6 +42,20 @@ def test_the_template_gives_results_per_thousand_and_applicability_apart(tmp_pat
     assert "Concerns about applicability in each study" in words
 
 
+def test_each_finding_counts_the_studies_and_people_of_its_own_test_and_side(tmp_path):
+    data = DATA.iloc[:-1].copy()
+    data.loc[0, ["fp", "tn"]] = 0
+    data.to_csv(tmp_path / "tests.csv", index=False)
+    (tmp_path / "plan.toml").write_text(
+        '[[outcome]]\nname = "Both"\nfile = "tests.csv"\nmodel = "accuracy"\nformula = "~ test"\n'
+    )
+    findings = remeta.run_review(tmp_path / "plan.toml").findings
+    for test, rows in data.groupby("test"):
+        for side, sizes in (("Sensitivity", rows.tp + rows.fn), ("Specificity", rows.tn + rows.fp)):
+            row = findings[findings.note.str.startswith(f"{side} ({test})")].squeeze()
+            assert (row.studies, row.participants) == ((sizes > 0).sum(), sizes.sum())
+
+
 @pytest.mark.parametrize(("studies", "said"), [(2, "the model has none"), (1, "common effect")])
 def test_few_studies_get_a_simpler_model_and_a_note(studies, said, tmp_path):
     rows = "|".join([HEADER, *ROWS[: 2 * studies : 2]])

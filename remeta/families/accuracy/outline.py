@@ -56,29 +56,24 @@ def per_thousand_tested(fit: Fit, request: Request) -> tuple[list[str], list[Sum
     """Return the headings, lines and note of a table of the results of 1,000 people."""
     prevalences, note = _prevalences(fit, request)
     alpha = fit.presentation.alpha
-    each = iter(estimate_each(fit, fit.interval_method(None), alpha, Draws(seed=0), False))
-    studies = fit.model._inputs
-    total = counts_of(studies)[1]
-    groups = settings_of(fit.model)
+    results = estimate_each(fit, fit.interval_method(None), alpha, Draws(seed=0), False)
     lines = []
-    for rows in groups.values():
-        members = (studies.exog == rows[0, : fit.p // 2]).all(axis=1) | (len(groups) == 1)
-        for j, (side, names) in enumerate(zip(SIDES, _RESULTS, strict=True)):
-            estimand, pooled, _ = next(each)
-            right = SCALES[side](pooled.values)
-            sizes = total[j, members]
-            cells = [
-                f"{estimand.name}\n{with_limits(pooled.values, estimand.scale)}",
-                "\n".join(names),
-            ]
-            for prevalence in prevalences:
-                people = round(1000 * (1 - prevalence if j else prevalence))
-                correct = np.round(people * right)
-                counts = correct, people - correct[[0, 2, 1]]
-                cells.append("\n".join("{:,.0f} ({:,.0f} to {:,.0f})".format(*n) for n in counts))
-            lines.append(
-                SummaryLine(estimand.name, cells, int(np.count_nonzero(sizes)), sizes.sum())
-            )
+    for position, (estimand, pooled, _) in enumerate(results):
+        # Each group has its sensitivity, and then its specificity.
+        side = position % 2
+        right = estimand.scale(pooled.values)
+        cells = [
+            f"{estimand.name}\n{with_limits(pooled.values, estimand.scale)}",
+            "\n".join(_RESULTS[side]),
+        ]
+        for prevalence in prevalences:
+            people = round(1000 * (1 - prevalence if side else prevalence))
+            correct = np.round(people * right)
+            counts = correct, people - correct[[0, 2, 1]]
+            cells.append("\n".join("{:,.0f} ({:,.0f} to {:,.0f})".format(*n) for n in counts))
+        lines.append(
+            SummaryLine(estimand.name, cells, estimand.studies or 0, estimand.participants)
+        )
     level = f"({text.level(alpha)} CI)"
     per = (f"Per 1,000 tested, at a prevalence of {_percent(p)} {level}" for p in prevalences)
     return [f"Summary {level}", "Result", *per], lines, note

@@ -25,7 +25,7 @@ from ...results.protocols.prose import Prose, Sentence, cited
 from ...results.protocols.refits import Refits
 from ...results.protocols.study_rows import StudyRows
 from .indices import INDICES
-from .rows import SIDES, HalfTables, on_both_sides
+from .rows import SIDES, HalfTables, counts_of, on_both_sides
 
 if TYPE_CHECKING:
     from .model import AccuracyMetaRegression
@@ -54,12 +54,27 @@ def settings_of(model: AccuracyMetaRegression) -> dict[str, Array]:
 
 
 def both_sides(fit: Fit) -> list[Estimand]:
-    """Return the sensitivity and the specificity of each group of studies."""
-    return [
-        Estimand(side.capitalize() + f" ({name})" * bool(name), row, SCALES[side])
-        for name, rows in settings_of(fit.model).items()
-        for side, row in zip(SIDES, rows, strict=True)
-    ]
+    """Return the sensitivity and the specificity of each group of studies.
+
+    The participants of the first are those with the condition, and of the second those without.
+    """
+    studies = fit.model._inputs
+    total = counts_of(studies)[1]
+    groups = settings_of(fit.model)
+    estimands = []
+    for name, rows in groups.items():
+        members = (studies.exog == rows[0, : fit.p // 2]).all(axis=1) | (len(groups) == 1)
+        estimands += [
+            Estimand(
+                side.capitalize() + f" ({name})" * bool(name),
+                row,
+                SCALES[side],
+                studies=int(np.count_nonzero(sizes)),
+                participants=float(sizes.sum()),
+            )
+            for side, row, sizes in zip(SIDES, rows, total[:, members], strict=True)
+        ]
+    return estimands
 
 
 class AccuracyRows(StudyRows):

@@ -80,7 +80,9 @@ class Estimand:
     control : dict
         By heading, the numbers of the second treatment's arms.
     participants : float
-        Those in the two arms of the direct trials.
+        Those whom its `studies` have for it, or those in the two arms of the direct trials.
+    studies : int, optional
+        How many studies it is of, if that may be fewer than the fit has.
     """
 
     name: str
@@ -92,6 +94,7 @@ class Estimand:
     direct_trials: int | None = None
     control: Mapping[str, Array] = field(default_factory=dict)
     participants: float = np.nan
+    studies: int | None = None
 
 
 class EstimandResult(NamedTuple):

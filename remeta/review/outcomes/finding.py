@@ -13,7 +13,7 @@ from ...core.numerics.linalg import Array
 from ...effect_sizes.scale import Scale
 from ...inference.base import Draws
 from ...results import text
-from ...results.protocols.estimands import Estimand, PooledEffect, estimate_each
+from ...results.protocols.estimands import Estimand, EstimandResult, PooledEffect, estimate_each
 from ...results.protocols.fit import Fit
 from ...results.protocols.prose import Prose, Sentence
 from ...results.protocols.study_rows import StudyRows
@@ -90,18 +90,7 @@ class EffectSummary:
                 whole, pooled=pooled, pvalue=float(coefficients.frame["pvalue"].iloc[0])
             )
         parts = (
-            replace(
-                whole,
-                scale=result.estimand.scale,
-                pooled=result.pooled,
-                pvalue=result.pvalue,
-                controls=_controls(result.estimand.control),
-                estimand=result.estimand,
-                studies=whole.studies
-                if (direct := result.estimand.direct_trials) is None
-                else direct,
-                participants=whole.participants if direct is None else result.estimand.participants,
-            )
+            whole._of_part(result)
             for result in estimate_each(fit, method, whole.alpha, draws, prediction)
         )
         if "Mean" in whole.controls and pooling.studies:
@@ -110,6 +99,21 @@ class EffectSummary:
             if others.any() and not others.all():
                 whole = replace(whole, controls=_controls({"Mean": arms[1]["Mean"][~others]}))
         return replace(whole, parts=tuple(parts))
+
+    def _of_part(self, result: EstimandResult) -> EffectSummary:
+        """Return the finding on one estimand, with the evidence that is its own."""
+        estimand = result.estimand
+        studies = estimand.studies if estimand.direct_trials is None else estimand.direct_trials
+        return replace(
+            self,
+            scale=estimand.scale,
+            pooled=result.pooled,
+            pvalue=result.pvalue,
+            controls=_controls(estimand.control),
+            estimand=estimand,
+            studies=self.studies if studies is None else studies,
+            participants=self.participants if studies is None else estimand.participants,
+        )
 
     @property
     def has_fit(self) -> bool:
