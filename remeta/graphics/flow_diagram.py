@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from . import style
 from .style import GREY, INK, PLAIN
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Phase = Literal["Identification", "Screening", "Included", ""]
+
 # In points.
 _WIDTH = 480.0
 _FONT = 8.0
@@ -20,37 +22,58 @@ _LINE = 10.5
 _GAP = 18.0
 _PAD = 5.0
 _LETTER = 4.7
+_BAND = 18.0
+_BAND_GAP = 8.0
 
 
 class FlowBox(NamedTuple):
-    """A box with its `words`, the box beside it of those who leave there, and those above it."""
+    """A box with its `words`, the box beside it of those who leave there, and those above it.
+
+    Its `phase` of PRISMA, if that is known, is named in a band at the left.
+    """
 
     words: str
     leaving: str = ""
     sources: tuple[FlowBox, ...] = ()
+    phase: Phase = ""
 
     @property
     def strands(self) -> int:
         """The number of columns of boxes that lead into it."""
         return sum(source.strands for source in self.sources) or 1
 
-    @property
-    def depth(self) -> int:
-        """The number of rows of boxes from it up to the top."""
-        return 1 + max((source.depth for source in self.sources), default=0)
+
+class _Placed(NamedTuple):
+    """A box with its strand from the left, its level from the bottom, and the box it leads to."""
+
+    box: FlowBox
+    strand: int
+    level: int
+    target: _Placed | None
 
 
-def _placed(box: FlowBox, strand: int, level: int) -> Iterator[tuple[FlowBox, int, int]]:
-    """Yield each box with its strand from the left, and its level from the bottom."""
-    yield box, strand, level
-    for source in box.sources:
-        yield from _placed(source, strand, level + 1)
-        strand += source.strands
+def _placed(last: FlowBox) -> list[_Placed]:
+    """Return every box. Those that identify records stand in a row above all the others."""
+
+    def walk(place: _Placed) -> Iterator[_Placed]:
+        yield place
+        strand = place.strand
+        for source in place.box.sources:
+            yield from walk(_Placed(source, strand, place.level + 1, place))
+            strand += source.strands
+
+    places = list(walk(_Placed(last, 0, 0, None)))
+    top = 1 + max(place.level for place in places if place.box.phase != "Identification")
+    return [
+        place._replace(level=top) if place.box.phase == "Identification" else place
+        for place in places
+    ]
 
 
 def plot_flow(last: FlowBox) -> Figure:
     """Draw the diagram that ends in this box."""
-    width = (_WIDTH + _GAP) / (2 * last.strands) - _GAP
+    margin = (_BAND + _BAND_GAP) * bool(last.phase)
+    width = (_WIDTH - margin + _GAP) / (2 * last.strands) - _GAP
     letters = max(int((width - 2 * _PAD) / _LETTER), 8)
 
     def lines(words: str) -> list[str]:
@@ -58,42 +81,61 @@ def plot_flow(last: FlowBox) -> Figure:
         unbroken = words.replace("(n = ", "(n\xa0=\xa0")
         return [part for line in unbroken.splitlines() for part in textwrap.wrap(line, letters)]
 
-    boxes = list(_placed(last, 0, 0))
-    heights = [0.0] * last.depth
-    for box, _, level in boxes:
+    places = _placed(last)
+    heights = [0.0] * (1 + max(place.level for place in places))
+    phases: dict[str, set[int]] = {}
+    for box, _, level, _ in places:
         count = max(len(lines(box.words)), len(lines(box.leaving)))
         heights[level] = max(heights[level], _LINE * count + 2 * _PAD)
-    middles = [sum(heights[:j]) + j * _GAP + height / 2 for j, height in enumerate(heights)]
-    top = sum(heights) + (last.depth - 1) * _GAP
-    ax = style.axes(None, "", "", ((_WIDTH + 4) / 72, (top + 4) / 72))
+        if box.phase:
+            phases.setdefault(box.phase, set()).add(level)
+    for phase, levels in phases.items():
+        # A band is as long as its name at least.
+        for level in levels:
+            heights[level] = max(heights[level], (_LETTER * len(phase) + 2 * _PAD) / len(levels))
+    lows = [sum(heights[:level]) + level * _GAP for level in range(len(heights))]
+    highs = [low + height for low, height in zip(lows, heights, strict=True)]
+    ax = style.axes(None, "", "", ((_WIDTH + 4) / 72, (highs[-1] + 4) / 72))
     figure = style.whole(ax)
     figure.set_layout_engine("none")
     ax.set_position((0, 0, 1, 1))
-    ax.set(xlim=(-2, _WIDTH + 2), ylim=(-2, top + 2))
+    ax.set(xlim=(-2, _WIDTH + 2), ylim=(-2, highs[-1] + 2))
     ax.set_axis_off()
 
     def draw(words: str, left: float, level: int, face: str) -> None:
-        low, high = (middles[level] + side * heights[level] / 2 for side in (-1, 1))
-        corners = [left, left + width, left + width, left], [low, low, high, high]
-        ax.fill(*corners, facecolor=face, edgecolor=GREY, linewidth=0.8)
+        _rectangle(ax, left, left + width, lows[level], highs[level], face)
+        middle = (lows[level] + highs[level]) / 2
         text = "\n".join(lines(words))
-        ax.text(left + _PAD, middles[level], text, va="center", fontsize=_FONT, **PLAIN)
+        ax.text(left + _PAD, middle, text, va="center", fontsize=_FONT, **PLAIN)
 
-    pitch = 2 * (width + _GAP)
-    for box, strand, level in boxes:
-        left = strand * pitch
-        middle = middles[level]
+    def left_of(strand: int) -> float:
+        return margin + strand * 2 * (width + _GAP)
+
+    for box, strand, level, target in places:
+        left = left_of(strand)
         draw(box.words, left, level, "#EEF6FB")
         if box.leaving:
             draw(box.leaving, left + width + _GAP, level, "white")
+            middle = (lows[level] + highs[level]) / 2
             _arrow(ax, [left + width, left + width + _GAP], [middle, middle], ">")
-        x = start = left + width / 2
-        end = middle + heights[level] / 2
-        for source in box.sources:
-            ys = [end + _GAP, end + 0.6 * _GAP, end + 0.6 * _GAP, end]
-            _arrow(ax, [start, start, x, x], ys, "v")
-            start += source.strands * pitch
+        if target:
+            start, end = left + width / 2, left_of(target.strand) + width / 2
+            tip = highs[target.level]
+            bend = tip + 0.6 * _GAP
+            _arrow(ax, [start, start, end, end], [lows[level], bend, bend, tip], "v")
+    for phase, levels in phases.items():
+        low, high = lows[min(levels)], highs[max(levels)]
+        _rectangle(ax, 0, _BAND, low, high, "#CFE4F2")
+        middle = (low + high) / 2
+        ax.text(
+            _BAND / 2, middle, phase, rotation=90, ha="center", va="center", fontsize=_FONT, **PLAIN
+        )
     return figure
+
+
+def _rectangle(ax: Axes, left: float, right: float, low: float, high: float, face: str) -> None:
+    corners = [left, right, right, left], [low, low, high, high]
+    ax.fill(*corners, facecolor=face, edgecolor=GREY, linewidth=0.8)
 
 
 def _arrow(ax: Axes, x: list[float], y: list[float], head: str) -> None:

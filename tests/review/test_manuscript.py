@@ -174,12 +174,8 @@ def test_the_flow_chart_of_a_revman_file():
     grid = read_rm5(content, "review.rm5", 10).grid(FLOW)
     last = read_flow(FoundTable.in_grid(grid, TableOptions(1, totals="keep")).table).last
     (screened,) = last.sources
-    assert (last.words, screened.leaving, last.strands, last.depth) == (
-        "3 included",
-        "6 excluded",
-        2,
-        3,
-    )
+    assert (last.words, screened.leaving, last.strands) == ("3 included", "6 excluded", 2)
+    assert [box.words for box in screened.sources] == ["8 found", "1 cited"]
 
 
 @pytest.mark.parametrize("method", ["Common effect Mantel-Haenszel", "REML"])

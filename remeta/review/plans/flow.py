@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...exceptions import DataError, listing, suggest
-from ...graphics.flow_diagram import FlowBox
+from ...graphics.flow_diagram import FlowBox, Phase
 from ...reading.cochrane.download import FLOW_COLUMNS
 from ...reading.table import CellTable
 from .template import FLOW_STAGES
@@ -103,15 +103,16 @@ class _Counts:
         ends: list[FlowBox] = []
         for strand in (searched, others):
             above: tuple[FlowBox, ...] = ()
-            for staying, leaving in strand:
+            for position, (staying, leaving) in enumerate(strand):
                 if self.words(*staying):
-                    above = (FlowBox(self.words(*staying), self.words(*leaving), above),)
+                    phase: Phase = "Screening" if position else "Identification"
+                    above = (FlowBox(self.words(*staying), self.words(*leaving), above, phase),)
                 elif self.words(*leaving):
                     raise DataError(f"The flow has no count for {staying[0]!r}. Fill it in.")
             ends += above
         if not (included := self.words(*stages[16:])):
             raise DataError(f"The flow has no count for {stages[16]!r}. Fill it in.")
-        return FlowBox(included, "", tuple(ends))
+        return FlowBox(included, "", tuple(ends), "Included")
 
     def imbalances(self) -> list[str]:
         return [
