@@ -13,7 +13,7 @@ from ..effect_sizes.measures import MEASURES
 from ..family import Family
 from ..inputs.columns import rows_at
 from ..messages import advice
-from ..reading.cochrane.package import paragraphs_of
+from ..reading.cochrane.markup import without_markup
 from ..reading.table import CellTable
 from ..record import record
 
@@ -141,7 +141,7 @@ def footnotes(table: CellTable) -> list[str]:
     """Return each row's footnote as plain text; empty where it has none."""
     header = table.header("Footnotes") if table.known else None
     cells = table.words(header) if header else [""] * len(table.rows)
-    return [" ".join(paragraphs_of(cell)) if cell.startswith("<p>") else cell for cell in cells]
+    return [" ".join(without_markup(cell).split()) for cell in cells]
 
 
 def check_estimates(table: CellTable, measure: str, columns: Mapping[str, pd.Series]) -> None:

@@ -129,6 +129,24 @@ def test_a_data_package_in_each_form(tmp_path, form):
     assert sensitivity["Without studies at high risk of bias"].finding.studies == 2
 
 
+def test_the_markup_of_revman_web_is_read_as_text(tmp_path):
+    pdfium = pytest.importorskip("pypdfium2")
+    rows = pd.read_csv(io.StringIO(ROWS))
+    rows["Blinding (support)"] = ["<p>Masked&nbsp;well</p><p>Sure</p>", "<p></p>", "R&D if p <0.05"]
+    rows["Footnotes"] = ["Age &lt; 6, <i>VO</i><sub>2</sub>", "<p>From a <b>figure</b></p>", ""]
+    second = rows.assign(**{"Analysis number": 2, "Analysis name": "Sleep"})
+    second.loc[0, "Blinding (support)"] = "<p>Guessed</p>"
+    pd.concat([rows, second]).to_csv(tmp_path / "CD1-data-rows.csv", index=False)
+    folder = remeta.run_review(tmp_path / "CD1-data-rows.csv").write(tmp_path / "out")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for words in ("Masked well", "R&amp;D if p &lt;0.05", "Blinding (1.1)", "Blinding (1.2)"):
+        assert words in page
+    assert "&lt;p&gt;" not in page and "&amp;nbsp;" not in page
+    pdf = pdfium.PdfDocument((folder / "figures" / "01-pain-forest.pdf").read_bytes())
+    words = pdf[0].get_textpage().get_text_bounded()
+    assert "(1) Age < 6, VO2" in words and "(2) From a figure" in words
+
+
 def test_the_paths_in_a_zip_are_never_written(tmp_path):
     (home := tmp_path / "a" / "b").mkdir(parents=True)
     (home / "data.zip").write_bytes(zipped({"../../CD1-data-rows.csv": ROWS, "../mine.txt": "x"}))

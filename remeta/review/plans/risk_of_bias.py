@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from ...exceptions import DataError, listing, suggest
 from ...inputs import judgements
 from ...inputs.identity import spelling_key
 from ...messages import Option
+from ...reading.cochrane.markup import without_markup
 from ...reading.meanings import naming
 from ...reading.table import CellTable
 from ...record import Record
@@ -182,12 +184,13 @@ def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) ->
     written = cells[domains].set_axis(studies).rename(columns=named)
     judged = judgements.standardised(written, keys.tool)
     by_name = {str(domain).casefold(): domain for domain in judged}
-    support = [
-        Support(str(study), str(domain), judged[domain].iloc[row], reason)
-        for row, study in enumerate(studies)
-        for header, name in supports.items()
-        if (domain := by_name.get(name.casefold())) and (reason := cells[header].iloc[row])
-    ]
+    support: dict[Support, list[str]] = {}
+    for row, study in enumerate(studies):
+        for header, name in supports.items():
+            domain = by_name.get(name.casefold())
+            if domain and (reason := without_markup(cells[header].iloc[row])):
+                entry = Support(str(study), str(domain), judged[domain].iloc[row], reason)
+                support.setdefault(entry, []).append(outcomes[row] or "other outcomes")
     if strays := [
         header
         for header, name in supports.items()
@@ -195,7 +198,7 @@ def read_risk_of_bias(table: CellTable, keys: RiskOfBiasKeys, record: Record) ->
     ]:
         notes.append(f"In the sheet of the risk of bias, {listing(strays)} supports no domain.")
     notes += _notes_on(judged, written)
-    return RiskOfBias(judged, outcomes, keys.tool, notes, support=list(dict.fromkeys(support)))
+    return RiskOfBias(judged, outcomes, keys.tool, notes, support=_naming_results(support))
 
 
 def _support_columns(table: CellTable) -> dict[str, str]:
@@ -233,7 +236,7 @@ def risk_of_bias_in_rows(
     A study with several rows in an outcome gets the gravest of their judgements in each domain.
     """
     by_row: dict[tuple[str, str], dict[str, set[str]]] = {}
-    support: dict[Support, None] = {}
+    support: dict[Support, dict[str, None]] = {}
     for outcome, sheet in sheets:
         reasons = {domain: header for header, domain in _support_columns(sheet.table).items()}
         for header, domain in judgement_columns(sheet.table).items():
@@ -244,9 +247,10 @@ def risk_of_bias_in_rows(
                     by_row.setdefault((study, outcome), {}).setdefault(domain, set()).add(cell)
             if domain in reasons:
                 columns = sheet.names, sheet.table.words(header), sheet.table.words(reasons[domain])
-                for study, cell, reason in zip(*columns, strict=True):
-                    if reason:
-                        support[Support(study, domain, cell, reason)] = None
+                for study, cell, written in zip(*columns, strict=True):
+                    if reason := without_markup(written):
+                        results = support.setdefault(Support(study, domain, cell, reason), {})
+                        results[numbers.get(outcome, outcome)] = None
     if not by_row:
         return None
     rows = sorted(by_row, key=lambda row: row[0].casefold())
@@ -256,9 +260,24 @@ def risk_of_bias_in_rows(
     judged = pd.DataFrame(cells, [study for study, _ in rows])
     judged = judged[sorted(judged.columns, key=judgements.is_overall)]
     outcomes = [outcome for _, outcome in rows]
-    by_study = sorted(support, key=lambda entry: entry.study.casefold())
+    place = {domain: position for position, domain in enumerate(judged.columns)}
+    ordered = sorted(
+        support, key=lambda entry: (entry.study.casefold(), place.get(entry.domain, 0))
+    )
+    reasoned = _naming_results({entry: support[entry] for entry in ordered})
     judged = judgements.standardised(judged, keys.tool)
-    return RiskOfBias(judged, outcomes, keys.tool, [], numbers, support=by_study)
+    return RiskOfBias(judged, outcomes, keys.tool, [], numbers, support=reasoned)
+
+
+def _naming_results(results_of: Mapping[Support, Iterable[str]]) -> list[Support]:
+    """Return the reasons. Where a study has several in one domain, each names its results."""
+    counts = Counter((entry.study, entry.domain) for entry in results_of)
+    return [
+        entry._replace(domain=f"{entry.domain} ({', '.join(results_of[entry])})")
+        if counts[entry.study, entry.domain] > 1
+        else entry
+        for entry in results_of
+    ]
 
 
 def _holds_judgements(cells: pd.Series) -> bool:
