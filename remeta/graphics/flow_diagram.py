@@ -27,9 +27,10 @@ _BAND_GAP = 8.0
 
 
 class FlowBox(NamedTuple):
-    """A box with its `words`, the box beside it of those who leave there, and those above it.
+    """One box of a PRISMA flow diagram, with its text in `words`.
 
-    Its `phase` of PRISMA, if that is known, is named in a band at the left.
+    `leaving` is the text of the box beside it, on the records excluded there, and `sources` are
+    the boxes that lead into it. Its `phase`, if known, is named in a band at the left.
     """
 
     words: str
@@ -44,7 +45,7 @@ class FlowBox(NamedTuple):
 
 
 class _Placed(NamedTuple):
-    """A box with its strand from the left, its level from the bottom, and the box it leads to."""
+    """A box, its column (`strand`), its row from the bottom (`level`), and where it leads."""
 
     box: FlowBox
     strand: int
@@ -53,7 +54,7 @@ class _Placed(NamedTuple):
 
 
 def _placed(last: FlowBox) -> list[_Placed]:
-    """Return every box. Those that identify records stand in a row above all the others."""
+    """Return the place of each box down to `last`. Those that identify records are on top."""
 
     def walk(place: _Placed) -> Iterator[_Placed]:
         yield place

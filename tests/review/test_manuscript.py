@@ -176,6 +176,7 @@ def test_the_flow_chart_of_a_revman_file():
     (screened,) = last.sources
     assert (last.words, screened.leaving, last.strands) == ("3 included", "6 excluded", 2)
     assert [box.words for box in screened.sources] == ["8 found", "1 cited"]
+    assert not any(box.sources for box in screened.sources)
 
 
 @pytest.mark.parametrize("method", ["Common effect Mantel-Haenszel", "REML"])

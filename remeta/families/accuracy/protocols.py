@@ -56,7 +56,7 @@ def settings_of(model: AccuracyMetaRegression) -> dict[str, Array]:
 def both_sides(fit: Fit) -> list[Estimand]:
     """Return the sensitivity and the specificity of each group of studies.
 
-    The participants of the first are those with the condition, and of the second those without.
+    A sensitivity counts the participants with the condition, and a specificity those without.
     """
     studies = fit.model._inputs
     total = counts_of(studies)[1]

@@ -255,7 +255,7 @@ def against_the_reference(fit: Fit) -> list[Estimand]:
             row,
             fit.scale,
             arms=(name, fit.model.reference),
-            direct_trials=int(direct[layout.treatments.index(name)]),
+            studies=int(direct[layout.treatments.index(name)]),
             control=control.get("", {}),
             participants=float(people[layout.treatments.index(name)]),
         )

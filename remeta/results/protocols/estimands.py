@@ -75,14 +75,14 @@ class Estimand:
         Each study's own estimate of it and the variance of that, for a forest plot.
     arms : pair of str, optional
         The two treatments, if it compares them.
-    direct_trials : int, optional
-        How many trials compare those two directly.
+    studies : int, optional
+        How many studies bear on it directly; for two `arms`, the trials that compare them.
+        Without it, a review gives the studies and participants of the whole fit.
     control : dict
         By heading, the numbers of the second treatment's arms.
     participants : float
-        Those whom its `studies` have for it, or those in the two arms of the direct trials.
-    studies : int, optional
-        How many studies it is of, if that may be fewer than the fit has.
+        How many people in those `studies` inform it, such as those with the condition for a
+        sensitivity, or those in the two `arms`.
     """
 
     name: str
@@ -91,10 +91,14 @@ class Estimand:
     effects: Array | None = None
     var: Array | None = None
     arms: tuple[str, str] | None = None
-    direct_trials: int | None = None
+    studies: int | None = None
     control: Mapping[str, Array] = field(default_factory=dict)
     participants: float = np.nan
-    studies: int | None = None
+
+    @property
+    def direct_trials(self) -> int | None:
+        """How many trials compare its two `arms` directly; None if it has no such count."""
+        return self.studies if self.arms else None
 
 
 class EstimandResult(NamedTuple):

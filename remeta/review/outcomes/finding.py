@@ -101,9 +101,9 @@ class EffectSummary:
         return replace(whole, parts=tuple(parts))
 
     def _of_part(self, result: EstimandResult) -> EffectSummary:
-        """Return the finding on one estimand, with the evidence that is its own."""
+        """Return the finding on one estimand, with its own studies and participants if given."""
         estimand = result.estimand
-        studies = estimand.studies if estimand.direct_trials is None else estimand.direct_trials
+        studies = estimand.studies
         return replace(
             self,
             scale=estimand.scale,

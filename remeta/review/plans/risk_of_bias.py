@@ -270,7 +270,10 @@ def risk_of_bias_in_rows(
 
 
 def _naming_results(results_of: Mapping[Support, Iterable[str]]) -> list[Support]:
-    """Return the reasons. Where a study has several in one domain, each names its results."""
+    """Return the reasons for judgements, given the outcomes or analyses that each is for.
+
+    Where a study has several reasons in one domain, the domain says which: "Blinding (1.2)".
+    """
     counts = Counter((entry.study, entry.domain) for entry in results_of)
     return [
         entry._replace(domain=f"{entry.domain} ({', '.join(results_of[entry])})")
